@@ -1,0 +1,80 @@
+"""SymPy expressions as balls: a midpoint and a radius that is certain to contain the value."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Mapping
+from functools import reduce
+from typing import Any
+
+import sympy as sp
+from flint import acb, acb_poly, ctx, fmpq
+
+from ._errors import DeriveError
+
+Point = Mapping[sp.Symbol, sp.Expr]
+FUNCTIONS = {
+    *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"),
+    *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
+}
+
+
+def roots(coefficients: list[acb]) -> list[acb]:
+    """The simple roots of a polynomial (constant term first); NaN if they cannot be told apart."""
+    polynomial = acb_poly(coefficients)
+    for share in (0.8, 0.5, 0.2):
+        try:
+            return polynomial.roots(acb(2).real ** -int(ctx.prec * share), 4 * ctx.prec)
+        except ValueError:
+            continue
+    return [acb("nan", "nan")] * polynomial.degree()
+
+
+class Evaluator:
+    """Evaluates expressions at one point, in FLINT's current precision, each shared part once."""
+
+    def __init__(self, point: Point | None = None) -> None:
+        self.point = point or {}
+        self.known: dict[sp.Basic, acb] = {}
+
+    def __call__(self, x: sp.Expr) -> acb:
+        if x not in self.known:
+            self.known[x] = self._evaluate(x)
+        return self.known[x]
+
+    def _evaluate(self, x: Any) -> acb:
+        if x.is_Rational:
+            return acb(fmpq(x.p, x.q))
+        if x.is_Symbol:
+            return self(self.point[x])
+        if x.is_Add or x.is_Mul:
+            return reduce(operator.add if x.is_Add else operator.mul, map(self, x.args))
+        if x.is_Pow:
+            return self(x.base) ** (int(x.exp) if x.exp.is_Integer else self(x.exp))
+        if type(x).__name__ in FUNCTIONS:
+            return getattr(self(x.args[0]), type(x).__name__)()
+        if x in (sp.pi, sp.E, sp.I):
+            return acb.pi() if x == sp.pi else acb(1).exp() if x == sp.E else acb(0, 1)
+        if x in (sp.nan, sp.zoo, sp.oo, -sp.oo):
+            return acb("nan")
+        if isinstance(x, sp.Abs):
+            return acb(abs(self(x.args[0])))
+        if isinstance(x, sp.atan2):
+            return acb((self(x.args[1]) + acb(0, 1) * self(x.args[0])).arg())
+        if isinstance(x, sp.Piecewise):
+            holds = (value for value, when in x.args if sp.sympify(when.xreplace(self.point)) == sp.true)
+            return self(next(holds, sp.nan))
+        if isinstance(x, sp.RootSum):
+            total = acb(0)
+            for root in roots([self(c) for c in reversed(x.poly.all_coeffs())]):
+                inner = Evaluator(self.point)
+                inner.known[x.fun.variables[0]] = root
+                total += inner(x.fun.expr)
+            return total
+        raise DeriveError(f"{type(x).__name__} is not a function that derive knows")
+
+
+def value(x: sp.Expr, point: Point | None = None, bits: int = 256) -> acb:
+    """The ball of one expression."""
+    with ctx.workprec(bits):
+        return Evaluator(point)(x)

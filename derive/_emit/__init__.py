@@ -1,0 +1,1 @@
+"""From closed forms to a standalone NumPy module."""

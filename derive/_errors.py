@@ -1,0 +1,25 @@
+"""The errors that derive raises on purpose."""
+
+from __future__ import annotations
+
+
+class DeriveError(ValueError):
+    """Input that derive cannot work with. The message says why, and what to do."""
+
+
+class LimitError(DeriveError):
+    """Input that is past one of the documented limits."""
+
+
+def error_at(
+    label: str, text: str, position: int, message: str, kind: type[DeriveError] = DeriveError
+) -> DeriveError:
+    """An error that shows the line of `text` around `position`, with a caret under the spot."""
+    start = text.rfind("\n", 0, position) + 1
+    line, column = text[start:].partition("\n")[0], position - start
+    skip = max(0, column - 60)
+    shown = "".join(c if c.isprintable() else " " for c in line[skip : skip + 90])
+    where = f"column {column + 1}"
+    if "\n" in text.strip():
+        where = f"line {text.count(chr(10), 0, position) + 1}, {where}"
+    return kind(f"{label}: {message}\n    {shown}\n    {' ' * (column - skip)}^ {where}")

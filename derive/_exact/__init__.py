@@ -1,0 +1,1 @@
+"""Exact algebra: from a model to verified closed forms."""

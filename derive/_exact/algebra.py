@@ -1,0 +1,137 @@
+"""Polynomials and matrices over the field.
+
+A polynomial is a tuple of coefficients, constant term first, with no trailing zero. A matrix is a
+NumPy array of objects.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+from flint import fmpq, fmpq_mat
+from numpy.typing import NDArray
+
+from .field import Number, Quotient
+
+Poly = tuple[Number, ...]
+Matrix = NDArray[Any]
+UNIT: Poly = (fmpq(1),)
+
+
+def trimmed(coefficients: Iterable[Number]) -> Poly:
+    p = list(coefficients)
+    while p and not p[-1]:
+        p.pop()
+    return tuple(p)
+
+
+def add(a: Poly, b: Poly) -> Poly:
+    return trimmed(x + y for x, y in zip_longest(a, b, fillvalue=0))
+
+
+def scale(a: Poly, c: Number) -> Poly:
+    return trimmed(x * c for x in a)
+
+
+def multiply(*polynomials: Poly) -> Poly:
+    a = UNIT
+    for b in polynomials:
+        product = [fmpq(0)] * (len(a) + len(b))
+        for i, x in enumerate(a):
+            for j, y in enumerate(b):
+                product[i + j] += x * y
+        a = trimmed(product)
+    return a
+
+
+def divide(a: Poly, b: Poly) -> tuple[Poly, Poly]:
+    """The quotient and the remainder."""
+    rest, quotient, inverse = list(a), [], 1 / b[-1]
+    while len(rest) >= len(b):
+        quotient.append(c := rest.pop() * inverse)
+        for j in range(1, len(b)):
+            rest[-j] -= c * b[-j - 1]
+    return tuple(reversed(quotient)), trimmed(rest)
+
+
+def monic(a: Poly) -> Poly:
+    return scale(a, 1 / a[-1])
+
+
+def gcd(a: Poly, b: Poly) -> Poly:
+    while b:
+        a, b = b, divide(a, b)[1]
+    return monic(a)
+
+
+def derivative(a: Poly) -> Poly:
+    return tuple(k * x for k, x in enumerate(a))[1:]
+
+
+def reflected(a: Poly) -> Poly:
+    """The monic polynomial whose roots are minus those of the monic polynomial a."""
+    return tuple(x if (len(a) - k) % 2 else -x for k, x in enumerate(a))
+
+
+def shifted(a: Poly, c: Number) -> Poly:
+    """a(s + c)."""
+    result: Poly = ()
+    for x in reversed(a):
+        result = add(multiply(result, (c, fmpq(1))), (x,))
+    return result
+
+
+def inverse_modulo(a: Poly, f: Poly) -> Poly:
+    """The b with a b = 1 modulo f, by Euclid's algorithm."""
+    x: Poly = ()
+    y, a = UNIT, divide(a, f)[1]
+    while True:
+        y, a = scale(y, 1 / a[-1]), monic(a)
+        if len(a) == 1:
+            return y
+        quotient, rest = divide(f, a)
+        f, a, x, y = a, rest, y, add(x, scale(multiply(quotient, y), -1))
+
+
+def identity(n: int) -> Matrix:
+    return np.eye(n, dtype=int).astype(object) * fmpq(1)
+
+
+def matmul(a: Matrix, b: Matrix) -> Matrix:
+    if any(isinstance(x, Quotient) for M in (a, b) for x in M.flat):
+        return a @ b
+    product = fmpq_mat(*a.shape, list(a.flat)) * fmpq_mat(*b.shape, list(b.flat))
+    return np.array(product.entries(), object).reshape(len(a), b.shape[1])
+
+
+def resolvent(A: Matrix) -> tuple[Poly, list[Matrix]]:
+    """det(sI - A) and the coefficients of the adjugate of sI - A, by Faddeev and LeVerrier."""
+    one = identity(len(A))
+    chi, adjugate = [fmpq(1)], [one]
+    for k in range(1, len(A) + 1):
+        product = matmul(A, adjugate[-1])
+        chi.append(-product.trace() / k)
+        adjugate.append(product + one * chi[-1])
+    return tuple(reversed(chi)), adjugate[-2::-1]
+
+
+class Span:
+    """A growing set of independent vectors. `volume` is, up to sign, one of their maximal minors."""
+
+    def __init__(self) -> None:
+        self.rows: dict[int, Matrix] = {}  # by pivot, which is 1
+        self.volume: Number = fmpq(1)
+
+    def add(self, v: Matrix) -> bool:
+        """Take in v, and say whether it was new."""
+        for pivot, row in self.rows.items():
+            if v[pivot]:
+                v = v - row * v[pivot]
+        nonzero: Sequence[int] = [i for i, x in enumerate(v) if x]
+        if nonzero:
+            pivot = min(nonzero, key=lambda i: isinstance(v[i], Quotient) and len(v[i].top))
+            self.rows[pivot], self.volume = v * (1 / v[pivot]), self.volume * v[pivot]
+        return bool(nonzero)

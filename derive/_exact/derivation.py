@@ -1,0 +1,123 @@
+"""The closed forms of a model, and their exact verification.
+
+Phi is the inverse Laplace transform of (sI - A)^-1. Let F be the sum of the residues of
+exp(s t) (sI - A)^-1 B B^T (sI + A^T)^-1 at the eigenvalues of A. Then F' + F A^T = Phi B B^T, so
+
+    W(t) = F(t) Phi(t)^T - F(0)        J(t) = F(0) Phi(-t)^T - F(t).
+
+Where two eigenvalues add up to zero a pole has a higher order, and nothing else changes.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import sympy as sp
+from flint import fmpq
+
+from .._errors import DeriveError
+from .._model import Model
+from . import algebra as al
+from .algebra import Matrix, Poly
+from .expansion import Expansion
+from .field import Field, Number, hidden_relation
+from .residues import factor_characteristic, residues
+
+IDENTITIES = "Phi' = A Phi, Phi(0) = I, W' = Phi B B^T Phi^T, W(0) = 0"
+
+
+@dataclass(frozen=True)
+class Derivation:
+    """Verified closed forms, as functions of time."""
+
+    model: Model
+    field: Field
+    factors: Counter[Poly]  # of the characteristic polynomial
+    phi: Expansion
+    response: Expansion  # Phi B
+    F: Expansion
+    gramian: Expansion | None  # multiplied out, unless that would be longer than F Phi^T - F(0)
+    reachable: Matrix  # rows that span the reachable subspace
+    minors: tuple[Number, ...]  # of [B, AB, ...]; the rank holds where any is not zero
+
+    @property
+    def rank(self) -> int:
+        return len(self.reachable)
+
+    @cached_property
+    def jacobian(self) -> Expansion:
+        return self.F.at_zero() @ self.phi.reversed().T + -self.F
+
+
+def derive(model: Model) -> Derivation:
+    """Derive the closed forms of a model. What is returned has been verified."""
+    try:
+        return _derive(model)
+    except ZeroDivisionError:
+        raise hidden_relation() from None
+
+
+def _derive(model: Model) -> Derivation:
+    field, n = Field(), model.n
+    A, B = (np.array([field(x) for x in M], object).reshape(M.shape) for M in (model.A, model.B))
+    factors, adjugate = factor_characteristic(field, A), al.resolvent(A)[1]
+    phi = residues(adjugate, factors, list(factors))
+
+    # The adjugate of sI + A^T is that of sI - A, transposed and reflected.
+    left = np.array([al.matmul(N, B) for N in adjugate])
+    right = [M.T * (-1) ** (n - 1 - k) for k, M in enumerate(left)]
+    numerator = []
+    for degree in range(2 * n - 1):
+        pairs = range(max(0, degree - n + 1), min(degree, n - 1) + 1)
+        columns, rows = [left[i] for i in pairs], [right[degree - i] for i in pairs]
+        numerator.append(al.matmul(np.hstack(columns), np.vstack(rows)))
+    mirrored = Counter({al.reflected(f): count for f, count in factors.items()})
+    F = residues(numerator, factors + mirrored, list(factors))
+
+    small = n <= 4 and all(len(f) <= 3 for f in factors) or all(f == (0, 1) for f in factors)
+    gramian = F @ phi.T + -F.at_zero() if small else None
+    response = phi @ Expansion.constant(B)
+    verify(A, B, phi, response, F, gramian)
+    return Derivation(model, field, factors, phi, response, F, gramian, *_controllability(A, B))
+
+
+def verify(
+    A: Matrix, B: Matrix, phi: Expansion, response: Expansion, F: Expansion, W: Expansion | None
+) -> None:
+    """Prove the defining identities, mode by mode."""
+    a, b, one = map(Expansion.constant, (A, B, al.identity(len(A))))
+    proofs = {
+        "Phi' = A Phi": phi.derivative().equals(a @ phi),
+        "Phi(0) = I": phi.at_zero().equals(one),
+        # With the two above, this gives W' = Phi B B^T Phi^T and W(0) = 0 for W = F Phi^T - F(0).
+        "F' + F A^T = Phi B B^T": (F.derivative() + F @ a.T).equals(response @ b.T),
+        "W' = Phi B B^T Phi^T": W is None or W.derivative().equals(response @ response.T),
+        "W(0) = 0": W is None or not W.at_zero().terms,
+    }
+    for identity, holds in proofs.items():
+        if not holds:
+            raise DeriveError(f"the derived formulas fail {identity}; this is a fault in derive")
+
+
+def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
+    """The reachable subspace, and minors from several orders of taking the Krylov vectors."""
+    minors = []
+    for first in range(B.shape[1]):
+        for chain_by_chain in (False, True):
+            span, queue = al.Span(), list(np.roll(B.T, -first, axis=0))
+            while queue and len(span.rows) < len(A):
+                if span.add(v := queue.pop(0)):
+                    queue.insert(0 if chain_by_chain else len(queue), al.matmul(A, v[:, None])[:, 0])
+            basis = np.array(list(span.rows.values()), object).reshape(-1, len(A))
+            if isinstance(span.volume, fmpq):
+                return basis, (span.volume,)
+            minors.append(span.volume)
+    return basis, tuple(dict.fromkeys(minors))
+
+
+def polynomial(field: Field, f: Poly, variable: sp.Symbol) -> sp.Expr:
+    """A polynomial over the field, in SymPy."""
+    return sp.Add(*(field.expression(c) * variable**k for k, c in enumerate(f)))

@@ -1,0 +1,230 @@
+"""The field that the entries of a system generate, on FLINT's polynomials.
+
+A number is a quotient of polynomials in generators: symbols, pi, values of functions, and radicals.
+A radical g comes with its relation g**d = p, and so does a cosine, as cos**2 = 1 - sin**2. SymPy's
+own fraction fields know no such relations among symbols, and their gcd is far slower.
+"""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+
+from .._errors import DeriveError, LimitError
+from .._limits import SMALLER
+
+SLOTS = 64  # Slot 0 is the variable of polynomials over the field; generators fill from the end.
+RING = fmpq_mpoly_ctx.get(("x", SLOTS), "lex")
+ONE = RING.constant(1)
+MAX_TERMS = 300_000
+MAX_GCD_DEGREE = 5000  # FLINT's gcd is dense in each variable.
+
+Number = Any  # an int, an fmpq, or a Quotient if it involves a generator
+
+
+class Quotient:
+    """top / bottom, reduced by the field's relations. It is never a rational number."""
+
+    def __init__(self, field: Field, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
+        self.field, self.top, self.bottom = field, top, bottom
+
+    @cached_property
+    def _key(self) -> str:
+        return f"{self.top}/{self.bottom}"
+
+    def __hash__(self) -> int:
+        return hash(self._key)
+
+    def __repr__(self) -> str:
+        return self._key
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Quotient) and (self.top, self.bottom) == (other.top, other.bottom)
+
+    def __neg__(self) -> Quotient:
+        return Quotient(self.field, -self.top, self.bottom)
+
+    def __add__(self, other: Number) -> Number:
+        if not isinstance(other, Quotient):
+            if not isinstance(other, int | fmpq):
+                return NotImplemented
+            return Quotient(self.field, self.top + self.bottom * other, self.bottom)
+        if self.bottom == other.bottom:
+            return self.field.quotient(self.top + other.top, self.bottom)
+        common = _gcd(self.bottom, other.bottom)
+        mine, theirs = self.bottom / common, other.bottom / common
+        top = _times(self.top, theirs) + _times(other.top, mine)
+        return self.field.quotient(top, _times(self.bottom, theirs))
+
+    def __mul__(self, other: Number) -> Number:
+        if not isinstance(other, Quotient):
+            if not isinstance(other, int | fmpq):
+                return NotImplemented
+            return Quotient(self.field, self.top * other, self.bottom) if other else fmpq(0)
+        return self.field.quotient(_times(self.top, other.top), _times(self.bottom, other.bottom))
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __sub__(self, other: Number) -> Number:
+        return self + -other
+
+    def __rsub__(self, other: Number) -> Number:
+        return -self + other
+
+    def __truediv__(self, other: Number) -> Number:
+        return self * (fmpq(1) / other)
+
+    def __rtruediv__(self, other: Number) -> Number:
+        return self.field.invert(self) * other
+
+    def __pow__(self, k: int) -> Number:
+        if k < 2:
+            return fmpq(1) if k == 0 else self if k == 1 else (1 / self) ** -k
+        half = self ** (k // 2)
+        return half * half * self if k % 2 else half * half
+
+
+def _times(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
+    if len(a) * len(b) > 1000 * MAX_TERMS or len(product := a * b) > MAX_TERMS:
+        raise LimitError(f"a formula grew past the limit of {MAX_TERMS} terms; {SMALLER}")
+    return product
+
+
+def _gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
+    if max(a.total_degree(), b.total_degree()) > MAX_GCD_DEGREE:
+        return a.term_content().gcd(b.term_content())
+    return a.gcd(b)
+
+
+def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    """The numerator and denominator of a number, as polynomials."""
+    return (x.top, x.bottom) if isinstance(x, Quotient) else (RING.constant(x), ONE)
+
+
+def rational(x: fmpq | int) -> sp.Rational:
+    return sp.Rational.from_coprime_ints(int(x.numerator), int(x.denominator))
+
+
+class Field:
+    """Converts between SymPy and exact numbers, and gains generators as it meets them."""
+
+    def __init__(self) -> None:
+        self.generators: dict[int, sp.Expr] = {}  # by slot
+        self.relations: dict[int, tuple[int, fmpq_mpoly]] = {}  # slot: degree, g**degree - p
+        self._known: dict[Any, Number] = {}
+        self._roots: dict[Number, tuple[int, Number]] = {}  # the highest root taken so far
+        self._factors: dict[str, sp.Expr] = {}
+
+    def quotient(self, top: fmpq_mpoly, bottom: fmpq_mpoly = ONE) -> Number:
+        for _, relation in reversed(self.relations.values()):
+            top, bottom = top % relation, bottom % relation
+        if bottom.is_zero():
+            raise ZeroDivisionError
+        if not bottom.is_constant():
+            common = _gcd(top, bottom) if top else bottom
+            top, bottom = top / common, bottom / common
+        if (lead := bottom.leading_coefficient()) != 1:
+            top, bottom = top / lead, bottom / lead
+        if top.is_constant() and bottom.is_one():
+            return top.leading_coefficient() if top else fmpq(0)
+        return Quotient(self, top, bottom)
+
+    def invert(self, x: Quotient) -> Number:
+        """1/x with no radical left in the denominator, so that equal numbers look the same."""
+        cofactor, norm = self.rationalize(x.top)
+        return self.quotient(_times(x.bottom, cofactor), norm)
+
+    def rationalize(self, p: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+        """A cofactor, and its product with p, which is free of radicals (Faddeev-LeVerrier)."""
+        cofactor = ONE
+        for slot, (degree, _) in reversed(self.relations.items()):
+            if p.degrees()[slot] > 0:
+                adjugate, product = ONE, p
+                for k in range(1, degree):
+                    adjugate = product - product.subs({slot: 0}) * fmpq(degree, k)
+                    product = parts(self.quotient(_times(p, adjugate)))[0]
+                cofactor, p = _times(cofactor, adjugate), product
+        return cofactor, p
+
+    def generator(self, meaning: sp.Expr, degree: int = 0, power: Number = 0) -> Number:
+        """A new number that stands for `meaning`; with a degree, meaning**degree = power."""
+        slot = SLOTS - 1 - len(self.generators)
+        if slot == 0:
+            raise LimitError(f"more than {SLOTS - 1} different symbols, roots and functions")
+        top, bottom = parts(power)
+        self.generators[slot] = meaning * self._polynomial(bottom)
+        if degree:
+            self.relations[slot] = degree, RING.gen(slot) ** degree - top * bottom ** (degree - 1)
+        return self.quotient(RING.gen(slot), bottom)
+
+    def root(self, base: Number, degree: int) -> Number:
+        """The principal root of `base`, as a power of the highest one that has been needed."""
+        have, root = self._roots.get(base, (1, base))
+        if have % degree:
+            need = math.lcm(have, degree)
+            meaning = sp.Pow(self.expression(base), sp.Rational(1, need))
+            have, root = self._roots[base] = need, self.generator(meaning, need // have, root)
+        return root ** (have // degree)
+
+    def __call__(self, x: sp.Expr) -> Number:
+        if x not in self._known:
+            self._known[x] = self._convert(x)
+        return self._known[x]
+
+    def _convert(self, x: sp.Expr) -> Number:
+        if x.is_Rational:
+            return fmpq(x.p, x.q)
+        if x.is_Add:
+            return sum(map(self, x.args))
+        if x.is_Mul:
+            return math.prod(map(self, x.args))
+        if x.is_Pow and x.exp.is_Integer:
+            return self(x.base) ** int(x.exp)
+        return self._irrational(x)
+
+    def _irrational(self, x: sp.Expr) -> Number:
+        if x.is_Pow and x.exp.is_Rational:
+            if x.exp.q > 12:
+                return self.generator(x)
+            if x.base.is_Integer and x.base > 0:
+                primes = sp.factorint(x.base, limit=10_000).items()
+                root = math.prod(self.root(fmpq(int(p)), x.exp.q) ** int(k) for p, k in primes)
+                return root**x.exp.p
+            return self.root(self(x.base), x.exp.q) ** x.exp.p
+        if isinstance(x, sp.cos) and isinstance(sine := sp.sin(x.args[0]), sp.sin):
+            return self.generator(x, 2, 1 - self(sine) ** 2)
+        if isinstance(x, sp.Abs):
+            return self.generator(x, 2, self(x.args[0]) ** 2)
+        return self.generator(x)
+
+    def _polynomial(self, p: fmpq_mpoly) -> sp.Expr:
+        used = [(slot, g) for slot, g in self.generators.items() if p.degrees()[slot] > 0]
+        return sp.Add(
+            *(sp.Mul(rational(c), *(g ** int(k[slot]) for slot, g in used)) for k, c in p.terms())
+        )
+
+    def factors(self, p: fmpq_mpoly) -> tuple[sp.Rational, list[tuple[sp.Expr, int]]]:
+        """The content and the irreducible factors of a polynomial."""
+        content, found = p.factor()
+        for f, _ in found:
+            if str(f) not in self._factors:
+                self._factors[str(f)] = self._polynomial(f)
+        return rational(content), [(self._factors[str(f)], int(k)) for f, k in found]
+
+    def expression(self, x: Number) -> sp.Expr:
+        """A number in SymPy, factored."""
+        if not isinstance(x, Quotient):
+            return rational(x)
+        (a, top), (b, bottom) = self.factors(x.top), self.factors(x.bottom)
+        return sp.Mul(a / b, *(f**k for f, k in top), *(f**-k for f, k in bottom))
+
+
+def hidden_relation() -> DeriveError:
+    return DeriveError(
+        "the entries satisfy a relation that derive cannot see, such as log(4) = 2*log(2) or "
+        "sqrt(a*b) = sqrt(a)*sqrt(b); write them in a simpler form, or as decimals"
+    )

@@ -1,0 +1,59 @@
+"""The limits on input, and the clock that stops symbolic work."""
+
+from __future__ import annotations
+
+import ctypes
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ._errors import LimitError
+
+MAX_STATES = 50
+MAX_INPUTS = 50
+MAX_PARAMETERS = 30
+MAX_TEXT = 200_000
+MAX_FILE_BYTES = 10_000_000
+MAX_NESTING = 40
+MAX_EXPONENT = 1000
+MAX_DIGITS = 4000
+TIMEOUT = 120.0
+
+SMALLER = "give parameters values with --set, or use runtime.NumericProjector"
+
+
+def timeout_message(seconds: float) -> str:
+    return f"the symbolic work passed the limit of {seconds:g} s; raise --timeout, {SMALLER}"
+
+
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """Raise LimitError in this thread if the block runs for longer than `seconds`.
+
+    It works in any thread and nests, which signals do not. A call into compiled code is not
+    interrupted; the command line has a second guard for that.
+    """
+
+    class Expired(BaseException):
+        """Not an Exception, which SymPy catches in places."""
+
+    thread, finished, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+
+    def watch() -> None:
+        wait = min(seconds, threading.TIMEOUT_MAX)
+        while not finished.wait(wait):
+            with lock:
+                if not finished.is_set():
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
+            wait = 1.0  # Again, in case a finalizer swallowed it.
+
+    try:
+        try:
+            threading.Thread(target=watch, daemon=True).start()
+            yield
+        finally:
+            with lock:
+                finished.set()
+    except Expired:
+        finished.set()
+        raise LimitError(timeout_message(seconds)) from None

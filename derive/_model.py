@@ -1,0 +1,51 @@
+"""The record of a system, which the reader hands to every later stage."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import sympy as sp
+
+T, TF, TAU = sp.symbols("t tf tau")
+
+
+@dataclass(frozen=True)
+class Model:
+    """x' = A x + B u on [0, tf]. Its symbols are plain; `assumptions` holds what is known of them."""
+
+    A: sp.ImmutableMatrix
+    B: sp.ImmutableMatrix
+    tf: sp.Expr
+    assumptions: tuple[sp.Rel, ...]
+    fixed: Mapping[str, sp.Expr]  # parameters that were given values
+    name: str = "system"
+
+    @property
+    def n(self) -> int:
+        return self.A.rows
+
+    @property
+    def m(self) -> int:
+        return self.B.cols
+
+    @property
+    def parameters(self) -> tuple[sp.Symbol, ...]:
+        """The free symbols by name, with tf last."""
+        symbols = self.A.free_symbols | self.B.free_symbols | self.tf.free_symbols
+        return tuple(sorted(symbols, key=lambda symbol: (symbol == TF, symbol.name)))
+
+
+class Names:
+    """A source of names that differ from each other and from those already taken."""
+
+    def __init__(self, taken: Iterable[object] = ()) -> None:
+        self.taken = {str(name) for name in taken}
+
+    def fresh(self, *wishes: str) -> str:
+        """The first free name among `wishes`, or else the first wish with underscores added."""
+        name = next((wish for wish in wishes if wish not in self.taken), wishes[0])
+        while name in self.taken:
+            name += "_"
+        self.taken.add(name)
+        return name

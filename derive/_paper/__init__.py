@@ -1,0 +1,1 @@
+"""The statements and experiments of the paper by Burachik, Caldwell and Kaya."""

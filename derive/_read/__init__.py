@@ -1,0 +1,1 @@
+"""From what people type or store to an exact model."""

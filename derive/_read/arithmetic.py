@@ -1,0 +1,144 @@
+"""Exact arithmetic on what was read, with a refusal wherever SymPy would run away or go silent."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from decimal import Decimal
+from typing import Any
+
+import sympy as sp
+
+from .._balls import FUNCTIONS as EVALUATED
+from .._balls import value
+from .._errors import DeriveError, LimitError
+from .._limits import MAX_DIGITS, MAX_EXPONENT
+
+Value = Any  # a SymPy expression or an ImmutableMatrix
+
+FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {name: getattr(sp, name) for name in EVALUATED}
+FUNCTIONS |= {"arc" + name[1:]: f for name, f in FUNCTIONS.items() if name.startswith("a")}
+FUNCTIONS |= {"ln": sp.log, "sqrt": sp.sqrt, "abs": sp.Abs, "Abs": sp.Abs, "atan2": sp.atan2}
+FUNCTIONS |= {"artanh": sp.atanh, "arsinh": sp.asinh, "arcosh": sp.acosh}
+MAX_ARGUMENT = 10**9
+
+
+def is_matrix(x: Value) -> bool:
+    return isinstance(x, sp.MatrixBase)
+
+
+def scalar(x: Value) -> sp.Expr:
+    if is_matrix(x) and x.shape != (1, 1):
+        raise DeriveError(f"one value is needed here, not a {x.rows}x{x.cols} matrix")
+    return x[0] if is_matrix(x) else x
+
+
+def _plain(x: Value) -> Value:
+    return x[0] if is_matrix(x) and x.shape == (1, 1) else x
+
+
+def _too_long() -> LimitError:
+    return LimitError(f"a number is too large: the limit is {MAX_DIGITS} digits")
+
+
+def number(text: str) -> sp.Rational:
+    """The exact value of a decimal."""
+    digits, _, exponent = text.lower().partition("e")
+    if len(exponent) > 6 or len(digits) + abs(int(exponent or 0)) > MAX_DIGITS:
+        raise _too_long()
+    if not Decimal(text).is_finite():
+        raise DeriveError(f"{text} is not a finite number")
+    return sp.Rational(*Decimal(text).as_integer_ratio())
+
+
+def _digits(x: sp.Expr) -> float:
+    return max((math.log10(max(abs(r.p), r.q)) for r in x.atoms(sp.Rational)), default=0)
+
+
+def _checked(x: Value) -> Value:
+    for entry in x if is_matrix(x) else [x]:
+        if entry in (sp.nan, sp.zoo) or (entry.is_Mul and sp.zoo in entry.args) or entry.is_infinite:
+            raise DeriveError("this is undefined: it divides by zero or is infinite")
+        factors = sp.Mul.make_args(entry)
+        if factors[0].is_Rational and _digits(factors[0]) > MAX_DIGITS:
+            raise _too_long()
+        for factor in factors:
+            if factor.is_Pow and factor.exp.is_Rational and abs(factor.exp) > MAX_EXPONENT:
+                raise LimitError(f"an exponent is too large: the limit is {MAX_EXPONENT}")
+    return x
+
+
+def add(*terms: Value) -> Value:
+    terms = tuple(map(_plain, terms))
+    shapes = list(dict.fromkeys(x.shape if is_matrix(x) else (1, 1) for x in terms))
+    if len(shapes) > 1:
+        raise DeriveError("cannot add a {}x{} and a {}x{} value".format(*shapes[0], *shapes[1]))
+    return _checked(sum(terms[1:], terms[0]) if is_matrix(terms[0]) else sp.Add(*terms))
+
+
+def multiply(a: Value, b: Value) -> Value:
+    a, b = _plain(a), _plain(b)
+    if is_matrix(a) and is_matrix(b) and a.cols != b.rows:
+        raise DeriveError("cannot multiply a {}x{} by a {}x{} matrix".format(*a.shape, *b.shape))
+    return _checked(a * b)
+
+
+def divide(a: Value, b: Value) -> Value:
+    return multiply(a, power(scalar(b), sp.S.NegativeOne))
+
+
+def power(base: Value, exponent: Value) -> Value:
+    base, exponent = _plain(base), scalar(exponent)
+    if is_matrix(base):
+        if not (base.is_square and base.rows <= 4 and exponent in (-1, 1, 2, 3)):
+            raise DeriveError("only a square matrix of up to 4 rows has powers here: -1, 2 and 3")
+        if exponent == -1:
+            return divide(base.adjugate(), base.det(method="laplace"))
+        return base**exponent
+    if base == sp.E:
+        return apply(sp.exp, exponent)
+    constant = exponent.as_coeff_Add()[0] if exponent.free_symbols else exponent
+    size = float(abs(value(constant)).mid())
+    if not size <= MAX_EXPONENT:
+        raise LimitError(f"an exponent is too large: the limit is {MAX_EXPONENT}")
+    if _digits(base) * size > MAX_DIGITS:
+        raise _too_long()
+    if not exponent.is_Integer and base.is_number and _digits(base) > 300:
+        raise LimitError("a number under a root is too large: the limit is 300 digits")
+    if exponent.is_Rational and exponent.q > MAX_EXPONENT and base.is_number and base != 0:
+        return apply(sp.exp, exponent * apply(sp.log, base))
+    return _checked(base**exponent)
+
+
+def apply(function: Callable[..., sp.Expr], *arguments: Value) -> sp.Expr:
+    if len(arguments) != (2 if function is sp.atan2 else 1):
+        raise DeriveError("wrong number of arguments")
+    x = scalar(arguments[0])
+    if function is sp.sqrt:
+        return power(x, sp.S.Half)
+    if function not in (sp.log, sp.Abs) and x.is_number and not abs(value(x)) < MAX_ARGUMENT:
+        raise LimitError(f"a function's argument is too large: the limit is {MAX_ARGUMENT:.0e}")
+    if function is sp.exp:  # SymPy turns exp(k log(b)) into b**k.
+        for term in sp.Add.make_args(x):
+            if term.has(sp.log) and abs(term.as_coeff_Mul()[0]) * (1 + _digits(term)) > MAX_DIGITS:
+                raise _too_long()
+    if function is sp.Abs and not x.is_number:  # SymPy would split it into re and im.
+        return sp.Abs(x, evaluate=False)
+    return _checked(function(x, *map(scalar, arguments[1:])))
+
+
+def substitute(x: Value, values: Mapping[Any, sp.Expr]) -> Value:
+    """Replace the keys of `values` in x, with the same refusals as when x was read."""
+    if is_matrix(x):
+        return x.applyfunc(lambda entry: substitute(entry, values))
+    if x in values or not x.args:
+        return values.get(x, x)
+    arguments = [substitute(argument, values) for argument in x.args]
+    if all(new is old for new, old in zip(arguments, x.args, strict=True)):
+        return x
+    if x.is_Pow:
+        return power(*arguments)
+    if type(x).__name__ in FUNCTIONS:
+        return apply(x.func, *arguments)
+    rebuilt = x.func(*arguments)
+    return _checked(rebuilt) if x.is_Add or x.is_Mul else rebuilt

@@ -1,0 +1,156 @@
+"""Matrices, values and assumptions to a checked model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import sympy as sp
+
+from .._balls import value
+from .._errors import DeriveError, LimitError
+from .._limits import MAX_PARAMETERS, SMALLER
+from .._model import TF, Model, T
+from .._region import Region
+from . import values as read
+from .arithmetic import substitute
+from .parser import Parser
+from .scope import Scope, match, nearest
+
+_SIGNS = {"positive": ">", "negative": "<", "nonnegative": ">=", "nonpositive": "<=", "nonzero": "!="}
+
+
+def build(
+    A: Any,
+    B: Any,
+    tf: Any = None,
+    values: Mapping[Any, Any] | None = None,
+    assume: Iterable[Any] = (),
+    name: str = "system",
+    prefix: str = "",
+) -> Model:
+    """The model of x' = A x + B u. `prefix` goes before A, B and tf in messages."""
+    given = read.symbols_in([A, B, tf])
+    a, b = _shaped(read.matrix(prefix + "A", A), read.matrix(prefix + "B", B))
+    horizon = TF if tf is None else read.scalar(prefix + "tf", tf)
+    if TF in a.free_symbols | b.free_symbols:
+        raise DeriveError("tf is the horizon and cannot be in A or B; use another name")
+    if horizon != TF and horizon.has(TF):
+        raise DeriveError("the horizon cannot be given in terms of tf itself")
+    symbols = (a.free_symbols | b.free_symbols | horizon.free_symbols | {TF}) - {T}
+    fixed = _fixed(values or {}, symbols, horizon)
+    symbols |= {s for x in fixed.values() for s in x.free_symbols}
+    relations = [r for item in assume for r in _relations(item, symbols)]
+    for symbol in sorted(given, key=str):
+        sign = next((op for fact, op in _SIGNS.items() if symbol.assumptions0.get(fact)), None)
+        if sign and (plain := read.scalar("a symbol", symbol)) != T:
+            relations.append((plain, sign, sp.S.Zero))
+
+    def filled(label: str, x: Any) -> Any:
+        try:
+            return substitute(x, fixed)
+        except DeriveError as error:
+            raise type(error)(f"{label}, with the given values: {error}") from None
+
+    a, b, horizon = filled("A", a), filled("B", b), filled("tf", horizon)
+    if T in a.free_symbols | b.free_symbols | horizon.free_symbols:
+        raise DeriveError(
+            "A, B and tf must not depend on t; for a time-varying system use "
+            "runtime.NumericProjector"
+        )
+    if horizon != TF:
+        fixed[TF] = horizon
+        relations.append((TF, ">", sp.S.Zero))
+    relations += _domain([*a, *b, horizon])
+    named = {symbol.name: x for symbol, x in fixed.items()}
+    model = Model(a, b, horizon, _assumptions(relations, fixed), named, name)
+    _require_real(model)
+    return model
+
+
+def _shaped(A: sp.Matrix, B: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:
+    if not A.is_square:
+        raise DeriveError(f"A must be square, but it is {A.rows}x{A.cols}")
+    if B.shape == (1, A.rows):
+        B = B.T
+    if B.rows != A.rows:
+        raise DeriveError(f"B must have {A.rows} rows, as A has, but it is {B.rows}x{B.cols}")
+    return A, B
+
+
+def _fixed(values: Mapping[Any, Any], symbols: set[sp.Symbol], tf: sp.Expr) -> dict[Any, sp.Expr]:
+    """The given values, each free of the others."""
+    given = [(read.name_of("--set", str(k)), read.scalar(str(k), v)) for k, v in values.items()]
+    names = {s.name for s in symbols.union(*(x.free_symbols for _, x in given))}
+    fixed: dict[sp.Symbol, sp.Expr] = {}
+    for name, x in given:
+        known = match(name, names) or match(name.removesuffix("_"), names)
+        if known is None:
+            raise DeriveError(f"the system has no parameter {name}; {nearest(name, names)}")
+        if sp.Symbol(known) in fixed or (known == "tf" and tf != TF):
+            raise DeriveError(f"{known} is given two values")
+        if x != sp.Symbol(known):
+            fixed[sp.Symbol(known)] = x
+    for _ in range(len(fixed) + 1):
+        if not any(x.free_symbols & fixed.keys() for x in fixed.values()):
+            return fixed
+        if any(x.has(symbol) for symbol, x in fixed.items()):
+            break
+        fixed = {symbol: substitute(x, fixed) for symbol, x in fixed.items()}
+    raise DeriveError("the given values refer to each other in a circle")
+
+
+def _relations(item: Any, symbols: set[sp.Symbol]) -> list[tuple[sp.Expr, str, sp.Expr]]:
+    scope = Scope(closed=True, values={symbol.name: symbol for symbol in symbols})
+    if isinstance(item, str):
+        return Parser("--assume", item, scope).relations()
+    if not isinstance(item, sp.Rel) or item.rel_op == "==":
+        raise DeriveError(f"an assumption is an inequality such as 'k > 0', not {item!r}")
+    lhs, rhs = (read.scalar("an assumption", side, scope) for side in item.args)
+    return [(lhs, item.rel_op, rhs)]
+
+
+def _domain(entries: list[sp.Expr]) -> list[tuple[sp.Expr, str, sp.Expr]]:
+    """What the roots and logarithms in a system need in order to be real."""
+    found = []
+    for x in (node for entry in entries for node in sp.preorder_traversal(entry)):
+        partial = isinstance(x, sp.log) or (x.is_Pow and not x.exp.is_Integer)
+        if partial and x.args[0].free_symbols:
+            found.append((x.args[0], ">=" if x.is_Pow else ">", sp.S.Zero))
+    return found
+
+
+def _assumptions(
+    relations: list[tuple[sp.Expr, str, sp.Expr]], fixed: Mapping[sp.Symbol, sp.Expr]
+) -> tuple[sp.Rel, ...]:
+    kept = []
+    for lhs, op, rhs in relations:
+        sides = substitute(lhs, fixed), substitute(rhs, fixed)
+        if any(side.is_number and value(side).imag != 0 for side in sides):
+            raise DeriveError(f"{lhs} must be real, but it is {sides[0]}")
+        relation = sp.Rel(*sides, op, evaluate=False)
+        relation = relation.reversed if relation.lhs.is_number else relation
+        if relation.free_symbols:
+            kept.append(relation)
+        elif not Region.satisfies(relation, {}):
+            if (lhs, op, rhs) == (TF, ">", 0):
+                raise DeriveError(f"tf must be positive, but it is {sides[0]}")
+            raise DeriveError(f"the system assumes {lhs} {op} {rhs}, but {lhs} is {sides[0]}")
+    return tuple(relation for relation in dict.fromkeys(kept) if relation != sp.Gt(TF, 0))
+
+
+def _require_real(model: Model) -> None:
+    if len(model.parameters) > MAX_PARAMETERS:
+        raise LimitError(f"the system has more parameters than the limit of {MAX_PARAMETERS}; {SMALLER}")
+    region = Region(model.assumptions)
+    symbols = set(model.parameters).union(*(r.free_symbols for r in model.assumptions))
+    boxes = all(isinstance(box, sp.Interval) for box in region.intervals.values())
+    points = [p for p, _ in zip(region.points(symbols), range(8), strict=False)] if boxes else []
+    if not points:
+        shown = ", ".join(map(str, model.assumptions))
+        raise DeriveError(f"found no range of values with a positive tf that satisfies {shown}")
+    for label, M in (("A", model.A), ("B", model.B)):
+        for x in M:
+            balls = (value(x, point) for point in points)
+            if not x.is_Rational and not any(z.is_finite() and z.imag == 0 for z in balls):
+                raise DeriveError(f"{label} must be real and finite, but it holds {x}")

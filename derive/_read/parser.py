@@ -1,0 +1,367 @@
+"""The grammar of scalars, matrices and formulas, by recursive descent.
+
+It is written by hand because white space, brackets and bars change their meaning with the context,
+and because each ambiguity has to be refused at its position. No text is ever evaluated as Python.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import sympy as sp
+
+from .._errors import DeriveError, LimitError, error_at
+from .._limits import MAX_NESTING
+from . import arithmetic as do
+from .arithmetic import FUNCTIONS, Value, is_matrix
+from .cursor import CLOSERS, END, Cursor
+from .scope import Scope, match
+from .tokens import Token
+
+_STARTS = {"number", "name", "function", "(", "[", "{", "frac", "int", "begin", "|"}
+_WRAPPERS = {"array", "asarray", "matrix", "Matrix", "ImmutableMatrix", "ImmutableDenseMatrix"}
+_INTEGRALS = {"integral", "Integral", "integrate"}
+_RELATIONS = ("<", "<=", ">", ">=", "!=")
+
+
+class Parser(Cursor):
+    """Reads one text. `context` is the innermost construct: it decides what white space means."""
+
+    def __init__(self, label: str, text: str, scope: Scope) -> None:
+        super().__init__(label, text, scope.names)
+        self.scope, self.depth = scope, 0
+
+    @contextmanager
+    def _inside(self, context: str) -> Iterator[None]:
+        if self.depth >= MAX_NESTING:
+            message = f"the nesting is deeper than the limit of {MAX_NESTING}"
+            raise error_at(self.label, self.source, self.peek().position, message, LimitError)
+        outer, self.context, self.depth = self.context, context, self.depth + 1
+        try:
+            yield
+        finally:
+            self.context, self.depth = outer, self.depth - 1
+
+    def _do(self, token: Token, operation: Callable[..., Value], *arguments: Any) -> Value:
+        """Run an operation, and point its refusal at `token`."""
+        try:
+            return operation(*arguments)
+        except DeriveError as error:
+            raise error_at(self.label, self.source, token.position, str(error), type(error)) from None
+
+    def whole(self, bare_rows: bool = False) -> Value:
+        """The entire text; with `bare_rows`, a matrix needs no brackets round it."""
+        if bare_rows and not self.latex:
+            return self._rows(self.peek(), END, nested=False)
+        value = self.sum()
+        self.take(",", ";")
+        self.expect(END)
+        return value
+
+    def relations(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
+        """A chain such as 0 < zeta < 1."""
+        found, left = [], self._do(self.peek(), do.scalar, self.sum())
+        while token := self.take(*_RELATIONS):
+            right = self._do(token, do.scalar, self.sum())
+            found.append((left, token.kind, right))
+            left = right
+        if not found:
+            raise self.fail(self.peek(), "expected <, <=, >, >= or !=; to give a value, use --set")
+        self.expect(END)
+        return found
+
+    def sum(self) -> Value:
+        first, terms = self.peek(), [self._product()]
+        while (token := self.peek()).kind in ("+", "-"):
+            if self.context == "spaces" and token.spaced and not self.peek(1).spaced:
+                break
+            self.next()
+            terms.append(self._product() * (1 if token.kind == "+" else -1))
+        return self._do(first, do.add, *terms) if terms[1:] else terms[0]
+
+    def _product(self) -> Value:
+        value, divided = self._signed(), False
+        while True:
+            if token := self.take("*", "/"):
+                divided = token.kind == "/"
+                value = self._do(token, do.divide if divided else do.multiply, value, self._signed())
+            elif self._juxtaposed():
+                token = self.peek()
+                if divided:
+                    raise self.fail(token, "ambiguous: is this inside the denominator? Add brackets")
+                value = self._do(token, do.multiply, value, self._power())
+            else:
+                return value
+
+    def _juxtaposed(self) -> bool:
+        """Whether a factor follows with no sign. If that could be misread, refuse."""
+        token, last = self.peek(), self.last
+        if token.kind not in _STARTS or (token.kind == "|" and self.context == "bars"):
+            return False
+        if self.context == "spaces" and token.spaced:
+            return False
+        if token.kind == "number" and not (self.latex and last.kind in (")", "}")):
+            raise self.fail(token, "expected an operator or a separator before this number")
+        if token.kind == "frac" and self.mixed_number():
+            raise self.fail(token, "ambiguous: a mixed number or a product? Write + or \\cdot")
+        if self.latex or self.context == "braces":
+            return True
+        if last.kind == "name" and token.kind in ("(", "[") and not token.spaced:
+            raise self.fail(last, f"{last.text} is not a known function; for a product, write *")
+        greek = any(not self.source[x.position].isascii() for x in (last, token))
+        if (self.scope.closed and self.context != "commas") or greek or token.text == "pi":
+            return True
+        hint = "; in a row with commas, only commas separate" if self.context == "commas" else ""
+        raise self.fail(token, f"expected an operator such as * before this{hint}")
+
+    def _signed(self) -> Value:
+        if token := self.take("+", "-"):
+            with self._inside(self.context):
+                return self._signed() * (1 if token.kind == "+" else -1)
+        return self._power()
+
+    def _power(self) -> Value:
+        value = self._atom()
+        while token := self.take("'", "^", "**"):
+            if token.kind == "'" or (is_matrix(value) and self.take_script("T")):
+                if not is_matrix(value):
+                    raise self.fail(token, "only a matrix can be transposed")
+                value = value.T
+                continue
+            with self._inside(self.context):
+                exponent = self._argument() if self.latex and token.kind == "^" else self._exponent()
+            value = self._do(token, do.power, value, exponent)
+            if self.peek().kind == "^":
+                self._do(token, do.power, exponent, exponent)  # A tower that is too large says so.
+                raise self.fail(self.peek(), "ambiguous: a^b^c needs brackets")
+        return value
+
+    def _exponent(self) -> Value:
+        if token := self.take("+", "-"):
+            return self._exponent_body() * (1 if token.kind == "+" else -1)
+        return self._exponent_body()
+
+    def _exponent_body(self) -> Value:
+        value = self._atom()
+        if token := self.take("**"):
+            with self._inside(self.context):
+                return self._do(token, do.power, value, self._exponent())
+        if not self.latex and self.peek().kind == "name" and not self.peek().spaced:
+            if self.source[self.last.position].isascii():
+                raise self.fail(self.peek(), "ambiguous: is this in the exponent? Add brackets")
+        return value
+
+    def _argument(self, split: bool = False) -> Value:
+        """A LaTeX argument: a group or one character. Digits are `split` only in a fraction."""
+        token = self.peek()
+        if token.kind == "number" and len(token.text) > 1 and self.source[token.position].isascii():
+            if not (split and token.text.isdigit()):
+                raise self.fail(token, f"ambiguous: LaTeX takes one digit; write {{{token.text}}}")
+            self.split_digit()
+        elif token.kind not in ("{", "(", "number", "name", "frac"):
+            raise self.fail(token, "expected an argument in braces")
+        return self._atom(callable_=False)
+
+    def _atom(self, callable_: bool = True) -> Value:
+        token = self.next()
+        if token.kind == "number":
+            return self._do(token, do.number, token.text)
+        if token.kind == "name":
+            return self._name(token, callable_)
+        if token.kind == "function":
+            return self._function(token)
+        if token.kind == "frac":
+            with self._inside("group"):
+                return self._do(token, do.divide, self._argument(True), self._argument(True))
+        if token.kind == "int":
+            return self._latex_integral(token)
+        if token.kind == "|":
+            return self._do(token, do.apply, sp.Abs, self._group(token, "bars"))
+        if token.kind == "(" or (token.kind == "{" and self.latex):
+            return self._group(token)
+        if token.kind == "[" and self.latex and not self.ahead({";", ","}, {"]"}):
+            return self._group(token)
+        if token.kind in ("[", "{", "begin"):
+            return self._rows(token, CLOSERS[token.kind], self.before(token) == token.kind)
+        found = "the text ends" if token.kind == END else f"found {token.text!r}"
+        raise self.fail(token, f"expected a value, but {found}")
+
+    def _group(self, opener: Token, context: str = "group") -> Value:
+        with self._inside(context):
+            value = self.sum()
+            self.close(opener)
+        return value
+
+    def _arguments(self) -> list[Value]:
+        opener = self.next()
+        with self._inside("braces" if opener.kind == "[" and not self.latex else "group"):
+            values = [self.sum()]
+            while self.take(","):
+                values.append(self.sum())
+            self.close(opener)
+        return values
+
+    def _name(self, token: Token, callable_: bool) -> Value:
+        name, scope = token.text, self.scope
+        called = callable_ and self.peek().kind == "("
+        if callable_ and (known := match(name, scope.functions)):
+            if name not in scope.values:
+                self.take_script("-")  # the paper's u^-
+            if self.peek().kind == "(":
+                argument = self._do(token, do.scalar, self._group(self.next()))
+                return self._do(token, scope.functions[known].at, argument)
+            if not match(name, scope.values):
+                raise self.fail(token, f"{name} needs its argument, as in {name}(t)")
+        if called and name in _INTEGRALS:
+            return self._plain_integral(token)
+        if called and name in _WRAPPERS:
+            return self._group(self.next())
+        if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
+            return self._do(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
+        if name == "Pi" and self.context == "braces":
+            return sp.pi
+        raised = self.peek().kind in ("^", "**")
+        if name == "e" and raised and self.latex and not scope.closed:
+            raise self.fail(token, "ambiguous: write \\exp(...), or {e}^{...} for a parameter e")
+        value = self._do(token, scope.lookup, name, raised)
+        if called and self.peek(1).text in ("t", "t_f", "tf", "tau") and self.peek(2).kind == ")":
+            raise self.fail(token, f"{name} is not a function of time here; for a product, write *")
+        return value
+
+    def _function(self, token: Token) -> Value:
+        function, exponent = FUNCTIONS[token.text], sp.S.One
+        with self._inside(self.context):
+            if token.text == "sqrt" and self.latex and self.peek().kind != "(":
+                degree = self._group(self.next()) if self.peek().kind == "[" else sp.Integer(2)
+                exponent = self._do(token, do.divide, exponent, degree)
+                return self._do(token, do.power, self._argument(), exponent)
+            if self.take("^"):
+                exponent = self._argument() if self.latex else self._exponent_sign()
+                if exponent == -1 and "a" + token.text in FUNCTIONS:
+                    function, exponent = FUNCTIONS["a" + token.text], sp.S.One
+            if self.peek().kind == "(" or (self.latex and self.peek().kind in ("[", "{")):
+                arguments = self._arguments()
+            elif self.latex or self.source[token.position] == "√":
+                arguments = [self._bare_argument()]
+            else:
+                raise self.fail(token, f"{token.text} is a function: write {token.text}(...)")
+        return self._do(token, do.power, self._do(token, do.apply, function, *arguments), exponent)
+
+    def _exponent_sign(self) -> Value:
+        return -self._atom(callable_=False) if self.take("-") else self._atom(callable_=False)
+
+    def _bare_argument(self) -> Value:
+        """The argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it."""
+        if self.peek().kind == "|" or not self.latex:
+            return self._atom()
+        value = self._power()
+        while self.peek().kind != "function" and self._juxtaposed():
+            token = self.peek()
+            plain = token.kind == "name" and token.text not in ("e", "\\e", *self.scope.functions)
+            if not plain or self.widely_spaced(token):
+                raise self.fail(token, "ambiguous: is this in the function's argument? Add brackets")
+            value = self._do(token, do.multiply, value, self._power())
+        if self.peek().kind in ("/", "*") and self.peek(1).kind != "function":
+            raise self.fail(self.peek(), "ambiguous: is this in the function's argument? Add brackets")
+        return value
+
+    def _integrand(self, name: str) -> tuple[Value, sp.Symbol]:
+        saved = self.scope.values
+        variable = saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
+        self.scope.values = {**saved, name: variable}
+        try:
+            return self.sum(), variable
+        finally:
+            self.scope.values = saved
+
+    def _plain_integral(self, token: Token) -> Value:
+        opener = self.next()
+        with self._inside("group"):
+            comma = self.ahead({","}, {")"})
+            if comma is None or [x.kind for x in self.tokens[comma + 1 : comma + 3]] != ["(", "name"]:
+                raise self.fail(token, "write integral(EXPRESSION, (tau, 0, tf))")
+            body, variable = self._integrand(self.tokens[comma + 2].text)
+            limits = []
+            for kind in (",", "(", "name"):
+                self.expect(kind)
+            for _ in range(2):
+                self.expect(",")
+                limits.append(self.sum())
+            self.expect(")")
+            self.close(opener)
+        return self._do(token, _integral, body, variable, *limits)
+
+    def _latex_integral(self, token: Token) -> Value:
+        with self._inside("group"):
+            limits = {}
+            while script := self.take("_", "^"):
+                limits[script.kind] = self._argument()
+            name = self.mark_differential(self.scope.names - {"t"})
+            if len(limits) < 2 or name is None:
+                raise self.fail(token, "write \\int_0^{t_f} ... d\\tau, with both limits and d\\tau")
+            body, variable = self._integrand(name)
+            self.expect("differential")
+            self.expect("name")
+        return self._do(token, _integral, body, variable, limits["_"], limits["^"])
+
+    def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
+        """A matrix. A `nested` list is one row, even if it was printed over several lines."""
+        if closer == "end":
+            separator, breaks = "&", {"\\\\"}
+        else:
+            separator, breaks = ",", {";"} if nested or closer == "}" else {";", "\n"}
+        rows: list[tuple[Token, sp.Matrix]] = []
+        with self._inside("cells"):
+            while True:
+                while self.take(*breaks, "\n"):
+                    pass
+                if self.peek().kind in (closer, END):
+                    break
+                if closer != "end":
+                    commas = self.ahead({","}, breaks | {closer})
+                    self.context = "braces" if closer == "}" else "commas" if commas else "spaces"
+                self.breaks.append("\n" in breaks)
+                first, cells = self.peek(), [self.sum()]
+                while self.take(separator) or (self.context == "spaces" and self.peek().spaced):
+                    if separator == "," and self.peek().kind in (*breaks, closer, END):
+                        break
+                    cells.append(self.sum())
+                if self.peek().kind not in breaks:
+                    self.close(opener, closer, consume=False)
+                self.breaks.pop()
+                rows.append((first, self._do(first, _row, cells)))
+            self.close(opener, closer)
+        if not rows:
+            raise self.fail(opener, "the matrix is empty")
+        for number, (first, row) in enumerate(rows, 1):
+            if row.cols != rows[0][1].cols:
+                raise self.fail(first, ragged(number, row.cols, rows[0][1].cols))
+        return sp.ImmutableMatrix(sp.Matrix.vstack(*(row for _, row in rows)))
+
+
+def ragged(number: int, length: int, first: int) -> str:
+    return f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
+
+
+def _row(cells: list[Value]) -> sp.Matrix:
+    """Join cells side by side, except that lists in a list are rows."""
+    if not any(map(is_matrix, cells)):
+        return sp.Matrix([cells])
+    blocks = [sp.Matrix(cell) if is_matrix(cell) else sp.Matrix([cell]) for cell in cells]
+    if all(is_matrix(cell) and cell.rows == 1 for cell in cells):
+        for number, block in enumerate(blocks, 1):
+            if block.cols != blocks[0].cols:
+                raise DeriveError(ragged(number, block.cols, blocks[0].cols))
+        return sp.Matrix.vstack(*blocks)
+    if any(block.rows != blocks[0].rows or block.rows == 1 < block.cols for block in blocks):
+        raise DeriveError("the parts of this row do not fit together")
+    return sp.Matrix.hstack(*blocks)
+
+
+def _integral(body: Value, variable: sp.Symbol, lower: Value, upper: Value) -> Value:
+    limits = (variable, do.scalar(lower), do.scalar(upper))
+    if is_matrix(body):
+        return body.applyfunc(lambda x: sp.Integral(x, limits) if x != 0 else x)
+    return sp.Integral(body, limits)

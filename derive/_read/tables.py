@@ -1,0 +1,157 @@
+"""Matrices in tables, as spreadsheets save them.
+
+Every way to read a table is tried: each separator, with and without labels. The shape that the
+matrix must have usually leaves one. If it leaves several, the table is refused.
+"""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import sympy as sp
+
+from .._errors import DeriveError, LimitError
+from .._limits import MAX_TEXT
+from . import values
+from .arithmetic import FUNCTIONS
+from .files import read_array, read_text
+from .parser import ragged
+from .tokens import GREEK
+
+Rows = list[list[str]]
+_PASTED = re.compile(r"(?:\s*[%#].*\n)*\s*(?:\w+\s*=|[\[{\\⎡$]|[\w.]*(?:array|atrix)\()")
+_NUMERIC = re.compile(r"[-+−–(]?\s*[0-9.,][-+−0-9.,eEdD/\s)]*")
+_SEPARATORS = "\t;|, "
+
+
+class Table(NamedTuple):
+    matrix: sp.ImmutableMatrix
+    separator: str = ""
+    labels: frozenset[str] = frozenset()
+
+
+def read_table(path: Path, A: Table | None = None, n: int | None = None) -> Table:
+    """A square matrix, or one with `n` rows. The table of `A` shows how its author saves tables."""
+    if path.suffix.lower() == ".npy":
+        return Table(values.matrix(str(path), read_array(path)))
+    text = read_text(path)
+    if len(text) > MAX_TEXT:
+        raise LimitError(f"{path} is past the limit of {MAX_TEXT} characters; use NumericProjector")
+    if _PASTED.match(text) and not text.lower().startswith("sep="):
+        return Table(values.matrix(str(path), text))
+    found: dict[sp.Matrix, Table] = {}
+    errors: list[DeriveError] = []
+    for separator, rows in _splits(path, text):
+        for body, labels in _bodies(rows, A.labels if A else frozenset()):
+            try:
+                M = _matrix(path, body, separator)
+                if not (M.is_square if n is None else M.rows == n or M.shape == (1, n)):
+                    need = "square" if n is None else f"of {n} rows"
+                    raise DeriveError(f"{path}: the matrix must be {need}, but it is {M.rows}x{M.cols}")
+                found.setdefault(M, Table(M, separator, labels))
+            except LimitError:
+                raise
+            except DeriveError as error:
+                errors.append(error)
+    if not found:
+        raise errors[0] if errors else DeriveError(f"{path} holds no matrix")
+    tables = list(found.values())
+    if A and A.separator:
+        tables = [x for x in tables if (x.separator == ",") == (A.separator == ",")] or tables
+    if len(tables) > 1:
+        first, second = (str(table.matrix.tolist())[:60] for table in tables[:2])
+        raise DeriveError(
+            f"{path} is ambiguous: it may be {first} or {second}. Write the matrix in brackets, "
+            "as [1 0; 0 1], or start the file with a line sep=, or sep=;"
+        )
+    return tables[0]
+
+
+def _splits(path: Path, text: str) -> Iterator[tuple[str, Rows]]:
+    """The cells under the most telling separator, and as one column if commas may be decimal."""
+    declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
+    lines = text[declared.end() if declared else 0 :].splitlines()
+    lines = [x for x in lines if x.strip() and not re.match(r'\s*"?[%#](?![A-Z]+[/!?0])', x)]
+    if not lines:
+        return
+    last = re.sub(r'"[^"]*"', "x", lines[-1]).strip(" ")
+    separators = [declared[1]] if declared else [next((s for s in _SEPARATORS if s in last), "")]
+    if separators == [","] and not declared:
+        separators.append(" ")
+    for separator in separators:
+        try:
+            stream = io.StringIO("\n".join(x.strip(" ") for x in lines))
+            rows = list(csv.reader(stream, delimiter=separator or "\x1f", skipinitialspace=True))
+        except (csv.Error, ValueError) as error:
+            raise DeriveError(f"cannot read {path}: {error}") from None
+        rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
+        if rows:
+            width = max(map(len, rows))
+            if separator == " " and len(rows) > 1 and len(rows[0]) == width - 1 and not _numeric(rows[0]):
+                rows[0].insert(0, "")
+            rows = [row + [""] * (width - len(row)) for row in rows]
+            filled = [j for j in range(width) if any(row[j] for row in rows)]
+            yield separator, [row[filled[0] : filled[-1] + 1] for row in rows]
+
+
+def _numeric(cells: list[str]) -> bool:
+    return any(_NUMERIC.fullmatch(cell) for cell in cells)
+
+
+def _is_label(cell: str, known: frozenset[str]) -> bool:
+    """Whether a cell can hardly be an entry: a word, a state or input by number, or A's label."""
+    word = re.fullmatch(r"([^\W\d_]{3,})[\w\s]*(\(.*\)|\[.*\])?", cell)
+    named = word and word[1] not in {*GREEK, *FUNCTIONS, "nan", "inf", "NaN", "Inf"}
+    return bool(named or cell in known or re.fullmatch(r"d?[xu]_?\d*('|_?dot|/dt)?", cell))
+
+
+def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[tuple[Rows, frozenset[str]]]:
+    """The table less its title and labels, in each way that they can be told from entries."""
+    top = 0
+    while top < len(rows) - 1 and (not _numeric(rows[top]) or _is_title(rows[top])):
+        top += 1
+    if top < len(rows) - 1 and not rows[top][0] and all(row[0] for row in rows[top + 1 :]):
+        top += 1  # Below an empty corner, even numbers are labels.
+    for start in range(top, -1, -1):
+        body = rows[start:]
+        columns = [j for j in range(len(body[0])) if any(row[j] for row in body)]
+        body = [row[columns[0] : columns[-1] + 1] for row in body]
+        first = [row[0] for row in body]
+        header = rows[start - 1][columns[0] : columns[-1] + 1] if start else ["-"]
+        corner = not header[0] and all(header[1:])
+        labelled = len(body[0]) > 1 and (corner or not _numeric(first))
+        if labelled:
+            yield [row[1:] for row in body], frozenset(first)
+        if not labelled or not (corner or all(_is_label(cell, known) for cell in first)):
+            yield body, frozenset(header)
+        if corner or (start and any(_is_label(cell, known) for cell in rows[start - 1])):
+            return
+
+
+def _is_title(row: list[str]) -> bool:
+    return bool(re.match(r"[^\W\d]", row[0])) and not all(row) and len(row) > 1
+
+
+def _matrix(path: Path, body: Rows, separator: str) -> sp.ImmutableMatrix:
+    for number, row in enumerate(body, 1):
+        if not all(row):
+            count = sum(map(bool, row))
+            cause = ragged(number, count, len(row)) if all(body[0]) else f"row {number} has a gap"
+            raise DeriveError(f"{path}: {cause}; write 0 in empty cells")
+    cells = [cell for row in body for cell in row]
+    marked = [cell for cell in cells if re.search("[0-9][.,]|[.,][0-9]", cell)]
+    grouped = [c for c in marked if re.fullmatch(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}", c)]
+    points = {mark for cell in marked if cell not in grouped for mark in ".," if mark in cell}
+    usual = {";": ",", ",": "."}.get(separator, ".")
+    point = usual if not points else points.pop()
+    if odd := next((c for c in marked if points or {".": ",", ",": "."}[point] in c), None):
+        raise DeriveError(
+            f"{path}: {odd!r} is ambiguous: its mark may be decimal or may group thousands. "
+            "Save the numbers with one kind of decimal mark and no grouping"
+        )
+    return values.matrix(str(path), [[cell.replace(",", ".") for cell in row] for row in body])

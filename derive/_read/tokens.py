@@ -1,0 +1,184 @@
+"""Text to tokens. Plain and LaTeX spellings of one thing give the same token."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterator
+from typing import NamedTuple
+
+from .._errors import DeriveError, LimitError, error_at
+from .._limits import MAX_TEXT
+from .arithmetic import FUNCTIONS
+
+_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
+GREEK = {*_SMALL.split(), "upsilon", "phi", "chi", "psi", "omega"}
+GREEK |= {letter.title() for letter in GREEK}
+ACCENTS = {
+    **{name: name for name in ("tilde", "hat", "bar", "dot", "ddot")},
+    **{"widetilde": "tilde", "widehat": "hat", "overline": "bar"},
+}
+_OPERATORS = {"cdot": "*", "times": "*", "ast": "*", "div": "/", "{": "(", "}": ")", "\\": "\\\\"}
+_OPERATORS |= {"lvert": "|", "rvert": "|", "vert": "|", "le": "<=", "leq": "<=", "ge": ">="}
+_OPERATORS |= {"geq": ">=", "ne": "!=", "neq": "!=", "dfrac": "frac", "tfrac": "frac"}
+_OPERATORS |= {"frac": "frac", "cfrac": "frac", "int": "int"}
+_SPELLINGS = {"**": "**", "≤": "<=", "≥": ">=", "≠": "!=", ":=": "=", ".'": "'", ".T": "'"}
+_LOOKALIKES = str.maketrans("−–‐‑×·⋅∗÷’′µϕϑϵ\r", "----****/''μφθε ")
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+
+_BLANK = re.compile(r"[^\S\n]+|[\u200b\ufeff]|\.\.\.[^\S\n]*\n|(?:(?<=[\s;\]])|^)[%#][^\n]*")
+_LATEX_BLANK = re.compile(
+    r"[~$]|\\[,;:! \n\[\]()]|\\(?:left|right)\s*\.|\\(?:begin|end)\{(?:equation|align|aligned|"
+    r"multline|split|displaymath)\*?\}|\\(?:label|hspace\*?|[vh]?phantom)\{[^{}]*\}|"
+    r"\\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|ds|nonumber|notag|limits|hline)"
+    r"(?![A-Za-z])|\\hdashline(?:\[[^\]]*\])?"
+)
+_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?")
+_WORD = re.compile(r"(?:(?:np|numpy|sp|sympy|math)\.)?([A-Za-z][A-Za-z0-9_]*)([₀-₉]*)")
+_SYMBOL = re.compile(r"\*\*|[<>!:]=|\.'|\.T\b|[-+*/^()\[\]{},;&|'=<>_\n≤≥≠]")
+_COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
+_UPRIGHT = re.compile(
+    r"\\(?:mathrm|text|operatorname|mathit|mathsf)\s*\{\s*([A-Za-z][A-Za-z0-9]*)\s*\}"
+    r"|\{\\rm\s+([A-Za-z]+)\}"
+)
+_ENVIRONMENT = re.compile(
+    r"\\(begin|end)\s*\{(?:[bpB]?matrix|smallmatrix)\}|\\(end)\s*\{array\}"
+    r"|\\(begin)\s*\{array\}\s*\{(?:[^{}]|\{[^{}]*\})*\}"
+)
+_ROW_GAP = re.compile(r"\s*\[\s*-?[0-9.]+\s*(?:pt|mm|cm|em|ex|in)\s*\]")
+_LATEX_SUBSCRIPT = re.compile(r"\s*_\s*(\{(?:[^{}]|\{[^{}]*\})*\}|\\[A-Za-z]+(?:\{\w+\})?|[A-Za-z0-9])")
+
+
+class Token(NamedTuple):
+    kind: str  # "number", "name", "function", "end of text", or the operator itself
+    text: str
+    position: int
+    spaced: bool  # after white space
+
+
+def is_latex(text: str) -> bool:
+    return bool(re.search(r"\\(?!\[[A-Z][A-Za-z]+\])|[\^_]\{|^\s*\$", text))
+
+
+def _greek(character: str) -> str | None:
+    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
+    if words[:1] != ["GREEK"] or len(words) != 4 or words[3].lower() not in GREEK:
+        return None
+    return words[3].title() if words[1] == "CAPITAL" else words[3].lower()
+
+
+class Lexer:
+    """Splits one text. In LaTeX a run of letters is a product, unless it is in `known`."""
+
+    def __init__(self, label: str, text: str, known: Collection[str]) -> None:
+        if len(text) > MAX_TEXT:
+            raise LimitError(f"{label}: the text is longer than the limit of {MAX_TEXT} characters")
+        self.label, self.source, self.known = label, text, known
+        self.text, self.latex, self.at = text.translate(_LOOKALIKES), is_latex(text), 0
+
+    def error(self, position: int, message: str) -> DeriveError:
+        return error_at(self.label, self.source, position, message)
+
+    def _take(self, pattern: re.Pattern[str] | str) -> re.Match[str] | None:
+        if found := re.compile(pattern).match(self.text, self.at):
+            self.at = found.end()
+        return found
+
+    def tokens(self) -> Iterator[Token]:
+        spaced = False
+        while self.at < len(self.text):
+            start = self.at
+            if self._take(_BLANK) or (self.latex and self._take(_LATEX_BLANK)):
+                spaced = True
+            elif raised := self._take("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+"):
+                digits = raised[0].translate(_SUPERSCRIPTS)
+                if not re.fullmatch("-?[0-9]+", digits):
+                    raise self.error(start, "cannot read this exponent")
+                yield from (Token(k, x, start, False) for k, x in [("^", "^"), ("number", digits)])
+            else:
+                kind, text = self._token()
+                yield Token(kind, text, start, spaced)
+                spaced = kind == "\n"
+        yield Token("end of text", "", len(self.text.rstrip()), True)
+
+    def _token(self) -> tuple[str, str]:
+        start = self.at
+        if found := self._take(_NUMBER):
+            return "number", re.sub(r"[dD]|\*\^", "e", found[0])
+        if found := self._take(_ENVIRONMENT):
+            return (found[1] or found[2] or found[3],) * 2
+        if (name := self._stem()) is not None:
+            if name in FUNCTIONS:
+                return "function", name
+            return "name", name + self._subscript()
+        if found := self._take(_SYMBOL):
+            return _SPELLINGS.get(found[0], found[0]), found[0]
+        if found := self._take(_COMMAND):
+            if found[1] not in _OPERATORS:
+                shown = re.match(r"\\begin\{\w*\}", self.text[start:]) or found
+                raise self.error(start, f"unknown LaTeX command {shown[0].strip()}")
+            if found[1] == "\\":
+                self._take(_ROW_GAP)
+            return _OPERATORS[found[1]], found[0]
+        if self._take("√"):
+            return "function", "sqrt"
+        if self.text.startswith(("...", "…"), start):
+            raise self.error(start, "entries are left out here; print the matrix in full")
+        raise self.error(start, f"unexpected character {self.text[start]!r}")
+
+    def _stem(self, accent: bool = True) -> str | None:
+        """A name without its subscript."""
+        start = self.at
+        if start == len(self.text):
+            return None
+        if letter := _greek(self.text[start]):
+            self.at += 1
+            return letter + (self._take("[0-9]*") or [""])[0]
+        if found := self._take(r"\\\[(?:Curly)?([A-Z][a-z]+)\]([0-9]*)"):
+            return found[1].lower() + found[2]
+        if found := self._take(_UPRIGHT):
+            word = found[1] or found[2]
+            return "\\e" if word == "e" else word
+        if found := self._take(r"\\(?:var)?([A-Za-z]+)"):
+            if found[1] in GREEK or found[1] in FUNCTIONS or found[1] in ("top", "intercal", "ell"):
+                return "T" if found[1] in ("top", "intercal") else found[1]
+            if found[1] in ACCENTS and accent:
+                braced = self._take(r"\s*\{\s*") or not self._take(r"\s*")
+                stem = self._stem(accent=False)
+                inner = self._subscript() if braced else ""
+                if stem is None or (braced and not self._take(r"\s*\}")):
+                    raise self.error(start, "an accent must stand on one name")
+                return f"{stem}{inner or self._subscript()}_{ACCENTS[found[1]]}"
+            self.at = start
+        elif found := self._take(_WORD):
+            return self._latex_word(found) if self.latex else found[1] + found[2].translate(_SUBSCRIPTS)
+        return None
+
+    def _latex_word(self, found: re.Match[str]) -> str:
+        word, start = found[1], found.start(1)
+        run = re.split("_", word)[0]
+        for candidate in (word, run, run.rstrip("0123456789")):
+            if candidate in self.known and len(candidate) > 1:
+                if all(letter in self.known for letter in candidate):
+                    raise self.error(start, f"{candidate} may be one name or a product; use \\cdot")
+                break
+            if candidate in FUNCTIONS or candidate in ("pi", "integral"):
+                break
+        else:
+            if run.rstrip("0123456789") in GREEK:
+                raise self.error(start, f"write \\{run.rstrip('0123456789')} with its backslash")
+            candidate = word[0]
+        self.at = start + len(candidate)
+        return candidate
+
+    def _subscript(self) -> str:
+        start = self.at
+        if found := self._take("[₀-₉]+"):
+            return found[0].translate(_SUBSCRIPTS)
+        if not (found := self._take(_LATEX_SUBSCRIPT if self.latex else "_([A-Za-z0-9_]+)")):
+            return ""
+        text = re.sub(r"\\(?:mathrm|text|mathit|rm)(?![a-z])|[\\{},\s]", "", found[1])
+        if not re.fullmatch("[A-Za-z0-9_]+", text):
+            raise self.error(start, "a subscript may hold only letters and digits")
+        return text if text.isdigit() else "_" + text

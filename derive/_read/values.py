@@ -1,0 +1,147 @@
+"""Anything that holds a scalar or a matrix (text, lists, NumPy, SymPy) to exact SymPy."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._errors import DeriveError, LimitError
+from .._limits import MAX_INPUTS, MAX_STATES
+from . import arithmetic as do
+from .arithmetic import Value
+from .parser import Parser, ragged
+from .scope import Scope
+from .tokens import Lexer
+
+_ASSIGNMENT = re.compile(r"\s*\$?\s*[A-Za-z]\w*\s*:?=(?!=)")
+_LEFT_SIDE = re.compile(r"\s*\$?\s*[\\A-Za-zΦ\[](?:\^\{-1\}|\^-1|\^\{-\}|\^-|[^-+*/=<>;&])*=")
+_DTYPE = re.compile(r",\s*dtype=[\w.]+(?=\s*\))|//\s*MatrixForm|\.(?=\s*\$*\s*$)(?<=\D\.)")
+_MATLAB_FACTOR = re.compile(r"\s*(1\.0e[-+]\d+\s*\*)\s*\n(.*)", re.DOTALL)
+
+
+def _blanked(pattern: re.Pattern[str], text: str, start_only: bool = False) -> str:
+    """Overwrite what `pattern` finds with spaces, so that positions stay as they were."""
+    while found := (pattern.match if start_only else pattern.search)(text):
+        text = text[: found.start()] + re.sub(r"[^\n]", " ", found[0]) + text[found.end() :]
+    return text
+
+
+def _drawn(label: str, text: str) -> str:
+    """Turn what sympy.pprint draws into rows, if every entry is on one line."""
+    lines = [line.strip() for line in text.strip().splitlines()]
+    if len(lines) < 2 or not all(re.fullmatch(r"[⎡⎢⎣].*[⎤⎥⎦]|\[[^\[\]]*\]", x) for x in lines):
+        return text
+    inner = [line[1:-1] for line in lines]
+    if len(inner) % 2 == 0 or any(map(str.strip, inner[1::2])) or not all(map(str.strip, inner[::2])):
+        raise DeriveError(f"{label}: cannot read a drawing with raised or stacked parts; paste print(M)")
+    return "[" + "\n".join(inner[::2]) + "]"
+
+
+def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
+    """Read a text, less the trimmings that come along when it is copied."""
+    Lexer(label, text, ())  # refuses a text that is too long
+    text = _blanked(_LEFT_SIDE if scope.closed else _ASSIGNMENT, _blanked(_DTYPE, text), True)
+    if not text.strip():
+        raise DeriveError(f"{label} is empty")
+    if bare_rows and (scaled := _MATLAB_FACTOR.fullmatch(text)):
+        text = f"{scaled[1]} [{scaled[2]}]"
+    return Parser(label, _drawn(label, text), scope).whole(bare_rows)
+
+
+def name_of(label: str, text: str) -> str:
+    """The name that a text such as \\omega_0 spells."""
+    tokens = list(Lexer(label, text.strip(), ()).tokens())
+    if [token.kind for token in tokens[:-1]] != ["name"] or tokens[0].text in ("pi", "\\e"):
+        raise DeriveError(f"{label}: {text.strip()!r} cannot be a name")
+    return tokens[0].text
+
+
+def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
+    bound = {v for node in x.atoms(sp.Integral, sp.Lambda) for v in node.variables}
+    try:
+        names = {s: name_of("a symbol", s.name) for s in x.free_symbols - bound}
+        values = {symbol: scope.lookup(name, False) for symbol, name in names.items()}
+        for f in x.atoms(sp.Float):
+            values[f] = do.number(repr(float(f)) if f._prec == 53 else str(f))
+        if x.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
+            raise DeriveError(f"{x} is not finite")
+        return do.substitute(x, values)
+    except DeriveError as error:
+        raise type(error)(f"{label}: {error}") from None
+
+
+def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
+    """One exact value. A float means its shortest decimal form."""
+    scope = scope or Scope()
+    if isinstance(x, np.ndarray) and x.size == 1:
+        x = x.ravel()[0]
+    if isinstance(x, sp.Expr) and not x.is_Matrix:
+        return _from_sympy(label, x, scope)
+    value = parse(label, x, scope) if isinstance(x, str) else None
+    try:
+        if value is not None:
+            return do.scalar(value)
+        if isinstance(x, complex | np.complexfloating) and x.imag == 0:
+            x = x.real
+        if isinstance(x, numbers.Rational) and not isinstance(x, bool):
+            return do.multiply(sp.Rational(int(x.numerator), int(x.denominator)), sp.S.One)
+        if isinstance(x, float | np.floating | Decimal):
+            return do.number(str(x))
+        raise DeriveError(f"expected a real number or a formula, not {repr(x)[:40]}")
+    except DeriveError as error:
+        raise type(error)(f"{label}: {error}") from None
+
+
+def _require_size(label: str, rows: int, columns: int) -> None:
+    if max(rows, columns) > max(MAX_STATES, MAX_INPUTS):
+        raise LimitError(
+            f"{label} is {rows}x{columns}, past the limit of {MAX_STATES} states and {MAX_INPUTS} "
+            "inputs for a derivation; use runtime.NumericProjector"
+        )
+
+
+def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix:
+    """An exact matrix. A flat list is one row, and a scalar is 1x1."""
+    scope = scope or Scope()
+    if isinstance(x, str):
+        value = parse(label, x, scope, bare_rows=not scope.closed)
+        value = value if do.is_matrix(value) else sp.ImmutableMatrix([value])
+        _require_size(label, *value.shape)
+        return value
+    if hasattr(x, "toarray"):  # sparse
+        _require_size(label, x.shape[0], x.shape[-1])
+        x = x.toarray()
+    if isinstance(x, sp.MatrixExpr | sp.MatrixBase):
+        _require_size(label, *x.shape)
+        x = (x if isinstance(x, sp.MatrixBase) else x.as_explicit()).tolist()
+    elif hasattr(x, "__array__") and not isinstance(x, sp.Basic):
+        x = np.atleast_1d(np.ma.filled(x, np.nan) if np.ma.is_masked(x) else np.asarray(x))
+    lists = (list, tuple, np.ndarray)
+    rows = x if isinstance(x, lists) else [x]
+    if not any(isinstance(row, lists) for row in rows):
+        rows = [rows]
+    rows = [row if isinstance(row, lists) else [row] for row in rows]
+    if not len(rows[0]):
+        raise DeriveError(f"{label} is empty")
+    _require_size(label, len(rows), len(rows[0]))
+    for number, row in enumerate(rows, 1):
+        if len(row) != len(rows[0]):
+            raise DeriveError(f"{label}: {ragged(number, len(row), len(rows[0]))}")
+    return sp.ImmutableMatrix(
+        [
+            [scalar(f"{label}[{i}, {j}]", entry, scope) for j, entry in enumerate(row, 1)]
+            for i, row in enumerate(rows, 1)
+        ]
+    )
+
+
+def symbols_in(x: Any) -> set[sp.Symbol]:
+    """The SymPy symbols that a caller put into x."""
+    if isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim and x.dtype == object):
+        return {symbol for item in (x.flat if isinstance(x, np.ndarray) else x) for symbol in symbols_in(item)}
+    return x.free_symbols if isinstance(x, sp.Basic | sp.MatrixBase) else set()

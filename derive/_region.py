@@ -1,0 +1,104 @@
+"""The parameter values that the assumptions allow: signs that hold there, and points inside."""
+
+from __future__ import annotations
+
+import random
+from collections.abc import Iterable, Iterator
+
+import sympy as sp
+
+from ._balls import Point, value
+from ._model import TF, T
+
+
+class Region:
+    """An interval for each symbol, and the relations that are not of that shape."""
+
+    def __init__(self, assumptions: Iterable[sp.Rel]) -> None:
+        self.relations = tuple(assumptions)
+        self.intervals: dict[sp.Symbol, sp.Interval] = {}
+        self.others: list[sp.Rel] = []
+        for relation in (sp.Gt(TF, 0), sp.Gt(T, 0), *self.relations):
+            symbol, end = relation.lhs, relation.rhs
+            if symbol.is_Symbol and end.is_number and relation.rel_op != "!=":
+                strict = "=" not in relation.rel_op
+                above = sp.Interval(end, sp.oo, strict)
+                allowed = above if ">" in relation.rel_op else sp.Interval(-sp.oo, end, True, strict)
+                self.intervals[symbol] = self.intervals.get(symbol, allowed).intersect(allowed)
+            else:
+                self.others.append(relation)
+
+    def sign(self, x: sp.Expr, inside: bool = False) -> int | None:
+        """1 or -1 if x has that sign all over the region (or just its `inside`), else None."""
+        if x.is_number:
+            ball = value(x)
+            return None if ball.imag != 0 else 1 if ball.real > 0 else -1 if ball.real < 0 else None
+        for relation in self.others:
+            if relation.rel_op != "!=" and (inside or "=" not in relation.rel_op):
+                ratio = sp.cancel(x / (relation.gts - relation.lts))
+                if not ratio.has(sp.Add) and (found := self._box_sign(ratio, inside)):
+                    return found
+        return self._box_sign(x, inside)
+
+    def _box_sign(self, x: sp.Expr, inside: bool) -> int | None:
+        """Map each interval to a half line, where SymPy reads signs from coefficients."""
+        mapped = {}
+        for symbol in x.free_symbols:
+            box = self.intervals.get(symbol)
+            if box is None:
+                mapped[symbol] = sp.Dummy(real=True)
+                continue
+            p, q = (
+                sp.Dummy(positive=True) if inside or strict else sp.Dummy(nonnegative=True)
+                for strict in (box.left_open, box.right_open)
+            )
+            if box.end == sp.oo:
+                mapped[symbol] = box.start + p
+            elif box.start == -sp.oo:
+                mapped[symbol] = box.end - q
+            else:
+                mapped[symbol] = (box.start * q + box.end * p) / (p + q)
+        y = x.xreplace(mapped)
+        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < 200:
+            top, bottom = y.as_numer_denom()
+            y = top.expand() / bottom.expand()
+        return 1 if y.is_positive else -1 if y.is_negative else None
+
+    def nonzero(self, x: sp.Expr) -> bool:
+        """Whether the assumptions rule out x = 0."""
+        unequal = (r.lhs - r.rhs for r in self.others if r.rel_op == "!=")
+        return any(sp.cancel(x / other).is_number for other in unequal) or bool(self.sign(x))
+
+    @staticmethod
+    def satisfies(relation: sp.Rel, point: Point) -> bool:
+        gap = value(relation.lhs - relation.rhs, point)
+        side = ">" if gap.real > 0 else "<" if gap.real < 0 else "="
+        return gap.is_finite() and gap.imag == 0 and side in relation.rel_op.replace("!=", "<>")
+
+    def allows(self, point: Point) -> bool:
+        """Whether the point satisfies every assumption about its symbols."""
+        relations = (r for r in (sp.Gt(TF, 0), *self.relations) if r.free_symbols <= point.keys())
+        return all(self.satisfies(relation, point) for relation in relations)
+
+    def points(self, symbols: Iterable[sp.Symbol], decades: float = 0) -> Iterator[Point]:
+        """Seeded points with short decimals: positive ones first, spread over `decades`."""
+        rng, ordered = random.Random(decades), sorted(symbols, key=sp.default_sort_key)
+        misses = found = 0
+        while misses < 3000:
+            spread = decades + 0.5 + misses / 300
+            point = {s: self._draw(s, rng, spread, found < 2 and misses < 100) for s in ordered}
+            if self.allows(point):
+                misses, found = 0, found + 1
+                yield point
+            else:
+                misses += 1
+
+    def _draw(self, symbol: sp.Symbol, rng: random.Random, spread: float, plain: bool) -> sp.Expr:
+        size = sp.Rational(f"{10 ** rng.uniform(-spread, spread):.2e}")
+        box = self.intervals.get(symbol)
+        if box is None:
+            return size if plain or rng.random() < 0.5 else -size
+        if box.start != -sp.oo and box.end != sp.oo:
+            share = size / (1 + size)
+            return box.start + (box.end - box.start) * (sp.Rational(round(share * 100), 100) % 1 or share)
+        return box.start + size if box.end == sp.oo else box.end - size

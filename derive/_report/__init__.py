@@ -1,0 +1,1 @@
+"""From closed forms to text, LaTeX and JSON."""

@@ -1,0 +1,73 @@
+"""The projector on a grid of samples."""
+
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from .checks import AccuracyWarning, Array
+
+GRID_TOLERANCE = 1e-6
+GREGORY = np.array([1070017, 5537111, 932517, 6527875, 1494755, 4641093, 3349879, 3662753])
+
+
+def quadrature(t: Array) -> Array:
+    """Positive weights of order 8 for the increasing times `t`; lower where t is too ragged."""
+    gaps, step = np.diff(t), (t[-1] - t[0]) / (t.size - 1)
+    if t.size >= 16 and np.ptp(gaps) <= 8 * np.spacing(max(-t[0], t[-1])):
+        weights = np.full(t.size, step)
+        weights[:8] = weights[:-9:-1] = step * GREGORY / 3628800
+        return weights
+    # In blocks of about 32 gaps, tilt the trapezoid rule until it is exact for polynomials.
+    ends = np.linspace(0, gaps.size, -(-gaps.size // 32) + 1).astype(int)
+    index = np.minimum(ends[:-1, None] + np.arange(np.diff(ends).max() + 1), ends[1:, None])
+    span = np.diff(t[ends])[:, None]
+    x = (t[index] - t[index[:, :1]]) / span
+    plain = np.gradient(np.pad(x, ((0, 0), (1, 1)), "edge"), axis=1)[:, 1:-1]
+    V = np.polynomial.legendre.legvander(2 * x - 1, min(7, index.shape[1] // 2))
+    gram, eye = (V.mT * plain[:, None]) @ V, np.eye(V.shape[-1])
+    tilt = (V @ np.linalg.solve(gram + 1e-15 * eye, eye[:, :1]))[..., 0]
+    tilt[tilt.min(axis=1) < 0.01] = 1
+    return np.bincount(index.ravel(), (plain * tilt * span).ravel())
+
+
+class Grid:
+    """The basis q sampled with weights. Signals on it are flat: input by input, time last.
+
+    It uses the Gramian of its own weights, so it projects orthogonally however coarse it is.
+    """
+
+    def __init__(self, t: Array, weights: Array, q: Array) -> None:
+        self.t, self.weights, (points, rank, inputs) = t, weights, q.shape
+        self.q = np.ascontiguousarray(q.transpose(1, 2, 0)).reshape(rank, inputs * points)
+        self.weighted = (self.q.reshape(rank, inputs, points) * weights).reshape(self.q.shape)
+        gram = self.weighted @ self.q.T
+        self.error = float(np.abs(gram - np.eye(rank)).max(initial=0))
+        self.inverse = np.linalg.inv(gram) if self.error * rank < 0.5 else np.linalg.pinv(gram)
+
+    @classmethod
+    def sample(cls, basis: Callable[[Array], Array], t: Array) -> "Grid":
+        """Sample `basis` at the times `t`."""
+        return cls(t, quadrature(t), basis(t))
+
+    def correction(self, u: Array, target: Array) -> Array:
+        """The coefficients c for which u + c q is the projection of u."""
+        return (target - u @ self.weighted.T) @ self.inverse
+
+    def warn_if_coarse(self, basis: Callable[[Array], Array], rate: float) -> None:
+        """Say how many points are needed, if there are too few. `rate` is the fastest mode's."""
+        if self.error <= GRID_TOLERANCE:
+            return
+        points, (start, end), width = 16, self.t[[0, -1]], self.q.size // self.t.size
+        while Grid.sample(basis, np.linspace(start, end, points + 1)).error > GRID_TOLERANCE:
+            points *= 2
+            if points * width > 2e6:  # Too many to try: take 16 to the fastest time constant.
+                peak = np.square(basis(self.t[[0, -1]])).sum(axis=(1, 2)).max()
+                points = max(points, int(16 * max(rate, peak) * (end - start)))
+                break
+        message = (
+            f"a grid of {self.t.size} points is too coarse for this system (its integrals are off "
+            f"by {self.error:.0e}); use {points + 1} evenly spaced points, or a grid that is "
+            "finer where the system is fast"
+        )
+        warnings.warn(message, AccuracyWarning, stacklevel=4)
