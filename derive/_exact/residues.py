@@ -6,13 +6,13 @@ import math
 from collections import Counter
 
 import numpy as np
-from flint import fmpq
+from flint import fmpq, fmpq_mpoly
 from sympy.utilities.iterables import strongly_connected_components
 
 from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion, Mode, Wave
-from .field import ONE, RING, Field, parts
+from .field import ONE, RING, Field, Number, parts
 
 
 def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
@@ -34,13 +34,17 @@ def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
     return Counter(dict(sorted(factors.items(), key=lambda item: len(item[0]))))
 
 
-def _irreducible(field: Field, p: Poly) -> Counter[Poly]:
+def cleared(p: Poly) -> fmpq_mpoly:
+    """A multiple of p that has no denominators, with its variable in slot 0."""
     common = ONE
     for c in p:
         common *= parts(c)[1] / common.gcd(parts(c)[1])
-    whole = sum(parts(c)[0] * (common / parts(c)[1]) * RING.gen(0) ** k for k, c in enumerate(p))
+    return sum(parts(c)[0] * (common / parts(c)[1]) * RING.gen(0) ** k for k, c in enumerate(p))
+
+
+def _irreducible(field: Field, p: Poly) -> Counter[Poly]:
     found: Counter[Poly] = Counter()
-    for f, count in whole.factor()[1]:
+    for f, count in cleared(p).factor()[1]:
         coefficients = []
         while f:
             f, c = divmod(f, RING.gen(0))
@@ -79,7 +83,7 @@ def _order(mode: Mode) -> tuple[int, list[int]]:
     return mode.power, [-j if len(f) == 3 else j for f, j in mode.waves]
 
 
-def centered(f: Poly) -> tuple[object, Poly]:
+def centered(f: Poly) -> tuple[Number, Poly]:
     """A rate, and the polynomial whose roots are those of f less that rate."""
     rate = -f[-2] / (len(f) - 1) if len(f) <= 3 else 0
     return rate, al.shifted(f, rate)

@@ -41,6 +41,12 @@ def real(name: str, value: ArrayLike, finite: bool = True) -> Array:
     return array
 
 
+def require(assumption: str, holds: bool) -> None:
+    """Refuse parameter values for which the formulas were not derived."""
+    if not holds:
+        raise ProjectorError(f"this projector assumes {assumption}")
+
+
 def in_range(name: str, value: Array) -> Array:
     """Return `value` unless it overflowed."""
     if not np.isfinite(value).all():

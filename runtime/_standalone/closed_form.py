@@ -157,7 +157,7 @@ class ClosedForm(Interface):
         r, size = ends @ self._ends.T, np.abs(ends) @ np.abs(self._ends.T)
         doubtful = ~(1e-4 * size.max(axis=-1, initial=0) <= np.abs(r).max(axis=-1, initial=0))
         if doubtful.any():  # xf is near the free response, and float64 cancels.
-            with precision(200):
+            with precision(1000):
                 r[doubtful] = decimals(ends[doubtful]) @ self._exact_ends.T
         return r
 

@@ -7,7 +7,7 @@ from .closed_form import ClosedForm, radians
 from .series import decimals
 
 
-def numbers(text: str, *shape: int) -> Array:
+def numbers(shape: tuple[int, ...], text: str) -> Array:
     """The float64 array that `text` spells out."""
     return np.array(text.split(), float).reshape(shape)
 

@@ -1,0 +1,124 @@
+"""The closed forms at one parameter point, as balls, with the eigenvalues split apart."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from flint import acb, arb, arb_mat
+
+from .._balls import Evaluator, Point, roots
+from .._exact.algebra import Matrix, Poly
+from .._exact.expansion import Expansion
+from .._exact.field import Field, Number, Quotient
+
+
+class TooFewBits(Exception):
+    """The working precision cannot decide something."""
+
+
+class Shape(NamedTuple):
+    """t**power exp(rate t), alone or times wave j of s**2 + delta."""
+
+    power: int
+    rate: arb
+    delta: arb | None = None
+    j: int = 0
+
+    def __call__(self, t: arb) -> arb:
+        x = (self.rate * t).exp()
+        for _ in range(self.power):
+            x *= t
+        if self.delta is None:
+            return x
+        beta = abs(self.delta).sqrt()
+        sin, cos = (beta * t).sin_cos() if self.delta > 0 else (beta * t).sinh_cosh()
+        return x * cos if self.j else x * sin / beta
+
+
+class Modal(NamedTuple):
+    """The sum of shapes times matrices. Each row of `table` is one of the matrices, flattened."""
+
+    size: tuple[int, ...]
+    shapes: list[Shape]
+    table: arb_mat
+
+    def at(self, times: list[arb]) -> arb_mat:
+        """The values, flattened, one time to a row."""
+        values = [shape(t) for t in times for shape in self.shapes]
+        return arb_mat(len(times), len(self.shapes), values) * self.table
+
+    def __call__(self, t: arb) -> arb_mat:
+        return arb_mat(*self.size, self.at([t]).entries())
+
+    def matrices(self) -> list[arb_mat]:
+        return [arb_mat(*self.size, row) for row in self.table.tolist()]
+
+    def times(self, left: arb_mat) -> Modal:
+        """left times this function."""
+        entries = [x for M in self.matrices() for x in (left * M).entries()]
+        size = left.nrows(), self.size[1]
+        return Modal(size, self.shapes, arb_mat(len(self.shapes), size[0] * size[1], entries))
+
+
+class Balls:
+    """Turns exact numbers and expansions into balls, in FLINT's current precision."""
+
+    def __init__(self, field: Field, point: Point) -> None:
+        self.field, self.evaluate = field, Evaluator(point)
+        self._roots: dict[Poly, list[acb]] = {}
+
+    def number(self, x: Number) -> arb:
+        return self.evaluate(self.field.expression(x)).real if isinstance(x, Quotient) else arb(x)
+
+    def matrix(self, M: Matrix) -> arb_mat:
+        return arb_mat(*M.shape, [self.number(x) for x in M.flat])
+
+    def modal(self, expansion: Expansion) -> Modal:
+        """An expansion whose modes hold at most one wave each."""
+        modes, weights = list(expansion.terms), []
+        groups = dict.fromkeys((k, rate, waves and waves[0].f) for k, rate, waves in modes)
+        shapes = []
+        for group in groups:
+            for shape, weight in self._split(*group):
+                shapes.append(shape)
+                for k, rate, waves in modes:
+                    member = (k, rate, waves and waves[0].f) == group
+                    weights.append(weight[waves[0].j if waves else 0] if member else 0)
+        entries = [self.number(x) for M in expansion.terms.values() for x in M.flat]
+        table = arb_mat(len(modes), expansion.shape[0] * expansion.shape[1], entries)
+        return Modal(expansion.shape, shapes, arb_mat(len(shapes), len(modes), weights) * table)
+
+    def _split(self, power: int, exact: Number, f: Poly) -> Iterator[tuple[Shape, list[arb]]]:
+        """Shapes, each with its weight in every wave of f."""
+        rate = self.number(exact)
+        if not f:
+            yield Shape(power, rate), [arb(1)]
+            return
+        coefficients = [self.number(c) for c in f]
+        if len(f) == 3:
+            if 0 in (delta := coefficients[0]):
+                raise TooFewBits
+            if not delta * 5 + rate * rate < 0:  # Real roots stay a pair if they are close.
+                for j in (1, 0):
+                    yield Shape(power, rate, delta, j), [arb(1 - j), arb(j)]
+                return
+        if f not in self._roots:
+            found = roots([acb(c) for c in coefficients])
+            self._roots[f] = sorted(found, key=lambda z: (-float(z.real), float(z.imag)))
+        found = self._roots[f]
+        for z in found:
+            if not z.is_finite() or sum(z.conjugate().overlaps(y) for y in found) != 1:
+                raise TooFewBits
+            slope = acb(0)
+            for k in range(len(f) - 1, 0, -1):
+                slope = slope * z + k * coefficients[k]
+            residues = [z**j / slope for j in range(len(f) - 1)]
+            if 0 in z.imag:
+                yield Shape(power, rate + z.real), [x.real for x in residues]
+            elif z.imag > 0:
+                pair = power, rate + z.real, z.imag * z.imag
+                yield Shape(*pair, 1), [2 * x.real for x in residues]
+                yield Shape(*pair, 0), [-2 * z.imag * x.imag for x in residues]
+
+

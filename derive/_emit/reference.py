@@ -1,0 +1,116 @@
+"""Everything that a projector needs, at one parameter point, to a certain accuracy.
+
+All arithmetic is on balls. The precision rises until their radii show that enough digits are right.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from flint import arb, arb_mat, ctx
+
+from runtime._standalone.checks import Array
+from runtime._standalone.parametric import whiten
+
+from .._balls import Point
+from .._errors import LimitError
+from .._exact.derivation import Derivation
+from .modal import Balls, Modal, TooFewBits
+
+MAX_BITS = 2**18
+
+
+def floats(M: arb_mat) -> Array:
+    """Midpoints as float64; a ball that holds zero is zero."""
+    entries = [0.0 if 0 in x else float(x) for x in M.entries()]
+    return np.array(entries).reshape(M.nrows(), M.ncols())
+
+
+def objects(M: arb_mat) -> Array:
+    return np.array(M.entries(), object).reshape(M.nrows(), M.ncols())
+
+
+def largest(entries: list[arb]) -> arb:
+    return max((x.abs_lower() for x in entries), default=arb(0))
+
+
+def _require(M: arb_mat, bits: int, by_row: bool = False) -> None:
+    """Each radius must be `bits` below the largest entry, or below anything that float64 holds."""
+    for part in M.tolist() if by_row else [M.entries()]:
+        allowed = max(largest(part), arb(2) ** -1100) * arb(2) ** -bits
+        if not all(x.rad() <= allowed for x in part):
+            raise TooFewBits
+
+
+@dataclass(frozen=True)
+class Reference:
+    bits: int
+    digits: int  # that `ends` needs, so that no end states can cancel them all
+    tf: arb
+    phi: Modal
+    F: Modal
+    basis: Modal  # q at tf - t
+    ends: arb_mat  # takes (x0, xf) to r
+    gap: Array  # takes (x0, xf) to what no control can change
+    gramian: Array
+    jacobian: Array
+
+    def sample_basis(self, t: Array) -> Array:
+        """q at the times t. The float nearest to tf stands for tf."""
+        with ctx.workprec(self.bits):
+            values = self.basis.at([self.tf * (1 - arb(x) / float(self.tf)) for x in t.tolist()])
+            return floats(values).reshape(t.size, *self.basis.size)
+
+    def sample_phi(self, t: Array) -> Array:
+        with ctx.workprec(self.bits):
+            return floats(self.phi.at([arb(x) for x in t.tolist()])).reshape(t.size, *self.phi.size)
+
+
+def reference(d: Derivation, point: Point) -> Reference:
+    bits = 320
+    while bits <= MAX_BITS:
+        try:
+            with ctx.workprec(bits):
+                return _attempt(d, Balls(d.field, point))
+        except TooFewBits:
+            bits *= 2
+    raise LimitError(
+        f"the constants of the projector need more than the limit of {MAX_BITS * 3 // 10} digits; "
+        "shorten the horizon"
+    )
+
+
+def _attempt(d: Derivation, balls: Balls) -> Reference:
+    n, rank, tf = d.model.n, d.rank, balls.evaluate(d.model.tf).real
+    phi, F = balls.modal(d.phi), balls.modal(d.F)
+    at_end, first, last = phi(tf), F(arb(0)), F(tf)
+    W = last * at_end.transpose() - first
+    # Modes that no input reaches cancel in J, and may be too large to cancel in balls.
+    J = first * phi(-tf).transpose() - last if rank == n else balls.modal(d.jacobian)(tf)
+    identity = arb_mat(np.eye(n, dtype=int).tolist())
+    V = identity if rank == n else balls.matrix(d.reachable)
+    whitened = whiten(objects(W), objects(V))
+    if whitened is None:
+        raise TooFewBits
+    M = arb_mat(rank, n, list(whitened.flat))
+    spread = max(largest(M.entries()) * largest(W.entries()).sqrt(), arb(1))
+    digits = 30 + min(650, math.ceil(float(spread.log()) / math.log(10)))
+    blocks = [-M * at_end, M]
+    gaps = []
+    if rank < n:
+        outside = identity
+        if rank:
+            outside -= V.transpose() * (V * V.transpose()).solve(V, nonstop=True)
+        gaps = [-outside * at_end, outside]
+    basis = balls.modal(d.response).times(M)
+    for block in blocks:
+        _require(block, digits * 10 // 3 + 10, by_row=True)
+    for block in (J, *gaps, *(basis.at([t]) for t in (arb(0), tf / 3, tf))):
+        _require(block, 100)
+    for block in (*(arb_mat([[W[i, i]]]) for i in range(n)), phi(arb(0))):
+        _require(block, 100)
+    ends = arb_mat(rank, 2 * n, list(np.hstack([objects(block) for block in blocks]).flat))
+    gap = np.hstack([floats(x) for x in gaps]).clip(-1e308, 1e308) if gaps else np.empty((0, 2 * n))
+    return Reference(ctx.prec, digits, tf, phi, F, basis, ends, gap, floats(W), floats(J))

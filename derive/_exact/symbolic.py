@@ -1,0 +1,215 @@
+"""The closed forms as explicit SymPy expressions, in real form."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from .._balls import value
+from .._model import TAU, Names, T
+from .._region import Region
+from . import algebra as al
+from .derivation import Derivation, polynomial
+from .expansion import Expansion, Wave
+from .field import Number
+
+
+class RootSum(sp.RootSum):
+    """A sum over roots that is never factored, and whose digits and derivatives are right.
+
+    SymPy's own fails to converge at high degree, and takes the roots to be constant in parameters.
+    """
+
+    def __new__(cls, f: sp.Expr, term: sp.Lambda, z: sp.Symbol) -> RootSum:
+        return cls._new(sp.PurePoly(f, z), term)
+
+    def _eval_evalf(self, prec: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        exact = self.xreplace({x: sp.Rational(x) for x in self.atoms(sp.Float)})
+        for bits in (prec + 64, 4 * prec + 256, 16 * prec + 2048):
+            ball = value(exact, bits=bits).real
+            if ball.rel_accuracy_bits() > prec:
+                mantissa, exponent = map(int, ball.mid().man_exp())
+                return sp.Float(mantissa, precision=prec) * sp.Float(2, precision=prec) ** exponent
+        return sp.S.Zero if ball.is_finite() and 0 in ball else sp.nan
+
+    def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
+        f, term, z = self.args
+        slope = term(z).diff(x) - term(z).diff(z) * f.diff(x) / f.diff(z)
+        return RootSum(f, sp.Lambda(z, slope), z)
+
+
+class Quadratic(NamedTuple):
+    """The polynomial s**2 + delta, with delta = outer**2 inner."""
+
+    delta: sp.Expr
+    outer: sp.Expr
+    inner: sp.Expr
+    gate: sp.Expr  # has the sign of delta where no `idle` factor is zero; 1 or -1 if that is known
+    idle: tuple[sp.Expr, ...]
+
+    @classmethod
+    def of(cls, delta: sp.Expr, region: Region) -> Quadratic:
+        outer = inner = gate = sp.S.One
+        idle = []
+        content, primitive = delta.as_content_primitive()
+        for factor in (content, *sp.Mul.make_args(primitive)):
+            base, k = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            outer, inner = outer * base ** int(k / 2), inner * base ** (k - 2 * int(k / 2))
+            sign = region.sign(base, inside=True) if k % 2 else 1
+            gate = sp.Mul(gate, sign or base)
+            if sign:
+                idle.append(base)
+        content, rest = inner.as_coeff_Mul()
+        top, bottom = (rest * sp.sign(content)).as_numer_denom()
+        if not gate.is_number and (sign := region.sign(gate, inside=True)):
+            gate, idle = sp.Integer(sign), [*idle, gate]
+        return cls(delta, outer * sp.sqrt(abs(content)), top.expand() / bottom, gate, tuple(idle))
+
+    def beta(self, sign: int) -> sp.Expr:
+        """A square root of sign * delta. The waves are even in it, so either one will do."""
+        top, bottom = self.inner.as_numer_denom()
+        return self.outer * sp.sqrt((sign * top).expand() / bottom)
+
+
+def oscillation(j: int, sign: int, beta: sp.Expr, t: sp.Expr) -> sp.Expr:
+    """Wave j of s**2 + sign beta**2."""
+    if not sign:
+        return sp.S.One if j else t
+    cos, sin = (sp.cos, sp.sin) if sign > 0 else (sp.cosh, sp.sinh)
+    return cos(beta * t) if j else sin(beta * t) / beta
+
+
+class Formulas:
+    """Writes out a derivation. A subclass may abbreviate numbers, rates, waves and factors."""
+
+    def __init__(self, derivation: Derivation) -> None:
+        self.derivation, self.model = derivation, derivation.model
+        self.region = Region(self.model.assumptions)
+        self.names = Names([*self.model.parameters, *self.model.fixed, "t", "tf"])
+        self.z = sp.Symbol(self.names.fresh("z"))
+        self._quadratics: dict[al.Poly, Quadratic] = {}
+
+    def number(self, x: Number) -> sp.Expr:
+        return self.derivation.field.expression(x)
+
+    def rate(self, x: Number) -> sp.Expr:
+        return self.derivation.field.expression(x)
+
+    def quadratic(self, f: al.Poly) -> Quadratic:
+        if f not in self._quadratics:
+            self._quadratics[f] = Quadratic.of(self.derivation.field.expression(f[0]), self.region)
+        return self._quadratics[f]
+
+    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
+        f, j = wave
+        if len(f) > 3:
+            p, z = polynomial(self.derivation.field, f, self.z), self.z
+            return RootSum(p, sp.Lambda(z, z**j * sp.exp(z * t) / p.diff(z)), z)
+        q = self.quadratic(f)
+        if q.gate.is_number:
+            return oscillation(j, q.gate, q.beta(q.gate), t)
+        cases = [(oscillation(j, sign, q.beta(sign), t), sign * q.delta > 0) for sign in (1, -1)]
+        return sp.Piecewise(*cases, (oscillation(j, 0, sp.S.Zero, t), True))
+
+    def group(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
+        """The sum of coefficients times functions of time."""
+        return sp.Add(*(coefficient * x for coefficient, x in terms))
+
+    def factor(self, M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+        return M
+
+    def matrix(self, expansion: Expansion, t: sp.Expr) -> sp.ImmutableMatrix:
+        """The value at time t, each entry grouped by exponential."""
+        waves = {w: self.wave(w, t) for w in dict.fromkeys(w for m in expansion.terms for w in m.waves)}
+        groups: dict[Number, list[tuple[sp.Expr, al.Matrix]]] = {}
+        for mode, M in expansion.terms.items():
+            shape = sp.Mul(t**mode.power, *(waves[w] for w in mode.waves))
+            groups.setdefault(mode.rate, []).append((shape, M))
+        growth = {rate: sp.exp(self.rate(rate) * t) for rate in groups}
+
+        def entry(i: int, j: int) -> sp.Expr:
+            return sp.Add(
+                *(
+                    growth[rate] * self.group([(self.number(M[i, j]), x) for x, M in terms if M[i, j]])
+                    for rate, terms in groups.items()
+                )
+            )
+
+        return sp.ImmutableMatrix(*expansion.shape, lambda i, j: entry(int(i), int(j)))
+
+    def constant(self, M: al.Matrix) -> sp.ImmutableMatrix:
+        return sp.ImmutableMatrix(*M.shape, [self.number(x) for x in M.flat])
+
+    @cached_property
+    def phi(self) -> sp.ImmutableMatrix:
+        return self.matrix(self.derivation.phi, T)
+
+    @cached_property
+    def gramian(self) -> sp.ImmutableMatrix:
+        d, tf = self.derivation, self.model.tf
+        if d.gramian is not None:
+            return self.matrix(d.gramian, tf)
+        F, phi = self.factor(self.matrix(d.F, tf)), self.factor(self.matrix(d.phi, tf))
+        return product(F, phi.T) - self.matrix(d.F.at_zero(), tf)
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableMatrix:
+        return self.matrix(self.derivation.jacobian, self.model.tf)
+
+    def response(self, t: sp.Expr) -> sp.ImmutableMatrix:
+        """G(t) = Phi(tf - t) B."""
+        return self.matrix(self.derivation.response, self.model.tf - t)
+
+    def vector(self, stem: str, length: int) -> list[str]:
+        return [self.names.fresh(f"{stem}{i + 1}") for i in range(length)]
+
+    @cached_property
+    def signals(self) -> tuple[list[sp.Symbol], list[sp.Symbol], list[Any], sp.Symbol]:
+        """The symbols of x0 and xf, the functions of u, and the variable of integration."""
+        n, m = self.model.n, self.model.m
+        x0, xf = ([sp.Symbol(name) for name in self.vector(stem, n)] for stem in ("x0_", "xf_"))
+        u = [self.names.fresh("u")] if m == 1 else self.vector("u", m)
+        return x0, xf, list(map(sp.Function, u)), sp.Symbol(self.names.fresh(TAU.name, "sigma"))
+
+    def miss(self, phi: sp.Matrix, G: sp.Matrix) -> sp.ImmutableMatrix:
+        """How far u leaves the state from xf, given Phi(tf) and G(tau)."""
+        x0, xf, u, tau = self.signals
+        driven = product(G, sp.Matrix([f(tau) for f in u]))
+        integrals = driven.applyfunc(lambda x: sp.Integral(x, (tau, 0, self.model.tf)) if x != 0 else x)
+        return sp.ImmutableMatrix(xf) - product(phi, sp.Matrix(x0)) - integrals
+
+    @cached_property
+    def projector(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
+        """P(u)(t). From rank 4 on W stays under an inverse sign, as its adjugate is unreadable."""
+        d, (*_, u, tau) = self.derivation, self.signals
+        given = sp.ImmutableMatrix([f(T) for f in u])
+        G, W = self.response(T), self.gramian
+        miss = self.miss(self.matrix(d.phi, self.model.tf), self.response(tau))
+        if not d.rank:
+            return given
+        if d.rank < self.model.n:
+            V = self.constant(d.reachable)
+            G, W, miss = product(V, G), product(product(V, W), V.T), product(V, miss)
+        if d.rank > 3:
+            return sp.MatAdd(given, sp.MatMul(G.T, sp.Inverse(W), miss))
+        return given + product(G.T, product(inverse(W), miss))
+
+
+def product(a: sp.Matrix, b: sp.Matrix) -> sp.ImmutableMatrix:
+    """a b, with no attempt to simplify it."""
+    rows: Sequence[list[sp.Expr]] = a.tolist()
+    columns = b.T.tolist()
+    return sp.ImmutableMatrix([[sp.Add(*map(sp.Mul, x, y)) for y in columns] for x in rows])
+
+
+def inverse(M: sp.Matrix) -> sp.ImmutableMatrix:
+    """The adjugate of a small matrix over its determinant, with the entries left as they are."""
+    blank = sp.Matrix(*M.shape, lambda i, j: sp.Dummy() if M[i, j] != 0 else 0)
+    entries = {x: y for x, y in zip(blank, M, strict=True) if y != 0}
+    determinant = blank.det(method="laplace")
+    return sp.ImmutableMatrix(blank.adjugate(method="laplace") / determinant).xreplace(entries)

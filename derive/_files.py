@@ -1,0 +1,42 @@
+"""Writing files so that nothing is lost: whole or not at all, and never over someone's work."""
+
+from __future__ import annotations
+
+import os
+import secrets
+import shutil
+from collections.abc import Callable
+from pathlib import Path
+
+from ._errors import DeriveError
+
+
+def require_replaceable(path: Path, force: bool, is_ours: Callable[[bytes], bool]) -> None:
+    """Refuse a path that holds anything but derive's own output, unless `force` is set."""
+    try:
+        if path.exists() and not path.is_file():
+            raise DeriveError(f"cannot write {path}: it is not a regular file")
+        if path.exists() and not force and not is_ours(path.read_bytes()):
+            raise DeriveError(
+                f"{path} exists, and derive did not write it as it stands; "
+                "choose another name, or replace it with --force"
+            )
+    except OSError as error:
+        raise DeriveError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write(path: Path, content: bytes) -> None:
+    """Write beside the file, then rename."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".derive-{secrets.token_hex(6)}.tmp")
+    try:
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            temporary.write_bytes(content)
+            if target.exists():
+                shutil.copymode(target, temporary)
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        raise DeriveError(f"cannot write {path}: {error.strerror}") from None

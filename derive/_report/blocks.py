@@ -1,0 +1,75 @@
+"""The pieces of a report, before they are set as text or as LaTeX."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+
+class Math(NamedTuple):
+    """A fixed formula of ours, in both spellings."""
+
+    text: str
+    latex: str
+
+
+class Ordered(sp.Expr):
+    """A sum that is printed in the order of its terms."""
+
+    def _sympystr(self, printer: Any) -> str:
+        return " + ".join(map(printer._print, self.args))
+
+    _latex = _sympystr
+
+
+class Text:
+    """A paragraph. Its strings are prose and its other parts are mathematics."""
+
+    def __init__(self, *parts: str | Math | sp.Basic) -> None:
+        self.parts = parts
+
+
+class Equation(NamedTuple):
+    left: sp.Basic | Math
+    right: sp.Basic | Math
+
+
+class Array(NamedTuple):
+    """A matrix. If it is too wide it is listed by entry, as stem11, stem12 and so on."""
+
+    left: sp.Basic | Math
+    stem: str
+    entries: sp.ImmutableMatrix
+    symmetric: bool = False
+
+    def name(self, i: int, j: int) -> sp.Symbol:
+        indices = [i + 1] if self.entries.cols == 1 else [i + 1, j + 1]
+        return sp.Symbol(self.stem + ("_" if max(self.entries.shape) > 9 else "").join(map(str, indices)))
+
+    def listed(self) -> list[Equation | Text]:
+        M = self.entries
+        places = [(i, j) for i in range(M.rows) for j in range(i * self.symmetric, M.cols)]
+        shown = [(i, j) for i, j in places if M[i, j] != 0 or len(places) <= 4]
+        notes = [", which is symmetric,"] if self.symmetric else []
+        rest = " (the others are 0)" if len(shown) < len(places) else ""
+        head = Text(self.left, *notes, f" has the entries{rest}")
+        return [head, *(Equation(self.name(i, j), M[i, j]) for i, j in shown)]
+
+
+class Case(NamedTuple):
+    condition: sp.Basic
+    name: str
+    equations: list[Equation]
+
+
+class Cases(NamedTuple):
+    cases: list[Case]
+
+
+Block = Text | Equation | Array | Cases
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: list[Block]

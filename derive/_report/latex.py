@@ -1,0 +1,97 @@
+"""Formulas and reports as LaTeX."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+from sympy.printing.latex import LatexPrinter
+
+from .._read.tokens import ACCENTS, GREEK
+from .._templates import fill
+from .blocks import Block, Cases, Equation, Math, Section, Text
+from .text import PositiveFirst, grid
+
+_LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"  # LaTeX lacks them
+_LETTERS = GREEK - set(_LATIN_CAPITALS.split())
+_ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "-": "-{}"}
+
+
+def escape(text: str) -> str:
+    return re.sub(r"[\\^~&%$#_{}]|-(?=-)", lambda c: _ESCAPES.get(c[0], "\\" + c[0]), text)
+
+
+def _word(text: str) -> str:
+    if text in _LETTERS:
+        return "\\" + text
+    return text if len(text) == 1 or text.isdigit() else rf"\mathit{{{escape(text)}}}"
+
+
+def name(text: str) -> str:
+    """A name as mathematics. Unlike SymPy's, it finds no markup in names such as xnorm or a__b."""
+    if text.endswith("'"):
+        return name(text[:-1]) + "'"
+    stem, _, accent = text.rpartition("_")
+    if stem and accent in ACCENTS:
+        return rf"\{ACCENTS[accent]}{{{name(stem)}}}"
+    text = re.sub(r"^([tx])f(?=_\d+$|$)", r"\1_f", text)
+    found = re.fullmatch(r"([A-Za-z]+)(\d*)((?:_[A-Za-z0-9]+)*)", text)
+    if not found:
+        return _word(text)
+    subscript = ",".join(_word(part) for part in [found[2], *found[3].split("_")] if part)
+    return _word(found[1]) + (f"_{{{subscript}}}" if subscript else "")
+
+
+class Printer(PositiveFirst, LatexPrinter):
+    def _print_Symbol(self, x: sp.Symbol, style: str = "plain") -> str:
+        return name(x.name)
+
+    def _print_Function(self, x: sp.Function, exp: str | None = None) -> str:
+        if not isinstance(x, AppliedUndef):
+            return super()._print_Function(x, exp)
+        call = rf"{name(x.name)}\left({self._print(x.args[0])}\right)"
+        return call if exp is None else f"{call}^{{{exp}}}"
+
+    def _print_ExpBase(self, x: sp.exp, exp: str | None = None) -> str:
+        return self._do_exponent(rf"\mathrm{{e}}^{{{self._print(x.args[0])}}}", exp)
+
+    def _print_Exp1(self, _: Any) -> str:
+        return r"\mathrm{e}"
+
+
+def math(x: Math | sp.Basic) -> str:
+    return x.latex if isinstance(x, Math) else Printer({"mat_str": "array"}).doprint(x)
+
+
+def _breakable(x: Math | sp.Basic) -> str:
+    """TeX breaks a formula at its signs, but not inside a fraction or sized brackets."""
+    if isinstance(x, sp.Mul) and len(str(x)) > 80 and (bottom := sp.fraction(x)[1]) != 1:
+        top = _breakable(sp.fraction(x)[0])
+        return rf"\frac{{1}}{{{math(bottom)}}} \bigl({top}\bigr)"
+    return re.sub(r"\\(?:left|right)(?=[()])", "", math(x))
+
+
+def _equation(equation: Equation) -> str:
+    return rf"$\displaystyle {math(equation.left)} = {_breakable(equation.right)}$"
+
+
+def paragraphs(block: Block) -> Iterator[str]:
+    if isinstance(block, Text):
+        yield "".join(escape(x) if isinstance(x, str) else f"${_breakable(x)}$" for x in block.parts)
+    elif isinstance(block, Equation):
+        yield _equation(block)
+    elif isinstance(block, Cases):
+        for condition, regime, equations in block.cases:
+            yield f"If ${math(condition)}$ ({regime}): " + r",\quad ".join(map(_equation, equations))
+    elif grid(block):
+        yield f"${math(block.left)} = {math(block.entries)}$"
+    else:
+        yield from (paragraph for part in block.listed() for paragraph in paragraphs(part))
+
+
+def render(title: str, sections: list[Section]) -> str:
+    body = [(head, [p for block in blocks for p in paragraphs(block)]) for head, blocks in sections]
+    return fill("report.tex.j2", title=escape(title), sections=body).rstrip()

@@ -1,0 +1,110 @@
+"""Formulas and reports as plain text, in the syntax that derive reads."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterator
+from typing import Any
+
+import sympy as sp
+from sympy.printing.str import StrPrinter
+
+from .blocks import Array, Block, Cases, Equation, Math, Section, Text
+
+WIDTH = 100
+
+
+class PositiveFirst:
+    """For a printer: write tf - t, not -t + tf."""
+
+    def _as_ordered_terms(self, x: sp.Add, order: str | None = None) -> list[sp.Expr]:
+        terms = x.as_ordered_terms()
+        first = next((i for i, term in enumerate(terms) if not term.could_extract_minus_sign()), 0)
+        return [terms.pop(first), *terms]
+
+
+class Printer(PositiveFirst, StrPrinter):
+    def _print_Exp1(self, _: Any) -> str:
+        return "exp(1)"  # E may be a parameter.
+
+    def _print_ImaginaryUnit(self, _: Any) -> str:
+        return "sqrt(-1)"
+
+    def _print_Dummy(self, x: sp.Dummy) -> str:
+        return x.name
+
+    def _print_Relational(self, x: sp.Rel) -> str:
+        return f"{self._print(x.lhs)} {x.rel_op.replace('==', '=')} {self._print(x.rhs)}"
+
+    def _print_Or(self, x: sp.Or) -> str:
+        return "(" + " or ".join(map(self._print, x.args)) + ")"
+
+    def _print_Integral(self, x: sp.Integral) -> str:
+        return "i" + super()._print_Integral(x)[1:]
+
+    def _print_MatrixBase(self, M: sp.Matrix) -> str:
+        return "[" + "; ".join(", ".join(map(self._print, row)) for row in M.tolist()) + "]"
+
+
+def plain(x: str | Math | sp.Basic) -> str:
+    if isinstance(x, str | Math):
+        return x if isinstance(x, str) else x.text
+    return Printer().doprint(x).replace("**", "^")
+
+
+def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) -> list[str]:
+    """Lines within the width. A formula breaks before a sign, as far out of brackets as it can."""
+    lines, line = [], " " * indent + text
+    while len(line) > WIDTH:
+        depth, breaks = 0, []
+        for i, character in enumerate(line[: WIDTH + 1]):
+            depth += (character in "([") - (character in ")]")
+            if i > max(WIDTH // 3, indent + hang) and character in (" */" if split_words else " "):
+                sign = character == " " and (line[i + 1 : i + 3] in ("+ ", "- ") or line[i - 1] in ",;")
+                breaks.append((-depth - (not sign) * 1.5, i))
+        cut = max(breaks)[1] if breaks else WIDTH if split_words else line.find(" ", WIDTH)
+        if cut < 0:
+            break
+        lines.append(line[:cut])
+        line = " " * (indent + hang) + line[cut:].lstrip()
+    return [*lines, line]
+
+
+def paragraph(text: str, indent: int = 0) -> list[str]:
+    pad = " " * indent
+    return textwrap.wrap(text, WIDTH, initial_indent=pad, subsequent_indent=pad, break_on_hyphens=False)
+
+
+def grid(block: Array) -> list[str] | None:
+    """The matrix in rows and columns, if it fits and nothing refers to its entries by name."""
+    if block.symmetric and block.entries.rows > 1 and block.entries.has(sp.Function):
+        return None
+    cells = [[plain(x) for x in row] for row in block.entries.tolist()]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    head = f"  {plain(block.left)} = "
+    rows = ["[ " + "   ".join(map(str.ljust, row, widths)) + " ]" for row in cells]
+    if len(head) + len(rows[0]) > WIDTH:
+        return None
+    return [(" " * len(head) if i else head) + row for i, row in enumerate(rows)]
+
+
+def lines(block: Block) -> Iterator[str]:
+    if isinstance(block, Text):
+        parts = [(plain(x), isinstance(x, str)) for x in block.parts]
+        glued = (x if prose or len(x) > 70 else x.replace(" ", "\xa0") for x, prose in parts)
+        yield from (line.replace("\xa0", " ") for line in paragraph("".join(glued), 2))
+    elif isinstance(block, Equation):
+        yield from wrap(f"{plain(block.left)} = {plain(block.right)}")
+    elif isinstance(block, Cases):
+        for condition, name, equations in block.cases:
+            yield from wrap(f"if {plain(condition)} ({name}):")
+            yield from wrap(",  ".join(f"{plain(a)} = {plain(b)}" for a, b in equations), 6)
+    else:
+        yield from grid(block) or (line for part in block.listed() for line in lines(part))
+
+
+def render(sections: list[Section]) -> str:
+    return "\n\n".join(
+        "\n".join([title, *(line for block in blocks for line in lines(block))])
+        for title, blocks in sections
+    )
