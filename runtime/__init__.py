@@ -1,0 +1,17 @@
+"""Minimum-energy control with bounded inputs, on generated or numerical projectors."""
+
+from ._critical import critical_bound
+from ._numeric import NumericProjector
+from ._result import Result
+from ._solve import SolveWarning, solve
+from ._standalone.checks import AccuracyWarning, ProjectorError
+
+__all__ = [
+    "AccuracyWarning",
+    "NumericProjector",
+    "ProjectorError",
+    "Result",
+    "SolveWarning",
+    "critical_bound",
+    "solve",
+]

@@ -44,7 +44,9 @@ def tabulate(forms: Formulas, exact: Reference, A: Array, phi: str) -> dict[str,
         ends = " ".join(_decimal(x, exact.digits) for x in exact.ends.entries())
     basis = Body(forms, FloatPrinter({}), backward=True)(terms, exact.basis.size)
     q = _function("t, tf", basis)
-    tables = {"_gramian": exact.gramian, "_jacobian": exact.jacobian, "_gap": exact.gap}
+    tables = {"_gramian": exact.gramian, "_jacobian": exact.jacobian}
+    if exact.gap.size:
+        tables["_gap"] = exact.gap
     if error_of(lambda t: q(t, tf), t, exact.sample_basis(t), tf**-0.5) > allowed:
         try:
             pieces = fit(exact.sample_basis, np.array([0, tf]), tf**-0.5, MAX_PANELS)

@@ -17,7 +17,7 @@ class Interface:
     _shape: tuple[int, int, int]  # states, rank, inputs
     _rate: float  # of the fastest mode
     _ends: Array  # takes (x0, xf) to r
-    _gap: Array  # takes (x0, xf) to the part of the move that no control can make
+    _gap: Array = np.empty(0)  # takes (x0, xf) to the part of the move that no control can make
     _grid: tuple[Grid, bool] | None = None  # the last one used, and whether it is the default
 
     def _basis(self, t: Array) -> Array:

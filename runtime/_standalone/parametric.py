@@ -64,7 +64,6 @@ class Parametric(ClosedForm):
             move = np.hstack([-ladder(0), identity])
             self._exact_ends = M @ move
             self._ends = self._exact_ends.astype(float)
-            self._gap = np.empty((0, 2 * len(B)))
             if len(V) < len(B):
                 N, noise = identity - V.T @ V, Decimal(10) ** (-digits // 2)
                 N[np.abs(N) < noise] = 0

@@ -1,0 +1,64 @@
+"""The picture of a result."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ._problem import Box
+from ._standalone.checks import Array
+
+if TYPE_CHECKING:
+    from ._result import Result
+
+
+def pyplot() -> Any:
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError:
+        raise ImportError("a plot needs Matplotlib: pip install 'derive-projectors[plot]'") from None
+    return plt
+
+
+def draw(result: Result, box: Box, ax: Any) -> Any:
+    if ax is None:
+        ax = pyplot().subplots(2, 1, sharex=True, figsize=(8, 6), layout="constrained")[1]
+    axes, switches = np.ravel(ax), result.switch_times
+    start, end = result.time[[0, -1]]
+    layers = (end - start) * 2.0 ** -np.arange(8, 30, 0.5)
+    t = np.unique(np.r_[np.linspace(start, end, 2001), start + layers, end - layers, switches])
+    lines = axes[0].plot(t, result.control(t).T, label=_names("u", len(box.lower)))
+    shared = all((side == side[0]).all() for side in box)
+    for i, line in enumerate(lines[:1] if shared else lines):
+        for level in filter(np.isfinite, (box.lower[i, 0], box.upper[i, 0])):
+            color = "0.3" if shared else line.get_color()
+            axes[0].axhline(level, color=color, linestyle="--", linewidth=0.8, label="bound")
+    if switches.size:
+        marks = {"transform": axes[0].get_xaxis_transform(), "color": "0.8", "zorder": 0}
+        height = 1 if switches.size <= 40 else 0.03
+        axes[0].vlines(switches, 0, height, linewidth=0.7, label="switch", **marks)
+    title = f"cost {result.cost:.6g}" if result.success else "not a solution"
+    axes[0].set(ylabel="control", title=f"{result.status}: {title}")
+    if len(axes) > 1:
+        _states(axes[1], t, result.state(t))
+    axes[-1].set(xlabel="time", xlim=(start, end))
+    for axis in axes:
+        legend = {label: x for x, label in zip(*axis.get_legend_handles_labels(), strict=True)}
+        if len(legend) <= 12:
+            axis.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    return ax
+
+
+def _states(axis: Any, t: Array, x: Array) -> None:
+    """States far smaller than the largest are magnified, by the power of ten in their label."""
+    names, sizes = _names("x", len(x)), np.abs(x).max(axis=1)
+    for name, row, size in zip(names, x, sizes, strict=True):
+        power = int(np.log10(sizes.max() / size)) if size > 1e-12 * sizes.max() and len(x) <= 12 else 0
+        label = rf"$10^{{{power}}}\,{name[1:]}" if power else name
+        axis.plot(t, row * 10.0**power, label=label)
+    axis.set(ylabel="states")
+
+
+def _names(letter: str, count: int) -> list[str]:
+    return [f"${letter}_{{{i + 1}}}$" if count > 1 else f"${letter}$" for i in range(count)]
