@@ -1,0 +1,26 @@
+"""Closed-form projectors for constant linear systems, and a checker for hand-derived ones."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ._errors import DeriveError
+
+if TYPE_CHECKING:
+    from ._check.verdict import Verdict
+    from ._system import System
+
+__all__ = ["DeriveError", "System", "Verdict"]
+_HOMES = {"System": "._system", "Verdict": "._check.verdict"}
+
+
+def __getattr__(name: str) -> Any:
+    """Import SymPy only when it is needed, so that --help is quick."""
+    if name not in _HOMES:
+        raise AttributeError(f"module 'derive' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name], __name__), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

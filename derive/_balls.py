@@ -8,7 +8,8 @@ from functools import reduce
 from typing import Any
 
 import sympy as sp
-from flint import acb, acb_poly, ctx, fmpq
+from flint import acb, acb_mat, acb_poly, ctx, fmpq
+from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ._errors import DeriveError
 
@@ -71,7 +72,30 @@ class Evaluator:
                 inner.known[x.fun.variables[0]] = root
                 total += inner(x.fun.expr)
             return total
+        if isinstance(x, sp.Inverse):
+            M = acb_mat([[self(y) for y in row] for row in x.arg.tolist()])
+            return M.solve(M**0, nonstop=True)
+        if isinstance(x, MatrixElement):
+            return self(x.parent)[int(x.i), int(x.j)]
+        if isinstance(x, sp.Integral):
+            return self._integral(x)
         raise DeriveError(f"{type(x).__name__} is not a function that derive knows")
+
+    def _integral(self, x: sp.Integral) -> acb:
+        variable, *ends = x.limits[-1]
+        for node in x.function.atoms(sp.Function, sp.Pow):
+            branches = node.is_Pow and not node.exp.is_Integer and node.base.has(variable)
+            if branches or (node.has(variable) and node.is_Function and str(node.func)[0] in "aAl"):
+                raise DeriveError(f"cannot integrate {node}, which is not analytic everywhere")
+        if len(x.limits) > 1 or len(ends) != 2:
+            raise DeriveError("an integral must be a single one, with both limits")
+
+        def integrand(z: acb, _: bool) -> acb:
+            inner = Evaluator(self.point)
+            inner.known[variable] = z
+            return inner(x.function)
+
+        return acb.integral(integrand, *map(self, ends), eval_limit=3000)
 
 
 def value(x: sp.Expr, point: Point | None = None, bits: int = 256) -> acb:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,6 +25,17 @@ SMALLER = "give parameters values with --set, or use runtime.NumericProjector"
 
 def timeout_message(seconds: float) -> str:
     return f"the symbolic work passed the limit of {seconds:g} s; raise --timeout, {SMALLER}"
+
+
+@contextmanager
+def long_integers() -> Iterator[None]:
+    """Lift Python's limit on printing integers: exact coefficients run to many thousand digits."""
+    before = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(before)
 
 
 @contextmanager

@@ -37,7 +37,7 @@ def candidates(dual: Dual, r: Array) -> Iterator[Array]:
     prices = np.outer((upper - lower)[closed], weights).ravel()
     unit = q / np.maximum(np.linalg.norm(q, axis=2, keepdims=True), 1e-13 * np.abs(q).max())
     outward = np.concatenate([unit[upper == np.inf], -unit[lower == -np.inf]])
-    for margin in (1e-3, 1e-5, 1e-7, 0):
+    for margin in (0.1, 1e-2, 1e-3, 1e-5, 1e-7, 0):
         walls = (outward - margin * outward.mean(axis=1, keepdims=True)).reshape(-1, rank)
         rows = [[walls, None], [q[closed].reshape(-1, rank), -sparse.identity(prices.size)]]
         A = sparse.bmat(rows) if prices.size else walls

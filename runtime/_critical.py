@@ -24,7 +24,7 @@ def critical_bound(projector: Projector, x0: ArrayLike, xf: ArrayLike) -> float:
     low, high = bracket(Dual(pieces_of(projector), Box(-ones, ones)), r)
     if high - low > 1e-7 * high:
         warn_of_digits("the critical bound", 1 - low / high, f"it is from {low:.9g} to {high:.9g}")
-    return high
+    return low  # It converges much faster than the other end.
 
 
 def bracket(dual: Dual, r: Array) -> tuple[float, float]:
@@ -53,7 +53,7 @@ def bracket(dual: Dual, r: Array) -> tuple[float, float]:
                     break
             for direction in (point.mu, point.mu - last):
                 low = max(low, r @ direction / dual.support(direction))
-            if high - low < 1e-9 * low:
+            if high - low < 1e-8 * low:
                 break
             mu, last = point.mu + 4 * (point.mu - last), point.mu
     return float(low * unit), float(high * unit)

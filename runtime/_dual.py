@@ -12,10 +12,10 @@ polynomial, so an integral between switch times is a weighted sum over the cell'
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from ._problem import Box
 from ._standalone.checks import Array
@@ -31,6 +31,7 @@ _VALUE_AND_SLOPE = np.vstack([_TO_SERIES[: DEGREE + 1], _TO_SERIES[: DEGREE + 1]
 _TO_END = -chebyshev.chebint(_TO_SERIES, lbnd=1)  # T(x) @ this: weights of the integral over [x, 1]
 _WHOLE = (-1) ** ORDERS @ _TO_END
 _SIDES = np.array([-1.0, 1.0]).reshape(2, 1, 1)
+_GAUSS = legendre.leggauss(DEGREE + 1)
 _GAP = float(np.diff(NODES).max())
 
 
@@ -108,16 +109,41 @@ class Dual:
             np.add.at(weights, row, signs * (_chebyshev(root, ORDERS.size) @ _TO_END))
         return weights.reshape(2, self.cells, -1) * self._half, (row % self.cells, root)
 
+    def _between(self, v: Array, cell: Array, x: Array, free: Array, weighted: Array) -> Any:
+        """Where v dwarfs u, weights on the fixed nodes cancel: use Gauss points between switches.
+
+        This mends `free` and `weighted`, and returns the integral of v**2 over the free times.
+        """
+        cut = np.unique(cell)
+        cell, x = np.r_[cell, cut, cut], np.r_[x, -np.ones(cut.size), np.ones(cut.size)]
+        order = np.lexsort((x, cell))
+        cell, x = cell[order], x[order]
+        middle = np.vecdot(_chebyshev((x[:-1] + x[1:]) / 2, NODES.size) @ _TO_SERIES, v[cell[1:]])
+        lower, upper = self.limits[:, cell[1:], 0]
+        i = np.flatnonzero((cell[:-1] == cell[1:]) & (lower < middle) & (middle < upper))
+        cell, radius = cell[i], (x[i + 1] - x[i])[:, None] / 2
+        points = (x[i, None] + radius * (_GAUSS[0] + 1)).ravel()
+        read = (_chebyshev(points, NODES.size) @ _TO_SERIES).reshape(i.size, DEGREE + 1, NODES.size)
+        weights, u = radius * _GAUSS[1] * self._half[cell], np.vecdot(read, v[cell, None])
+        free[cut] = weighted[cut] = 0
+        squares = np.vdot(weighted, v) + np.vdot(weights, u * u)
+        np.add.at(free, cell, np.vecdot(read.mT, weights[:, None]))
+        np.add.at(weighted, cell, np.vecdot(read.mT, (weights * u)[:, None]))
+        return squares
+
     def at(self, mu: Array) -> Point:
         """f without its term in r."""
-        v = (mu @ self.q).reshape(self.cells, -1)
-        outside = self._outside(v, self.limits)[0]
+        v, m = (mu @ self.q).reshape(self.cells, -1), len(self.box.lower)
+        outside, crossings = self._outside(v, self.limits)
         free, held = self._whole - outside[0] - outside[1], outside * self._finite
-        weighted = free * v
-        cost = (np.vdot(weighted, v) + np.vdot(held.sum(axis=2), self._finite)) / 2
+        weighted, size = free * v, np.abs(self.box.clip(v.reshape(m, -1)))
+        if (np.abs(v).reshape(m, -1).max(axis=1) > 300 * size.max(axis=1)).any():
+            squares = self._between(v, *crossings, free, weighted)
+        else:
+            squares = np.vdot(weighted, v)
+        cost = (squares + np.vdot(held.sum(axis=2), self._finite)) / 2
         moments = self.q @ (weighted + held[0] + held[1]).ravel()
-        scale = self._magnitude @ np.abs(np.minimum(np.maximum(v, self.limits[0]), self.limits[1])).ravel()
-        hessian = (self.q * free.ravel()) @ self.q.T
+        hessian, scale = (self.q * free.ravel()) @ self.q.T, self._magnitude @ size.ravel()
         return Point(mu, moments @ mu - cost, moments, hessian, scale, float(cost))
 
     def support(self, mu: Array) -> float:
@@ -148,10 +174,10 @@ class Dual:
         while True:
             miss, H = point.moments - r, point.hessian
             if across is not None:
-                miss, H = across @ miss, across @ H @ across + identity - across
+                miss, H = across @ miss, across @ H @ across + (identity - across) * H.trace()
             size = np.sqrt(miss @ miss)
             shift = damping * size / (max(np.sqrt(point.mu @ point.mu), size) + 1e-300)
-            step = -np.linalg.solve(H + (shift + 1e-15) * identity, miss)
+            step = -np.linalg.solve(H + (shift + 1e-15 * point.hessian.trace() + 1e-100) * identity, miss)
             yield point, miss, step
             start, length = miss @ step, 1.0
             for _ in range(40):

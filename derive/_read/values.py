@@ -118,6 +118,8 @@ def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix
         x = x.toarray()
     if isinstance(x, sp.MatrixExpr | sp.MatrixBase):
         _require_size(label, *x.shape)
+        if any(inverse.rows > 3 for inverse in x.atoms(sp.Inverse)):
+            raise LimitError(f"{label}: a symbolic inverse is past the limit of 3 rows")
         x = (x if isinstance(x, sp.MatrixBase) else x.as_explicit()).tolist()
     elif hasattr(x, "__array__") and not isinstance(x, sp.Basic):
         x = np.atleast_1d(np.ma.filled(x, np.nan) if np.ma.is_masked(x) else np.asarray(x))

@@ -74,24 +74,58 @@ def _breakable(x: Math | sp.Basic) -> str:
     return re.sub(r"\\(?:left|right)(?=[()])", "", math(x))
 
 
-def _equation(equation: Equation) -> str:
-    return rf"$\displaystyle {math(equation.left)} = {_breakable(equation.right)}$"
+def prose(text: str) -> str:
+    """Words inside mathematics. MathJax reads no escapes in \\text, so marks stand between."""
+    marks = {"^": r"\wedge ", "\\": r"\backslash ", "~": r"\sim "}
+    parts = re.split(r"([\\^~&%$#_{}])", text)
+    return "".join(marks.get(x, "\\" + x) if i % 2 else rf"\text{{{x}}}" for i, x in enumerate(parts))
 
 
-def paragraphs(block: Block) -> Iterator[str]:
+Line = list[str | Math]  # prose, and mathematics that is already set
+
+
+def _set(x: Math | sp.Basic) -> Math:
+    return Math("", _breakable(x))
+
+
+def _equation(left: Math | sp.Basic, right: Math | sp.Basic) -> Math:
+    return Math("", rf"\displaystyle {math(left)} = {_breakable(right)}")
+
+
+def _lines(block: Block) -> Iterator[Line]:
     if isinstance(block, Text):
-        yield "".join(escape(x) if isinstance(x, str) else f"${_breakable(x)}$" for x in block.parts)
+        yield [x if isinstance(x, str) else _set(x) for x in block.parts]
     elif isinstance(block, Equation):
-        yield _equation(block)
+        yield [_equation(*block)]
     elif isinstance(block, Cases):
         for condition, regime, equations in block.cases:
-            yield f"If ${math(condition)}$ ({regime}): " + r",\quad ".join(map(_equation, equations))
+            listed: Line = [x for equation in equations for x in (", ", _equation(*equation))]
+            yield ["If ", _set(condition), f" ({regime}): ", *listed[1:]]
     elif grid(block):
-        yield f"${math(block.left)} = {math(block.entries)}$"
+        yield [Math("", f"{math(block.left)} = {math(block.entries)}")]
     else:
-        yield from (paragraph for part in block.listed() for paragraph in paragraphs(part))
+        yield from (line for part in block.listed() for line in _lines(part))
 
 
 def render(title: str, sections: list[Section]) -> str:
-    body = [(head, [p for block in blocks for p in paragraphs(block)]) for head, blocks in sections]
+    """A whole document."""
+
+    def paragraph(line: Line) -> str:
+        return "".join(escape(x) if isinstance(x, str) else f"${x.latex}$" for x in line)
+
+    body = [(head, [paragraph(x) for b in blocks for x in _lines(b)]) for head, blocks in sections]
     return fill("report.tex.j2", title=escape(title), sections=body).rstrip()
+
+
+def display(rows: list[str]) -> str:
+    return "$$\\begin{aligned}\n& " + " \\\\\n& ".join(rows) + "\n\\end{aligned}$$"
+
+
+def notebook(sections: list[Section]) -> str:
+    """The report as one formula, for Jupyter."""
+    rows = []
+    for title, blocks in sections:
+        rows.append(rf"\textbf{{{title}}}")
+        for line in (line for block in blocks for line in _lines(block)):
+            rows.append(r"\quad " + " ".join(prose(x) if isinstance(x, str) else x.latex for x in line))
+    return display(rows)
