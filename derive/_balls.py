@@ -63,7 +63,9 @@ class Evaluator:
         if isinstance(x, sp.atan2):
             return acb((self(x.args[1]) + acb(0, 1) * self(x.args[0])).arg())
         if isinstance(x, sp.Piecewise):
-            holds = (value for value, when in x.args if sp.sympify(when.xreplace(self.point)) == sp.true)
+            holds = (
+                value for value, when in x.args if sp.sympify(when.xreplace(self.point)) == sp.true
+            )
             return self(next(holds, sp.nan))
         if isinstance(x, sp.RootSum):
             total = acb(0)

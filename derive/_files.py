@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import io
 import os
 import secrets
 import shutil
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
 from ._errors import DeriveError
+
+MARK = "made by derive-projectors"
 
 
 def require_replaceable(path: Path, force: bool, is_ours: Callable[[bytes], bool]) -> None:
@@ -40,3 +44,14 @@ def write(path: Path, content: bytes) -> None:
             temporary.unlink(missing_ok=True)
     except OSError as error:
         raise DeriveError(f"cannot write {path}: {error.strerror}") from None
+
+
+def write_picture(path: Path, figure: Any) -> None:
+    """Save a Matplotlib figure, with a mark by which it is known as ours."""
+    content = io.BytesIO()
+    figure.savefig(content, format=path.suffix[1:].lower(), dpi=130, metadata={"Creator": MARK})
+    write(path, content.getvalue())
+
+
+def is_our_picture(content: bytes) -> bool:
+    return MARK.encode() in content

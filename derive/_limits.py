@@ -49,7 +49,11 @@ def deadline(seconds: float) -> Iterator[None]:
     class Expired(BaseException):
         """Not an Exception, which SymPy catches in places."""
 
-    thread, finished, lock = ctypes.c_ulong(threading.get_ident()), threading.Event(), threading.Lock()
+    thread, finished, lock = (
+        ctypes.c_ulong(threading.get_ident()),
+        threading.Event(),
+        threading.Lock(),
+    )
 
     def watch() -> None:
         wait = min(seconds, threading.TIMEOUT_MAX)

@@ -23,7 +23,9 @@ class Region:
             if symbol.is_Symbol and end.is_number and relation.rel_op != "!=":
                 strict = "=" not in relation.rel_op
                 above = sp.Interval(end, sp.oo, strict)
-                allowed = above if ">" in relation.rel_op else sp.Interval(-sp.oo, end, True, strict)
+                allowed = (
+                    above if ">" in relation.rel_op else sp.Interval(-sp.oo, end, True, strict)
+                )
                 self.intervals[symbol] = self.intervals.get(symbol, allowed).intersect(allowed)
             else:
                 self.others.append(relation)
@@ -95,10 +97,13 @@ class Region:
 
     def _draw(self, symbol: sp.Symbol, rng: random.Random, spread: float, plain: bool) -> sp.Expr:
         size = sp.Rational(f"{10 ** rng.uniform(-spread, spread):.2e}")
+        size = sp.ceiling(3 * size) if symbol.is_integer else size
         box = self.intervals.get(symbol)
         if box is None:
             return size if plain or rng.random() < 0.5 else -size
         if box.start != -sp.oo and box.end != sp.oo:
             share = size / (1 + size)
-            return box.start + (box.end - box.start) * (sp.Rational(round(share * 100), 100) % 1 or share)
+            return box.start + (box.end - box.start) * (
+                sp.Rational(round(share * 100), 100) % 1 or share
+            )
         return box.start + size if box.end == sp.oo else box.end - size

@@ -121,7 +121,11 @@ class System:
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What must hold for the formulas to be valid."""
         horizon = [sp.Gt(TF, 0)] if self._model.tf == TF else []
-        needs = [*horizon, *self._model.assumptions, *(x for part in self._conditions for x in part)]
+        needs = [
+            *horizon,
+            *self._model.assumptions,
+            *(x for part in self._conditions for x in part),
+        ]
         return tuple(x for x in dict.fromkeys(map(self._in_own_symbols, needs)) if x != sp.true)
 
     @property
@@ -150,7 +154,9 @@ class System:
         from ._check.comparison import QUANTITIES
         from ._check.judge import PROOF_SECONDS, check
 
-        formulas = zip(QUANTITIES, (phi, gramian, jacobian, inverse_jacobian, projector), strict=True)
+        formulas = zip(
+            QUANTITIES, (phi, gramian, jacobian, inverse_jacobian, projector), strict=True
+        )
         given = [(name, x) for name, x in formulas if x is not None]
         if len(given) != 1:
             raise DeriveError(f"give exactly one of {', '.join(QUANTITIES)}")

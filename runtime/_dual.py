@@ -94,7 +94,11 @@ class Dual:
         if cell.size:
             top = _roots(slope[cell], NODES[j], NODES[j + 1], slope[cell, j], slope[cell, j + 1])
             j = (j + (2 * top > NODES[j] + NODES[j + 1])).clip(1, NODES.size - 2)
-            row, x, probed = side * self.cells + cell, np.tile(NODES, (len(excess), 1)), excess.copy()
+            row, x, probed = (
+                side * self.cells + cell,
+                np.tile(NODES, (len(excess), 1)),
+                excess.copy(),
+            )
             x[row, j] = top
             probed[row, j] = np.vecdot(excess[row], _chebyshev(top, NODES.size) @ _TO_SERIES)
         out = probed > 0
@@ -160,12 +164,16 @@ class Dual:
         """When any input meets or leaves a bound."""
         cell, x = self._outside((mu @ self.q).reshape(self.cells, -1), self.limits)[1]
         varies = self.limits[0, cell, 0] < self.limits[1, cell, 0]
-        t = np.sort((self.edges[cell % (self.edges.size - 1)] + self._half[cell, 0] * (x + 1))[varies])
+        t = np.sort(
+            (self.edges[cell % (self.edges.size - 1)] + self._half[cell, 0] * (x + 1))[varies]
+        )
         gaps = np.diff(np.r_[self.edges[0], t])
         slack = 4 * np.spacing(np.abs(self.edges).max())
         return t[(gaps > slack) & (t < self.edges[-1] - slack)]
 
-    def descend(self, mu: Array, r: Array, across: Array | None = None) -> Iterator[tuple[Point, Array, Array]]:
+    def descend(
+        self, mu: Array, r: Array, across: Array | None = None
+    ) -> Iterator[tuple[Point, Array, Array]]:
         """Damped Newton steps on f, for as long as they help: each point, its miss, the next step.
 
         With `across`, an orthogonal projector, mu moves only in its range.
@@ -177,7 +185,9 @@ class Dual:
                 miss, H = across @ miss, across @ H @ across + (identity - across) * H.trace()
             size = np.sqrt(miss @ miss)
             shift = damping * size / (max(np.sqrt(point.mu @ point.mu), size) + 1e-300)
-            step = -np.linalg.solve(H + (shift + 1e-15 * point.hessian.trace() + 1e-100) * identity, miss)
+            step = -np.linalg.solve(
+                H + (shift + 1e-15 * point.hessian.trace() + 1e-100) * identity, miss
+            )
             yield point, miss, step
             start, length = miss @ step, 1.0
             for _ in range(40):

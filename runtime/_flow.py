@@ -25,28 +25,41 @@ class Flow:
         self.A, self.growth, self.stiff = A, max(0.0, rates.max()), rates.min() < -2000
         self.longest, self.evaluations = (tf - t0) / 32, 0
 
-    def run(self, start: float, end: float, y: Array, atol: Any, f: Callable[[float], Array] | None = None) -> Any:
+    def run(
+        self,
+        start: float,
+        end: float,
+        y: Array,
+        atol: Any,
+        f: Callable[[float], Array] | None = None,
+    ) -> Any:
         """From y, a vector or a matrix, at `start`; SciPy's solution, with y flattened."""
         from scipy.integrate import solve_ivp
 
         def slope(t: float, flat: Array) -> Array:
             self.evaluations += 1
             if self.evaluations > MAX_EVALUATIONS:
-                raise ProjectorError(f"integrating the system passed the limit of {MAX_EVALUATIONS} steps")
+                raise ProjectorError(
+                    f"integrating the system passed the limit of {MAX_EVALUATIONS} steps"
+                )
             change = at(self.A, t) @ flat.reshape(y.shape)
             return change.ravel() if f is None else change + f(t)
 
         def jacobian(t: float, _: Array) -> Array:
             return np.kron(at(self.A, t), np.eye(y.size // len(y)))
 
-        method: dict[str, Any] = {"method": "LSODA", "jac": jacobian} if self.stiff else {"method": "DOP853"}
+        method: dict[str, Any] = (
+            {"method": "LSODA", "jac": jacobian} if self.stiff else {"method": "DOP853"}
+        )
         with np.errstate(all="ignore"):
             solution = solve_ivp(
                 slope, (start, end), y.ravel(), rtol=1e-13, atol=atol, dense_output=True,
                 max_step=self.longest, **method,
             )  # fmt: skip
         if not (solution.success and np.isfinite(solution.y).all()):
-            raise ProjectorError("the system cannot be integrated: it overflows float64 or is not smooth")
+            raise ProjectorError(
+                "the system cannot be integrated: it overflows float64 or is not smooth"
+            )
         return solution
 
     def transition(self, start: float, end: float) -> Callable[[Any], Array]:

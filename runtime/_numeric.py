@@ -26,7 +26,9 @@ _REMEDY = "shorten the horizon or, for a constant system, generate a projector w
 class Checked:
     """A matrix that depends on time. Every value is checked, and has the same shape."""
 
-    def __init__(self, name: str, function: Callable[[float], Any], t0: float, n: int | None) -> None:
+    def __init__(
+        self, name: str, function: Callable[[float], Any], t0: float, n: int | None
+    ) -> None:
         self.name, self.function, self.n = name, function, n
         self.shape = _matrix(f"{name}(t)", function(t0), n).shape
 
@@ -106,7 +108,9 @@ class NumericProjector(Interface):
     def _orthonormalize(self, G: Pieces, phi: Array, size: Array, noise: float) -> None:
         n, m = self.B.shape
         x, weights = legendre.leggauss(DEGREE + 1)
-        samples = np.einsum("jk,pkim->pjmi", chebyshev.chebvander(x, DEGREE), G.series, optimize=True)
+        samples = np.einsum(
+            "jk,pkim->pjmi", chebyshev.chebvander(x, DEGREE), G.series, optimize=True
+        )
         roots = np.sqrt(np.diff(G.edges)[:, None] * weights / 2)[..., None, None]
         R = np.linalg.qr(_finite(samples * roots / size).reshape(-1, n), "r")
         _, sigma, V = np.linalg.svd(R)
@@ -136,7 +140,9 @@ class NumericProjector(Interface):
         if not t.size:
             return np.empty(t.shape + self.A.shape)
         with np.errstate(all="ignore"):
-            return in_range("phi(t)", Flow(self.A, self.t0, self.tf).transition(self.t0, self.tf)(t))
+            return in_range(
+                "phi(t)", Flow(self.A, self.t0, self.tf).transition(self.t0, self.tf)(t)
+            )
 
     def gramian(self) -> Array:
         """The controllability Gramian W over the horizon, of shape ``(n, n)``."""

@@ -17,7 +17,9 @@ def pyplot() -> Any:
     try:
         import matplotlib.pyplot as plt
     except ImportError:
-        raise ImportError("a plot needs Matplotlib: pip install 'derive-projectors[plot]'") from None
+        raise ImportError(
+            "a plot needs Matplotlib: pip install 'derive-projectors[plot]'"
+        ) from None
     return plt
 
 
@@ -46,7 +48,9 @@ def draw(result: Result, box: Box, ax: Any) -> Any:
     for axis in axes:
         legend = {label: x for x, label in zip(*axis.get_legend_handles_labels(), strict=True)}
         if len(legend) <= 12:
-            axis.legend(legend.values(), legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+            axis.legend(
+                legend.values(), legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
+            )
     return ax
 
 
@@ -54,7 +58,9 @@ def _states(axis: Any, t: Array, x: Array) -> None:
     """States far smaller than the largest are magnified, by the power of ten in their label."""
     names, sizes = _names("x", len(x)), np.abs(x).max(axis=1)
     for name, row, size in zip(names, x, sizes, strict=True):
-        power = int(np.log10(sizes.max() / size)) if size > 1e-12 * sizes.max() and len(x) <= 12 else 0
+        power = (
+            int(np.log10(sizes.max() / size)) if size > 1e-12 * sizes.max() and len(x) <= 12 else 0
+        )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name
         axis.plot(t, row * 10.0**power, label=label)
     axis.set(ylabel="states")

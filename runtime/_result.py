@@ -42,16 +42,27 @@ class Result:
         history: Array,
         outcome: Outcome,
     ) -> None:
-        self._projector, self._box, self._points, self._inputs = projector, box, points, outcome.inputs
+        self._projector, self._box, self._points, self._inputs = (
+            projector,
+            box,
+            points,
+            outcome.inputs,
+        )
         self._ends = np.array(x0, float, ndmin=1), np.array(xf, float, ndmin=1)
         self.status, self.message, self.multiplier = outcome.status, outcome.message, outcome.mu
-        self.cost, self.residual, self.certificate = outcome.cost, outcome.residual, outcome.certificate
+        self.cost, self.residual, self.certificate = (
+            outcome.cost,
+            outcome.residual,
+            outcome.certificate,
+        )
         self.success, self.history, self.nit = self.status == "optimal", history, len(history)
 
     def __repr__(self) -> str:
         if not self.success:
             return f"Result({self.status}: {self.message})"
-        return f"Result(optimal, cost={self.cost:.10g}, residual={self.residual:.0e}, nit={self.nit})"
+        return (
+            f"Result(optimal, cost={self.cost:.10g}, residual={self.residual:.0e}, nit={self.nit})"
+        )
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: x for name, x in vars(self).items() if name != "_trajectory"}
@@ -62,7 +73,9 @@ class Result:
         u = np.empty((len(self._box.lower), t.size))
         block = 1 + 2_000_000 // (len(u) * self._ends[0].size)
         for i in range(0, t.size, block):
-            u[:, i : i + block] = (self.multiplier @ self._projector.basis(t.ravel()[i : i + block])).T
+            u[:, i : i + block] = (
+                self.multiplier @ self._projector.basis(t.ravel()[i : i + block])
+            ).T
         return self._box.clip(u, out=u).reshape(len(u), *t.shape)
 
     def state(self, t: ArrayLike) -> Array:
@@ -74,7 +87,9 @@ class Result:
         q = pieces_of(self._projector)
         v = q._replace(series=self.multiplier @ q.series)
         x0, xf = self._ends
-        return Trajectory(self._projector, v, self._box, self.switch_times, x0, xf if self.success else None)
+        return Trajectory(
+            self._projector, v, self._box, self.switch_times, x0, xf if self.success else None
+        )
 
     @cached_property
     def switch_times(self) -> Array:

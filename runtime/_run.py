@@ -49,7 +49,9 @@ class Run:
         with np.errstate(over="ignore"):
             self.r, self.box = r / unit, Box(box.lower / unit, box.upper / unit)
         self.tol = 1e-8 * (size / unit or 1) if tol is None else tol / unit
-        self.start = None if mu is None or not np.abs(mu).max(initial=0) < 1e9 * unit * root else mu / unit
+        self.start = (
+            None if mu is None or not np.abs(mu).max(initial=0) < 1e9 * unit * root else mu / unit
+        )
 
     @cached_property
     def dual(self) -> Dual:
@@ -59,7 +61,9 @@ class Run:
         mu = in_range("the multiplier", mu * self.unit)
         cost = cost * self.unit * self.unit
         if good:
-            return Outcome("optimal", f"the end state is met to {residual:.0e}.", mu, residual, cost)
+            return Outcome(
+                "optimal", f"the end state is met to {residual:.0e}.", mu, residual, cost
+            )
         message = f"it stopped with the end state missed by {residual:.0e}; {how}."
         return Outcome("max_iterations", message, mu, residual, cost)
 
@@ -107,7 +111,11 @@ class Run:
                 best, least = point, residual
             last = record(residual) or count >= most
             if least <= OPTIMAL:
-                if last or stalled > 1 or (residual < 1e-13 and -step @ miss < 1e-24 * point.cost + 1e-300):
+                if (
+                    last
+                    or stalled > 1
+                    or (residual < 1e-13 and -step @ miss < 1e-24 * point.cost + 1e-300)
+                ):
                     break
             elif count >= 4 or last:
                 tries = iter([point.mu, step, -miss])
@@ -116,7 +124,9 @@ class Run:
                 found = next((y for y in tries if y @ miss < 0 and proves(dual, r, y)), None)
                 if found is not None:
                     unit, certificate = self.unit, found / np.abs(found).max()
-                    return Outcome("infeasible", self._why(), best.mu * unit, least, math.nan, certificate)
+                    return Outcome(
+                        "infeasible", self._why(), best.mu * unit, least, math.nan, certificate
+                    )
             if last or not np.abs(point.mu).max(initial=0) < 1e100:
                 break
         assert best is not None
@@ -136,7 +146,9 @@ class Run:
         factor = bracket(Dual(pieces_of(self.p), Box(-shape, shape)), self.r)[1]
         enough = Context(7, ROUND_CEILING).create_decimal(factor * (self.unit if same else 1))
         if not same:
-            return f"{plain} The smallest multiple of these bounds that does is {float(enough):.7g}."
+            return (
+                f"{plain} The smallest multiple of these bounds that does is {float(enough):.7g}."
+            )
         return (
             f"no control with |u| <= {upper[0, 0] * self.unit:.15g} reaches the target. "
             f"The smallest bound that does is {float(enough):.7g}."

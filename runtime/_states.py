@@ -34,12 +34,18 @@ class Trajectory:
         self.stops = np.r_[switches, v.edges[1:-1][np.abs(np.diff(np.log2(widths))) > 0.5]]
         count = 1 if xf is None else max(math.ceil(self.flow.growth / 3), 8 if callable(p.A) else 1)
         if count > MAX_STRETCHES:
-            raise ProjectorError(f"the states need more than the limit of {MAX_STRETCHES} stretches")
+            raise ProjectorError(
+                f"the states need more than the limit of {MAX_STRETCHES} stretches"
+            )
         cuts = np.linspace(p.t0, p.tf, count + 1)
-        self.scale = self._scale(p, np.abs(x0) + (0 if xf is None else np.abs(xf)), cuts[1] - cuts[0])
+        self.scale = self._scale(
+            p, np.abs(x0) + (0 if xf is None else np.abs(xf)), cuts[1] - cuts[0]
+        )
         starts = [x0] if xf is None or count == 1 else [x0, *self._inner_states(cuts, x0, xf)]
         self.parts = [
-            part for x, ends in zip(starts, pairwise(cuts), strict=True) for part in self._run(x, *ends)
+            part
+            for x, ends in zip(starts, pairwise(cuts), strict=True)
+            for part in self._run(x, *ends)
         ]
 
     def _force(self, t: float) -> Array:
@@ -62,7 +68,9 @@ class Trajectory:
 
     def _run(self, x: Array, start: float, end: float) -> list[Any]:
         slack = 64 * np.spacing(max(abs(start), abs(end)))
-        stops = np.unique(np.r_[start, self.stops[(self.stops > start) & (self.stops < end - slack)], end])
+        stops = np.unique(
+            np.r_[start, self.stops[(self.stops > start) & (self.stops < end - slack)], end]
+        )
         parts = []
         for left, right in pairwise(stops[np.r_[True, np.diff(stops) > slack]]):
             parts.append(self.flow.run(left, right, x, 1e-14 * self.scale, self._force))
@@ -82,7 +90,9 @@ class Trajectory:
         size = forced.size
         M = sparse.eye(size, size - n) - sparse.block_diag(steps, "csc")[:, n:]
         system = sparse.bmat([[1e-3 * sparse.eye(size), M], [M.T, None]], "csc")
-        return spsolve(system, np.r_[forced.ravel(), np.zeros(size - n)])[size:].reshape(-1, n) * scale
+        return (
+            spsolve(system, np.r_[forced.ravel(), np.zeros(size - n)])[size:].reshape(-1, n) * scale
+        )
 
     def __call__(self, t: Array) -> Array:
         order = np.argsort(t, axis=None, kind="stable")

@@ -61,7 +61,9 @@ def affine(formula: Sequence[sp.Expr], signals: Signals, tf: sp.Expr) -> Affine:
             return x
         if isinstance(x, AppliedUndef):
             if x.func not in u or x.args != (T,):
-                raise DeriveError(f"{plain(x)} cannot be checked: use u(t), and u(tau) in an integral")
+                raise DeriveError(
+                    f"{plain(x)} cannot be checked: use u(t), and u(tau) in an integral"
+                )
             return now[u.index(x.func)]
         if not isinstance(x, sp.Integral):
             return x.func(*map(opened, x.args))
@@ -77,4 +79,6 @@ def affine(formula: Sequence[sp.Expr], signals: Signals, tf: sp.Expr) -> Affine:
 
     rows = [_linear(opened(x), {*now, *inside, *x0, *xf}) for x in formula]
     groups = (now, x0, xf, inside, [1])
-    return Affine(*(sp.Matrix([[row.get(key, 0) for key in keys] for row in rows]) for keys in groups))
+    return Affine(
+        *(sp.Matrix([[row.get(key, 0) for key in keys] for row in rows]) for keys in groups)
+    )

@@ -70,9 +70,13 @@ def entrywise(model: Model, given: sp.Matrix, truth: sp.Matrix, *proofs: Proof) 
 def matrix_comparison(forms: Formulas, quantity: str, F: sp.ImmutableMatrix) -> Comparison:
     model, n = forms.model, forms.model.n
     if F.shape != (n, n):
-        raise DeriveError(f"the {QUANTITIES[quantity]} is {n}x{n}, but the formula is {F.rows}x{F.cols}")
+        raise DeriveError(
+            f"the {QUANTITIES[quantity]} is {n}x{n}, but the formula is {F.rows}x{F.cols}"
+        )
     if quantity != "phi" and T in F.free_symbols:
-        raise DeriveError(f"the {QUANTITIES[quantity]} does not depend on t; write tf for the horizon")
+        raise DeriveError(
+            f"the {QUANTITIES[quantity]} does not depend on t; write tf for the horizon"
+        )
     if quantity == "inverse_jacobian":
         if forms.derivation.rank < n:
             raise DeriveError("the system is not controllable, so its Jacobian has no inverse")
@@ -90,7 +94,8 @@ def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp
     t, A, BB = T if quantity == "phi" else TF, model.A, product(model.B, model.B.T)
     for node in F.atoms(sp.Function, sp.Pow, sp.Integral):  # Uniqueness needs a smooth function.
         entire = node.func in (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh) or (
-            node.is_Pow and (isinstance(node.base, sp.exp) or (node.exp.is_Integer and node.exp > 0))
+            node.is_Pow
+            and (isinstance(node.base, sp.exp) or (node.exp.is_Integer and node.exp > 0))
         )
         if t in node.free_symbols and not entire:
             return [sp.S.One]
@@ -103,7 +108,12 @@ def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp
 
 
 def operator_comparison(
-    model: Model, signals: Signals, given: Affine, truth: Affine, *proofs: Proof, ends: list[str] | None = None
+    model: Model,
+    signals: Signals,
+    given: Affine,
+    truth: Affine,
+    *proofs: Proof,
+    ends: list[str] | None = None,
 ) -> Comparison:
     x0, xf, u, tau = signals
     columns = [
@@ -129,14 +139,24 @@ def projector_comparison(forms: Formulas, signals: Signals, F: sp.ImmutableMatri
 
     def identities() -> list[sp.Expr]:
         kernel = given.kernel + product(given.end, inside)
-        return [*given.constant, *(given.direct - sp.eye(m)), *free, *kernel, *(product(given.end, W) - G.T)]
+        return [
+            *given.constant,
+            *(given.direct - sp.eye(m)),
+            *free,
+            *kernel,
+            *(product(given.end, W) - G.T),
+        ]
 
     if d.rank == n:
         H, ends, shown = product(G.T, inverted(W)), None, given
         start, end = -product(H, phi), H
     else:  # The formula matters only for targets that can be reached.
         V = forms.constant(d.reachable) if d.rank else sp.zeros(1, n)
-        H = product(product(V, G).T, inverted(product(product(V, W), V.T))) if d.rank else sp.zeros(m, 1)
+        H = (
+            product(product(V, G).T, inverted(product(product(V, W), V.T)))
+            if d.rank
+            else sp.zeros(m, 1)
+        )
         H = product(H, V)
         ends = [f"the effect of {x} when xf follows the free motion" for x in signals.x0]
         ends += [f"the effect of moving xf along {row}" for row in V.tolist()]

@@ -37,7 +37,9 @@ def coordinates(
 
 def common_measure(weights: list[fmpq]) -> fmpq:
     """The largest rational of which each weight is a whole multiple."""
-    tops, bottoms = ([int(x) for x in side] for side in zip(*((w.p, w.q) for w in weights), strict=True))
+    tops, bottoms = (
+        [int(x) for x in side] for side in zip(*((w.p, w.q) for w in weights), strict=True)
+    )
     return fmpq(math.gcd(*tops), math.lcm(*bottoms))
 
 

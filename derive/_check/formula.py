@@ -14,12 +14,14 @@ from sympy.core.function import AppliedUndef
 from .._errors import DeriveError
 from .._model import TF, Model, T
 from .._read import values as read
-from .._read.arithmetic import FUNCTIONS
+from .._read.arithmetic import FUNCTIONS, unboxed
 from .._read.files import read_text
 from .._read.scope import Definition, Scope, match
 from .affine import Signals
 
-_DEFINITION = re.compile(r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL)
+_DEFINITION = re.compile(
+    r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
+)
 
 
 def system_scope(model: Model) -> Scope:
@@ -51,7 +53,7 @@ def add_signals(scope: Scope, default: Signals, x0: Any, xf: Any) -> Signals:
             ends[-1].append(scope.values.setdefault(name, sp.Symbol(name)))
     for label, symbols in zip(("x0", "xf"), ends, strict=True):
         if not match(label, scope.names):
-            scope.values[label] = sp.ImmutableMatrix(symbols)
+            scope.values[label] = unboxed(sp.ImmutableMatrix(symbols))
     for f in default.u:
         scope.functions[f.__name__] = Definition(T, f(T))
     if len(default.u) > 1 and "u" not in scope.names:
@@ -88,7 +90,7 @@ def _define(scope: Scope, text: str, argument: str | None, body: Any) -> None:
     name = _claim(scope, "--let", text)
     label = f"--let {name}"
     if argument is None:
-        scope.values[name] = formula(label, body, scope)
+        scope.values[name] = unboxed(formula(label, body, scope))
         return
     try:
         variable = read.name_of(label, argument)
@@ -99,7 +101,7 @@ def _define(scope: Scope, text: str, argument: str | None, body: Any) -> None:
     else:
         at = T if variable == "t" else sp.Dummy(variable)
         inner = Scope(True, scope.values | {variable: at}, scope.functions)
-    scope.functions[name] = Definition(at, formula(label, body, inner))
+    scope.functions[name] = Definition(at, unboxed(formula(label, body, inner)))
     if at in (T, TF, scope.values["tf"]):
         scope.values[name] = scope.functions[name].body
 
@@ -111,5 +113,9 @@ def formula(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
     M = read.matrix(label, given, scope)
     for call in M.atoms(AppliedUndef):
         if name := match(call.name, scope.functions):
-            M = M.xreplace({call: scope.functions[name].at(call.args[0])}) if len(call.args) == 1 else M
+            M = (
+                M.xreplace({call: scope.functions[name].at(call.args[0])})
+                if len(call.args) == 1
+                else M
+            )
     return M

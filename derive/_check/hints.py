@@ -41,7 +41,9 @@ def _factor(pairs: list[tuple[acb, acb]]) -> str | None:
 
 def _flipped_term(x: sp.Expr, i: int, samples: list[Sample]) -> str | None:
     """A term of a sum, or a function's argument, whose sign alone is to blame."""
-    nodes = dict.fromkeys(y for y in islice(sp.preorder_traversal(x), 3000) if y.is_Add or y.is_Function)
+    nodes = dict.fromkeys(
+        y for y in islice(sp.preorder_traversal(x), 3000) if y.is_Add or y.is_Function
+    )
     evaluators = [Evaluator(sample.point) for sample in samples]
     for node, term in islice(((node, term) for node in nodes for term in node.args), 200):
         for sample, plainly in zip(samples, evaluators, strict=True):
@@ -61,7 +63,9 @@ def _flipped_term(x: sp.Expr, i: int, samples: list[Sample]) -> str | None:
 def _holds(sampler: Sampler, points: list[Point], change: Point) -> bool:
     tf = sampler.model.tf
     moved = [dict(point) | {s: x.xreplace(point) for s, x in change.items()} for point in points]
-    if not all(map(sampler.region.allows, moved)) or not all(tf.xreplace(p).is_positive or tf == TF for p in moved):
+    if not all(map(sampler.region.allows, moved)) or not all(
+        tf.xreplace(p).is_positive or tf == TF for p in moved
+    ):
         return False
     samples = (sampler.at(p | {s: p[s] + NUDGE for s in change}, 1024) for p in moved)
     return all(s.digits() >= 30 and _entrywise(s) for s in samples)
@@ -96,7 +100,9 @@ def _special_values(sampler: Sampler, samples: list[Sample]) -> Iterator[str]:
 def hints(sampler: Sampler, witness: Sample, rounded: bool) -> Iterator[str]:
     """`rounded` says whether the formula was written with decimals."""
     comparison = sampler.comparison
-    samples = [s for s in map(sampler.at, sampler.points(0, 4)) if all(map(acb.is_finite, s.gaps()))]
+    samples = [
+        s for s in map(sampler.at, sampler.points(0, 4)) if all(map(acb.is_finite, s.gaps()))
+    ]
     samples.append(witness)
     wrong = sorted({i for sample in samples for i in sample.wrong()})
     if all(_same(s.given[i], s.truth[i]) for s in samples for i in wrong):
@@ -105,7 +111,11 @@ def hints(sampler: Sampler, witness: Sample, rounded: bool) -> Iterator[str]:
     with ctx.workprec(256):
         n, slips = math.isqrt(len(comparison.given)), []
         everywhere = [pair for s in samples for pair in zip(s.given, s.truth, strict=True)]
-        mirrored = [(s.given[i % n * n + i // n], x) for s in samples for i, x in enumerate(s.truth)] if comparison.square else []
+        mirrored = (
+            [(s.given[i % n * n + i // n], x) for s in samples for i, x in enumerate(s.truth)]
+            if comparison.square
+            else []
+        )
         if mirrored and all(_same(a, b) for a, b in mirrored):
             slips.append("It would be right if transposed.")
         elif cure := _factor(everywhere):

@@ -46,6 +46,14 @@ def check(
 ) -> Verdict:
     if rtol is not None and not 0 < rtol < 1:
         raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
+    comparison, F = compare(d, quantity, given, let, x0, xf)
+    return judge(comparison, f"the {QUANTITIES[quantity]}", F, rtol, patience)
+
+
+def compare(
+    d: Derivation, quantity: str, given: Any, let: Any = (), x0: Any = None, xf: Any = None
+) -> tuple[Comparison, sp.ImmutableMatrix]:
+    """Read a formula, and set it beside the truth."""
     forms: Formulas = Truth(d)
     scope = reading.system_scope(d.model)
     if quantity == "projector":
@@ -57,10 +65,8 @@ def check(
     if F.has(sp.Piecewise, sp.RootSum):  # It is built from our own formulas, so compare with those.
         forms = Formulas(d)
     if quantity == "projector":
-        comparison = projector_comparison(forms, signals, F)
-    else:
-        comparison = matrix_comparison(forms, quantity, F)
-    return judge(comparison, f"the {QUANTITIES[quantity]}", F, rtol, patience)
+        return projector_comparison(forms, signals, F), F
+    return matrix_comparison(forms, quantity, F), F
 
 
 def judge(
@@ -69,17 +75,18 @@ def judge(
     F: sp.ImmutableMatrix,
     rtol: float | None = None,
     patience: float = PROOF_SECONDS,
+    explain: bool = True,
 ) -> Verdict:
     sampler, seen = Sampler(comparison), []
     for sample in _samples(sampler, ((0, 6, 256),)):
         if sample.wrong():
-            return _wrong(sampler, sample, subject, F, rtol)
+            return _wrong(sampler, sample, subject, F, rtol, explain)
         seen.append(sample)
     if any(sample.digits() for sample in seen) and _proved(comparison, sampler, patience):
         return Verdict(PROVED, f"this is {subject}{_scope(sampler, F)}", F)
     for sample in _samples(sampler, SEARCH):
         if sample.wrong():
-            return _wrong(sampler, sample, subject, F, rtol)
+            return _wrong(sampler, sample, subject, F, rtol, explain)
         seen.append(sample)
     good = {tuple(s.point.items()): s.digits() for s in seen if s.digits() >= 25}
     if not good:
@@ -113,18 +120,28 @@ def _scope(sampler: Sampler, F: sp.Matrix) -> str:
     """For which values a proof holds."""
     assumed = ", ".join(map(plain, sampler.model.assumptions))
     bottoms = [x.base for x in F.atoms(sp.Pow) if x.exp.is_negative]
-    caveat = any(x.free_symbols and not sampler.region.nonzero(x) for x in bottoms if not x.has(T) or x.is_Add)
+    caveat = any(
+        x.free_symbols and not sampler.region.nonzero(x)
+        for x in bottoms
+        if not x.has(T) or x.is_Add
+    )
     operator = " for every u, x0 and xf" if sampler.comparison.instants else ""
     where = f", given {assumed}" * bool(assumed) + ", wherever it does not divide by zero" * caveat
     return f"{operator}{where}. The difference reduces to zero exactly."
 
 
-def _wrong(sampler: Sampler, sample: Sample, subject: str, F: sp.Matrix, rtol: float | None) -> Verdict:
+def _wrong(
+    sampler: Sampler, sample: Sample, subject: str, F: sp.Matrix, rtol: float | None, explain: bool
+) -> Verdict:
     found = dict.fromkeys(sample.wrong(), sample)
     if rtol is not None and (errors := list(sampler.relative_errors())):
-        beyond = {i: worst for error, i, worst in sorted(errors, key=lambda x: x[0]) if error > rtol}
+        beyond = {
+            i: worst for error, i, worst in sorted(errors, key=lambda x: x[0]) if error > rtol
+        }
         if not beyond and (error := max(x[0] for x in errors)):
-            summary = f"it is not exact, but it matches {subject} to {error:.1e}, within rtol = {rtol:g}."
+            summary = (
+                f"it is not exact, but it matches {subject} to {error:.1e}, within rtol = {rtol:g}."
+            )
             points = 11 * len(errors) // len(sample.given) if sampler.symbols else 1
             return Verdict(AGREES, summary, F, points=points, digits=int(-math.log10(error)))
         found = beyond or found
@@ -135,7 +152,7 @@ def _wrong(sampler: Sampler, sample: Sample, subject: str, F: sp.Matrix, rtol: f
     rounded = any(x.q > 8 and 10**40 % x.q == 0 for x in F.atoms(sp.Rational))
     guesses: list[str] = []
     with suppress(LimitError), deadline(SEARCH_SECONDS):
-        guesses.extend(islice(hints(sampler, found[min(found)], rounded), 12))
+        guesses.extend(islice(hints(sampler, found[min(found)], rounded), 12 * explain))
     return Verdict(WRONG, f"this is not {subject}.", F, mismatches, tuple(guesses))
 
 

@@ -32,7 +32,9 @@ class Sample(NamedTuple):
     def digits(self) -> int:
         """To how many digits the two sides are known to agree; 0 if they may not, or are undefined."""
         size = max(x.abs_lower() for x in self.truth)
-        bound = max((gap.abs_upper() if gap.is_finite() else arb("inf") for gap in self.gaps()), key=float)
+        bound = max(
+            (gap.abs_upper() if gap.is_finite() else arb("inf") for gap in self.gaps()), key=float
+        )
         share = bound / size if size > 0 else bound
         if not share < 1:
             return 0
@@ -66,7 +68,10 @@ class Sampler:
                 evaluate = Evaluator(point)
                 sides = self.comparison.given, self.comparison.truth
                 sample = Sample(point, bits, *([evaluate(x) for x in side] for side in sides))
-            sharp = (x.rel_accuracy_bits() > 100 or x.abs_upper() < 1e-60 for x in sample.given + sample.truth)
+            sharp = (
+                x.rel_accuracy_bits() > 100 or x.abs_upper() < 1e-60
+                for x in sample.given + sample.truth
+            )
             if all(sharp) or bits > 4000:
                 break
             bits *= 4
@@ -74,7 +79,9 @@ class Sampler:
 
     def spread(self, point: Point) -> list[Point]:
         """The point at several times within the horizon, or within the system's own time scale."""
-        A = np.array([float(value(x, point).real) for x in self.model.A]).reshape(self.model.A.shape)
+        A = np.array([float(value(x, point).real) for x in self.model.A]).reshape(
+            self.model.A.shape
+        )
         rates = np.linalg.eigvals(np.nan_to_num(A))
         slow = min((abs(z) for z in rates if abs(z) > 1e-6 * np.abs(rates).max()), default=3)
         scale = sp.Rational(f"{3 / max(slow, np.abs(rates.imag).max() / 2, rates.real.max()):.0e}")
@@ -83,16 +90,25 @@ class Sampler:
             new = dict(point)
             if TF in point and self.region.allows(new | {TF: scale * (1 - sp.Rational(k, 16))}):
                 new[TF] = scale * (1 - sp.Rational(k, 16))
-            horizon = self.model.tf.xreplace(new) if self.comparison.instants or self.model.tf != TF else scale
-            times = {T: horizon * share / 100} | {s: horizon * (3 * k % 11) / 10 for s in self.comparison.instants[1:]}
+            horizon = (
+                self.model.tf.xreplace(new)
+                if self.comparison.instants or self.model.tf != TF
+                else scale
+            )
+            times = {T: horizon * share / 100} | dict.fromkeys(self.comparison.instants[1:], horizon * (3 * k % 11) / 10)
             points.append(new | {s: x for s, x in times.items() if s in point})
         return points
 
     def relative_errors(self) -> Iterator[tuple[float, int, Sample]]:
         """For each entry at a few parameter values: its largest error over its largest size."""
         for point in self.points(0, 6):
-            samples = [x for x in map(self.at, self.spread(point)) if all(map(acb.is_finite, x.gaps()))]
-            sizes = [max(x.abs_lower() for x in column) for column in zip(*(s.truth for s in samples), strict=True)]
+            samples = [
+                x for x in map(self.at, self.spread(point)) if all(map(acb.is_finite, x.gaps()))
+            ]
+            sizes = [
+                max(x.abs_lower() for x in column)
+                for column in zip(*(s.truth for s in samples), strict=True)
+            ]
             for i, size in enumerate(sizes):
                 worst = max(samples, key=lambda s: s.gaps()[i].abs_lower())  # noqa: B023
                 gap = worst.gaps()[i].abs_lower()

@@ -125,10 +125,14 @@ class Case(Field):
     def prepare(self, expressions: list[sp.Expr]) -> None:
         """Give every exponential its value. Those inside exponents stay unrelated to the others."""
         nodes = set().union(*(x.atoms(sp.Function, sp.Pow, type(sp.E)) for x in expressions))
-        found = sorted({z for x in nodes if (z := _exponent(x)) is not None}, key=sp.default_sort_key)
+        found = sorted(
+            {z for x in nodes if (z := _exponent(x)) is not None}, key=sp.default_sort_key
+        )
         phases = sorted({x for z in found for x in z.atoms(*_PHASES)}, key=sp.default_sort_key)
         exponents, values = [self(z) for z in found], [fmpq(1)] * len(found)
+        whole = sorted({s for z in found for s in z.free_symbols if s.is_integer}, key=str)
         first = [self(I * sp.pi), *(self(_PHASES[x.func][0] * x) for x in phases)]
+        first += [self(2 * I * sp.pi * s) for s in whole]
         for k, (z, weights) in enumerate(coordinates(self, exponents, first)):
             if not any(weights):
                 continue
@@ -137,9 +141,11 @@ class Case(Field):
                 step = fmpq(1, step.q)
                 e = self._turn(int(step.q))
             elif k < len(first) and step.q == 1:
-                step, e = fmpq(1), self._phase(phases[k - 1])
+                step, e = fmpq(1), self._phase(phases[k - 1]) if k <= len(phases) else fmpq(1)
             else:
-                e = self._opaque(sp.exp(self.expression(z * step), evaluate=False), self._is_real(z))
+                e = self._opaque(
+                    sp.exp(self.expression(z * step), evaluate=False), self._is_real(z)
+                )
             values = [x * e ** int((w / step).p) for x, w in zip(values, weights, strict=True)]
         self._exponentials = dict(zip(found, values, strict=True))
 
@@ -153,8 +159,16 @@ class Case(Field):
     def _phase(self, x: sp.Expr) -> Number:
         value = self(_PHASES[x.func][1](*x.args))
         # On a branch cut, which is where the formula leaves its usual kind, either sign may be meant.
-        usual = self._is_real(value) if x.func == sp.atanh else all(self._is_real(self(y)) for y in x.args)
-        return value if usual or x.func not in (sp.atan, sp.atanh, sp.atan2) else value * self._choose(x)
+        usual = (
+            self._is_real(value)
+            if x.func == sp.atanh
+            else all(self._is_real(self(y)) for y in x.args)
+        )
+        return (
+            value
+            if usual or x.func not in (sp.atan, sp.atanh, sp.atan2)
+            else value * self._choose(x)
+        )
 
     def _irrational(self, x: sp.Expr) -> Number:
         if (z := _exponent(x)) in self._exponentials:
@@ -164,7 +178,9 @@ class Case(Field):
             return self._radical(self(x.base), x.exp.q) ** x.exp.p
         if isinstance(x, sp.Abs) and self._is_real(y := self(x.args[0])):
             return y * self._split(y)[0] if y else y
-        return self._opaque(x, x.is_Symbol or x == sp.pi or isinstance(x, sp.Abs) or bool(x.is_real))
+        return self._opaque(
+            x, x.is_Symbol or x == sp.pi or isinstance(x, sp.Abs) or bool(x.is_real)
+        )
 
     def _radical(self, base: Number, q: int) -> Number:
         """The principal root, as a product of roots of primes and of irreducible polynomials."""
@@ -176,7 +192,9 @@ class Case(Field):
                 self._known[base, q] = self._opaque(meaning, False, q, base)
             return self._known[base, q]
         sign, content, factors = self._split(base)
-        factors += [(fmpq(int(p)), int(k)) for p, k in sp.factorrat(rational(content), 10_000).items()]
+        factors += [
+            (fmpq(int(p)), int(k)) for p, k in sp.factorrat(rational(content), 10_000).items()
+        ]
         result = fmpq(1) if sign > 0 else self._turn(q)
         for f, k in factors:
             g = math.gcd(k, q)
@@ -186,7 +204,9 @@ class Case(Field):
     def _square_root(self, x: Number) -> Number:
         """The root of a positive factor. If it holds roots itself, it may be among those known."""
         p = parts(x)[0]
-        slots = [s for s, (degree, _) in self.relations.items() if degree == 2 and p.degrees()[s] > 0]
+        slots = [
+            s for s, (degree, _) in self.relations.items() if degree == 2 and p.degrees()[s] > 0
+        ]
         if x in self._roots or not slots or len(p) == 1:
             return self.root(x, 2)
         a = self.quotient(p.subs({slots[-1]: 0}))

@@ -65,7 +65,10 @@ class Verdict:
     def __repr__(self) -> str:
         lines = [*text.paragraph(f"{self.status}: {self.summary}")]
         for x in self.mismatches[:6]:
-            lines += ["", *text.paragraph(f"In {x.entry}" + f", at {x.where}" * bool(x.point) + ":")]
+            lines += [
+                "",
+                *text.paragraph(f"In {x.entry}" + f", at {x.where}" * bool(x.point) + ":"),
+            ]
             rows = {"the formula gives": x.given, "the true value is": x.correct}
             rows["the difference is"] = x.difference
             if x.expression is not None:

@@ -126,7 +126,9 @@ class DecimalPrinter(FloatPrinter):
         if x.exp == sp.S.Half:
             return f"{self._decimal(x.base)}.sqrt()"
         exponent = self._print(x.exp) if x.exp.is_Integer else f"({self._print(x.exp)})"
-        return f"1/{self._decimal(x.base)}" if x.exp == -1 else f"{self._decimal(x.base)}**{exponent}"
+        return (
+            f"1/{self._decimal(x.base)}" if x.exp == -1 else f"{self._decimal(x.base)}**{exponent}"
+        )
 
     def _print_Function(self, x: sp.Function) -> str:
         name, y = type(x).__name__, x.args[0]

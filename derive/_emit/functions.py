@@ -95,7 +95,9 @@ class Body:
         decay = sp.S.One
         if rate != 0:
             exponent = -rate * T if self.backward and rate > 0 else rate * t
-            decay = self._let([f"decay{k}" if f else f"mode{k}"], code(sp.exp(exponent, evaluate=False)))[0]
+            decay = self._let(
+                [f"decay{k}" if f else f"mode{k}"], code(sp.exp(exponent, evaluate=False))
+            )[0]
         if not f:
             return [decay]
         beta = self._value(f"beta{k}", quadratic.beta(1) if quadratic else sp.sqrt(f[0]))

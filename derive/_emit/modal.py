@@ -120,5 +120,3 @@ class Balls:
                 pair = power, rate + z.real, z.imag * z.imag
                 yield Shape(*pair, 1), [2 * x.real for x in residues]
                 yield Shape(*pair, 0), [-2 * z.imag * x.imag for x in residues]
-
-

@@ -29,7 +29,10 @@ from .tabulate import tabulate
 from .trial import Trial, trial
 
 _STAMP = "# Written by derive-projectors. Checksum of what follows: "
-_STORED = {False: "the closed form", True: "a piecewise Chebyshev series, as the closed form cancels"}
+_STORED = {
+    False: "the closed form",
+    True: "a piecewise Chebyshev series, as the closed form cancels",
+}
 
 
 class Module(NamedTuple):
@@ -64,7 +67,9 @@ def generate(d: Derivation, conditions: Conditions, command: list[str] | None = 
             with ctx.workprec(exact.bits):
                 terms = rounded_terms(getattr(exact, name))
         bodies[name] = Body(forms, printer)(terms, expansion.shape)
-    values = {"constructor": _constructor(model)} if local else tabulate(forms, exact, A, bodies["phi"])
+    values = (
+        {"constructor": _constructor(model)} if local else tabulate(forms, exact, A, bodies["phi"])
+    )
 
     def head(name: str, *first: str) -> str:
         arguments = (*first, *local.values())
@@ -72,7 +77,9 @@ def generate(d: Derivation, conditions: Conditions, command: list[str] | None = 
 
     values |= bodies | {
         "about": _about(d, conditions, command, values),
-        "example": "\n".join(code.words(", ".join(f"{k}=..." for k in code.keywords(model.parameters).values()), 18)).strip(),
+        "example": "\n".join(
+            code.words(", ".join(f"{k}=..." for k in code.keywords(model.parameters).values()), 18)
+        ).strip(),
         "ambiguous": bool({"l", "I", "O"} & set(local.values())),
         "head": head,
         "parametric": bool(local),
@@ -117,7 +124,9 @@ def _system(model: Model, local: dict[sp.Symbol, str]) -> str:
         if relation.free_symbols <= local.keys():
             test = f"{printer(relation.lhs)} {relation.rel_op} {printer(relation.rhs)}"
             text = plain(relation)
-            lines += code.layout((f'"{text if len(text) < 85 else text[:80] + "..."}"', test), 4, "require")
+            lines += code.layout(
+                (f'"{text if len(text) < 85 else text[:80] + "..."}"', test), 4, "require"
+            )
     A, B = names.fresh("A"), names.fresh("B")
     lines += code.layout(code.nested(model.A, printer), 4, f"{A} = ")
     lines += code.layout(code.nested(model.B, printer), 4, f"{B} = ")
@@ -127,7 +136,9 @@ def _system(model: Model, local: dict[sp.Symbol, str]) -> str:
 def _constructor(model: Model) -> str:
     names = list(code.keywords(model.parameters).values())
     self = Names(names).fresh("self")
-    head = code.layout((self, "*", *(f"{name}: float" for name in names)), 4, "def __init__", " -> None:")
+    head = code.layout(
+        (self, "*", *(f"{name}: float" for name in names)), 4, "def __init__", " -> None:"
+    )
     pairs = ", ".join(f'"{name}": {name}' for name in names)
     return "\n".join(head + code.layout(("{" + pairs + "}",), 8, f"{self}._setup"))
 

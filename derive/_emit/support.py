@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import ast
 import re
-
 from functools import cache
 from importlib.resources import files
 from typing import NamedTuple

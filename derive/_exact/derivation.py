@@ -110,7 +110,9 @@ def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
             span, queue = al.Span(), list(np.roll(B.T, -first, axis=0))
             while queue and len(span.rows) < len(A):
                 if span.add(v := queue.pop(0)):
-                    queue.insert(0 if chain_by_chain else len(queue), al.matmul(A, v[:, None])[:, 0])
+                    queue.insert(
+                        0 if chain_by_chain else len(queue), al.matmul(A, v[:, None])[:, 0]
+                    )
             basis = np.array(list(span.rows.values()), object).reshape(-1, len(A))
             if isinstance(span.volume, fmpq):
                 return basis, (span.volume,)

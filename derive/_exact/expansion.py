@@ -84,7 +84,7 @@ class Expansion:
 
     def equals(self, other: Expansion) -> bool:
         same_modes = self.terms.keys() == other.terms.keys()
-        return same_modes and all((M == other.terms[mode]).all() for mode, M in self.terms.items())
+        return same_modes and all((other.terms[mode] == M).all() for mode, M in self.terms.items())
 
     @property
     def T(self) -> Expansion:

@@ -125,7 +125,9 @@ class Formulas:
 
     def matrix(self, expansion: Expansion, t: sp.Expr) -> sp.ImmutableMatrix:
         """The value at time t, each entry grouped by exponential."""
-        waves = {w: self.wave(w, t) for w in dict.fromkeys(w for m in expansion.terms for w in m.waves)}
+        waves = {
+            w: self.wave(w, t) for w in dict.fromkeys(w for m in expansion.terms for w in m.waves)
+        }
         groups: dict[Number, list[tuple[sp.Expr, al.Matrix]]] = {}
         for mode, M in expansion.terms.items():
             shape = sp.Mul(t**mode.power, *(waves[w] for w in mode.waves))
@@ -135,7 +137,8 @@ class Formulas:
         def entry(i: int, j: int) -> sp.Expr:
             return sp.Add(
                 *(
-                    growth[rate] * self.group([(self.number(M[i, j]), x) for x, M in terms if M[i, j]])
+                    growth[rate]
+                    * self.group([(self.number(M[i, j]), x) for x, M in terms if M[i, j]])
                     for rate, terms in groups.items()
                 )
             )
@@ -180,7 +183,9 @@ class Formulas:
         """How far u leaves the state from xf, given Phi(tf) and G(tau)."""
         x0, xf, u, tau = self.signals
         driven = product(G, sp.Matrix([f(tau) for f in u]))
-        integrals = driven.applyfunc(lambda x: sp.Integral(x, (tau, 0, self.model.tf)) if x != 0 else x)
+        integrals = driven.applyfunc(
+            lambda x: sp.Integral(x, (tau, 0, self.model.tf)) if x != 0 else x
+        )
         return sp.ImmutableMatrix(xf) - product(phi, sp.Matrix(x0)) - integrals
 
     @cached_property

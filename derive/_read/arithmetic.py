@@ -33,7 +33,7 @@ def scalar(x: Value) -> sp.Expr:
     return x[0] if is_matrix(x) else x
 
 
-def _plain(x: Value) -> Value:
+def unboxed(x: Value) -> Value:
     return x[0] if is_matrix(x) and x.shape == (1, 1) else x
 
 
@@ -57,7 +57,11 @@ def _digits(x: sp.Expr) -> float:
 
 def _checked(x: Value) -> Value:
     for entry in x if is_matrix(x) else [x]:
-        if entry in (sp.nan, sp.zoo) or (entry.is_Mul and sp.zoo in entry.args) or entry.is_infinite:
+        if (
+            entry in (sp.nan, sp.zoo)
+            or (entry.is_Mul and sp.zoo in entry.args)
+            or entry.is_infinite
+        ):
             raise DeriveError("this is undefined: it divides by zero or is infinite")
         factors = sp.Mul.make_args(entry)
         if factors[0].is_Rational and _digits(factors[0]) > MAX_DIGITS:
@@ -69,7 +73,7 @@ def _checked(x: Value) -> Value:
 
 
 def add(*terms: Value) -> Value:
-    terms = tuple(map(_plain, terms))
+    terms = tuple(map(unboxed, terms))
     shapes = list(dict.fromkeys(x.shape if is_matrix(x) else (1, 1) for x in terms))
     if len(shapes) > 1:
         raise DeriveError("cannot add a {}x{} and a {}x{} value".format(*shapes[0], *shapes[1]))
@@ -77,7 +81,7 @@ def add(*terms: Value) -> Value:
 
 
 def multiply(a: Value, b: Value) -> Value:
-    a, b = _plain(a), _plain(b)
+    a, b = unboxed(a), unboxed(b)
     if is_matrix(a) and is_matrix(b) and a.cols != b.rows:
         raise DeriveError("cannot multiply a {}x{} by a {}x{} matrix".format(*a.shape, *b.shape))
     return _checked(a * b)
@@ -88,7 +92,7 @@ def divide(a: Value, b: Value) -> Value:
 
 
 def power(base: Value, exponent: Value) -> Value:
-    base, exponent = _plain(base), scalar(exponent)
+    base, exponent = unboxed(base), scalar(exponent)
     if is_matrix(base):
         if not (base.is_square and base.rows <= 4 and exponent in (-1, 1, 2, 3)):
             raise DeriveError("only a square matrix of up to 4 rows has powers here: -1, 2 and 3")

@@ -17,7 +17,13 @@ from .arithmetic import substitute
 from .parser import Parser
 from .scope import Scope, match, nearest
 
-_SIGNS = {"positive": ">", "negative": "<", "nonnegative": ">=", "nonpositive": "<=", "nonzero": "!="}
+_SIGNS = {
+    "positive": ">",
+    "negative": "<",
+    "nonnegative": ">=",
+    "nonpositive": "<=",
+    "nonzero": "!=",
+}
 
 
 def build(
@@ -141,7 +147,9 @@ def _assumptions(
 
 def _require_real(model: Model) -> None:
     if len(model.parameters) > MAX_PARAMETERS:
-        raise LimitError(f"the system has more parameters than the limit of {MAX_PARAMETERS}; {SMALLER}")
+        raise LimitError(
+            f"the system has more parameters than the limit of {MAX_PARAMETERS}; {SMALLER}"
+        )
     region = Region(model.assumptions)
     symbols = set(model.parameters).union(*(r.free_symbols for r in model.assumptions))
     boxes = all(isinstance(box, sp.Interval) for box in region.intervals.values())

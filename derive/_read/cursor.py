@@ -59,7 +59,9 @@ class Cursor:
     def close(self, opener: Token, closer: str | None = None, consume: bool = True) -> None:
         closer = closer or CLOSERS[opener.kind]
         if self.peek().kind == END and closer != END:
-            raise self.fail(opener, f"this {'matrix' if closer == 'end' else 'bracket'} is not closed")
+            raise self.fail(
+                opener, f"this {'matrix' if closer == 'end' else 'bracket'} is not closed"
+            )
         if consume or self.peek().kind != closer:
             self.expect(closer)
 
@@ -96,7 +98,12 @@ class Cursor:
             for i in self._level()
             if self.tokens[i][:2] == ("name", "d") and self.tokens[i + 1].kind == "name"
         ]
-        ends.sort(key=lambda i: (self.tokens[i + 1].text in taken, "d" in taken and self.tokens[i + 1].text == "t"))
+        ends.sort(
+            key=lambda i: (
+                self.tokens[i + 1].text in taken,
+                "d" in taken and self.tokens[i + 1].text == "t",
+            )
+        )
         if not ends:
             return None
         self.tokens[ends[0]] = self.tokens[ends[0]]._replace(kind="differential")

@@ -139,7 +139,9 @@ def read_system(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
             case ".toml":
                 content = tomllib.loads(read_text(path), parse_float=Decimal)
             case ".json":
-                content = json.loads(read_text(path), parse_float=Decimal, object_pairs_hook=_unique)
+                content = json.loads(
+                    read_text(path), parse_float=Decimal, object_pairs_hook=_unique
+                )
             case ".npz":
                 content = _archive(path)
             case ".mat":

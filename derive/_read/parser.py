@@ -49,7 +49,9 @@ class Parser(Cursor):
         try:
             return operation(*arguments)
         except DeriveError as error:
-            raise error_at(self.label, self.source, token.position, str(error), type(error)) from None
+            raise error_at(
+                self.label, self.source, token.position, str(error), type(error)
+            ) from None
 
     def whole(self, bare_rows: bool = False) -> Value:
         """The entire text; with `bare_rows`, a matrix needs no brackets round it."""
@@ -86,11 +88,15 @@ class Parser(Cursor):
         while True:
             if token := self.take("*", "/"):
                 divided = token.kind == "/"
-                value = self._do(token, do.divide if divided else do.multiply, value, self._signed())
+                value = self._do(
+                    token, do.divide if divided else do.multiply, value, self._signed()
+                )
             elif self._juxtaposed():
                 token = self.peek()
                 if divided:
-                    raise self.fail(token, "ambiguous: is this inside the denominator? Add brackets")
+                    raise self.fail(
+                        token, "ambiguous: is this inside the denominator? Add brackets"
+                    )
                 value = self._do(token, do.multiply, value, self._power())
             else:
                 return value
@@ -131,7 +137,9 @@ class Parser(Cursor):
                 value = value.T
                 continue
             with self._inside(self.context):
-                exponent = self._argument() if self.latex and token.kind == "^" else self._exponent()
+                exponent = (
+                    self._argument() if self.latex and token.kind == "^" else self._exponent()
+                )
             value = self._do(token, do.power, value, exponent)
             if self.peek().kind == "^":
                 self._do(token, do.power, exponent, exponent)  # A tower that is too large says so.
@@ -261,15 +269,21 @@ class Parser(Cursor):
             token = self.peek()
             plain = token.kind == "name" and token.text not in ("e", "\\e", *self.scope.functions)
             if not plain or self.widely_spaced(token):
-                raise self.fail(token, "ambiguous: is this in the function's argument? Add brackets")
+                raise self.fail(
+                    token, "ambiguous: is this in the function's argument? Add brackets"
+                )
             value = self._do(token, do.multiply, value, self._power())
         if self.peek().kind in ("/", "*") and self.peek(1).kind != "function":
-            raise self.fail(self.peek(), "ambiguous: is this in the function's argument? Add brackets")
+            raise self.fail(
+                self.peek(), "ambiguous: is this in the function's argument? Add brackets"
+            )
         return value
 
     def _integrand(self, name: str) -> tuple[Value, sp.Symbol]:
         saved = self.scope.values
-        variable = saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
+        variable = (
+            saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
+        )
         self.scope.values = {**saved, name: variable}
         try:
             return self.sum(), variable
@@ -280,7 +294,10 @@ class Parser(Cursor):
         opener = self.next()
         with self._inside("group"):
             comma = self.ahead({","}, {")"})
-            if comma is None or [x.kind for x in self.tokens[comma + 1 : comma + 3]] != ["(", "name"]:
+            if comma is None or [x.kind for x in self.tokens[comma + 1 : comma + 3]] != [
+                "(",
+                "name",
+            ]:
                 raise self.fail(token, "write integral(EXPRESSION, (tau, 0, tf))")
             body, variable = self._integrand(self.tokens[comma + 2].text)
             limits = []
@@ -300,7 +317,9 @@ class Parser(Cursor):
                 limits[script.kind] = self._argument()
             name = self.mark_differential(self.scope.names - {"t"})
             if len(limits) < 2 or name is None:
-                raise self.fail(token, "write \\int_0^{t_f} ... d\\tau, with both limits and d\\tau")
+                raise self.fail(
+                    token, "write \\int_0^{t_f} ... d\\tau, with both limits and d\\tau"
+                )
             body, variable = self._integrand(name)
             self.expect("differential")
             self.expect("name")
@@ -342,7 +361,9 @@ class Parser(Cursor):
 
 
 def ragged(number: int, length: int, first: int) -> str:
-    return f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
+    return (
+        f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
+    )
 
 
 def _row(cells: list[Value]) -> sp.Matrix:

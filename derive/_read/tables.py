@@ -52,7 +52,9 @@ def read_table(path: Path, A: Table | None = None, n: int | None = None) -> Tabl
                 M = _matrix(path, body, separator)
                 if not (M.is_square if n is None else M.rows == n or M.shape == (1, n)):
                     need = "square" if n is None else f"of {n} rows"
-                    raise DeriveError(f"{path}: the matrix must be {need}, but it is {M.rows}x{M.cols}")
+                    raise DeriveError(
+                        f"{path}: the matrix must be {need}, but it is {M.rows}x{M.cols}"
+                    )
                 found.setdefault(M, Table(M, separator, labels))
             except LimitError:
                 raise
@@ -92,7 +94,12 @@ def _splits(path: Path, text: str) -> Iterator[tuple[str, Rows]]:
         rows = [[cell.strip() for cell in row] for row in rows if "".join(row).strip()]
         if rows:
             width = max(map(len, rows))
-            if separator == " " and len(rows) > 1 and len(rows[0]) == width - 1 and not _numeric(rows[0]):
+            if (
+                separator == " "
+                and len(rows) > 1
+                and len(rows[0]) == width - 1
+                and not _numeric(rows[0])
+            ):
                 rows[0].insert(0, "")
             rows = [row + [""] * (width - len(row)) for row in rows]
             filled = [j for j in range(width) if any(row[j] for row in rows)]

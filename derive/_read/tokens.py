@@ -34,7 +34,9 @@ _LATEX_BLANK = re.compile(
     r"\\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|ds|nonumber|notag|limits|hline)"
     r"(?![A-Za-z])|\\hdashline(?:\[[^\]]*\])?"
 )
-_NUMBER = re.compile(r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?")
+_NUMBER = re.compile(
+    r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?"
+)
 _WORD = re.compile(r"(?:(?:np|numpy|sp|sympy|math)\.)?([A-Za-z][A-Za-z0-9_]*)([₀-₉]*)")
 _SYMBOL = re.compile(r"\*\*|[<>!:]=|\.'|\.T\b|[-+*/^()\[\]{},;&|'=<>_\n≤≥≠]")
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
@@ -47,7 +49,9 @@ _ENVIRONMENT = re.compile(
     r"|\\(begin)\s*\{array\}\s*\{(?:[^{}]|\{[^{}]*\})*\}"
 )
 _ROW_GAP = re.compile(r"\s*\[\s*-?[0-9.]+\s*(?:pt|mm|cm|em|ex|in)\s*\]")
-_LATEX_SUBSCRIPT = re.compile(r"\s*_\s*(\{(?:[^{}]|\{[^{}]*\})*\}|\\[A-Za-z]+(?:\{\w+\})?|[A-Za-z0-9])")
+_LATEX_SUBSCRIPT = re.compile(
+    r"\s*_\s*(\{(?:[^{}]|\{[^{}]*\})*\}|\\[A-Za-z]+(?:\{\w+\})?|[A-Za-z0-9])"
+)
 
 
 class Token(NamedTuple):
@@ -152,7 +156,11 @@ class Lexer:
                 return f"{stem}{inner or self._subscript()}_{ACCENTS[found[1]]}"
             self.at = start
         elif found := self._take(_WORD):
-            return self._latex_word(found) if self.latex else found[1] + found[2].translate(_SUBSCRIPTS)
+            return (
+                self._latex_word(found)
+                if self.latex
+                else found[1] + found[2].translate(_SUBSCRIPTS)
+            )
         return None
 
     def _latex_word(self, found: re.Match[str]) -> str:

@@ -37,8 +37,14 @@ def _drawn(label: str, text: str) -> str:
     if len(lines) < 2 or not all(re.fullmatch(r"[⎡⎢⎣].*[⎤⎥⎦]|\[[^\[\]]*\]", x) for x in lines):
         return text
     inner = [line[1:-1] for line in lines]
-    if len(inner) % 2 == 0 or any(map(str.strip, inner[1::2])) or not all(map(str.strip, inner[::2])):
-        raise DeriveError(f"{label}: cannot read a drawing with raised or stacked parts; paste print(M)")
+    if (
+        len(inner) % 2 == 0
+        or any(map(str.strip, inner[1::2]))
+        or not all(map(str.strip, inner[::2]))
+    ):
+        raise DeriveError(
+            f"{label}: cannot read a drawing with raised or stacked parts; paste print(M)"
+        )
     return "[" + "\n".join(inner[::2]) + "]"
 
 
@@ -145,5 +151,9 @@ def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix
 def symbols_in(x: Any) -> set[sp.Symbol]:
     """The SymPy symbols that a caller put into x."""
     if isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim and x.dtype == object):
-        return {symbol for item in (x.flat if isinstance(x, np.ndarray) else x) for symbol in symbols_in(item)}
+        return {
+            symbol
+            for item in (x.flat if isinstance(x, np.ndarray) else x)
+            for symbol in symbols_in(item)
+        }
     return x.free_symbols if isinstance(x, sp.Basic | sp.MatrixBase) else set()

@@ -45,7 +45,9 @@ class Array(NamedTuple):
 
     def name(self, i: int, j: int) -> sp.Symbol:
         indices = [i + 1] if self.entries.cols == 1 else [i + 1, j + 1]
-        return sp.Symbol(self.stem + ("_" if max(self.entries.shape) > 9 else "").join(map(str, indices)))
+        return sp.Symbol(
+            self.stem + ("_" if max(self.entries.shape) > 9 else "").join(map(str, indices))
+        )
 
     def listed(self) -> list[Equation | Text]:
         M = self.entries

@@ -35,7 +35,9 @@ class Shared(Formulas):
 
 def _text(x: sp.Basic) -> str:
     """SymPy's syntax. Sorting the terms of a long sum would take longer than deriving it."""
-    return sp.sstr(x.xreplace({sp.E: sp.exp(1, evaluate=False)}) if x.has(sp.E) else x, order="none")
+    return sp.sstr(
+        x.xreplace({sp.E: sp.exp(1, evaluate=False)}) if x.has(sp.E) else x, order="none"
+    )
 
 
 def _rows(M: sp.Matrix) -> list[list[str]]:

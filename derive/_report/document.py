@@ -41,7 +41,9 @@ class Document:
             Section("Shooting Jacobian", self._jacobian()),
             Section("Projector", self._projector()),
         ]
-        names = self.notation.definitions + [Equation(p, x) for x, p in self.notation.factors.items()]
+        names = self.notation.definitions + [
+            Equation(p, x) for x, p in self.notation.factors.items()
+        ]
         sections = [
             Section("System", self._system()),
             Section("Notation", names),
@@ -125,7 +127,9 @@ class Document:
                 return [Text("The input has no effect, so ", P, " is u(t) if xf can be reached.")]
             blocks = [Text("The rows of V span the reachable subspace, in which e must lie.")]
             if is_short(Expansion.constant(d.reachable), ROOM):
-                blocks.append(Array(Math("V", "V"), self._stem("V"), notation.constant(d.reachable)))
+                blocks.append(
+                    Array(Math("V", "V"), self._stem("V"), notation.constant(d.reachable))
+                )
         G = Math("G(t)", "G(t)")
         if is_short(d.response, ROOM):
             blocks.insert(0, Array(G, self._stem("G"), notation.response(T)))

@@ -78,7 +78,9 @@ def prose(text: str) -> str:
     """Words inside mathematics. MathJax reads no escapes in \\text, so marks stand between."""
     marks = {"^": r"\wedge ", "\\": r"\backslash ", "~": r"\sim "}
     parts = re.split(r"([\\^~&%$#_{}])", text)
-    return "".join(marks.get(x, "\\" + x) if i % 2 else rf"\text{{{x}}}" for i, x in enumerate(parts))
+    return "".join(
+        marks.get(x, "\\" + x) if i % 2 else rf"\text{{{x}}}" for i, x in enumerate(parts)
+    )
 
 
 Line = list[str | Math]  # prose, and mathematics that is already set
@@ -127,5 +129,7 @@ def notebook(sections: list[Section]) -> str:
     for title, blocks in sections:
         rows.append(rf"\textbf{{{title}}}")
         for line in (line for block in blocks for line in _lines(block)):
-            rows.append(r"\quad " + " ".join(prose(x) if isinstance(x, str) else x.latex for x in line))
+            rows.append(
+                r"\quad " + " ".join(prose(x) if isinstance(x, str) else x.latex for x in line)
+            )
     return display(rows)

@@ -62,7 +62,9 @@ class Notation(Formulas):
             self._name_pair(f, *names)
         higher = [f for _, f in families if len(f) > 3]
         stems = (("f", "chi"), ("h", "eta"))
-        for f, *names in zip(higher, *(self._numbered(len(higher), *s) for s in stems), strict=True):
+        for f, *names in zip(
+            higher, *(self._numbered(len(higher), *s) for s in stems), strict=True
+        ):
             self._name_roots(f, *names)
 
     def _numbered(self, count: int, *stems: str) -> list[str]:

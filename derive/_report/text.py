@@ -60,7 +60,9 @@ def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) ->
         for i, character in enumerate(line[: WIDTH + 1]):
             depth += (character in "([") - (character in ")]")
             if i > max(WIDTH // 3, indent + hang) and character in (" */" if split_words else " "):
-                sign = character == " " and (line[i + 1 : i + 3] in ("+ ", "- ") or line[i - 1] in ",;")
+                sign = character == " " and (
+                    line[i + 1 : i + 3] in ("+ ", "- ") or line[i - 1] in ",;"
+                )
                 breaks.append((-depth - (not sign) * 1.5, i))
         cut = max(breaks)[1] if breaks else WIDTH if split_words else line.find(" ", WIDTH)
         if cut < 0:
@@ -72,7 +74,9 @@ def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) ->
 
 def paragraph(text: str, indent: int = 0) -> list[str]:
     pad = " " * indent
-    return textwrap.wrap(text, WIDTH, initial_indent=pad, subsequent_indent=pad, break_on_hyphens=False)
+    return textwrap.wrap(
+        text, WIDTH, initial_indent=pad, subsequent_indent=pad, break_on_hyphens=False
+    )
 
 
 def grid(block: Array) -> list[str] | None:

@@ -112,7 +112,11 @@ class ClosedForm(Interface):
             return result if np.isfinite(np.vdot(result, result)) else in_range("phi(t)", result)
 
     def _transition(self, reach: float) -> Curve:
-        h = self.tf if 0 <= reach <= self.tf else math.copysign(2 ** np.ceil(np.log2(abs(reach))), reach)
+        h = (
+            self.tf
+            if 0 <= reach <= self.tf
+            else math.copysign(2 ** np.ceil(np.log2(abs(reach))), reach)
+        )
         if h not in self._transitions:
 
             def climb() -> tuple[Ladder, float]:

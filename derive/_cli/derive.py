@@ -1,0 +1,54 @@
+"""python -m derive SYSTEM: read, derive and verify, report, emit."""
+
+from __future__ import annotations
+
+import json
+from argparse import Namespace
+from pathlib import Path
+
+from .. import _files
+from .._emit.module import generate, is_unedited
+from .._exact.conditions import Conditions, conditions
+from .._exact.derivation import Derivation, derive
+from .._report import data, latex, text
+from .._report.document import Document
+from .process import limited, say
+from .progress import Progress
+from .system import load
+
+
+def run(arguments: Namespace) -> int:
+    with limited(arguments.timeout), Progress("reading") as progress:
+        model, _ = load(arguments)
+        path = Path(arguments.output or f"generated/{model.name}.py")
+        _files.require_replaceable(path, arguments.force, is_unedited)
+        progress.stage = "deriving and verifying the closed forms"
+        derivation = derive(model)
+        needs = conditions(derivation)
+        progress.stage = "writing out the formulas"
+        report = _report(derivation, needs, arguments.format)
+        progress.stage = "generating and trying the module"
+        module = generate(derivation, needs, _command(arguments))
+    _files.write(path, module.source.encode())
+    print(report, flush=True)
+    say(f"\nwrote {path}\n" + "\n".join(text.paragraph(str(module.trial))))
+    return 0
+
+
+def _report(derivation: Derivation, needs: Conditions, style: str | None) -> str:
+    if style == "json":
+        return json.dumps(data.data(derivation, needs), indent=1)
+    sections = Document(derivation, needs).sections()
+    return (
+        latex.render(derivation.model.name, sections) if style == "latex" else text.render(sections)
+    )
+
+
+def _command(arguments: Namespace) -> list[str]:
+    """The words that decide what the module holds."""
+    words = [arguments.system, *[arguments.file] * bool(arguments.file)]
+    for name, given in vars(arguments).items():
+        if name not in ("command", "system", "file", "output", "force", "format", "timeout"):
+            for x in given if isinstance(given, list) else [given] * (given is not None):
+                words += [f"--{name}", x]
+    return words

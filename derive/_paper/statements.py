@@ -1,0 +1,94 @@
+"""The paper's printed formulas, put through the checker."""
+
+from __future__ import annotations
+
+import dataclasses
+import tomllib
+from functools import cache
+from importlib.resources import files
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from .._check import formula as reading
+from .._check.affine import Affine, Signals, affine
+from .._check.comparison import Comparison, Truth, operator_comparison
+from .._check.judge import compare, judge
+from .._check.verdict import PROVED, Verdict
+from .._exact.derivation import Derivation, derive
+from .._read.build import build
+from .._read.presets import PRESETS
+
+PATIENCE = 30.0
+ENDS = "s_0 v_0", "s_f v_f"
+
+
+class Finding(NamedTuple):
+    statement: str
+    printed: str  # a verdict's status
+    counterexample: str = ""
+    correction: str = ""
+    corrected: str = ""  # a verdict's status, if the statement needed a correction
+
+    @property
+    def settled(self) -> bool:
+        return PROVED in (self.printed, self.corrected)
+
+
+@cache
+def paper() -> dict[str, Any]:
+    return tomllib.loads(files("derive._paper").joinpath("formulas.toml").read_text("utf-8"))
+
+
+@cache
+def derivation(
+    system: str, integers: tuple[str, ...] = (), any_horizon: bool = False
+) -> Derivation:
+    entry, preset = paper()["systems"][system], PRESETS["oscillator"]
+    values = {name: x for name, x in entry["values"].items() if name != "tf" or not any_horizon}
+    model = build(preset.A, preset.B, None, values, entry.get("assume", ()))
+    whole = {sp.Symbol(name): sp.Symbol(name, integer=True) for name in integers}
+    assumptions = tuple(relation.xreplace(whole) for relation in model.assumptions)
+    return derive(dataclasses.replace(model, A=model.A.xreplace(whole), assumptions=assumptions))
+
+
+def comparison(statement: dict[str, Any], corrected: bool) -> tuple[Comparison, sp.Matrix]:
+    change, shared = statement.get("correction", {}) if corrected else {}, paper()["shared"]
+    d = derivation(statement["system"], tuple(change.get("integers", ())))
+    let = paper()["systems"][statement["system"]].get("let", {}) | statement.get("let", {})
+    let = {name: shared.get(x, x) for name, x in (let | change.get("let", {})).items()}
+    text, quantity = change.get("formula", statement["formula"]), statement["quantity"]
+    if quantity == "state":
+        return _state(d, text, let)
+    return compare(
+        d, quantity, shared.get(text, text), let, *ENDS if quantity == "projector" else ()
+    )
+
+
+def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, sp.Matrix]:
+    """A formula for x(tf), beside Phi(tf) x0 + integral of G u."""
+    forms, model, scope = Truth(d), d.model, reading.system_scope(d.model)
+    signals = reading.add_signals(scope, Signals(*forms.signals), *ENDS)
+    scope.values["tau"] = signals.tau  # One display has it outside of its integral.
+    reading.define(scope, let)
+    F, column = reading.formula("x", text, scope), sp.zeros(model.n, 1)
+    phi, G = forms.matrix(d.phi, model.tf), forms.response(signals.tau)
+    truth = Affine(column, phi, 0 * phi, G, column)
+    return operator_comparison(model, signals, affine(list(F), signals, model.tf), truth), F
+
+
+def verdict(statement: dict[str, Any], corrected: bool) -> Verdict:
+    sides, F = comparison(statement, corrected)
+    return judge(sides, statement["name"], F, patience=PATIENCE, explain=False)
+
+
+def finding(statement: dict[str, Any]) -> Finding:
+    printed = verdict(statement, corrected=False)
+    example = "".join(
+        f"{x.entry} at {x.where} is {x.given}, not {x.correct}" for x in printed.mismatches[:1]
+    )
+    found = Finding(statement["name"], printed.status, example)
+    if printed.status == PROVED or "correction" not in statement:
+        return found
+    status = verdict(statement, corrected=True).status
+    return found._replace(correction=statement["correction"]["note"], corrected=status)
