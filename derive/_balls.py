@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import operator
-from collections.abc import Mapping
 from functools import reduce
 from typing import Any
 
@@ -13,7 +12,7 @@ from sympy.matrices.expressions.matexpr import MatrixElement
 
 from ._errors import DeriveError
 
-Point = Mapping[sp.Symbol, sp.Expr]
+Point = dict[sp.Symbol, sp.Expr]
 FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import hashlib
 import io
 import os
 import secrets
@@ -12,10 +13,27 @@ from typing import Any
 
 from ._errors import DeriveError
 
-MARK = "made by derive-projectors"
+MARK = "Made by derive-projectors"
 
 
-def require_replaceable(path: Path, force: bool, is_ours: Callable[[bytes], bool]) -> None:
+def _stamp(content: bytes) -> bytes:
+    return f"{MARK}; checksum of what follows: {hashlib.sha256(content).hexdigest()[:16]}".encode()
+
+
+def stamped(text: str, comment: str = "# {}") -> str:
+    """The text under a first line by which `is_unedited` knows it."""
+    return comment.format(_stamp(text.encode()).decode()) + "\n" + text
+
+
+def is_unedited(content: bytes) -> bool:
+    """Whether a text file is as derive wrote it, but perhaps for its line ends."""
+    first, _, rest = content.replace(b"\r\n", b"\n").partition(b"\n")
+    return _stamp(rest) in first
+
+
+def require_replaceable(
+    path: Path, force: bool, is_ours: Callable[[bytes], bool] = is_unedited
+) -> None:
     """Refuse a path that holds anything but derive's own output, unless `force` is set."""
     try:
         if path.exists() and not path.is_file():

@@ -12,7 +12,7 @@ T, TF, TAU = sp.symbols("t tf tau")
 
 @dataclass(frozen=True)
 class Model:
-    """x' = A x + B u on [0, tf]. Its symbols are plain; `assumptions` holds what is known of them."""
+    """x' = A x + B u on [0, tf]. Its symbols are plain: `assumptions` says what holds."""
 
     A: sp.ImmutableMatrix
     B: sp.ImmutableMatrix

@@ -173,9 +173,7 @@ class System:
 
     def emit(self, path: str | os.PathLike[str], force: bool = False) -> Path:
         """Write the module. A file that derive did not write is replaced only with `force`."""
-        from ._emit.module import is_unedited
-
-        _files.require_replaceable(Path(path), force, is_unedited)
+        _files.require_replaceable(Path(path), force)
         for message in self._module.trial.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         _files.write(Path(path), self._module.source.encode())

@@ -1,4 +1,4 @@
-"""Proofs of infeasibility: a mu for which r . mu exceeds the integral of v u for all u in the box."""
+"""Proofs of infeasibility: a mu for which r . mu is above the integral of v u all over the box."""
 
 from __future__ import annotations
 

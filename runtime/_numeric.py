@@ -26,9 +26,7 @@ _REMEDY = "shorten the horizon or, for a constant system, generate a projector w
 class Checked:
     """A matrix that depends on time. Every value is checked, and has the same shape."""
 
-    def __init__(
-        self, name: str, function: Callable[[float], Any], t0: float, n: int | None
-    ) -> None:
+    def __init__(self, name: str, function: Callable[..., Any], t0: float, n: int | None) -> None:
         self.name, self.function, self.n = name, function, n
         self.shape = _matrix(f"{name}(t)", function(t0), n).shape
 
@@ -37,6 +35,13 @@ class Checked:
         if M.shape != self.shape:
             raise ProjectorError(f"{self.name}(t) changes its shape at t = {t:.6g}")
         return M
+
+    def tabulated(self, edges: Array) -> Checked:
+        def sample(t: Array) -> Array:
+            return np.array([*map(self, t)])
+
+        floor = _floor(np.abs(sample(edges)).max(axis=0).ravel())
+        return Checked(self.name, fit(sample, edges, floor, MAX_PANELS, 1e-9), edges[0], self.n)
 
 
 def _matrix(name: str, value: Any, n: int | None) -> Array:
@@ -112,7 +117,7 @@ class NumericProjector(Interface):
             "jk,pkim->pjmi", chebyshev.chebvander(x, DEGREE), G.series, optimize=True
         )
         roots = np.sqrt(np.diff(G.edges)[:, None] * weights / 2)[..., None, None]
-        R = np.linalg.qr(_finite(samples * roots / size).reshape(-1, n), "r")
+        R: Any = np.linalg.qr(_finite(samples * roots / size).reshape(-1, n), "r")
         _, sigma, V = np.linalg.svd(R)
         rank = int((sigma > 30 * noise * sigma[0]).sum())
         if rank < n:  # A mode that grows may hide others, which show once it is scaled down.
@@ -166,16 +171,9 @@ class NumericProjector(Interface):
         state = vars(self) | {"_grid": None}
         for name in ("A", "B"):
             try:
-                pickle.dumps(M := state[name])
+                pickle.dumps(state[name])
             except (pickle.PicklingError, AttributeError, TypeError):
-                edges = self._pieces.edges
-
-                def sample(t: Array, M: Checked = M) -> Array:
-                    return np.array([*map(M, t)])
-
-                floor = _floor(np.abs(sample(edges)).max(axis=0).ravel())
-                series = fit(sample, edges, floor, MAX_PANELS, 1e-9)
-                state[name] = Checked(name, series, self.t0, M.n)
+                state[name] = getattr(self, name).tabulated(self._pieces.edges)
         return state
 
 

@@ -1,4 +1,4 @@
-"""One run of the solver: Douglas-Rachford, then Newton's method, and the verdict on what they found."""
+"""One run of the solver: Douglas-Rachford, then Newton's method, then the status."""
 
 from __future__ import annotations
 

@@ -56,7 +56,7 @@ def affine(formula: Sequence[sp.Expr], signals: Signals, tf: sp.Expr) -> Affine:
     now, inside = ([sp.Dummy() for _ in u] for _ in range(2))
 
     def opened(x: sp.Expr) -> sp.Expr:
-        """With symbols for u(t), and for the integral against u(tau) of whatever multiplies them."""
+        """With symbols for u(t), and for "integrate the other factors against u(tau)"."""
         if not x.has(AppliedUndef):
             return x
         if isinstance(x, AppliedUndef):

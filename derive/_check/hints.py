@@ -1,4 +1,4 @@
-"""Guesses at the slip behind a wrong formula. Each is tried at several points before it is offered."""
+"""Guesses at the slip behind a wrong formula. Each is first tried at several points."""
 
 from __future__ import annotations
 
@@ -45,7 +45,7 @@ def _flipped_term(x: sp.Expr, i: int, samples: list[Sample]) -> str | None:
         y for y in islice(sp.preorder_traversal(x), 3000) if y.is_Add or y.is_Function
     )
     evaluators = [Evaluator(sample.point) for sample in samples]
-    for node, term in islice(((node, term) for node in nodes for term in node.args), 200):
+    for node, term in islice(((y, z) for y in nodes for z in y.args), 200):
         for sample, plainly in zip(samples, evaluators, strict=True):
             changed = Evaluator(sample.point)
             changed.known = {y: plainly(y) for y in node.args} | {term: -plainly(term)}
@@ -83,7 +83,8 @@ def _special_values(sampler: Sampler, samples: list[Sample]) -> Iterator[str]:
     for s, edge, side in ((s, edge, side) for s in symbols for edge in (0, 1) for side in "<>"):
         inside = [x for x in more if (x.point[s] > edge if side == ">" else x.point[s] < edge)]
         if len(inside) >= 3 and all(x.digits() >= 30 and not x.wrong() for x in inside):
-            yield f'It holds at each point tried with {s} {side} {edge}: add --assume "{s}{side}{edge}".'
+            condition = f"{s} {side} {edge}"
+            yield f'It holds at each point tried with {condition}: add --assume "{condition}".'
             return
     for s in symbols:
         if all(_holds(sampler, points, {s: sp.Integer(k)}) for k in (1, 2, 3, 4, 5, 7)):
@@ -130,7 +131,7 @@ def hints(sampler: Sampler, witness: Sample, rounded: bool) -> Iterator[str]:
     error = max((error for error, _, _ in sampler.relative_errors()), default=1) if rounded else 1
     if 0 < error < 0.03:
         rtol = 10.0 ** math.ceil(math.log10(error * 1.01))
-        yield f"It is right to {error:.1e}, as if its decimals were rounded: --rtol {rtol:g} accepts that."
+        yield f"It is right to {error:.1e}, as with rounded decimals: --rtol {rtol:g} accepts it."
     else:
         yield from slips
         yield from (x for x in _special_values(sampler, samples) if not slips or " = 0, " not in x)

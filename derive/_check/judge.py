@@ -162,8 +162,9 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
         hidden = float((abs(truth) / abs(gap) + 1).abs_upper().log()) / math.log(10)
         digits = min(int(min(hidden, 1e6)) + 10, 6000)
         values = [_number(x, k) for x, k in ((given, digits), (truth, digits), (gap, 6))]
-    point = {s.name: sample.point[s] for s in sorted(sample.point, key=str)}
     right = comparison.truth[i]
+    idle = [s for s in comparison.instants if not (right.has(s) or comparison.given[i].has(s))]
+    point = {s.name: sample.point[s] for s in sorted(sample.point, key=str) if s not in idle}
     if sum(1 for _ in islice(sp.preorder_traversal(right), 3000)) == 3000:
         return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], None)
     with suppress(DeriveError, ZeroDivisionError), deadline(0.2):

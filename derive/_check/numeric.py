@@ -30,7 +30,7 @@ class Sample(NamedTuple):
         return [i for i, gap in enumerate(self.gaps()) if gap.is_finite() and 0 not in gap]
 
     def digits(self) -> int:
-        """To how many digits the two sides are known to agree; 0 if they may not, or are undefined."""
+        """To how many digits the two sides are known to agree; 0 if either is undefined."""
         size = max(x.abs_lower() for x in self.truth)
         bound = max(
             (gap.abs_upper() if gap.is_finite() else arb("inf") for gap in self.gaps()), key=float
@@ -95,7 +95,9 @@ class Sampler:
                 if self.comparison.instants or self.model.tf != TF
                 else scale
             )
-            times = {T: horizon * share / 100} | dict.fromkeys(self.comparison.instants[1:], horizon * (3 * k % 11) / 10)
+            times = {T: horizon * share / 100} | dict.fromkeys(
+                self.comparison.instants[1:], horizon * (3 * k % 11) / 10
+            )
             points.append(new | {s: x for s, x in times.items() if s in point})
         return points
 

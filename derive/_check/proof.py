@@ -110,7 +110,19 @@ class Case(Field):
     def _sign(self, f: fmpq_mpoly) -> int:
         if (key := str(f)) not in self._settled:
             self._settled[key] = self.region.sign(self._polynomial(f), inside=True)
-        return self._settled[key] or self._choose(key)
+        if known := self._settled[key]:
+            return known
+        if (slot := self._last_square_root(f)) is not None:  # In a + b, the larger one decides.
+            a = self.quotient(f.subs({slot: 0}))
+            b = self.quotient(f) - a
+            if a and (norm := a * a - b * b):
+                return self._split(a if self._split(norm)[0] > 0 else b)[0]
+        return self._choose(key)
+
+    def _last_square_root(self, f: fmpq_mpoly) -> int | None:
+        """The slot of the newest radical in f, if that is a square root."""
+        slots = [slot for slot in self.relations if f.degrees()[slot] > 0]
+        return slots[-1] if slots and self.relations[slots[-1]][0] == 2 else None
 
     def _split(self, x: Number) -> tuple[int, fmpq, list[tuple[Number, int]]]:
         """A real number as its sign, a positive rational, and powers of positive factors."""
@@ -123,7 +135,7 @@ class Case(Field):
         return sign, abs(a / b), factors
 
     def prepare(self, expressions: list[sp.Expr]) -> None:
-        """Give every exponential its value. Those inside exponents stay unrelated to the others."""
+        """Give every exponential its value. Those inside exponents stay unrelated to the rest."""
         nodes = set().union(*(x.atoms(sp.Function, sp.Pow, type(sp.E)) for x in expressions))
         found = sorted(
             {z for x in nodes if (z := _exponent(x)) is not None}, key=sp.default_sort_key
@@ -140,8 +152,12 @@ class Case(Field):
             if k == 0:
                 step = fmpq(1, step.q)
                 e = self._turn(int(step.q))
-            elif k < len(first) and step.q == 1:
-                step, e = fmpq(1), self._phase(phases[k - 1]) if k <= len(phases) else fmpq(1)
+            elif k <= len(phases) and step.q <= 12:
+                step = fmpq(1, step.q)
+                e = self._phase(phases[k - 1])
+                e = self._radical(e, int(step.q)) if step != 1 else e
+            elif len(phases) < k < len(first) and step.q == 1:
+                e = fmpq(1)
             else:
                 e = self._opaque(
                     sp.exp(self.expression(z * step), evaluate=False), self._is_real(z)
@@ -158,7 +174,7 @@ class Case(Field):
 
     def _phase(self, x: sp.Expr) -> Number:
         value = self(_PHASES[x.func][1](*x.args))
-        # On a branch cut, which is where the formula leaves its usual kind, either sign may be meant.
+        # Outside its real domain a function may be on its branch cut, with either sign.
         usual = (
             self._is_real(value)
             if x.func == sp.atanh
@@ -204,12 +220,9 @@ class Case(Field):
     def _square_root(self, x: Number) -> Number:
         """The root of a positive factor. If it holds roots itself, it may be among those known."""
         p = parts(x)[0]
-        slots = [
-            s for s, (degree, _) in self.relations.items() if degree == 2 and p.degrees()[s] > 0
-        ]
-        if x in self._roots or not slots or len(p) == 1:
+        if x in self._roots or (slot := self._last_square_root(p)) is None or len(p) == 1:
             return self.root(x, 2)
-        a = self.quotient(p.subs({slots[-1]: 0}))
+        a = self.quotient(p.subs({slot: 0}))
         norm = a * a - (x - a) * (x - a)
         if (d := self._plain_root(norm)) is not None:  # sqrt(a + b) = sqrt(u) +- sqrt(v)
             u = self._radical((a + d) / 2, 2)
@@ -217,7 +230,7 @@ class Case(Field):
             if self._is_real(root):
                 return root * self._split(root)[0]
         for y, root in self._nested:
-            if not any(parts(x * y)[0].degrees()[s] > 0 for s in slots):
+            if parts(x * y)[0].degrees()[slot] <= 0:
                 return self._radical(x * y, 2) / root
         self._nested.append((x, self.root(x, 2)))
         return self._nested[-1][1]

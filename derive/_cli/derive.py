@@ -7,7 +7,7 @@ from argparse import Namespace
 from pathlib import Path
 
 from .. import _files
-from .._emit.module import generate, is_unedited
+from .._emit.module import generate
 from .._exact.conditions import Conditions, conditions
 from .._exact.derivation import Derivation, derive
 from .._report import data, latex, text
@@ -21,7 +21,7 @@ def run(arguments: Namespace) -> int:
     with limited(arguments.timeout), Progress("reading") as progress:
         model, _ = load(arguments)
         path = Path(arguments.output or f"generated/{model.name}.py")
-        _files.require_replaceable(path, arguments.force, is_unedited)
+        _files.require_replaceable(path, arguments.force)
         progress.stage = "deriving and verifying the closed forms"
         derivation = derive(model)
         needs = conditions(derivation)
@@ -32,6 +32,8 @@ def run(arguments: Namespace) -> int:
     _files.write(path, module.source.encode())
     print(report, flush=True)
     say(f"\nwrote {path}\n" + "\n".join(text.paragraph(str(module.trial))))
+    for message in module.trial.warnings:
+        say(f"warning: {message}")
     return 0
 
 

@@ -73,7 +73,7 @@ def _matrices(arguments: Namespace, settings: dict[str, Any]) -> tuple[Any, Any]
 
 def load(arguments: Namespace) -> tuple[Model, dict[str, Any]]:
     """The model, and the settings of its file."""
-    values, assume, settings = _values(arguments), list(arguments.assume), {}
+    values, assume = _values(arguments), list(arguments.assume)
     if preset := PRESETS.get(arguments.system):
         if arguments.file or arguments.A is not None or arguments.B is not None:
             raise DeriveError(

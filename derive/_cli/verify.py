@@ -27,7 +27,7 @@ def run(arguments: Namespace) -> int:
         return 0 if settled else 1
     table = Table(title=CITATION, title_justify="left", box=box.MARKDOWN, show_edge=False)
     for head, width in (("Statement", 27), ("As printed", 10), ("Corrected", 9)):
-        table.add_column(head, width=width)
+        table.add_column(head, width=width, overflow="fold")
     table.add_column("Counterexample and correction")
     for name, printed, example, correction, corrected in findings:
         notes = [example, f"Correction: {correction}" * bool(correction)]
@@ -37,7 +37,6 @@ def run(arguments: Namespace) -> int:
     Console(width=WIDTH, markup=False, highlight=False).print(table)
     right = sum(finding.settled and not finding.corrected for finding in findings)
     mended = sum(finding.settled for finding in findings) - right
-    print(
-        f"\n{right} proved as printed, {mended} proved as corrected, {len(findings) - right - mended} open."
-    )
+    rest = len(findings) - right - mended
+    print(f"\n{right} proved as printed, {mended} proved as corrected, {rest} open.")
     return 0 if settled else 1

@@ -16,8 +16,8 @@ from .._model import Names
 from .._report.text import WIDTH, PositiveFirst, wrap
 
 # What the bodies of generated functions refer to. A parameter must not hide one of them.
-GLOBALS = ("np", "t", "sum", "abs", "Decimal", "combine", "damped_pair", "root_sums", "require")
-GLOBALS += ("sincos", "arctan2")
+GLOBALS = {"np", "t", "sum", "abs", "Decimal", "require", "sincos", "arctan2"}
+GLOBALS |= {"combine", "damped_pair", "root_sums"}
 
 
 def keywords(parameters: Sequence[sp.Symbol], taken: Iterable[str] = ()) -> dict[sp.Symbol, str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import re
 import shlex
 from itertools import islice
@@ -17,6 +16,7 @@ from .._errors import DeriveError, LimitError
 from .._exact.conditions import Conditions
 from .._exact.derivation import Derivation
 from .._exact.symbolic import Formulas
+from .._files import stamped
 from .._model import TF, Model, Names
 from .._region import Region
 from .._report.text import paragraph, plain, wrap
@@ -28,7 +28,6 @@ from .support import support, used_in
 from .tabulate import tabulate
 from .trial import Trial, trial
 
-_STAMP = "# Written by derive-projectors. Checksum of what follows: "
 _STORED = {
     False: "the closed form",
     True: "a piecewise Chebyshev series, as the closed form cancels",
@@ -38,16 +37,6 @@ _STORED = {
 class Module(NamedTuple):
     source: str
     trial: Trial
-
-
-def is_unedited(content: bytes) -> bool:
-    """Whether a file is a module as derive wrote it, but perhaps for its line ends."""
-    first, _, rest = content.replace(b"\r\n", b"\n").partition(b"\n")
-    return first == _stamp(rest).encode()
-
-
-def _stamp(source: bytes) -> str:
-    return _STAMP + hashlib.sha256(source).hexdigest()[:16]
 
 
 def generate(d: Derivation, conditions: Conditions, command: list[str] | None = None) -> Module:
@@ -88,7 +77,7 @@ def generate(d: Derivation, conditions: Conditions, command: list[str] | None = 
     }
     imports, carried = support(used_in(fill("projector.py.j2", imports="", support="", **values)))
     source = fill("projector.py.j2", imports=imports, support=carried, **values)
-    source = f"{_stamp(source.encode())}\n{source}"
+    source = stamped(source)
     arguments = {name: float(point[p]) for p, name in code.keywords(model.parameters).items()}
     return Module(source, trial(source, arguments, exact))
 

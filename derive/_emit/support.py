@@ -47,7 +47,8 @@ def support(wanted: set[str]) -> tuple[str, str]:
     needed, count = set(wanted), 0
     while count < (count := len(needed)):
         needed = needed.union(*(d.uses for d in definitions if d.name in needed))
-    constants, blocks = [], []
+    constants: list[Definition] = []
+    blocks: list[Definition] = []
     for d in definitions:
         if d.name in needed:
             (blocks if re.search("^(def|class) ", d.source, re.MULTILINE) else constants).append(d)

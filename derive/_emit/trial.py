@@ -27,8 +27,10 @@ class Trial(NamedTuple):
 
     def __str__(self) -> str:
         where = ", ".join(f"{name} = {x:g}" for name, x in self.arguments.items())
-        measured = f"largest relative error against high-precision values: {self.error:.1e}"
-        return "; ".join([measured + (f" (at {where})" if where else ""), *self.warnings])
+        return (
+            f"its error against high-precision values is {self.error:.1e}"
+            + f" at {where}" * bool(where)
+        )
 
 
 def trial(source: str, arguments: dict[str, float], exact: Reference) -> Trial:

@@ -14,7 +14,7 @@ import numpy as np
 from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
-from .field import Number, Quotient
+from .field import Number, Quotient, parts
 
 Poly = tuple[Number, ...]
 Matrix = NDArray[Any]
@@ -119,7 +119,7 @@ def resolvent(A: Matrix) -> tuple[Poly, list[Matrix]]:
 
 
 class Span:
-    """A growing set of independent vectors. `volume` is, up to sign, one of their maximal minors."""
+    """A growing set of independent vectors. `volume` is a maximal minor of theirs, up to sign."""
 
     def __init__(self) -> None:
         self.rows: dict[int, Matrix] = {}  # by pivot, which is 1
@@ -132,6 +132,6 @@ class Span:
                 v = v - row * v[pivot]
         nonzero: Sequence[int] = [i for i, x in enumerate(v) if x]
         if nonzero:
-            pivot = min(nonzero, key=lambda i: isinstance(v[i], Quotient) and len(v[i].top))
+            pivot = min(nonzero, key=lambda i: len(parts(v[i])[0]) * isinstance(v[i], Quotient))
             self.rows[pivot], self.volume = v * (1 / v[pivot]), self.volume * v[pivot]
         return bool(nonzero)

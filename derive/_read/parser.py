@@ -156,9 +156,9 @@ class Parser(Cursor):
         if token := self.take("**"):
             with self._inside(self.context):
                 return self._do(token, do.power, value, self._exponent())
-        if not self.latex and self.peek().kind == "name" and not self.peek().spaced:
-            if self.source[self.last.position].isascii():
-                raise self.fail(self.peek(), "ambiguous: is this in the exponent? Add brackets")
+        glued = self.peek().kind == "name" and not self.peek().spaced
+        if glued and not self.latex and self.source[self.last.position].isascii():
+            raise self.fail(self.peek(), "ambiguous: is this in the exponent? Add brackets")
         return value
 
     def _argument(self, split: bool = False) -> Value:

@@ -57,7 +57,7 @@ class Notation(Formulas):
         self._rates = {a + b: x + y for (a, x), (b, y) in product(named.items(), repeat=2)}
         self._rates |= {-a: -x for a, x in named.items()} | named
         pairs = list(dict.fromkeys(f for _, f in families if len(f) == 3))
-        stems = (("beta", "nu"), ("c", "C"), ("s", "S"))
+        stems: tuple[tuple[str, str], ...] = (("beta", "nu"), ("c", "C"), ("s", "S"))
         for f, *names in zip(pairs, *(self._numbered(len(pairs), *s) for s in stems), strict=True):
             self._name_pair(f, *names)
         higher = [f for _, f in families if len(f) > 3]

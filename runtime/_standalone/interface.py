@@ -32,7 +32,7 @@ class Interface:
         super().__setattr__(name, value)
 
     def basis(self, t: ArrayLike) -> Array:
-        """The orthonormal basis q(t), of shape ``t.shape + (rank, m)``; rank = n if controllable."""
+        """The orthonormal basis q(t), of shape ``t.shape + (rank, m)``."""
         t = within(t, self.t0, self.tf)
         q = np.empty((*self._shape[1:], t.size))
         for i in range(0, t.size, 16384):  # in blocks, to keep the temporaries small

@@ -22,7 +22,7 @@ class Pieces(NamedTuple):
     edges: Array
     series: Array  # (panels, DEGREE + 1, ...)
 
-    def __call__(self, t: Array) -> Array:
+    def __call__(self, t: Array | float) -> Array:
         order = np.argsort(t, axis=None, kind="stable")
         times, series = np.ravel(t)[order], self.series.reshape(*self.series.shape[:2], -1)
         cuts = np.r_[0, times.searchsorted(self.edges[1:-1]), times.size]
@@ -48,9 +48,11 @@ def fit(
     Each entry counts against its size on the panel or `floor`, whichever is larger; with no
     floor, against the norm of the whole value. An error below `noise` passes once it stops falling.
     """
-    left, right, before, starts, kept = edges[:-1], edges[1:], np.array(np.inf), [], []
+    left, right, before = edges[:-1], edges[1:], np.array(np.inf)
+    starts: list[Array] = []
+    kept: list[Array] = []
     while left.size:
-        if left.size + sum(map(len, starts)) > most:
+        if left.size + sum(x.size for x in starts) > most:
             raise ProjectorError(f"the system varies too fast to be followed on {most} panels")
         width = (right - left)[:, None]
         t = np.minimum(left[:, None] + width * NODES, right[:, None])

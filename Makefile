@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint generated bench
+
+demo: .venv/.run
+	$(BIN)/python -m derive oscillator --zeta 0.5
+
+test: .venv/.dev
+	$(BIN)/python -m pytest -q -n 2
+
+lint: .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check --exclude generated .
+	$(BIN)/mypy
+
+generated: .venv/.run
+	$(BIN)/python -m derive double-integrator --force > /dev/null
+	$(BIN)/python -m derive oscillator --force > /dev/null
+	$(BIN)/python -m derive oscillator --zeta 0.5 --force > /dev/null
+	$(BIN)/python -m derive manipulator --force > /dev/null
+
+bench: .venv/.bench
+	$(BIN)/python -m benchmarks.commands
+	$(BIN)/python -m benchmarks.modules
+	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.solvers
+
+.venv/.run: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet -e ".[plot]"
+	touch $@
+
+.venv/.dev .venv/.bench: .venv/.%: .venv/.run
+	$(BIN)/python -m pip install --quiet -e ".[$*]"
+	touch $@

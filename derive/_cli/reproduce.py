@@ -1,0 +1,97 @@
+"""python -m derive reproduce"""
+
+from __future__ import annotations
+
+import csv
+import io
+import math
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from rich.console import Console
+from rich.progress import Progress
+
+from runtime._plot import pyplot
+
+from .. import _files
+from .._paper import experiments, figures
+from .._paper.experiments import LAMBDAS, PANELS, SHARES, Row
+from .._paper.problems import PROBLEMS, PUBLISHED
+from .._paper.verify import CITATION
+from .._templates import fill
+
+_HEADER = ",".join(Row._fields)
+_LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
+
+
+def run(arguments: Namespace) -> int:
+    folder = Path(arguments.output or "reproduction")
+    pictures = [folder / f"figure{k}.png" for k in (1, 2, 3)]
+    table, report = folder / "table2.csv", folder / "report.md"
+    for path in pictures:
+        _files.require_replaceable(path, arguments.force, _files.is_our_picture)
+    _files.require_replaceable(
+        table, arguments.force, lambda x: x.startswith(f"{_HEADER}\n".encode())
+    )
+    _files.require_replaceable(report, arguments.force)
+    pyplot().switch_backend("agg")
+    _files.write_picture(pictures[0], figures.solutions(PROBLEMS[1], PROBLEMS[3]))
+    _files.write_picture(pictures[1], figures.solutions(PROBLEMS[4]))
+
+    with Progress(console=Console(stderr=True)) as progress:
+        panels = {
+            problem: {x: experiments.iterations(problem, x) for x in experiments.bounds(problem)}
+            for problem in progress.track(PANELS, description="Figure 3")
+        }
+        quick = PANELS[0]._replace(omega0=100)
+        fast = {
+            x: experiments.iterations(quick, x, figures.SAMPLED, 20_000) for x in panels[PANELS[0]]
+        }
+        _files.write_picture(pictures[2], figures.parameter_curves(panels, fast))
+        cases = [(problem, points) for points in PUBLISHED for problem in PROBLEMS]
+        rows = [
+            x
+            for case in progress.track(cases, description="Table 2")
+            for x in experiments.table_rows(*case)
+        ]
+
+    cells = [[*row[:4], *("-" if math.isnan(x) else f"{x:.1e}" for x in row[4:])] for row in rows]
+    stream = io.StringIO()
+    csv.writer(stream, lineterminator="\n").writerows([Row._fields, *cells])
+    _files.write(table, stream.getvalue().encode())
+    text = fill(
+        "reproduction.md.j2",
+        citation=CITATION,
+        most=experiments.MOST,
+        shares=", ".join(f"{share:.0%}" for share in SHARES),
+        seconds=f"{experiments.IPOPT_SECONDS:g}",
+        rows=cells,
+        **_anomaly(panels[PROBLEMS[3]]),
+    )
+    _files.write(report, _files.stamped(text, "<!-- {} -->").encode())
+    print("\n".join(f"wrote {path}" for path in (*pictures, table, report)))
+    return 0
+
+
+def _anomaly(curves: figures.Curves) -> dict[str, Any]:
+    """The end of the curves that the paper asks about."""
+    problem = PROBLEMS[3]
+    *active, free = (
+        (bound, counts[np.isin(LAMBDAS, _LATE)]) for bound, counts in list(curves.items())[2:]
+    )
+    rows = [(f"bound {bound:g}", counts) for bound, counts in active] + [
+        ("no active bound", free[1])
+    ]
+    disturbed = np.array([experiments.disturbed(problem, lam, 1e-9) for lam in _LATE])
+    rows.append(("the same, with one error of 1e-9", disturbed))
+    return {
+        "lambdas": _LATE,
+        "anomaly": [
+            (name, [f"{x:.0f}" if x > 0 else f"over {experiments.MOST}" for x in counts])
+            for name, counts in rows
+        ],
+        "jumps": not (np.diff(free[1]) <= 0).all(),
+        "climbs": all(not counts[-1] <= counts[0] for _, counts in active),
+    }

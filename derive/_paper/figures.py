@@ -1,0 +1,49 @@
+"""The paper's three figures, redrawn."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from runtime._plot import pyplot
+from runtime._standalone.checks import Array
+
+from .experiments import LAMBDAS, MOST, exact
+from .problems import Problem
+
+Curves = dict[float, Array]  # iterations by bound
+SAMPLED = LAMBDAS[3::10]  # where the first panel also shows omega0 = 100
+
+
+def _title(problem: Problem) -> str:
+    if problem.omega0 is None:
+        return "manipulator"
+    return rf"$\omega_0 = {problem.omega0}$, $\zeta = {problem.zeta:g}$"
+
+
+def solutions(*problems: Problem) -> Any:
+    """The control above the states, with a column for each problem."""
+    figure, axes = pyplot().subplots(
+        2, len(problems), figsize=(1 + 6 * len(problems), 6), layout="constrained", squeeze=False
+    )
+    for problem, column in zip(problems, axes.T, strict=True):
+        exact(problem).plot(column)
+        column[0].set(xlabel="time", xlim=column[1].get_xlim())
+        column[0].set_title(rf"{_title(problem)}, $|u| \leq$ {problem.bound:g}")
+    return figure
+
+
+def parameter_curves(panels: dict[Problem, Curves], fast: Curves) -> Any:
+    figure, axes = pyplot().subplots(3, 2, figsize=(13, 11), layout="constrained")
+    for axis, letter, (problem, curves) in zip(axes.flat, "abcde", panels.items(), strict=False):
+        for bound, counts in curves.items():
+            (line,) = axis.plot(LAMBDAS, counts, label=f"{bound:g}")
+            if letter == "a":
+                axis.plot(SAMPLED, fast[bound], "o", color=line.get_color(), markersize=4)
+        dots = r" (dots: $\omega_0 = 100$)" * (letter == "a")
+        axis.set_title(rf"({letter}) {_title(problem)}{dots}, $\varepsilon$ = {problem.tol:g}")
+        axis.set(
+            xlabel=r"$\lambda$", ylabel="iterations", xlim=(0, 1), ylim=(2, MOST), yscale="log"
+        )
+        axis.legend(title="bound", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    axes.flat[-1].remove()
+    return figure

@@ -1,0 +1,57 @@
+"""A problem's trapezoidal transcription, solved by Ipopt. It needs the `bench` extra."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+
+from runtime import Result
+from runtime._standalone.checks import Array
+
+from .problems import Problem
+
+
+def transcribe(
+    problem: Problem, exact: Result, points: int, seconds: float
+) -> Callable[[], tuple[Array, Array] | None]:
+    """Build the model, and return the call that gives the control and the states, or None.
+
+    Each variable is scaled by its size in the `exact` solution, which favours Ipopt.
+    """
+    import casadi
+
+    p, n = problem.projector, len(exact.states)
+    scale, h = np.abs(exact.states).max(axis=1), p.tf / (points - 1)
+    A, B = p.A * scale / scale[:, None], p.B * problem.bound / scale[:, None]
+    before, after = (sparse.eye(points - 1, points, k) for k in (0, 1))
+    states = sparse.kron(after - before, np.eye(n), "csc") - sparse.kron(
+        after + before, A * h / 2, "csc"
+    )
+    defects = sparse.hstack([states, -sparse.kron(after + before, B * h / 2, "csc")], "csc")
+    defects.eliminate_zeros()
+    z = casadi.MX.sym("z", (n + 1) * points)
+    weights, u = np.r_[0.5, np.ones(points - 2), 0.5], z[n * points :]
+    program = {
+        "x": z,
+        "f": casadi.dot(weights * u, u) / 2,
+        "g": casadi.DM(sparse.csc_matrix(defects)) @ z,
+    }
+    options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "max_wall_time": seconds}
+    options |= dict.fromkeys(("hessian_constant", "jac_c_constant"), "yes")
+    solver = casadi.nlpsol("peer", "ipopt", program, {"ipopt": options, "print_time": False})
+    upper = np.r_[np.full(n * points, np.inf), np.ones(points)]
+    lower = -upper
+    for start, x in zip((0, n * (points - 1)), problem.ends, strict=True):
+        lower[start : start + n] = upper[start : start + n] = x / scale
+
+    def run() -> tuple[Array, Array] | None:
+        found = solver(lbx=lower, ubx=upper, lbg=0, ubg=0)["x"].full().ravel()
+        if not solver.stats()["success"]:
+            return None
+        return problem.bound * found[None, n * points :], (
+            found[: n * points].reshape(-1, n) * scale
+        ).T
+
+    return run
