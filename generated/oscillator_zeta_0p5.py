@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: cf7fd380f3a24c60
+# Made by derive-projectors; checksum of what follows: 56d0b463bf95ad1b
 """Projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -112,7 +112,7 @@ def real(name: str, value: ArrayLike, finite: bool = True) -> Array:
     """Return `value` as a float64 array, or say why it is none."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO" or np.ma.is_masked(value):
+        if array.dtype.kind not in "biufO" or (array is not value and np.ma.is_masked(value)):
             raise TypeError
         array = array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):
@@ -226,6 +226,7 @@ class Interface:
     _ends: Array  # takes (x0, xf) to r
     _gap: Array = np.empty(0)  # takes (x0, xf) to the part of the move that no control can make
     _grid: tuple[Grid, bool] | None = None  # the last one used, and whether it is the default
+    _aim: tuple[object, Array] | None = None  # the last end states, and their target
 
     def _basis(self, t: Array) -> Array:
         raise NotImplementedError
@@ -286,7 +287,7 @@ class Interface:
         `u` has shape ``(..., m, N)``, or ``(N,)`` when m = 1; its leading axes broadcast with
         those of x0 and xf. The N times `t` rise from the start to tf, evenly by default.
         """
-        u, m, target = real("u", u, finite=False), self._shape[2], self.target(x0, xf)
+        u, m, target = real("u", u, finite=False), self._shape[2], self._remembered(x0, xf)
         if u.ndim == 0 or (u.shape[-2] if u.ndim > 1 else 1) != m or u.shape[-1] < 2:
             raise ProjectorError(f"u must have shape (..., {m}, N) with N >= 2, not {u.shape}")
         grid, flat = self._sampled(t, u.shape[-1]), u.reshape(*u.shape[:-2], m * u.shape[-1])
@@ -296,10 +297,17 @@ class Interface:
             correction = grid.correction(flat, target)
             result = correction @ grid.q
             result += flat
-            if not (correction.size and np.square(correction).sum() < 1e300):
+            if not (correction.size and np.vdot(correction, correction) < 1e300):
                 real("u", u)
                 in_range("the projection", result)
         return result.reshape(result.shape[:-1] + u.shape[-2:])
+
+    def _remembered(self, x0: ArrayLike, xf: ArrayLike) -> Array:
+        """The target. An iteration asks for the same one each time."""
+        key = [(x.shape, x.tobytes()) for x in (real("x0", x0, False), real("xf", xf, False))]
+        if not (last := self._aim) or last[0] != key:
+            last = self._aim = key, self.target(x0, xf)
+        return last[1]
 
     def _sampled(self, t: ArrayLike | None, points: int) -> Grid:
         if last := self._grid:

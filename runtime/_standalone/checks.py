@@ -31,7 +31,7 @@ def real(name: str, value: ArrayLike, finite: bool = True) -> Array:
     """Return `value` as a float64 array, or say why it is none."""
     try:
         array = np.asarray(value)
-        if array.dtype.kind not in "biufO" or np.ma.is_masked(value):
+        if array.dtype.kind not in "biufO" or (array is not value and np.ma.is_masked(value)):
             raise TypeError
         array = array.astype(float, copy=False)
     except (TypeError, ValueError, OverflowError):

@@ -19,6 +19,7 @@ class Interface:
     _ends: Array  # takes (x0, xf) to r
     _gap: Array = np.empty(0)  # takes (x0, xf) to the part of the move that no control can make
     _grid: tuple[Grid, bool] | None = None  # the last one used, and whether it is the default
+    _aim: tuple[object, Array] | None = None  # the last end states, and their target
 
     def _basis(self, t: Array) -> Array:
         raise NotImplementedError
@@ -79,7 +80,7 @@ class Interface:
         `u` has shape ``(..., m, N)``, or ``(N,)`` when m = 1; its leading axes broadcast with
         those of x0 and xf. The N times `t` rise from the start to tf, evenly by default.
         """
-        u, m, target = real("u", u, finite=False), self._shape[2], self.target(x0, xf)
+        u, m, target = real("u", u, finite=False), self._shape[2], self._remembered(x0, xf)
         if u.ndim == 0 or (u.shape[-2] if u.ndim > 1 else 1) != m or u.shape[-1] < 2:
             raise ProjectorError(f"u must have shape (..., {m}, N) with N >= 2, not {u.shape}")
         grid, flat = self._sampled(t, u.shape[-1]), u.reshape(*u.shape[:-2], m * u.shape[-1])
@@ -89,10 +90,17 @@ class Interface:
             correction = grid.correction(flat, target)
             result = correction @ grid.q
             result += flat
-            if not (correction.size and np.square(correction).sum() < 1e300):
+            if not (correction.size and np.vdot(correction, correction) < 1e300):
                 real("u", u)
                 in_range("the projection", result)
         return result.reshape(result.shape[:-1] + u.shape[-2:])
+
+    def _remembered(self, x0: ArrayLike, xf: ArrayLike) -> Array:
+        """The target. An iteration asks for the same one each time."""
+        key = [(x.shape, x.tobytes()) for x in (real("x0", x0, False), real("xf", xf, False))]
+        if not (last := self._aim) or last[0] != key:
+            last = self._aim = key, self.target(x0, xf)
+        return last[1]
 
     def _sampled(self, t: ArrayLike | None, points: int) -> Grid:
         if last := self._grid:

@@ -1,0 +1,174 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+from systems import UNCONTROLLABLE
+
+MASS = "solve double-integrator --tf 1 --x0 0,1 --xf 0,0".split()
+SLOW = [
+    "system",
+    "--A",
+    str([[f"a{(i * j + i) % 20}" for j in range(8)] for i in range(8)]).replace("'", ""),
+    "--B",
+    "1 1 1 1 1 1 1 1",
+]
+
+
+def python(*words, **options):
+    return subprocess.run([sys.executable, *words], capture_output=True, text=True, **options)
+
+
+def test_help_and_runtime_import_no_sympy():
+    for words in (
+        ["-m", "derive", "--help"],
+        ["-m", "derive", "solve", "-h"],
+        ["-c", "import runtime"],
+    ):
+        done = python("-X", "importtime", *words)
+        assert done.returncode == 0
+        assert "sympy" not in done.stderr
+
+
+def test_the_main_job(cli):
+    done = cli("oscillator", "--zeta", "0.5")
+    assert "P(u)(t) = u(t) + k1*g1(t) + k2*g2(t)" in done.out
+    assert "error against high-precision values" in done.err
+    code = "import generated.oscillator_zeta_0p5 as m, generated.manipulator; print(m.__file__)"
+    assert python("-c", code).stdout.startswith(str(Path.cwd()))
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("", "SYSTEM"),
+        ("oscilator", "did you mean oscillator"),
+        ("oscillator --zeat 1", "did you mean --zeta"),
+        ("oscillator --zeta -1", "assumes zeta >= 0"),
+        ("oscillator --zeta 1 --zeta 2", "twice"),
+        ("oscillator --zeta 1 --set zeta=2", "two values"),
+        ("oscillator --set omega=1", "nearest is omega0"),
+        ("oscillator --assume zeta<0", "no range"),
+        ("manipulator --zeta 1", "no parameter zeta"),
+        ("double-integrator --tf -1", "positive"),
+        ("double-integrator --timeout 0", "positive"),
+        ("double-integrator -o .", "not a regular file"),
+        ("system --A 1", "--B is missing"),
+        ("system --A missing.csv --B 1", "no such file"),
+        ("system --A 1e400 --B 1", "float64"),
+        ("system --A __import__('os') --B 1", "--A"),
+        ("solve oscillator --zeta 1 --x0 0,1 --xf 0,0", "omega0, tf"),
+        ("solve double-integrator --tf 1 --x0 0 --xf 0,0", "2 entries"),
+        ("solve double-integrator --tf 1 --x0 0,k --xf 0,0", "real numbers"),
+        (" ".join(MASS) + " --bound -1", "negative"),
+        (" ".join(MASS) + " --bound 1 --lower 0", "either"),
+        (" ".join(MASS) + " --points 99999999999", "limit"),
+        (" ".join(MASS) + " --plot u.doc", ".png"),
+    ],
+)
+def test_bad_input_is_named_and_writes_nothing(cli, words, cause):
+    done = cli(*words.split())
+    assert (done.status, done.out) == (2, "")
+    assert cause in done.err
+    assert not list(Path().iterdir())
+
+
+def test_only_an_unedited_module_is_replaced(cli):
+    path = Path("m.py")
+    assert cli("double-integrator", "-o", "m.py").status == 0
+    assert cli("oscillator", "-o", "m.py").status == 0
+    path.write_text(edited := path.read_text() + "# my note\n")
+    assert "--force" in cli("oscillator", "-o", "m.py").err
+    assert path.read_text() == edited
+    assert cli("oscillator", "-o", "m.py", "--force").status == 0
+    assert list(Path().iterdir()) == [path]
+
+
+def test_a_file_name_stays_text(cli):
+    name = 'a"""\\N;open("ran","w")#$%.json'
+    Path(name).write_text('{"A": -1, "B": 1}')
+    assert cli("system", name, "-o", "m.py").status == 0
+    assert python("-W", "error", "m.py").returncode == 0
+    assert not Path("ran").exists()
+
+
+def test_solve_writes_its_files(cli):
+    words = [*MASS, "--bound", "2.5", "--csv", "u.csv", "--plot", "u.svg", "--format", "json"]
+    for _ in range(2):
+        data = json.loads(cli(*words).out)
+    assert data["cost"] == pytest.approx(2.40331216351, rel=1e-11)
+    table = np.loadtxt("u.csv", delimiter=",", skiprows=1).T
+    assert table.tolist() == [data["time"], *data["inputs"], *data["states"]]
+    Path("u.csv").write_text("mine")
+    assert cli(*words).status == 2
+
+
+def test_solve_takes_signs_and_open_sides(cli):
+    done = cli(
+        "solve",
+        "system",
+        "--A",
+        "-a",
+        "--B",
+        "[1 1]",
+        "--set",
+        "a=0",
+        "--tf",
+        "1",
+        "--x0",
+        "-1",
+        "--xf",
+        "a",
+        "--lower",
+        "-inf,0",
+        "--upper",
+        "inf,0.25",
+    )
+    assert "cost: 0.3125\n" in done.out
+
+
+def test_no_solution_is_exit_status_1(cli):
+    done = cli(*MASS, "--bound", "2")
+    assert (done.status, "2.414214" in done.out) == (1, True)
+    A, B = UNCONTROLLABLE
+    done = cli(
+        "solve",
+        "system",
+        "--A",
+        A,
+        "--B",
+        B,
+        "--tf",
+        "1",
+        "--x0",
+        "0,0,0",
+        "--xf",
+        "0,1,0",
+        "--format",
+        "json",
+    )
+    assert (done.status, json.loads(done.out)["status"]) == (1, "infeasible")
+
+
+def test_the_timeout_stops_even_compiled_code(tmp_path):
+    stuck = "lambda _: __import__('flint').fmpz(2**521 - 1).__mul__(2**607 - 1).factor()"
+    code = f"import derive._cli.derive as d, derive._cli.process as p; d.derive = {stuck}; p.run()"
+    done = python("-c", code, "oscillator", "--timeout", "0.5", cwd=tmp_path, timeout=60)
+    assert done.returncode == 2
+    assert "--timeout" in done.stderr
+
+
+def test_ctrl_c_leaves_nothing(tmp_path):
+    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with subprocess.Popen([sys.executable, "-m", "derive", *SLOW], **options) as process:
+        time.sleep(2)
+        os.killpg(process.pid, signal.SIGINT)
+        assert (process.communicate(timeout=30)[1], process.returncode) == ("interrupted\n", 130)
+    with pytest.raises(ProcessLookupError):
+        os.killpg(process.pid, 0)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,109 @@
+import json
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from derive._paper import experiments, statements, theorems
+from derive._paper.problems import PROBLEMS, PUBLISHED
+
+STATEMENTS = {statement["name"]: statement for statement in statements.paper()["statements"]}
+
+
+def test_verify(cli):
+    done = cli("verify", "--format", "json")
+    found = json.loads(done.out)["statements"]
+    assert done.status == 0
+    assert {
+        x["statement"]
+        for x in found
+        if x["printed"] != "proved" and "Remark 2" not in x["statement"]
+    } == {
+        *("Lemma 4, J^-1", "Lemma 6, y", "Lemma 6, J^-1"),
+        *(f"Corollary {k}" for k in (4, 5, 6, 7)),
+        *("Appendix, x(2 pi), zeta > 1", "Appendix, x(2 pi), zeta < 1"),
+    }
+    assert all(
+        x["counterexample"] and x["corrected"] == "proved"
+        for x in found
+        if x["printed"] != "proved"
+    )
+
+
+def test_verify_fails_if_a_correction_does(cli, monkeypatch):
+    monkeypatch.setitem(statements.paper()["shared"], "y22", "1")
+    monkeypatch.setattr(theorems, "general", list)
+    done = cli("verify")
+    assert done.status == 1
+    assert "4 open" in done.out
+
+
+def mutants(text):
+    """Each sign flipped and each number raised by one, outside of subscripts and of u^-."""
+    for found in re.finditer(
+        r"_\{?\w+\}?|\^-|\^\{-1\}|[xy]_\S+?\(2\\pi\)|([-+])|(\d+)",
+        re.sub(r"([xy]_[\d{}]+)\(2", r"\1(_", text),
+    ):
+        if found[1] or found[2]:
+            new = {"+": "-", "-": "+"}.get(found[0]) or str(int(found[0]) + 1)
+            yield text[: found.start()] + new + text[found.end() :]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *(f"Lemma {k}, Phi" for k in range(3, 8)),
+        *(
+            "Lemma 3, J^-1",
+            "Lemma 5, J^-1",
+            "Lemma 7, J^-1",
+            "Corollary 2",
+            "Corollary 4",
+            "Corollary 7",
+        ),
+    ],
+)
+def test_any_one_change_makes_a_proved_formula_wrong(name):
+    statement = STATEMENTS[name]
+    assert statements.verdict(statement, corrected=True).status == "proved"
+    let = statement.get("let", {})
+    if statement["formula"] == "inverse":
+        let = statements.paper()["systems"][statement["system"]]["let"]
+    changes = [{"formula": text} for text in mutants(statement["formula"])]
+    changes += [{"let": let | {k: text}} for k in let if k != "p" for text in mutants(let[k])]
+    assert len(changes) >= 3
+    for change in changes:
+        assert statements.verdict(statement | change, corrected=True).status == "wrong", change
+
+
+@pytest.mark.parametrize(
+    "branches",
+    [
+        [["a", "u >= a"], ["u", "-a <= u <= a"], ["a", "u <= -a"]],
+        [["a", "u >= a"], ["u/2", "-a <= u <= a"], ["-a", "u <= -a"]],
+        [["a", "u > a"], ["u", "-a < u < a"], ["-a", "u < -a"]],
+        [["u", "u >= -a"], ["-a", "u <= -a"]],
+    ],
+)
+def test_a_wrong_box_projector_is_caught(branches):
+    assert theorems.box(branches).printed == "wrong"
+
+
+def test_reproduce(cli, monkeypatch):
+    """With one grid, short curves and no Ipopt."""
+    monkeypatch.setattr("derive._cli.reproduce.PUBLISHED", {1000: PUBLISHED[1000]})
+    monkeypatch.setattr(experiments, "find_spec", lambda _: None)
+    monkeypatch.setattr(experiments, "MOST", 60)
+    assert cli("reproduce", "-o", "out").status == 0
+    assert len(list(Path("out").glob("figure?.png"))) == 3
+    assert "looks like a numerical artifact" in Path("out/report.md").read_text()
+    rows = Path("out/table2.csv").read_text().splitlines()
+    ours, theirs = (
+        np.array([float(x.split(",")[-3]) for x in rows if f"DR,{source}" in x])
+        for source in ("here", "published")
+    )
+    assert len(ours) == len(PROBLEMS)
+    assert (ours <= theirs / 100).all()
+    Path("out/report.md").write_text("my notes")
+    assert "--force" in cli("reproduce", "-o", "out").err

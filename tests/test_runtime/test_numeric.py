@@ -1,0 +1,119 @@
+import pickle
+
+import control
+import numpy as np
+import pytest
+import sympy as sp
+from reference import HARD, Reference, distance, errors
+from scipy.integrate import solve_ivp
+from scipy.signal import StateSpace
+from sympy.physics import control as symbolic
+
+from derive._paper.problems import PROBLEMS
+from generated import manipulator
+from runtime import AccuracyWarning, NumericProjector, SolveWarning, solve
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_it_agrees_with_the_generated_manipulator(as_function):
+    made, (x0, xf) = manipulator.Projector(tf=0.0522), PROBLEMS[4].ends
+    p = NumericProjector((lambda t: made.A) if as_function else made.A, made.B, tf=made.tf)
+    assert distance(p.project(np.ones(1000), x0, xf), made.project(np.ones(1000), x0, xf)) < 1e-9
+    assert distance(solve(p, x0, xf, 2000).inputs, solve(made, x0, xf, 2000).inputs) < 1e-9
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_against_mpmath(as_function):
+    A, B = [[0, 1, 0], [-2, -0.5, 1], [0, 0, -1]], [[0, 1], [0, 0], [1, 0]]
+    p = NumericProjector(A, (lambda t: B) if as_function else B, tf=3)
+    assert max(errors(p, Reference(A, B, 3)).values()) < 1e-11
+
+
+def mathieu(t):
+    return [[0, 1], [-1 - 0.5 * np.cos(2 * t), 0]]
+
+
+@pytest.mark.parametrize(
+    "B", [lambda t: [0, 1 + t / 10], lambda t: [0, 1.0 + (t > 2.2)]], ids=["smooth", "step"]
+)
+def test_a_time_varying_system_from_any_start(B):
+    p = NumericProjector(mathieu, B, tf=5, t0=-1)
+    result = pickle.loads(pickle.dumps(solve(p, [1, 0], [0, 0], 0.3)))
+
+    def slope(t, x):
+        return mathieu(t) @ x + np.array(B(t)) * result.control(t)
+
+    options = {"method": "DOP853", "t_eval": result.time, "rtol": 1e-12, "atol": 1e-13}
+    replay = solve_ivp(slope, (-1, 5), [1, 0], **options).y
+    assert result.switch_times.size
+    assert np.abs(replay[:, -1]).max() < 1e-8
+    assert distance(result.states, replay) < 1e-8
+    free = solve_ivp(lambda t, x: mathieu(t) @ x, (-1, 5), [1, 0], **options).y
+    assert distance(p.phi(result.time)[:, :, 0].T, free) < 1e-9
+    assert distance(p.jacobian() @ p.phi(5).T, -p.gramian()) < 1e-10
+
+
+def test_a_network():
+    rng, n = np.random.default_rng(0), 100
+    links = np.triu(rng.random((n, n)) < 0.05, 1) * 1.0
+    A = (links + links.T) / (1 + np.linalg.norm(links + links.T, 2)) - np.eye(n)
+    x0, xf = rng.normal(size=(2, n))
+    result = solve(NumericProjector(A, np.eye(n), tf=1), x0, xf, 4)
+    replay = solve_ivp(lambda t, x: A @ x + result.control(t), (0, 1), x0, rtol=1e-9, atol=1e-11)
+    assert result.switch_times.size
+    assert distance(replay.y[:, -1], xf) < 1e-6
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_it_is_accurate_or_says_that_it_is_not(name, recwarn):
+    A, B, tf, digits = HARD[name]
+    try:
+        p = NumericProjector(A, B, tf)
+    except ValueError as error:
+        assert "derive" in str(error)
+        return
+    x0, xf = np.cos(np.arange(2 * len(A))).reshape(2, -1)
+    error = distance(
+        p.control(np.linspace(0, tf, 9), x0, xf), Reference(A, B, tf, digits).control(8, x0, xf)
+    )
+    assert error < 1e-9 or recwarn.pop(AccuracyWarning)
+
+
+def test_growth_is_not_mistaken_for_a_loss_of_control():
+    with pytest.raises(ValueError, match="no correct digit"):
+        NumericProjector([[0, 1], [1, 0]], [0, 1], tf=60)
+
+
+def test_an_uncontrollable_system():
+    p = NumericProjector([[0, 0, 1], [1, 0, 1], [1, 1, 0]], [1, 0, 0], tf=1)
+    assert solve(p, [0, 0, 0], [0, 1, 1]).states[:, -1] == pytest.approx([0, 1, 1], abs=1e-9)
+    with pytest.warns(SolveWarning, match="infeasible"):
+        solve(p, [0, 0, 0], [0, 1, 0])
+
+
+def test_state_space_objects():
+    matrices = [[0, 1], [0, 0]], [[0], [1]], [[1, 0]], [[0]]
+    for model in (
+        control.ss(*matrices),
+        StateSpace(*matrices),
+        symbolic.StateSpace(*map(sp.Matrix, matrices)),
+    ):
+        assert NumericProjector(model, tf=1).control(0, [0, 1], [0, 0]) == pytest.approx([-4])
+    with pytest.raises(ValueError, match="discrete"):
+        NumericProjector(control.ss(*matrices, 0.1), tf=1)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        (([[0, 1]], [1], 1), "square"),
+        ((np.eye(2), [1, 2, 3], 1), "2 rows"),
+        ((1, 1), "tf"),
+        ((1, 1, 1, 2), "above t0"),
+        ((lambda t: np.nan if t > 0.5 else 1, 1, 1), "finite"),
+        ((1, lambda t: [[1] * (1 + int(t > 0.5))], 1), "changes its shape"),
+    ],
+)
+def test_bad_arguments(arguments, cause):
+    with pytest.raises(ValueError, match=cause):
+        NumericProjector(*arguments)
