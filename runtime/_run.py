@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ._certificate import candidates, proves
-from ._critical import bracket
+from ._critical import bracket, evened
 from ._douglas_rachford import DouglasRachford
 from ._dual import Dual
 from ._problem import Box, Projector, pieces_of
@@ -143,8 +143,10 @@ class Run:
         if not (same or upper.all()):
             return plain
         shape = np.ones_like(upper) if same else upper
-        factor = bracket(Dual(pieces_of(self.p), Box(-shape, shape)), self.r)[1]
-        enough = Context(7, ROUND_CEILING).create_decimal(factor * (self.unit if same else 1))
+        low, high = bracket(*evened(pieces_of(self.p), self.r, shape[:, 0]))
+        if not high - low < 1e-7 * high:
+            return plain
+        enough = Context(7, ROUND_CEILING).create_decimal(high * (self.unit if same else 1))
         if not same:
             return (
                 f"{plain} The smallest multiple of these bounds that does is {float(enough):.7g}."

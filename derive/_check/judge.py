@@ -169,7 +169,8 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
         return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], None)
     with suppress(DeriveError, ZeroDivisionError), deadline(0.2):
         field = Field()
-        right = min(right, field.expression(field(right)), key=lambda x: len(str(x)))
+        reduced = field.expression(field(right))
+        right = reduced if len(str(reduced)) < 0.8 * len(str(right)) else right
     return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], right)
 
 

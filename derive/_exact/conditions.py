@@ -77,7 +77,8 @@ def relation(x: sp.Expr, op: str) -> sp.Basic:
     if len(terms) > 6:
         left, right = x, sp.S.Zero
     found = sp.Rel(left, right, op, evaluate=False)
-    return found.reversed if left.is_number else found
+    flip = left.is_number or (op == "!=" and not right.is_number and str(right) < str(left))
+    return found.reversed if flip else found
 
 
 def _denominators(field: Field, numbers: Iterable[object]) -> Iterator[sp.Expr]:

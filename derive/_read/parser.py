@@ -142,7 +142,6 @@ class Parser(Cursor):
                 )
             value = self._do(token, do.power, value, exponent)
             if self.peek().kind == "^":
-                self._do(token, do.power, exponent, exponent)  # A tower that is too large says so.
                 raise self.fail(self.peek(), "ambiguous: a^b^c needs brackets")
         return value
 
@@ -334,8 +333,10 @@ class Parser(Cursor):
         rows: list[tuple[Token, sp.Matrix]] = []
         with self._inside("cells"):
             while True:
-                while self.take(*breaks, "\n"):
+                self.context = "cells"
+                while self.take(*breaks):
                     pass
+                self.at = self._index(0)  # past empty lines
                 if self.peek().kind in (closer, END):
                     break
                 if closer != "end":

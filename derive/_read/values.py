@@ -20,7 +20,10 @@ from .tokens import Lexer
 
 _ASSIGNMENT = re.compile(r"\s*\$?\s*[A-Za-z]\w*\s*:?=(?!=)")
 _LEFT_SIDE = re.compile(r"\s*\$?\s*[\\A-Za-zΦ\[](?:\^\{-1\}|\^-1|\^\{-\}|\^-|[^-+*/=<>;&])*=")
-_DTYPE = re.compile(r",\s*dtype=[\w.]+(?=\s*\))|//\s*MatrixForm|\.(?=\s*\$*\s*$)(?<=\D\.)")
+_TRIMMINGS = re.compile(
+    r",\s*dtype=[\w.]+(?=\s*\))|//\s*MatrixForm"
+    r"|(?<=\D)[.,](?=(?:[\s$]|\\[\])]|\\end\{(?:equation|align)\*?\})*$)"  # a sentence's last mark
+)
 _MATLAB_FACTOR = re.compile(r"\s*(1\.0e[-+]\d+\s*\*)\s*\n(.*)", re.DOTALL)
 
 
@@ -51,7 +54,7 @@ def _drawn(label: str, text: str) -> str:
 def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
     """Read a text, less the trimmings that come along when it is copied."""
     Lexer(label, text, ())  # refuses a text that is too long
-    text = _blanked(_LEFT_SIDE if scope.closed else _ASSIGNMENT, _blanked(_DTYPE, text), True)
+    text = _blanked(_LEFT_SIDE if scope.closed else _ASSIGNMENT, _blanked(_TRIMMINGS, text), True)
     if not text.strip():
         raise DeriveError(f"{label} is empty")
     if bare_rows and (scaled := _MATLAB_FACTOR.fullmatch(text)):

@@ -140,4 +140,4 @@ class Notation(Formulas):
         if all(x.could_extract_minus_sign() for x in sp.Add.make_args(rest)):
             common, rest = -common, -rest
         factored = sp.Mul(common, rest, evaluate=not common.is_Number or common == 1)
-        return factored if len(str(factored)) <= len(str(total)) + 2 else total
+        return factored if len(str(factored)) + 4 < len(str(total)) else total

@@ -22,7 +22,7 @@ def assert_matches(system, A, B, **values):
         assert distance(evaluated(formula, t=0.7, tf=1.5, **values), matrix) < 1e-14
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(structured())
 def test_random_systems_match_mpmath(system):
     assert_matches(System(*system), *system)

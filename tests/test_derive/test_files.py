@@ -25,7 +25,7 @@ def test_encodings_and_line_ends(cli, encoding):
 
 
 def test_each_kind_of_system_file(cli):
-    content = {"A": A, "B": [0, 1], "tf": 3, "x0": [1, 0], "xf": [0, 0], "bound": 0.5}
+    content = {"A": A, "B": [0, 1], "tf": 3, "x0": [1, 0], "xf": [0, 0], "bound": 0.7}
     Path("p.json").write_text(json.dumps(content))
     savemat("p.mat", content)
     np.savez("p.npz", **content)
@@ -41,7 +41,7 @@ def test_each_kind_of_system_file(cli):
         "--xf",
         "0,0",
         "--bound",
-        "0.5",
+        "0.7",
     ]
     wanted = cli("solve", "system", *flags)
     assert wanted.status == 0

@@ -116,7 +116,7 @@ def test_refusals_point_at_their_cause(text, cause):
 @pytest.mark.parametrize(
     "text",
     [
-        "9^9^9^9",
+        "9**9**9**9",
         "1e999999",
         "a^100000",
         "((2^1000)^1000)^1000",

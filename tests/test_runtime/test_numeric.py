@@ -34,11 +34,11 @@ def mathieu(t):
 
 
 @pytest.mark.parametrize(
-    "B", [lambda t: [0, 1 + t / 10], lambda t: [0, 1.0 + (t > 2.2)]], ids=["smooth", "step"]
+    "B", [lambda t: [0, 1 + t / 10], lambda t: [0, 0.8 + 0.4 * (t > 2.2)]], ids=["smooth", "step"]
 )
 def test_a_time_varying_system_from_any_start(B):
     p = NumericProjector(mathieu, B, tf=5, t0=-1)
-    result = pickle.loads(pickle.dumps(solve(p, [1, 0], [0, 0], 0.3)))
+    result = pickle.loads(pickle.dumps(solve(p, [1, 0], [0, 0], 0.35)))
 
     def slope(t, x):
         return mathieu(t) @ x + np.array(B(t)) * result.control(t)
