@@ -70,6 +70,7 @@ def read_text(path: Path) -> str:
         text = data.decode("cp1252", "replace")
     if "\0" in text:
         raise DeriveError(f"{path} is not a text file; save it as CSV")
+    text = text.replace("\xa0", " ")
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 

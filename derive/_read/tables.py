@@ -103,7 +103,7 @@ def _splits(path: Path, text: str) -> Iterator[tuple[str, Rows]]:
                 rows[0].insert(0, "")
             rows = [row + [""] * (width - len(row)) for row in rows]
             filled = [j for j in range(width) if any(row[j] for row in rows)]
-            yield separator, [row[filled[0] : filled[-1] + 1] for row in rows]
+            yield separator, [[row[j] for j in filled] for row in rows]
 
 
 def _numeric(cells: list[str]) -> bool:
@@ -122,8 +122,9 @@ def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[tuple[Rows, frozenset
     top = 0
     while top < len(rows) - 1 and (not _numeric(rows[top]) or _is_title(rows[top])):
         top += 1
-    if top < len(rows) - 1 and not rows[top][0] and all(row[0] for row in rows[top + 1 :]):
-        top += 1  # Below an empty corner, even numbers are labels.
+    if top < len(rows) - 1 and not rows[top][0] and _counts(rows[top][1:]):
+        side = [row[0] for row in rows[top + 1 :]]
+        top += _counts(side) or not _numeric(side)  # Beside an empty corner, 0, 1, 2 are labels.
     for start in range(top, -1, -1):
         body = rows[start:]
         columns = [j for j in range(len(body[0])) if any(row[j] for row in body)]
@@ -140,6 +141,10 @@ def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[tuple[Rows, frozenset
             return
 
 
+def _counts(cells: list[str]) -> bool:
+    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
+
+
 def _is_title(row: list[str]) -> bool:
     return bool(re.match(r"[^\W\d]", row[0])) and not all(row) and len(row) > 1
 
@@ -151,6 +156,8 @@ def _matrix(path: Path, body: Rows, separator: str) -> sp.ImmutableMatrix:
             cause = ragged(number, count, len(row)) if all(body[0]) else f"row {number} has a gap"
             raise DeriveError(f"{path}: {cause}; write 0 in empty cells")
     cells = [cell for row in body for cell in row]
+    if odd := next((c for c in cells if re.fullmatch(r"\([0-9., ]+\)", c)), None):
+        raise DeriveError(f"{path}: {odd!r} is ambiguous: if it is negative, write a minus sign")
     marked = [cell for cell in cells if re.search("[0-9][.,]|[.,][0-9]", cell)]
     grouped = [c for c in marked if re.fullmatch(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}", c)]
     points = {mark for cell in marked if cell not in grouped for mark in ".," if mark in cell}

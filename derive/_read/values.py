@@ -91,6 +91,8 @@ def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
         x = x.ravel()[0]
     if isinstance(x, sp.Expr) and not x.is_Matrix:
         return _from_sympy(label, x, scope)
+    if isinstance(x, str) and x.strip() in ("n/a", "N/A", "NA", "null", "NULL"):
+        raise DeriveError(f"{label}: {x} marks a missing value; if it is a formula, write ({x})")
     value = parse(label, x, scope) if isinstance(x, str) else None
     try:
         if value is not None:

@@ -62,6 +62,7 @@ def test_flags_override_the_file(cli):
         "0\t1\n\n-2,5\t-0,5\n\t\n",
         "  0.0e+00   1.0e+00\n -2.5e+00  -5.0e-01\n",
         '"0","1"\n"-2,5","-0,5"\n',
+        "0,,1\n-2.5,,-0.5\n",
         "sep=;\n0;1\n-2.5;-0.5\n",
         "x1,x2\n0,1\n-2.5,-0.5\n",
         ",0,1\n0,0.0,1.0\n1,-2.5,-0.5\n",
@@ -97,6 +98,9 @@ def test_a_column_with_decimal_commas_follows_its_matrix(cli):
         ("p.yaml", "A: 1", "ends in"),
         ("A.csv", "0,1\n2,\n", "row 2"),
         ("A.csv", "0;1.000\n2,5;1\n", "ambiguous"),
+        ("A.csv", ",1,0\n5,1,2\n0,3,4\n", "gap"),
+        ("A.csv", "0,1\n(2.5),1\n", "minus sign"),
+        ("A.csv", "0,1\nn/a,1\n", "missing value"),
         ("A.csv", "", "no matrix"),
     ],
 )
