@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 56d0b463bf95ad1b
+# Made by derive-projectors; checksum of what follows: adae9fc8ab63b420
 """Projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -150,7 +150,8 @@ def warn_of_digits(name: str, error: float, advice: str) -> None:
     if not error < 0.1:
         raise ProjectorError(f"{name} would have no correct digit in float64: {advice}")
     if error > 1e-9:
-        message = f"{name} has only about {int(-np.log10(error))} correct digits: {advice}"
+        digits = int(-np.log10(error))
+        message = f"{name} has only about {digits} correct digit{'s' * (digits > 1)}: {advice}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 

@@ -147,7 +147,10 @@ class Dual:
             squares = np.vdot(weighted, v)
         cost = (squares + np.vdot(held.sum(axis=2), self._finite)) / 2
         moments = self.q @ (weighted + held[0] + held[1]).ravel()
-        hessian, scale = (self.q * free.ravel()) @ self.q.T, self._magnitude @ size.ravel()
+        q, free = self.q, free.ravel()
+        if q.size > 100_000:  # Then it pays to leave out the cells that are wholly at a bound.
+            q, free = q[:, free != 0], free[free != 0]
+        hessian, scale = (q * free) @ q.T, self._magnitude @ size.ravel()
         return Point(mu, moments @ mu - cost, moments, hessian, scale, float(cost))
 
     def support(self, mu: Array) -> float:
@@ -162,8 +165,10 @@ class Dual:
 
     def switch_times(self, mu: Array) -> Array:
         """When any input meets or leaves a bound."""
-        cell, x = self._outside((mu @ self.q).reshape(self.cells, -1), self.limits)[1]
+        v = (mu @ self.q).reshape(self.cells, -1)
+        cell, x = self._outside(v, self.limits)[1]
         varies = self.limits[0, cell, 0] < self.limits[1, cell, 0]
+        varies &= np.ptp(v[cell], axis=1) > 1e-10 * np.abs(v[cell, 0])  # or it runs along the bound
         t = np.sort(
             (self.edges[cell % (self.edges.size - 1)] + self._half[cell, 0] * (x + 1))[varies]
         )
@@ -198,7 +203,7 @@ class Dual:
                 clear = fall > 1e-13 * abs(point.value) or after @ after < size**2 / 4
                 if slope <= 0 or (slope < -start / 2 and clear):
                     break
-                length *= min(max(start / (start - slope), 0.1), 0.7)
+                length *= min(max(start / (start - slope), 0.1), 0.7) if start < slope else 0.5
             else:
                 return
             point, damping = trial, damping / 4 if length == 1 else min(damping / length, 1e12)

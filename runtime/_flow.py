@@ -16,13 +16,44 @@ def at(M: Any, t: float) -> Array:
     return M(t) if callable(M) else M
 
 
+def exponential(M: Array) -> Array:
+    """exp of a stack of matrices, with each entry accurate to the size of its own terms.
+
+    SciPy's is accurate only in norm, which loses the tiny entries of a long chain and the slow
+    modes of a stiff system. So this sums the series until every entry has settled, and while it
+    squares it keeps the diagonal's distance from 1 apart.
+    """
+    n = M.shape[-1]
+    diagonal: Any = (..., *np.diag_indices(n))
+    squarings = max(0, int(np.frexp(np.abs(M).sum(axis=-1).max())[1]))
+    F = term = X = np.ldexp(M, -squarings)
+    for k in range(2, n + 30):
+        term = term @ X / k
+        F = F + term
+        if (np.abs(term) <= 1e-18 * np.abs(F)).all():
+            break
+    offset = F[diagonal].copy()
+    F[diagonal] += 1
+    for _ in range(squarings):
+        near = offset * (2 + offset) + (F * F.mT * (1 - np.eye(n))).sum(axis=-1)
+        F = F @ F
+        offset = np.where(np.abs(near) < 0.5, near, F[diagonal] - 1)
+        F[diagonal] = np.where(np.abs(near) < 0.5, 1 + near, F[diagonal])
+    return F
+
+
 class Flow:
     """Solves y' = A(t) y + f(t) on parts of [t0, tf], and gives up before that takes for ever."""
 
     def __init__(self, A: Any, t0: float, tf: float) -> None:
         times = np.linspace(t0, tf, 33 if callable(A) else 1)
-        rates = np.linalg.eigvals([at(A, t) for t in times]).real * (tf - t0)
-        self.A, self.growth, self.stiff = A, max(0.0, rates.max()), rates.min() < -2000
+        samples = np.array([at(A, t) for t in times])
+        rates, self.A = np.linalg.eigvals(samples) * (tf - t0), A
+        self.growth, self.stiff = max(0.0, rates.real.max()), rates.real.min() < -2000
+        self.magnitude = np.abs(samples).max(axis=0) * (tf - t0)
+        # Far from 0, times are too coarse for more digits than this.
+        grain = np.spacing(min(abs(t0), abs(tf))) / (tf - t0) * (1 + np.abs(rates).max())
+        self.grain, self.rtol = float(grain), float(np.clip(10 * grain, 1e-13, 1e-3))
         self.longest, self.evaluations = (tf - t0) / 32, 0
 
     def run(
@@ -30,10 +61,13 @@ class Flow:
         start: float,
         end: float,
         y: Array,
-        atol: Any,
+        size: Array,
         f: Callable[[float], Array] | None = None,
     ) -> Any:
-        """From y, a vector or a matrix, at `start`; SciPy's solution, with y flattened."""
+        """From y, a vector or a matrix, at `start`; SciPy's solution, with y flattened.
+
+        An entry's error counts against its value or its `size`, whichever is larger.
+        """
         from scipy.integrate import solve_ivp
 
         def slope(t: float, flat: Array) -> Array:
@@ -43,7 +77,9 @@ class Flow:
                     f"integrating the system passed the limit of {MAX_EVALUATIONS} steps"
                 )
             change = at(self.A, t) @ flat.reshape(y.shape)
-            return change.ravel() if f is None else change + f(t)
+            change = change.ravel() if f is None else change + f(t)
+            change[np.abs(change) < 1e-100 * size] = 0  # SciPy's error norm would underflow.
+            return change
 
         def jacobian(t: float, _: Array) -> Array:
             return np.kron(at(self.A, t), np.eye(y.size // len(y)))
@@ -53,8 +89,8 @@ class Flow:
         )
         with np.errstate(all="ignore"):
             solution = solve_ivp(
-                slope, (start, end), y.ravel(), rtol=1e-13, atol=atol, dense_output=True,
-                max_step=self.longest, **method,
+                slope, (start, end), y.ravel(), rtol=self.rtol, atol=self.rtol * size,
+                dense_output=True, max_step=self.longest, **method,
             )  # fmt: skip
         if not (solution.success and np.isfinite(solution.y).all()):
             raise ProjectorError(
@@ -64,12 +100,11 @@ class Flow:
 
     def transition(self, start: float, end: float) -> Callable[[Any], Array]:
         """The function t -> Phi(t, start), for t from start to end."""
-        from scipy.linalg import expm
-
         if not callable(self.A):
-            return lambda t: expm(np.multiply.outer(np.subtract(t, start), self.A))
-        identity = np.eye(len(self.A(start)))
-        solution = self.run(start, end, identity, 1e-16).sol
+            return lambda t: exponential(np.multiply.outer(np.subtract(t, start), self.A))
+        identity = np.eye(len(self.magnitude))
+        size = exponential(self.magnitude / max(1, np.abs(np.linalg.eigvals(self.magnitude)).max()))
+        solution = self.run(start, end, identity, 1e-3 * size.ravel() + 1e-100).sol
         return lambda t: solution(np.ravel(t)).T.reshape(np.shape(t) + identity.shape)
 
     def adjoint(self, t0: float, tf: float) -> Flow:

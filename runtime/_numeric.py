@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 from numpy.typing import ArrayLike
 
-from ._flow import Flow, at
+from ._flow import Flow, at, exponential
 from ._problem import MAX_PANELS
 from ._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
 from ._standalone.closed_form import radians
@@ -20,7 +20,7 @@ from ._standalone.pieces import DEGREE, Pieces, fit, walk
 from ._statespace import matrices
 
 MAX_COEFFICIENTS = 100_000_000
-_REMEDY = "shorten the horizon or, for a constant system, generate a projector with derive"
+_REMEDY = "the system is ill-conditioned on this horizon; if it is constant, use derive"
 
 
 class Checked:
@@ -84,11 +84,11 @@ class NumericProjector(Interface):
 
     def _constant(self, most: int) -> tuple[Pieces, Array, Array, float]:
         """G, Phi(tf, t0), the size of the terms that make each row of G, and their precision."""
-        from scipy.linalg import expm, matrix_balance
+        from scipy.linalg import matrix_balance
 
         horizon = self.tf - self.t0
         A, (d, _) = matrix_balance(self.A * horizon, permute=False, separate=True)
-        step = cache(lambda k: _finite(expm(A / 2.0**k) * d[:, None] / d))
+        step = cache(lambda k: _finite(exponential(A / 2.0**k) * d[:, None] / d))
         G, octaves = walk(step, self.B), int(np.log2(1 + np.abs(A).sum(axis=0).max())) + 2
         terms = [np.abs(step(k)) @ np.abs(G(2.0**-k)) * 2 ** (-k / 2) for k in range(1, octaves)]
         size = _floor(np.max([np.abs(G(1.0)) / 2**octaves, *terms], axis=(0, 2)))
@@ -96,11 +96,13 @@ class NumericProjector(Interface):
         back = fit(lambda x: np.array([*map(G, x.tolist())]), np.array([0.0, 1]), floor, most, 1e-9)
         edges = np.r_[self.t0, self.tf - horizon * back.edges[-2::-1]]
         flipped = back.series[::-1] * (-1.0) ** np.arange(DEGREE + 1)[:, None, None]
-        return Pieces(edges, flipped), step(0), size, 1e-15 + 4e-16 * radians(self.A, horizon)
+        noise = 2e-15 + 4e-16 * radians(self.A, horizon) + Flow(self.A, self.t0, self.tf).grain
+        return Pieces(edges, flipped), step(0), size, noise
 
     def _varying(self, most: int) -> tuple[Pieces, Array, Array, float]:
         t0, tf = self.t0, self.tf
-        transposed = Flow(self.A, t0, tf).adjoint(t0, tf).transition(-tf, -t0)
+        flow = Flow(self.A, t0, tf).adjoint(t0, tf)
+        transposed = flow.transition(-tf, -t0)
 
         def factors(t: Array) -> tuple[Array, Array]:
             return _finite(transposed(-t).mT), np.array([at(self.B, x) for x in t])
@@ -108,14 +110,14 @@ class NumericProjector(Interface):
         phi, B = factors(np.linspace(t0, tf, 257))
         size = _floor((np.abs(phi) @ np.abs(B)).max(axis=(0, 2)))
         edges, floor = np.linspace(t0, tf, 17), size.repeat(B.shape[2])
-        return fit(lambda t: np.matmul(*factors(t)), edges, floor, most, 1e-9), phi[0], size, 1e-13
+        G = fit(lambda t: np.matmul(*factors(t)), edges, floor, most, max(1e-9, 100 * flow.rtol))
+        return G, phi[0], size, flow.rtol * (10 if flow.stiff else 1)
 
     def _orthonormalize(self, G: Pieces, phi: Array, size: Array, noise: float) -> None:
         n, m = self.B.shape
         x, weights = legendre.leggauss(DEGREE + 1)
-        samples = np.einsum(
-            "jk,pkim->pjmi", chebyshev.chebvander(x, DEGREE), G.series, optimize=True
-        )
+        samples = chebyshev.chebvander(x, DEGREE) @ G.series.reshape(-1, DEGREE + 1, n * m)
+        samples = samples.reshape(G.series.shape).mT
         roots = np.sqrt(np.diff(G.edges)[:, None] * weights / 2)[..., None, None]
         R: Any = np.linalg.qr(_finite(samples * roots / size).reshape(-1, n), "r")
         _, sigma, V = np.linalg.svd(R)
@@ -123,7 +125,8 @@ class NumericProjector(Interface):
         if rank < n:  # A mode that grows may hide others, which show once it is scaled down.
             start = np.abs(at(self.B, self.tf)).max() + 1e-300
             level = samples / np.maximum(np.abs(samples).max(axis=3, keepdims=True), start)
-            if np.linalg.matrix_rank(level.reshape(-1, n), rtol=1e3 * noise) > rank:
+            gap = not rank or sigma[rank - 1] > 1e6 * noise * sigma[0]
+            if not gap or np.linalg.matrix_rank(level.reshape(-1, n), rtol=1e3 * noise) > rank:
                 warn_of_digits("the projector", 1, _REMEDY)
         if rank:
             warn_of_digits("the projector", noise * sigma[0] / sigma[rank - 1], _REMEDY)

@@ -75,6 +75,8 @@ def _column(name: str, value: Any, m: int, default: float) -> Array:
     if isinstance(value, list | tuple):
         value = [default if x is None else x for x in value]
     array = real(name, default if value is None else value, finite=False)
-    if np.isnan(array).any() or array.size not in (1, m):
+    if np.isnan(array).any():
+        raise ProjectorError(f"{name} holds NaN; for no bound, give inf or None")
+    if array.size not in (1, m):
         raise ProjectorError(f"{name} must be one number, or one for each of the {m} inputs")
     return np.ones((m, 1)) * array.reshape(-1, 1)

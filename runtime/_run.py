@@ -16,7 +16,7 @@ from ._critical import bracket, evened
 from ._douglas_rachford import DouglasRachford
 from ._dual import Dual
 from ._problem import Box, Projector, pieces_of
-from ._standalone.checks import Array, in_range
+from ._standalone.checks import Array, in_range, warn_of_digits
 from ._standalone.grid import Grid
 
 OPTIMAL = 1e-10  # the largest residual of a polished solution
@@ -58,13 +58,14 @@ class Run:
         return Dual(pieces_of(self.p), self.box)
 
     def _outcome(self, good: bool, mu: Array, residual: float, cost: float, how: str) -> Outcome:
-        mu = in_range("the multiplier", mu * self.unit)
-        cost = cost * self.unit * self.unit
+        with np.errstate(over="ignore"):
+            mu, cost = mu * self.unit, cost * self.unit * self.unit
+        in_range("the cost", np.append(mu, cost * good))
         if good:
             return Outcome(
-                "optimal", f"the end state is met to {residual:.0e}.", mu, residual, cost
+                "optimal", f"the relative residual is {residual:.0e}.", mu, residual, cost
             )
-        message = f"it stopped with the end state missed by {residual:.0e}; {how}."
+        message = f"it stopped with a relative residual of {residual:.0e}; {how}."
         return Outcome("max_iterations", message, mu, residual, cost)
 
     def plain(self, points: int, record: Record) -> Outcome:
@@ -99,39 +100,51 @@ class Run:
         return self._newton(mu, lambda _: True) if last else self._newton(mu, record)
 
     def _newton(self, mu: Array, record: Record, most: float = math.inf) -> Outcome:
-        dual, r, best, stalled = self.dual, self.r, None, 0
-        size, least, is_open = np.abs(r), math.inf, np.isinf(dual.limits).any()
+        """Descend until the control has settled, a certificate turns up, or nothing helps."""
+        dual, r, stalled = self.dual, self.r, 0
+        least = error = math.inf
         for count, (point, miss, step) in enumerate(dual.descend(mu, r)):
             # Entry by entry, so that an axis with small numbers is not lost beside a large one.
-            scale = point.scale + size
+            scale = point.scale + np.abs(r)
             scale += 1e-12 * scale.max(initial=0) + 1e-300
             residual = float((np.abs(miss) / scale).max(initial=0))
-            stalled = stalled + 1 if residual > least / 2 else 0
-            if best is None or residual < least:
-                best, least = point, residual
-            last = record(residual) or count >= most
-            if least <= OPTIMAL:
-                if (
-                    last
-                    or stalled > 1
-                    or (residual < 1e-13 and -step @ miss < 1e-24 * point.cost + 1e-300)
-                ):
-                    break
-            elif count >= 4 or last:
-                tries = iter([point.mu, step, -miss])
-                if is_open and count in (20, 100):
-                    tries = chain(tries, candidates(dual, r))
-                found = next((y for y in tries if y @ miss < 0 and proves(dual, r, y)), None)
-                if found is not None:
-                    unit, certificate = self.unit, found / np.abs(found).max()
-                    return Outcome(
-                        "infeasible", self._why(), best.mu * unit, least, math.nan, certificate
-                    )
-            if last or not np.abs(point.mu).max(initial=0) < 1e100:
+            # Near an impulse a tiny residual hides a large error, which the next step shows.
+            change = math.sqrt(abs(step @ point.hessian @ step) / (2 * point.cost + 1e-300))
+            measure = max(residual, change / 10)
+            stalled = stalled + 1 if measure > max(least, error / 10) / 2 else 0
+            if not count or measure < max(least, error / 10):
+                best, least, error = point, residual, change
+            last = record(residual) or count >= most or not np.abs(point.mu).max(initial=0) < 1e100
+            if (
+                last
+                or measure < 1e-13
+                or (least <= OPTIMAL and stalled > (1 if error < 1e-9 else 20))
+            ):
                 break
-        assert best is not None
+            if count >= 4 and residual > OPTIMAL:
+                tries = [y for y in (point.mu, step, -miss) if y @ miss < 0]
+                if found := self._refuted(tries, count == 20, point.mu, residual):
+                    return found
+        good = least <= OPTIMAL and error <= 1e-6
+        if not good and (
+            found := self._refuted([point.mu, step, -miss], count < 20, best.mu, least)
+        ):
+            return found
         how = "the bounds may be at the very edge of what is feasible, or max_iter too low"
-        return self._outcome(least <= OPTIMAL, best.mu, least, best.cost, how)
+        if good:
+            warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
+        return self._outcome(good, best.mu, least, best.cost, how)
+
+    def _refuted(
+        self, tries: list[Array], search: bool, mu: Array, residual: float
+    ) -> Outcome | None:
+        """The outcome if one of `tries`, or of those that a `search` finds, is a certificate."""
+        more = candidates(self.dual, self.r) if search and np.isinf(self.box).any() else ()
+        for y in chain(tries, more):
+            if proves(self.dual, self.r, y):
+                proof = y / np.abs(y).max()
+                return Outcome("infeasible", self._why(), mu * self.unit, residual, math.nan, proof)
+        return None
 
     def _why(self) -> str:
         """Say that the box is too small; for a symmetric one, by how much."""

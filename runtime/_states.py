@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ._flow import Flow, at
+from ._flow import Flow, at, exponential
 from ._problem import Box, Projector
 from ._standalone.checks import Array, ProjectorError
 from ._standalone.pieces import DEGREE, Pieces
@@ -56,13 +56,14 @@ class Trajectory:
 
     def _scale(self, p: Projector, ends: Array, stretch: float) -> Array:
         """A guess at the size of each state, from step responses of several lengths."""
-        from scipy.linalg import expm
-
         force = np.abs([self._force(t) for t in self.edges]).max(axis=0)
         n, A = self.n, at(p.A, (p.t0 + p.tf) / 2)
         block = np.block([[A, np.eye(n)], [np.zeros((n, 2 * n))]])
         stretch = min(stretch, 3 * (p.tf - p.t0) / max(self.flow.growth, 1))
-        sizes = [np.abs(expm(block * stretch / 8**k)[:n]) @ np.r_[ends, force] for k in range(1, 4)]
+        sizes = [
+            np.abs(exponential(block * stretch / 8**k)[:n]) @ np.r_[ends, force]
+            for k in range(1, 4)
+        ]
         scale = np.max(sizes, axis=0)
         return scale + 1e-9 * scale.max() + 1e-280
 
@@ -73,7 +74,7 @@ class Trajectory:
         )
         parts = []
         for left, right in pairwise(stops[np.r_[True, np.diff(stops) > slack]]):
-            parts.append(self.flow.run(left, right, x, 1e-14 * self.scale, self._force))
+            parts.append(self.flow.run(left, right, x, self.scale / 10, self._force))
             x = parts[-1].y[:, -1]
         return parts
 

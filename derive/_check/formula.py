@@ -27,7 +27,9 @@ _DEFINITION = re.compile(
 def system_scope(model: Model) -> Scope:
     symbols = set(model.parameters).union(*(r.free_symbols for r in model.assumptions))
     values = {symbol.name: symbol for symbol in symbols} | dict(model.fixed)
-    return Scope(closed=True, values=values | {"t": T, "tf": model.tf})
+    matrices = {"A": model.A, "B": model.B, "I": sp.ImmutableMatrix(sp.eye(model.n))}
+    defaults = {name: unboxed(M) for name, M in matrices.items() if model.n > 1 or name != "I"}
+    return Scope(True, values | {"t": T, "tf": model.tf}, defaults=defaults)
 
 
 def _claim(scope: Scope, label: str, text: str) -> str:
@@ -73,6 +75,8 @@ def define(scope: Scope, let: Mapping[Any, Any] | Iterable[str] | str) -> None:
         if not found:
             raise DeriveError(f"--let takes NAME=FORMULA, not {str(item)[:60]!r}")
         pending.append((found[1], found[2], let[item] if isinstance(let, Mapping) else found[3]))
+    for text, _, _ in pending:
+        scope.defaults.pop(text.strip(), None)
     while pending:
         failed, errors = [], []
         for definition in pending:
@@ -100,7 +104,7 @@ def _define(scope: Scope, text: str, argument: str | None, body: Any) -> None:
         at, inner = read.scalar(label, argument, scope), scope
     else:
         at = T if variable == "t" else sp.Dummy(variable)
-        inner = Scope(True, scope.values | {variable: at}, scope.functions)
+        inner = Scope(True, scope.values | {variable: at}, scope.functions, scope.defaults)
     scope.functions[name] = Definition(at, unboxed(formula(label, body, inner)))
     if at in (T, TF, scope.values["tf"]):
         scope.values[name] = scope.functions[name].body

@@ -44,6 +44,7 @@ def _flipped_term(x: sp.Expr, i: int, samples: list[Sample]) -> str | None:
     nodes = dict.fromkeys(
         y for y in islice(sp.preorder_traversal(x), 3000) if y.is_Add or y.is_Function
     )
+    nodes = {y: None for y in nodes if y.free_symbols <= samples[0].point.keys()}
     evaluators = [Evaluator(sample.point) for sample in samples]
     for node, term in islice(((y, z) for y in nodes for z in y.args), 200):
         for sample, plainly in zip(samples, evaluators, strict=True):

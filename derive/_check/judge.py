@@ -61,6 +61,7 @@ def compare(
     elif x0 is not None or xf is not None:
         raise DeriveError("--x0 and --xf name the end states in a formula for the projector only")
     reading.define(scope, let)
+    scope.inverse = quantity == "inverse_jacobian"
     F = reading.formula("--" + quantity.replace("_", "-"), given, scope)
     if F.has(sp.Piecewise, sp.RootSum):  # It is built from our own formulas, so compare with those.
         forms = Formulas(d)

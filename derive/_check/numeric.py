@@ -7,9 +7,8 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-import numpy as np
 import sympy as sp
-from flint import acb, arb, ctx
+from flint import acb, acb_mat, arb, ctx
 
 from .._balls import Evaluator, Point, value
 from .._model import TF, T
@@ -77,41 +76,43 @@ class Sampler:
             bits *= 4
         return sample
 
-    def spread(self, point: Point) -> list[Point]:
-        """The point at several times within the horizon, or within the system's own time scale."""
-        A = np.array([float(value(x, point).real) for x in self.model.A]).reshape(
-            self.model.A.shape
-        )
-        rates = np.linalg.eigvals(np.nan_to_num(A))
-        slow = min((abs(z) for z in rates if abs(z) > 1e-6 * np.abs(rates).max()), default=3)
-        scale = sp.Rational(f"{3 / max(slow, np.abs(rates.imag).max() / 2, rates.real.max()):.0e}")
-        points = []
-        for k, share in enumerate((100, 83, 71, 59, 47, 37, 23, 13, 5, 1, sp.Rational(1, 10))):
+    def _windows(self, point: Point) -> list[sp.Expr]:
+        """Lengths of time that show every decay and a few turns of every oscillation."""
+        with ctx.workprec(2000):
+            evaluate = Evaluator(point)
+            A = acb_mat([[evaluate(x) for x in row] for row in self.model.A.tolist()])
+            rates = [complex(z) for z in A.eig(algorithm="approx")]
+        noise = 1e-15 * float(max(abs(x) for x in A.entries()).mid())
+        sizes = [abs(z) for z in rates if abs(z) > noise] or [3]
+        if TF in point:  # Over a shorter horizon the terms of W and J cancel, and rounding tells.
+            sizes = [min(sizes)]
+        sizes += [abs(z.real) for z in rates if noise < abs(z.real) < min(sizes)]
+        windows = {sp.Rational(f"{3 / size:.0e}") for size in sizes}
+        if self.model.tf != TF:
+            tf = self.model.tf.xreplace(point)
+            windows = {tf, *(x for x in windows if x < tf and not self.comparison.instants)}
+        return sorted(windows)
+
+    def _spread(self, point: Point, window: sp.Expr) -> Iterator[Point]:
+        for k, share in enumerate((100, 83, 71, 59, 47, 37, 23, 13, 5, 1, 0)):
             new = dict(point)
-            if TF in point and self.region.allows(new | {TF: scale * (1 - sp.Rational(k, 16))}):
-                new[TF] = scale * (1 - sp.Rational(k, 16))
-            horizon = (
-                self.model.tf.xreplace(new)
-                if self.comparison.instants or self.model.tf != TF
-                else scale
-            )
-            times = {T: horizon * share / 100} | dict.fromkeys(
-                self.comparison.instants[1:], horizon * (3 * k % 11) / 10
-            )
-            points.append(new | {s: x for s, x in times.items() if s in point})
-        return points
+            if TF in point and self.region.allows(new | {TF: window * (16 - k) / 16}):
+                new[TF] = window * (16 - k) / 16
+            horizon = self.model.tf.xreplace(new) if self.comparison.instants else window
+            times = dict.fromkeys(self.comparison.instants, horizon * (3 * k % 11) / 10)
+            yield new | {
+                s: x for s, x in (times | {T: horizon * share / 100}).items() if s in point
+            }
 
     def relative_errors(self) -> Iterator[tuple[float, int, Sample]]:
-        """For each entry at a few parameter values: its largest error over its largest size."""
-        for point in self.points(0, 6):
-            samples = [
-                x for x in map(self.at, self.spread(point)) if all(map(acb.is_finite, x.gaps()))
-            ]
-            sizes = [
-                max(x.abs_lower() for x in column)
-                for column in zip(*(s.truth for s in samples), strict=True)
-            ]
-            for i, size in enumerate(sizes):
-                worst = max(samples, key=lambda s: s.gaps()[i].abs_lower())  # noqa: B023
-                gap = worst.gaps()[i].abs_lower()
-                yield float(gap / (size if size > 0 else max(sizes) + 1e-300)), i, worst
+        """For each entry, in each window of time: its largest error over its largest size."""
+        for point in self.points(0, 6 if self.symbols - {T, TF} else 1):
+            for window in self._windows(point):
+                spread = map(self.at, self._spread(point, window))
+                samples = [x for x in spread if all(map(acb.is_finite, x.gaps()))]
+                columns = zip(*(sample.truth for sample in samples), strict=True)
+                sizes = [max(x.abs_lower() for x in column) for column in columns]
+                for i, size in enumerate(sizes):
+                    gaps = [sample.gaps()[i].abs_lower() for sample in samples]
+                    share = max(gaps) / (size if size > 0 else max(sizes) + 1e-300)
+                    yield float(share), i, samples[gaps.index(max(gaps))]

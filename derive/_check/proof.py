@@ -73,7 +73,8 @@ def _exponent(x: sp.Expr) -> sp.Expr | None:
     if x.func in _WAVES:
         return _WAVES[x.func][0] * x.args[0]
     if x.is_Pow and not x.exp.is_Rational:
-        return x.exp * sp.log(x.base)
+        real = x.base.func == sp.exp and not x.base.exp.has(I, sp.Function, sp.Pow)
+        return x.exp * (x.base.exp if real else sp.log(x.base))
     return sp.S.One if x == sp.E else None
 
 

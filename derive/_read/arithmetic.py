@@ -12,7 +12,7 @@ import sympy as sp
 from .._balls import FUNCTIONS as EVALUATED
 from .._balls import value
 from .._errors import DeriveError, LimitError
-from .._limits import MAX_DIGITS, MAX_EXPONENT
+from .._limits import MAX_DIGITS, MAX_EXPONENT, MAX_STATES
 
 Value = Any  # a SymPy expression or an ImmutableMatrix
 
@@ -20,6 +20,7 @@ FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {name: getattr(sp, name) for name
 FUNCTIONS |= {"arc" + name[1:]: f for name, f in FUNCTIONS.items() if name.startswith("a")}
 FUNCTIONS |= {"ln": sp.log, "sqrt": sp.sqrt, "abs": sp.Abs, "Abs": sp.Abs, "atan2": sp.atan2}
 FUNCTIONS |= {"artanh": sp.atanh, "arsinh": sp.asinh, "arcosh": sp.acosh}
+FUNCTIONS |= {"sech": lambda x: 1 / sp.cosh(x), "csch": lambda x: 1 / sp.sinh(x)}
 MAX_ARGUMENT = 10**9
 
 
@@ -129,6 +130,24 @@ def apply(function: Callable[..., sp.Expr], *arguments: Value) -> sp.Expr:
     if function is sp.Abs and not x.is_number:  # SymPy would split it into re and im.
         return sp.Abs(x, evaluate=False)
     return _checked(function(x, *map(scalar, arguments[1:])))
+
+
+def _size(x: Value) -> int:
+    if not (scalar(x).is_Integer and 0 < x <= MAX_STATES):
+        raise DeriveError(f"a size must be a whole number from 1 to the limit of {MAX_STATES}")
+    return int(x)
+
+
+def special_matrix(name: str, *arguments: Value) -> Value:
+    """MATLAB's eye, zeros, ones and diag."""
+    first = arguments[0]
+    if name == "diag":
+        if any(map(is_matrix, arguments)) and (arguments[1:] or min(first.shape) > 1):
+            raise DeriveError("diag takes a list of entries")
+        return sp.ImmutableMatrix(sp.diag(*(first if is_matrix(first) else arguments)))
+    if len(arguments) > 2:
+        raise DeriveError("wrong number of arguments")
+    return sp.ImmutableMatrix(getattr(sp, name)(_size(first), _size(arguments[-1])))
 
 
 def substitute(x: Value, values: Mapping[Any, sp.Expr]) -> Value:

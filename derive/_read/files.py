@@ -171,7 +171,8 @@ def refuse_unknown(path: Path, others: dict[str, Any], settings: dict[str, Any])
             raise DeriveError(f"{path}: {key} marks a discrete-time system; it must be continuous")
         spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
         close = difflib.get_close_matches(spelt, missing, 1, 0.65)
-        if close or (path.suffix.lower() in (".toml", ".json") and key not in ("C", "D")):
+        typed = path.suffix.lower() in (".toml", ".json")
+        if key not in ("C", "D") and (typed or (close and spelt not in ("t", "x", "f"))):
             hint = f"did you mean {missing[close[0]]}?" if close else f"known: {', '.join(KEYS)}"
             raise DeriveError(f"{path}: unknown key {key!r}; {hint}")
     return sorted(others.keys() - {"C", "D"})

@@ -22,7 +22,10 @@ from .tokens import Token
 
 _STARTS = {"number", "name", "function", "(", "[", "{", "frac", "int", "begin", "|"}
 _WRAPPERS = {"array", "asarray", "matrix", "Matrix", "ImmutableMatrix", "ImmutableDenseMatrix"}
+_WRAPPERS |= {"float64", "int64"}
 _INTEGRALS = {"integral", "Integral", "integrate"}
+_TIMES = {"t", "t_f", "tf", "tau"}
+_IN_ARGUMENT = "ambiguous: is this in the function's argument? Add brackets"
 _RELATIONS = ("<", "<=", ">", ">=", "!=")
 
 
@@ -88,7 +91,7 @@ class Parser(Cursor):
         while True:
             if token := self.take("*", "/"):
                 divided = token.kind == "/"
-                value = self._do(
+                value = self._combine(
                     token, do.divide if divided else do.multiply, value, self._signed()
                 )
             elif self._juxtaposed():
@@ -97,9 +100,22 @@ class Parser(Cursor):
                     raise self.fail(
                         token, "ambiguous: is this inside the denominator? Add brackets"
                     )
-                value = self._do(token, do.multiply, value, self._power())
+                value = self._combine(token, do.multiply, value, self._power())
             else:
                 return value
+
+    def _combine(self, token: Token, operation: Callable[..., Value], a: Value, b: Value) -> Value:
+        """NumPy's arrays, Mathematica's lists and MATLAB's dotted signs work entry by entry."""
+        lists = not self.latex and ("array(" in self.source or "{" in self.source)
+        if (
+            (lists or token.text[0] == ".")
+            and is_matrix(a)
+            and (is_matrix(b) or operation is do.power)
+        ):
+            raise self.fail(
+                token, "ambiguous: entry by entry, or as matrices? Write the result out"
+            )
+        return self._do(token, operation, a, b)
 
     def _juxtaposed(self) -> bool:
         """Whether a factor follows with no sign. If that could be misread, refuse."""
@@ -117,7 +133,7 @@ class Parser(Cursor):
         if last.kind == "name" and token.kind in ("(", "[") and not token.spaced:
             raise self.fail(last, f"{last.text} is not a known function; for a product, write *")
         greek = any(not self.source[x.position].isascii() for x in (last, token))
-        if (self.scope.closed and self.context != "commas") or greek or token.text == "pi":
+        if self.scope.closed or greek or token.text == "pi":
             return True
         hint = "; in a row with commas, only commas separate" if self.context == "commas" else ""
         raise self.fail(token, f"expected an operator such as * before this{hint}")
@@ -140,7 +156,7 @@ class Parser(Cursor):
                 exponent = (
                     self._argument() if self.latex and token.kind == "^" else self._exponent()
                 )
-            value = self._do(token, do.power, value, exponent)
+            value = self._combine(token, do.power, value, exponent)
             if self.peek().kind == "^":
                 raise self.fail(self.peek(), "ambiguous: a^b^c needs brackets")
         return value
@@ -223,6 +239,8 @@ class Parser(Cursor):
                 raise self.fail(token, f"{name} needs its argument, as in {name}(t)")
         if called and name in _INTEGRALS:
             return self._plain_integral(token)
+        if called and name in ("eye", "zeros", "ones", "diag"):
+            return self._do(token, do.special_matrix, name, *self._arguments())
         if called and name in _WRAPPERS:
             return self._group(self.next())
         if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
@@ -233,7 +251,7 @@ class Parser(Cursor):
         if name == "e" and raised and self.latex and not scope.closed:
             raise self.fail(token, "ambiguous: write \\exp(...), or {e}^{...} for a parameter e")
         value = self._do(token, scope.lookup, name, raised)
-        if called and self.peek(1).text in ("t", "t_f", "tf", "tau") and self.peek(2).kind == ")":
+        if called and self.peek(1).text in _TIMES and self.peek(2).kind == ")":
             raise self.fail(token, f"{name} is not a function of time here; for a product, write *")
         return value
 
@@ -254,28 +272,35 @@ class Parser(Cursor):
                 arguments = [self._bare_argument()]
             else:
                 raise self.fail(token, f"{token.text} is a function: write {token.text}(...)")
+        wave = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (")", "|")
+        if wave and self.latex and self.peek().text in _TIMES and not _times_in(arguments[0]):
+            raise self.fail(self.peek(), _IN_ARGUMENT)  # as in \cos(a + b)t
         return self._do(token, do.power, self._do(token, do.apply, function, *arguments), exponent)
 
     def _exponent_sign(self) -> Value:
         return -self._atom(callable_=False) if self.take("-") else self._atom(callable_=False)
 
     def _bare_argument(self) -> Value:
-        """The argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it."""
+        """The argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it.
+
+        A frequency takes the time after it, as in \\sin\\omega\\,t and \\sin\\omega(t - \\tau).
+        """
         if self.peek().kind == "|" or not self.latex:
             return self._atom()
         value = self._power()
         while self.peek().kind != "function" and self._juxtaposed():
             token = self.peek()
-            plain = token.kind == "name" and token.text not in ("e", "\\e", *self.scope.functions)
-            if not plain or self.widely_spaced(token):
-                raise self.fail(
-                    token, "ambiguous: is this in the function's argument? Add brackets"
-                )
-            value = self._do(token, do.multiply, value, self._power())
-        if self.peek().kind in ("/", "*") and self.peek(1).kind != "function":
-            raise self.fail(
-                self.peek(), "ambiguous: is this in the function's argument? Add brackets"
+            factor = self._do(token, do.scalar, self._power())
+            timed = not _times_in(value) and factor.free_symbols == _times_in(factor) != set()
+            timed = timed and all(
+                x.is_Symbol or (-x).is_Symbol or x.is_number for x in sp.Add.make_args(factor)
             )
+            plain = token.kind == "name" and token.text not in ("e", "\\e", *self.scope.functions)
+            if not timed and (not plain or self.widely_spaced(token)):
+                raise self.fail(token, _IN_ARGUMENT)
+            value = self._do(token, do.multiply, value, factor)
+        if self.peek().kind in ("/", "*") and self.peek(1).kind != "function":
+            raise self.fail(self.peek(), _IN_ARGUMENT)
         return value
 
     def _integrand(self, name: str) -> tuple[Value, sp.Symbol]:
@@ -359,6 +384,10 @@ class Parser(Cursor):
             if row.cols != rows[0][1].cols:
                 raise self.fail(first, ragged(number, row.cols, rows[0][1].cols))
         return sp.ImmutableMatrix(sp.Matrix.vstack(*(row for _, row in rows)))
+
+
+def _times_in(x: Value) -> set[sp.Symbol]:
+    return {symbol for symbol in x.free_symbols if symbol.name in _TIMES}
 
 
 def ragged(number: int, length: int, first: int) -> str:

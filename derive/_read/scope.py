@@ -42,6 +42,7 @@ def nearest(name: str, names: Iterable[str]) -> str:
 
     def likeness(other: str) -> float:
         spelt = name.lower().replace("w", "omega") if name[:1] == "w" else name.lower()
+        spelt = "tf" if name == "T" else spelt
         return difflib.SequenceMatcher(None, spelt, other.lower()).ratio()
 
     return f"the nearest is {max(names, key=likeness)} (known: {', '.join(names)})"
@@ -54,6 +55,8 @@ class Scope:
     closed: bool = False
     values: dict[str, Value] = field(default_factory=lambda: {"t": T, "tf": TF})
     functions: dict[str, Definition] = field(default_factory=dict)
+    defaults: dict[str, Value] = field(default_factory=dict)  # for names with no other meaning
+    inverse: bool = False  # whether the formula is that of an inverse
 
     @property
     def names(self) -> set[str]:
@@ -69,8 +72,13 @@ class Scope:
             if name.lower() in ("nan", "inf", "infinity", "oo", "zoo"):
                 raise DeriveError(f"{name} is not a finite number")
             return sp.Symbol(name)
-        if name == "e" and raised:
+        if name in ("e", "E") and raised:
             return sp.E
+        if name in self.defaults:
+            return self.defaults[name]
         if name in ("i", "j"):
             return sp.I
+        for a, b in ((name[:k], name[k:]) for k in range(1, len(name))):
+            if {a, b} <= self.values.keys():
+                raise DeriveError(f"unknown name {name}; for a product, write {a}*{b}")
         raise DeriveError(f"unknown name {name}; {nearest(name, self.names)}. Define it with --let")

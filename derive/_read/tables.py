@@ -26,6 +26,8 @@ from .tokens import GREEK
 Rows = list[list[str]]
 _PASTED = re.compile(r"(?:\s*[%#].*\n)*\s*(?:\w+\s*=|[\[{\\⎡$]|[\w.]*(?:array|atrix)\()")
 _NUMERIC = re.compile(r"[-+−–(]?\s*[0-9.,][-+−0-9.,eEdD/\s)]*")
+_MONTH = "(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)"
+_DATE = re.compile(rf"\d+-{_MONTH}|{_MONTH}-\d+|\d+/\d+/\d{{4}}|\d{{4}}-\d\d-\d\d")
 _SEPARATORS = "\t;|, "
 
 
@@ -83,7 +85,7 @@ def _splits(path: Path, text: str) -> Iterator[tuple[str, Rows]]:
         return
     last = re.sub(r'"[^"]*"', "x", lines[-1]).strip(" ")
     separators = [declared[1]] if declared else [next((s for s in _SEPARATORS if s in last), "")]
-    if separators == [","] and not declared:
+    if separators == [","] and not declared and not re.search(r"\D,|,\D", last):
         separators.append(" ")
     for separator in separators:
         try:
@@ -158,6 +160,10 @@ def _matrix(path: Path, body: Rows, separator: str) -> sp.ImmutableMatrix:
     cells = [cell for row in body for cell in row]
     if odd := next((c for c in cells if re.fullmatch(r"\([0-9., ]+\)", c)), None):
         raise DeriveError(f"{path}: {odd!r} is ambiguous: if it is negative, write a minus sign")
+    if odd := next((c for c in cells if _DATE.fullmatch(c)), None):
+        raise DeriveError(
+            f"{path}: {odd!r} looks like a date, which a spreadsheet made of a number"
+        )
     marked = [cell for cell in cells if re.search("[0-9][.,]|[.,][0-9]", cell)]
     grouped = [c for c in marked if re.fullmatch(r"[-+−]?[1-9][0-9]{0,2}[.,][0-9]{3}", c)]
     points = {mark for cell in marked if cell not in grouped for mark in ".," if mark in cell}

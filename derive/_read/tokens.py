@@ -27,15 +27,16 @@ _LOOKALIKES = str.maketrans("−–‐‑×·⋅∗÷’′µϕϑϵ\r", "----***
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
-_BLANK = re.compile(r"[^\S\n]+|[\u200b\ufeff]|\.\.\.[^\S\n]*\n|(?:(?<=[\s;\]])|^)[%#][^\n]*")
+_BLANK = re.compile(
+    r"[^\S\n]+|[\u200b\ufeff]|\.\.\.[^\S\n]*(?:%.*)?\n|(?:(?<=[\s;\]])|^)[%#][^\n]*"
+)
 _LATEX_BLANK = re.compile(
-    r"[~$]|\\[,;:! \n\[\]()]|\\(?:left|right)\s*\.|\\(?:begin|end)\{(?:equation|align|aligned|"
-    r"multline|split|displaymath)\*?\}|\\(?:label|hspace\*?|[vh]?phantom)\{[^{}]*\}|"
+    r"[~$]|\\[,;:! \n\[\]()]|\\(?:left|right)\s*\.|\\(?:hspace\*?|[vh]?phantom)\{[^{}]*\}|"
     r"\\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|ds|nonumber|notag|limits|hline)"
     r"(?![A-Za-z])|\\hdashline(?:\[[^\]]*\])?"
 )
 _NUMBER = re.compile(
-    r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?"
+    r"(?:[0-9]+(?:\.(?![/^]|\*[^^]))?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?"
 )
 _WORD = re.compile(r"(?:(?:np|numpy|sp|sympy|math)\.)?([A-Za-z][A-Za-z0-9_]*)([₀-₉]*)")
 _SYMBOL = re.compile(r"\*\*|[<>!:]=|\.'|\.T\b|[-+*/^()\[\]{},;&|'=<>_\n≤≥≠]")
@@ -80,6 +81,10 @@ class Lexer:
             raise LimitError(f"{label}: the text is longer than the limit of {MAX_TEXT} characters")
         self.label, self.source, self.known = label, text, known
         self.text, self.latex, self.at = text.translate(_LOOKALIKES), is_latex(text), 0
+        for found in re.finditer(r"\\var([a-z]+)", text):
+            if found[1] in GREEK and re.search(rf"\\{found[1]}(?![a-z])", text):
+                message = f"{found[0]} and \\{found[1]} would be one name; rename one of them"
+                raise self.error(found.start(), message)
 
     def error(self, position: int, message: str) -> DeriveError:
         return error_at(self.label, self.source, position, message)
@@ -116,6 +121,8 @@ class Lexer:
             if name in FUNCTIONS:
                 return "function", name
             return "name", name + self._subscript()
+        if found := self._take(r"\.([*/^])"):
+            return found[1], found[0]
         if found := self._take(_SYMBOL):
             return _SPELLINGS.get(found[0], found[0]), found[0]
         if found := self._take(_COMMAND):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import numbers
-import re
 from decimal import Decimal
 from typing import Any
 
@@ -15,51 +14,17 @@ from .._limits import MAX_INPUTS, MAX_STATES
 from . import arithmetic as do
 from .arithmetic import Value
 from .parser import Parser, ragged
+from .pasted import bare_formula, bare_matrix
 from .scope import Scope
 from .tokens import Lexer
 
-_ASSIGNMENT = re.compile(r"\s*\$?\s*[A-Za-z]\w*\s*:?=(?!=)")
-_LEFT_SIDE = re.compile(r"\s*\$?\s*[\\A-Za-zΦ\[](?:\^\{-1\}|\^-1|\^\{-\}|\^-|[^-+*/=<>;&])*=")
-_TRIMMINGS = re.compile(
-    r",\s*dtype=[\w.]+(?=\s*\))|//\s*MatrixForm"
-    r"|(?<=\D)[.,](?=(?:[\s$]|\\[\])]|\\end\{(?:equation|align)\*?\})*$)"  # a sentence's last mark
-)
-_MATLAB_FACTOR = re.compile(r"\s*(1\.0e[-+]\d+\s*\*)\s*\n(.*)", re.DOTALL)
-
-
-def _blanked(pattern: re.Pattern[str], text: str, start_only: bool = False) -> str:
-    """Overwrite what `pattern` finds with spaces, so that positions stay as they were."""
-    while found := (pattern.match if start_only else pattern.search)(text):
-        text = text[: found.start()] + re.sub(r"[^\n]", " ", found[0]) + text[found.end() :]
-    return text
-
-
-def _drawn(label: str, text: str) -> str:
-    """Turn what sympy.pprint draws into rows, if every entry is on one line."""
-    lines = [line.strip() for line in text.strip().splitlines()]
-    if len(lines) < 2 or not all(re.fullmatch(r"[⎡⎢⎣].*[⎤⎥⎦]|\[[^\[\]]*\]", x) for x in lines):
-        return text
-    inner = [line[1:-1] for line in lines]
-    if (
-        len(inner) % 2 == 0
-        or any(map(str.strip, inner[1::2]))
-        or not all(map(str.strip, inner[::2]))
-    ):
-        raise DeriveError(
-            f"{label}: cannot read a drawing with raised or stacked parts; paste print(M)"
-        )
-    return "[" + "\n".join(inner[::2]) + "]"
-
 
 def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
-    """Read a text, less the trimmings that come along when it is copied."""
     Lexer(label, text, ())  # refuses a text that is too long
-    text = _blanked(_LEFT_SIDE if scope.closed else _ASSIGNMENT, _blanked(_TRIMMINGS, text), True)
+    text = bare_formula(label, text, scope.inverse) if scope.closed else bare_matrix(label, text)
     if not text.strip():
         raise DeriveError(f"{label} is empty")
-    if bare_rows and (scaled := _MATLAB_FACTOR.fullmatch(text)):
-        text = f"{scaled[1]} [{scaled[2]}]"
-    return Parser(label, _drawn(label, text), scope).whole(bare_rows)
+    return Parser(label, text, scope).whole(bare_rows)
 
 
 def name_of(label: str, text: str) -> str:

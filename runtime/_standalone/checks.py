@@ -69,5 +69,6 @@ def warn_of_digits(name: str, error: float, advice: str) -> None:
     if not error < 0.1:
         raise ProjectorError(f"{name} would have no correct digit in float64: {advice}")
     if error > 1e-9:
-        message = f"{name} has only about {int(-np.log10(error))} correct digits: {advice}"
+        digits = int(-np.log10(error))
+        message = f"{name} has only about {digits} correct digit{'s' * (digits > 1)}: {advice}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 from systems import UNCONTROLLABLE
 
-MASS = "solve double-integrator --tf 1 --x0 0,1 --xf 0,0".split()
+MASS = ["solve", "double-integrator", "--tf", "1", "--x0", "0,1", "--xf", "0,0"]
 SLOW = [
     "system",
     "--A",

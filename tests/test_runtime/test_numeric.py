@@ -38,7 +38,7 @@ def mathieu(t):
 )
 def test_a_time_varying_system_from_any_start(B):
     p = NumericProjector(mathieu, B, tf=5, t0=-1)
-    result = pickle.loads(pickle.dumps(solve(p, [1, 0], [0, 0], 0.35)))
+    result = pickle.loads(pickle.dumps(solve(p, [1, 0], [0, 0], 0.4)))
 
     def slope(t, x):
         return mathieu(t) @ x + np.array(B(t)) * result.control(t)

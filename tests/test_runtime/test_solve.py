@@ -127,7 +127,7 @@ def test_random_boxes_against_a_qp_solver(seed, n, m):
     assert result.status == ("infeasible" if cost is None else "optimal")
     if result.success:
         assert result.cost == pytest.approx(cost, rel=1e-4)
-        assert ((lower <= result.inputs.T) & (result.inputs.T <= upper)).all()
+        assert ((lower <= result.inputs.T) & (upper >= result.inputs.T)).all()
         assert distance(replay(p, result, x0)[1][:, -1], xf) < 1e-7
 
 
