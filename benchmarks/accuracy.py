@@ -1,4 +1,4 @@
-"""Generated modules and the float64 recipe, against mpmath. Arguments are more JSON system files."""
+"""Generated modules and the float64 recipe, against mpmath. Arguments: more JSON system files."""
 
 import json
 import sys

@@ -41,7 +41,8 @@ class Checked:
             return np.array([*map(self, t)])
 
         floor = _floor(np.abs(sample(edges)).max(axis=0).ravel())
-        return Checked(self.name, fit(sample, edges, floor, MAX_PANELS, 1e-9), edges[0], self.n)
+        series: Any = fit(sample, edges, floor, MAX_PANELS, 1e-9)
+        return Checked(self.name, series, edges[0], self.n)
 
 
 def _matrix(name: str, value: Any, n: int | None) -> Array:

@@ -1,4 +1,4 @@
-"""The manual's examples: `pycon` blocks are doctests, and `console` blocks are run with their output.
+"""The manual's examples: `pycon` blocks are doctests, and `console` blocks run, with their output.
 
 A block with a file name after its language is written to that file first.
 """

@@ -165,3 +165,31 @@ def substitute(x: Value, values: Mapping[Any, sp.Expr]) -> Value:
         return apply(x.func, *arguments)
     rebuilt = x.func(*arguments)
     return _checked(rebuilt) if x.is_Add or x.is_Mul else rebuilt
+
+
+def ragged(number: int, length: int, first: int) -> str:
+    return (
+        f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
+    )
+
+
+def row(cells: list[Value], blocks: bool) -> sp.Matrix:
+    """Join cells side by side. Unless they are known to be `blocks`, lists in a list are rows."""
+    if not any(map(is_matrix, cells)):
+        return sp.Matrix([cells])
+    parts = [sp.Matrix(cell) if is_matrix(cell) else sp.Matrix([cell]) for cell in cells]
+    if not blocks and all(is_matrix(cell) and cell.rows == 1 for cell in cells):
+        for number, part in enumerate(parts, 1):
+            if part.cols != parts[0].cols:
+                raise DeriveError(ragged(number, part.cols, parts[0].cols))
+        return sp.Matrix.vstack(*parts)
+    if any(x.rows != parts[0].rows or (not blocks and x.rows == 1 < x.cols) for x in parts):
+        raise DeriveError("the parts of this row do not fit together")
+    return sp.Matrix.hstack(*parts)
+
+
+def integral(body: Value, variable: sp.Symbol, lower: Value, upper: Value) -> Value:
+    limits = (variable, scalar(lower), scalar(upper))
+    if is_matrix(body):
+        return body.applyfunc(lambda x: sp.Integral(x, limits) if x != 0 else x)
+    return sp.Integral(body, limits)

@@ -23,6 +23,7 @@ from .tokens import Token
 _STARTS = {"number", "name", "function", "(", "[", "{", "frac", "int", "begin", "|"}
 _WRAPPERS = {"array", "asarray", "matrix", "Matrix", "ImmutableMatrix", "ImmutableDenseMatrix"}
 _WRAPPERS |= {"float64", "int64"}
+_BLOCKS = {"eye", "zeros", "ones", "diag"}
 _INTEGRALS = {"integral", "Integral", "integrate"}
 _TIMES = {"t", "t_f", "tf", "tau"}
 _IN_ARGUMENT = "ambiguous: is this in the function's argument? Add brackets"
@@ -239,7 +240,7 @@ class Parser(Cursor):
                 raise self.fail(token, f"{name} needs its argument, as in {name}(t)")
         if called and name in _INTEGRALS:
             return self._plain_integral(token)
-        if called and name in ("eye", "zeros", "ones", "diag"):
+        if called and name in _BLOCKS:
             return self._do(token, do.special_matrix, name, *self._arguments())
         if called and name in _WRAPPERS:
             return self._group(self.next())
@@ -332,7 +333,7 @@ class Parser(Cursor):
                 limits.append(self.sum())
             self.expect(")")
             self.close(opener)
-        return self._do(token, _integral, body, variable, *limits)
+        return self._do(token, do.integral, body, variable, *limits)
 
     def _latex_integral(self, token: Token) -> Value:
         with self._inside("group"):
@@ -347,7 +348,7 @@ class Parser(Cursor):
             body, variable = self._integrand(name)
             self.expect("differential")
             self.expect("name")
-        return self._do(token, _integral, body, variable, limits["_"], limits["^"])
+        return self._do(token, do.integral, body, variable, limits["_"], limits["^"])
 
     def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
         """A matrix. A `nested` list is one row, even if it was printed over several lines."""
@@ -368,51 +369,25 @@ class Parser(Cursor):
                     commas = self.ahead({","}, breaks | {closer})
                     self.context = "braces" if closer == "}" else "commas" if commas else "spaces"
                 self.breaks.append("\n" in breaks)
-                first, cells = self.peek(), [self.sum()]
+                starts, cells = [self.peek()], [self.sum()]
                 while self.take(separator) or (self.context == "spaces" and self.peek().spaced):
                     if separator == "," and self.peek().kind in (*breaks, closer, END):
                         break
+                    starts.append(self.peek())
                     cells.append(self.sum())
                 if self.peek().kind not in breaks:
                     self.close(opener, closer, consume=False)
                 self.breaks.pop()
-                rows.append((first, self._do(first, _row, cells)))
+                blocks = closer == "end" or any(x.text in _BLOCKS for x in starts)
+                rows.append((starts[0], self._do(starts[0], do.row, cells, blocks)))
             self.close(opener, closer)
         if not rows:
             raise self.fail(opener, "the matrix is empty")
         for number, (first, row) in enumerate(rows, 1):
             if row.cols != rows[0][1].cols:
-                raise self.fail(first, ragged(number, row.cols, rows[0][1].cols))
+                raise self.fail(first, do.ragged(number, row.cols, rows[0][1].cols))
         return sp.ImmutableMatrix(sp.Matrix.vstack(*(row for _, row in rows)))
 
 
 def _times_in(x: Value) -> set[sp.Symbol]:
     return {symbol for symbol in x.free_symbols if symbol.name in _TIMES}
-
-
-def ragged(number: int, length: int, first: int) -> str:
-    return (
-        f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
-    )
-
-
-def _row(cells: list[Value]) -> sp.Matrix:
-    """Join cells side by side, except that lists in a list are rows."""
-    if not any(map(is_matrix, cells)):
-        return sp.Matrix([cells])
-    blocks = [sp.Matrix(cell) if is_matrix(cell) else sp.Matrix([cell]) for cell in cells]
-    if all(is_matrix(cell) and cell.rows == 1 for cell in cells):
-        for number, block in enumerate(blocks, 1):
-            if block.cols != blocks[0].cols:
-                raise DeriveError(ragged(number, block.cols, blocks[0].cols))
-        return sp.Matrix.vstack(*blocks)
-    if any(block.rows != blocks[0].rows or block.rows == 1 < block.cols for block in blocks):
-        raise DeriveError("the parts of this row do not fit together")
-    return sp.Matrix.hstack(*blocks)
-
-
-def _integral(body: Value, variable: sp.Symbol, lower: Value, upper: Value) -> Value:
-    limits = (variable, do.scalar(lower), do.scalar(upper))
-    if is_matrix(body):
-        return body.applyfunc(lambda x: sp.Integral(x, limits) if x != 0 else x)
-    return sp.Integral(body, limits)

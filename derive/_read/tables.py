@@ -18,9 +18,8 @@ import sympy as sp
 from .._errors import DeriveError, LimitError
 from .._limits import MAX_TEXT
 from . import values
-from .arithmetic import FUNCTIONS
+from .arithmetic import FUNCTIONS, ragged
 from .files import read_array, read_text
-from .parser import ragged
 from .tokens import GREEK
 
 Rows = list[list[str]]

@@ -13,7 +13,7 @@ from .._errors import DeriveError, LimitError
 from .._limits import MAX_INPUTS, MAX_STATES
 from . import arithmetic as do
 from .arithmetic import Value
-from .parser import Parser, ragged
+from .parser import Parser
 from .pasted import bare_formula, bare_matrix
 from .scope import Scope
 from .tokens import Lexer
@@ -109,7 +109,7 @@ def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix
     _require_size(label, len(rows), len(rows[0]))
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
-            raise DeriveError(f"{label}: {ragged(number, len(row), len(rows[0]))}")
+            raise DeriveError(f"{label}: {do.ragged(number, len(row), len(rows[0]))}")
     return sp.ImmutableMatrix(
         [
             [scalar(f"{label}[{i}, {j}]", entry, scope) for j, entry in enumerate(row, 1)]

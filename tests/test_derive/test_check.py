@@ -13,8 +13,10 @@ from derive._region import Region
 SCALAR, MASS = System("-a", "1"), System("[0 1; 0 0]", "[0 1]", 1)
 LET = ["a = zeta*omega0", "b = omega0*r", "r = sqrt(1 - zeta^2)"]
 PHASED = "exp(-a*t)/r*[cos(b*t - p), sin(b*t)/omega0; -omega0*sin(b*t), cos(b*t + p)]"
-MODAL = "[m*exp(l*t) - l*exp(m*t), exp(m*t) - exp(l*t); l*m*(exp(l*t) - exp(m*t)), m*exp(m*t) - l*exp(l*t)]"
-ROUNDED = "exp(-t/2)*[cos(.866*t) + .5774*sin(.866*t), 1.1547*sin(.866*t); -1.1547*sin(.866*t), cos(.866*t) - .5774*sin(.866*t)]"
+MODAL = """[m*exp(l*t) - l*exp(m*t), exp(m*t) - exp(l*t);
+    l*m*(exp(l*t) - exp(m*t)), m*exp(m*t) - l*exp(l*t)]"""
+ROUNDED = """exp(-t/2)*[cos(.866*t) + .5774*sin(.866*t), 1.1547*sin(.866*t);
+    -1.1547*sin(.866*t), cos(.866*t) - .5774*sin(.866*t)]"""
 MISSES = {
     "p": "x0_1 + x0_2 - xf_1 + integral((1 - tau)*u(tau), (tau, 0, 1))",
     "q": r"x_{0,2} - x_{f,2} + \int_0^1 u(s)\,ds",
@@ -29,7 +31,10 @@ MISSES = {
         (SCALAR, {"gramian": "tanh(a*tf)/(1 + tanh(a*tf))/a"}),
         (SCALAR, {"gramian": r"\int_0^{t_f} e^{-2a(t_f - \tau)}\,d\tau"}),
         (SCALAR, {"jacobian": -sp.sinh(sp.Symbol("a") * sp.Symbol("tf")) / sp.Symbol("a")}),
+        (SCALAR, {"phi": "exp(-a)^t"}),
         (System("log(2)", "1"), {"phi": "2^t"}),
+        (MASS, {"phi": "I + A*t"}),
+        (MASS, {"inverse_jacobian": "J^{-1} = [-12 6; -6 2]"}),
         (oscillator("zeta < 1"), {"phi": PHASED, "let": [*LET, "p = atan(zeta/r)"]}),
         (oscillator("zeta < 1"), {"phi": PHASED, "let": [*LET, "p = pi/2 - atan2(b, a)"]}),
         (oscillator(), {"phi": PHASED, "let": [*LET, "p = asin(zeta)"]}),
@@ -91,6 +96,7 @@ def test_our_own_formulas_are_proved(system, name):
         (oscillator(zeta=0, tf="2*pi"), {"inverse_jacobian": "-[omega0^2 0; 0 1]/pi"}, "integer"),
         (oscillator(zeta=0.5, omega0=1), {"phi": ROUNDED}, "--rtol 0.0001"),
         (MASS, {"projector": "u(t) + (12*p - 6*q)*t - 6*p + 4*q", "let": MISSES}, ""),
+        (SCALAR, {"projector": "u(t) + integral(u(t)*exp(s), (s, 0, tf))"}, ""),
     ],
 )
 def test_wrong_formulas_and_their_hints(system, formula, hint):
@@ -126,6 +132,19 @@ def test_rtol_accepts_rounding_and_nothing_else():
     )
 
 
+@pytest.mark.parametrize(
+    ("A", "phi"),
+    [
+        ("[-1 1000; -1000 -1]", "exp(t)*[cos(1000*t), sin(1000*t); -sin(1000*t), cos(1000*t)]"),
+        ("[-1e6 0; 0 -1]", "[exp(-1e6*t) 0; 0 exp(t)]"),
+        ("[-1e6 0; 0 -1]", "[exp(-2e6*t) 0; 0 exp(-t)]"),
+        ("[0 1; -1 -0.002]", "[cos(t) sin(t); -sin(t) cos(t)]"),
+    ],
+)
+def test_rtol_looks_at_every_time_scale(A, phi):
+    assert System(A, "[1 1]").check(phi=phi, rtol=1e-2).status == "wrong"
+
+
 def test_no_proof_is_not_a_proof():
     verdict = SCALAR.check(phi="exp(-a*t)*4*(atan(1/2) + atan(1/3))/pi")
     assert verdict.status == "agrees numerically"
@@ -156,6 +175,8 @@ def test_the_prover_does_not_prove_half_truths(text):
     [
         ({}, "exactly one"),
         ({"phi": "1"}, "2x2"),
+        ({"phi": r"\Phi^{-1}(t) = [1 t; 0 1]"}, "left side"),
+        ({"inverse_jacobian": "J = [-12 6; -6 2]"}, "left side"),
         ({"gramian": "[t 0; 0 1]"}, "write tf"),
         ({"projector": "u(t)^2"}, "linear"),
         ({"projector": "integral(u(s), (s, 0, t))"}, "from 0 to 1"),

@@ -27,26 +27,13 @@ def test_encodings_and_line_ends(cli, encoding):
 def test_each_kind_of_system_file(cli):
     content = {"A": A, "B": [0, 1], "tf": 3, "x0": [1, 0], "xf": [0, 0], "bound": 0.7}
     Path("p.json").write_text(json.dumps(content))
-    savemat("p.mat", content)
+    savemat("p.mat", content | {"t": [0, 1], "x": 1})
     np.savez("p.npz", **content)
-    flags = [
-        "--A",
-        str(A),
-        "--B",
-        "0,1",
-        "--tf",
-        "3",
-        "--x0",
-        "1,0",
-        "--xf",
-        "0,0",
-        "--bound",
-        "0.7",
-    ]
+    flags = ["--A", str(A), "--B=0,1", "--tf=3", "--x0=1,0", "--xf=0,0", "--bound=0.7"]
     wanted = cli("solve", "system", *flags)
     assert wanted.status == 0
     for name in ("p.json", "p.mat", "p.npz"):
-        assert cli("solve", "system", name) == wanted
+        assert cli("solve", "system", name).out == wanted.out
 
 
 def test_flags_override_the_file(cli):
@@ -101,6 +88,7 @@ def test_a_column_with_decimal_commas_follows_its_matrix(cli):
         ("A.csv", ",1,0\n5,1,2\n0,3,4\n", "gap"),
         ("A.csv", "0,1\n(2.5),1\n", "minus sign"),
         ("A.csv", "0,1\nn/a,1\n", "missing value"),
+        ("A.csv", "0,1\n2-Jan,1\n", "date"),
         ("A.csv", "", "no matrix"),
     ],
 )

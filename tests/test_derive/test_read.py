@@ -32,7 +32,11 @@ def formula(text):
         "0 1; -5/2 -1/2",
         "A =\n\n         0    1.0000\n   -2.5000   -0.5000\n",
         "A =\n\n   1.0e+03 *\n\n    0    0.0010\n   -0.0025   -0.0005\n",
+        "A = 2×2\n         0    1.0000\n   -2.5000   -0.5000\n",
+        "[   0,    1]\n[-5/2, -1/2]",
         "-0.5*[0 -2; 5 1]",
+        "[0 2; -5 -1]./2",
+        "[zeros(1) eye(1); -2.5 0] - diag([0 0.5])",
         "[[0, 1], [-2.5, -5e-1]]",
         "[\n  [0, 1],\n  [-2.5, -0.5],\n]",
         str(ARRAY),
@@ -64,6 +68,7 @@ def test_each_way_to_write_one_matrix(given):
         ("[1 -2]", [1, -2]),
         ("[1 - 2]", [-1]),
         ("[1 -2, 3]", [-1, 3]),
+        ("[zeros(1, 2) ones(1, 2) 3]", [0, 0, 1, 1, 3]),
         ("[a (b)]", [a, b]),
         ("[-a^2, 2**-1, a/b*2, 0.1]", [-(a**2), sp.S.Half, 2 * a / b, sp.Rational(1, 10)]),
         ("[-ω₀², 2πa]".replace("πa", "π"), [-(omega0**2), 2 * sp.pi]),
@@ -83,6 +88,8 @@ def test_entries(text, wanted):
         (r"\frac12ab^2t", a * b**2 * t / 2),
         (r"\sqrt[3]{a}\,\tan^{-1}(b)", sp.cbrt(a) * sp.atan(b)),
         (r"\Phi(t) = \left|a\right| - \cos bt \sin at.", sp.Abs(a) - sp.cos(b * t) * sp.sin(a * t)),
+        (r"\begin{align} x &= \sin a\,t \tag{3} \end{align}", sp.sin(a * t)),
+        (r"\sin a(t - 1)", sp.sin(a * (t - 1))),
         ("2 a t + e^(a*t)", 2 * a * t + sp.exp(a * t)),
     ],
 )
@@ -99,6 +106,13 @@ def test_formulas(text, wanted):
         (r"\omega_0^10", "ambiguous"),
         (r"2\frac{1}{2}", "ambiguous"),
         (r"\sin a/2", "ambiguous"),
+        (r"\cos(a + b)t", "ambiguous"),
+        (r"\sin|a|t", "ambiguous"),
+        ("array([[a, b], [0, a]])**2", "entry by entry"),
+        ("{{a, b}, {0, a}}*{{a, b}, {0, a}}", "entry by entry"),
+        ("[a b; 0 a].^2", "entry by entry"),
+        (r"\phi + \varphi", "one name"),
+        ("exp(at)", r"write a\*t"),
         ("a(b)", "not a known function"),
         ("w0*t", "nearest is omega0"),
         (r"\foo{a}", "unknown LaTeX"),
@@ -133,8 +147,9 @@ def test_limits_are_named(text):
         matrix("A", text)
 
 
-PIECES = r"""a b t e pi 0 1 2.5 1e9 + - * / ^ ** ( ) [ ] { } , ; ' | _ & = . \\ \frac \sqrt \left \right
-\begin{bmatrix} \end{bmatrix} \int_0^1 d\tau \tilde \, \omega_0 exp sin sqrt log atan2 integral ω ² √"""
+PIECES = r"""a b t e pi 0 1 2.5 1e9 + - * / ^ ** ( ) [ ] { } , ; ' | _ & = . \\ \frac \sqrt
+\left \right \begin{bmatrix} \end{bmatrix} \int_0^1 d\tau \tilde \, \omega_0 eye diag .* &=
+exp sin sqrt log atan2 integral ω ² √"""
 
 
 @settings(max_examples=1500)

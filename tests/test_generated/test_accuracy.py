@@ -148,7 +148,8 @@ def test_any_parameter_name(names, tmp_path):
 
 
 def test_functions_in_the_entries():
-    B = "[sin(q) cos(q) tan(q) sec(q) cot(q) atan(q) asin(q) acos(q) tanh(q) asinh(q) 2^q q^(1/3) pi]"
+    B = "[sin(q) cos(q) tan(q) sec(q) cot(q) atan(q) asin(q) acos(q) tanh(q) asinh(q)"
+    B += " 2^q q^(1/3) pi]"
     p, q = compiled("-sqrt(q)*exp(q)", B)(q=0.3, tf=1), 0.3
     wanted = [np.sin(q), np.cos(q), np.tan(q), 1 / np.cos(q), 1 / np.tan(q), np.atan(q), np.asin(q)]
     wanted += [np.acos(q), np.tanh(q), np.asinh(q), 2**q, q ** (1 / 3), np.pi]

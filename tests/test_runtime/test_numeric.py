@@ -79,6 +79,46 @@ def test_it_is_accurate_or_says_that_it_is_not(name, recwarn):
     assert error < 1e-9 or recwarn.pop(AccuracyWarning)
 
 
+def rod(n):
+    return (np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)).tolist(), np.eye(n, 1).tolist()
+
+
+@pytest.mark.filterwarnings("ignore::runtime.AccuracyWarning")
+@pytest.mark.parametrize("as_function", [False, True])
+@pytest.mark.parametrize(
+    ("A", "B", "tf"), [(np.eye(8, k=1).tolist(), np.eye(8, 1, -7).tolist(), 0.01), (*rod(7), 0.05)]
+)
+def test_states_of_very_different_sizes(A, B, tf, as_function):
+    p = NumericProjector((lambda t: A) if as_function else A, B, tf)
+    x0, xf = np.cos(np.arange(2 * len(A))).reshape(2, -1)
+    wanted = Reference(A, B, tf, 120).control(8, x0, xf)
+    assert distance(p.control(np.linspace(0, tf, 9), x0, xf), wanted) < 1e-8
+
+
+def test_poor_conditioning_is_not_mistaken_for_a_loss_of_control():
+    with pytest.raises(ValueError, match="no correct digit"):
+        NumericProjector(*rod(30), tf=50)
+
+
+@pytest.mark.filterwarnings("ignore::runtime.AccuracyWarning")
+@pytest.mark.parametrize("t0", [1e7, 1.7e9])
+def test_a_start_far_from_zero(t0):
+    early, late = (
+        solve(NumericProjector([[0, 1], [-1, 0]], [0, 1], start + 6, start), [0, 1], [0, 0], 0.3)
+        for start in (0, t0)
+    )
+    assert distance(late.states, early.states) < 1e-14 * t0
+
+
+def test_a_one_sided_box_with_several_inputs_that_is_infeasible():
+    A = [[-3.5, 0, 1.2, 0.2], [0, 0, -0.6, 0], [1.4, -0.5, 0, -0.9], [-0.8, -1.6, -0.7, 0]]
+    p = NumericProjector(A, [[-1, -0.6], [2.3, 0.3], [1.8, 0.9], [1.1, 0]], 6)
+    ends = [0, 0.8, 2.4, 0.5], [0, -1.2, -0.8, -0.1]
+    with pytest.warns(SolveWarning, match="infeasible"):
+        mu = solve(p, *ends, lower=0).certificate
+    assert (mu @ p.basis(np.linspace(0, 6, 10_001))).max() <= 1e-13 < p.target(*ends) @ mu
+
+
 def test_growth_is_not_mistaken_for_a_loss_of_control():
     with pytest.raises(ValueError, match="no correct digit"):
         NumericProjector([[0, 1], [1, 0]], [0, 1], tf=60)

@@ -223,12 +223,44 @@ def test_an_unreachable_target_is_infeasible():
 
 
 def test_states_of_an_unstable_plant():
-    """For x' = 20 x + u the unbounded optimum has x = sinh(20 (tf - t))/sinh(20 tf) + its mirror."""
+    """For x' = 20 x + u the unbounded optimum is a decay from x0 and a growth to xf."""
     result = solve(compiled("20", "1", 40)(), [1], [2])
     assert (
         distance(result.states[0], np.exp(-20 * result.time) + 2 * np.exp(20 * (result.time - 40)))
         < 1e-10
     )
+
+
+def test_states_that_underflow_in_the_middle():
+    result = solve(compiled("[0 1; 10000 0]", "[0 1]", 10)(), [1, 0], [1, 0], 12000)
+    assert distance(result.states[:, [0, 500, -1]], [[1, 0, 1], [0, 0, 0]]) < 1e-8
+
+
+@pytest.mark.filterwarnings("ignore::runtime.SolveWarning")
+@pytest.mark.parametrize(
+    ("ends", "box"),
+    [(STOP, {"upper": 0}), (STOP, {"upper": -1e-9}), (([0, 0], [1, 1]), {"lower": 0})],
+)
+def test_an_impulse_is_not_an_optimum(ends, box):
+    assert not solve(MASS, *ends, **box).success
+
+
+@pytest.mark.parametrize("room", [1e-2, 1e-4, 1e-6])
+def test_close_to_an_impulse(room):
+    """With u <= room the control is a ramp of area 1 + room, whose centre of mass is known."""
+    width = 3 * room / (2 * (1 + room))
+    cost = 2 * (1 + room) ** 2 / (3 * width) - room * (1 + room) + room**2 / 2
+    assert solve(MASS, *STOP, upper=room).cost == pytest.approx(cost, rel=1e-8)
+
+
+def test_a_control_along_its_bound_has_no_switches():
+    result = solve(MASS, [0, 0], [0.5, 1], lower=1)
+    assert (result.cost, result.switch_times.size) == (pytest.approx(0.5), 0)
+
+
+def test_a_cost_beyond_float64_is_an_error():
+    with pytest.raises(ValueError, match="cost"):
+        solve(MASS, [0, 1e200], [0, 0])
 
 
 @pytest.mark.parametrize("polish", [True, False])
