@@ -147,10 +147,12 @@ class Dual:
             squares = np.vdot(weighted, v)
         cost = (squares + np.vdot(held.sum(axis=2), self._finite)) / 2
         moments = self.q @ (weighted + held[0] + held[1]).ravel()
-        q, free = self.q, free.ravel()
+        q = self.q
         if q.size > 100_000:  # Then it pays to leave out the cells that are wholly at a bound.
-            q, free = q[:, free != 0], free[free != 0]
-        hessian, scale = (q * free) @ q.T, self._magnitude @ size.ravel()
+            cells = np.flatnonzero(free.any(axis=1))
+            q = q.reshape(len(q), *free.shape).take(cells, axis=1).reshape(len(q), -1)
+            free = free[cells]
+        hessian, scale = (q * free.ravel()) @ q.T, self._magnitude @ size.ravel()
         return Point(mu, moments @ mu - cost, moments, hessian, scale, float(cost))
 
     def support(self, mu: Array) -> float:
