@@ -16,7 +16,7 @@ from scipy import sparse
 from scipy.linalg import expm
 from scipy.optimize import brentq, root
 
-from benchmarks.timing import best, table
+from benchmarks.timing import table
 from derive._paper.ipopt import transcribe
 from derive._paper.problems import PROBLEMS
 from runtime import solve
@@ -84,35 +84,31 @@ def condensed(problem, t):
     return {"PIQP": with_piqp, "Clarabel": with_clarabel, "OSQP": with_osqp}
 
 
-def timed(build, repeat):
-    times = []
-    for _ in range(repeat):
-        call, start = build(), time.perf_counter()
-        result = call()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
 def measure(problem):
-    """Seconds and error, by solver."""
+    """Seconds and error, by solver. They take turns, so that a busy spell hits all alike."""
     p, ends, bound = problem.projector, problem.ends, problem.bound
     t, exact = np.linspace(0, p.tf, N), solve(p, *ends, bound)
-    calls = {
-        "default": lambda: solve(p, *ends, bound),
-        "`polish=False`": lambda: solve(p, *ends, **problem.settings, points=N),
+    ours = {
+        "default": lambda: lambda: solve(p, *ends, bound),
+        "`polish=False`": lambda: lambda: solve(p, *ends, **problem.settings, points=N),
     }
-    found = {name: (best(call, repeat=100)[0], call()) for name, call in calls.items()}
+    programs = condensed(problem, t)
+    builders = ours | programs | {"Ipopt": lambda: transcribe(problem, exact, N, 120)}
+    seconds, found = dict.fromkeys(builders, np.inf), {}
+    for turn in range(10):
+        for name, build in builders.items():
+            for _ in range(turn % 5 == 0 if name == "Ipopt" else 10 if name in ours else 1):
+                call, start = build(), time.perf_counter()
+                found[name] = call()
+                seconds[name] = min(seconds[name], time.perf_counter() - start)
     controls = {
-        "default": exact.control(t)[0],
-        "`polish=False`": found["`polish=False`"][1].inputs[0],
+        "default": found["default"].control(t)[0],
+        "`polish=False`": found["`polish=False`"].inputs[0],
+        **{name: bound * found[name] for name in programs},
+        "Ipopt": found["Ipopt"][0][0],
     }
-    for name, build in condensed(problem, t).items():
-        found[name] = timed(build, 7)
-        controls[name] = bound * found[name][1]
-    found["Ipopt"] = timed(lambda: transcribe(problem, exact, N, 120), 2)
-    controls["Ipopt"] = found["Ipopt"][1][0][0]
     truth = optimum(problem, t, controls["default"])
-    return {name: (found[name][0], np.abs(u - truth).max() / bound) for name, u in controls.items()}
+    return {name: (seconds[name], np.abs(u - truth).max() / bound) for name, u in controls.items()}
 
 
 def ratios(name, x):

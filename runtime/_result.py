@@ -42,19 +42,12 @@ class Result:
         history: Array,
         outcome: Outcome,
     ) -> None:
-        self._projector, self._box, self._points, self._inputs = (
-            projector,
-            box,
-            points,
-            outcome.inputs,
-        )
+        self._projector, self._box = projector, box
+        self._points, self._inputs = points, outcome.inputs
         self._ends = np.array(x0, float, ndmin=1), np.array(xf, float, ndmin=1)
         self.status, self.message, self.multiplier = outcome.status, outcome.message, outcome.mu
-        self.cost, self.residual, self.certificate = (
-            outcome.cost,
-            outcome.residual,
-            outcome.certificate,
-        )
+        self.cost, self.residual = outcome.cost, outcome.residual
+        self.certificate = outcome.certificate
         self.success, self.history, self.nit = self.status == "optimal", history, len(history)
 
     def __repr__(self) -> str:

@@ -20,7 +20,7 @@ from .problems import PROBLEMS, PUBLISHED, Problem
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]
 MOST = 1000  # iterations; a curve ends where it needs more
 SHARES = (0.02, 0.13, 0.35, 0.7, 1.02)  # of the way from the critical bound to the inactive one
-IPOPT_SECONDS = 25.0
+IPOPT_SECONDS = 30.0
 PANELS = (PROBLEMS[0], PROBLEMS[2], Problem("(3, 0.5)", 3, 0.5, 0, 0, 1e-9), *PROBLEMS[3:])
 
 
