@@ -5,13 +5,14 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .._errors import DeriveError
+from .._errors import DeriveError, LimitError
 from .._model import TF, Model, T
 from .._read import values as read
 from .._read.arithmetic import FUNCTIONS, unboxed
@@ -110,11 +111,24 @@ def _define(scope: Scope, text: str, argument: str | None, body: Any) -> None:
         scope.values[name] = scope.functions[name].body
 
 
+def _matrix(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
+    """`I` is the identity where the shapes allow that, and else SymPy's imaginary unit."""
+    try:
+        return read.matrix(label, given, scope)
+    except DeriveError as first:
+        if isinstance(first, LimitError) or not re.search(r"\bI\b", str(given)):
+            raise
+        try:
+            return read.matrix(label, given, replace(scope, defaults=scope.defaults | {"I": sp.I}))
+        except DeriveError as second:
+            raise (second if "unknown name" in str(second) else first) from None
+
+
 def formula(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
     """Text, a file, lists or SymPy as a matrix."""
     if isinstance(given, os.PathLike):
         label, given = str(given), read_text(Path(given))
-    M = read.matrix(label, given, scope)
+    M = _matrix(label, given, scope)
     for call in M.atoms(AppliedUndef):
         if name := match(call.name, scope.functions):
             M = (

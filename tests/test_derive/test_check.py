@@ -17,6 +17,7 @@ MODAL = """[m*exp(l*t) - l*exp(m*t), exp(m*t) - exp(l*t);
     l*m*(exp(l*t) - exp(m*t)), m*exp(m*t) - l*exp(l*t)]"""
 ROUNDED = """exp(-t/2)*[cos(.866*t) + .5774*sin(.866*t), 1.1547*sin(.866*t);
     -1.1547*sin(.866*t), cos(.866*t) - .5774*sin(.866*t)]"""
+COMPLEX = str((sp.Matrix([[0, 1], [-2, -2]]) * sp.Symbol("t")).exp())
 MISSES = {
     "p": "x0_1 + x0_2 - xf_1 + integral((1 - tau)*u(tau), (tau, 0, 1))",
     "q": r"x_{0,2} - x_{f,2} + \int_0^1 u(s)\,ds",
@@ -34,6 +35,7 @@ MISSES = {
         (SCALAR, {"phi": "exp(-a)^t"}),
         (System("log(2)", "1"), {"phi": "2^t"}),
         (MASS, {"phi": "I + A*t"}),
+        (System("[0 1; -2 -2]", "[0 1]"), {"phi": COMPLEX}),
         (MASS, {"inverse_jacobian": "J^{-1} = [-12 6; -6 2]"}),
         (oscillator("zeta < 1"), {"phi": PHASED, "let": [*LET, "p = atan(zeta/r)"]}),
         (oscillator("zeta < 1"), {"phi": PHASED, "let": [*LET, "p = pi/2 - atan2(b, a)"]}),
