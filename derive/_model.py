@@ -7,6 +7,8 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from ._balls import Point, value
+
 T, TF, TAU = sp.symbols("t tf tau")
 
 
@@ -34,6 +36,14 @@ class Model:
         """The free symbols by name, with tf last."""
         symbols = self.A.free_symbols | self.B.free_symbols | self.tf.free_symbols
         return tuple(sorted(symbols, key=lambda symbol: (symbol == TF, symbol.name)))
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        """The parameters, and any other symbols that the assumptions mention."""
+        return set(self.parameters).union(*(r.free_symbols for r in self.assumptions))
+
+    def is_real_at(self, point: Point) -> bool:
+        return all(value(x, point).imag == 0 for x in (*self.A, *self.B))
 
 
 class Names:

@@ -152,7 +152,7 @@ class System:
         accepts rounded decimals.
         """
         from ._check.comparison import QUANTITIES
-        from ._check.judge import PROOF_SECONDS, check
+        from ._check.judge import check
 
         formulas = zip(
             QUANTITIES, (phi, gramian, jacobian, inverse_jacobian, projector), strict=True
@@ -161,8 +161,7 @@ class System:
         if len(given) != 1:
             raise DeriveError(f"give exactly one of {', '.join(QUANTITIES)}")
         with self._working():
-            patience = min(PROOF_SECONDS, self._timeout / 3)
-            return check(self._forms.derivation, *given[0], let, x0, xf, rtol, patience)
+            return check(self._forms.derivation, *given[0], let, x0, xf, rtol, self._timeout)
 
     @cached_property
     def _module(self) -> Module:

@@ -12,6 +12,7 @@ from ._dual import Dual
 from ._problem import Box, Projector, pieces_of
 from ._run import Outcome
 from ._standalone.checks import Array, within
+from ._standalone.pieces import Pieces
 from ._states import Trajectory
 
 
@@ -58,7 +59,7 @@ class Result:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if name != "_trajectory"}
+        return {name: x for name, x in vars(self).items() if name not in ("_basis", "_trajectory")}
 
     def control(self, t: ArrayLike) -> Array:
         """The control at any times, of shape ``(m,) + t.shape``."""
@@ -76,9 +77,12 @@ class Result:
         return self._trajectory(within(t, self._projector.t0, self._projector.tf))
 
     @cached_property
+    def _basis(self) -> Pieces:
+        return pieces_of(self._projector)
+
+    @cached_property
     def _trajectory(self) -> Trajectory:
-        q = pieces_of(self._projector)
-        v = q._replace(series=self.multiplier @ q.series)
+        v = self._basis._replace(series=self.multiplier @ self._basis.series)
         x0, xf = self._ends
         return Trajectory(
             self._projector, v, self._box, self.switch_times, x0, xf if self.success else None
@@ -87,7 +91,7 @@ class Result:
     @cached_property
     def switch_times(self) -> Array:
         """The times, in order, at which any input meets or leaves a bound."""
-        return Dual(pieces_of(self._projector), self._box).switch_times(self.multiplier)
+        return Dual(self._basis, self._box).switch_times(self.multiplier)
 
     @cached_property
     def time(self) -> Array:

@@ -18,6 +18,7 @@ from ._dual import Dual
 from ._problem import Box, Projector, pieces_of
 from ._standalone.checks import Array, in_range, warn_of_digits
 from ._standalone.grid import Grid
+from ._standalone.pieces import Pieces
 
 OPTIMAL = 1e-10  # the largest residual of a polished solution
 ROUGH = 1e-4  # and of an unpolished one, whatever its tol
@@ -54,8 +55,12 @@ class Run:
         )
 
     @cached_property
+    def basis(self) -> Pieces:
+        return pieces_of(self.p)
+
+    @cached_property
     def dual(self) -> Dual:
-        return Dual(pieces_of(self.p), self.box)
+        return Dual(self.basis, self.box)
 
     def _outcome(self, good: bool, mu: Array, residual: float, cost: float, how: str) -> Outcome:
         with np.errstate(over="ignore"):
@@ -156,7 +161,7 @@ class Run:
         if not (same or upper.all()):
             return plain
         shape = np.ones_like(upper) if same else upper
-        low, high = bracket(*evened(pieces_of(self.p), self.r, shape[:, 0]))
+        low, high = bracket(*evened(self.basis, self.r, shape[:, 0]))
         if not high - low < 1e-7 * high:
             return plain
         enough = Context(7, ROUND_CEILING).create_decimal(high * (self.unit if same else 1))

@@ -1,5 +1,4 @@
 import os
-import sys
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,11 +32,9 @@ class Done(NamedTuple):
 def cli(capsys, tmp_path, monkeypatch):
     """Runs the command line in this process, in an empty folder."""
     monkeypatch.chdir(tmp_path)
-    digits = sys.get_int_max_str_digits()
 
     def run(*words):
         status = main(list(words))
-        sys.set_int_max_str_digits(digits)
         return Done(status, *capsys.readouterr())
 
     return run

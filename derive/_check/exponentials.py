@@ -12,16 +12,14 @@ from collections.abc import Iterator
 import sympy as sp
 from flint import fmpq, fmpq_mpoly
 
-from .._exact.field import ONE, Field, Number, parts
+from .._exact.field import Field, Number, common_denominator, parts
 
 
 def coordinates(
     field: Field, exponents: list[Number], first: list[Number]
 ) -> Iterator[tuple[Number, list[fmpq]]]:
     """Vectors that start with `first`, each with its rational weight in every exponent."""
-    common = ONE
-    for z in (*exponents, *first):
-        common *= parts(z)[1] / common.gcd(parts(z)[1])
+    common = common_denominator((*exponents, *first))
 
     def vector(z: Number) -> fmpq_mpoly:
         return parts(field.quotient(parts(z)[0] * (common / parts(z)[1])))[0]

@@ -26,8 +26,7 @@ _DEFINITION = re.compile(
 
 
 def system_scope(model: Model) -> Scope:
-    symbols = set(model.parameters).union(*(r.free_symbols for r in model.assumptions))
-    values = {symbol.name: symbol for symbol in symbols} | dict(model.fixed)
+    values = {symbol.name: symbol for symbol in model.symbols} | dict(model.fixed)
     matrices = {"A": model.A, "B": model.B, "I": sp.ImmutableMatrix(sp.eye(model.n))}
     defaults = {name: unboxed(M) for name, M in matrices.items() if model.n > 1 or name != "I"}
     return Scope(True, values | {"t": T, "tf": model.tf}, defaults=defaults)
@@ -130,10 +129,6 @@ def formula(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
         label, given = str(given), read_text(Path(given))
     M = _matrix(label, given, scope)
     for call in M.atoms(AppliedUndef):
-        if name := match(call.name, scope.functions):
-            M = (
-                M.xreplace({call: scope.functions[name].at(call.args[0])})
-                if len(call.args) == 1
-                else M
-            )
+        if len(call.args) == 1 and (name := match(call.name, scope.functions)):
+            M = M.xreplace({call: scope.functions[name].at(call.args[0])})
     return M

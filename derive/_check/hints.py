@@ -42,9 +42,10 @@ def _factor(pairs: list[tuple[acb, acb]]) -> str | None:
 def _flipped_term(x: sp.Expr, i: int, samples: list[Sample]) -> str | None:
     """A term of a sum, or a function's argument, whose sign alone is to blame."""
     nodes = dict.fromkeys(
-        y for y in islice(sp.preorder_traversal(x), 3000) if y.is_Add or y.is_Function
+        y
+        for y in islice(sp.preorder_traversal(x), 3000)
+        if (y.is_Add or y.is_Function) and y.free_symbols <= samples[0].point.keys()
     )
-    nodes = {y: None for y in nodes if y.free_symbols <= samples[0].point.keys()}
     evaluators = [Evaluator(sample.point) for sample in samples]
     for node, term in islice(((y, z) for y in nodes for z in y.args), 200):
         for sample, plainly in zip(samples, evaluators, strict=True):
@@ -102,9 +103,7 @@ def _special_values(sampler: Sampler, samples: list[Sample]) -> Iterator[str]:
 def hints(sampler: Sampler, witness: Sample, rounded: bool) -> Iterator[str]:
     """`rounded` says whether the formula was written with decimals."""
     comparison = sampler.comparison
-    samples = [
-        s for s in map(sampler.at, sampler.points(0, 4)) if all(map(acb.is_finite, s.gaps()))
-    ]
+    samples = [s for s in map(sampler.at, sampler.points(0, 4)) if s.defined()]
     samples.append(witness)
     wrong = sorted({i for sample in samples for i in sample.wrong()})
     if all(_same(s.given[i], s.truth[i]) for s in samples for i in wrong):

@@ -16,7 +16,7 @@ from .._errors import DeriveError, LimitError
 from .._exact.derivation import Derivation
 from .._exact.field import Field
 from .._exact.symbolic import Formulas
-from .._limits import deadline
+from .._limits import TIMEOUT, deadline
 from .._model import T
 from .._report.text import plain
 from . import formula as reading
@@ -42,12 +42,14 @@ def check(
     x0: Any = None,
     xf: Any = None,
     rtol: float | None = None,
-    patience: float = PROOF_SECONDS,
+    timeout: float = TIMEOUT,
 ) -> Verdict:
     if rtol is not None and not 0 < rtol < 1:
         raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
     comparison, F = compare(d, quantity, given, let, x0, xf)
-    return judge(comparison, f"the {QUANTITIES[quantity]}", F, rtol, patience)
+    return judge(
+        comparison, f"the {QUANTITIES[quantity]}", F, rtol, min(PROOF_SECONDS, timeout / 3)
+    )
 
 
 def compare(

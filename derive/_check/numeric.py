@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, acb_mat, arb, ctx
 
-from .._balls import Evaluator, Point, value
+from .._balls import Evaluator, Point
 from .._model import TF, T
 from .._region import Region
 from .comparison import Comparison
@@ -24,6 +24,9 @@ class Sample(NamedTuple):
 
     def gaps(self) -> list[acb]:
         return [a - b for a, b in zip(self.given, self.truth, strict=True)]
+
+    def defined(self) -> bool:
+        return all(map(acb.is_finite, self.gaps()))
 
     def wrong(self) -> list[int]:
         return [i for i, gap in enumerate(self.gaps()) if gap.is_finite() and 0 not in gap]
@@ -53,7 +56,7 @@ class Sampler:
     def points(self, decades: float, count: int) -> Iterator[Point]:
         """Points at which the system is real. Times in the horizon are fractions of it."""
         for point in islice(self.region.points(self.symbols, decades), count):
-            if all(value(x, point).imag == 0 for x in (*self.model.A, *self.model.B)):
+            if self.model.is_real_at(point):
                 yield point | {
                     s: self.model.tf.xreplace(point) * sp.Rational(point[s].p * 37 % 89 + 5, 100)
                     for s in self.comparison.instants
@@ -109,10 +112,11 @@ class Sampler:
         for point in self.points(0, 6 if self.symbols - {T, TF} else 1):
             for window in self._windows(point):
                 spread = map(self.at, self._spread(point, window))
-                samples = [x for x in spread if all(map(acb.is_finite, x.gaps()))]
+                samples = [x for x in spread if x.defined()]
+                rows = [sample.gaps() for sample in samples]
                 columns = zip(*(sample.truth for sample in samples), strict=True)
                 sizes = [max(x.abs_lower() for x in column) for column in columns]
                 for i, size in enumerate(sizes):
-                    gaps = [sample.gaps()[i].abs_lower() for sample in samples]
+                    gaps = [row[i].abs_lower() for row in rows]
                     share = max(gaps) / (size if size > 0 else max(sizes) + 1e-300)
                     yield float(share), i, samples[gaps.index(max(gaps))]

@@ -6,7 +6,7 @@ import json
 from argparse import Namespace
 
 from .._check.comparison import QUANTITIES
-from .._check.judge import PROOF_SECONDS, check
+from .._check.judge import check
 from .._exact.conditions import conditions
 from .._exact.derivation import derive
 from .process import limited
@@ -22,8 +22,6 @@ def run(arguments: Namespace) -> int:
         derivation = derive(load(arguments)[0])
         conditions(derivation)  # It refuses entries whose relations the derivation has missed.
         options = arguments.let, arguments.x0, arguments.xf, arguments.rtol
-        verdict = check(
-            derivation, quantity, formula, *options, min(PROOF_SECONDS, arguments.timeout / 3)
-        )
+        verdict = check(derivation, quantity, formula, *options, arguments.timeout)
     print(json.dumps(verdict._data(), indent=1) if arguments.format == "json" else verdict)
     return 0 if verdict else 1

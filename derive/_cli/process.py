@@ -13,7 +13,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from .._errors import DeriveError
-from .._limits import deadline, timeout_message
+from .._limits import deadline, long_integers, timeout_message
 from .arguments import parse
 
 GRACE = 1.0  # seconds that a worker has to stop by itself
@@ -37,13 +37,13 @@ def limited(seconds: float) -> Iterator[None]:
             signal.setitimer(signal.ITIMER_REAL, 0)
 
 
+@long_integers()
 def main(words: list[str]) -> int:
     """Run one command, and return its exit status."""
     try:
         arguments = parse(words)
         if _supervised:
             _supervise(arguments.timeout)
-        sys.set_int_max_str_digits(0)
         with warnings.catch_warnings():
             warnings.simplefilter("default", UserWarning)
             warnings.showwarning = lambda message, *_: say(f"warning: {message}")

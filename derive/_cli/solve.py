@@ -94,10 +94,10 @@ def _vector(label: str, given: Any, model: Model, finite: bool) -> Any:
     for x in substitute(M, {sp.Symbol(name): x for name, x in model.fixed.items()}):
         if not finite and x in (endless, -endless):
             numbers.append(math.inf if x == endless else -math.inf)
-        elif x.free_symbols or value(x).imag != 0 or not math.isfinite(float(value(x).real)):
+        elif x.free_symbols or (z := value(x)).imag != 0 or not math.isfinite(float(z.real)):
             raise DeriveError(f"{label} must hold real numbers within float64, not {str(x)[:40]}")
         else:
-            numbers.append(float(value(x).real))
+            numbers.append(float(z.real))
     return np.array(numbers)
 
 

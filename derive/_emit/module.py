@@ -93,10 +93,9 @@ def _typical_point(model: Model, conditions: Conditions) -> Point:
     """Values at which to try the module: all conditions hold, and tf suits the system's speed."""
     region = Region(model.assumptions)
     needs = [sp.Or.make_args(x) for group in conditions for x in group]
-    symbols = set(model.parameters).union(*(r.free_symbols for r in model.assumptions))
-    for drawn in islice(region.points(symbols), 50):
+    for drawn in islice(region.points(model.symbols), 50):
         point = {symbol: sp.Rational(repr(float(x))) for symbol, x in drawn.items()}
-        real = all(value(x, point).imag == 0 for x in (*model.A, *model.B))
+        real = model.is_real_at(point)
         if real and all(any(region.satisfies(r, point) for r in options) for options in needs):
             if TF in point:
                 rate = np.abs(np.linalg.eigvals(_floats(model.A, point))).max()

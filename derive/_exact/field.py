@@ -8,6 +8,7 @@ own fraction fields know no such relations among symbols, and their gcd is far s
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
 from typing import Any
 
@@ -103,6 +104,13 @@ def _gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
 def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
     """The numerator and denominator of a number, as polynomials."""
     return (x.top, x.bottom) if isinstance(x, Quotient) else (RING.constant(x), ONE)
+
+
+def common_denominator(numbers: Iterable[Number]) -> fmpq_mpoly:
+    common = ONE
+    for _, bottom in map(parts, numbers):
+        common *= bottom / common.gcd(bottom)
+    return common
 
 
 def rational(x: fmpq | int) -> sp.Rational:

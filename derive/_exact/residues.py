@@ -12,7 +12,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion, Mode, Wave
-from .field import ONE, RING, Field, Number, parts
+from .field import RING, Field, Number, common_denominator, parts
 
 
 def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
@@ -36,9 +36,7 @@ def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
 
 def cleared(p: Poly) -> fmpq_mpoly:
     """A multiple of p that has no denominators, with its variable in slot 0."""
-    common = ONE
-    for c in p:
-        common *= parts(c)[1] / common.gcd(parts(c)[1])
+    common = common_denominator(p)
     return sum(parts(c)[0] * (common / parts(c)[1]) * RING.gen(0) ** k for k, c in enumerate(p))
 
 

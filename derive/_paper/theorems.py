@@ -16,6 +16,7 @@ from .._check.verdict import AGREES, PROVED, WRONG
 from .._exact.symbolic import inverse, product
 from .._model import TAU, TF, T
 from .._read import values as read
+from .._read.arithmetic import integral
 from .._read.parser import Parser
 from .._read.scope import Scope
 from .statements import PATIENCE, Finding, comparison, derivation, paper
@@ -36,17 +37,14 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
             entrywise(model, left, right), "", left, patience=PATIENCE, explain=False
         ).status
 
-    def integral(M: sp.Matrix) -> sp.Matrix:
-        return M.applyfunc(lambda x: sp.Integral(x, (TAU, 0, TF)))
-
     K, G = forms.matrix(d.response, -T), forms.response(TAU)
     gain = product(K.T, inverse(J))
-    y = product(forms.matrix(d.phi, TF), sp.Matrix(x0)) + integral(G * u(TAU))
+    y = product(forms.matrix(d.phi, TF), sp.Matrix(x0)) + integral(G * u(TAU), TAU, sp.S.Zero, TF)
     sides, F = compare(d, "projector", sp.Matrix([u(T)]) + product(gain, y - sp.Matrix(xf)))
     yield "Theorem 1, the formula", judge(sides, "", F, patience=PATIENCE, explain=False).status
 
     # Integrated term by term, which is not how J was derived.
-    response = integral(product(G, K.subs(T, TAU).T)).applyfunc(integrated)
+    response = integral(product(G, K.subs(T, TAU).T), TAU, sp.S.Zero, TF).applyfunc(integrated)
     remaining = one + product(response, inverse(J))  # takes the miss of u to the miss of P(u)
     yield "Theorem 1, end state", status(remaining + one, one)
     yield "Theorem 1, idempotence", status(gain + product(gain, remaining), gain)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -151,9 +152,8 @@ def _require_real(model: Model) -> None:
             f"the system has more parameters than the limit of {MAX_PARAMETERS}; {SMALLER}"
         )
     region = Region(model.assumptions)
-    symbols = set(model.parameters).union(*(r.free_symbols for r in model.assumptions))
     boxes = all(isinstance(box, sp.Interval) for box in region.intervals.values())
-    points = [p for p, _ in zip(region.points(symbols), range(8), strict=False)] if boxes else []
+    points = list(islice(region.points(model.symbols), 8)) if boxes else []
     if not points:
         shown = ", ".join(map(str, model.assumptions))
         raise DeriveError(f"found no range of values with a positive tf that satisfies {shown}")
