@@ -1,0 +1,71 @@
+"""The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+
+def taylor_terms(digits: float, margin: int) -> int:
+    """How many terms give `digits` digits, once the norm of A h is below 2**-margin."""
+    terms = 1
+    while math.lgamma(terms + 1) + terms * (margin - 1) * math.log(2) < digits * math.log(10):
+        terms += 1
+    return terms
+
+
+class Doubling:
+    """Phi(t), W(t) and J(t) by scaling and squaring.
+
+    Taylor series give Phi and W for the short step h = t / 2**halvings. Each doubling of the step
+    is then W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices need only @, +, -, .mT, and * and /
+    by a number, so they may hold float64 stacks with error bounds, or numbers of any precision.
+    """
+
+    def __init__(self, A: Any, B: Any, t: Any, identity: Any, halvings: int, terms: int) -> None:
+        self.A = A
+        self.B = B
+        self.t = t
+        self.identity = identity
+        self.halvings = halvings
+        self.terms = terms
+        self._steps: dict[int, Any] = {}
+
+    def step(self, k: int) -> Any:
+        """Phi(t / 2**k)."""
+        if k not in self._steps:
+            for level in range(max(k, self.halvings), k - 1, -1):
+                if level in self._steps:
+                    continue
+                if level >= self.halvings:
+                    self._steps[level] = self._exponential(self.A * (self.t / 2**level))
+                else:
+                    self._steps[level] = self._steps[level + 1] @ self._steps[level + 1]
+        return self._steps[k]
+
+    def _exponential(self, X: Any) -> Any:
+        total = self.identity
+        for k in range(self.terms, 0, -1):
+            total = self.identity + X @ total / k
+        return total
+
+    @cached_property
+    def phi(self) -> Any:
+        return self.step(0)
+
+    @cached_property
+    def gramian(self) -> Any:
+        h = self.t / 2**self.halvings
+        X = self.A * h
+        W = term = self.B @ self.B.mT * h
+        for k in range(2, self.terms + 2):
+            half = X @ term
+            term = (half + half.mT) / k
+            W = W + term
+        for k in range(self.halvings, 0, -1):
+            W = W + self.step(k) @ W @ self.step(k).mT
+        return W
+
+    @cached_property
+    def jacobian(self) -> Any:
+        backward = Doubling(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
+        return -(self.gramian @ backward.phi.mT)
