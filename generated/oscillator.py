@@ -1,93 +1,273 @@
-# Made by derive-projectors; checksum of what follows: 52ca07ca846c79fe
-"""Projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
+# Made by derive-projectors; checksum of what follows: 5c977856260a9434
+"""The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
     B = [0; 1]
 
-Made by:
-    python -m derive oscillator
+With Phi(t) = exp(A t), G(t) = Phi(tf - t) B and the Gramian W, the integral of G G^T, it is
 
-It assumes omega0 >= 0, zeta >= 0. The closed forms hold where omega0 != 0, zeta != 0. For each set
-of parameter values they are compared with a power series in extended precision, which takes their
-place if they are undefined or inaccurate there.
+    P(u)(t) = u(t) + G(t)^T W^-1 (xf - Phi(tf) x0 - integral of G u).
 
-Use:
+That is Theorem 1 of Burachik, Caldwell and Kaya, "Douglas-Rachford algorithm for
+control-constrained minimum-energy control problems", with W in place of their shooting Jacobian
+J = -W Phi(-tf)^T. The formulas come first, then `Projector`, then functions over arrays.
+
     p = Projector(omega0=..., zeta=..., tf=...)
     p.project(u, x0, xf)    # the nearest control to the samples u that steers x0 to xf
-    p.control(t, x0, xf)    # the minimum-energy control
-    p.phi(t), p.gramian(), p.jacobian(), p.basis(t), p.target(x0, xf)
+    p.control(t, x0, xf)    # the control of least energy
 
-The formulas come first. The code that evaluates them is the same in every module of this kind.
+It assumes omega0 >= 0, zeta >= 0. The formulas hold where omega0 != 0, zeta != 0. Wherever they
+would lose too many digits, a fallback takes their place.
+
+Made by:
+    python -m derive oscillator
 """
+
+from __future__ import annotations
 
 import decimal
 import math
 import warnings
-from collections.abc import Callable
-from contextlib import AbstractContextManager
-from decimal import Decimal
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from decimal import Decimal, getcontext
+from fractions import Fraction
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 from numpy.typing import ArrayLike, NDArray
 
-__all__ = ["AccuracyWarning", "Projector", "ProjectorError"]
+if int(np.__version__.split(".")[0]) < 2:
+    raise ImportError(f"this module needs NumPy 2 or later, but this is NumPy {np.__version__}")
+
+__all__ = ["AccuracyWarning", "Projector", "ProjectorError", "energy", "gramian", "jacobian", "phi"]
 
 
-def _system(omega0, zeta, tf):
-    """A, B and tf. The parameters are decimals, so that no entry is rounded to float64."""
-    require("omega0 >= 0", omega0 >= 0)
-    require("zeta >= 0", zeta >= 0)
+def _system(omega0: Number, zeta: Number, tf: Number = None) -> tuple[Matrix, Matrix, Number]:
+    """A, B and tf."""
     A = [[0, 1], [-omega0**2, -2 * omega0 * zeta]]
     B = [[0], [1]]
     return A, B, tf
 
 
-def _phi(t, omega0, zeta, tf):
-    """The transition matrix exp(A t), as functions of t times constant matrices."""
+def _assumptions(omega0: Number, zeta: Number, tf: Number = None) -> dict[str, Any]:
+    """What the derivation took for granted, and whether it holds."""
+    return {
+        "omega0 >= 0": value_of(omega0) >= 0,
+        "zeta >= 0": value_of(zeta) >= 0,
+    }
+
+
+def _Phi(t: Number, omega0: Number, zeta: Number) -> Matrix:
+    """Phi(t) = exp(A t), the transition matrix."""
     alpha = omega0 * zeta
+    decay = exp(-alpha * t)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
-    c, s = damped_pair(alpha, delta, t)
-    return combine(
-        (c, [[1, 0], [0, 1]]),
-        (s, [[omega0 * zeta, 1], [-omega0**2, -omega0 * zeta]]),
-    )
+    c, s = waves(delta, t)
+    return [
+        [decay * (c + omega0 * s * zeta), decay * s],
+        [-decay * omega0**2 * s, decay * (c - omega0 * s * zeta)],
+    ]
 
 
-def _F(t, omega0, zeta, tf):
-    """The solution of F' + F A^T = Phi B B^T that is a sum of the modes of A."""
+def _G(left: Number, omega0: Number, zeta: Number) -> Matrix:
+    """G(t) = Phi(tf - t) B, in the time left = tf - t."""
     alpha = omega0 * zeta
+    decay = exp(-alpha * left)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
-    c, s = damped_pair(alpha, delta, t)
-    return combine(
-        (c, [[-1 / (4 * omega0**3 * zeta), 0], [0, -1 / (4 * omega0 * zeta)]]),
-        (s, [[-1 / (4 * omega0**2), -1 / (4 * omega0 * zeta)], [1 / (4 * omega0 * zeta), 1 / 4]]),
+    c, s = waves(delta, left)
+    return [[decay * s], [decay * (c - omega0 * s * zeta)]]
+
+
+def _W(tf: Number, omega0: Number, zeta: Number) -> Matrix:
+    """W, the integral of G G^T over the horizon: the Gramian."""
+    alpha = omega0 * zeta
+    decay = exp(-2 * alpha * tf)
+    delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    c, s = waves(delta, tf)
+    w11 = (
+        decay * (-c * s / (2 * omega0**2) - s**2 * zeta / (2 * omega0) - 1 / (4 * omega0**3 * zeta))
+        + 1 / (4 * omega0**3 * zeta)
     )
+    w12 = decay * s**2 / 2
+    w22 = (
+        decay * (c * s / 2 - omega0 * s**2 * zeta / 2 - 1 / (4 * omega0 * zeta))
+        + 1 / (4 * omega0 * zeta)
+    )
+    return [[w11, w12], [w12, w22]]
 
 
-def _integrals(tf, *parameters):
-    """The Gramian W and the shooting Jacobian J."""
-    start, end = _F(0 * tf, *parameters), _F(tf, *parameters)
-    return end @ _phi(tf, *parameters).T - start, start @ _phi(-tf, *parameters).T - end
+def _J(tf: Number, omega0: Number, zeta: Number) -> Matrix:
+    """J = -W Phi(-tf)^T, the shooting Jacobian."""
+    alpha = omega0 * zeta
+    decay = exp(-alpha * tf)
+    growth = exp(alpha * tf)
+    delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    c, s = waves(delta, tf)
+    J11 = (
+        decay * (c / (4 * omega0**3 * zeta) + s / (4 * omega0**2))
+        + growth * (s / (4 * omega0**2) - c / (4 * omega0**3 * zeta))
+    )
+    J12 = decay * s / (4 * omega0 * zeta) - growth * s / (4 * omega0 * zeta)
+    J21 = growth * s / (4 * omega0 * zeta) - decay * s / (4 * omega0 * zeta)
+    J22 = decay * (c / (4 * omega0 * zeta) - s / 4) + growth * (-c / (4 * omega0 * zeta) - s / 4)
+    return [[J11, J12], [J21, J22]]
 
+
+class Projector:
+    """The projector at one value of each parameter. It cannot be changed, and it pickles.
+
+    With W = L L^T, the basis q = L^-1 G and the target r = L^-1 (xf - Phi(tf) x0) turn the formula
+    for P into P(u) = u + q^T (r - integral of q u), which never inverts W.
+    """
+
+    t0: float = 0.0
+    tf: float
+    _shape = (2, 2, 1)  # states, rank, inputs
+
+    def __init__(self, *, omega0: float, zeta: float, tf: float) -> None:
+        self._setup({"omega0": omega0, "zeta": zeta, "tf": tf})
+
+    def project(
+        self, u: ArrayLike, x0: ArrayLike, xf: ArrayLike, t: ArrayLike | None = None
+    ) -> Array:
+        """Theorem 1: P(u) = u + q^T (r - integral of q u), the nearest control from x0 to xf.
+
+        `u` has shape ``(..., m, N)``, or ``(N,)`` when m = 1; its leading axes broadcast with
+        those of x0 and xf. The N times `t` rise from the start to tf, evenly by default.
+        """
+        r = remembered_target(self, x0, xf)
+        samples = control_samples(u, self._shape[2], r)
+        q = sampled_basis(self, t, samples.shape[-1])
+        with np.errstate(all="ignore"):
+            miss = r - q.integrate(samples)
+            return checked_projection(samples + q.combine(miss), u, miss)
+
+    def control(self, t: ArrayLike, x0: ArrayLike, xf: ArrayLike) -> Array:
+        """P(0) = q^T r, the control of least energy, of shape ``(..., m) + t.shape``."""
+        q = np.moveaxis(self.basis(t), (-2, -1), (0, 1))
+        r = self.target(x0, xf)
+        with np.errstate(all="ignore"):
+            return in_range("the control", np.tensordot(r, q, 1))
+
+    def basis(self, t: ArrayLike) -> Array:
+        """q(t) = L^-1 G(t), whose rows are orthonormal; shape ``t.shape + (rank, m)``."""
+        return in_blocks(self._basis, within(t, self.t0, self.tf), self._shape[1:])
+
+    def target(self, x0: ArrayLike, xf: ArrayLike) -> Array:
+        """r = L^-1 (xf - Phi(tf) x0), of shape ``(..., rank)``.
+
+        A control steers x0 to xf just if the integral of q u is r.
+        """
+        ends = end_states(x0, xf, self._shape[0])
+        with np.errstate(all="ignore"):
+            require_reachable(ends, self._gap, self._shape[1])
+            return in_range("the target", self._target(ends), ends.shape[:-1])
+
+    def _basis(self, t: Array) -> Any:
+        left = self.tf - t
+        if self._at.fallback_basis is not None:
+            return self._at.fallback_basis(left)
+        return np.einsum("ij,...jk->...ik", self._at.steering.inverse_L, self._at.G(left))
+
+    def _target(self, ends: Array) -> Array:
+        return self._at.target(ends)
+
+    def phi(self, t: ArrayLike) -> Array:
+        """Phi(t) for any real t, of shape ``t.shape + (n, n)``."""
+        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
+        return _phi_at(_SYSTEM, t, values)
+
+    def gramian(self) -> Array:
+        """W, of shape ``(n, n)``."""
+        return evaluate(_SYSTEM, GRAMIAN, self._at.point)
+
+    def jacobian(self) -> Array:
+        """J, of shape ``(n, n)``."""
+        return evaluate(_SYSTEM, JACOBIAN, self._at.point)
+
+    @property
+    def A(self) -> Array:
+        return self._at.matrices[0]
+
+    @property
+    def B(self) -> Array:
+        return self._at.matrices[1]
+
+    @property
+    def parameters(self) -> MappingProxyType[str, float]:
+        return MappingProxyType(self._at.point.values)
+
+    @property
+    def _rate(self) -> float:
+        return float(np.abs(np.linalg.eigvals(self.A)).max())
+
+    def _setup(self, given: dict[str, ArrayLike]) -> None:
+        self._at = Instance(_SYSTEM, given)
+        self._gap = self._at.gap
+        vars(self)["tf"] = self._at.tf
+
+    def __getattr__(self, name: str) -> float:
+        if name.startswith("_") or name not in self.parameters:
+            raise AttributeError(f"the projector has no attribute {name!r}")
+        return self.parameters[name]
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if not name.startswith("_"):
+            raise AttributeError(f"cannot set {name}: make a new projector instead")
+        super().__setattr__(name, value)
+
+    def __repr__(self) -> str:
+        return f"Projector({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self)._restore, (dict(self.parameters),)
+
+    @classmethod
+    def _restore(cls, parameters: dict[str, float]) -> Projector:
+        return cls(**parameters)
+
+
+def phi(t: ArrayLike, *, omega0: ArrayLike, zeta: ArrayLike) -> Array:
+    """Phi(t), of shape ``(..., n, n)``. All arguments broadcast."""
+    return _phi_at(_SYSTEM, t, {"omega0": omega0, "zeta": zeta})
+
+
+def gramian(*, omega0: ArrayLike, zeta: ArrayLike, tf: ArrayLike) -> Array:
+    """W, of shape ``(..., n, n)``. All arguments broadcast."""
+    return _gramian_at(_SYSTEM, {"omega0": omega0, "zeta": zeta, "tf": tf})
+
+
+def jacobian(*, omega0: ArrayLike, zeta: ArrayLike, tf: ArrayLike) -> Array:
+    """J, of shape ``(..., n, n)``. All arguments broadcast."""
+    return _jacobian_at(_SYSTEM, {"omega0": omega0, "zeta": zeta, "tf": tf})
+
+
+def energy(
+    x0: ArrayLike,
+    xf: ArrayLike,
+    *,
+    omega0: ArrayLike,
+    zeta: ArrayLike,
+    tf: ArrayLike,
+) -> Array:
+    """The least integral of |u|^2 / 2 from x0 to xf, both ``(..., n)``. All arguments broadcast."""
+    return _energy_at(_SYSTEM, x0, xf, {"omega0": omega0, "zeta": zeta, "tf": tf})
+
+
+# ==================================================================================================
+# Support code. It evaluates the formulas above with a bound on the error, and falls back on more
+# digits where that bound fails. Nothing below is particular to this system until the last lines.
+# ==================================================================================================
+
+# Errors, warnings and checks of arguments.
 
 Array = NDArray[Any]
-GRID_TOLERANCE = 1e-6
-GREGORY = np.array([1070017, 5537111, 932517, 6527875, 1494755, 4641093, 3349879, 3662753])
-DEGREE = 16
-# Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
-# off the lattice, where no fast oscillation can hide from it.
-NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
-NODES[DEGREE // 2] += 2.0**-24
-TO_SERIES = np.linalg.inv(chebvander(2 * NODES - 1, DEGREE))
-MAX_DIGITS = 10_000
-Value = TypeVar("Value")
-decimals = np.frompyfunc(lambda x: Decimal(str(x)), 1, 1)  # A float means its shortest decimal.
-Curve = Callable[[Array], Array]
-TOLERANCE = 1e-11  # what a closed form must meet, well inside the accuracy that is promised
-MAX_PANELS = 4096
+PROMISED = 1e-9  # a larger relative error comes with a warning
+SLACK = 1e-9  # the share of the horizon by which rounding may carry a time past its ends
 
 
 class ProjectorError(ValueError):
@@ -108,6 +288,12 @@ class AccuracyWarning(UserWarning):
     """A result has fewer correct digits than usual."""
 
 
+def at_index(flat: int, shape: tuple[int, ...]) -> str:
+    """The words that place an element in an array; none for a single number."""
+    index = tuple(map(int, np.unravel_index(flat, shape)))
+    return f" at index {index[0] if len(index) == 1 else index}" if index else ""
+
+
 def real(name: str, value: ArrayLike, finite: bool = True) -> Array:
     """Return `value` as a float64 array, or say why it is none."""
     try:
@@ -118,26 +304,35 @@ def real(name: str, value: ArrayLike, finite: bool = True) -> Array:
     except (TypeError, ValueError, OverflowError):
         raise ProjectorError(f"{name} must hold real numbers only") from None
     if finite and not np.isfinite(array).all():
-        raise ProjectorError(f"{name} must be finite, but it holds NaN or infinity")
+        place = at_index(int(np.isfinite(array).argmin()), array.shape)
+        raise ProjectorError(f"{name} must be finite, but it holds NaN or infinity{place}")
     return array
 
 
-def require(assumption: str, holds: bool) -> None:
-    """Refuse parameter values for which the formulas were not derived."""
-    if not holds:
-        raise ProjectorError(f"this projector assumes {assumption}")
-
-
-def in_range(name: str, value: Array) -> Array:
-    """Return `value` unless it overflowed."""
+def in_range(name: str, value: Array, points: tuple[int, ...] = ()) -> Array:
+    """Return `value` unless it overflowed. Its leading axes have the shape `points`."""
     if not np.isfinite(value).all():
-        raise RangeError(f"{name} overflows float64; use a shorter time or rescale the system")
+        first = int(np.isfinite(value).argmin()) // math.prod(value.shape[len(points) :])
+        raise RangeError(
+            f"{name} overflows float64{at_index(first, points)}; "
+            "use a shorter time or rescale the system"
+        )
     return value
+
+
+def common_shape(shapes: dict[str, tuple[int, ...]]) -> tuple[int, ...]:
+    """The shape to which arguments broadcast."""
+    try:
+        return np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items() if shape)
+        raise ProjectorError(f"these batch shapes differ and do not broadcast: {listed}") from None
 
 
 def within(t: ArrayLike, t0: float, tf: float) -> Array:
     """Return the times `t`, which must lie in the horizon up to rounding."""
-    t, slack = real("t", t), 1e-9 * (tf - t0)
+    t = real("t", t)
+    slack = SLACK * (tf - t0)
     if t.size and not t0 <= t.min() <= t.max() <= tf:
         if t.min() < t0 - slack or t.max() > tf + slack:
             raise ProjectorError(f"t must lie in the horizon [{t0:.12g}, {tf:.12g}]")
@@ -146,29 +341,704 @@ def within(t: ArrayLike, t0: float, tf: float) -> Array:
 
 
 def warn_of_digits(name: str, error: float, advice: str) -> None:
-    """Warn if a relative error is above 1e-9; refuse to go on if it leaves no digit."""
+    """Warn if a relative error is above the promise; refuse to go on if it leaves no digit."""
     if not error < 0.1:
         raise ProjectorError(f"{name} would have no correct digit in float64: {advice}")
-    if error > 1e-9:
+    if error > PROMISED:
         digits = int(-np.log10(error))
         message = f"{name} has only about {digits} correct digit{'s' * (digits > 1)}: {advice}"
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-def damped_pair(alpha: float, delta: float, t: Array) -> tuple[Array, Array]:
-    """exp(-alpha t) times cos(beta t) and sin(beta t)/beta, where beta**2 = delta has any sign."""
-    beta = np.sqrt(abs(delta))
-    if delta >= 0:
-        decay = np.exp(-alpha * t)
-        return decay * np.cos(beta * t), decay * (np.sin(beta * t) / beta if beta else t)
-    # cosh and sinh with their growth taken out, so that nothing overflows before the result.
-    leading, rest = np.exp(beta * abs(t) - alpha * t), np.expm1(-2 * beta * abs(t)) / 2
-    return leading * (1 + rest), -leading * rest * np.sign(t) / beta
+# float64 arithmetic that carries a running bound on its rounding error.
+
+Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
+Matrix = Any  # rows of numbers, or a stack of matrices with a bound
+EPSILON = 2.0**-52  # twice the largest relative error of one rounding
+UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
+SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
+
+
+class Bounded:
+    """A value whose error is, to first order, at most about EPSILON * size.
+
+    The size of a sum is the sum of the sizes of its terms, so it shows any cancellation.
+    """
+
+    __slots__ = ("size", "value")
+    __array_ufunc__ = None  # NumPy's operators then leave the work to ours.
+
+    def __init__(self, value: Any, size: Any) -> None:
+        self.value = value
+        self.size = size
+
+    def __neg__(self) -> Bounded:
+        return Bounded(-self.value, self.size)
+
+    def __abs__(self) -> Bounded:
+        return Bounded(abs(self.value), self.size)
+
+    def __add__(self, other: Number) -> Bounded:
+        other = bounded(other)
+        return Bounded(self.value + other.value, self.size + other.size)
+
+    def __sub__(self, other: Number) -> Bounded:
+        other = bounded(other)
+        return Bounded(self.value - other.value, self.size + other.size)
+
+    def __rsub__(self, other: Number) -> Bounded:
+        return bounded(other) - self
+
+    def __mul__(self, other: Number) -> Bounded:
+        if type(other) is not Bounded:
+            factor = rounded(other)
+            return Bounded(self.value * factor, self.size * abs(factor) + UNDERFLOW)
+        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
+        size = largest * other.size + self.size * abs(other.value) + UNDERFLOW
+        return Bounded(self.value * other.value, size)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Number) -> Bounded:
+        if type(other) is int:
+            divisor = rounded(other)
+            return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
+        other = bounded(other)
+        try:
+            value = self.value / other.value
+        except ZeroDivisionError:
+            return Bounded(np.nan, np.nan)
+        return Bounded(value, (self.size + abs(value) * other.size) / abs(other.value) + UNDERFLOW)
+
+    def __rtruediv__(self, other: Number) -> Bounded:
+        return bounded(other) / self
+
+    def __pow__(self, k: int) -> Bounded:
+        if k == 1:
+            return self
+        half: Bounded = self ** (k // 2)
+        return half * half * self if k % 2 else half * half
+
+    def __matmul__(self, other: Bounded) -> Bounded:
+        largest = abs(self.value) + EPSILON * self.size
+        size = product(largest, other.size) + product(self.size, abs(other.value))
+        return Bounded(product(self.value, other.value), size + UNDERFLOW)
+
+    @property
+    def mT(self) -> Bounded:
+        return Bounded(self.value.mT, self.size.mT)
+
+
+def product(left: Any, right: Any) -> Any:
+    """left @ right, quick also for a long stack of small matrices as `matrix` lays it out."""
+    if left.size < SMALL_PRODUCT or left.ndim == right.ndim == 2:
+        return left @ right
+    return np.einsum("...ij,...jk->...ik", left, right)
+
+
+def rounded(x: Number) -> Any:
+    """A number as float64; infinite if it is too large."""
+    try:
+        return x if type(x) is np.ndarray else float(x)
+    except OverflowError:
+        return np.inf if x > 0 else -np.inf
+
+
+def bounded(x: Number) -> Bounded:
+    """A number with a bound. One that had none is taken to have been rounded once."""
+    if isinstance(x, Bounded):
+        return x
+    x = rounded(x)
+    return Bounded(x, abs(x))
+
+
+def value_of(x: Number) -> Any:
+    return x.value if type(x) is Bounded else x
+
+
+def matrix(rows: Matrix) -> Bounded:
+    """Rows of numbers as one matrix, or as a stack if some are arrays over points."""
+    if isinstance(rows, Bounded):
+        return rows
+    entries = [bounded(x) for row in rows for x in row]
+    points = next((x.value.shape for x in entries if type(x.value) is np.ndarray), ())
+    shape = len(rows), len(rows[0])
+    if not points:
+        values = np.array([x.value for x in entries])
+        return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
+    both = np.empty((2, len(entries), *points))  # The points lie side by side in memory.
+    for i, x in enumerate(entries):
+        both[0, i] = x.value
+        both[1, i] = x.size
+    return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
+
+
+# Elementary functions: of floats, with or without a bound, and of fractions, to many digits.
+
+LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
+
+
+@lru_cache(maxsize=256)
+def to_digits(function: Callable[..., Decimal], digits: int, *arguments: Number) -> Fraction:
+    with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT):
+        return Fraction(function(*map(decimals, arguments)))
+
+
+def extended(function: Callable[..., Decimal], *arguments: Number) -> Fraction:
+    """A function of fractions, in the working precision."""
+    return to_digits(function, getcontext().prec, *arguments)
+
+
+def exp(x: Number) -> Number:
+    if type(x) is not Bounded:
+        return extended(Decimal.exp, x) if type(x) is Fraction else np.exp(x)
+    value = np.exp(x.value)
+    return Bounded(value, abs(value) * (1 + x.size) + UNDERFLOW)
+
+
+# The real modes of a factor of the characteristic polynomial, with their error bounds.
+
+LEAST_BETA = 1e-150  # stands for zero, where sin(beta t) / beta is t
+
+
+def waves(delta: Number, t: Number) -> tuple[Bounded, Bounded]:
+    """c(t) = cos(beta t) and s(t) = sin(beta t) / beta, where beta**2 = delta has any sign."""
+    delta = bounded(delta)
+    t = bounded(t)
+    beta = abs(delta.value) ** 0.5 + LEAST_BETA
+    angle = beta * t.value
+    c = either(delta.value > 0, np.cos, np.cosh, angle)
+    s = either(delta.value > 0, np.sin, np.sinh, angle) / beta
+
+    # |c| <= height and |s| <= height * span; the derivatives in t and delta follow from those.
+    duration = abs(t.value)
+    height = 1 + abs(c)
+    span = 2 * duration / (1 + beta * duration)
+    shift = delta.size * duration / 2 * span
+    c_size = height * (1 + shift + abs(delta.value) * span * t.size)
+    s_size = height * (t.size + shift * span) + UNDERFLOW / beta
+    return Bounded(c, c_size), Bounded(s, s_size)
+
+
+def either(condition: Any, if_true: np.ufunc, if_false: np.ufunc, x: Any) -> Any:
+    if type(condition) is np.ndarray:
+        return np.where(condition, if_true(x), if_false(x))
+    return if_true(x) if condition else if_false(x)
+
+
+# A system's formulas as one record, and the points at which they are evaluated.
+
+TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
+SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised
+NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little below it
+
+
+class Method(Protocol):
+    """A way to compute Phi, W and J for one time, in some arithmetic."""
+
+    @property
+    def phi(self) -> Any: ...
+
+    @property
+    def gramian(self) -> Any: ...
+
+    @property
+    def jacobian(self) -> Any: ...
+
+
+class Points(NamedTuple):
+    """Values of the parameters, by name. Each is one float for all points, or a flat array."""
+
+    values: dict[str, Any]
+    shape: tuple[int, ...] = ()
+    t: Any = None  # the time of Phi, if it is not the horizon
+
+    @classmethod
+    def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
+        arrays = {name: real(name, x) for name, x in given.items()}
+        if t is not None:
+            arrays["t"] = real("t", t)
+        shape = common_shape({name: x.shape for name, x in arrays.items()})
+        values = {
+            name: x.item() if x.size == 1 else np.broadcast_to(x, shape).ravel()
+            for name, x in arrays.items()
+        }
+        return cls(values, shape, values.pop("t", None))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def tolerance(self) -> float:
+        return SWEEP_TOLERANCE if self.values else TOLERANCE
+
+    def take(self, index: Any) -> Points:
+        """Some of the points, or one. Their shape is dropped."""
+
+        def part(x: Any) -> Any:
+            return x[index] if type(x) is np.ndarray else x
+
+        return Points({name: part(x) for name, x in self.values.items()}, (), part(self.t))
+
+
+class System(NamedTuple):
+    """What the support code knows of the formulas at the top of a module."""
+
+    shape: tuple[int, int, int]  # states, rank, inputs
+    matrices: Callable[..., tuple[Matrix, Matrix, Number]]
+    assumptions: Callable[..., dict[str, Any]]
+    phi: Callable[..., Matrix]
+    response: Callable[..., Matrix]
+    gramian: Callable[..., Matrix]
+    jacobian: Callable[..., Matrix]
+    precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
+    doubling: Callable[[System, Points, Array], Iterator[tuple[Array, Method]]] | None = None
+    steers_in_float64: bool = True  # False where L^-1 is known to need more
+
+
+class ClosedForm:
+    """The formulas as a `Method`. `number` converts a float and `stack` a list of rows."""
+
+    def __init__(
+        self, system: System, points: Points, number: Callable[..., Any], stack: Callable[..., Any]
+    ) -> None:
+        self.system = system
+        self.stack = stack
+        self.values = [number(x) for x in points.values.values()]
+        self.parameters = self.values[:-1] if "tf" in points.values else self.values
+        self.A, self.B, self.tf = system.matrices(*self.values)
+        self.t = number(self.tf if points.t is None else points.t)
+
+    @property
+    def phi(self) -> Any:
+        return self.stack(self.system.phi(self.t, *self.parameters))
+
+    @property
+    def gramian(self) -> Any:
+        return self.stack(self.system.gramian(self.t, *self.parameters))
+
+    @property
+    def jacobian(self) -> Any:
+        return self.stack(self.system.jacobian(self.t, *self.parameters))
+
+    def response(self, left: Number) -> Any:
+        """G, when the time `left` remains."""
+        return self.stack(self.system.response(left, *self.parameters))
+
+
+def largest_entry(M: Array) -> Any:
+    return np.abs(M).max(axis=(-2, -1), keepdims=True, initial=0)
+
+
+def diagonal_scale(W: Array) -> Any:
+    """sqrt(W_ii W_jj) for each entry."""
+    root = np.sqrt(np.abs(W.diagonal(0, -2, -1)))
+    return root[..., :, None] * root[..., None, :]
+
+
+class Quantity(NamedTuple):
+    name: str
+    of: Callable[[Method], Any]
+    scale: Callable[[Array], Any]  # what its errors are relative to
+
+
+PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
+JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
+
+
+# From W and Phi(tf) to L^-1 and the target r, where W = L L^T.
+
+ROOM_TO_CANCEL = 30  # how much Phi(tf) x0 may cancel in a target before Phi's error matters
+
+
+class Steering(NamedTuple):
+    inverse_L: Array
+    ends: Array  # takes (x0, xf) to r
+    sizes: Array  # of the entries of `ends`, as in Bounded
+
+
+def whiten(W: Array, V: Array, root: Callable[[Array], Array] = np.sqrt) -> Array:
+    """L^-1 V by Gaussian elimination, for a stack of any kind of number."""
+    n = W.shape[-1]
+    rows = np.empty((*W.shape[:-2], n, n + V.shape[-1]), W.dtype, order="F")
+    rows[..., :n] = W
+    rows[..., n:] = V
+    for i in range(n - 1):
+        pivot_row = rows[..., i, None, :]
+        rows[..., i + 1 :, :] -= rows[..., i + 1 :, i, None] / pivot_row[..., i, None] * pivot_row
+    return np.asarray(rows[..., n:] / root(rows.diagonal(0, -2, -1))[..., None])
+
+
+def steer(method: Method, tolerance: float = TOLERANCE) -> tuple[Steering, Any]:
+    """The steering in float64, and at which points its error bound meets the tolerance."""
+    W = method.gramian
+    phi = method.phi
+    inverse_L = whiten(W.value, np.eye(W.value.shape[-1]))
+    magnitude = np.abs(inverse_L)
+    free = -product(inverse_L, phi.value)
+    free_size = product(magnitude, phi.size)
+
+    # An error E in W moves L^-1 W L^-T away from I by at most c^T |E| c, with c^2 = diag(W^-1).
+    # The elimination adds an error of the size of sqrt(W_ii W_jj).
+    c = np.sqrt((inverse_L * inverse_L).sum(axis=-2, keepdims=True))
+    spread = product(c, np.sqrt(W.value.diagonal(0, -2, -1))[..., None])
+    error = EPSILON * (product(product(c, W.size), c.mT) + spread * spread)
+    free_error = ROOM_TO_CANCEL * EPSILON * largest_entry(free_size)
+    accurate = (error < tolerance) & (free_error < tolerance * largest_entry(free) + NEGLIGIBLE)
+    ends = np.concatenate([free, inverse_L], axis=-1)
+    sizes = np.concatenate([free_size, magnitude], axis=-1)
+    return Steering(inverse_L, ends, sizes), accurate[..., 0, 0]
+
+
+def cancels(r: Array, size: Array) -> Any:
+    """Which targets have lost too many digits, as they do when xf is near the free motion."""
+    error = EPSILON * size.max(axis=-1, initial=0)
+    return ~(error < TOLERANCE * np.abs(r).max(axis=-1, initial=0) + NEGLIGIBLE)
+
+
+# A system at one point: the constants of its projector.
+
+FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
+ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
+EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
+
+
+def probes(A: Array, horizon: float) -> Array:
+    """Shares of the horizon at every time scale, from both ends. All are short binary fractions."""
+    count = max(0, math.frexp(np.abs(A).sum(axis=1).max() * horizon)[1]) + EXTRA_OCTAVES
+    shares = 2.0 ** -np.arange(count)
+    return np.concatenate([shares, 0.75 * shares[:10], 1 - shares[3:12], [0, 49 / 128, 85 / 128]])
+
+
+def one_number(name: str, value: ArrayLike) -> float:
+    if isinstance(value, float | int) and abs(value) < 2**53:
+        return float(value)
+    if real(name, value).ndim:
+        raise ProjectorError(
+            f"{name} must be one number; phi, gramian, jacobian and energy take arrays"
+        )
+    return float(real(name, value))
+
+
+class Instance:
+    """L^-1 and the map from (x0, xf) to r, by the first method that is accurate enough."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, system: System, given: dict[str, ArrayLike]) -> None:
+        self.system = system
+        self.point = Points({name: one_number(name, x) for name, x in given.items()})
+        self.form = ClosedForm(system, self.point, bounded, matrix)
+        self.tf: float = float(self.form.t.value)
+        self.gap = np.empty(0)
+        steering = self.float_steering() if plainly_valid(self.form) else None
+        self.in_float64 = steering is not None
+        if steering is None:
+            self.tf = self.precise.t
+            in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
+            self.precise.check_phase()
+            steering = self.precise.steering()
+            self.gap = self.precise.gap()
+        self.steering = steering
+
+    def float_steering(self) -> Steering | None:
+        if not self.system.steers_in_float64:
+            return None
+        steering, accurate = steer(self.form)
+        if not accurate and self.system.doubling:
+            for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
+                steering, accurate = steer(method)
+        return steering if accurate else None
+
+    @cached_property
+    def precise(self) -> Precise:
+        precise: Precise = self.system.precise(self.system, self.point)
+        return precise
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array]:
+        """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
+        A = matrix(self.form.A)
+        B = matrix(self.form.B)
+        accurate = all(
+            (M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all() for M in (A, B)
+        )
+        pair = (A.value, B.value) if accurate else (self.precise.A, self.precise.B)
+        for M in pair:
+            M.flags.writeable = False
+        return pair
+
+    @cached_property
+    def parameters(self) -> list[Any]:
+        return [np.float64(x.value) for x in self.form.parameters]
+
+    def G(self, left: Array) -> Any:
+        """G by its formula alone, when the time `left` remains."""
+        return matrix(self.system.response(left, *self.parameters)).value
+
+    def formula_basis_is_bounded(self) -> bool:
+        """Whether the error bound of L^-1 G meets the tolerance at every time scale."""
+        inverse_L = self.steering.inverse_L
+        G = self.form.response(bounded(self.tf * probes(self.matrices[0], self.tf)))
+        error = EPSILON * product(np.abs(inverse_L), G.size)
+        typical = np.abs(product(inverse_L, G.value)) + self.tf**-0.5
+        return bool((error < TOLERANCE * typical).all())
+
+    @cached_property
+    def fallback_basis(self) -> Curve | None:
+        """q as a function of the time left, if the formula is not accurate enough."""
+        if self.system.steers_in_float64 and self.formula_basis_is_bounded():
+            return None
+        return self.precise.basis(lambda left: self.steering.inverse_L @ self.G(left))
+
+    def target(self, ends: Array) -> Array:
+        """r for a stack of (x0, xf)."""
+        r = ends @ self.steering.ends.T
+        lost = cancels(r, np.abs(ends) @ self.steering.sizes.T)
+        if lost.any():
+            r[lost] = self.precise.target(ends[lost])
+        return np.asarray(r)
+
+
+# Phi, W, J and the energy at many points: by the formulas, and by a fallback where they fail.
+
+BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
+LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
+DOUBLING_BLOCKS = 4  # A block of scaling and squaring falls into groups, so it starts larger.
+
+
+@contextmanager
+def blamed_on(i: int, shape: tuple[int, ...]) -> Iterator[None]:
+    """Name point i in any error."""
+    try:
+        yield
+    except ProjectorError as error:
+        if shape:
+            error.args = (f"{at_index(i, shape).strip()}: {error}",)
+        raise
+
+
+def plainly_valid(form: ClosedForm) -> Any:
+    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
+    valid: Any = True
+    for holds in form.system.assumptions(*form.values).values():
+        valid = valid & holds
+    if form.tf is not None:
+        tf = bounded(form.tf)
+        valid = valid & (tf.value > EPSILON * tf.size)
+    for row in (*form.A, *form.B):
+        for x in row:
+            if type(x) is Bounded:
+                valid = valid & (x.size < math.inf)
+    return valid
+
+
+def float_methods(system: System, points: Points, pending: Array) -> Iterator[tuple[Any, Method]]:
+    """Blocks of points with the formulas; then, with the fallback, those still `pending`."""
+    block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
+    for start in range(0, points.size, block):
+        index = slice(start, start + block)
+        form = ClosedForm(system, points.take(index), bounded, matrix)
+        for i in (start + np.flatnonzero(np.logical_not(plainly_valid(form)))).tolist():
+            with blamed_on(i, points.shape):
+                system.precise(system, points.take(i))
+        yield index, form
+    if system.doubling:
+        failed = np.flatnonzero(pending)
+        block *= DOUBLING_BLOCKS
+        for start in range(0, failed.size, block):
+            yield from system.doubling(system, points, failed[start : start + block])
+
+
+@np.errstate(all="ignore")
+def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
+    """The quantity at each point, by the first method whose error bound meets the tolerance."""
+    n = system.shape[0]
+    result = np.empty((points.size, n, n))
+    pending = np.ones(points.size, bool)
+    for index, method in float_methods(system, points, pending):
+        M = quantity.of(method)
+        accurate = EPSILON * M.size < points.tolerance * quantity.scale(M.value) + NEGLIGIBLE
+        result[index] = M.value
+        pending[index] = ~accurate.all(axis=(-2, -1))
+    if not pending.any():
+        return result.reshape(*points.shape, n, n)
+
+    if quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
+        form = ClosedForm(system, points, bounded, matrix)
+        times = np.atleast_1d(points.t)[pending]
+        precise = system.precise(system, points.take(0))
+        result[pending] = precise.transitions(
+            times, lambda t: matrix(system.phi(bounded(t), *form.parameters)).value
+        )
+    else:
+        for i in map(int, np.flatnonzero(pending)):
+            with blamed_on(i, points.shape):
+                precise = system.precise(system, points.take(i))
+                result[i] = in_range(quantity.name, precise.value(quantity))
+    return in_range(quantity.name, result.reshape(*points.shape, n, n), points.shape)
+
+
+def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, PHI, Points.of(values, real("t", t)))
+
+
+def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, GRAMIAN, Points.of(values))
+
+
+def _jacobian_at(system: System, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, JACOBIAN, Points.of(values))
+
+
+@np.errstate(all="ignore")
+def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, ArrayLike]) -> Array:
+    """|r|^2 / 2 for each move. W is factored once for all the moves that share a point."""
+    n, rank, _ = system.shape
+    points = Points.of(values)
+    ends = end_states(x0, xf, n)
+    shape = common_shape({"the end states": ends.shape[:-1], "the parameters": points.shape})
+    ends = np.broadcast_to(ends, (*shape, 2 * n)).reshape(-1, 2 * n)
+    points = points._replace(shape=(1,) * (len(shape) - len(points.shape)) + points.shape)
+    point_of = np.broadcast_to(np.arange(points.size).reshape(points.shape), shape).ravel()
+
+    maps = np.zeros((points.size, rank, 2 * n))
+    sizes = np.full_like(maps, np.nan)  # Where it stays NaN, every target counts as cancelled.
+    pending = np.ones(points.size, bool)
+    if system.steers_in_float64:
+        for index, method in float_methods(system, points, pending):
+            steering, accurate = steer(method, points.tolerance)
+            maps[index] = steering.ends
+            sizes[index] = steering.sizes
+            pending[index] = ~accurate
+    own = point_of if points.size > 1 else slice(None)
+    r = np.einsum("...ij,...j->...i", maps[own], ends)
+    failed = pending[point_of] | cancels(r, np.einsum("...ij,...j->...i", sizes[own], np.abs(ends)))
+
+    failed = np.flatnonzero(failed)
+    failed = failed[point_of[failed].argsort(kind="stable")]
+    for moves in np.split(failed, 1 + np.flatnonzero(np.diff(point_of[failed]))):
+        if moves.size:
+            with blamed_on(moves[0], shape):
+                precise = system.precise(system, points.take(point_of[moves[0]]))
+                steering = precise.steering()
+            require_reachable(ends[moves], precise.gap(), rank, moves, shape)
+            r[moves] = ends[moves] @ steering.ends.T
+            lost = moves[cancels(r[moves], np.abs(ends[moves]) @ steering.sizes.T)]
+            r[lost] = precise.target(ends[lost])
+    return in_range("the energy", np.vecdot(r, r / 2).reshape(shape), shape)[()]
+
+
+# What every projector does with its orthonormal basis q and its target r.
+
+TIMES_PER_BLOCK = 16384  # so that the temporaries stay small
+REACH_TOLERANCE = 1e-10  # of the terms of a move, for its part outside the reachable subspace
+SAFE_SQUARE = 1e300  # With a smaller squared miss, u is finite and its projection too.
+
+
+def in_blocks(basis: Callable[[Array], Array], t: Array, shape: tuple[int, ...]) -> Array:
+    """The basis at the times t, with time last in memory."""
+    q = np.empty((*shape, t.size)).transpose(2, 0, 1)
+    with np.errstate(all="ignore"):
+        for start in range(0, t.size, TIMES_PER_BLOCK):
+            block = slice(start, start + TIMES_PER_BLOCK)
+            q[block] = basis(t.ravel()[block])
+    return q.reshape(t.shape + shape)
+
+
+def end_states(x0: ArrayLike, xf: ArrayLike, n: int) -> Array:
+    """x0 and xf side by side, of shape ``(..., 2 n)``."""
+    x0 = np.atleast_1d(real("x0", x0))
+    xf = np.atleast_1d(real("xf", xf))
+    if x0.shape[-1] != n or xf.shape[-1] != n:
+        raise ProjectorError(f"x0 and xf need {n} entries each, not {x0.shape} and {xf.shape}")
+    if x0.shape != xf.shape:
+        common_shape({"x0": x0.shape[:-1], "xf": xf.shape[:-1]})
+        x0, xf = np.broadcast_arrays(x0, xf)
+    return np.concatenate([x0, xf], axis=-1)
+
+
+def require_reachable(
+    ends: Array, to_gap: Array, rank: int, places: Array | None = None, shape: tuple[int, ...] = ()
+) -> None:
+    """Refuse a move outside the reachable subspace. `places` locates each in an array's `shape`."""
+    if not to_gap.size:
+        return
+    gap = ends @ to_gap.T
+    size = np.abs(ends) @ np.abs(to_gap.T)
+    missed = ~((np.abs(gap) <= REACH_TOLERANCE * size) & np.isfinite(size)).all(axis=-1)
+    if missed.any():
+        first = int(missed.argmax())
+        place = at_index(first, missed.shape) if places is None else at_index(places[first], shape)
+        error = UnreachableError(
+            f"xf cannot be reached from x0{place}: the system is not controllable (rank {rank} of "
+            f"{len(to_gap)}), and xf - Phi(tf) x0 lies outside the reachable subspace"
+        )
+        error.direction = gap[missed][0]
+        raise error
+
+
+def control_samples(u: ArrayLike, m: int, r: Array) -> Array:
+    """u with the shape ``(..., m, N)``, whose leading axes go with those of r."""
+    given = real("u", u, finite=False)
+    samples = np.atleast_2d(given)
+    if samples.shape[-2] != m or samples.shape[-1] < 2:
+        raise ProjectorError(f"u must have shape (..., {m}, N) with N >= 2, not {given.shape}")
+    if r.ndim > 1:
+        common_shape({"u": samples.shape[:-2], "the end states": r.shape[:-1]})
+    return samples
+
+
+def checked_projection(projection: Array, u: ArrayLike, miss: Array) -> Array:
+    """The projection in the shape of u. The miss shows cheaply that all of it is finite."""
+    if not (miss.size and np.vdot(miss, miss) < SAFE_SQUARE):
+        real("u", u)
+        in_range("the projection", projection)
+    return projection[..., 0, :] if np.ndim(u) == 1 else projection
+
+
+def remembered_target(p: Any, x0: ArrayLike, xf: ArrayLike) -> Array:
+    """The target of the projector p. An iteration asks for the same one each time."""
+    key = [(x.shape, x.tobytes()) for x in (real("x0", x0, False), real("xf", xf, False))]
+    last = vars(p).get("_aim")
+    if not last or last[0] != key:
+        last = p._aim = key, p.target(x0, xf)
+    return np.asarray(last[1])
+
+
+def sampled_basis(p: Any, t: ArrayLike | None, points: int) -> Grid:
+    """The basis of the projector p on a grid. The last grid is kept for the next call."""
+    last: tuple[Grid, bool] | None = vars(p).get("_grid")
+    if last:
+        grid, is_default = last
+        if grid.t.size == points and (is_default if t is None else np.array_equal(t, grid.t)):
+            return grid
+    times = np.linspace(p.t0, p.tf, points) if t is None else real("t", t).copy()
+    if times.shape != (points,) or not (np.diff(times) > 0).all():
+        raise ProjectorError(f"t must hold {points} increasing times, one for each sample of u")
+    if np.abs(times[[0, -1]] - [p.t0, p.tf]).max() > SLACK * (p.tf - p.t0):
+        raise ProjectorError(f"t must run from {p.t0:.12g} to tf = {p.tf:.12g}")
+    grid = Grid.sample(p.basis, times)
+    grid.warn_if_coarse(p.basis, p._rate)
+    p._grid = grid, t is None
+    return grid
+
+
+# The projector on a grid of samples.
+
+GRID_TOLERANCE = 1e-6  # a larger error in the integrals of q q^T comes with a warning
+MAX_TRIED_SAMPLES = 2_000_000  # past this, the size of a grid that is fine enough is estimated
+RIDGE = 1e-15  # keeps the equations of a block with very few points solvable
+# The first weights of Gregory's rule of order 8, times 10!.
+GREGORY = np.array([1070017, 5537111, 932517, 6527875, 1494755, 4641093, 3349879, 3662753])
 
 
 def quadrature(t: Array) -> Array:
     """Positive weights of order 8 for the increasing times `t`; lower where t is too ragged."""
-    gaps, step = np.diff(t), (t[-1] - t[0]) / (t.size - 1)
+    gaps = np.diff(t)
+    step = (t[-1] - t[0]) / (t.size - 1)
     if t.size >= 16 and np.ptp(gaps) <= 8 * np.spacing(max(-t[0], t[-1])):
         weights = np.full(t.size, step)
         weights[:8] = weights[:-9:-1] = step * GREGORY / 3628800
@@ -180,8 +1050,9 @@ def quadrature(t: Array) -> Array:
     x = (t[index] - t[index[:, :1]]) / span
     plain = np.gradient(np.pad(x, ((0, 0), (1, 1)), "edge"), axis=1)[:, 1:-1]
     V = np.polynomial.legendre.legvander(2 * x - 1, min(7, index.shape[1] // 2))
-    gram, eye = (V.mT * plain[:, None]) @ V, np.eye(V.shape[-1])
-    tilt = (V @ np.linalg.solve(gram + 1e-15 * eye, eye[:, :1]))[..., 0]
+    gram = (V.mT * plain[:, None]) @ V
+    eye = np.eye(V.shape[-1])
+    tilt = (V @ np.linalg.solve(gram + RIDGE * eye, eye[:, :1]))[..., 0]
     tilt[tilt.min(axis=1) < 0.01] = 1
     return np.bincount(index.ravel(), (plain * tilt * span).ravel())
 
@@ -193,7 +1064,10 @@ class Grid:
     """
 
     def __init__(self, t: Array, weights: Array, q: Array) -> None:
-        self.t, self.weights, (points, rank, inputs) = t, weights, q.shape
+        points, rank, inputs = q.shape
+        self.t = t
+        self.weights = weights
+        self.inputs = inputs
         self.q = np.ascontiguousarray(q.transpose(1, 2, 0)).reshape(rank, inputs * points)
         self.weighted = (self.q.reshape(rank, inputs, points) * weights).reshape(self.q.shape)
         gram = self.weighted @ self.q.T
@@ -201,22 +1075,29 @@ class Grid:
         self.inverse = np.linalg.inv(gram) if self.error * rank < 0.5 else np.linalg.pinv(gram)
 
     @classmethod
-    def sample(cls, basis: Callable[[Array], Array], t: Array) -> "Grid":
+    def sample(cls, basis: Callable[[Array], Array], t: Array) -> Grid:
         """Sample `basis` at the times `t`."""
         return cls(t, quadrature(t), basis(t))
 
-    def correction(self, u: Array, target: Array) -> Array:
-        """The coefficients c for which u + c q is the projection of u."""
-        return (target - u @ self.weighted.T) @ self.inverse
+    def integrate(self, u: Array) -> Array:
+        """The integral of q u, for samples of shape ``(..., m, N)``."""
+        return np.asarray(u.reshape(*u.shape[:-2], self.q.shape[1]) @ self.weighted.T)
+
+    def combine(self, c: Array) -> Array:
+        """q^T c, of shape ``(..., m, N)``, adjusted so that `integrate` gives exactly c."""
+        samples: Array = c @ self.inverse @ self.q
+        return samples.reshape(*c.shape[:-1], self.inputs, self.t.size)
 
     def warn_if_coarse(self, basis: Callable[[Array], Array], rate: float) -> None:
         """Say how many points are needed, if there are too few. `rate` is the fastest mode's."""
         if self.error <= GRID_TOLERANCE:
             return
-        points, (start, end), width = 16, self.t[[0, -1]], self.q.size // self.t.size
+        points = 16
+        start, end = self.t[[0, -1]]
+        width = self.q.size // self.t.size
         while Grid.sample(basis, np.linspace(start, end, points + 1)).error > GRID_TOLERANCE:
             points *= 2
-            if points * width > 2e6:  # Too many to try: take 16 to the fastest time constant.
+            if points * width > MAX_TRIED_SAMPLES:  # Take 16 to the fastest time constant.
                 peak = np.square(basis(self.t[[0, -1]])).sum(axis=(1, 2)).max()
                 points = max(points, int(16 * max(rate, peak) * (end - start)))
                 break
@@ -228,120 +1109,428 @@ class Grid:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-class Interface:
-    """P(u) = u + q^T (r - integral of q u), given q and r."""
+# The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic.
 
-    t0: float = 0.0
-    tf: float
-    _shape: tuple[int, int, int]  # states, rank, inputs
-    _rate: float  # of the fastest mode
-    _ends: Array  # takes (x0, xf) to r
-    _gap: Array = np.empty(0)  # takes (x0, xf) to the part of the move that no control can make
-    _grid: tuple[Grid, bool] | None = None  # the last one used, and whether it is the default
-    _aim: tuple[object, Array] | None = None  # the last end states, and their target
 
-    def _basis(self, t: Array) -> Array:
+def taylor_terms(digits: float, margin: int) -> int:
+    """How many terms give `digits` digits, once the norm of A h is below 2**-margin."""
+    terms = 1
+    while math.lgamma(terms + 1) + terms * (margin - 1) * math.log(2) < digits * math.log(10):
+        terms += 1
+    return terms
+
+
+class Doubling:
+    """Phi(t), W(t) and J(t) by scaling and squaring.
+
+    Taylor series give Phi and W for the short step h = t / 2**halvings. Each doubling of the step
+    is then W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices need only @, +, -, .mT, and * and /
+    by a number, so they may hold float64 stacks with error bounds, or numbers of any precision.
+    """
+
+    def __init__(self, A: Any, B: Any, t: Any, identity: Any, halvings: int, terms: int) -> None:
+        self.A = A
+        self.B = B
+        self.t = t
+        self.identity = identity
+        self.halvings = halvings
+        self.terms = terms
+        self._steps: dict[int, Any] = {}
+
+    def step(self, k: int) -> Any:
+        """Phi(t / 2**k)."""
+        if k not in self._steps:
+            for level in range(max(k, self.halvings), k - 1, -1):
+                if level in self._steps:
+                    continue
+                if level >= self.halvings:
+                    self._steps[level] = self._exponential(self.A * (self.t / 2**level))
+                else:
+                    self._steps[level] = self._steps[level + 1] @ self._steps[level + 1]
+        return self._steps[k]
+
+    def _exponential(self, X: Any) -> Any:
+        total = self.identity
+        for k in range(self.terms, 0, -1):
+            total = self.identity + X @ total / k
+        return total
+
+    @cached_property
+    def phi(self) -> Any:
+        return self.step(0)
+
+    @cached_property
+    def gramian(self) -> Any:
+        h = self.t / 2**self.halvings
+        X = self.A * h
+        W = term = self.B @ self.B.mT * h
+        for k in range(2, self.terms + 2):
+            half = X @ term
+            term = (half + half.mT) / k
+            W = W + term
+        for k in range(self.halvings, 0, -1):
+            W = W + self.step(k) @ W @ self.step(k).mT
+        return W
+
+    @cached_property
+    def jacobian(self) -> Any:
+        backward = Doubling(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
+        return -(self.gramian @ backward.phi.mT)
+
+
+# Scaling and squaring in float64, for the points of a stack at which a formula fails.
+
+FLOAT_MARGIN = 2  # halvings beyond a rate of 1: more would add rounding errors, fewer add terms
+FLOAT_TERMS = taylor_terms(16, FLOAT_MARGIN)
+MAX_HALVINGS = 22  # Each doubles the error bound, so that more cannot meet the tolerance.
+
+
+def float_doubling(system: System, points: Points, index: Array) -> Iterator[tuple[Array, Method]]:
+    """The points `index` in groups that need equally many halvings, each with its method."""
+    form = ClosedForm(system, points.take(index), bounded, matrix)
+    n = system.shape[0]
+    A = matrix(form.A)
+    B = matrix(form.B)
+    t = matrix([[form.t]])
+    # The fourth root of the norm of |A t|^4 is close to the fastest rate, in any units.
+    magnitude = np.abs(A.value * t.value)
+    square = product(magnitude, magnitude)
+    rate = product(square, square).sum(axis=-1).max(axis=-1) ** 0.25
+    halvings = np.maximum(0, np.ceil(np.log2(rate)) + FLOAT_MARGIN) + np.zeros(index.size)
+    terms = FLOAT_TERMS + 2 * (n - 1)  # An entry of W may start at the power 2 n - 1 of t.
+    for count in np.unique(halvings[halvings <= MAX_HALVINGS]):
+        group = halvings == count
+        parts = (members(M, group) for M in (A, B, t, bounded(np.eye(n))))
+        A_part, B_part, t_part, identity = parts
+        yield index[group], Doubling(A_part, B_part, t_part, identity, int(count), terms)
+
+
+def members(M: Bounded, group: Array) -> Bounded:
+    """The matrices of a group of points, which lie side by side in memory for speed."""
+    if group.size == 1 and M.value.ndim == 2:
+        return M
+
+    def stack(x: Array) -> Array:
+        return np.asarray(np.broadcast_to(x, (group.size, *x.shape[-2:])).T.compress(group, 2).T)
+
+    return Bounded(stack(M.value), stack(M.size))
+
+
+# One point at which float64 cannot serve: what is the same in every more precise arithmetic.
+
+Curve = Callable[[Array], Array]  # a matrix function of time
+SURELY_ZERO = Fraction(1, 10**750)  # no float64 values make a relative difference this small
+HUGE = 1e308  # stands for what float64 cannot hold
+
+
+def exact(x: Number) -> Fraction:
+    """A number as a fraction. A float means the digits that it prints with."""
+    return Fraction(str(x)) if isinstance(x, float) else Fraction(x)
+
+
+def exact_matrix(rows: Any) -> Array:
+    return np.asarray(np.frompyfunc(exact, 1, 1)(np.array(rows, object)))
+
+
+def floats(M: Array) -> Array:
+    return np.array([rounded(x) for x in M.flat], float).reshape(M.shape)
+
+
+def row_scale(M: Array) -> Any:
+    return np.abs(M).max(axis=-1, keepdims=True, initial=0)
+
+
+class Maps(NamedTuple):
+    """Matrices that act on (x0, xf), in the precise arithmetic."""
+
+    target: Array  # gives r
+    gap: Array  # gives the part of the move that no control can make; no rows at full rank
+
+
+class Precise:
+    """A system at one point. Creating it raises an error if the point is not valid.
+
+    A subclass provides the arithmetic, in the methods from `arithmetic` to `check_phase`.
+    """
+
+    def __init__(self, system: System, point: Points) -> None:
+        self.system = system
+        self.point = point
+        with self.arithmetic():
+            try:
+                form = self.closed_form()
+                assumptions = system.assumptions(*form.values)
+            except ArithmeticError:
+                raise ProjectorError(f"A, B or tf is undefined for {self}") from None
+        for assumption, holds in assumptions.items():
+            if not holds:
+                raise ProjectorError(f"this projector assumes {assumption}, unlike {self}")
+        if form.tf is not None and form.tf <= 0:
+            raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
+        self.A = floats(exact_matrix(form.A))
+        self.B = floats(exact_matrix(form.B))
+        self.t = rounded(form.t)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={float(x)!r}" for name, x in self.point.values.items())
+
+    def closed_form(self, t: float | None = None) -> ClosedForm:
+        point = self.point if t is None else self.point._replace(t=t)
+        return ClosedForm(self.system, point, exact, exact_matrix)
+
+    def arithmetic(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def numbers(self, fractions: Array) -> Array:
+        return fractions
+
+    def root(self, x: Array) -> Array:
         raise NotImplementedError
 
-    def _target(self, ends: Array) -> Array:
-        return ends @ self._ends.T
+    def noise(self) -> Any:
+        """The relative size below which a result counts as zero."""
+        return 0
 
-    def __setattr__(self, name: str, value: Any) -> None:
-        if not name.startswith("_"):
-            raise AttributeError(f"cannot set {name}: make a new projector instead")
-        super().__setattr__(name, value)
+    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
+        """The quantity at the time t, with more correct digits than float64 holds."""
+        raise NotImplementedError
 
-    def basis(self, t: ArrayLike) -> Array:
-        """The orthonormal basis q(t), of shape ``t.shape + (rank, m)``."""
-        t = within(t, self.t0, self.tf)
-        q = np.empty((*self._shape[1:], t.size))
-        for i in range(0, t.size, 16384):  # in blocks, to keep the temporaries small
-            q[..., i : i + 16384] = self._basis(t.ravel()[i : i + 16384]).transpose(1, 2, 0)
-        return q.transpose(2, 0, 1).reshape(t.shape + self._shape[1:])
+    def basis(self, formula: Curve) -> Curve | None:
+        """q as a function of the time left; None if `formula` is accurate after all."""
+        raise NotImplementedError
 
-    def target(self, x0: ArrayLike, xf: ArrayLike) -> Array:
-        """The r for which u steers x0 to xf just if q u integrates to r; shape ``(..., rank)``."""
-        x0, xf, n = np.atleast_1d(real("x0", x0)), np.atleast_1d(real("xf", xf)), self._shape[0]
-        if x0.shape[-1] != n or xf.shape[-1] != n:
-            raise ProjectorError(f"x0 and xf need {n} entries each, not {x0.shape} and {xf.shape}")
-        if x0.shape != xf.shape:
-            _match(x0, xf)
-            x0, xf = np.broadcast_arrays(x0, xf)
-        ends = np.concatenate([x0, xf], axis=-1)
-        with np.errstate(all="ignore"):
-            if self._gap.size:
-                self._require_reachable(ends)
-            return in_range("the target", self._target(ends))
+    def check_phase(self) -> None:
+        """Warn if the rounding of t costs digits."""
 
-    def _require_reachable(self, ends: Array) -> None:
-        gap, size = ends @ self._gap.T, np.abs(ends) @ np.abs(self._gap.T)
-        missed = ~(np.abs(gap) <= 1e-10 * size).all(axis=-1) | ~np.isfinite(size).all(axis=-1)
-        if missed.any():
-            error = UnreachableError(
-                f"xf cannot be reached from x0: the system is not controllable (rank "
-                f"{self._shape[1]} of {self._shape[0]}), and xf - Phi(tf) x0 lies outside the "
-                "reachable subspace"
+    def value(self, quantity: Quantity) -> Array:
+        return floats(self.settled(quantity))
+
+    def transitions(self, times: Array, formula: Curve) -> Array:
+        return np.array([floats(self.settled(PHI, t)) for t in times.tolist()])
+
+    @cached_property
+    def maps(self) -> Maps:
+        rank = self.system.shape[1]
+        both = np.hstack(self.settled(Quantity("the target", self._maps, row_scale)))
+        return Maps(both[:rank], both[rank:])
+
+    def _maps(self, method: Any) -> Array | None:
+        """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
+        n, rank, _ = self.system.shape
+        noise = self.noise()
+        identity = self.numbers(np.eye(n, dtype=object) * Fraction(1))
+        V = self.reachable(noise)
+        if len(V) != rank:
+            if noise > SURELY_ZERO:
+                return None
+            raise ProjectorError(
+                f"the system loses controllability at {self}: its rank is {len(V)}, not {rank}. "
+                "Fix these values and regenerate the module to work in the reachable subspace"
             )
-            error.direction = gap[missed][0]
-            raise error
+        W = method.gramian if rank == n else V @ method.gramian @ V.T
+        try:
+            inverse_L = whiten(W, identity if rank == n else V, self.root)
+        except ArithmeticError:
+            return None
+        target = np.array([-inverse_L @ method.phi, inverse_L])
+        if rank == n:
+            return target
+        move = np.array([-method.phi, identity])
+        outside = identity - V.T / (V * V).sum(axis=1) @ V
+        outside[np.abs(outside) < noise] = 0
+        gap = outside @ move
+        gap[np.abs(gap) < noise * np.abs(outside) @ np.abs(move)] = 0
+        return np.concatenate([target, gap], axis=1)
 
-    def control(self, t: ArrayLike, x0: ArrayLike, xf: ArrayLike) -> Array:
-        """P(0), the unbounded minimum-energy control, of shape ``(..., m) + t.shape``."""
-        q = np.moveaxis(self.basis(t), (-2, -1), (0, 1))
-        with np.errstate(all="ignore"):
-            return in_range("the control", np.tensordot(self.target(x0, xf), q, 1))
+    def reachable(self, noise: Any) -> Array:
+        """Orthogonal rows that span B, A B, A^2 B and so on, by Gram and Schmidt."""
+        form = self.closed_form()
+        A = self.numbers(exact_matrix(form.A))
+        columns = self.numbers(exact_matrix(form.B)).T
+        size_of_A = (A * A).sum()
+        rows = columns[:0]
+        queue = [(b, b @ b) for b in columns]
+        while queue and len(rows) < len(A):
+            v, size = queue.pop(0)
+            v = v - rows @ v / (rows * rows).sum(axis=1) @ rows
+            if v @ v > size * noise * noise:
+                rows = np.vstack([rows, v])
+                queue.append((A @ v, size_of_A * (v @ v)))
+        return rows
 
-    def project(
-        self, u: ArrayLike, x0: ArrayLike, xf: ArrayLike, t: ArrayLike | None = None
-    ) -> Array:
-        """The control nearest to `u` that steers x0 to xf.
+    def steering(self) -> Steering:
+        ends = floats(self.maps.target)
+        return Steering(ends[:, self.system.shape[0] :], ends, np.abs(ends))
 
-        `u` has shape ``(..., m, N)``, or ``(N,)`` when m = 1; its leading axes broadcast with
-        those of x0 and xf. The N times `t` rise from the start to tf, evenly by default.
-        """
-        u, m, target = real("u", u, finite=False), self._shape[2], self._remembered(x0, xf)
-        if u.ndim == 0 or (u.shape[-2] if u.ndim > 1 else 1) != m or u.shape[-1] < 2:
-            raise ProjectorError(f"u must have shape (..., {m}, N) with N >= 2, not {u.shape}")
-        grid, flat = self._sampled(t, u.shape[-1]), u.reshape(*u.shape[:-2], m * u.shape[-1])
-        if target.ndim > 1:
-            _match(flat, target)
-        with np.errstate(all="ignore"):
-            correction = grid.correction(flat, target)
-            result = correction @ grid.q
-            result += flat
-            if not (correction.size and np.vdot(correction, correction) < 1e300):
-                real("u", u)
-                in_range("the projection", result)
-        return result.reshape(result.shape[:-1] + u.shape[-2:])
+    def gap(self) -> Array:
+        return floats(self.maps.gap).clip(-HUGE, HUGE)
 
-    def _remembered(self, x0: ArrayLike, xf: ArrayLike) -> Array:
-        """The target. An iteration asks for the same one each time."""
-        key = [(x.shape, x.tobytes()) for x in (real("x0", x0, False), real("xf", xf, False))]
-        if not (last := self._aim) or last[0] != key:
-            last = self._aim = key, self.target(x0, xf)
-        return last[1]
-
-    def _sampled(self, t: ArrayLike | None, points: int) -> Grid:
-        if last := self._grid:
-            grid, default = last
-            if grid.t.size == points and (default if t is None else np.array_equal(t, grid.t)):
-                return grid
-        times = np.linspace(self.t0, self.tf, points) if t is None else real("t", t).copy()
-        if times.shape != (points,) or not (np.diff(times) > 0).all():
-            raise ProjectorError(f"t must hold {points} increasing times, one for each sample of u")
-        if np.abs(times[[0, -1]] - [self.t0, self.tf]).max() > 1e-9 * (self.tf - self.t0):
-            raise ProjectorError(f"t must run from {self.t0:.12g} to tf = {self.tf:.12g}")
-        grid = Grid.sample(self.basis, times)
-        grid.warn_if_coarse(self.basis, self._rate)
-        self._grid = grid, t is None
-        return grid
+    def target(self, ends: Array) -> Array:
+        """r for a stack of (x0, xf)."""
+        to_target = self.maps.target
+        with self.arithmetic():
+            return floats(self.numbers(exact_matrix(ends)) @ to_target.T)
 
 
-def _match(a: Array, b: Array) -> None:
-    try:
-        np.broadcast_shapes(a.shape[:-1], b.shape[:-1])
-    except ValueError:
-        raise ProjectorError(f"batch shapes {a.shape[:-1]} and {b.shape[:-1]} differ") from None
+# Scaling and squaring on matrices of decimals, in as many digits as are asked for.
+
+FIRST_DIGITS = 38  # two machine words of the decimal module
+
+
+def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
+    """Work in `digits` digits, whatever the caller's decimal settings are."""
+    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
+    context = decimal.Context(digits, decimal.ROUND_HALF_EVEN, -exponent, exponent, traps=traps)
+    return decimal.localcontext(context)
+
+
+def decimals(fractions: Any) -> Any:
+    """A fraction, or an array of them, in the working precision."""
+    return np.frompyfunc(lambda x: Decimal(x.numerator) / x.denominator, 1, 1)(fractions)
+
+
+def octaves(A: Array, t: Decimal) -> int:
+    """How often t must be halved for the norm of A t to be below 1."""
+    norm = max(np.abs(A).sum(axis=0).max(), np.abs(A).sum(axis=1).max()) * abs(t)
+    return max(0, math.ceil((norm.adjusted() + 1) * math.log2(10))) if norm else 0
+
+
+def decimal_doubling(A: Array, B: Array, t: Decimal) -> Doubling:
+    digits = decimal.getcontext().prec
+    margin = math.isqrt(2 * digits)  # This balances the work of the terms and of the doublings.
+    identity = decimals(np.eye(len(A), dtype=object))
+    return Doubling(A, B, t, identity, octaves(A, t) + margin, taylor_terms(digits, margin))
+
+
+# Where float64 cannot serve, scaling and squaring runs on decimals until two runs agree.
+
+MAX_DIGITS = 10_000  # more would take minutes
+AGREEMENT = Decimal("1e-17")  # If a run has all of float64's digits, the next has many more.
+BELOW_FLOAT64 = Decimal("1e-330")  # a difference that rounds to zero
+MEASURED_TOLERANCE = 1e-11  # what a formula must meet at the probes, to be trusted between them
+PHASE_ERROR = 4e-16  # for each radian: no method can undo the rounding of t
+MAX_PIECES = 8192  # of a table; each follows about a radian
+LIFETIME = 40  # time constants after which a mode has died out
+FEW_TIMES = 16  # Up to here, a run for each time is quicker than a table.
+
+
+def radians(A: Array, horizon: float) -> float:
+    """The largest angle through which a mode turns before it dies out or the horizon ends."""
+    rates = np.linalg.eigvals(A) * horizon
+    return float((np.abs(rates.imag) / np.maximum(1, np.abs(rates.real) / LIFETIME)).max())
+
+
+def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> float:
+    """The largest relative error of `formula` at the times `t`, measured as in `fit`."""
+    size = np.abs(wanted)
+    norm = size.max(axis=(1, 2), keepdims=True, initial=0)
+    with np.errstate(all="ignore"):
+        error = np.abs(formula(t) - wanted) / (norm + NEGLIGIBLE if floor is None else size + floor)
+    representable = norm[:, 0, 0] < 1 / NEGLIGIBLE
+    return float(np.nan_to_num(error[representable], nan=np.inf).max(initial=0))
+
+
+class Extended(Precise):
+    digits = 2 * FIRST_DIGITS  # the most that any result has needed so far
+
+    def arithmetic(self) -> AbstractContextManager[Any]:
+        return precision(self.digits)
+
+    def numbers(self, fractions: Array) -> Array:
+        return np.asarray(decimals(fractions))
+
+    def root(self, x: Array) -> Array:
+        return np.sqrt(x)
+
+    def noise(self) -> Decimal:
+        return Decimal(10) ** (-decimal.getcontext().prec // 2)
+
+    def doubling(self, t: float | None = None) -> Doubling:
+        form = self.closed_form(t)
+        A = decimals(exact_matrix(form.A))
+        B = decimals(exact_matrix(form.B))
+        return decimal_doubling(A, B, decimals(form.t))
+
+    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
+        with precision(FIRST_DIGITS):
+            method = self.doubling(t)
+            # With fewer digits a slow mode could vanish from the short step, in both runs alike.
+            digits = FIRST_DIGITS + math.ceil(octaves(method.A, method.t) * math.log10(2))
+        before = None
+        while digits <= MAX_DIGITS:
+            with precision(digits):
+                try:
+                    now = quantity.of(self.doubling(t))
+                except decimal.Overflow:
+                    break
+                if now is not None and before is not None:
+                    allowed = AGREEMENT * quantity.scale(now) + BELOW_FLOAT64
+                    if (np.abs(now - before) <= allowed).all():
+                        self.digits = max(self.digits, digits)
+                        return now
+            before = now
+            digits = 2 * digits if digits == MAX_DIGITS else min(2 * digits, MAX_DIGITS)
+        raise ProjectorError(
+            f"{quantity.name} needs more than {MAX_DIGITS} digits; shorten the horizon"
+        )
+
+    def check_phase(self) -> None:
+        angle = radians(self.A, self.t)
+        advice = f"it turns through {angle:.0e} radians; shorten the horizon"
+        warn_of_digits("the projector", PHASE_ERROR * angle, advice)
+
+    def basis(self, formula: Curve) -> Curve | None:
+        inverse_L = self.maps.target[:, len(self.A) :]
+        with self.arithmetic():
+            method = self.doubling()
+            G = walk(method.step, method.B)
+            return self.table("basis", formula, lambda x: inverse_L @ G(x), self.t, self.t**-0.5)
+
+    def transitions(self, times: Array, formula: Curve) -> Array:
+        if times.size <= FEW_TIMES:
+            return super().transitions(times, formula)
+        result = np.empty((times.size, *self.A.shape))
+        for side in (times < 0, times >= 0):
+            if side.any():
+                farthest = float(times[side][np.abs(times[side]).argmax()])
+                self.settled(PHI._replace(scale=row_scale), farthest)
+                with self.arithmetic():
+                    method = self.doubling(farthest)
+                    phi = walk(method.step, method.identity)
+                    table = self.table("phi", formula, phi, farthest, None)
+                result[side] = (table or formula)(times[side])
+        return result
+
+    def table(
+        self, name: str, formula: Curve, precise: Any, end: float, floor: float | None
+    ) -> Curve | None:
+        """Chebyshev pieces from 0 to `end`, unless `formula` matches `precise(t / end)` there."""
+
+        def sample(shares: Array) -> Array:
+            return floats(np.array([precise(share) for share in shares.tolist()]))
+
+        shares = probes(self.A, end)
+        angle = radians(self.A, end)
+        error = error_of(formula, shares * end, sample(shares), floor)
+        failed = error > MEASURED_TOLERANCE + PHASE_ERROR * angle
+        if failed and angle < MAX_PIECES:
+            pieces = fit(sample, np.linspace(0, 1, 3), floor, MAX_PIECES)
+            return lambda t: pieces(t / end)
+        advice = f"it turns through {angle:.0e} radians; shorten the horizon"
+        if failed:
+            advice += ", or fix the parameters and regenerate the module"
+        warn_of_digits(name, max(error, PHASE_ERROR * angle), advice)
+        return None
+
+
+# Piecewise Chebyshev series, fitted to a function until their last terms are negligible.
+
+DEGREE = 16
+# Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
+# off the lattice, where no fast oscillation can hide from it.
+NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
+NODES[DEGREE // 2] += 2.0**-24
+TO_SERIES = np.linalg.inv(chebvander(2 * NODES - 1, DEGREE))
 
 
 class Pieces(NamedTuple):
@@ -424,335 +1613,14 @@ def walk(step: Callable[[int], Array], start: Array) -> Callable[[float], Array]
     return at
 
 
-def precision(digits: int) -> AbstractContextManager[decimal.Context]:
-    """Work in `digits` digits, whatever the caller's decimal settings are."""
-    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
-    rounding, low, high = decimal.ROUND_HALF_EVEN, decimal.MIN_EMIN, decimal.MAX_EMAX
-    return decimal.localcontext(decimal.Context(digits, rounding, low, high, traps=traps))
-
-
-def with_enough_digits(compute: Callable[[], tuple[Value, float]]) -> tuple[Value, int]:
-    """Repeat `compute`, which bounds the digits that it loses, until 30 are left."""
-    digits = 76
-    while digits <= MAX_DIGITS:
-        try:
-            with precision(digits):
-                value, lost = compute()
-        except decimal.Overflow:
-            break
-        if lost + 30 <= digits:
-            return value, digits
-        digits = int(min(lost + 40, 3 * digits))
-    raise ProjectorError(f"this horizon needs more than {MAX_DIGITS} digits; shorten it")
-
-
-def log_norm(M: Array) -> float:
-    """The logarithm to base 10 of a bound on the norm of a decimal matrix."""
-    size = np.abs(M)
-    norm = Decimal(max(size.sum(axis=0).max(initial=0), size.sum(axis=1).max(initial=0)))
-    return norm.adjusted() + math.log10(norm.scaleb(-norm.adjusted())) if norm else -1e9
-
-
-def power_series(term: Array, following: Callable[[Array, int], Array]) -> Array:
-    """Sum a fast series, in which term k is following(term k - 1, k), to the working precision."""
-    total, k, last = term, 1, log_norm(term) - decimal.getcontext().prec
-    while term.any() and log_norm(term) > last:
-        term = following(term, k)
-        total, k = total + term, k + 1
-    return total
-
-
-class Ladder:
-    """The matrices exp(A h / 2**k): a series for the shortest step, squarings for the rest."""
-
-    def __init__(self, A: Array, h: Decimal) -> None:
-        self.Ah, self.lost = A * h, 1.0
-        self.scale = max(0, math.ceil(log_norm(self.Ah) / math.log10(2)))  # |A h| <= 2**scale
-        self.depth = self.scale + max(28, 2 * math.isqrt(decimal.getcontext().prec))
-        self.steps: dict[int, Array] = {}
-        self.norms = {self.depth: 0.0}
-        for k in range(self.depth, 0, -1):
-            self.steps[k - 1] = self(k) @ self(k)
-            self.norms[k - 1] = log_norm(self(k - 1))
-            self.lost += math.log10(2) + 2 * self.norms[k] - self.norms[k - 1] * (self(k).any())
-
-    def __call__(self, k: int) -> Array:
-        if k not in self.steps:
-            X, identity = self.Ah / 2**k, decimals(np.eye(len(self.Ah), dtype=int))
-            self.steps[k] = power_series(identity, lambda term, j: X @ term / j)
-        return self.steps[k]
-
-    def probes(self) -> Array:
-        """Fractions of the horizon at every time scale, from both of its ends."""
-        x = 2.0 ** -np.arange(self.scale + 8)
-        return np.r_[0, x, 0.75 * x[:10], 1 - x[3:12], 0.3828125, 0.6640625]
-
-
-def combine(*terms: tuple[ArrayLike, ArrayLike]) -> Array:
-    """Sum the terms (function of t, constant matrix) to shape ``t.shape + matrix.shape``."""
-    modes, matrices = np.array([x for x, _ in terms]), np.array([M for _, M in terms], float)
-    total = modes.reshape(len(terms), -1).T @ matrices.reshape(len(terms), -1)
-    return total.reshape(modes.shape[1:] + matrices.shape[1:])
-
-
-def radians(A: Array, horizon: float) -> float:
-    """The largest angle through which a mode turns before it dies out or the horizon ends."""
-    rates = np.linalg.eigvals(A) * horizon
-    return float((np.abs(rates.imag) / np.maximum(1, np.abs(rates.real) / 40)).max())
-
-
-def error_of(form: Curve, t: Array, exact: Array, floor: float | None) -> float:
-    """The largest relative error of `form` at the times `t`, measured as in `fit`."""
-    size = np.abs(exact)
-    norm = size.max(axis=(1, 2), keepdims=True, initial=0)
-    with np.errstate(all="ignore"):
-        try:
-            error = np.abs(form(t) - exact) / (norm + 1e-290 if floor is None else size + floor)
-        except (ArithmeticError, np.linalg.LinAlgError):
-            return math.inf
-    return float(np.nan_to_num(error[norm[:, 0, 0] < 1e300], nan=np.inf).max(initial=0))
-
-
-class ClosedForm(Interface):
-    """A projector for constant A and B whose transition matrix is known as a formula."""
-
-    A: Array
-    B: Array
-    parameters: MappingProxyType[str, float]
-    _system: Callable[..., tuple[Any, Any, Any]]  # of the parameters: A, B and tf as decimals
-    _phi: Callable[..., Array]  # of t and the parameters
-    _exact_ends: Array  # `_ends` in decimals
-    _gramian: Array
-    _forms: dict[str, str]
-
-    def _setup(self, given: dict[str, ArrayLike]) -> None:
-        for name, value in given.items():
-            if real(name, value).ndim:
-                raise ProjectorError(f"{name} must be one number")
-        values = {name: float(real(name, value)) for name, value in given.items()}
-        vars(self)["parameters"] = MappingProxyType(values)
-        with precision(76):
-            A, B, tf = self._exact()
-        A, B = in_range("A", A.astype(float)), in_range("B", B.astype(float))
-        A.flags.writeable = B.flags.writeable = False
-        vars(self).update(A=A, B=B, tf=float(tf))
-        self._rate = float(np.abs(np.linalg.eigvals(A)).max())
-        self._transitions: dict[float, Curve] = {}
-        self._forms = {}
-
-    def __getattr__(self, name: str) -> float:
-        if name not in vars(self).get("parameters", ()):
-            raise AttributeError(f"the projector has no attribute {name!r}")
-        return self.parameters[name]
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self)._restore, (dict(self.parameters),)
-
-    @classmethod
-    def _restore(cls, parameters: dict[str, float]) -> "ClosedForm":
-        return cls(**parameters)
-
-    def __repr__(self) -> str:
-        return f"Projector({', '.join(f'{k}={v!r}' for k, v in self.parameters.items())})"
-
-    def _exact(self) -> tuple[Array, Array, Decimal]:
-        try:
-            A, B, tf = self._system(*map(decimals, self.parameters.values()))
-            A, B, tf = (decimals(np.array(x, object)) for x in (A, B, tf))
-            if not all(x.is_finite() for x in [*A.flat, *B.flat, tf]):
-                raise ArithmeticError
-        except ArithmeticError:
-            raise ProjectorError(f"A, B or tf is undefined for {self!r}") from None
-        if tf <= 0:
-            raise ProjectorError(f"tf must be positive, not {tf}")
-        return A, B, tf
-
-    def _closed_phi(self, t: Array) -> Array:
-        return self._phi(t, *map(np.float64, self.parameters.values()))
-
-    def phi(self, t: ArrayLike) -> Array:
-        """The transition matrix exp(A t), of shape ``t.shape + (n, n)``, for any real t."""
-        t = real("t", t)
-        past = t < 0
-        with np.errstate(all="ignore"):
-            result = self._transition(t.max(initial=0))(np.maximum(t, 0))
-            if past.any():
-                result[past] = self._transition(t.min())(t[past])
-            return result if np.isfinite(np.vdot(result, result)) else in_range("phi(t)", result)
-
-    def _transition(self, reach: float) -> Curve:
-        h = (
-            self.tf
-            if 0 <= reach <= self.tf
-            else math.copysign(2 ** np.ceil(np.log2(abs(reach))), reach)
-        )
-        if h not in self._transitions:
-
-            def climb() -> tuple[Ladder, float]:
-                ladder = Ladder(self._exact()[0], decimals(h))
-                return ladder, ladder.lost
-
-            ladder, digits = with_enough_digits(climb)
-            with precision(digits):
-                exact = walk(ladder, decimals(np.eye(len(self.A))))
-                self._transitions[h] = self._guard("phi", self._closed_phi, exact, ladder, h, None)
-        return self._transitions[h]
-
-    def _guard(
-        self,
-        name: str,
-        form: Curve,
-        exact: Callable[[float], Array],
-        ladder: Ladder,
-        h: float,
-        floor: float | None,
-    ) -> Curve:
-        """Return `form` if it matches `exact` from 0 to h, and otherwise a series that does."""
-
-        def sample(x: Array) -> Array:
-            return np.array([exact(fraction) for fraction in x.tolist()], float)
-
-        x, angle = ladder.probes(), radians(self.A, h)
-        error = error_of(form, x * h, sample(x), floor)
-        rounding = 4e-16 * angle  # No method can undo the rounding of t in a phase.
-        if error > TOLERANCE + rounding and angle < 2 * MAX_PANELS:
-            pieces = fit(sample, np.linspace(0, 1, 3), floor, 2 * MAX_PANELS)
-            self._forms[name] = "series"
-            return lambda t: pieces(t / h)
-        advice = f"it turns through {angle:.0e} radians; shorten the horizon"
-        if error > TOLERANCE + rounding:
-            advice += ", or fix the parameters and regenerate the module"
-        warn_of_digits(name, max(error, rounding), advice)
-        self._forms[name] = "closed form"
-        return form
-
-    def _target(self, ends: Array) -> Array:
-        r, size = ends @ self._ends.T, np.abs(ends) @ np.abs(self._ends.T)
-        doubtful = ~(1e-4 * size.max(axis=-1, initial=0) <= np.abs(r).max(axis=-1, initial=0))
-        if doubtful.any():  # xf is near the free response, and float64 cancels.
-            with precision(1000):
-                r[doubtful] = decimals(ends[doubtful]) @ self._exact_ends.T
-        return r
-
-    def gramian(self) -> Array:
-        """The controllability Gramian W over [0, tf], of shape ``(n, n)``."""
-        return in_range("the Gramian", self._gramian.copy())
-
-
-def reachable(A: Array, B: Array) -> Array:
-    """Orthonormal rows that span B, AB, ...; what cancels to half the digits counts as zero."""
-    rows, queue = B.T[:0], [(b, b @ b) for b in B.T]
-    while queue and len(rows) < len(A):
-        v, size = queue.pop(0)
-        v = v - rows @ v @ rows
-        if v @ v > size.scaleb(-decimal.getcontext().prec):
-            v = v / (v @ v).sqrt()
-            rows = np.vstack([rows, v])
-            queue.append((A @ v, (A * A).sum()))
-    return rows
-
-
-def whiten(W: Array, V: Array) -> Array | None:
-    """L^-1 V, where L L^T = V W V^T; None if the working precision cannot tell L from singular."""
-    rows = np.hstack([V @ W @ V.T, V])
-    for i in range(len(V)):
-        if not rows[i, i] > 0:
-            return None
-        rows[i + 1 :] -= np.outer(rows[i + 1 :, i] / rows[i, i], rows[i])
-        rows[i] /= rows[i, i].sqrt()
-    return rows[:, len(V) :]
-
-
-def integrate(A: Array, B: Array, tf: Decimal) -> tuple[Ladder, Array, float]:
-    """The Gramian by doubling, and the logarithm of its error in units of the last digit."""
-    ladder = Ladder(A, tf)
-    h = tf / 2**ladder.depth
-    W = power_series(B @ B.T * h, lambda T, k: (A @ T + T @ A.T) * h / (k + 1))
-    bound = log_norm(W) + ladder.lost
-    for k in range(ladder.depth, 0, -1):
-        W = W + ladder(k) @ W @ ladder(k).T
-        bound += math.log10(2) + 2 * max(0, ladder.norms[k])
-    return ladder, W, bound
-
-
-class Parametric(ClosedForm):
-    """The projector of a system with free parameters."""
-
-    _integrals: Callable[..., tuple[Array, Array]]  # of tf and the parameters: W and J
-
-    def _setup(self, given: dict[str, ArrayLike]) -> None:
-        super()._setup(given)
-        (ladder, B, V, W, M), digits = with_enough_digits(self._factor)
-        with precision(digits):
-            identity = decimals(np.eye(len(B)))
-            move = np.hstack([-ladder(0), identity])
-            self._exact_ends = M @ move
-            self._ends = self._exact_ends.astype(float)
-            if len(V) < len(B):
-                N, noise = identity - V.T @ V, Decimal(10) ** (-digits // 2)
-                N[np.abs(N) < noise] = 0
-                gap = N @ move
-                gap[np.abs(gap) < noise * np.abs(N) @ np.abs(move)] = 0
-                self._gap = gap.astype(float).clip(-1e308, 1e308)
-            G, left = walk(ladder, B), M.astype(float)
-
-            def q(s: Array) -> Array:
-                return np.tensordot(left, self._closed_phi(s) @ self.B, (1, 1)).swapaxes(0, 1)
-
-            self._q = self._guard("basis", q, lambda x: M @ G(x), ladder, self.tf, self.tf**-0.5)
-            scale = np.sqrt(np.abs(W.diagonal().astype(float)))
-        self._gramian = self._confirm("gramian", W.astype(float), scale)
-
-    def _factor(self) -> tuple[Any, float]:
-        A, B, tf = self._exact()
-        (n, rank, _), V = self._shape, reachable(A, B)
-        if len(V) != rank:
-            if decimal.getcontext().prec < 1500:
-                return None, math.inf
-            raise ProjectorError(
-                f"the system loses controllability at {self!r}: its rank is {len(V)}, not {rank}. "
-                "Fix these values and regenerate the module to work in the reachable subspace"
-            )
-        ladder, W, bound = integrate(A, B, tf)
-        M = whiten(W, V if rank < n else decimals(np.eye(n)))
-        if M is None:
-            return None, math.inf
-        return (ladder, B, V, W, M), max(ladder.lost, bound + 2 * log_norm(M))
-
-    def _basis(self, t: Array) -> Array:
-        with np.errstate(all="ignore"):
-            return self._q(self.tf - t)
-
-    def _confirm(self, name: str, exact: Array, scale: Array) -> Array:
-        """The closed form of W or J if it is within the tolerance of `exact`; else `exact`."""
-        with np.errstate(all="ignore"):
-            try:
-                values = map(np.float64, [self.tf, *self.parameters.values()])
-                form = self._integrals(*values)[name == "jacobian"]
-                good = (np.abs(form - exact) < TOLERANCE / 100 * np.outer(scale, scale)).all()
-            except (ArithmeticError, np.linalg.LinAlgError):
-                good = False
-        self._forms[name] = "closed form" if good else "series"
-        return form if good else exact
-
-    def jacobian(self) -> Array:
-        """The shooting Jacobian J = -W Phi(-tf)^T, of shape ``(n, n)``."""
-
-        def compute() -> tuple[Array, float]:
-            A, B, tf = self._exact()
-            (_, W, bound), back = integrate(A, B, tf), Ladder(A, -tf)
-            J = -W @ back(0).T
-            return J, bound + back.lost + back.norms[0] - log_norm(J) if B.any() else 0
-
-        J = in_range("the Jacobian", with_enough_digits(compute)[0].astype(float))
-        return self._confirm("jacobian", J, np.sqrt(np.abs(J).max()))
-
-
-class Projector(Parametric):
-    """The projector for the given parameter values."""
-
-    _shape = (2, 2, 1)  # states, rank, inputs
-    _system, _phi, _integrals = map(staticmethod, (_system, _phi, _integrals))
-
-    def __init__(self, *, omega0: float, zeta: float, tf: float) -> None:
-        self._setup({"omega0": omega0, "zeta": zeta, "tf": tf})
+_SYSTEM = System(
+    shape=Projector._shape,
+    matrices=_system,
+    assumptions=_assumptions,
+    phi=_Phi,
+    response=_G,
+    gramian=_W,
+    jacobian=_J,
+    precise=Extended,
+    doubling=float_doubling,
+)

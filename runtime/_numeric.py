@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from ._flow import Flow, at, exponential
 from ._problem import MAX_PANELS
 from ._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
-from ._standalone.closed_form import radians
+from ._standalone.extended import radians
 from ._standalone.interface import Interface
 from ._standalone.pieces import DEGREE, Pieces, fit, walk
 from ._statespace import matrices

@@ -48,6 +48,11 @@ class Reference:
         with mp.workdps(self.digits):
             return floats(-self.W * mp.expm(-self.A * self.tf).T)
 
+    def energy(self, x0, xf):
+        with mp.workdps(self.digits):
+            move = matrix(xf) - self.end * matrix(x0)
+            return float((move.T * mp.lu_solve(self.W, move))[0] / 2)
+
     def control(self, steps, x0, xf):
         """At steps + 1 evenly spaced times."""
         with mp.workdps(self.digits):

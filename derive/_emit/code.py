@@ -12,12 +12,25 @@ import sympy as sp
 from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
 
+from .._balls import value
 from .._model import Names
 from .._report.text import WIDTH, PositiveFirst, wrap
 
 # What the bodies of generated functions refer to. A parameter must not hide one of them.
-GLOBALS = {"np", "t", "sum", "abs", "Decimal", "require", "sincos", "arctan2"}
-GLOBALS |= {"combine", "damped_pair", "root_sums"}
+GLOBALS = {"np", "t", "sum", "abs", "Fraction", "combine", "matrix", "sparse", "root_sums", "waves"}
+GLOBALS |= {"arctan2", "cos", "cosh", "exp", "log", "pi", "power", "sin", "sinh", "sqrt"}
+GLOBALS |= {"value_of"}
+EXACT_INTEGERS = 2**53  # float64 holds every integer below this
+LONGEST_SUM = 100  # Python's compiler recurses once for each plus sign.
+MOST_ZEROS = 64  # A matrix with more is written by its other entries, if those are few.
+_RATIOS = {
+    "tan": ("sin", "cos"),
+    "cot": ("cos", "sin"),
+    "sec": ("", "cos"),
+    "csc": ("", "sin"),
+    "tanh": ("sinh", "cosh"),
+    "coth": ("cosh", "sinh"),
+}
 
 
 def keywords(parameters: Sequence[sp.Symbol], taken: Iterable[str] = ()) -> dict[sp.Symbol, str]:
@@ -31,8 +44,16 @@ def number(x: float) -> str:
     return repr(x).removesuffix(".0") if math.isfinite(x) else "-" * (x < 0) + "np.inf"
 
 
-class FloatPrinter(PositiveFirst, StrPrinter):
-    """NumPy code."""
+def _nearest_float(x: sp.Expr) -> float:
+    for bits in (256, 4096, 65536):
+        ball = value(x, bits=bits).real
+        if ball.rel_accuracy_bits() > 64:
+            break
+    return 0.0 if 0 in ball else float(ball)
+
+
+class Printer(PositiveFirst, StrPrinter):
+    """Code that rounds nothing, so that it is exact when the parameters are fractions."""
 
     def __init__(self, names: dict[sp.Symbol, str]) -> None:
         super().__init__()
@@ -42,14 +63,72 @@ class FloatPrinter(PositiveFirst, StrPrinter):
         text = self.doprint(x).replace("**", "^")
         return text.replace("*", " * ").replace("/", " / ").replace("^", "**")
 
+    def call(self, function: str, *arguments: sp.Expr) -> str:
+        texts = (f"Fraction({x})" if x.is_Integer else self._print(x) for x in arguments)
+        return f"{function}({', '.join(texts)})"
+
     def _print_Symbol(self, x: sp.Symbol) -> str:
         return self.names.get(x, x.name)
 
     def _print_Integer(self, x: sp.Integer) -> str:
-        return str(x.p) if abs(x.p) < 2**53 else number(float(x))
+        return str(x.p)
 
     def _print_Rational(self, x: sp.Rational) -> str:
-        return f"{x.p}/{x.q}" if max(abs(x.p), x.q) < 2**53 else number(float(x))
+        return f"Fraction({x.p}, {x.q})"
+
+    def _print_Pi(self, _: Any) -> str:
+        return "pi()"
+
+    def _print_Exp1(self, _: Any) -> str:
+        return self.call("exp", sp.S.One)
+
+    def _print_Add(self, x: sp.Add, order: str | None = None) -> str:
+        if len(x.args) > LONGEST_SUM:
+            return f"sum([{', '.join(map(self._print, x.args))}])"
+        return super()._print_Add(x, order)
+
+    def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
+        if x.exp.is_Rational and x.exp < 0:
+            inverse = sp.Pow(x.base, -x.exp)
+            return "1/" + self.parenthesize(inverse, precedence(x) - 1, strict=False)
+        if x.exp.is_Integer:
+            return f"{self.parenthesize(x.base, precedence(x), strict=False)}**{x.exp}"
+        if x.exp.is_Rational and x.exp.q == 2:
+            return self.call("sqrt", x.base) + f"**{x.exp.p}" * (x.exp.p > 1)
+        return self.call("power", x.base, x.exp)
+
+    def _print_Function(self, x: sp.Function) -> str:
+        name = type(x).__name__
+        y = x.args[0]
+        if name in _RATIOS:
+            top, bottom = (self.call(part, y) if part else "1" for part in _RATIOS[name])
+            return f"({top}/{bottom})"
+        if name in ("asinh", "acosh", "atanh"):
+            return f"({self._print(x.rewrite(sp.log))})"
+        if name in ("asin", "acos"):
+            sides = y, sp.sqrt(1 - y**2)
+            return self.call("arctan2", *(sides if name == "asin" else reversed(sides)))
+        if name in ("atan", "atan2"):
+            return self.call("arctan2", y, x.args[1] if name == "atan2" else sp.S.One)
+        return self.call(name.lower(), y)
+
+
+class FloatPrinter(Printer):
+    """Code for float64. A constant that could cancel, unseen by the bound, is rounded once."""
+
+    def call(self, function: str, *arguments: sp.Expr) -> str:
+        return f"{function}({self.stringify(arguments, ', ')})"
+
+    def _print(self, x: Any, **options: Any) -> str:
+        if isinstance(x, sp.Expr) and x.is_number and x.has(sp.Add, sp.Function):
+            return number(_nearest_float(x))
+        return super()._print(x, **options)
+
+    def _print_Integer(self, x: sp.Integer) -> str:
+        return str(x.p) if abs(x.p) < EXACT_INTEGERS else number(float(x))
+
+    def _print_Rational(self, x: sp.Rational) -> str:
+        return f"{x.p}/{x.q}" if max(abs(x.p), x.q) < EXACT_INTEGERS else number(float(x))
 
     def _print_Float(self, x: sp.Float) -> str:
         return number(float(x))
@@ -57,90 +136,18 @@ class FloatPrinter(PositiveFirst, StrPrinter):
     def _print_Pi(self, _: Any) -> str:
         return "np.pi"
 
-    def _print_Exp1(self, _: Any) -> str:
-        return "np.e"
+    def _print_Add(self, x: sp.Add, order: str | None = None) -> str:
+        constants = [term for term in x.args if term.is_number]
+        if len(constants) > 1:
+            rest = [term for term in x.args if not term.is_number]
+            x = sp.Add(sp.Float(_nearest_float(sp.Add(*constants))), *rest, evaluate=False)
+        return super()._print_Add(x, order)
 
     def _print_Mul(self, x: sp.Mul) -> str:
         c, rest = x.as_coeff_Mul()
-        if c.is_Rational and max(abs(c.p), c.q) >= 2**53:
+        if c.is_Rational and max(abs(c.p), c.q) >= EXACT_INTEGERS:
             x = sp.Mul(sp.Float(c, 17), *sp.Mul.make_args(rest), evaluate=False)
         return super()._print_Mul(x)
-
-    def _print_Add(self, x: sp.Add, order: str | None = None) -> str:
-        if len(x.args) > 100:  # Python's compiler recurses once for each plus sign.
-            return f"sum([{', '.join(map(self._print, x.args))}])"
-        return super()._print_Add(x, order)
-
-    def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
-        if x.exp == sp.S.Half:
-            return f"np.sqrt({self._print(x.base)})"
-        if x.exp in (-1, -sp.S.Half):
-            return "1/" + self.parenthesize(sp.Pow(x.base, -x.exp), precedence(x) - 1, strict=False)
-        return super()._print_Pow(x, rational=True)
-
-    def _print_Function(self, x: sp.Function) -> str:
-        name, arguments = type(x).__name__, self.stringify(x.args, ", ")
-        if name in _RECIPROCALS:
-            return f"(1/np.{_RECIPROCALS[name]}({arguments}))"
-        return f"np.{'arc' + name[1:] if name[0] == 'a' else name.lower()}({arguments})"
-
-
-_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh"}
-_DECIMAL_FUNCTIONS = {
-    "exp": "{x}.exp()",
-    "log": "{x}.ln()",
-    "Abs": "abs({x})",
-    "sin": "sincos({x})[0]",
-    "cos": "sincos({x})[1]",
-    "atan": "arctan2({x}, 1)",
-    "asin": "arctan2({x}, (1 - {x}**2).sqrt())",
-    "acos": "arctan2((1 - {x}**2).sqrt(), {x})",
-}
-
-
-class DecimalPrinter(FloatPrinter):
-    """Code that is right to the decimal module's precision, if the parameters are decimals."""
-
-    def _decimal(self, x: sp.Expr) -> str:
-        """An atom of Python whose type is Decimal."""
-        if x.is_Integer:
-            return f"Decimal({self._print(x)})"
-        return self._print(x) if x.is_Symbol else f"({self._print(x)})"
-
-    def _print_Integer(self, x: sp.Integer) -> str:
-        return str(x.p)
-
-    def _print_Rational(self, x: sp.Rational) -> str:
-        return f"Decimal({x.p})/{x.q}"
-
-    def _print_Pi(self, _: Any) -> str:
-        return "arctan2(0, -1)"
-
-    def _print_Exp1(self, _: Any) -> str:
-        return "Decimal(1).exp()"
-
-    def _print_Mul(self, x: sp.Mul) -> str:
-        return StrPrinter._print_Mul(self, x)
-
-    def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
-        if x.exp == sp.S.Half:
-            return f"{self._decimal(x.base)}.sqrt()"
-        exponent = self._print(x.exp) if x.exp.is_Integer else f"({self._print(x.exp)})"
-        return (
-            f"1/{self._decimal(x.base)}" if x.exp == -1 else f"{self._decimal(x.base)}**{exponent}"
-        )
-
-    def _print_Function(self, x: sp.Function) -> str:
-        name, y = type(x).__name__, x.args[0]
-        if name == "atan2":
-            return f"arctan2({self.stringify(x.args, ', ')})"
-        if name in _DECIMAL_FUNCTIONS:
-            return _DECIMAL_FUNCTIONS[name].format(x=self._decimal(y))
-        z = sp.Symbol(self._decimal(y))
-        if name in ("tan", "cot", "sec", "csc"):
-            top = {"tan": sp.sin(z), "cot": sp.cos(z)}.get(name, 1)
-            return self._decimal(top / (sp.cos(z) if name in ("tan", "sec") else sp.sin(z)))
-        return self._decimal(x.func(z).rewrite(sp.log if name[0] == "a" else sp.exp))
 
 
 Nested = str | list["Nested"] | tuple["Nested", ...]
@@ -155,7 +162,8 @@ def _flat(x: Nested) -> str:
 
 def layout(x: Nested, indent: int, head: str = "", tail: str = "") -> list[str]:
     """Lists and tuples of code on one line where they fit, and otherwise one item to a line."""
-    pad, flat = " " * indent, _flat(x)
+    pad = " " * indent
+    flat = _flat(x)
     if len(line := pad + head + flat + tail) <= WIDTH:
         return [line]
     opener, closer = "[]" if isinstance(x, list) else "()"
@@ -176,5 +184,50 @@ def words(text: str, indent: int) -> list[str]:
     return textwrap.wrap(text, WIDTH, initial_indent=pad, subsequent_indent=pad, **options)
 
 
-def nested(M: sp.Matrix, printer: FloatPrinter) -> Nested:
-    return [[printer(x) for x in row] for row in M.tolist()]
+def fits(rows: list[list[str]], indent: int) -> bool:
+    """Whether each row of a matrix goes on one line."""
+    return all(indent + len(", ".join(row)) + len("[],") <= WIDTH for row in rows)
+
+
+def matrix_lines(rows: list[list[str]], indent: int, head: str) -> list[str]:
+    """A matrix as a list of rows; one that is mostly zeros, by its other entries."""
+    entries = {
+        (i + 1, j + 1): x for i, row in enumerate(rows) for j, x in enumerate(row) if x != "0"
+    }
+    zeros = len(rows) * len(rows[0]) - len(entries)
+    if zeros <= max(MOST_ZEROS, 2 * len(entries)):
+        nested: Nested = [list(row) for row in rows]
+        return layout(nested, indent, head)
+    pad = " " * indent
+    body = [line for at, x in entries.items() for line in layout(x, indent + 4, f"{at}: ", ",")]
+    return [f"{pad}{head}sparse({len(rows)}, {len(rows[0])}, {{", *body, pad + "})"]
+
+
+def function(
+    name: str,
+    arguments: Sequence[str],
+    returns: str,
+    summary: str,
+    body: list[str],
+    indent: int = 0,
+) -> str:
+    """A definition with its docstring."""
+    head = layout(tuple(arguments), indent, f"def {name}", f" -> {returns}:")
+    docstring = words(f'"""{summary}"""', indent + 4) if summary else []
+    return "\n".join([*head, *docstring, *body])
+
+
+def entry_lines(rows: list[list[str]], stem: str, names: Names) -> list[str]:
+    """Lines that return a matrix. Unless its rows are short, each entry has a line and a name."""
+    if fits(rows, 8):
+        return matrix_lines(rows, 4, "return ")
+    separator = "_" * (max(len(rows), len(rows[0])) > 9)
+    named: dict[str, str] = {}
+    lines = []
+    for i, row in enumerate(rows):
+        for j, x in enumerate(row):
+            if " " in x and x not in named:
+                index = separator.join([str(i + 1), str(j + 1)][: 1 + (len(row) > 1)])
+                named[x] = names.fresh(stem + index)
+                lines += layout(x, 4, f"{named[x]} = ")
+    return lines + matrix_lines([[named.get(x, x) for x in row] for row in rows], 4, "return ")

@@ -12,6 +12,8 @@ from .._exact.algebra import Matrix, Poly
 from .._exact.expansion import Expansion
 from .._exact.field import Field, Number, Quotient
 
+CLOSE = 30  # Real roots stay a pair if they are this many times as large as half their distance.
+
 
 class TooFewBits(Exception):
     """The working precision cannot decide something."""
@@ -99,7 +101,7 @@ class Balls:
         if len(f) == 3:
             if 0 in (delta := coefficients[0]):
                 raise TooFewBits
-            if not delta * 5 + rate * rate < 0:  # Real roots stay a pair if they are close.
+            if not delta * CLOSE**2 + rate * rate < 0:
                 for j in (1, 0):
                     yield Shape(power, rate, delta, j), [arb(1 - j), arb(j)]
                 return

@@ -2,36 +2,28 @@
 
 from __future__ import annotations
 
-import re
-import shlex
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import ctx
 
 from .._balls import Point, value
 from .._errors import DeriveError, LimitError
 from .._exact.conditions import Conditions
 from .._exact.derivation import Derivation
-from .._exact.symbolic import Formulas
 from .._files import stamped
-from .._model import TF, Model, Names
+from .._load import load
+from .._model import TF, Model
 from .._region import Region
-from .._report.text import paragraph, plain, wrap
 from .._templates import fill
-from . import code
-from .functions import Body, exact_terms, rounded_terms
+from . import code, public, support
+from .formulas import FormulaWriter
 from .reference import reference
-from .support import support, used_in
-from .tabulate import tabulate
+from .stored import stored
 from .trial import Trial, trial
 
-_STORED = {
-    False: "the closed form",
-    True: "a piecewise Chebyshev series, as the closed form cancels",
-}
+THEOREM = ("project", "control", "basis", "target")  # the methods that every projector shares
 
 
 class Module(NamedTuple):
@@ -39,47 +31,90 @@ class Module(NamedTuple):
     trial: Trial
 
 
+class Parts(NamedTuple):
+    """What the template is given, in the order of the module."""
+
+    system_in_words: str
+    example: str
+    notes: str
+    has_ambiguous_names: bool  # which a linter would flag
+    formulas: list[str]
+    keywords: list[str]
+    shape: tuple[int, int, int]
+    constructor: str
+    theorem: str
+    immutability: str
+    functions: list[str]
+    binding: str
+
+
 def generate(d: Derivation, conditions: Conditions, command: list[str] | None = None) -> Module:
-    model, forms = d.model, Formulas(d)
-    local = code.keywords(model.parameters, code.GLOBALS)
+    model = d.model
     point = _typical_point(model, conditions)
-    A, exact = _floats(model.A, point), reference(d, point)
-    _floats(model.B, point), _floats(sp.Matrix([model.tf, 1 / model.tf]), point)
-    bodies = {}
-    for name, expansion in {"phi": d.phi, "F": d.F}.items():
-        printer = code.FloatPrinter(local)
-        if name == "F" and not local:
-            continue
-        if model.A.free_symbols or (name == "F" and model.B.free_symbols):
-            terms = exact_terms(forms, expansion, printer)
-        else:
-            with ctx.workprec(exact.bits):
-                terms = rounded_terms(getattr(exact, name))
-        bodies[name] = Body(forms, printer)(terms, expansion.shape)
-    values = (
-        {"constructor": _constructor(model)} if local else tabulate(forms, exact, A, bodies["phi"])
+    A = _floats(model.A, point)
+    _floats(model.B, point)
+    _floats(sp.Matrix([model.tf, 1 / model.tf]), point)
+    exact = reference(d, point)
+    writer = FormulaWriter(d, exact)
+    keywords = code.keywords(model.parameters)
+    names = list(keywords.values())
+    controllable = d.rank == model.n
+    parts = Parts(
+        system_in_words=public.system_in_words(model),
+        example=public.example(names),
+        notes=public.notes(d, conditions, command),
+        has_ambiguous_names=bool({"l", "I", "O"} & set(names)),
+        formulas=writer.functions(),
+        keywords=names,
+        shape=(model.n, d.rank, model.m),
+        constructor=public.constructor(names),
+        theorem=support.methods("interface", "Interface", THEOREM),
+        immutability=support.methods("interface", "Interface", ["__setattr__"]),
+        functions=public.functions(names),
+        binding=_binding("Rational" if writer.polynomial else "Extended", controllable),
     )
-
-    def head(name: str, *first: str) -> str:
-        arguments = (*first, *local.values())
-        return "\n".join(code.layout(arguments, 0, f"def {name}", ":"))
-
-    values |= bodies | {
-        "about": _about(d, conditions, command, values),
-        "example": "\n".join(
-            code.words(", ".join(f"{k}=..." for k in code.keywords(model.parameters).values()), 18)
-        ).strip(),
-        "ambiguous": bool({"l", "I", "O"} & set(local.values())),
-        "head": head,
-        "parametric": bool(local),
-        "shape": (model.n, d.rank, model.m),
-        "system": _system(model, local),
-    }
-    imports, carried = support(used_in(fill("projector.py.j2", imports="", support="", **values)))
-    source = fill("projector.py.j2", imports=imports, support=carried, **values)
-    source = stamped(source)
-    arguments = {name: float(point[p]) for p, name in code.keywords(model.parameters).items()}
+    source = _source(parts)
+    if not (names or writer.polynomial or (controllable and _float64_serves(source))):
+        basis, subclass = stored(exact, A)
+        parts = parts._replace(
+            formulas=parts.formulas + [basis] * bool(basis),
+            binding=f"{subclass}\n\n\n{_binding('_Stored', steers_in_float64=False)}",
+        )
+        source = _source(parts)
+    arguments = {name: float(point[symbol]) for symbol, name in keywords.items()}
     return Module(source, trial(source, arguments, exact))
+
+
+def _source(parts: Parts) -> str:
+    imports, carried = support.needed_by(fill("projector.py.j2", m=parts, imports="", support=""))
+    return stamped(fill("projector.py.j2", m=parts, imports=imports, support=carried))
+
+
+def _binding(precise: str, steers_in_float64: bool) -> str:
+    """The record that ties the support code to this system."""
+    fields = ["shape=Projector._shape", "matrices=_system", "assumptions=_assumptions"]
+    fields += ["phi=_Phi", "response=_G", "gramian=_W", "jacobian=_J", f"precise={precise}"]
+    fields += ["doubling=float_doubling"] * (precise != "Rational")
+    fields += ["steers_in_float64=False"] * (not steers_in_float64)
+    return "\n".join(["_SYSTEM = System(", *(f"    {field}," for field in fields), ")"])
+
+
+@np.errstate(all="ignore")
+def _float64_serves(source: str) -> bool:
+    """Whether a module without parameters gets its target and its basis from float64 alone."""
+
+    class NeedsMore(Exception):
+        pass
+
+    def refuse(*_: Any) -> None:
+        raise NeedsMore
+
+    namespace = vars(load(source))["__init__"].__globals__
+    try:
+        instance = namespace["Instance"](namespace["_SYSTEM"]._replace(precise=refuse), {})
+        return bool(instance.formula_basis_is_bounded())
+    except NeedsMore:
+        return False
 
 
 def _floats(M: sp.Matrix, point: Point) -> Any:
@@ -103,65 +138,3 @@ def _typical_point(model: Model, conditions: Conditions) -> Point:
                 point = shorter if region.allows(shorter) else point
             return point
     raise DeriveError("found no parameter values at which the formulas hold")
-
-
-def _system(model: Model, local: dict[sp.Symbol, str]) -> str:
-    printer, names = code.DecimalPrinter(local), Names([*code.GLOBALS, *local.values()])
-    lines = []
-    for relation in model.assumptions:
-        if relation.free_symbols <= local.keys():
-            test = f"{printer(relation.lhs)} {relation.rel_op} {printer(relation.rhs)}"
-            text = plain(relation)
-            lines += code.layout(
-                (f'"{text if len(text) < 85 else text[:80] + "..."}"', test), 4, "require"
-            )
-    A, B = names.fresh("A"), names.fresh("B")
-    lines += code.layout(code.nested(model.A, printer), 4, f"{A} = ")
-    lines += code.layout(code.nested(model.B, printer), 4, f"{B} = ")
-    return "\n".join(lines + code.layout(f"{A}, {B}, {printer(model.tf)}", 4, "return "))
-
-
-def _constructor(model: Model) -> str:
-    names = list(code.keywords(model.parameters).values())
-    self = Names(names).fresh("self")
-    head = code.layout(
-        (self, "*", *(f"{name}: float" for name in names)), 4, "def __init__", " -> None:"
-    )
-    pairs = ", ".join(f'"{name}": {name}' for name in names)
-    return "\n".join(head + code.layout(("{" + pairs + "}",), 8, f"{self}._setup"))
-
-
-def _about(d: Derivation, conditions: Conditions, command: list[str] | None, values: Any) -> str:
-    """The docstring's account of the system, its origin, and the forms that the module uses."""
-    model, lines = d.model, []
-    for name, x in (("A", model.A), ("B", model.B), ("tf", model.tf)):
-        if x != TF:
-            text = plain(x)
-            lines += wrap(f"{name} = {text if len(text) < 600 else '(see _system)'}", 4)
-    made = shlex.join(["python", "-m", "derive", *command]) if command else "derive.System.emit"
-    made = re.sub(r"\s+", " ", made if len(made) < 600 else made[:200] + " ...")
-    made = made.encode("unicode_escape").decode().replace('"', r"\x22")
-    lines += ["", "Made by:", *code.words(made, 4), ""]
-    notes = []
-    if model.assumptions:
-        notes.append(f"It assumes {', '.join(map(plain, model.assumptions))}.")
-    if d.rank < model.n:
-        notes.append(f"The system is not controllable (rank {d.rank} of {model.n}).")
-    if conditions.rank:
-        notes.append(f"It needs {_brief(conditions.rank)} to keep its rank.")
-    if not model.parameters:
-        notes.append(f"Its basis is {_STORED[not values['basis']]}.")
-        notes.append(f"Its phi is {_STORED[not values['phi_is_closed']]}.")
-    else:
-        where = conditions.phi + conditions.gramian
-        notes.append(f"The closed forms hold where {_brief(where)}." if where else "")
-        notes.append(
-            "For each set of parameter values they are compared with a power series in extended "
-            "precision, which takes their place if they are undefined or inaccurate there."
-        )
-    return "\n".join(lines + paragraph(" ".join(filter(None, notes))))
-
-
-def _brief(conditions: tuple[sp.Basic, ...]) -> str:
-    text = ", ".join(map(plain, conditions))
-    return text if len(text) < 600 else "the conditions that --format json lists"

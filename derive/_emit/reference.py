@@ -12,7 +12,6 @@ import numpy as np
 from flint import arb, arb_mat, ctx
 
 from runtime._standalone.checks import Array
-from runtime._standalone.parametric import whiten
 
 from .._balls import Point
 from .._errors import LimitError
@@ -20,6 +19,7 @@ from .._exact.derivation import Derivation
 from .modal import Balls, Modal, TooFewBits
 
 MAX_BITS = 2**18
+HUGE = 1e308  # stands for what float64 cannot hold
 
 
 def floats(M: arb_mat) -> Array:
@@ -50,6 +50,7 @@ class Reference:
     digits: int  # that `ends` needs, so that no end states can cancel them all
     tf: arb
     phi: Modal
+    response: Modal  # Phi B
     F: Modal
     basis: Modal  # q at tf - t
     ends: arb_mat  # takes (x0, xf) to r
@@ -63,9 +64,9 @@ class Reference:
             values = self.basis.at([self.tf * (1 - arb(x) / float(self.tf)) for x in t.tolist()])
             return floats(values).reshape(t.size, *self.basis.size)
 
-    def sample_phi(self, t: Array) -> Array:
+    def sample(self, modal: Modal, t: Array) -> Array:
         with ctx.workprec(self.bits):
-            return floats(self.phi.at([arb(x) for x in t.tolist()])).reshape(t.size, *self.phi.size)
+            return floats(modal.at([arb(x) for x in t.tolist()])).reshape(t.size, *modal.size)
 
 
 def reference(d: Derivation, point: Point) -> Reference:
@@ -82,19 +83,37 @@ def reference(d: Derivation, point: Point) -> Reference:
     )
 
 
+def _whitened(W: arb_mat, V: arb_mat) -> arb_mat:
+    """L^-1 V by Cholesky's factorization. It shares no code with the modules that it checks."""
+    rank = W.nrows()
+    L = objects(W)
+    rows = objects(V)
+    for j in range(rank):
+        if j:
+            L[j:, j] -= L[j:, :j] @ L[j, :j]
+            rows[j] -= L[j, :j] @ rows[:j]
+        if not L[j, j] > 0:
+            raise TooFewBits
+        L[j:, j] /= L[j, j].sqrt()
+        rows[j] /= L[j, j]
+    return arb_mat(rank, V.ncols(), list(rows.flat))
+
+
 def _attempt(d: Derivation, balls: Balls) -> Reference:
-    n, rank, tf = d.model.n, d.rank, balls.evaluate(d.model.tf).real
-    phi, F = balls.modal(d.phi), balls.modal(d.F)
-    at_end, first, last = phi(tf), F(arb(0)), F(tf)
+    n = d.model.n
+    rank = d.rank
+    tf = balls.evaluate(d.model.tf).real
+    phi = balls.modal(d.phi)
+    F = balls.modal(d.F)
+    at_end = phi(tf)
+    first = F(arb(0))
+    last = F(tf)
     W = last * at_end.transpose() - first
     # Modes that no input reaches cancel in J, and may be too large to cancel in balls.
     J = first * phi(-tf).transpose() - last if rank == n else balls.modal(d.jacobian)(tf)
     identity = arb_mat(np.eye(n, dtype=int).tolist())
     V = identity if rank == n else balls.matrix(d.reachable)
-    whitened = whiten(objects(W), objects(V))
-    if whitened is None:
-        raise TooFewBits
-    M = arb_mat(rank, n, list(whitened.flat))
+    M = _whitened(V * W * V.transpose(), V)
     spread = max(largest(M.entries()) * largest(W.entries()).sqrt(), arb(1))
     digits = 30 + min(650, math.ceil(float(spread.log()) / math.log(10)))
     blocks = [-M * at_end, M]
@@ -104,7 +123,8 @@ def _attempt(d: Derivation, balls: Balls) -> Reference:
         if rank:
             outside -= V.transpose() * (V * V.transpose()).solve(V, nonstop=True)
         gaps = [-outside * at_end, outside]
-    basis = balls.modal(d.response).times(M)
+    response = balls.modal(d.response)
+    basis = response.times(M)
     for block in blocks:
         _require(block, digits * 10 // 3 + 10, by_row=True)
     for block in (J, *gaps, *(basis.at([t]) for t in (arb(0), tf / 3, tf))):
@@ -112,5 +132,5 @@ def _attempt(d: Derivation, balls: Balls) -> Reference:
     for block in (*(arb_mat([[W[i, i]]]) for i in range(n)), phi(arb(0))):
         _require(block, 100)
     ends = arb_mat(rank, 2 * n, list(np.hstack([objects(block) for block in blocks]).flat))
-    gap = np.hstack([floats(x) for x in gaps]).clip(-1e308, 1e308) if gaps else np.empty((0, 2 * n))
-    return Reference(ctx.prec, digits, tf, phi, F, basis, ends, gap, floats(W), floats(J))
+    gap = np.hstack([floats(x) for x in gaps]).clip(-HUGE, HUGE) if gaps else np.empty((0, 2 * n))
+    return Reference(ctx.prec, digits, tf, phi, response, F, basis, ends, gap, floats(W), floats(J))

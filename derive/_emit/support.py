@@ -4,56 +4,104 @@ from __future__ import annotations
 
 import ast
 import re
+import symtable
+from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
+from itertools import groupby
 from typing import NamedTuple
 
-# Each file comes after those that it imports.
-FILES = "checks modes grid interface pieces series elementary closed_form tabulated parametric"
+# Each file comes after those whose definitions it needs when it is imported.
+FILES = """
+    checks bounded elementary modes system steering instance evaluation interface grid
+    doubling stacks precise rational digits extended stored pieces
+"""
 
 
 class Definition(NamedTuple):
+    file: str
     name: str
-    source: str
+    source: str  # with the comments above it
     uses: set[str]
 
+    @property
+    def is_block(self) -> bool:
+        return bool(re.search("^(def|class) ", self.source, re.MULTILINE))
 
-def _names(tree: ast.AST) -> set[str]:
-    return {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+
+@cache
+def _text(file: str) -> str:
+    return files("runtime._standalone").joinpath(f"{file}.py").read_text("utf-8")
 
 
 @cache
 def _library() -> tuple[dict[str, str], list[Definition]]:
-    """The import that provides each name, and the definitions with the comments above them."""
-    imports, definitions = {}, []
+    """The import that provides each name, and the definitions."""
+    imports = {"MappingProxyType": "from types import "}  # Only the template uses it.
+    definitions = []
     for file in FILES.split():
-        text = files("runtime._standalone").joinpath(f"{file}.py").read_text("utf-8")
-        lines, start = text.splitlines(), 0
-        for node in ast.parse(text).body:
-            source, start = "\n".join(lines[start : node.end_lineno]).strip(), node.end_lineno or 0
+        lines = _text(file).splitlines()
+        start = 0
+        for node in ast.parse(_text(file)).body:
+            source = "\n".join(lines[start : node.end_lineno]).strip()
+            start = node.end_lineno or 0
             if isinstance(node, ast.Import):
                 imports[node.names[0].asname or node.names[0].name] = source
-            elif isinstance(node, ast.ImportFrom) and not node.level:
-                imports |= {alias.name: f"from {node.module} import " for alias in node.names}
-            elif not isinstance(node, ast.ImportFrom | ast.Expr):
+            elif isinstance(node, ast.ImportFrom):
+                if not node.level and node.module != "__future__":
+                    imports |= {alias.name: f"from {node.module} import " for alias in node.names}
+            elif not isinstance(node, ast.Expr):
                 name = re.findall(r"^(?:def |class )?(\w+)", source, re.MULTILINE)[0]
-                definitions.append(Definition(name, source, _names(node)))
+                definitions.append(Definition(file, name, source, _free_names(source)))
     return imports, definitions
 
 
-def support(wanted: set[str]) -> tuple[str, str]:
-    """The imports and the definitions that code which uses the names `wanted` needs."""
+def _free_names(source: str) -> set[str]:
+    """The global names that code refers to, in its annotations too."""
+    names = set()
+    tables = [
+        symtable.symtable(source.replace("from __future__ import annotations", ""), "", "exec")
+    ]
+    while tables:
+        table = tables.pop()
+        names |= {x.get_name() for x in table.get_symbols() if x.is_global() and x.is_referenced()}
+        tables += table.get_children()
+    return names
+
+
+def methods(file: str, class_name: str, wanted: Iterable[str]) -> str:
+    """The source of some methods of a class."""
+    lines = _text(file).splitlines()
+    classes = (x for x in ast.parse(_text(file)).body if isinstance(x, ast.ClassDef))
+    body = next(x for x in classes if x.name == class_name).body
+    found = {x.name: x for x in body if isinstance(x, ast.FunctionDef)}
+    sources = ("\n".join(lines[found[x].lineno - 1 : found[x].end_lineno]) for x in wanted)
+    return "\n\n".join(sources)
+
+
+def needed_by(source: str) -> tuple[str, str]:
+    """The imports and the definitions that a piece of code needs."""
     imports, definitions = _library()
-    needed, count = set(wanted), 0
-    while count < (count := len(needed)):
+    needed = _free_names(source)
+    count = 0
+    while count < len(needed):
+        count = len(needed)
         needed = needed.union(*(d.uses for d in definitions if d.name in needed))
-    constants: list[Definition] = []
-    blocks: list[Definition] = []
-    for d in definitions:
-        if d.name in needed:
-            (blocks if re.search("^(def|class) ", d.source, re.MULTILINE) else constants).append(d)
-    parts = ["\n".join(d.source for d in constants), *(d.source for d in blocks)]
-    return _imports({name: imports[name] for name in needed & imports.keys()}), "\n\n\n".join(parts)
+    sections = groupby((d for d in definitions if d.name in needed), lambda d: d.file)
+    carried = "\n\n\n".join(_section(file, list(members)) for file, members in sections)
+    return _imports({name: imports[name] for name in needed & imports.keys()}), carried
+
+
+def _section(file: str, definitions: list[Definition]) -> str:
+    """Definitions under the first line of their file's docstring."""
+    title = (ast.get_docstring(ast.parse(_text(file))) or "").splitlines()[0]
+    text = f"# {title}"
+    after_block = False
+    for i, definition in enumerate(definitions):
+        text += "\n\n\n" if definition.is_block or after_block else "\n" if i else "\n\n"
+        text += definition.source
+        after_block = definition.is_block
+    return text
 
 
 def _imports(wanted: dict[str, str]) -> str:
@@ -65,8 +113,3 @@ def _imports(wanted: dict[str, str]) -> str:
     for head in sorted(lines, key=lambda x: (x.startswith("from"), x)):
         groups["numpy" in head].append(head + ", ".join(lines[head]) * head.startswith("from"))
     return "\n\n".join("\n".join(group) for group in groups)
-
-
-def used_in(source: str) -> set[str]:
-    """The names that a piece of code refers to."""
-    return _names(ast.parse(source))

@@ -1,7 +1,11 @@
-"""Running a module against high-precision values, before anyone else does."""
+"""Running a module against values from ball arithmetic, before anyone else does.
+
+The comparisons use none of the module's own code for measuring errors.
+"""
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -10,12 +14,18 @@ import numpy as np
 from flint import arb_mat, ctx
 
 from runtime._standalone.checks import Array
-from runtime._standalone.closed_form import error_of, radians
+from runtime._standalone.extended import radians
 
 from .._errors import DeriveError
 from .._load import load
 from .reference import Reference, floats
-from .tabulate import probes
+
+PROMISED = {True: 1e-9, False: 1e-10}  # with and without free parameters
+PHASE_ALLOWANCE = 1e-15  # for each radian that a mode turns through
+BOUND_ALLOWANCE = 1e-14  # of the size of a formula's terms: some tens of roundings
+REFERENCE_ERROR = 1e-25  # of the largest entry of a reference value
+LARGEST = 1e290  # Near overflow a module raises an error, and there is nothing to compare.
+GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no oscillation.
 
 
 class Trial(NamedTuple):
@@ -33,17 +43,27 @@ class Trial(NamedTuple):
         )
 
 
-def trial(source: str, arguments: dict[str, float], exact: Reference) -> Trial:
+def probes(A: Array, tf: float) -> Array:
+    """Times at every scale of the system, from both ends of the horizon."""
+    octaves = max(0, math.ceil(math.log2(np.abs(A).sum() * tf + 1))) + 8
+    x = 2.0 ** -np.linspace(0, octaves, min(200, 3 * octaves))
+    return tf * np.r_[0, x, 1 - x, np.arange(1, 24) * GOLDEN % 1]
+
+
+def trial(source: str, arguments: dict[str, float], reference: Reference) -> Trial:
     """Measure the module, and refuse it if it is less accurate than it claims to be."""
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         warnings.simplefilter("always")
         try:
             p = load(source)(**arguments)
-            error = max(_errors(p, exact))
+            _check_formulas(p, reference)
+            error = max(_errors(p, reference))
+        except DeriveError:
+            raise
         except ValueError as cause:
             raise DeriveError(f"the module cannot be used: {cause}") from None
-    promised = 1e-9 if arguments else 1e-10
-    if not error <= promised + 1e-15 * radians(p.A, p.tf):
+    promised = PROMISED[bool(arguments)]
+    if not error <= promised + PHASE_ALLOWANCE * radians(p.A, p.tf):
         raise DeriveError(
             f"the module's error is {error:.1e}, above {promised:.0e}, so it was not written; "
             "rescale the system or shorten the horizon"
@@ -51,26 +71,51 @@ def trial(source: str, arguments: dict[str, float], exact: Reference) -> Trial:
     return Trial(error, arguments, list(dict.fromkeys(str(w.message) for w in caught)))
 
 
-def _errors(p: Any, exact: Reference) -> Iterator[float]:
-    """What overflows float64 is left out: for that the module raises an error."""
-    t, n = probes(p.A, p.tf), len(p.A)
-    q = exact.sample_basis(t)
+def _check_formulas(p: Any, reference: Reference) -> None:
+    """Each formula must be within its own error bound, even where a fallback would hide it."""
+    form = p._at.form
+    t = probes(p.A, p.tf)
+    times = type(form.t)(t, t)
+    pairs = {
+        "Phi": (
+            form.stack(form.system.phi(times, *form.parameters)),
+            reference.sample(reference.phi, t),
+        ),
+        "G": (form.response(times), reference.sample(reference.response, t)),
+        "W": (form.gramian, reference.gramian),
+        "J": (form.jacobian, reference.jacobian),
+    }
+    for name, (got, wanted) in pairs.items():
+        allowed = BOUND_ALLOWANCE * got.size + REFERENCE_ERROR * _largest(wanted) + 1 / LARGEST
+        if (np.abs(got.value - wanted) > allowed).any():
+            raise DeriveError(
+                f"the module's formula for {name} is wrong, so it was not written; "
+                "this is a fault in derive"
+            )
+
+
+def _errors(p: Any, reference: Reference) -> Iterator[float]:
+    t = probes(p.A, p.tf)
+    n = len(p.A)
     ends = np.sin(np.arange(1.0, 2 * n + 1))
-    with ctx.workprec(exact.bits):
-        r = floats(exact.ends * arb_mat(2 * n, 1, ends.tolist()))[:, 0]
-    if r.size and np.abs(r).max() < 1e290:
-        control = np.tensordot(p._target(ends), p.basis(t), (0, 1))
-        yield _distance(control, np.tensordot(r, q, (0, 1)))
-    phi = exact.sample_phi(t)
-    fits = np.abs(phi).max(axis=(1, 2)) < 1e300
-    yield error_of(p.phi, t[fits], phi[fits], None)
-    if np.abs(exact.gramian).max() < 1e300:
-        root = np.sqrt(exact.gramian.diagonal())
-        yield float((np.abs(p.gramian() - exact.gramian) / (np.outer(root, root) + 1e-290)).max())
-    if np.abs(exact.jacobian).max() < 1e300:
-        yield _distance(p.jacobian(), exact.jacobian)
+    with ctx.workprec(reference.bits):
+        r = floats(reference.ends * arb_mat(2 * n, 1, ends.tolist()))[:, 0]
+    if r.size and np.abs(r).max() < LARGEST:
+        yield _distance(p._target(ends) @ p.basis(t), r @ reference.sample_basis(t))
+    phi = reference.sample(reference.phi, t)
+    fits = _largest(phi).ravel() < LARGEST
+    yield _distance(p.phi(t[fits]), phi[fits])
+    if np.abs(reference.gramian).max() < LARGEST:
+        root = np.sqrt(reference.gramian.diagonal())
+        yield _distance(p.gramian(), reference.gramian, np.outer(root, root))
+    if np.abs(reference.jacobian).max() < LARGEST:
+        yield _distance(p.jacobian(), reference.jacobian)
 
 
-def _distance(got: Array, wanted: Array) -> float:
-    error = np.abs(got - wanted).max() / (np.abs(wanted).max() + 1e-290)
-    return float(np.nan_to_num(error, nan=np.inf))
+def _largest(M: Array) -> Any:
+    return np.abs(M).max(axis=(-2, -1), keepdims=True)
+
+
+def _distance(got: Array, wanted: Array, scale: Array | None = None) -> float:
+    error = np.abs(got - wanted) / ((_largest(wanted) if scale is None else scale) + 1 / LARGEST)
+    return float(np.nan_to_num(error, nan=np.inf).max())

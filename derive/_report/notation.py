@@ -47,7 +47,7 @@ class Notation(Formulas):
         self.definitions: list[Block] = []
         self.factors: dict[sp.Expr, sp.Symbol] = {}
         self._betas: dict[al.Poly, sp.Expr] = {}
-        self._functions: dict[al.Poly, list[Any]] = {}
+        self.functions: dict[al.Poly, list[Any]] = {}
         families = [centered(f) for f in derivation.factors]
         rates = list(dict.fromkeys(rate for rate, _ in families if rate))
         rates = [rate for rate in rates if len(str(Formulas.rate(self, -rate))) > SHORT]
@@ -83,7 +83,7 @@ class Notation(Formulas):
             root = q.beta(q.gate)
             self._betas[f] = root if len(str(root)) <= SHORT else self._define(beta, root)
             return
-        functions = self._functions[f] = [sp.Function(s), sp.Function(c)]
+        functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
         symbol, cases = sp.Symbol(beta), []
         for sign, (op, regime) in REGIMES.items():
             equations = [Equation(functions[j](T), oscillation(j, sign, symbol, T)) for j in (1, 0)]
@@ -94,7 +94,7 @@ class Notation(Formulas):
     def _name_roots(self, f: al.Poly, name: str, h: str) -> None:
         degree, z = len(f) - 1, self.z
         functions = [sp.Function(self.names.fresh(f"{h}_{j}")) for j in range(degree)]
-        self._functions[f] = functions
+        self.functions[f] = functions
         p, j = sp.Function(name)(z), sp.Symbol("j")
         if sum(map(size, f)) < 500:
             self.definitions.append(Equation(p, polynomial(self.derivation.field, f, z)))
@@ -124,9 +124,9 @@ class Notation(Formulas):
         f, j = wave
         if f in self._betas:
             return oscillation(j, self.quadratic(f).gate, self._betas[f], t)
-        if f in self._functions:
-            return self._functions[f][j](t)
-        return (-1) ** (len(f) + j) * self._functions[al.reflected(f)][j](-t)
+        if f in self.functions:
+            return self.functions[f][j](t)
+        return (-1) ** (len(f) + j) * self.functions[al.reflected(f)][j](-t)
 
     def group(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
         """The sum, with the common factor of its coefficients in front if that is shorter."""

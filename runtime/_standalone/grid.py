@@ -1,5 +1,7 @@
 """The projector on a grid of samples."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Callable
 
@@ -7,13 +9,17 @@ import numpy as np
 
 from .checks import AccuracyWarning, Array
 
-GRID_TOLERANCE = 1e-6
+GRID_TOLERANCE = 1e-6  # a larger error in the integrals of q q^T comes with a warning
+MAX_TRIED_SAMPLES = 2_000_000  # past this, the size of a grid that is fine enough is estimated
+RIDGE = 1e-15  # keeps the equations of a block with very few points solvable
+# The first weights of Gregory's rule of order 8, times 10!.
 GREGORY = np.array([1070017, 5537111, 932517, 6527875, 1494755, 4641093, 3349879, 3662753])
 
 
 def quadrature(t: Array) -> Array:
     """Positive weights of order 8 for the increasing times `t`; lower where t is too ragged."""
-    gaps, step = np.diff(t), (t[-1] - t[0]) / (t.size - 1)
+    gaps = np.diff(t)
+    step = (t[-1] - t[0]) / (t.size - 1)
     if t.size >= 16 and np.ptp(gaps) <= 8 * np.spacing(max(-t[0], t[-1])):
         weights = np.full(t.size, step)
         weights[:8] = weights[:-9:-1] = step * GREGORY / 3628800
@@ -25,8 +31,9 @@ def quadrature(t: Array) -> Array:
     x = (t[index] - t[index[:, :1]]) / span
     plain = np.gradient(np.pad(x, ((0, 0), (1, 1)), "edge"), axis=1)[:, 1:-1]
     V = np.polynomial.legendre.legvander(2 * x - 1, min(7, index.shape[1] // 2))
-    gram, eye = (V.mT * plain[:, None]) @ V, np.eye(V.shape[-1])
-    tilt = (V @ np.linalg.solve(gram + 1e-15 * eye, eye[:, :1]))[..., 0]
+    gram = (V.mT * plain[:, None]) @ V
+    eye = np.eye(V.shape[-1])
+    tilt = (V @ np.linalg.solve(gram + RIDGE * eye, eye[:, :1]))[..., 0]
     tilt[tilt.min(axis=1) < 0.01] = 1
     return np.bincount(index.ravel(), (plain * tilt * span).ravel())
 
@@ -38,7 +45,10 @@ class Grid:
     """
 
     def __init__(self, t: Array, weights: Array, q: Array) -> None:
-        self.t, self.weights, (points, rank, inputs) = t, weights, q.shape
+        points, rank, inputs = q.shape
+        self.t = t
+        self.weights = weights
+        self.inputs = inputs
         self.q = np.ascontiguousarray(q.transpose(1, 2, 0)).reshape(rank, inputs * points)
         self.weighted = (self.q.reshape(rank, inputs, points) * weights).reshape(self.q.shape)
         gram = self.weighted @ self.q.T
@@ -46,22 +56,29 @@ class Grid:
         self.inverse = np.linalg.inv(gram) if self.error * rank < 0.5 else np.linalg.pinv(gram)
 
     @classmethod
-    def sample(cls, basis: Callable[[Array], Array], t: Array) -> "Grid":
+    def sample(cls, basis: Callable[[Array], Array], t: Array) -> Grid:
         """Sample `basis` at the times `t`."""
         return cls(t, quadrature(t), basis(t))
 
-    def correction(self, u: Array, target: Array) -> Array:
-        """The coefficients c for which u + c q is the projection of u."""
-        return (target - u @ self.weighted.T) @ self.inverse
+    def integrate(self, u: Array) -> Array:
+        """The integral of q u, for samples of shape ``(..., m, N)``."""
+        return np.asarray(u.reshape(*u.shape[:-2], self.q.shape[1]) @ self.weighted.T)
+
+    def combine(self, c: Array) -> Array:
+        """q^T c, of shape ``(..., m, N)``, adjusted so that `integrate` gives exactly c."""
+        samples: Array = c @ self.inverse @ self.q
+        return samples.reshape(*c.shape[:-1], self.inputs, self.t.size)
 
     def warn_if_coarse(self, basis: Callable[[Array], Array], rate: float) -> None:
         """Say how many points are needed, if there are too few. `rate` is the fastest mode's."""
         if self.error <= GRID_TOLERANCE:
             return
-        points, (start, end), width = 16, self.t[[0, -1]], self.q.size // self.t.size
+        points = 16
+        start, end = self.t[[0, -1]]
+        width = self.q.size // self.t.size
         while Grid.sample(basis, np.linspace(start, end, points + 1)).error > GRID_TOLERANCE:
             points *= 2
-            if points * width > 2e6:  # Too many to try: take 16 to the fastest time constant.
+            if points * width > MAX_TRIED_SAMPLES:  # Take 16 to the fastest time constant.
                 peak = np.square(basis(self.t[[0, -1]])).sum(axis=(1, 2)).max()
                 points = max(points, int(16 * max(rate, peak) * (end - start)))
                 break

@@ -1,0 +1,78 @@
+"""A sum of modes whose constants are all known, with each of them rounded once."""
+
+from __future__ import annotations
+
+import numpy as np
+from flint import arb
+
+from runtime._standalone.checks import Array
+
+from .._model import Names
+from . import code
+from .code import LONGEST_SUM, Nested, number
+from .modal import Modal, Shape
+from .reference import floats
+
+MOST_TERMS = 600  # A matrix with more is written as a sum of constant matrices, which is quicker.
+
+
+def rounded_body(
+    modal: Modal, t: str, stem: str, names: Names, end: arb | None = None
+) -> list[str]:
+    """The lines of a function of `t`. With `end`, growing modes are scaled to be 1 at that time."""
+    modes = _Modes(t, names, end)
+    terms: list[tuple[str, Array]] = []
+    for shape, M in zip(modal.shapes, modal.matrices(), strict=True):
+        if shape.delta is not None and not shape.j:
+            M /= abs(shape.delta).sqrt()
+        if end is not None and shape.rate > 0:
+            M *= (shape.rate * end).exp()
+        if floats(M).any():
+            terms.append((modes.name(shape), floats(M)))
+    if len(terms) > LONGEST_SUM or sum(np.count_nonzero(M) for _, M in terms) > MOST_TERMS:
+        pairs: list[Nested] = [(mode, [[*map(number, x)] for x in M.tolist()]) for mode, M in terms]
+        return modes.lines + code.layout(tuple(pairs), 4, "return combine")
+    rows, columns = modal.size
+    entries = [[_entry(terms, i, j) for j in range(columns)] for i in range(rows)]
+    return modes.lines + code.entry_lines(entries, stem, names)
+
+
+def _entry(terms: list[tuple[str, Array]], i: int, j: int) -> str:
+    text = ""
+    for mode, M in terms:
+        if coefficient := float(M[i, j]):
+            factors = [x for x in (number(abs(coefficient)), mode) if x != "1"]
+            text += f" {'-' if coefficient < 0 else '+'} {' * '.join(factors) or 1}"
+    return "-" * text.startswith(" -") + (text[3:] or "0")
+
+
+class _Modes:
+    """The lines that compute each factor of the modes once."""
+
+    def __init__(self, t: str, names: Names, end: arb | None) -> None:
+        self.t = t
+        self.names = names
+        self.end = end
+        self.lines: list[str] = []
+        self._named: dict[str, dict[str, str]] = {}
+
+    def _let(self, stem: str, formula: str) -> str:
+        named = self._named.setdefault(stem, {})
+        if formula not in named:
+            named[formula] = self.names.fresh(f"{stem}{len(named) + 1}")
+            self.lines += code.layout(formula, 4, f"{named[formula]} = ")
+        return named[formula]
+
+    def name(self, shape: Shape) -> str:
+        t = self.t
+        factors = [t if shape.power == 1 else f"{t}**{shape.power}"] if shape.power else []
+        if 0 not in shape.rate:
+            scaled = self.end is not None and shape.rate > 0
+            time = f"({t} - {number(float(self.end or 0))})" if scaled else t
+            stem = "growth" if shape.rate > 0 else "decay"
+            factors.append(self._let(stem, f"exp({number(float(shape.rate))} * {time})"))
+        if shape.delta is not None:
+            beta = self._let("beta", number(float(abs(shape.delta).sqrt())))
+            wave = ("cos" if shape.j else "sin") + "h" * (not shape.delta > 0)
+            factors.append(self._let(wave[0], f"{wave}({beta} * {t})"))
+        return self._let("mode", " * ".join(factors)) if factors[1:] else "".join(factors) or "1"

@@ -1,0 +1,105 @@
+"""What a module stores when all numbers are known and float64 cannot whiten its formulas."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from flint import arb, ctx
+
+from runtime._standalone import bounded, elementary
+from runtime._standalone.checks import Array, ProjectorError
+from runtime._standalone.extended import MEASURED_TOLERANCE, PHASE_ERROR, radians
+from runtime._standalone.pieces import fit
+
+from .._errors import LimitError
+from .._model import Names
+from . import code
+from .reference import Reference
+from .rounded import rounded_body
+from .trial import probes
+
+MAX_PIECES = 4096  # of a table, which then takes about a megabyte for each state
+LEAST_EXPONENT = -5000  # of ten; a smaller constant cannot matter to any float64 end states
+
+
+class Stored(NamedTuple):
+    basis: str  # the function `_q`, or nothing if the basis is a table
+    subclass: str
+
+
+def stored(reference: Reference, A: Array) -> Stored:
+    """The basis is a formula if that meets the tolerance as written, and otherwise a table."""
+    with ctx.workprec(reference.bits):
+        body = rounded_body(reference.basis, "left", "q", Names(code.GLOBALS), reference.tf)
+        target = " ".join(_decimal(x, reference.digits) for x in reference.ends.entries())
+    summary = "q(t) = L^-1 G(t) in the time left, with constants that are rounded once."
+    basis = code.function("_q", ["left: Number"], "Matrix", summary, body)
+    lines = [
+        "class _Stored(Stored):",
+        *_text("target_text = ", target),
+        *_text("gap_text = ", _spelt(reference.gap)),
+    ]
+    if not len(reference.ends.tolist()):
+        basis = ""
+        curve = "None"
+    elif _is_accurate(basis, reference, A):
+        curve = "lambda left: matrix(_q(left)).value"
+    else:
+        basis = ""
+        curve = "lambda left: Pieces(self.edges, self.coefficients)(self.t - left)"
+        lines += _table(reference)
+    lines += ["", "    def basis(self, formula: Curve) -> Curve | None:", f"        return {curve}"]
+    return Stored(basis, "\n".join(lines))
+
+
+def _is_accurate(source: str, reference: Reference, A: Array) -> bool:
+    namespace: dict[str, Any] = {**vars(bounded), **vars(elementary)}
+    exec(source, namespace)
+    tf = float(reference.tf)
+    t = probes(A, tf)
+    wanted = reference.sample_basis(t)
+    with np.errstate(all="ignore"):
+        error = np.abs(bounded.matrix(namespace["_q"](tf - t)).value - wanted)
+    allowed = MEASURED_TOLERANCE + PHASE_ERROR * radians(A, tf)
+    return bool((error <= allowed * (np.abs(wanted) + tf**-0.5)).all())
+
+
+def _table(reference: Reference) -> list[str]:
+    tf = float(reference.tf)
+    try:
+        pieces = fit(reference.sample_basis, np.array([0, tf]), tf**-0.5, MAX_PIECES)
+    except ProjectorError as error:
+        raise LimitError(f"{error}, which is the limit; shorten the horizon") from None
+    tables = {"edges": pieces.edges, "coefficients": _trimmed(pieces.series, tf**-0.5)}
+    return [
+        line
+        for name, x in tables.items()
+        for line in _text(f"{name} = numbers({x.shape}, ", _spelt(x), ")")
+    ]
+
+
+def _text(head: str, words: str, tail: str = "") -> list[str]:
+    if not words:
+        return [f'    {head}""{tail}']
+    return [f'    {head}"""', *code.words(words, 8), f'    """{tail}']
+
+
+def _decimal(x: arb, digits: int) -> str:
+    if 0 in x or abs(x) < arb(10) ** LEAST_EXPONENT:
+        return "0"
+    mantissa, _, exponent = x.mid().str(digits, radius=False).partition("e")
+    mantissa = mantissa.rstrip("0").rstrip(".") if "." in mantissa else mantissa
+    return f"{mantissa}e{exponent}" if exponent else mantissa
+
+
+def _trimmed(series: Array, floor: float) -> Array:
+    """Each coefficient without the digits that are below the rounding error of its series."""
+    size = np.maximum(np.abs(series).max(axis=1, keepdims=True), floor)
+    places = np.broadcast_to(15 - np.floor(np.log10(size)).astype(int), series.shape)
+    rounded = map(round, series.ravel().tolist(), places.ravel().tolist())
+    return np.array(list(rounded)).reshape(series.shape) + 0.0
+
+
+def _spelt(x: Array) -> str:
+    return " ".join(map(code.number, x.ravel().tolist())).replace("np.", "")

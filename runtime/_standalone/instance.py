@@ -1,0 +1,115 @@
+"""A system at one point: the constants of its projector."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .bounded import EPSILON, bounded, matrix, product
+from .checks import Array, ProjectorError, in_range, real
+from .evaluation import plainly_valid
+from .precise import Curve, Precise
+from .steering import Steering, cancels, steer
+from .system import TOLERANCE, ClosedForm, Points, System
+
+FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
+ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
+EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
+
+
+def probes(A: Array, horizon: float) -> Array:
+    """Shares of the horizon at every time scale, from both ends. All are short binary fractions."""
+    count = max(0, math.frexp(np.abs(A).sum(axis=1).max() * horizon)[1]) + EXTRA_OCTAVES
+    shares = 2.0 ** -np.arange(count)
+    return np.concatenate([shares, 0.75 * shares[:10], 1 - shares[3:12], [0, 49 / 128, 85 / 128]])
+
+
+def one_number(name: str, value: ArrayLike) -> float:
+    if isinstance(value, float | int) and abs(value) < 2**53:
+        return float(value)
+    if real(name, value).ndim:
+        raise ProjectorError(
+            f"{name} must be one number; phi, gramian, jacobian and energy take arrays"
+        )
+    return float(real(name, value))
+
+
+class Instance:
+    """L^-1 and the map from (x0, xf) to r, by the first method that is accurate enough."""
+
+    @np.errstate(all="ignore")
+    def __init__(self, system: System, given: dict[str, ArrayLike]) -> None:
+        self.system = system
+        self.point = Points({name: one_number(name, x) for name, x in given.items()})
+        self.form = ClosedForm(system, self.point, bounded, matrix)
+        self.tf: float = float(self.form.t.value)
+        self.gap = np.empty(0)
+        steering = self.float_steering() if plainly_valid(self.form) else None
+        self.in_float64 = steering is not None
+        if steering is None:
+            self.tf = self.precise.t
+            in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
+            self.precise.check_phase()
+            steering = self.precise.steering()
+            self.gap = self.precise.gap()
+        self.steering = steering
+
+    def float_steering(self) -> Steering | None:
+        if not self.system.steers_in_float64:
+            return None
+        steering, accurate = steer(self.form)
+        if not accurate and self.system.doubling:
+            for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
+                steering, accurate = steer(method)
+        return steering if accurate else None
+
+    @cached_property
+    def precise(self) -> Precise:
+        precise: Precise = self.system.precise(self.system, self.point)
+        return precise
+
+    @cached_property
+    def matrices(self) -> tuple[Array, Array]:
+        """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
+        A = matrix(self.form.A)
+        B = matrix(self.form.B)
+        accurate = all(
+            (M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all() for M in (A, B)
+        )
+        pair = (A.value, B.value) if accurate else (self.precise.A, self.precise.B)
+        for M in pair:
+            M.flags.writeable = False
+        return pair
+
+    @cached_property
+    def parameters(self) -> list[Any]:
+        return [np.float64(x.value) for x in self.form.parameters]
+
+    def G(self, left: Array) -> Any:
+        """G by its formula alone, when the time `left` remains."""
+        return matrix(self.system.response(left, *self.parameters)).value
+
+    def formula_basis_is_bounded(self) -> bool:
+        """Whether the error bound of L^-1 G meets the tolerance at every time scale."""
+        inverse_L = self.steering.inverse_L
+        G = self.form.response(bounded(self.tf * probes(self.matrices[0], self.tf)))
+        error = EPSILON * product(np.abs(inverse_L), G.size)
+        typical = np.abs(product(inverse_L, G.value)) + self.tf**-0.5
+        return bool((error < TOLERANCE * typical).all())
+
+    @cached_property
+    def fallback_basis(self) -> Curve | None:
+        """q as a function of the time left, if the formula is not accurate enough."""
+        if self.system.steers_in_float64 and self.formula_basis_is_bounded():
+            return None
+        return self.precise.basis(lambda left: self.steering.inverse_L @ self.G(left))
+
+    def target(self, ends: Array) -> Array:
+        """r for a stack of (x0, xf)."""
+        r = ends @ self.steering.ends.T
+        lost = cancels(r, np.abs(ends) @ self.steering.sizes.T)
+        if lost.any():
+            r[lost] = self.precise.target(ends[lost])
+        return np.asarray(r)

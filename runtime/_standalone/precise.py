@@ -1,0 +1,169 @@
+"""One point at which float64 cannot serve: what is the same in every more precise arithmetic."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from fractions import Fraction
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .bounded import Number, rounded
+from .checks import Array, ProjectorError
+from .steering import Steering, whiten
+from .system import PHI, ClosedForm, Points, Quantity, System
+
+Curve = Callable[[Array], Array]  # a matrix function of time
+SURELY_ZERO = Fraction(1, 10**750)  # no float64 values make a relative difference this small
+HUGE = 1e308  # stands for what float64 cannot hold
+
+
+def exact(x: Number) -> Fraction:
+    """A number as a fraction. A float means the digits that it prints with."""
+    return Fraction(str(x)) if isinstance(x, float) else Fraction(x)
+
+
+def exact_matrix(rows: Any) -> Array:
+    return np.asarray(np.frompyfunc(exact, 1, 1)(np.array(rows, object)))
+
+
+def floats(M: Array) -> Array:
+    return np.array([rounded(x) for x in M.flat], float).reshape(M.shape)
+
+
+def row_scale(M: Array) -> Any:
+    return np.abs(M).max(axis=-1, keepdims=True, initial=0)
+
+
+class Maps(NamedTuple):
+    """Matrices that act on (x0, xf), in the precise arithmetic."""
+
+    target: Array  # gives r
+    gap: Array  # gives the part of the move that no control can make; no rows at full rank
+
+
+class Precise:
+    """A system at one point. Creating it raises an error if the point is not valid.
+
+    A subclass provides the arithmetic, in the methods from `arithmetic` to `check_phase`.
+    """
+
+    def __init__(self, system: System, point: Points) -> None:
+        self.system = system
+        self.point = point
+        with self.arithmetic():
+            try:
+                form = self.closed_form()
+                assumptions = system.assumptions(*form.values)
+            except ArithmeticError:
+                raise ProjectorError(f"A, B or tf is undefined for {self}") from None
+        for assumption, holds in assumptions.items():
+            if not holds:
+                raise ProjectorError(f"this projector assumes {assumption}, unlike {self}")
+        if form.tf is not None and form.tf <= 0:
+            raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
+        self.A = floats(exact_matrix(form.A))
+        self.B = floats(exact_matrix(form.B))
+        self.t = rounded(form.t)
+
+    def __str__(self) -> str:
+        return ", ".join(f"{name}={float(x)!r}" for name, x in self.point.values.items())
+
+    def closed_form(self, t: float | None = None) -> ClosedForm:
+        point = self.point if t is None else self.point._replace(t=t)
+        return ClosedForm(self.system, point, exact, exact_matrix)
+
+    def arithmetic(self) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def numbers(self, fractions: Array) -> Array:
+        return fractions
+
+    def root(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def noise(self) -> Any:
+        """The relative size below which a result counts as zero."""
+        return 0
+
+    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
+        """The quantity at the time t, with more correct digits than float64 holds."""
+        raise NotImplementedError
+
+    def basis(self, formula: Curve) -> Curve | None:
+        """q as a function of the time left; None if `formula` is accurate after all."""
+        raise NotImplementedError
+
+    def check_phase(self) -> None:
+        """Warn if the rounding of t costs digits."""
+
+    def value(self, quantity: Quantity) -> Array:
+        return floats(self.settled(quantity))
+
+    def transitions(self, times: Array, formula: Curve) -> Array:
+        return np.array([floats(self.settled(PHI, t)) for t in times.tolist()])
+
+    @cached_property
+    def maps(self) -> Maps:
+        rank = self.system.shape[1]
+        both = np.hstack(self.settled(Quantity("the target", self._maps, row_scale)))
+        return Maps(both[:rank], both[rank:])
+
+    def _maps(self, method: Any) -> Array | None:
+        """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
+        n, rank, _ = self.system.shape
+        noise = self.noise()
+        identity = self.numbers(np.eye(n, dtype=object) * Fraction(1))
+        V = self.reachable(noise)
+        if len(V) != rank:
+            if noise > SURELY_ZERO:
+                return None
+            raise ProjectorError(
+                f"the system loses controllability at {self}: its rank is {len(V)}, not {rank}. "
+                "Fix these values and regenerate the module to work in the reachable subspace"
+            )
+        W = method.gramian if rank == n else V @ method.gramian @ V.T
+        try:
+            inverse_L = whiten(W, identity if rank == n else V, self.root)
+        except ArithmeticError:
+            return None
+        target = np.array([-inverse_L @ method.phi, inverse_L])
+        if rank == n:
+            return target
+        move = np.array([-method.phi, identity])
+        outside = identity - V.T / (V * V).sum(axis=1) @ V
+        outside[np.abs(outside) < noise] = 0
+        gap = outside @ move
+        gap[np.abs(gap) < noise * np.abs(outside) @ np.abs(move)] = 0
+        return np.concatenate([target, gap], axis=1)
+
+    def reachable(self, noise: Any) -> Array:
+        """Orthogonal rows that span B, A B, A^2 B and so on, by Gram and Schmidt."""
+        form = self.closed_form()
+        A = self.numbers(exact_matrix(form.A))
+        columns = self.numbers(exact_matrix(form.B)).T
+        size_of_A = (A * A).sum()
+        rows = columns[:0]
+        queue = [(b, b @ b) for b in columns]
+        while queue and len(rows) < len(A):
+            v, size = queue.pop(0)
+            v = v - rows @ v / (rows * rows).sum(axis=1) @ rows
+            if v @ v > size * noise * noise:
+                rows = np.vstack([rows, v])
+                queue.append((A @ v, size_of_A * (v @ v)))
+        return rows
+
+    def steering(self) -> Steering:
+        ends = floats(self.maps.target)
+        return Steering(ends[:, self.system.shape[0] :], ends, np.abs(ends))
+
+    def gap(self) -> Array:
+        return floats(self.maps.gap).clip(-HUGE, HUGE)
+
+    def target(self, ends: Array) -> Array:
+        """r for a stack of (x0, xf)."""
+        to_target = self.maps.target
+        with self.arithmetic():
+            return floats(self.numbers(exact_matrix(ends)) @ to_target.T)

@@ -1,0 +1,132 @@
+"""A system's formulas as one record, and the points at which they are evaluated."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .bounded import Matrix, Number
+from .checks import Array, common_shape, real
+
+TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
+SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised
+NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little below it
+
+
+class Method(Protocol):
+    """A way to compute Phi, W and J for one time, in some arithmetic."""
+
+    @property
+    def phi(self) -> Any: ...
+
+    @property
+    def gramian(self) -> Any: ...
+
+    @property
+    def jacobian(self) -> Any: ...
+
+
+class Points(NamedTuple):
+    """Values of the parameters, by name. Each is one float for all points, or a flat array."""
+
+    values: dict[str, Any]
+    shape: tuple[int, ...] = ()
+    t: Any = None  # the time of Phi, if it is not the horizon
+
+    @classmethod
+    def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
+        arrays = {name: real(name, x) for name, x in given.items()}
+        if t is not None:
+            arrays["t"] = real("t", t)
+        shape = common_shape({name: x.shape for name, x in arrays.items()})
+        values = {
+            name: x.item() if x.size == 1 else np.broadcast_to(x, shape).ravel()
+            for name, x in arrays.items()
+        }
+        return cls(values, shape, values.pop("t", None))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def tolerance(self) -> float:
+        return SWEEP_TOLERANCE if self.values else TOLERANCE
+
+    def take(self, index: Any) -> Points:
+        """Some of the points, or one. Their shape is dropped."""
+
+        def part(x: Any) -> Any:
+            return x[index] if type(x) is np.ndarray else x
+
+        return Points({name: part(x) for name, x in self.values.items()}, (), part(self.t))
+
+
+class System(NamedTuple):
+    """What the support code knows of the formulas at the top of a module."""
+
+    shape: tuple[int, int, int]  # states, rank, inputs
+    matrices: Callable[..., tuple[Matrix, Matrix, Number]]
+    assumptions: Callable[..., dict[str, Any]]
+    phi: Callable[..., Matrix]
+    response: Callable[..., Matrix]
+    gramian: Callable[..., Matrix]
+    jacobian: Callable[..., Matrix]
+    precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
+    doubling: Callable[[System, Points, Array], Iterator[tuple[Array, Method]]] | None = None
+    steers_in_float64: bool = True  # False where L^-1 is known to need more
+
+
+class ClosedForm:
+    """The formulas as a `Method`. `number` converts a float and `stack` a list of rows."""
+
+    def __init__(
+        self, system: System, points: Points, number: Callable[..., Any], stack: Callable[..., Any]
+    ) -> None:
+        self.system = system
+        self.stack = stack
+        self.values = [number(x) for x in points.values.values()]
+        self.parameters = self.values[:-1] if "tf" in points.values else self.values
+        self.A, self.B, self.tf = system.matrices(*self.values)
+        self.t = number(self.tf if points.t is None else points.t)
+
+    @property
+    def phi(self) -> Any:
+        return self.stack(self.system.phi(self.t, *self.parameters))
+
+    @property
+    def gramian(self) -> Any:
+        return self.stack(self.system.gramian(self.t, *self.parameters))
+
+    @property
+    def jacobian(self) -> Any:
+        return self.stack(self.system.jacobian(self.t, *self.parameters))
+
+    def response(self, left: Number) -> Any:
+        """G, when the time `left` remains."""
+        return self.stack(self.system.response(left, *self.parameters))
+
+
+def largest_entry(M: Array) -> Any:
+    return np.abs(M).max(axis=(-2, -1), keepdims=True, initial=0)
+
+
+def diagonal_scale(W: Array) -> Any:
+    """sqrt(W_ii W_jj) for each entry."""
+    root = np.sqrt(np.abs(W.diagonal(0, -2, -1)))
+    return root[..., :, None] * root[..., None, :]
+
+
+class Quantity(NamedTuple):
+    name: str
+    of: Callable[[Method], Any]
+    scale: Callable[[Array], Any]  # what its errors are relative to
+
+
+PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
+JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
