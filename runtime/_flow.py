@@ -16,6 +16,15 @@ def at(M: Any, t: float) -> Array:
     return M(t) if callable(M) else M
 
 
+def balanced_norm(A: Array) -> float:
+    """The larger of the 1-norm and the maximum norm, in units of the states that make it small."""
+    from scipy.linalg import matrix_balance
+
+    with np.errstate(all="ignore"):
+        size = np.abs(matrix_balance(A, permute=False)[0])
+    return float(max(size.sum(axis=0).max(), size.sum(axis=1).max()))
+
+
 def exponential(M: Array) -> Array:
     """exp of a stack of matrices, with each entry accurate to the size of its own terms.
 

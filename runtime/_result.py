@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from functools import cached_property
 from typing import Any
 
@@ -11,9 +12,14 @@ from numpy.typing import ArrayLike
 from ._dual import Dual
 from ._problem import Box, Projector, pieces_of
 from ._run import Outcome
-from ._standalone.checks import Array, within
+from ._standalone.checks import AccuracyWarning, Array, within
 from ._standalone.pieces import Pieces
 from ._states import Trajectory
+
+# The states may miss xf by this share of the end states' size before a warning says so. Without
+# the polish the control is only as good as its grid, and a larger miss is no news.
+MISS = 1e-7
+UNPOLISHED_MISS = 1e-2
 
 
 class Result:
@@ -74,7 +80,23 @@ class Result:
 
     def state(self, t: ArrayLike) -> Array:
         """The state at any times, of shape ``(n,) + t.shape``."""
-        return self._trajectory(within(t, self._projector.t0, self._projector.tf))
+        t = within(t, self._projector.t0, self._projector.tf)
+        if self.success:
+            self._warn_of_miss()
+        return self._trajectory(t)
+
+    def _warn_of_miss(self) -> None:
+        end = self._trajectory(np.array(self._projector.tf))
+        miss = np.abs(end - self._ends[1]).max()
+        size = np.abs(self._ends).max() or np.abs(self._trajectory(self.time)).max()
+        if not miss <= (MISS if self._inputs is None else UNPOLISHED_MISS) * size:
+            warnings.warn(
+                f"the states miss xf by {miss:.1e}: the control reaches "
+                f"{np.abs(self.inputs).max():.1e}, and float64 cannot follow its effect closely "
+                "enough to hit the target",
+                AccuracyWarning,
+                stacklevel=3,
+            )
 
     @cached_property
     def _basis(self) -> Pieces:

@@ -1,0 +1,1 @@
+"""Constant systems in extended precision. Only this package imports FLINT: import it on demand."""

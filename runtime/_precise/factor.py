@@ -1,0 +1,135 @@
+"""W = L L^T in a precision that rises until the rows of q = L^-1 G are orthonormal."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._exact_system import ExactSystem
+from .._response import Factors, mirrored, onto_horizon, triangular_factor
+from .._standalone.checks import Array
+from .._standalone.doubling import Doubling
+from .._standalone.pieces import DEGREE, Pieces
+from .balls import Balls, ball, precision
+from .basis import fitted_basis
+from .rank import independent_states
+from .scaling import FIRST_BITS, GOOD_BITS, doubling, more_bits
+from .targets import Targets
+
+# The most by which the integral of q q^T, taken afresh in float64, may differ from the identity.
+ORTHONORMAL = 1e-10
+# The reachable subspace is found to this many bits, since smaller components are dropped.
+SUBSPACE_BITS = 100
+# Later pivots lose more bits than earlier ones, so extrapolating from those falls short.
+PIVOT_ALLOWANCE = 1.2
+
+
+class TooFewBits(Exception):
+    """An attempt failed, and lacked about `missing` bits."""
+
+    def __init__(self, missing: float) -> None:
+        self.missing = missing
+
+
+class Whitening(NamedTuple):
+    """W = L L^T, and M L = I. If the rank is below n, M is the pseudo-inverse of L."""
+
+    L: Balls  # (n, rank)
+    M: Balls  # (rank, n)
+    gap: Array  # as in Factors
+
+
+def factor(system: ExactSystem, most_panels: int) -> tuple[Factors, Targets]:
+    """The projector's constants, rounded to float64, and the means to compute exact targets."""
+    states = independent_states(system)
+    bits = FIRST_BITS
+    while True:
+        try:
+            with precision(bits):
+                return _attempt(system, states, bits, most_panels)
+        except TooFewBits as shortfall:
+            bits = more_bits(bits, shortfall.missing, len(system.A))
+
+
+def _attempt(
+    system: ExactSystem, states: list[int], bits: int, most_panels: int
+) -> tuple[Factors, Targets]:
+    squares = doubling(system, bits)
+    L, M, gap = _whiten(squares, states, bits)
+    if states:
+        q = fitted_basis(squares, L, M, most_panels)
+        R = triangular_factor(mirrored(q, -float(squares.t), 0.0))
+        if not np.abs(R.T @ R - np.eye(len(states))).max() < ORTHONORMAL:
+            raise TooFewBits(bits / 2)
+        # The float64 basis takes its signs from a Householder factorization; so does this one.
+        signs = np.sign(R.diagonal())
+        q = q._replace(series=q.series * signs[:, None])
+        M = (Balls.from_array(np.diag(signs)) @ M).midpoints()
+    else:
+        q = Pieces(np.array([0.0, 1.0]), np.zeros((1, DEGREE + 1, 0, system.B.shape[1])))
+    free = M @ squares.phi
+    ends = np.hstack([-free.floats(), M.floats()])
+    radii = np.array([float(x.rad()) for x in free.array().flat]).reshape(free.shape)
+    error = np.finfo(float).eps * np.abs(ends) + np.finfo(float).smallest_subnormal
+    error[:, : len(system.A)] += radii
+    q = onto_horizon(q, float(ball(system.t0)), float(ball(system.tf)))
+    factors = Factors(q, ends, error, gap, squares.gramian.chopped().floats())
+    return factors, Targets(system, M, squares.phi, bits)
+
+
+def _whiten(squares: Doubling, states: list[int], bits: int) -> Whitening:
+    W = squares.gramian
+    n = W.shape[0]
+    lower = _cholesky(W.array()[np.ix_(states, states)], bits)
+    inverse = Balls.from_array(_triangular_inverse(lower))
+    selection = Balls.from_array(np.eye(n)[states])
+    M = inverse @ selection
+    _require_white(M, W)
+    if len(states) == n:
+        return Whitening(Balls.from_array(lower), M, np.empty((0, 2 * n)))
+    # The columns of `span` span the reachable subspace, and its rows at `states` are the identity.
+    L = W @ M.mT
+    span = L @ (M @ L).solve(inverse)
+    coordinates = (span.mT @ span).solve(span.mT)
+    outside = squares.identity - span @ coordinates
+    drift = outside @ squares.phi
+    _require(outside.log_radius() + SUBSPACE_BITS)
+    _require(drift.log_radius() - max(0, drift.chopped().log_size()) + SUBSPACE_BITS)
+    M = (inverse @ coordinates).midpoints()
+    _require_white(M, W)
+    gap = np.hstack([-drift.chopped().floats(), outside.chopped().floats()])
+    L = span @ Balls.from_array(lower)
+    return Whitening(L.midpoints(), M, gap.clip(-np.finfo(float).max, np.finfo(float).max))
+
+
+def _require(missing: float) -> None:
+    if not missing <= 0:
+        raise TooFewBits(math.inf if math.isnan(missing) else missing)
+
+
+def _require_white(M: Balls, W: Balls) -> None:
+    """Require M W M^T = I for every W within the radii."""
+    _require((M @ W @ M.mT - Balls.identity(M.shape[0])).log_size() + GOOD_BITS)
+
+
+def _cholesky(W: Array, bits: int) -> Array:
+    """The lower triangular factor, in midpoints: radii would grow far faster than the errors."""
+    L = np.zeros_like(W)
+    for j in range(len(W)):
+        column = W[j:, j] - L[j:, :j] @ L[j, :j]
+        if not column[0] > 0:
+            raise TooFewBits(bits * (PIVOT_ALLOWANCE * len(W) / max(j, 1) - 1))
+        root = column[0].mid().sqrt()
+        L[j:, j] = [(x / root).mid() for x in column]
+    return L
+
+
+def _triangular_inverse(L: Array) -> Array:
+    M = np.zeros_like(L)
+    for j in range(len(L)):
+        M[j, j] = (1 / L[j, j]).mid()
+        for i in range(j + 1, len(L)):
+            M[i, j] = (-(L[i, j:i] @ M[j:i, j]) / L[i, i]).mid()
+    return M

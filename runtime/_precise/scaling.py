@@ -1,0 +1,75 @@
+"""Scaling and squaring on balls, and how the precision rises until a result is good enough."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._exact_system import ExactSystem
+from .._flow import balanced_norm
+from .._standalone.checks import Array, ProjectorError
+from .._standalone.doubling import Doubling, taylor_terms
+from .balls import Balls, ball, log2, precision
+
+FIRST_BITS = 128  # Fewer would be no quicker.
+# The limits on precision, set so that the last attempt takes a minute or two.
+MAX_BITS = 20_000
+MAX_BITS_TIMES_STATES = 200_000
+# A result is accepted with a relative error of 2**-44, or 6e-14, which leaves room for sums.
+GOOD_BITS = 44
+# Added to an estimate of the bits that are needed, so that one more attempt is enough. The Taylor
+# series have as many to spare, which keeps their truncation far below the radii.
+SPARE_BITS = 32
+# Estimates from an attempt that failed are rough, so the next has at most this many times the bits.
+MAX_RISE = 4
+
+
+def doubling(system: ExactSystem, bits: int) -> Doubling:
+    """Phi, W and J over the horizon. Make it and use it within ``precision(bits)``."""
+    A = Balls.of(system.A)
+    horizon = ball(system.tf) - ball(system.t0)
+    log_norm = math.log2(balanced_norm(A.floats()) or 1) + log2(horizon)
+    # A halving costs three products and a Taylor term two; this margin about minimizes the sum.
+    margin = math.ceil(math.sqrt(bits / 2))
+    halvings = margin + math.ceil(max(0, log_norm))
+    terms = taylor_terms((bits + SPARE_BITS) * math.log10(2), margin)
+    return Doubling(A, Balls.of(system.B), horizon, Balls.identity(len(system.A)), halvings, terms)
+
+
+def most_bits(states: int) -> int:
+    return min(MAX_BITS, MAX_BITS_TIMES_STATES // states)
+
+
+def more_bits(bits: int, missing: float, states: int) -> int:
+    """The precision of the next attempt, after one that was about `missing` bits short."""
+    limit = most_bits(states)
+    if bits >= limit:
+        raise ProjectorError(
+            f"the system needs more than the limit of {limit} bits of precision for {states} "
+            "states; use fewer states, more inputs or, if it is unstable, a shorter horizon"
+        )
+    return math.ceil(min(bits + missing + SPARE_BITS, MAX_RISE * bits, limit))
+
+
+def _rounded(system: ExactSystem, quantity: Callable[[Doubling], Balls]) -> Array:
+    """A matrix in float64, accurate relative to its largest entry."""
+    bits = FIRST_BITS
+    while True:
+        with precision(bits):
+            M = quantity(doubling(system, bits))
+            size = max(M.chopped().log_size(), np.finfo(float).minexp)
+            missing = M.log_radius() - size + GOOD_BITS
+            if missing <= 0:
+                return M.chopped().floats()
+        bits = more_bits(bits, missing, len(system.A))
+
+
+def transition(system: ExactSystem, t: float) -> Array:
+    """Phi(t, t0)."""
+    return _rounded(system._replace(tf=t), lambda squares: squares.phi)
+
+
+def jacobian(system: ExactSystem) -> Array:
+    return _rounded(system, lambda squares: squares.jacobian)
