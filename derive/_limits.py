@@ -7,20 +7,50 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 from ._errors import LimitError
 
-MAX_STATES = 50
-MAX_INPUTS = 50
 MAX_PARAMETERS = 30
-MAX_TEXT = 200_000
 MAX_FILE_BYTES = 10_000_000
 MAX_NESTING = 40
 MAX_EXPONENT = 1000
 MAX_DIGITS = 4000
 TIMEOUT = 120.0
 
-SMALLER = "give parameters values with --set, or use runtime.NumericProjector"
+SMALLER = (
+    "give parameters values with --set or, for a control without formulas, use 'derive solve' or "
+    "runtime.NumericProjector"
+)
+
+
+class Sizes(NamedTuple):
+    """How large a system the readers take."""
+
+    rows: int  # of A, and columns of B
+    text: int  # characters in one text or table
+    advice: str  # for a system that is larger
+
+
+FOR_DERIVING = Sizes(
+    50, 200_000, "for a control without formulas, use 'derive solve' or runtime.NumericProjector"
+)
+# As many states as extended precision takes, and text enough for 50 characters in each entry.
+FOR_SOLVING = Sizes(
+    200, 2_000_000, "in Python, runtime.NumericProjector takes larger systems if float64 suffices"
+)
+SIZES = ContextVar("sizes", default=FOR_DERIVING)
+
+
+@contextmanager
+def reading(sizes: Sizes) -> Iterator[None]:
+    """Read systems of these sizes within the block."""
+    token = SIZES.set(sizes)
+    try:
+        yield
+    finally:
+        SIZES.reset(token)
 
 
 def timeout_message(seconds: float) -> str:

@@ -18,15 +18,13 @@ from runtime._plot import pyplot
 
 from .. import _files
 from .._balls import value
-from .._emit.module import generate
 from .._errors import DeriveError
-from .._exact.conditions import conditions
-from .._exact.derivation import derive
-from .._load import load as load_module
+from .._limits import FOR_SOLVING, reading
 from .._model import Model
 from .._read import values as read
 from .._read.arithmetic import substitute
 from .._report.text import paragraph
+from .numeric import projector, rounded
 from .process import limited, say
 from .progress import Progress
 from .system import load
@@ -36,18 +34,18 @@ _HEADER = re.compile(rb"t(,u\d+)+(,x\d+)+\r?\n[-+0-9.e,\r\n]*")
 
 
 def run(arguments: Namespace) -> int:
-    with limited(arguments.timeout), Progress("deriving the projector"):
+    with limited(arguments.timeout), reading(FOR_SOLVING), Progress("reading the system"):
         model, settings = load(arguments)
         if names := [symbol.name for symbol in model.parameters]:
             flags = " ".join("--tf X" if name == "tf" else f"--set {name}=X" for name in names)
             raise DeriveError(f"solve needs a value for {', '.join(names)}: add {flags}")
         problem = _problem(arguments, settings, model)
         _require_outputs(arguments)
-        derivation = derive(model)
-        module = generate(derivation, conditions(derivation))
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), Progress("solving"):
         warnings.simplefilter("ignore", SolveWarning)
-        result = solve(load_module(module.source)(), **problem, points=arguments.points)
+        numbers: dict[str, Any] = {key: rounded(x) for key, x in problem.items()}
+        p = projector(model, [*problem["x0"], *problem["xf"]])
+        result = solve(p, **numbers, points=arguments.points)
     if result.success:
         _write_outputs(arguments, result)
     elif arguments.csv or arguments.plot:
@@ -79,7 +77,7 @@ def _problem(arguments: Namespace, settings: dict[str, Any], model: Model) -> di
 
 
 def _vector(label: str, given: Any, model: Model, finite: bool) -> Any:
-    """Numbers, which may be written in the parameters. A bound may also be inf."""
+    """Exact numbers, which may be written in the parameters. A bound may also be inf."""
 
     def spelt(x: Any) -> Any:
         x = x.tolist() if isinstance(x, np.ndarray) else x
@@ -93,12 +91,12 @@ def _vector(label: str, given: Any, model: Model, finite: bool) -> Any:
     numbers = []
     for x in substitute(M, {sp.Symbol(name): x for name, x in model.fixed.items()}):
         if not finite and x in (endless, -endless):
-            numbers.append(math.inf if x == endless else -math.inf)
+            numbers.append(sp.oo if x == endless else -sp.oo)
         elif x.free_symbols or (z := value(x)).imag != 0 or not math.isfinite(float(z.real)):
             raise DeriveError(f"{label} must hold real numbers within float64, not {str(x)[:40]}")
         else:
-            numbers.append(float(z.real))
-    return np.array(numbers)
+            numbers.append(x)
+    return np.array(numbers, object)
 
 
 def _require_outputs(arguments: Namespace) -> None:

@@ -12,7 +12,7 @@ import sympy as sp
 from .._balls import FUNCTIONS as EVALUATED
 from .._balls import value
 from .._errors import DeriveError, LimitError
-from .._limits import MAX_DIGITS, MAX_EXPONENT, MAX_STATES
+from .._limits import MAX_DIGITS, MAX_EXPONENT, SIZES
 
 Value = Any  # a SymPy expression or an ImmutableMatrix
 
@@ -133,8 +133,9 @@ def apply(function: Callable[..., sp.Expr], *arguments: Value) -> sp.Expr:
 
 
 def _size(x: Value) -> int:
-    if not (scalar(x).is_Integer and 0 < x <= MAX_STATES):
-        raise DeriveError(f"a size must be a whole number from 1 to the limit of {MAX_STATES}")
+    most = SIZES.get().rows
+    if not (scalar(x).is_Integer and 0 < x <= most):
+        raise DeriveError(f"a size must be a whole number from 1 to the limit of {most}")
     return int(x)
 
 

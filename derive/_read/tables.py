@@ -16,7 +16,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._errors import DeriveError, LimitError
-from .._limits import MAX_TEXT
+from .._limits import SIZES
 from . import values
 from .arithmetic import FUNCTIONS, ragged
 from .files import read_array, read_text
@@ -41,8 +41,9 @@ def read_table(path: Path, A: Table | None = None, n: int | None = None) -> Tabl
     if path.suffix.lower() == ".npy":
         return Table(values.matrix(str(path), read_array(path)))
     text = read_text(path)
-    if len(text) > MAX_TEXT:
-        raise LimitError(f"{path} is past the limit of {MAX_TEXT} characters; use NumericProjector")
+    sizes = SIZES.get()
+    if len(text) > sizes.text:
+        raise LimitError(f"{path} is past the limit of {sizes.text} characters; {sizes.advice}")
     if _PASTED.match(text) and not text.lower().startswith("sep="):
         return Table(values.matrix(str(path), text))
     found: dict[sp.Matrix, Table] = {}

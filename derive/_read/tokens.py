@@ -8,7 +8,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from .._errors import DeriveError, LimitError, error_at
-from .._limits import MAX_TEXT
+from .._limits import SIZES
 from .arithmetic import FUNCTIONS
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
@@ -77,8 +77,9 @@ class Lexer:
     """Splits one text. In LaTeX a run of letters is a product, unless it is in `known`."""
 
     def __init__(self, label: str, text: str, known: Collection[str]) -> None:
-        if len(text) > MAX_TEXT:
-            raise LimitError(f"{label}: the text is longer than the limit of {MAX_TEXT} characters")
+        most = SIZES.get().text
+        if len(text) > most:
+            raise LimitError(f"{label}: the text is longer than the limit of {most} characters")
         self.label, self.source, self.known = label, text, known
         self.text, self.latex, self.at = text.translate(_LOOKALIKES), is_latex(text), 0
         for found in re.finditer(r"\\var([a-z]+)", text):

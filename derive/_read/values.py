@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import numbers
+import re
 from decimal import Decimal
 from typing import Any
 
@@ -10,13 +11,16 @@ import numpy as np
 import sympy as sp
 
 from .._errors import DeriveError, LimitError
-from .._limits import MAX_INPUTS, MAX_STATES
+from .._limits import SIZES
 from . import arithmetic as do
 from .arithmetic import Value
 from .parser import Parser
 from .pasted import bare_formula, bare_matrix
 from .scope import Scope
 from .tokens import Lexer
+
+# A short plain decimal, as most cells of a table are, needs no parser.
+_DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.[0-9]{1,40})?([eE][-+]?[0-9]{1,3})?")
 
 
 def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
@@ -58,6 +62,8 @@ def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
         return _from_sympy(label, x, scope)
     if isinstance(x, str) and x.strip() in ("n/a", "N/A", "NA", "null", "NULL"):
         raise DeriveError(f"{label}: {x} marks a missing value; if it is a formula, write ({x})")
+    if isinstance(x, str) and _DECIMAL.fullmatch(x):
+        return do.number(x)
     value = parse(label, x, scope) if isinstance(x, str) else None
     try:
         if value is not None:
@@ -74,10 +80,11 @@ def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
 
 
 def _require_size(label: str, rows: int, columns: int) -> None:
-    if max(rows, columns) > max(MAX_STATES, MAX_INPUTS):
+    sizes = SIZES.get()
+    if max(rows, columns) > sizes.rows:
         raise LimitError(
-            f"{label} is {rows}x{columns}, past the limit of {MAX_STATES} states and {MAX_INPUTS} "
-            "inputs for a derivation; use runtime.NumericProjector"
+            f"{label} is {rows}x{columns}, past the limit of {sizes.rows} states and {sizes.rows} "
+            f"inputs; {sizes.advice}"
         )
 
 

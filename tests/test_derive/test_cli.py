@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from reference import Reference, distance
 from systems import UNCONTROLLABLE
 
 MASS = ["solve", "double-integrator", "--tf", "1", "--x0", "0,1", "--xf", "0,0"]
@@ -106,6 +107,39 @@ def test_solve_writes_its_files(cli):
     assert table.tolist() == [data["time"], *data["inputs"], *data["states"]]
     Path("u.csv").write_text("mine")
     assert cli(*words).status == 2
+
+
+def test_solve_takes_more_states_than_a_derivation(cli):
+    np.savetxt("A.csv", -np.eye(60), delimiter=",")
+    system = ["system", "--A", "A.csv", "--B", "eye(60)", "--tf", "1"]
+    done = cli("solve", *system, "--x0", "zeros(60,1)", "--xf", "ones(60,1)", "--format", "json")
+    assert json.loads(done.out)["cost"] == pytest.approx(60 / (1 - np.exp(-2)), rel=1e-9)
+    assert "derive solve" in cli(*system).err
+
+
+@pytest.mark.parametrize(
+    ("A", "B"), [("[0 1/3; 3 0]", "[1; 3]"), ("[0 1; 2 0]", "[1; sqrt(2)]")], ids=["1/3", "root"]
+)
+def test_solve_does_not_round_a_system_into_a_controllable_one(cli, A, B):
+    done = cli("solve", "system", "--A", A, "--B", B, "--tf", "1", "--x0", "0,0", "--xf", "1,0")
+    assert done.status == 1
+    assert "rank 1 of 2" in " ".join(done.out.split())
+
+
+def test_solve_keeps_an_exact_horizon_and_exact_end_states(cli):
+    system = ["system", "--A", "[0 1; -1 0]", "--B", "0,1", "--format", "json"]
+    for tf, xf in [("2*pi", "1,0"), ("pi/4", "sqrt(2)/2,-sqrt(2)/2")]:
+        done = cli("solve", *system, "--tf", tf, "--x0", "1,0", "--xf", xf)
+        assert json.loads(done.out)["cost"] == 0
+
+
+def test_solve_warns_of_states_that_miss(cli):
+    A, B = [[-1, 0], [0, "-1.00000000000000000001"]], [1, 1]
+    system = ["system", "--A", str(A).replace("'", ""), "--B", "1,1", "--tf", "1"]
+    done = cli("solve", *system, "--x0", "0,0", "--xf", "1,0", "--points", "9", "--format", "json")
+    wanted = Reference(A, B, 1).control(8, [0, 0], [1, 0])
+    assert distance(np.array(json.loads(done.out)["inputs"]), wanted) < 1e-9
+    assert "warning: the states miss xf by" in done.err
 
 
 def test_solve_takes_signs_and_open_sides(cli):

@@ -1,0 +1,56 @@
+"""A model without parameters as a NumericProjector that knows its exact entries."""
+
+from __future__ import annotations
+
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy as sp
+from flint import ctx
+
+from runtime import NumericProjector
+from runtime._exact_system import Entry, ExactSystem
+from runtime._standalone.checks import Array
+
+from .._balls import value
+from .._errors import DeriveError
+from .._model import Model
+
+# A formula may cancel, so it is evaluated with more bits until float64 has all of its own. What is
+# still uncertain with the most bits is within 1e-4900 of zero.
+ROUNDING_BITS = (256, 2048, 16384)
+FLOAT_BITS = 60
+
+
+def projector(model: Model, ends: list[sp.Expr]) -> NumericProjector:
+    """`ends` joins x0 and xf. The projector uses them when it is asked for their roundings."""
+    A = np.array(model.A.tolist(), object)
+    B = np.array(model.B.tolist(), object)
+    floats = rounded(A), rounded(B), _float(model.tf)
+    if not all(np.isfinite(x).all() for x in floats):
+        raise DeriveError("A, B and tf must hold numbers within float64; rescale the system")
+    entries = np.frompyfunc(_entry, 1, 1)
+    exact_ends = entries(np.array(ends, object))
+    exact = ExactSystem(entries(A), entries(B), 0.0, _entry(model.tf), exact_ends)
+    return NumericProjector._of_exact(exact, *floats)
+
+
+def rounded(numbers: Array) -> Array:
+    return np.vectorize(_float, otypes=[float])(numbers)
+
+
+def _float(x: sp.Expr) -> float:
+    if x.is_infinite:
+        return float(x)
+    balls = (value(x, bits=bits).real for bits in ROUNDING_BITS)
+    return next((float(z) for z in balls if z.rel_accuracy_bits() >= FLOAT_BITS), 0.0)
+
+
+def _entry(x: sp.Expr) -> Entry:
+    return Fraction(x.p, x.q) if x.is_Rational else partial(_ball, x)
+
+
+def _ball(x: sp.Expr) -> Any:
+    return value(x, bits=ctx.prec).real
