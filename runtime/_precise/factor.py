@@ -22,8 +22,8 @@ from .targets import Targets
 ORTHONORMAL = 1e-10
 # The reachable subspace is found to this many bits, since smaller components are dropped.
 SUBSPACE_BITS = 100
-# Later pivots lose more bits than earlier ones, so extrapolating from those falls short.
-PIVOT_ALLOWANCE = 1.2
+# The bits that a pivot loses grow about as this power of its index, in rods and dense systems.
+PIVOT_EXPONENT = 1.4
 
 
 class TooFewBits(Exception):
@@ -120,7 +120,7 @@ def _cholesky(W: Array, bits: int) -> Array:
     for j in range(len(W)):
         column = W[j:, j] - L[j:, :j] @ L[j, :j]
         if not column[0] > 0:
-            raise TooFewBits(bits * (PIVOT_ALLOWANCE * len(W) / max(j, 1) - 1))
+            raise TooFewBits(bits * ((len(W) / max(j, 1)) ** PIVOT_EXPONENT - 1))
         root = column[0].mid().sqrt()
         L[j:, j] = [(x / root).mid() for x in column]
     return L

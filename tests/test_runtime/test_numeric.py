@@ -1,10 +1,13 @@
 import pickle
+import subprocess
+import sys
+from pathlib import Path
 
 import control
 import numpy as np
 import pytest
 import sympy as sp
-from reference import HARD, Reference, distance, errors
+from reference import HARD, Reference, dense, distance, errors
 from scipy.integrate import solve_ivp
 from scipy.signal import StateSpace
 from sympy.physics import control as symbolic
@@ -65,18 +68,9 @@ def test_a_network():
 
 
 @pytest.mark.parametrize("name", HARD)
-def test_it_is_accurate_or_says_that_it_is_not(name, recwarn):
+def test_hard_systems_are_accurate(name):
     A, B, tf, digits = HARD[name]
-    try:
-        p = NumericProjector(A, B, tf)
-    except ValueError as error:
-        assert "derive" in str(error)
-        return
-    x0, xf = np.cos(np.arange(2 * len(A))).reshape(2, -1)
-    error = distance(
-        p.control(np.linspace(0, tf, 9), x0, xf), Reference(A, B, tf, digits).control(8, x0, xf)
-    )
-    assert error < 1e-9 or recwarn.pop(AccuracyWarning)
+    assert max(errors(NumericProjector(A, B, tf), Reference(A, B, tf, digits)).values()) < 1e-9
 
 
 def rod(n):
@@ -96,8 +90,69 @@ def test_states_of_very_different_sizes(A, B, tf, as_function):
 
 
 def test_poor_conditioning_is_not_mistaken_for_a_loss_of_control():
-    with pytest.raises(ValueError, match="no correct digit"):
-        NumericProjector(*rod(30), tf=50)
+    A, B = rod(16)
+    p = pickle.loads(pickle.dumps(NumericProjector(A, B, tf=5)))
+    assert p.basis(0).shape == (16, 1)
+    assert max(errors(p, Reference(A, B, 5)).values()) < 1e-9
+    with pytest.warns(AccuracyWarning, match="correct digits.*as arrays"):
+        NumericProjector(lambda t: A, B, tf=5)
+
+
+def test_a_slow_mode_beside_a_fast_one_keeps_its_decimal_value():
+    A, B = [[-500000000.3, 500000000.1], [500000000.1, -500000000.3]], [[1, 0], [0, 1]]
+    assert max(errors(NumericProjector(A, B, 2), Reference(A, B, 2)).values()) < 1e-9
+
+
+@pytest.mark.parametrize("n", [2, 12], ids=["float64", "extended"])
+def test_a_target_whose_terms_cancel(n):
+    A, B = rod(n)
+    exact, x0 = Reference(A, B, 1), np.cos(np.arange(n))
+    p = NumericProjector(A, B, 1)
+    for start, xf in [(x0, exact.phi(1) @ x0), (0 * x0, exact.gramian()[0])]:
+        for copy in (p, pickle.loads(pickle.dumps(p))):
+            got = copy.control(np.linspace(0, 1, 9), [start, start], xf)[1]
+            assert distance(got, exact.control(8, start, xf)) < 1e-9
+
+
+def test_the_free_motion_needs_no_control():
+    p = NumericProjector([[0, 1], [0, 0]], [0, 1], tf=0.1)
+    assert not p.target([0.2, 1], [0.3, 1]).any()
+
+
+def test_both_precisions_give_one_basis(monkeypatch):
+    A, B = dense(4, 2, 0)
+    t = np.linspace(0, 2, 9)
+    quick = NumericProjector(A, B, 2).basis(t)
+    monkeypatch.setattr("runtime._constant.TRUSTED", 0)
+    assert distance(NumericProjector(A, B, 2).basis(t), quick) < 1e-11
+
+
+def test_flint_is_imported_on_demand_and_left_as_it_was():
+    script = """
+import sys
+from runtime import NumericProjector
+NumericProjector([[0, 1], [-1, 0]], [0, 1], 3).target([1, 0], [0, 0])
+assert "flint" not in sys.modules
+import flint
+flint.ctx.prec = 77
+NumericProjector([[0, 1], [1, 0]], [0, 1], 60).jacobian()
+assert flint.ctx.prec == 77 and not {"sympy", "derive"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+
+
+def test_the_limits_of_extended_precision_are_named():
+    with pytest.raises(ValueError, match="limit of 200 states"):
+        NumericProjector(*rod(201), tf=50)
+    with pytest.raises(ValueError, match="limit of 20000 bits"):
+        NumericProjector([[0, 1], [1, 0]], [0, 1], tf=1e5)
+
+
+def test_states_that_miss_the_target_say_so():
+    result = solve(NumericProjector(*rod(20), tf=5), np.zeros(20), np.ones(20))
+    with pytest.warns(AccuracyWarning, match="miss xf by") as caught:
+        miss = np.abs(result.states[:, -1] - 1).max()
+    assert f"{miss:.1e}" in str(caught[0].message)
 
 
 @pytest.mark.filterwarnings("ignore::runtime.AccuracyWarning")
@@ -120,8 +175,25 @@ def test_a_one_sided_box_with_several_inputs_that_is_infeasible():
 
 
 def test_growth_is_not_mistaken_for_a_loss_of_control():
-    with pytest.raises(ValueError, match="no correct digit"):
-        NumericProjector([[0, 1], [1, 0]], [0, 1], tf=60)
+    A, B = [[0, 1], [1, 0]], [0, 1]
+    assert max(errors(NumericProjector(A, B, 60), Reference(A, B, 60)).values()) < 1e-9
+
+
+def test_two_rods_with_one_input_move_as_one():
+    A, B = rod(10)
+    p = NumericProjector(np.kron(np.eye(2), A), np.kron([[1], [0.3]], B), tf=2)
+    x0, xf = np.arange(10.0), np.ones(10)
+    got = p.control(np.linspace(0, 2, 9), np.r_[x0, 3 * x0 / 10], np.r_[xf, 3 * xf / 10])
+    assert distance(got, Reference(A, B, 2).control(8, x0, xf)) < 1e-9
+    with pytest.raises(ValueError, match="rank 10 of 20"):
+        p.target(np.zeros(20), np.ones(20))
+
+
+def test_a_system_without_inputs_can_only_drift():
+    p = NumericProjector([[0, 1], [0, 0]], [0, 0], tf=1)
+    assert solve(p, [0, 1], [1, 1]).cost == 0
+    with pytest.raises(ValueError, match="rank 0 of 2"):
+        p.target([0, 1], [0, 0])
 
 
 def test_an_uncontrollable_system():
