@@ -24,6 +24,8 @@ GOOD_BITS = 44
 SPARE_BITS = 32
 # Estimates from an attempt that failed are rough, so the next has at most this many times the bits.
 MAX_RISE = 4
+# An attempt past this share of the limit costs too much to risk repeating, and takes the limit.
+NEAR_LIMIT = 0.75
 
 
 def doubling(system: ExactSystem, bits: int) -> Doubling:
@@ -50,7 +52,8 @@ def more_bits(bits: int, missing: float, states: int) -> int:
             f"the system needs more than the limit of {limit} bits of precision for {states} "
             "states; use fewer states, more inputs or, if it is unstable, a shorter horizon"
         )
-    return math.ceil(min(bits + missing + SPARE_BITS, MAX_RISE * bits, limit))
+    wanted = min(bits + missing + SPARE_BITS, MAX_RISE * bits)
+    return limit if wanted > NEAR_LIMIT * limit else math.ceil(wanted)
 
 
 def _rounded(system: ExactSystem, quantity: Callable[[Doubling], Balls]) -> Array:
