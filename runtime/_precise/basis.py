@@ -22,7 +22,7 @@ from .balls import Balls
 MAX_GROWTH = 8.0
 # The rounding errors of those steps may stop a fit short of 13 digits, but not short of this.
 FIT_NOISE = 1e-10
-# The limit on multiplications of numbers in long steps, which is about a minute of them.
+# The limit on multiplications of numbers in long steps, which is a few minutes of them at most.
 MAX_PRODUCTS = 500_000_000
 
 
