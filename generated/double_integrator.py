@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: acf2f976036b6a2f
+# Made by derive-projectors; checksum of what follows: 772770c41e43d4d0
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -44,7 +44,7 @@ __all__ = ["AccuracyWarning", "Projector", "ProjectorError", "energy", "gramian"
 
 
 def _system(tf: Number = None) -> tuple[Matrix, Matrix, Number]:
-    """A, B and tf."""
+    """A, B and tf, which Phi does not need."""
     A = [[0, 1], [0, 0]]
     B = [[0], [1]]
     return A, B, tf
@@ -995,7 +995,7 @@ class Grid:
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
 
 Curve = Callable[[Array], Array]  # a matrix function of time
-SURELY_ZERO = Fraction(1, 10**750)  # no float64 values make a relative difference this small
+SURE_DIGITS = 1500  # What cancels to half of these is zero: float64 spans fewer.
 HUGE = 1e308  # stands for what float64 cannot hold
 
 
@@ -1037,7 +1037,7 @@ class Precise:
                 form = self.closed_form()
                 assumptions = system.assumptions(*form.values)
             except ArithmeticError:
-                raise ProjectorError(f"A, B or tf is undefined for {self}") from None
+                raise ProjectorError(f"A, B or tf is undefined or too large at {self}") from None
         for assumption, holds in assumptions.items():
             if not holds:
                 raise ProjectorError(f"this projector assumes {assumption}, unlike {self}")
@@ -1054,7 +1054,7 @@ class Precise:
         point = self.point if t is None else self.point._replace(t=t)
         return ClosedForm(self.system, point, exact, exact_matrix)
 
-    def arithmetic(self) -> AbstractContextManager[Any]:
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
         return nullcontext()
 
     def numbers(self, fractions: Array) -> Array:
@@ -1093,34 +1093,42 @@ class Precise:
     def _maps(self, method: Any) -> Array | None:
         """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
         n, rank, _ = self.system.shape
-        noise = self.noise()
         identity = self.numbers(np.eye(n, dtype=object) * Fraction(1))
-        V = self.reachable(noise)
+        is_whole = rank == n and (len(self.reachable()) == n or len(self.subspace) == n)
+        V = identity if is_whole else self.subspace
+        W = method.gramian if is_whole else V @ method.gramian @ V.T
+        try:
+            inverse_L = whiten(W, V, self.root)
+        except ArithmeticError:
+            return None
+        target = np.array([-inverse_L @ method.phi, inverse_L])
+        if is_whole:
+            return target
+        with self.arithmetic(SURE_DIGITS):
+            outside = identity - V.T / (V * V).sum(axis=1) @ V
+            outside[np.abs(outside) < self.noise()] = 0
+        move = np.array([-method.phi, identity])
+        gap = outside @ move
+        gap[np.abs(gap) < self.noise() * np.abs(outside) @ np.abs(move)] = 0
+        return np.concatenate([target, gap], axis=1)
+
+    @cached_property
+    def subspace(self) -> Array:
+        """The reachable rows, in so many digits that their number is sure."""
+        rank = self.system.shape[1]
+        with self.arithmetic(SURE_DIGITS):
+            V = self.reachable()
         if len(V) != rank:
-            if noise > SURELY_ZERO:
-                return None
             raise ProjectorError(
                 f"the system loses controllability at {self}: its rank is {len(V)}, not {rank}. "
                 "Fix these values and regenerate the module to work in the reachable subspace"
             )
-        W = method.gramian if rank == n else V @ method.gramian @ V.T
-        try:
-            inverse_L = whiten(W, identity if rank == n else V, self.root)
-        except ArithmeticError:
-            return None
-        target = np.array([-inverse_L @ method.phi, inverse_L])
-        if rank == n:
-            return target
-        move = np.array([-method.phi, identity])
-        outside = identity - V.T / (V * V).sum(axis=1) @ V
-        outside[np.abs(outside) < noise] = 0
-        gap = outside @ move
-        gap[np.abs(gap) < noise * np.abs(outside) @ np.abs(move)] = 0
-        return np.concatenate([target, gap], axis=1)
+        return V
 
-    def reachable(self, noise: Any) -> Array:
+    def reachable(self) -> Array:
         """Orthogonal rows that span B, A B, A^2 B and so on, by Gram and Schmidt."""
         form = self.closed_form()
+        noise = self.noise()
         A = self.numbers(exact_matrix(form.A))
         columns = self.numbers(exact_matrix(form.B)).T
         size_of_A = (A * A).sum()

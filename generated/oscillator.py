@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 5c977856260a9434
+# Made by derive-projectors; checksum of what follows: 0a4387d93de12cb3
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -30,7 +30,7 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
-from decimal import Decimal, getcontext
+from decimal import Decimal, Inexact, getcontext
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from types import MappingProxyType
@@ -47,7 +47,7 @@ __all__ = ["AccuracyWarning", "Projector", "ProjectorError", "energy", "gramian"
 
 
 def _system(omega0: Number, zeta: Number, tf: Number = None) -> tuple[Matrix, Matrix, Number]:
-    """A, B and tf."""
+    """A, B and tf, which Phi does not need."""
     A = [[0, 1], [-omega0**2, -2 * omega0 * zeta]]
     B = [[0], [1]]
     return A, B, tf
@@ -66,6 +66,7 @@ def _Phi(t: Number, omega0: Number, zeta: Number) -> Matrix:
     alpha = omega0 * zeta
     decay = exp(-alpha * t)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, t)
     return [
         [decay * (c + omega0 * s * zeta), decay * s],
@@ -78,6 +79,7 @@ def _G(left: Number, omega0: Number, zeta: Number) -> Matrix:
     alpha = omega0 * zeta
     decay = exp(-alpha * left)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, left)
     return [[decay * s], [decay * (c - omega0 * s * zeta)]]
 
@@ -87,6 +89,7 @@ def _W(tf: Number, omega0: Number, zeta: Number) -> Matrix:
     alpha = omega0 * zeta
     decay = exp(-2 * alpha * tf)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, tf)
     w11 = (
         decay * (-c * s / (2 * omega0**2) - s**2 * zeta / (2 * omega0) - 1 / (4 * omega0**3 * zeta))
@@ -106,6 +109,7 @@ def _J(tf: Number, omega0: Number, zeta: Number) -> Matrix:
     decay = exp(-alpha * tf)
     growth = exp(alpha * tf)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, tf)
     J11 = (
         decay * (c / (4 * omega0**3 * zeta) + s / (4 * omega0**2))
@@ -481,8 +485,15 @@ LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into
 
 @lru_cache(maxsize=256)
 def to_digits(function: Callable[..., Decimal], digits: int, *arguments: Number) -> Fraction:
-    with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT):
-        return Fraction(function(*map(decimals, arguments)))
+    """A rounded result gets noise in its last digits, which differs from one call to another.
+
+    Otherwise exp(x) - 1 would be 0 for a tiny x in two precisions alike, and pass as settled.
+    """
+    with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT) as context:
+        result = Fraction(function(*map(decimals, arguments)))
+    seed = hash((int.from_bytes(function.__name__.encode()), arguments))
+    noise = Fraction(1 + seed % 997, 10**context.prec)
+    return result * (1 + noise) if context.flags[Inexact] else result
 
 
 def extended(function: Callable[..., Decimal], *arguments: Number) -> Fraction:
@@ -1219,7 +1230,7 @@ def members(M: Bounded, group: Array) -> Bounded:
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
 
 Curve = Callable[[Array], Array]  # a matrix function of time
-SURELY_ZERO = Fraction(1, 10**750)  # no float64 values make a relative difference this small
+SURE_DIGITS = 1500  # What cancels to half of these is zero: float64 spans fewer.
 HUGE = 1e308  # stands for what float64 cannot hold
 
 
@@ -1261,7 +1272,7 @@ class Precise:
                 form = self.closed_form()
                 assumptions = system.assumptions(*form.values)
             except ArithmeticError:
-                raise ProjectorError(f"A, B or tf is undefined for {self}") from None
+                raise ProjectorError(f"A, B or tf is undefined or too large at {self}") from None
         for assumption, holds in assumptions.items():
             if not holds:
                 raise ProjectorError(f"this projector assumes {assumption}, unlike {self}")
@@ -1278,7 +1289,7 @@ class Precise:
         point = self.point if t is None else self.point._replace(t=t)
         return ClosedForm(self.system, point, exact, exact_matrix)
 
-    def arithmetic(self) -> AbstractContextManager[Any]:
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
         return nullcontext()
 
     def numbers(self, fractions: Array) -> Array:
@@ -1317,34 +1328,42 @@ class Precise:
     def _maps(self, method: Any) -> Array | None:
         """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
         n, rank, _ = self.system.shape
-        noise = self.noise()
         identity = self.numbers(np.eye(n, dtype=object) * Fraction(1))
-        V = self.reachable(noise)
+        is_whole = rank == n and (len(self.reachable()) == n or len(self.subspace) == n)
+        V = identity if is_whole else self.subspace
+        W = method.gramian if is_whole else V @ method.gramian @ V.T
+        try:
+            inverse_L = whiten(W, V, self.root)
+        except ArithmeticError:
+            return None
+        target = np.array([-inverse_L @ method.phi, inverse_L])
+        if is_whole:
+            return target
+        with self.arithmetic(SURE_DIGITS):
+            outside = identity - V.T / (V * V).sum(axis=1) @ V
+            outside[np.abs(outside) < self.noise()] = 0
+        move = np.array([-method.phi, identity])
+        gap = outside @ move
+        gap[np.abs(gap) < self.noise() * np.abs(outside) @ np.abs(move)] = 0
+        return np.concatenate([target, gap], axis=1)
+
+    @cached_property
+    def subspace(self) -> Array:
+        """The reachable rows, in so many digits that their number is sure."""
+        rank = self.system.shape[1]
+        with self.arithmetic(SURE_DIGITS):
+            V = self.reachable()
         if len(V) != rank:
-            if noise > SURELY_ZERO:
-                return None
             raise ProjectorError(
                 f"the system loses controllability at {self}: its rank is {len(V)}, not {rank}. "
                 "Fix these values and regenerate the module to work in the reachable subspace"
             )
-        W = method.gramian if rank == n else V @ method.gramian @ V.T
-        try:
-            inverse_L = whiten(W, identity if rank == n else V, self.root)
-        except ArithmeticError:
-            return None
-        target = np.array([-inverse_L @ method.phi, inverse_L])
-        if rank == n:
-            return target
-        move = np.array([-method.phi, identity])
-        outside = identity - V.T / (V * V).sum(axis=1) @ V
-        outside[np.abs(outside) < noise] = 0
-        gap = outside @ move
-        gap[np.abs(gap) < noise * np.abs(outside) @ np.abs(move)] = 0
-        return np.concatenate([target, gap], axis=1)
+        return V
 
-    def reachable(self, noise: Any) -> Array:
+    def reachable(self) -> Array:
         """Orthogonal rows that span B, A B, A^2 B and so on, by Gram and Schmidt."""
         form = self.closed_form()
+        noise = self.noise()
         A = self.numbers(exact_matrix(form.A))
         columns = self.numbers(exact_matrix(form.B)).T
         size_of_A = (A * A).sum()
@@ -1430,11 +1449,44 @@ def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> fl
     return float(np.nan_to_num(error[representable], nan=np.inf).max(initial=0))
 
 
+def side_by_side(form: ClosedForm) -> Array:
+    return np.hstack([exact_matrix(form.A), exact_matrix(form.B)])
+
+
 class Extended(Precise):
     digits = 2 * FIRST_DIGITS  # the most that any result has needed so far
 
-    def arithmetic(self) -> AbstractContextManager[Any]:
-        return precision(self.digits)
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
+        return precision(digits or self.digits)
+
+    @cached_property
+    def cancellation(self) -> tuple[int, Array]:
+        """The digits that functions in A, B and tf may cancel, and which entries cancel to zero."""
+
+        def entries(digits: int) -> Array:
+            with precision(digits):
+                form = Precise.closed_form(self)
+            return np.append(side_by_side(form), form.tf or 0)
+
+        digits = FIRST_DIGITS
+        while digits < 2 * SURE_DIGITS:
+            before = entries(digits)
+            now = entries(2 * digits)
+            change = np.abs(now - before)
+            unsettled = change > Fraction(AGREEMENT) * np.abs(now)
+            if (change[unsettled] * 10 ** (SURE_DIGITS // 2) < 1).all():
+                return digits, unsettled[:-1].reshape(self.system.shape[0], -1)
+            digits *= 2
+        raise ArithmeticError
+
+    def closed_form(self, t: float | None = None) -> ClosedForm:
+        lost, is_zero = self.cancellation
+        with precision(decimal.getcontext().prec + lost):
+            form = super().closed_form(t)
+        if is_zero.any():
+            entries = np.where(is_zero, 0, side_by_side(form))
+            form.A, form.B = np.hsplit(entries, [len(entries)])
+        return form
 
     def numbers(self, fractions: Array) -> Array:
         return np.asarray(decimals(fractions))

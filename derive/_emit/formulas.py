@@ -102,7 +102,9 @@ class FormulaWriter:
             *code.layout(f"{A}, {B}, {printer(self.model.tf)}", 4, "return "),
         ]
         returns = "tuple[Matrix, Matrix, Number]"
-        return code.function("_system", self._all_arguments(), returns, "A, B and tf.", body)
+        return code.function(
+            "_system", self._all_arguments(), returns, "A, B and tf, which Phi does not need.", body
+        )
 
     def _assumptions(self) -> str:
         printer = Printer(self.local)
@@ -240,6 +242,7 @@ class _Modes:
             delta = self.names.fresh("delta" + labels[0][1:])
             self.lines += code.layout(coefficients[-1], 4, f"{delta} = ")
             call = f"waves({delta}, {self.printer(time)})"
+            self.lines.append(f"    # cos(beta t) and sin(beta t) / beta, with beta**2 = {delta}")
             self.lines.append(f"    {labels[1]}, {labels[0]} = {call}")
         else:
             arguments: Nested = (list(coefficients), self.printer(time))

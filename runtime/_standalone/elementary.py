@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from decimal import Decimal, getcontext
+from decimal import Decimal, Inexact, getcontext
 from fractions import Fraction
 from functools import lru_cache
 
@@ -18,8 +18,15 @@ FLOAT_DIGITS = 14  # that the math module is sure to get right
 
 @lru_cache(maxsize=256)
 def to_digits(function: Callable[..., Decimal], digits: int, *arguments: Number) -> Fraction:
-    with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT):
-        return Fraction(function(*map(decimals, arguments)))
+    """A rounded result gets noise in its last digits, which differs from one call to another.
+
+    Otherwise exp(x) - 1 would be 0 for a tiny x in two precisions alike, and pass as settled.
+    """
+    with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT) as context:
+        result = Fraction(function(*map(decimals, arguments)))
+    seed = hash((int.from_bytes(function.__name__.encode()), arguments))
+    noise = Fraction(1 + seed % 997, 10**context.prec)
+    return result * (1 + noise) if context.flags[Inexact] else result
 
 
 def extended(function: Callable[..., Decimal], *arguments: Number) -> Fraction:

@@ -4,6 +4,8 @@ import decimal
 import math
 from contextlib import AbstractContextManager
 from decimal import Decimal
+from fractions import Fraction
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,8 +15,8 @@ from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves, precision
 from .doubling import Doubling
 from .instance import probes
 from .pieces import fit, walk
-from .precise import Curve, Precise, exact_matrix, floats, row_scale
-from .system import NEGLIGIBLE, PHI, Quantity
+from .precise import SURE_DIGITS, Curve, Precise, exact_matrix, floats, row_scale
+from .system import NEGLIGIBLE, PHI, ClosedForm, Quantity
 
 MAX_DIGITS = 10_000  # more would take minutes
 AGREEMENT = Decimal("1e-17")  # If a run has all of float64's digits, the next has many more.
@@ -42,11 +44,44 @@ def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> fl
     return float(np.nan_to_num(error[representable], nan=np.inf).max(initial=0))
 
 
+def side_by_side(form: ClosedForm) -> Array:
+    return np.hstack([exact_matrix(form.A), exact_matrix(form.B)])
+
+
 class Extended(Precise):
     digits = 2 * FIRST_DIGITS  # the most that any result has needed so far
 
-    def arithmetic(self) -> AbstractContextManager[Any]:
-        return precision(self.digits)
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
+        return precision(digits or self.digits)
+
+    @cached_property
+    def cancellation(self) -> tuple[int, Array]:
+        """The digits that functions in A, B and tf may cancel, and which entries cancel to zero."""
+
+        def entries(digits: int) -> Array:
+            with precision(digits):
+                form = Precise.closed_form(self)
+            return np.append(side_by_side(form), form.tf or 0)
+
+        digits = FIRST_DIGITS
+        while digits < 2 * SURE_DIGITS:
+            before = entries(digits)
+            now = entries(2 * digits)
+            change = np.abs(now - before)
+            unsettled = change > Fraction(AGREEMENT) * np.abs(now)
+            if (change[unsettled] * 10 ** (SURE_DIGITS // 2) < 1).all():
+                return digits, unsettled[:-1].reshape(self.system.shape[0], -1)
+            digits *= 2
+        raise ArithmeticError
+
+    def closed_form(self, t: float | None = None) -> ClosedForm:
+        lost, is_zero = self.cancellation
+        with precision(decimal.getcontext().prec + lost):
+            form = super().closed_form(t)
+        if is_zero.any():
+            entries = np.where(is_zero, 0, side_by_side(form))
+            form.A, form.B = np.hsplit(entries, [len(entries)])
+        return form
 
     def numbers(self, fractions: Array) -> Array:
         return np.asarray(decimals(fractions))

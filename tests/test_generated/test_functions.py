@@ -164,3 +164,22 @@ def test_the_energy_of_an_uncontrollable_system():
     assert module.energy([0, 0], [[2, 0], [4, 0]], a=1, tf=2) == pytest.approx([1, 4])
     with pytest.raises(ValueError, match="cannot be reached from x0 at index 1"):
         module.energy([0, 0], [[2, 0], [4, 1]], a=1, tf=2)
+
+
+@pytest.mark.parametrize("p", [1e-12, 1e-80, 1e-300])
+def test_functions_in_an_entry_that_cancel_to_many_digits(p):
+    module = module_of("(exp(p) - 1)/p + (1 - cos(p))/p^2 + (sinh(p) - p)/p^3", "1")
+    assert module.phi(1, p=p) == pytest.approx(np.exp(1 + 1 / 2 + 1 / 6), rel=1e-10)
+
+
+def test_an_entry_that_is_zero_by_a_property_of_a_function():
+    module = module_of("0", "sin(pi*p)")
+    assert module.gramian(p=1, tf=1) == 0
+    with pytest.raises(ValueError, match="loses controllability"):
+        module.energy([0], [1], p=1, tf=1)
+
+
+@pytest.mark.parametrize("c", [1e-20, 1e-45, 1e45])
+def test_a_reachable_target_with_entries_of_very_different_sizes(c):
+    module = module_of("[-1 0; 0 -1]", "[1; c]")
+    assert module.energy([0, 0], [1, c], c=c, tf=1) == pytest.approx(1 / (1 - np.exp(-2)))
