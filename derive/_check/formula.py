@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -23,6 +23,23 @@ from .affine import Signals
 _DEFINITION = re.compile(
     r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
 )
+
+
+class Reading(NamedTuple):
+    """What a formula was taken to mean."""
+
+    formula: sp.ImmutableMatrix  # in t for Phi and the controls, and in the horizon for the rest
+    links: tuple[sp.ImmutableMatrix, ...] = ()  # what else a chain a = b = c says that it equals
+    notes: tuple[str, ...] = ()  # sentences on each choice that was made for the user
+
+
+def read_formula(
+    model: Model, quantity: str, given: Any, let: Any, time: str | None, scope: Scope
+) -> Reading:
+    """`scope` already holds the system's names, and those of u and the end states."""
+    define(scope, let)
+    scope.inverse = quantity.startswith("inverse")
+    return Reading(formula("--" + quantity.replace("_", "-"), given, scope))
 
 
 def system_scope(model: Model) -> Scope:

@@ -43,17 +43,24 @@ def check(
     xf: Any = None,
     rtol: float | None = None,
     timeout: float = TIMEOUT,
+    time: str | None = None,
 ) -> Verdict:
     if rtol is not None and not 0 < rtol < 1:
         raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
-    comparison, F = compare(d, quantity, given, let, x0, xf)
+    comparison, F = compare(d, quantity, given, let, x0, xf, time)
     return judge(
         comparison, f"the {QUANTITIES[quantity]}", F, rtol, min(PROOF_SECONDS, timeout / 3)
     )
 
 
 def compare(
-    d: Derivation, quantity: str, given: Any, let: Any = (), x0: Any = None, xf: Any = None
+    d: Derivation,
+    quantity: str,
+    given: Any,
+    let: Any = (),
+    x0: Any = None,
+    xf: Any = None,
+    time: str | None = None,
 ) -> tuple[Comparison, sp.ImmutableMatrix]:
     """Read a formula, and set it beside the truth."""
     forms: Formulas = Truth(d)
@@ -62,9 +69,7 @@ def compare(
         signals = reading.add_signals(scope, Signals(*forms.signals), x0, xf)
     elif x0 is not None or xf is not None:
         raise DeriveError("--x0 and --xf name the end states in a formula for the projector only")
-    reading.define(scope, let)
-    scope.inverse = quantity == "inverse_jacobian"
-    F = reading.formula("--" + quantity.replace("_", "-"), given, scope)
+    F = reading.read_formula(d.model, quantity, given, let, time, scope).formula
     if F.has(sp.Piecewise, sp.RootSum):  # It is built from our own formulas, so compare with those.
         forms = Formulas(d)
     if quantity == "projector":

@@ -93,12 +93,16 @@ def _parser(command: str) -> Parser:
         parser.usage = "%(prog)s SYSTEM [FILE] [options]"
     if command == "":
         add("-o", "--output", metavar="FILE", help="the module (default: generated/NAME.py)")
+        add("--x0", metavar="V", help="with --xf, print the least-energy control from this state")
+        add("--xf", metavar="V", help="to this one, such as d,0 or d,free")
+        add("--full", action="store_true", help="print every formula, however long")
     elif command == "check":
         group = parser.add_argument_group("the formula, as text, LaTeX or a file; give one")
         one = group.add_mutually_exclusive_group(required=True)
         for name, summary in FORMULAS.items():
             one.add_argument(f"--{name}", metavar="F", help=summary)
         add("--let", action="append", default=[], metavar="NAME=F", help="define an abbreviation")
+        add("--time", metavar="NAME", help="the formula's name for t, or for the horizon")
         add("--x0", metavar="NAMES", help="names of the first state (default: x0_1,x0_2,...)")
         add("--xf", metavar="NAMES", help="names of the last state (default: xf_1,xf_2,...)")
         add(

@@ -22,6 +22,6 @@ def run(arguments: Namespace) -> int:
         derivation = derive(load(arguments)[0])
         conditions(derivation)  # It refuses entries whose relations the derivation has missed.
         options = arguments.let, arguments.x0, arguments.xf, arguments.rtol
-        verdict = check(derivation, quantity, formula, *options, arguments.timeout)
+        verdict = check(derivation, quantity, formula, *options, arguments.timeout, arguments.time)
     print(json.dumps(verdict._data(), indent=1) if arguments.format == "json" else verdict)
     return 0 if verdict else 1

@@ -16,6 +16,9 @@ from .process import limited, say
 from .progress import Progress
 from .system import load
 
+_NOT_OF_THE_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
+_NOT_OF_THE_MODULE |= {"x0", "xf", "full"}
+
 
 def run(arguments: Namespace) -> int:
     with limited(arguments.timeout), Progress("reading") as progress:
@@ -50,7 +53,7 @@ def _command(arguments: Namespace) -> list[str]:
     """The words that decide what the module holds."""
     words = [arguments.system, *[arguments.file] * bool(arguments.file)]
     for name, given in vars(arguments).items():
-        if name not in ("command", "system", "file", "output", "force", "format", "timeout"):
+        if name not in _NOT_OF_THE_MODULE:
             for x in given if isinstance(given, list) else [given] * (given is not None):
                 words += [f"--{name}", x]
     return words

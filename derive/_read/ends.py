@@ -1,0 +1,51 @@
+"""End states whose entries are numbers or formulas, and for xf may be free."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from .._errors import DeriveError
+from .._model import TF, Model, T
+from . import values as read
+from .arithmetic import substitute
+from .scope import Scope
+
+FREE = "free"
+
+
+class EndStates(NamedTuple):
+    x0: tuple[sp.Expr, ...]
+    xf: tuple[sp.Expr | None, ...]  # None leaves an entry free
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        return set().union(*(x.free_symbols for x in (*self.x0, *self.xf) if x is not None))
+
+
+def end_states(model: Model, x0: Any, xf: Any) -> EndStates:
+    """An end state that is None has the entries x0_1, x0_2 and so on."""
+    first = _entries(model, "x0", x0)
+    if None in first:
+        raise DeriveError("--x0: only entries of xf may be free")
+    return EndStates(first, _entries(model, "xf", xf))
+
+
+def _entries(model: Model, name: str, given: Any) -> tuple[Any, ...]:
+    if given is None:
+        given = [f"{name}_{i + 1}" for i in range(model.n)]
+    if isinstance(given, list | tuple):
+        given = [FREE if x is None else x for x in given]
+    scope = Scope()
+    scope.values |= {symbol.name: symbol for symbol in model.symbols}
+    M = read.matrix(f"--{name}", given, scope)
+    if min(M.shape) > 1 or len(M) != model.n:
+        raise DeriveError(f"--{name} needs {model.n} entries, but it is {M.rows}x{M.cols}")
+    known = {sp.Symbol(key): x for key, x in model.fixed.items()} | {TF: model.tf}
+    free = sp.Symbol(FREE)
+    entries = [None if x == free and free not in model.symbols else x for x in substitute(M, known)]
+    for x in filter(None, entries):
+        if x.has(T) or x.has(sp.I) or (x.has(free) and free not in model.symbols):
+            raise DeriveError(f"--{name}: {x} is neither free nor a real constant")
+    return tuple(entries)
