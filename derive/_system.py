@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
@@ -20,12 +20,14 @@ from . import _files
 from ._errors import DeriveError
 from ._exact.conditions import conditions
 from ._exact.derivation import derive
+from ._exact.least_energy import LeastEnergy
 from ._exact.symbolic import Formulas
 from ._limits import TIMEOUT, deadline, long_integers
 from ._load import load
 from ._model import TF
 from ._read import values as read
 from ._read.build import build
+from ._read.ends import end_states
 from ._report import latex, text
 from ._report.document import Document
 
@@ -117,6 +119,20 @@ class System:
         """P(u)(t), a column with one entry for each input, in u, x0_1, ... and xf_1, ..."""
         return self._formula("projector")
 
+    def control(self, x0: Any, xf: Any) -> sp.Matrix:
+        """u*(t), the control of least energy, as a column. None leaves an entry of xf free."""
+        return sp.Matrix(self._least_energy(x0, xf, lambda least: least.control))
+
+    def energy(self, x0: Any, xf: Any) -> sp.Expr:
+        """Half the integral of |u*|^2."""
+        return self._least_energy(x0, xf, lambda least: least.energy)
+
+    def _least_energy(self, x0: Any, xf: Any, part: Callable[[LeastEnergy], Any]) -> Any:
+        with self._working():
+            x = part(LeastEnergy(self._forms, end_states(self._model, x0, xf)))
+            own = {read.scalar("a symbol", s): s for s in read.symbols_in([x0, xf])}
+            return self._in_own_symbols(x).xreplace({k: s for k, s in own.items() if k != s})
+
     @property
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What must hold for the formulas to be valid."""
@@ -145,23 +161,34 @@ class System:
         x0: Any = None,
         xf: Any = None,
         rtol: float | None = None,
+        inverse_gramian: Any = None,
+        control: Any = None,
+        energy: Any = None,
+        time: str | None = None,
     ) -> Verdict:
-        """Check one formula, given as text, LaTeX, a Path or SymPy.
+        """Check one formula, given as text, LaTeX, source code, a Path or SymPy.
 
-        `let` defines abbreviations, `x0` and `xf` name the end states in a projector, and `rtol`
-        accepts rounded decimals.
+        `let` defines abbreviations, `x0` and `xf` are the end states, `rtol` accepts rounded
+        decimals, and `time` is the formula's name for t or for the horizon.
         """
-        from ._check.comparison import QUANTITIES
-        from ._check.judge import check
+        from ._check.check import Request, check
 
-        formulas = zip(
-            QUANTITIES, (phi, gramian, jacobian, inverse_jacobian, projector), strict=True
-        )
-        given = [(name, x) for name, x in formulas if x is not None]
+        formulas = {
+            "phi": phi,
+            "gramian": gramian,
+            "jacobian": jacobian,
+            "inverse_jacobian": inverse_jacobian,
+            "inverse_gramian": inverse_gramian,
+            "projector": projector,
+            "control": control,
+            "energy": energy,
+        }
+        given = [name for name, x in formulas.items() if x is not None]
         if len(given) != 1:
-            raise DeriveError(f"give exactly one of {', '.join(QUANTITIES)}")
+            raise DeriveError(f"give exactly one of {', '.join(formulas)}")
+        request = Request(given[0], formulas[given[0]], let, x0, xf, time)
         with self._working():
-            return check(self._forms.derivation, *given[0], let, x0, xf, rtol, self._timeout)
+            return check(self._forms.derivation, request, rtol, self._timeout)
 
     @cached_property
     def _module(self) -> Module:

@@ -10,7 +10,9 @@ import sympy as sp
 from .._report import latex, text
 from .._report.blocks import Array, Math
 
-PROVED, WRONG, AGREES = "proved", "wrong", "agrees numerically"
+PROVED = "proved"
+WRONG = "wrong"
+AGREES = "agrees numerically"
 
 
 class Mismatch(NamedTuple):
@@ -49,6 +51,8 @@ class Verdict:
         What may have slipped.
     points, digits
         For numerical agreement: at how many points, and to how many digits at least.
+    notes
+        Each choice that was made in reading the formula, such as which name is the time.
     """
 
     status: str
@@ -58,6 +62,7 @@ class Verdict:
     hints: tuple[str, ...] = ()
     points: int = 0
     digits: int = 0
+    notes: tuple[str, ...] = ()
 
     def __bool__(self) -> bool:
         return self.status != WRONG
@@ -78,6 +83,8 @@ class Verdict:
             lines += ["", *text.paragraph(f"Also wrong: {', '.join(rest)}.")]
         lines += [""] * bool(self.hints)
         lines += [line for hint in self.hints for line in text.paragraph(f"Hint: {hint}")]
+        lines += [""] * bool(self.notes)
+        lines += [line for note in self.notes for line in text.paragraph(f"Note: {note}")]
         read = text.lines(Array(Math("F", "F"), "F", self.formula))
         return "\n".join([*lines, "", "The formula was read as", *read])
 
@@ -88,7 +95,7 @@ class Verdict:
             rows.append(latex.prose(values))
             if x.expression is not None:
                 rows.append(latex.prose("The right expression is ") + latex.math(x.expression))
-        return latex.display(rows + [latex.prose(hint) for hint in self.hints])
+        return latex.display(rows + [latex.prose(x) for x in (*self.hints, *self.notes)])
 
     def _data(self) -> dict[str, Any]:
         mismatches = [

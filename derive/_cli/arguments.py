@@ -23,6 +23,9 @@ FORMULAS = {
     "gramian": "the Gramian, in tf",
     "jacobian": "the shooting Jacobian, in tf",
     "inverse-jacobian": "its inverse",
+    "inverse-gramian": "the inverse of the Gramian",
+    "control": "the control of least energy from --x0 to --xf, in t",
+    "energy": "its energy, half the integral of |u|^2",
     "projector": "P(u)(t), in u(t), integral(F, (tau, 0, tf)) and the end states",
 }
 _SYSTEMS = "systems:\n" + "".join(f"  {name:20}{x.summary}\n" for name, x in PRESETS.items())
@@ -103,8 +106,8 @@ def _parser(command: str) -> Parser:
             one.add_argument(f"--{name}", metavar="F", help=summary)
         add("--let", action="append", default=[], metavar="NAME=F", help="define an abbreviation")
         add("--time", metavar="NAME", help="the formula's name for t, or for the horizon")
-        add("--x0", metavar="NAMES", help="names of the first state (default: x0_1,x0_2,...)")
-        add("--xf", metavar="NAMES", help="names of the last state (default: xf_1,xf_2,...)")
+        add("--x0", metavar="V", help="the first state (default: x0_1,x0_2,...)")
+        add("--xf", metavar="V", help="the last state, such as d,free (default: xf_1,xf_2,...)")
         add(
             "--rtol",
             type=float,

@@ -5,8 +5,8 @@ from __future__ import annotations
 import json
 from argparse import Namespace
 
+from .._check.check import Request, check
 from .._check.comparison import QUANTITIES
-from .._check.judge import check
 from .._exact.conditions import conditions
 from .._exact.derivation import derive
 from .process import limited
@@ -21,7 +21,8 @@ def run(arguments: Namespace) -> int:
     with limited(arguments.timeout), Progress("checking"):
         derivation = derive(load(arguments)[0])
         conditions(derivation)  # It refuses entries whose relations the derivation has missed.
-        options = arguments.let, arguments.x0, arguments.xf, arguments.rtol
-        verdict = check(derivation, quantity, formula, *options, arguments.timeout, arguments.time)
+        options = arguments.let, arguments.x0, arguments.xf, arguments.time
+        request = Request(quantity, formula, *options)
+        verdict = check(derivation, request, arguments.rtol, arguments.timeout)
     print(json.dumps(verdict._data(), indent=1) if arguments.format == "json" else verdict)
     return 0 if verdict else 1

@@ -62,10 +62,14 @@ def _matrices(arguments: Namespace, settings: dict[str, Any]) -> tuple[Any, Any]
             if flag is None
             else (flag, f"--{name}")
         )
+        if given is None and name == "B" and getattr(arguments, "phi", None) is not None:
+            given = [[0]] * found[0].rows  # Phi does not depend on B.
         if given is None:
             where = f"{arguments.file} has no {name}" if arguments.file else f"--{name} is missing"
             raise DeriveError(f"{where}; a system needs both A and B")
-        if path := as_path(label, given, Path(arguments.file).parent if flag is None else Path()):
+        if path := as_path(
+            label, given, Path(arguments.file or "").parent if flag is None else Path()
+        ):
             table = read_table(path, table, found[0].rows if found else None)
         found.append(table.matrix if path and table else read.matrix(label, given))
     return found[0], found[1]

@@ -28,9 +28,9 @@ def run(arguments: Namespace) -> int:
     table = Table(title=CITATION, title_justify="left", box=box.MARKDOWN, show_edge=False)
     for head, width in (("Statement", 27), ("As printed", 10), ("Corrected", 9)):
         table.add_column(head, width=width, overflow="fold")
-    table.add_column("Counterexample and correction")
-    for name, printed, example, correction, corrected in findings:
-        notes = [example, f"Correction: {correction}" * bool(correction)]
+    table.add_column("Counterexample, correction or scope")
+    for name, printed, example, correction, corrected, note in findings:
+        notes = [example, f"Correction: {correction}" * bool(correction), note]
         table.add_row(
             name, printed, corrected, "\n".join(f"{x[0].upper()}{x[1:]}." for x in notes if x)
         )

@@ -12,8 +12,9 @@ import sympy as sp
 
 from .._check import formula as reading
 from .._check.affine import Affine, Signals, affine
+from .._check.check import Request, comparison_for
 from .._check.comparison import Comparison, Truth, operator_comparison
-from .._check.judge import compare, judge
+from .._check.judge import judge
 from .._check.verdict import PROVED, Verdict
 from .._exact.derivation import Derivation, derive
 from .._read.build import build
@@ -29,6 +30,7 @@ class Finding(NamedTuple):
     counterexample: str = ""
     correction: str = ""
     corrected: str = ""  # a verdict's status, if the statement needed a correction
+    note: str = ""  # what exactly was shown, if the name of the statement does not say it
 
     @property
     def settled(self) -> bool:
@@ -60,9 +62,8 @@ def comparison(statement: dict[str, Any], corrected: bool) -> tuple[Comparison, 
     text, quantity = change.get("formula", statement["formula"]), statement["quantity"]
     if quantity == "state":
         return _state(d, text, let)
-    return compare(
-        d, quantity, shared.get(text, text), let, *ENDS if quantity == "projector" else ()
-    )
+    ends = ENDS if quantity == "projector" else ()
+    return comparison_for(d, Request(quantity, shared.get(text, text), let, *ends))
 
 
 def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, sp.Matrix]:

@@ -7,10 +7,10 @@ from typing import Any
 
 import sympy as sp
 
-from .._balls import value
-from .._check.comparison import Truth, entrywise
+from .._check.check import Request, comparison_for
+from .._check.comparison import Comparison, Truth, entrywise
 from .._check.exponentials import integrated
-from .._check.judge import compare, judge
+from .._check.judge import judge
 from .._check.numeric import Sampler
 from .._check.verdict import AGREES, PROVED, WRONG
 from .._exact.symbolic import inverse, product
@@ -20,6 +20,10 @@ from .._read.arithmetic import integral
 from .._read.parser import Parser
 from .._read.scope import Scope
 from .statements import PATIENCE, Finding, comparison, derivation, paper
+
+ZETA = sp.Symbol("zeta")
+STEP = sp.Rational(1, 10**30)  # from a limit, at which the distance to it is measured
+CLOSE = 1e-20  # a distance that shrinks with the step
 
 
 def _worst(statuses: list[str]) -> str:
@@ -40,7 +44,8 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     K, G = forms.matrix(d.response, -T), forms.response(TAU)
     gain = product(K.T, inverse(J))
     y = product(forms.matrix(d.phi, TF), sp.Matrix(x0)) + integral(G * u(TAU), TAU, sp.S.Zero, TF)
-    sides, F = compare(d, "projector", sp.Matrix([u(T)]) + product(gain, y - sp.Matrix(xf)))
+    projection = sp.Matrix([u(T)]) + product(gain, y - sp.Matrix(xf))
+    sides, F = comparison_for(d, Request("projector", projection))
     yield "Theorem 1, the formula", judge(sides, "", F, patience=PATIENCE, explain=False).status
 
     # Integrated term by term, which is not how J was derived.
@@ -63,7 +68,8 @@ def general() -> list[Finding]:
     for system in paper()["systems"]:
         for name, status in _theorem_1(system):
             statuses.setdefault(name, []).append(status)
-    return [Finding(name, _worst(found)) for name, found in statuses.items()]
+    note = "for the paper's five kinds of oscillator and any horizon, not for every system"
+    return [Finding(f"{name} (oscillators)", _worst(x), note=note) for name, x in statuses.items()]
 
 
 def box(branches: list[list[str]]) -> Finding:
@@ -91,34 +97,34 @@ def box(branches: list[list[str]]) -> Finding:
     return Finding(name, PROVED)
 
 
-def limit(entry: dict[str, Any], findings: dict[str, Finding]) -> Finding:
-    """A limit of Remark 2.
+def limit(entry: dict[str, Any]) -> Finding:
+    """One case of Remark 2: a corollary cannot be had by putting a value of zeta into another.
 
-    Both corollaries are proved to be the projector, which is continuous in A wherever the system is
-    controllable. So one tends to the other. The distance close to the limit confirms it.
+    That is right if the substitution divides by zero, which is decided exactly. The limit is
+    another matter, and it is only measured.
     """
     statements = {statement["name"]: statement for statement in paper()["statements"]}
     start, end = (comparison(statements[entry[key]], corrected=True)[0] for key in ("from", "to"))
-    zeta, edge, sampler = sp.Symbol("zeta"), sp.Integer(entry["zeta"]), Sampler(start)
+    edge = sp.Integer(entry["zeta"])
+    name = f"Remark 2, zeta = {edge} put into {entry['from']}"
+    undefined = any(x.xreplace({ZETA: edge}).has(sp.nan, sp.zoo) for x in start.given)
+    distance = _distance_near(start, end, edge)
+    note = "the substitution divides by zero; " * undefined
+    note += "numerically, the limit is" if distance < CLOSE else "the limit may not be"
+    note += (
+        f" {entry['to']}: as corrected, they differ by {distance:.0e} at one point with zeta "
+        f"{float(STEP):.0e} from {edge}"
+    )
+    return Finding(name, PROVED if undefined else "not decided", note=note)
+
+
+def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> float:
+    """How far `start`, just off the edge, is from `end`."""
+    sampler = Sampler(start)
     there = next(Sampler(end).points(0, 1))
-    by_name = {symbol.name: x for symbol, x in there.items()} | {"zeta": edge}
-    point = {symbol: by_name[symbol.name] for symbol in sampler.symbols}
-    step = sp.Rational(1, 10**30)
-    near = next(
-        x for x in (point | {zeta: edge + d} for d in (step, -step)) if sampler.region.allows(x)
-    )
+    by_name = {symbol.name: x for symbol, x in there.items()}
+    point = {symbol: by_name.get(symbol.name) for symbol in sampler.symbols}
+    sides = (point | {ZETA: edge + step} for step in (STEP, -STEP))
+    near = next(filter(sampler.region.allows, sides))
     pairs = zip(sampler.at(near, 1024).given, Sampler(end).at(there).given, strict=True)
-    distance = max(float((a - b).abs_upper()) for a, b in pairs)
-    undefined = not all(value(x, point).is_finite() for x in start.given)
-    premises = findings[entry["from"]].settled and findings[entry["to"]].settled
-    controllable = derivation(statements[entry["to"]]["system"]).rank == start.model.n
-    name = f"Remark 2, {entry['from']} as zeta -> {edge}"
-    if not (premises and controllable and distance < 1e-20):
-        return Finding(
-            name, "not decided", f"1e-30 from the limit, the two differ by {distance:.0e}"
-        )
-    example = f"1e-30 from the limit, it is within {distance:.0e} of {entry['to']}"
-    note = f"the limit is {entry['to']}, both as corrected"
-    return Finding(
-        name, WRONG, example, note + "; only substitution fails, as 0/0" * undefined, PROVED
-    )
+    return max(float((a - b).abs_upper()) for a, b in pairs)

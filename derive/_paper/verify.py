@@ -13,5 +13,5 @@ CITATION = (
 
 def verify() -> list[Finding]:
     formulas = {statement["name"]: finding(statement) for statement in paper()["statements"]}
-    limits = [theorems.limit(entry, formulas) for entry in paper()["limits"]]
+    limits = [theorems.limit(entry) for entry in paper()["limits"]]
     return [*theorems.general(), theorems.box(paper()["box"]), *formulas.values(), *limits]

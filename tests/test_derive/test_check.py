@@ -87,7 +87,8 @@ def test_our_own_formulas_are_proved(system, name):
     ("system", "formula", "hint"),
     [
         (SCALAR, {"phi": "-exp(-a*t)"}, "opposite sign"),
-        (SCALAR, {"phi": "exp(a*t)"}, "argument of exp"),
+        (SCALAR, {"phi": "exp(a*t)"}, "Phi(-t)"),
+        (SCALAR, {"gramian": "(1 - exp(2*a*tf))/(2*a)"}, "argument of exp"),
         (SCALAR, {"gramian": "(1 - exp(-2*a*tf))/a"}, "multiplied by 1/2"),
         (SCALAR, {"gramian": "(1 + exp(-2*a*tf))/(2*a)"}, "sign on the term exp(-2*a*tf)"),
         (SCALAR, {"phi": "exp(-abs(a)*t)"}, '--assume "a > 0"'),

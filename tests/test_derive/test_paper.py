@@ -15,11 +15,7 @@ def test_verify(cli):
     done = cli("verify", "--format", "json")
     found = json.loads(done.out)["statements"]
     assert done.status == 0
-    assert {
-        x["statement"]
-        for x in found
-        if x["printed"] != "proved" and "Remark 2" not in x["statement"]
-    } == {
+    assert {x["statement"] for x in found if x["printed"] != "proved"} == {
         *("Lemma 4, J^-1", "Lemma 6, y", "Lemma 6, J^-1"),
         *(f"Corollary {k}" for k in (4, 5, 6, 7)),
         *("Appendix, x(2 pi), zeta > 1", "Appendix, x(2 pi), zeta < 1"),
@@ -29,6 +25,9 @@ def test_verify(cli):
         for x in found
         if x["printed"] != "proved"
     )
+    notes = [x["note"] for x in found if x["statement"].startswith(("Theorem 1", "Remark"))]
+    assert sum("not for every system" in note for note in notes) == 5
+    assert sum("divides by zero; numerically, the limit is" in note for note in notes) == 3
 
 
 def test_verify_fails_if_a_correction_does(cli, monkeypatch):
@@ -36,7 +35,7 @@ def test_verify_fails_if_a_correction_does(cli, monkeypatch):
     monkeypatch.setattr(theorems, "general", list)
     done = cli("verify")
     assert done.status == 1
-    assert "4 open" in done.out
+    assert "3 open" in done.out
 
 
 def mutants(text):

@@ -1,0 +1,103 @@
+"""A request to check a formula: read it, set it beside the truth, and judge it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import sympy as sp
+
+from .._errors import DeriveError
+from .._exact.derivation import Derivation
+from .._exact.least_energy import LeastEnergy
+from .._exact.symbolic import Formulas
+from .._limits import TIMEOUT
+from .._read.arithmetic import unboxed
+from .._read.ends import EndStates, end_states
+from .._read.scope import Scope, match
+from .affine import Signals
+from .claims import control_comparison, energy_comparison, matrix_comparison
+from .comparison import QUANTITIES, Comparison, Truth, projector_comparison
+from .formula import Reading, add_signals, read_formula, system_scope
+from .judge import PROOF_SECONDS, judge
+from .verdict import PROVED, Verdict
+
+Compare = Callable[[Formulas, sp.ImmutableMatrix], Comparison]
+
+
+class Request(NamedTuple):
+    quantity: str
+    formula: Any
+    let: Any = ()
+    x0: Any = None
+    xf: Any = None
+    time: str | None = None
+
+
+def check(
+    d: Derivation, request: Request, rtol: float | None = None, timeout: float = TIMEOUT
+) -> Verdict:
+    """The verdict on a formula; on a chain a = b = c, that on its weakest link."""
+    if rtol is not None and not 0 < rtol < 1:
+        raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
+    reading, compare = _read(d, request)
+    subject = f"the {QUANTITIES[request.quantity]}"
+    patience = min(PROOF_SECONDS, timeout / 3)
+
+    def verdict_on(F: sp.ImmutableMatrix) -> Verdict:
+        verdict = judge(compare(_truth(d, F), F), subject, F, rtol, patience)
+        return replace(verdict, notes=reading.notes)
+
+    verdict = verdict_on(reading.formula)
+    for link in reading.links if verdict else ():
+        other = verdict_on(link)
+        if not other:
+            note = "The last side of the chain of equations is right, but this earlier one is not."
+            return replace(other, notes=(*other.notes, note))
+        verdict = verdict if other.status == PROVED else other
+    return verdict
+
+
+def comparison_for(d: Derivation, request: Request) -> tuple[Comparison, sp.ImmutableMatrix]:
+    reading, compare = _read(d, request)
+    return compare(_truth(d, reading.formula), reading.formula), reading.formula
+
+
+def _truth(d: Derivation, F: sp.Matrix) -> Formulas:
+    """A formula with cases or sums over roots is built from ours, so it is compared with those."""
+    return Formulas(d) if F.has(sp.Piecewise, sp.RootSum) else Truth(d)
+
+
+def _read(d: Derivation, request: Request) -> tuple[Reading, Compare]:
+    quantity = request.quantity
+    scope = system_scope(d.model)
+    compare: Compare
+    if quantity == "projector":
+        signals = add_signals(scope, Signals(*Truth(d).signals), request.x0, request.xf)
+        compare = partial(projector_comparison, signals)
+    elif quantity in ("control", "energy"):
+        ends = end_states(d.model, request.x0, request.xf)
+        _add_end_states(scope, ends)
+        compare = partial(_steering_comparison, quantity, ends)
+    elif request.x0 is None and request.xf is None:
+        compare = partial(matrix_comparison, quantity)
+    else:
+        raise DeriveError("--x0 and --xf go with --projector, --control and --energy only")
+    reading = read_formula(d.model, quantity, request.formula, request.let, request.time, scope)
+    return reading, compare
+
+
+def _add_end_states(scope: Scope, ends: EndStates) -> None:
+    scope.values |= {symbol.name: symbol for symbol in sorted(ends.symbols, key=str)}
+    for name, entries in (("x0", ends.x0), ("xf", ends.xf)):
+        if None not in entries and not match(name, scope.names):
+            scope.defaults[name] = unboxed(sp.ImmutableMatrix(entries))
+
+
+def _steering_comparison(
+    quantity: str, ends: EndStates, forms: Formulas, F: sp.ImmutableMatrix
+) -> Comparison:
+    compare = control_comparison if quantity == "control" else energy_comparison
+    return compare(LeastEnergy(forms, ends), F)

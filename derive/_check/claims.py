@@ -1,0 +1,157 @@
+"""What it means for a formula to be each quantity, and what else it might be by mistake."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import partial
+
+import sympy as sp
+
+from .._errors import DeriveError
+from .._exact.least_energy import LeastEnergy, inverted
+from .._exact.symbolic import Formulas, product
+from .._model import TF, Model, T
+from .._read.arithmetic import substitute
+from .._report.text import plain
+from .comparison import QUANTITIES, Alternative, Comparison, Proof, entrywise
+from .exponentials import integrated
+
+_ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
+_INVERSES = {"inverse_gramian": "gramian", "inverse_jacobian": "jacobian"}
+
+
+def matrix_comparison(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
+    n = forms.model.n
+    _require_shape(quantity, F, (n, n))
+    if quantity == "phi":
+        return _transition(forms, F)
+    _require_no_time(quantity, F)
+    if quantity in _INVERSES and forms.derivation.rank < n:
+        name = QUANTITIES[_INVERSES[quantity]]
+        raise DeriveError(f"the system is not controllable, so its {name} has no inverse")
+    alternatives = []
+    plain_quantity = _INVERSES.get(quantity, quantity)
+    if forms.derivation.rank == n:
+        other = plain_quantity if quantity in _INVERSES else f"inverse_{quantity}"
+        sentence = f"It is the {QUANTITIES[other]}: check it with --{other.replace('_', '-')}."
+        alternatives.append(Alternative(sentence, partial(_integral, forms, other, F)))
+    if plain_quantity == "gramian":
+        sentence = (
+            f"It is the {QUANTITIES[quantity]} in the other convention, which integrates "
+            "Phi(-t) B B^T Phi(-t)^T. Here W integrates Phi(t) B B^T Phi(t)^T."
+        )
+        alternatives.append(Alternative(sentence, partial(_other_convention, forms, quantity, F)))
+    return replace(_integral(forms, quantity, F), alternatives=tuple(alternatives))
+
+
+def _require_shape(quantity: str, F: sp.Matrix, shape: tuple[int, int]) -> None:
+    if F.shape != shape:
+        raise DeriveError(
+            f"the {QUANTITIES[quantity]} is {shape[0]}x{shape[1]}, but the formula is "
+            f"{F.rows}x{F.cols}"
+        )
+
+
+def _require_no_time(quantity: str, F: sp.Matrix) -> None:
+    if T in F.free_symbols:
+        raise DeriveError(
+            f"the {QUANTITIES[quantity]} does not depend on t; write tf for the horizon"
+        )
+
+
+def _transition(forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
+    """Phi(t); or Phi at the horizon, if the formula has no t but can be meant for that."""
+    model = forms.model
+    at_horizon = T not in F.free_symbols and (model.tf != TF or TF in F.free_symbols)
+    t = model.tf if at_horizon else T
+
+    def at(time: sp.Expr, given: sp.Matrix = F) -> Comparison:
+        return entrywise(model, given, forms.matrix(forms.derivation.phi, time))
+
+    inverse = Alternative("It is Phi(-t), the inverse of Phi(t).", partial(at, -t))
+    comparison = replace(at(t), alternatives=(inverse,))
+    if at_horizon:
+        return replace(comparison, qualifier=f" at t = {plain(t)}")
+    proofs = [*comparison.proofs, lambda: _initial_value_problem(model, "phi", F)]
+    # Times are sampled and proved for t > 0, which settles every t unless the formula can branch.
+    past = partial(at, -T, substitute(F, {T: -T})) if _may_branch(F, T) else None
+    return replace(comparison, proofs=proofs, past=past)
+
+
+def _may_branch(F: sp.Matrix, t: sp.Symbol) -> bool:
+    """Whether F may be other than an entire function of t."""
+
+    def is_entire(node: sp.Expr) -> bool:
+        if node.is_Pow:
+            return isinstance(node.base, sp.exp) or (node.exp.is_Integer and node.exp > 0)
+        return node.func in _ENTIRE
+
+    nodes = F.atoms(sp.Function, sp.Pow, sp.Integral)
+    return not all(is_entire(node) for node in nodes if t in node.free_symbols)
+
+
+def _integral(forms: Formulas, quantity: str, F: sp.ImmutableMatrix) -> Comparison:
+    """W, J or the inverse of either."""
+    model = forms.model
+    truth = getattr(forms, _INVERSES.get(quantity, quantity))
+    if quantity in _INVERSES:
+        return entrywise(model, F, inverted(truth), lambda: product(F, truth) - sp.eye(model.n))
+    proofs: list[Proof] = [lambda: F - truth]
+    if model.tf == TF:
+        proofs.append(lambda: _initial_value_problem(model, quantity, F))
+    return entrywise(model, F, truth, *proofs)
+
+
+def _other_convention(forms: Formulas, quantity: str, F: sp.ImmutableMatrix) -> Comparison:
+    back = forms.matrix(forms.derivation.phi, -forms.model.tf)
+    W = -product(back, forms.jacobian)
+    return entrywise(forms.model, F, inverted(W) if quantity in _INVERSES else W)
+
+
+def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp.Expr]:
+    """The equations that define the quantity. They need no eigenvalues, so any radicals will do."""
+    t = T if quantity == "phi" else TF
+    if _may_branch(F, t):  # Uniqueness needs a smooth function.
+        return [sp.S.One]
+    A = model.A
+    BB = product(model.B, model.B.T)
+    start = substitute(F, {t: sp.S.Zero})
+    rest = product(A, F) - F.diff(t)
+    if quantity == "phi":
+        return [*(start - sp.eye(model.n)), *rest]
+    if quantity == "gramian":
+        return [*start, *(rest + product(F, A.T) + BB)]
+    return [*start, *(substitute(rest, {t: sp.S.Zero}) - BB), *(rest.diff(t) + product(rest, A.T))]
+
+
+def energy_comparison(least: LeastEnergy, F: sp.ImmutableMatrix) -> Comparison:
+    _require_shape("energy", F, (1, 1))
+    _require_no_time("energy", F)
+    comparison = entrywise(least.forms.model, F, sp.ImmutableMatrix([least.energy]))
+    return replace(comparison, labels=["the energy"], square=False)
+
+
+def control_comparison(least: LeastEnergy, F: sp.ImmutableMatrix) -> Comparison:
+    model = least.forms.model
+    u = F.T if F.rows == 1 else F
+    _require_shape("control", u, (model.m, 1))
+    labels = [f"input {i + 1}" for i in range(model.m)] if model.m > 1 else ["the control"]
+    sentence = "It does steer x0 to xf, but with more than the least energy."
+    return replace(
+        entrywise(model, u, least.control),
+        labels=labels,
+        square=False,
+        instants=(T,),
+        alternatives=(Alternative(sentence, partial(_steering, least, u)),),
+    )
+
+
+def _steering(least: LeastEnergy, u: sp.ImmutableMatrix) -> Comparison:
+    """The move that u makes, beside the one that is needed."""
+    model = least.forms.model
+    if not least.rows:
+        return entrywise(model, sp.eye(1), sp.eye(1))
+    s = sp.Dummy()
+    integrands = product(least.G, u).xreplace({T: s})
+    made = integrands.applyfunc(lambda x: integrated(sp.Integral(x, (s, 0, model.tf))))
+    return entrywise(model, made, least.miss)

@@ -1,0 +1,109 @@
+"""Assumptions and parameter values under which a wrong formula is right."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from itertools import chain, combinations
+
+import sympy as sp
+
+from .._balls import Point
+from .._model import TF, T
+from .._report.text import plain
+from .numeric import Sample, Sampler
+from .search import FIRST_LOOK, FULL_SEARCH, survives
+
+MOST_SYMBOLS = 8  # that are tried at special values
+NUDGE = sp.Rational(1, 10**60)  # off a special value, at which either side may be 0/0
+NUDGED_BITS = 1024
+NUDGED_ERROR = 1e-25  # what the nudge may do to an entry, relative to its size
+NUDGED_FLOOR = 1e-15  # the least size of an entry, relative to the largest
+POSITIVE_INTEGERS = (1, 2, 3, 4, 5, 7, 60, 101)
+NEGATIVE_INTEGERS = (-1, -2, -3)
+
+
+def _symbols(sampler: Sampler) -> list[sp.Symbol]:
+    return sorted(sampler.symbols - {T, *sampler.comparison.instants}, key=str)
+
+
+def helpful_assumption(sampler: Sampler) -> str | None:
+    """Signs, or a side of 1, under which the formula is right; as few as will do."""
+    comparison = sampler.comparison
+    model = sampler.model
+
+    def mends(extra: list[sp.Rel]) -> bool:
+        narrowed = replace(model, assumptions=(*model.assumptions, *extra))
+        return bool(extra) and survives(replace(comparison, model=narrowed))
+
+    def is_open(x: sp.Expr) -> bool:
+        return sampler.region.sign(x, inside=True) is None
+
+    symbols = _symbols(sampler)
+    positive = [s > 0 for s in symbols if is_open(s)]
+    sides = ((s, edge) for s in symbols[:MOST_SYMBOLS] for edge in (0, 1) if is_open(s - edge))
+    singles = ([relation] for s, edge in sides for relation in (s < edge, s > edge))
+    needed = next(filter(mends, chain([positive], singles)), None)
+    if needed is None:
+        return None
+    for relation in reversed(needed):
+        fewer = [other for other in needed if other != relation]
+        needed = fewer if mends(fewer) else needed
+    texts = [plain(relation) for relation in needed]
+    flags = " ".join(f'--assume "{text}"' for text in texts)
+    return f"It is right if {' and '.join(texts)}: add {flags}."
+
+
+def _agrees(sample: Sample) -> bool:
+    floor = NUDGED_FLOOR * max(x.abs_lower() for x in sample.truth)
+    pairs = zip(sample.gaps(), sample.truth, strict=True)
+    return not any(abs(gap) > (abs(x) + floor) * NUDGED_ERROR for gap, x in pairs)
+
+
+class _Points:
+    """The points of a verdict's search, with one parameter moved to a special value."""
+
+    def __init__(self, sampler: Sampler) -> None:
+        self.sampler = sampler
+        stages = (stage for stage in FIRST_LOOK + FULL_SEARCH if stage.bits < NUDGED_BITS)
+        self.points = [x for stage in stages for x in sampler.points(stage.decades, stage.points)]
+
+    def _moved(self, point: Point, symbol: sp.Symbol, special: sp.Expr) -> Point | None:
+        """Times in the horizon keep their share of it. None if the new point is not allowed."""
+        model = self.sampler.model
+        moved = point | {symbol: special.xreplace(point)}
+        if not self.sampler.region.allows(moved):
+            return None
+        stretch = model.tf.xreplace(moved) / model.tf.xreplace(point)
+        moved |= {s: point[s] * stretch for s in self.sampler.comparison.instants if s in point}
+        return moved | {symbol: moved[symbol] + NUDGE}
+
+    def verdict(self, symbol: sp.Symbol, special: sp.Expr) -> bool | None:
+        """Whether the formula holds at that value; None if it is not allowed, or is undefined."""
+        found = None
+        for point in self.points:
+            if (moved := self._moved(point, symbol, special)) is not None:
+                sample = self.sampler.at(moved, NUDGED_BITS)
+                if not _agrees(sample):
+                    return False
+                found = True if sample.digits() > 0 else found
+        return found
+
+
+def special_values(sampler: Sampler, with_zero: bool) -> Iterator[str]:
+    points = _Points(sampler)
+    symbols = _symbols(sampler)[:MOST_SYMBOLS]
+    for s in symbols:
+        if all(points.verdict(s, sp.Integer(k)) for k in POSITIVE_INTEGERS):
+            others = (points.verdict(s, sp.Integer(k)) for k in (0, *NEGATIVE_INTEGERS))
+            kind = "a positive integer" if False in others else "an integer"
+            tried = f"tried up to {POSITIVE_INTEGERS[-1]}"
+            yield f"It holds when {s} is {kind} ({tried}), but not in general."
+            continue
+        usual = (1, 2, sp.pi, 2 * sp.pi) if s == TF else (0, 1, 2, -1, sp.S.Half)
+        found = [x for x in map(sp.S, usual) if points.verdict(s, x)]
+        if found and (with_zero or found != [0]):
+            yield f"It holds at {s} = {' and '.join(map(plain, found))}, but not in general."
+    for a, b in combinations([s for s in symbols if s != TF], 2):
+        if points.verdict(a, b):
+            yield f"It holds when {a} = {b}, but not in general."
