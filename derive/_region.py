@@ -10,6 +10,28 @@ import sympy as sp
 from ._balls import Point, value
 from ._model import TF, T
 
+LARGEST_EXPANDED = 200  # operations; multiplying out a longer expression may take too long
+
+
+def _definite_sign(x: sp.Expr) -> int | None:
+    """The sign of a polynomial, from its coefficients or by completing a square.
+
+    a y**2 + b y + c = ((2 a y + b)**2 + 4 a c - b**2) / (4 a) has the sign of a if 4 a c > b**2.
+    Here y is any power of one symbol.
+    """
+    if x.is_positive or x.is_negative:
+        return 1 if x.is_positive else -1
+    symbols = sorted(x.free_symbols, key=sp.default_sort_key)
+    if not x.is_Add or not x.is_polynomial(*symbols) or sp.count_ops(x) >= LARGEST_EXPANDED:
+        return None
+    for symbol in symbols:
+        _, p = sp.Poly(x, symbol).deflate()
+        if p.degree() == 2:
+            a, b, c = p.all_coeffs()
+            if (a.is_positive or a.is_negative) and (4 * a * c - b**2).expand().is_positive:
+                return 1 if a.is_positive else -1
+    return None
+
 
 class Region:
     """An interval for each symbol, and the relations that are not of that shape."""
@@ -61,9 +83,9 @@ class Region:
             else:
                 mapped[symbol] = (box.start * q + box.end * p) / (p + q)
         y = x.xreplace(mapped)
-        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < 200:
-            top, bottom = y.as_numer_denom()
-            y = top.expand() / bottom.expand()
+        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < LARGEST_EXPANDED:
+            top, bottom = (part.expand() for part in y.as_numer_denom())
+            y = (_definite_sign(top) or top) / bottom
         return 1 if y.is_positive else -1 if y.is_negative else None
 
     def nonzero(self, x: sp.Expr) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -87,10 +87,11 @@ def oscillation(j: int, sign: int, beta: sp.Expr, t: sp.Expr) -> sp.Expr:
 class Formulas:
     """Writes out a derivation. A subclass may abbreviate numbers, rates, waves and factors."""
 
-    def __init__(self, derivation: Derivation) -> None:
+    def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
+        """No name that is chosen will be that of a parameter, or one of `reserved`."""
         self.derivation, self.model = derivation, derivation.model
         self.region = Region(self.model.assumptions)
-        self.names = Names([*self.model.parameters, *self.model.fixed, "t", "tf"])
+        self.names = Names([*self.model.parameters, *self.model.fixed, *reserved, "t", "tf"])
         self.z = sp.Symbol(self.names.fresh("z"))
         self._quadratics: dict[al.Poly, Quadratic] = {}
 

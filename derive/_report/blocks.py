@@ -18,7 +18,9 @@ class Ordered(sp.Expr):
     """A sum that is printed in the order of its terms."""
 
     def _sympystr(self, printer: Any) -> str:
-        return " + ".join(map(printer._print, self.args))
+        first, *others = map(printer._print, self.args)
+        signed = (f"- {x[1:].lstrip()}" if x.startswith("-") else f"+ {x}" for x in others)
+        return " ".join([first, *signed])
 
     _latex = _sympystr
 
@@ -42,6 +44,7 @@ class Array(NamedTuple):
     stem: str
     entries: sp.ImmutableMatrix
     symmetric: bool = False
+    by_name: bool = False  # other formulas refer to the entries, so they are always listed
 
     def name(self, i: int, j: int) -> sp.Symbol:
         indices = [i + 1] if self.entries.cols == 1 else [i + 1, j + 1]

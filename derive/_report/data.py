@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import sympy as sp
@@ -9,15 +10,19 @@ import sympy as sp
 from .._exact.conditions import Conditions
 from .._exact.derivation import IDENTITIES, Derivation, polynomial
 from .._exact.expansion import Wave
-from .._exact.symbolic import Formulas
+from .._exact.least_energy import LeastEnergy
+from .._exact.symbolic import Formulas, product
 from .._model import T
+from .._read.ends import FREE, EndStates
+from .gramian import is_easily_inverted
+from .page import reserved_symbols
 
 
 class Shared(Formulas):
     """The formulas, with each root sum and each factor of a matrix product written once."""
 
-    def __init__(self, derivation: Derivation) -> None:
-        super().__init__(derivation)
+    def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
+        super().__init__(derivation, reserved)
         self.definitions: dict[sp.Expr, sp.Symbol] = {}
 
     def define(self, stem: str, x: sp.Expr) -> sp.Expr:
@@ -32,6 +37,21 @@ class Shared(Formulas):
     def factor(self, M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
         return M.applyfunc(lambda x: self.define("y", x))
 
+    def solve(self, W: sp.Matrix, e: sp.Matrix) -> sp.ImmutableMatrix:
+        """W^-1 e by W = L D L^T, with a name for each step. W is positive definite."""
+        n = W.rows
+        U = sp.zeros(n, n + 1)  # D L^T, and then L^-1 e
+        for i in range(n):
+            for j in range(i, n + 1):
+                eliminated = sp.Add(*(U[k, i] * U[k, j] / U[k, k] for k in range(i)))
+                entry = self.define("y", W[i, j] if j < n else e[i])
+                U[i, j] = self.define("y", entry - eliminated)
+        solution = sp.zeros(n, 1)
+        for i in reversed(range(n)):
+            known = sp.Add(*(U[i, j] * solution[j] for j in range(i + 1, n)))
+            solution[i] = self.define("y", (U[i, n] - known) / U[i, i])
+        return sp.ImmutableMatrix(solution)
+
 
 def _text(x: sp.Basic) -> str:
     """SymPy's syntax. Sorting the terms of a long sum would take longer than deriving it."""
@@ -44,8 +64,27 @@ def _rows(M: sp.Matrix) -> list[list[str]]:
     return [[_text(x) for x in row] for row in M.tolist()]
 
 
-def data(d: Derivation, conditions: Conditions) -> dict[str, Any]:
-    model, forms = d.model, Shared(d)
+def _least_energy(forms: Shared, ends: EndStates) -> dict[str, Any]:
+    least = LeastEnergy(forms, ends)
+    if not least.rows or is_easily_inverted(least.W):
+        control = least.control
+        energy = least.energy
+    else:
+        multiplier = forms.solve(least.W, least.miss)
+        control = product(least.G.T, multiplier)
+        energy = product(forms.factor(least.miss).T, multiplier)[0] / 2
+    return {
+        "x0": list(map(_text, ends.x0)),
+        "xf": [FREE if x is None else _text(x) for x in ends.xf],
+        "control": list(map(_text, control)),
+        "energy": _text(energy),
+    }
+
+
+def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -> dict[str, Any]:
+    model = d.model
+    forms = Shared(d, reserved_symbols(ends))
+    least_energy = _least_energy(forms, ends) if ends else {}
     x0, xf, u, tau = forms.signals
     projector = {
         "formula": "P(u)(t) = u(t) + G^T V^T (V W V^T)^-1 V miss",
@@ -77,6 +116,7 @@ def data(d: Derivation, conditions: Conditions) -> dict[str, Any]:
         "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
         **matrices,
         "projector": projector,
+        **least_energy,
         "conditions": {name: list(map(_text, dict.fromkeys(x))) for name, x in needs.items()},
         "verified": IDENTITIES.split(", "),
     }

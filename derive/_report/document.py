@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterable
 
 import sympy as sp
@@ -12,13 +11,16 @@ from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Expansion
 from .._exact.symbolic import inverse, product
 from .._model import T
+from .._read.ends import EndStates
 from .blocks import Array, Block, Equation, Math, Ordered, Section, Text
-from .notation import Notation, is_short
+from .control import ControlSection
+from .gramian import GramianSection
+from .page import ROOM, Page, left_out, reserved_symbols
+from .sums import length, pulled
 
-ROOM = 1500  # characters for one matrix; a longer one is left to --format json
+LONGEST_CONDITION = 400  # characters; a longer one says nothing to a reader
 PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
-LEFT_OUT = "Its entries are too long for this page: get them with --format json, or as System.{}."
 
 
 def listing(items: Iterable[sp.Basic]) -> list[str | sp.Basic]:
@@ -28,37 +30,40 @@ def listing(items: Iterable[sp.Basic]) -> list[str | sp.Basic]:
 class Document:
     """Composes the sections. Names are chosen as it goes, so each is asked for once."""
 
-    def __init__(self, derivation: Derivation, conditions: Conditions) -> None:
-        self.d, self.model, self.conditions = derivation, derivation.model, conditions
-        self.notation = Notation(derivation)
-        self.w = self._stem("w", "W")
-        self.W: sp.ImmutableMatrix | None = None
+    def __init__(
+        self,
+        derivation: Derivation,
+        conditions: Conditions,
+        ends: EndStates | None = None,
+        full: bool = False,
+    ) -> None:
+        self.d = derivation
+        self.model = derivation.model
+        self.conditions = conditions
+        self.ends = ends
+        self.page = Page(derivation, reserved_symbols(ends), full)
+        self.notation = self.page.notation
 
     def sections(self) -> list[Section]:
+        phi = Section("Transition matrix", self._phi())
+        gramian = GramianSection(self.page)
         formulas = [
-            Section("Transition matrix", self._phi()),
-            Section("Gramian", self._gramian()),
+            phi,
+            Section("Gramian", gramian.blocks),
             Section("Shooting Jacobian", self._jacobian()),
-            Section("Projector", self._projector()),
+            Section("Projector", self._projector(gramian)),
         ]
-        names = self.notation.definitions + [
-            Equation(p, x) for x, p in self.notation.factors.items()
-        ]
+        if self.ends:
+            control = ControlSection(self.page, gramian, self.ends)
+            formulas.append(Section("Least-energy control", control.blocks()))
         sections = [
             Section("System", self._system()),
-            Section("Notation", names),
+            Section("Notation", self.notation.explained()),
             *formulas,
             Section("Conditions", self._conditions()),
             Section("Verified exactly", [Text(VERIFIED)]),
         ]
         return [section for section in sections if section.blocks]
-
-    def _stem(self, *wishes: str) -> str:
-        """A stem that gives no name in use when an index is added."""
-        taken, stems = self.notation.names.taken, (w + "_" * k for k in range(99) for w in wishes)
-        stem = next(s for s in stems if not any(re.fullmatch(s + r"[\d_]*", x) for x in taken))
-        taken.add(stem)
-        return stem
 
     def _system(self) -> list[Block]:
         model, rank = self.model, self.d.rank
@@ -66,8 +71,9 @@ class Document:
         equation = Math("x' = A x + B u", r"\dot x = Ax + Bu")
         blocks: list[Block] = [Text(equation, " for t from 0 to ", model.tf, f", with {count}.")]
         for name, M in (("A", model.A), ("B", model.B)):
-            if len(str(M)) < ROOM:
-                blocks.append(Array(Math(name, name), name, M))
+            left = Math(name, name)
+            fits = self.page.full or length(sp.Tuple(*M)) < ROOM
+            blocks.append(Array(left, name, M) if fits else left_out(left))
         if model.fixed:
             given = (sp.Eq(sp.Symbol(k), x, evaluate=False) for k, x in model.fixed.items())
             blocks.append(Text("Given: ", *listing(given)))
@@ -77,44 +83,29 @@ class Document:
         where = (" where ", *listing(self.conditions.rank)) if self.conditions.rank else ()
         return [*blocks, Text(f"{verdict}: the rank is {rank} of {model.n}", *where, ".")]
 
-    def _modes(self, expansion: Expansion) -> list[str | sp.Basic]:
-        notation = self.notation
-        return listing(
-            T**k * sp.exp(notation.rate(rate) * T) * sp.Mul(*(notation.wave(w, T) for w in waves))
-            for k, rate, waves in expansion.terms
-        )
-
     def _phi(self) -> list[Block]:
-        if is_short(self.d.phi, ROOM):
-            return [Array(PHI, self._stem("Phi", "phi"), self.notation.phi)]
+        if self.page.fits(self.d.phi):
+            return [Array(PHI, self.page.phi_stem, self.notation.phi)]
         words = " is a sum of constant matrices times the modes "
-        return [Text(PHI, words, *self._modes(self.d.phi), "."), Text(LEFT_OUT.format("phi"))]
-
-    def _gramian(self) -> list[Block]:
-        name = Math("W", "W")
-        if is_short(self.d.gramian, ROOM * 3 // 2):
-            self.W = self.notation.gramian
-            return [Array(name, self.w, self.W, symmetric=True)]
-        formula = Equation(name, Math("F(tf) Phi(tf)^T - F(0)", r"F(t_f)\,\Phi(t_f)^T - F(0)"))
-        F = Math("F(t)", "F(t)")
-        if is_short(self.d.F, ROOM):
-            return [formula, Array(F, self._stem("F"), self.notation.matrix(self.d.F, T))]
-        law = Math("F' + F A^T = Phi B B^T", r"F' + FA^T = \Phi BB^T")
-        about = Text(F, " is the solution of ", law, " that is a sum of such modes.")
-        return [formula, about, Text(LEFT_OUT.format("gramian"))]
+        modes = listing(self.notation.modes(self.d.phi))
+        return [Text(PHI, words, *modes, "."), left_out(PHI)]
 
     def _jacobian(self) -> list[Block]:
         J = Math("J", r"J_\varphi")
         formula = Equation(J, Math("-W Phi(-tf)^T", r"-W\,\Phi(-t_f)^T"))
-        if is_short(self.d.F, ROOM) and is_short(self.d.jacobian, ROOM):
-            return [formula, Array(J, self._stem("J"), self.notation.jacobian)]
-        return [formula, Text(LEFT_OUT.format("jacobian"))]
+        if not (self.page.fits(self.d.F) and self.page.fits(self.d.jacobian)):
+            return [formula, left_out(J)]
+        array = Array(J, self.page.stem("J"), self.notation.jacobian)
+        return [formula, array, *self.page.in_decimals(array, self.d.jacobian)]
 
-    def _projector(self) -> list[Block]:
-        d, n, notation = self.d, self.model.n, self.notation
+    def _projector(self, gramian: GramianSection) -> list[Block]:
+        d = self.d
+        n = self.model.n
+        page = self.page
         P = Math("P(u)(t)", "P(u)(t)")
-        if self.W is not None and self.model.m == 1 and d.rank == n <= 2:
-            return self._corollary(P, self.W)
+        explicit = gramian.inverse is not None or (gramian.is_printed and n <= 2)
+        if explicit and self.model.m == 1 and d.rank == n:
+            return self._corollary(P, gramian)
         miss = Math(
             "xf - Phi(tf) x0 - integral(G(tau) u(tau), (tau, 0, tf))",
             r"x_f - \Phi(t_f)\,x_0 - \int_0^{t_f} G(\tau)\,u(\tau)\,d\tau",
@@ -126,30 +117,32 @@ class Document:
             if not d.rank:
                 return [Text("The input has no effect, so ", P, " is u(t) if xf can be reached.")]
             blocks = [Text("The rows of V span the reachable subspace, in which e must lie.")]
-            if is_short(Expansion.constant(d.reachable), ROOM):
-                blocks.append(
-                    Array(Math("V", "V"), self._stem("V"), notation.constant(d.reachable))
-                )
+            V = Math("V", "V")
+            if page.fits(Expansion.constant(d.reachable)):
+                blocks.append(Array(V, page.stem("V"), self.notation.constant(d.reachable)))
+            else:
+                blocks.append(left_out(V))
         G = Math("G(t)", "G(t)")
-        if is_short(d.response, ROOM):
-            blocks.insert(0, Array(G, self._stem("G"), notation.response(T)))
+        if page.fits(d.response):
+            blocks.insert(0, Array(G, page.stem("G"), self.notation.response(T)))
+        else:
+            blocks.insert(0, left_out(G))
         update = Math(f"u(t) + G(t)^T {inverted.text} e", rf"u(t) + G(t)^T {inverted.latex} e")
         response = Equation(G, Math("Phi(tf - t) B", r"\Phi(t_f - t)\,B"))
         return [Equation(P, update), Equation(Math("e", "e"), miss), response, *blocks]
 
-    def _corollary(self, P: Math, W: sp.ImmutableMatrix) -> list[Block]:
+    def _corollary(self, P: Math, gramian: GramianSection) -> list[Block]:
         """u(t) plus coefficients times basis functions."""
-        notation, n = self.notation, self.model.n
+        notation = self.notation
+        page = self.page
         _, _, (u,), tau = notation.signals
-        stems = self._stem("k", "kappa"), self._stem("g", "gamma"), self._stem("d", "delta")
-        k, g, miss = ([f"{stem}{i + 1}" for i in range(n)] for stem in stems)
-        k, g, miss = sp.symbols(k), sp.symbols(g, cls=sp.Function), sp.symbols(miss)
-        if W.has(sp.Function):
-            entry = Array(P, self.w, W).name
-            named = sp.Matrix(n, n, lambda i, j: entry(min(i, j), max(i, j))) if n > 1 else W
-            weights = product(inverse(named), sp.Matrix(miss)).applyfunc(sp.together)
+        k = page.vector("k", "kappa")
+        g = [sp.Function(x.name) for x in page.vector("g", "gamma")]
+        miss = page.vector("d", "delta")
+        if gramian.inverse is None:
+            weights = product(inverse(gramian.entries), sp.Matrix(miss)).applyfunc(sp.together)
         else:
-            weights = product(inverse(W).applyfunc(sp.factor), sp.Matrix(miss))
+            weights = product(gramian.inverse, sp.Matrix(miss)).applyfunc(pulled)
         phi = notation.matrix(self.d.phi, self.model.tf)
         misses = notation.miss(phi, sp.Matrix([f(tau) for f in g]))
         terms = [u(T), *(sp.Mul(a, f(T), evaluate=False) for a, f in zip(k, g, strict=True))]
@@ -166,8 +159,8 @@ class Document:
         seen: tuple[sp.Basic, ...] = ()
         for name, needs in (("Phi", phi), ("W and J", gramian), ("The projector", rank)):
             new = [x for x in needs if x not in seen]
-            short = [x for x in new if len(str(x)) < 400]
-            rest = [" and longer conditions, which --format json lists"] * (len(short) < len(new))
+            short = [x for x in new if self.page.full or len(str(x)) < LONGEST_CONDITION]
+            rest = [" and longer conditions, which --full prints"] * (len(short) < len(new))
             lead = ("also " if seen else "") if new else "the same" if seen else "always"
             blocks.append(Text(f"{name}: {lead}", *listing(short), *rest))
             seen += needs

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import textwrap
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,8 +14,12 @@ from sympy.printing.latex import LatexPrinter
 from .._read.tokens import ACCENTS, GREEK
 from .._templates import fill
 from .blocks import Block, Cases, Equation, Math, Section, Text
+from .sums import length
 from .text import PositiveFirst, grid
 
+UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
+LONGEST_BRACKET = 120  # characters of LaTeX, which take about half a line
+DIGIT_GROUP = 10  # a long number may break after so many digits
 _LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"  # LaTeX lacks them
 _LETTERS = GREEK - set(_LATIN_CAPITALS.split())
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "-": "-{}"}
@@ -66,12 +71,60 @@ def math(x: Math | sp.Basic) -> str:
     return x.latex if isinstance(x, Math) else Printer({"mat_str": "array"}).doprint(x)
 
 
+class BreakablePrinter(Printer):
+    """TeX breaks a formula at its signs, but not inside a fraction, a root or a number."""
+
+    def _print_Mul(self, x: sp.Expr) -> str:
+        top, bottom = sp.fraction(x, exact=True)
+        if bottom == 1 or max(length(top), length(bottom)) <= UNBROKEN:
+            return super()._print_Mul(x)
+        sign = ""
+        if top.as_coeff_Mul()[0].is_negative:
+            sign = "- "
+            top = -top
+        above = rf"\left({self._print(top)}\right)" if top.is_Add else self._print(top)
+        if length(bottom) > UNBROKEN:
+            return rf"{sign}{above} \big/ \allowbreak \left({self._print(bottom)}\right)"
+        return rf"{sign}\frac{{1}}{{{self._print(bottom)}}} \cdot {above}"
+
+    def _print_Pow(self, x: sp.Pow) -> str:
+        if x.base.is_Add and x.exp.is_Rational and length(x.base) > UNBROKEN:
+            return rf"\left({self._print(x.base)}\right)^{{{x.exp}}}"
+        return super()._print_Pow(x)
+
+    def _print_Integer(self, x: sp.Integer) -> str:
+        digits = str(x)
+        if len(digits) <= UNBROKEN:
+            return digits
+        return r"\allowbreak ".join(textwrap.wrap(digits, DIGIT_GROUP))
+
+
+def _bracketed(inside: str) -> str:
+    """Brackets as tall as what they hold. TeX cannot break between \\left and \\right."""
+    if len(inside) <= LONGEST_BRACKET:
+        return rf"\left({inside}\right)"
+    size = "big"
+    if r"\frac" in inside or r"\int" in inside:
+        size = "Bigg" if re.search(r"\\[bB]iggl", inside) else "bigg"
+    elif re.search(r"\\[bB]igl|\\sqrt", inside):
+        size = "Big"
+    return rf"\{size}l({inside}\{size}r)"
+
+
 def _breakable(x: Math | sp.Basic) -> str:
-    """TeX breaks a formula at its signs, but not inside a fraction or sized brackets."""
-    if isinstance(x, sp.Mul) and len(str(x)) > 80 and (bottom := sp.fraction(x)[1]) != 1:
-        top = _breakable(sp.fraction(x)[0])
-        return rf"\frac{{1}}{{{math(bottom)}}} \bigl({top}\bigr)"
-    return re.sub(r"\\(?:left|right)(?=[()])", "", math(x))
+    if isinstance(x, Math):
+        return x.latex
+    source = BreakablePrinter({"mat_str": "array"}).doprint(x)
+    levels = [""]  # the text so far inside each open bracket
+    for piece in re.split(r"(\\left\(|\\right\))", source):
+        if piece == r"\left(":
+            levels.append("")
+        elif piece == r"\right)":
+            inside = levels.pop()
+            levels[-1] += _bracketed(inside)
+        else:
+            levels[-1] += piece
+    return levels[0]
 
 
 def prose(text: str) -> str:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import product
 from typing import Any
 
@@ -19,7 +20,10 @@ from .blocks import Block, Case, Cases, Equation, Text
 
 SHORT = 7  # characters of a rate or frequency that need no name
 LONG = 36  # characters of a factor that gets a name
-REGIMES = {1: (">", "under-damped"), 0: ("==", "critically damped"), -1: ("<", "over-damped")}
+LONGEST_POLYNOMIAL = 500  # characters, or five lines
+RELATIONS = {1: ">", 0: "==", -1: "<"}
+DAMPING = {1: "under-damped", 0: "critically damped", -1: "over-damped"}
+EIGENVALUES = {1: "complex eigenvalues", 0: "a repeated eigenvalue", -1: "real eigenvalues"}
 
 
 def size(x: Number) -> int:
@@ -39,11 +43,21 @@ def is_short(expansion: Expansion | None, characters: int) -> bool:
     return True
 
 
+def is_second_order(d: Derivation, f: al.Poly) -> bool:
+    """Whether the quadratic f belongs to two states that are a position and its velocity."""
+    A = d.model.A
+    return any(
+        -d.field(A[j, j]) == f[1] and -d.field(A[i, j]) * d.field(A[j, i]) == f[0]
+        for i, j in product(range(A.rows), repeat=2)
+        if A[i, i] == 0 and A[i, j] != 0 and A[j, i] != 0
+    )
+
+
 class Notation(Formulas):
     """The formulas in abbreviations, which `definitions` explain."""
 
-    def __init__(self, derivation: Derivation) -> None:
-        super().__init__(derivation)
+    def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
+        super().__init__(derivation, reserved)
         self.definitions: list[Block] = []
         self.factors: dict[sp.Expr, sp.Symbol] = {}
         self._betas: dict[al.Poly, sp.Expr] = {}
@@ -85,22 +99,33 @@ class Notation(Formulas):
             return
         functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
         symbol, cases = sp.Symbol(beta), []
-        for sign, (op, regime) in REGIMES.items():
+        regimes = DAMPING if self._is_damped_spring(f) else EIGENVALUES
+        for sign, op in RELATIONS.items():
             equations = [Equation(functions[j](T), oscillation(j, sign, symbol, T)) for j in (1, 0)]
             equations += [Equation(symbol, q.beta(sign))] if sign else []
-            cases.append(Case(relation(q.gate, op), regime, equations))
+            cases.append(Case(relation(q.gate, op), regimes[sign], equations))
         self.definitions.append(Cases(cases))
+
+    def _is_damped_spring(self, f: al.Poly) -> bool:
+        """Whether the waves of f come only from masses with positive stiffness and damping."""
+        d = self.derivation
+        return all(
+            is_second_order(d, factor)
+            and all(self.region.sign(d.field.expression(c), inside=True) == 1 for c in factor[:2])
+            for factor in d.factors
+            if centered(factor)[1] == f
+        )
 
     def _name_roots(self, f: al.Poly, name: str, h: str) -> None:
         degree, z = len(f) - 1, self.z
         functions = [sp.Function(self.names.fresh(f"{h}_{j}")) for j in range(degree)]
         self.functions[f] = functions
         p, j = sp.Function(name)(z), sp.Symbol("j")
-        if sum(map(size, f)) < 500:
+        if self.shows_polynomial(f):
             self.definitions.append(Equation(p, polynomial(self.derivation.field, f, z)))
         else:
-            words = f" is a factor of degree {degree} of the characteristic polynomial."
-            self.definitions.append(Text(p, words))
+            words = f" is a factor of degree {degree} of the characteristic polynomial"
+            self.definitions.append(Text(p, words, ", which --full prints."))
         term = z**j * sp.exp(z * T) / sp.Function(name + "'")(z)
         self.definitions.append(
             Text(
@@ -108,6 +133,9 @@ class Notation(Formulas):
                 f", for j = 0 to {degree - 1}. It is real.",
             )
         )
+
+    def shows_polynomial(self, f: al.Poly) -> bool:
+        return sum(map(size, f)) < LONGEST_POLYNOMIAL
 
     def number(self, x: Number) -> sp.Expr:
         factors = []

@@ -30,6 +30,11 @@ class Printer(PositiveFirst, StrPrinter):
     def _print_ImaginaryUnit(self, _: Any) -> str:
         return "sqrt(-1)"
 
+    def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
+        if x.exp.is_Integer and x.exp < -1:
+            return "1/" + super()._print_Pow(sp.Pow(x.base, -x.exp, evaluate=False), rational)
+        return super()._print_Pow(x, rational)
+
     def _print_Dummy(self, x: sp.Dummy) -> str:
         return x.name
 
@@ -63,7 +68,12 @@ def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) ->
                 sign = character == " " and (
                     line[i + 1 : i + 3] in ("+ ", "- ") or line[i - 1] in ",;"
                 )
-                breaks.append((-depth - (not sign) * 1.5, i))
+                is_fraction_bar = line[i : i + 2] == "/("
+                breaks.append((-depth - (0 if sign else 0.5 if is_fraction_bar else 1.5), i))
+        if not breaks and split_words and line[WIDTH - 2 : WIDTH].isdigit():
+            lines.append(line[: WIDTH - 1] + "\\")  # The number goes on in the next line.
+            line = " " * (indent + hang) + line[WIDTH - 1 :]
+            continue
         cut = max(breaks)[1] if breaks else WIDTH if split_words else line.find(" ", WIDTH)
         if cut < 0:
             break
@@ -81,7 +91,7 @@ def paragraph(text: str, indent: int = 0) -> list[str]:
 
 def grid(block: Array) -> list[str] | None:
     """The matrix in rows and columns, if it fits and nothing refers to its entries by name."""
-    if block.symmetric and block.entries.rows > 1 and block.entries.has(sp.Function):
+    if block.by_name:
         return None
     cells = [[plain(x) for x in row] for row in block.entries.tolist()]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]

@@ -52,7 +52,7 @@ def test_the_printed_projector_is_proved_when_pasted_back(system):
 
 
 def test_a_large_system_shows_its_structure(cli):
-    assert "--format json" in cli("manipulator").out
+    assert "--full" in cli("manipulator").out
 
 
 @pytest.mark.parametrize("system", [CUBIC, TWO_MASSES, ("[0 1; -2 -1]", "[0 1]")])

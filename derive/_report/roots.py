@@ -1,0 +1,175 @@
+"""Factors of the characteristic polynomial that read better when their roots have names.
+
+A quadratic with two real roots gives two exponentials, and a quadratic in s**2 two frequencies.
+Each name is a new generator of the field. The field does not know how the names are related, so it
+may miss a cancellation, but every identity that it finds holds for the true roots.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import fmpq
+
+from .._exact import algebra as al
+from .._exact.derivation import Derivation
+from .._exact.expansion import Expansion, Mode, Term
+from .._exact.field import SLOTS, Field, Number
+from .._exact.residues import centered, residues
+from .._exact.symbolic import Quadratic
+from .._region import Region
+from .blocks import Block, Equation, Text
+from .notation import is_second_order, size
+from .sums import length, times
+
+LONGEST_FACTOR = 400  # characters; the roots of a longer polynomial are no easier to read
+ONE = fmpq(1)
+ZERO = fmpq(0)
+
+
+class Frequency(NamedTuple):
+    """The polynomial s**2 + sign * name**2."""
+
+    sign: int
+    name: sp.Symbol
+
+
+def splittable(d: Derivation, region: Region) -> list[al.Poly]:
+    """The factors whose roots get names, as far as the field has room for two names each."""
+
+    def has_two_rates(f: al.Poly) -> bool:
+        if al.reflected(f) in d.factors or is_second_order(d, f):  # These read best as cosh, sinh.
+            return False
+        return Quadratic.of(d.field.expression(centered(f)[1][0]), region).gate == -1
+
+    found = [
+        f
+        for f in d.factors
+        if sum(map(size, f)) < LONGEST_FACTOR
+        and (has_two_rates(f) if len(f) == 3 else len(f) == 5 and al.reflected(f) == f)
+    ]
+    return found[: (SLOTS - 1 - len(d.field.generators)) // 2]
+
+
+def scalar(mode: Mode, coefficient: Number = ONE) -> Expansion:
+    return Expansion((1, 1), [(mode, np.array([[coefficient]], object))])
+
+
+def scaled(expansion: Expansion, c: Number) -> Expansion:
+    return Expansion(expansion.shape, ((mode, M * c) for mode, M in expansion.terms.items()))
+
+
+class NamedRoots:
+    """Names the roots of some factors, and rewrites expansions in those names."""
+
+    def __init__(self, field: Field, region: Region, fresh: Callable[..., str]) -> None:
+        self.field = Field()  # A copy, since the derivation's own must not gain the names.
+        self.field.generators = dict(field.generators)
+        self.field.relations = dict(field.relations)
+        self.region = region
+        self.fresh = fresh
+        self.definitions: list[Block] = []
+        self.frequencies: dict[al.Poly, Frequency] = {}
+        self._counts: Counter[str] = Counter()
+        self._waves: dict[tuple[Number, al.Poly], list[Expansion]] = {}
+
+    def add(self, f: al.Poly) -> None:
+        factors = self._two_rates(f) if len(f) == 3 else self._two_frequencies(f)
+        self._register(f, factors)
+        self._register(al.reflected(f), [al.reflected(g) for g in factors])
+
+    def split(self, expansion: Expansion) -> Expansion:
+        """An equal expansion in the named roots. Products of waves must not need them."""
+        terms: list[Term] = []
+        for mode, M in expansion.terms.items():
+            waves = self._waves.get((mode.rate, mode.waves[0].f)) if len(mode.waves) == 1 else None
+            if waves is None:
+                terms.append((mode, M))
+                continue
+            for new, c in waves[mode.waves[0].j].terms.items():
+                terms.append((new._replace(power=mode.power), M * c[0]))
+        return Expansion(expansion.shape, terms)
+
+    def _register(self, f: al.Poly, factors: list[al.Poly]) -> None:
+        """Wave 0 times exp(rate t) is the inverse Laplace transform of 1 / f."""
+        rate, shifted = centered(f)
+        waves = [residues([np.array([ONE], object)], Counter(factors), factors)]
+        while len(waves) < len(f) - 1:
+            waves.append(waves[-1].derivative() + scaled(waves[-1], -rate))
+        self._waves[rate, shifted] = waves
+
+    def _define(self, stem: str, x: sp.Expr) -> sp.Symbol:
+        self._counts[stem] += 1
+        name = sp.Symbol(self.fresh(f"{stem}{self._counts[stem]}"))
+        self.definitions.append(Equation(name, x))
+        return name
+
+    def _sign(self, x: Number) -> int | None:
+        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.field.expression(x))]
+        sign = 1
+        for base, k in factors:
+            found = 1 if k.is_even else self.region.sign(base**k, inside=True)
+            if found is None:
+                return None
+            sign *= found
+        return sign
+
+    def _root(self, p: Number, q: Number, side: int) -> sp.Expr:
+        """The smaller (side -1) or larger (side 1) of the numbers with sum p and product q."""
+        expression = self.field.expression
+        top, bottom = sp.fraction(expression(p))
+        if self.region.sign(bottom, inside=True) != 1:
+            top = expression(p)
+            bottom = sp.S.One
+        as_taught = top**2 - 4 * expression(q) * bottom**2
+        factored = expression(p * p - 4 * q) * bottom**2
+        radical = sp.sqrt(min(factored, as_taught, key=length))
+        return times(1 / (2 * bottom), top + side * radical)
+
+    def _two_rates(self, f: al.Poly) -> list[al.Poly]:
+        """(s + lambda1) (s + lambda2), or with minus signs if the modes are known to grow."""
+        q, p, _ = f
+        sign = -1 if self._sign(p) == -1 else 1
+        names = [self._define("lambda", self._root(sign * p, q, side)) for side in (-1, 1)]
+        return [(sign * self.field.generator(name), ONE) for name in names]
+
+    def _two_frequencies(self, f: al.Poly) -> list[al.Poly]:
+        """(s**2 + delta1) (s**2 + delta2), where the deltas have the sum p and the product q."""
+        q, _, p, _, _ = f
+        discriminant = self._sign(p * p - 4 * q)
+        if discriminant == -1:
+            return self._growing_and_decaying(p, q)
+        product = self._sign(q)
+        total = self._sign(p) if p else None
+        known = product == -1 or (discriminant == 1 and product == 1 and total is not None)
+        signs = (-1, 1) if product == -1 else (-1, -1) if known and total == -1 else (1, 1)
+        factors = []
+        for sign, side in zip(signs, (-1, 1), strict=True):
+            square = self._root(sign * p, q, sign * side)
+            name = self._define("omega" if sign > 0 else "lambda", sp.sqrt(square, evaluate=False))
+            factors.append(self._frequency(sign, name))
+        if not known:
+            self.definitions.append(
+                Text(
+                    "The assumptions do not show that these two frequencies are real. The formulas "
+                    "hold for complex ones too, and their values stay real."
+                )
+            )
+        return factors
+
+    def _growing_and_decaying(self, p: Number, q: Number) -> list[al.Poly]:
+        """The four roots are +-sigma +- i omega."""
+        modulus = sp.sqrt(self.field.expression(q))
+        middle = self.field.expression(p)
+        rate = self.field.generator(self._define("sigma", sp.sqrt(2 * modulus - middle) / 2))
+        pair = self._frequency(1, self._define("omega", sp.sqrt(2 * modulus + middle) / 2))
+        return [al.shifted(pair, rate), al.shifted(pair, -rate)]
+
+    def _frequency(self, sign: int, name: sp.Symbol) -> al.Poly:
+        f = (sign * self.field.generator(name**2), ZERO, ONE)
+        self.frequencies[f] = Frequency(sign, name)
+        return f

@@ -1,0 +1,93 @@
+"""Sums with their common factors in front. Nothing here multiplies out or factors a polynomial."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Callable, Sequence
+
+import sympy as sp
+
+SLACK = 5  # characters by which a sum may grow for the sake of showing a common factor
+FRACTION = 4  # characters that it is worth to clear a term of its fractional coefficient
+DIGITS_PER_BIT = math.log10(2)
+
+Adder = Callable[[Sequence[sp.Expr]], sp.Expr]
+
+
+def length(x: sp.Basic) -> int:
+    """About how many characters x takes. Printing it to find out would be slow."""
+    if x.is_Rational:
+        parts = [abs(x.p)] if x.is_Integer else [abs(x.p), x.q]
+        return sum(1 + int(k.bit_length() * DIGITS_PER_BIT) for k in parts) + len(parts) - 1
+    if x.is_Atom:
+        return len(x.name) if x.is_Symbol else 2
+    if x.is_Pow and x.exp == -1:
+        return length(x.base)
+    inner = sum(length(y) for y in x.args if y is not sp.S.NegativeOne)
+    if x.is_Add:
+        return inner + 3 * len(x.args) - 1
+    return inner + (len(x.args) - 1 if x.is_Mul or x.is_Pow else 5)
+
+
+def _powers(term: sp.Expr) -> Counter[sp.Expr]:
+    powers: Counter[sp.Expr] = Counter()
+    for factor in sp.Mul.make_args(term):
+        if factor.is_Pow and factor.exp.is_Integer:
+            powers[factor.base] += int(factor.exp)
+        elif not factor.is_Rational:
+            powers[factor] += 1
+    return powers
+
+
+def _common_factors(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
+    """Candidates: with every denominator, with those that all terms have, and with no number."""
+    numbers = [term.as_coeff_Mul(rational=True)[0] for term in terms]
+    content = sp.Rational(math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers)))
+    powers = [_powers(term) for term in terms]
+    lowest = {base: min(p[base] for p in powers) for some in powers for base in some}
+    every = sp.Mul(*(base**k for base, k in lowest.items()))
+    shared = sp.Mul(*(base**k for base, k in lowest.items() if all(p[base] for p in powers)))
+    sign = -1 if all(x < 0 for x in numbers) else 1
+    candidates = [times(sign * content, every), times(sign * content, shared), times(sign, shared)]
+    has_plain_term = any(abs(x) == 1 for x in numbers)  # A mere number would only clutter it.
+    return [x for x in dict.fromkeys(candidates) if not (x.is_Rational and has_plain_term)]
+
+
+def times(*factors: sp.Expr) -> sp.Expr:
+    """The product. Unlike SymPy's, it does not multiply a number into a sum."""
+    parts = [y for x in factors for y in sp.Mul.make_args(sp.sympify(x))]
+    number = sp.Mul(*(x for x in parts if x.is_Rational))
+    rest = sp.Mul(*(x for x in parts if not x.is_Rational))
+    if rest.is_Add and number not in (0, 1, -1):
+        return sp.Mul(number, rest, evaluate=False)
+    return number * rest
+
+
+def _over(term: sp.Expr, common: sp.Expr) -> sp.Expr:
+    return times(term, *(1 / factor for factor in sp.Mul.make_args(common)))
+
+
+def _clutter(terms: Sequence[sp.Expr]) -> int:
+    return FRACTION * sum(not term.as_coeff_Mul(rational=True)[0].is_Integer for term in terms)
+
+
+def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*terms)) -> sp.Expr:
+    """add(terms) for a linear `add`, with a common factor in front unless that is longer."""
+    plain = add(terms)
+    if len(terms) < 2 or not all(terms):
+        return plain
+    best = plain
+    least = length(plain) + _clutter(terms) + SLACK
+    for common in _common_factors(terms):
+        rests = [_over(term, common) for term in terms]
+        option = times(common, add(rests))
+        if (cost := length(option) + _clutter(rests)) < least:
+            best = option
+            least = cost
+    return best
+
+
+def pulled(x: sp.Expr) -> sp.Expr:
+    """x with the common factor of its terms in front."""
+    return factored_sum(sp.Add.make_args(x))
