@@ -14,7 +14,7 @@ from sympy.printing.latex import LatexPrinter
 from .._read.tokens import ACCENTS, GREEK
 from .._templates import fill
 from .blocks import Block, Cases, Equation, Math, Section, Text
-from .sums import length
+from .sums import fraction, length
 from .text import PositiveFirst, grid
 
 UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
@@ -75,7 +75,7 @@ class BreakablePrinter(Printer):
     """TeX breaks a formula at its signs, but not inside a fraction, a root or a number."""
 
     def _print_Mul(self, x: sp.Expr) -> str:
-        top, bottom = sp.fraction(x, exact=True)
+        top, bottom = fraction(x)
         if bottom == 1 or max(length(top), length(bottom)) <= UNBROKEN:
             return super()._print_Mul(x)
         sign = ""
@@ -91,6 +91,10 @@ class BreakablePrinter(Printer):
         if x.base.is_Add and x.exp.is_Rational and length(x.base) > UNBROKEN:
             return rf"\left({self._print(x.base)}\right)^{{{x.exp}}}"
         return super()._print_Pow(x)
+
+    def _print_Rational(self, x: sp.Rational) -> str:
+        is_long = max(map(length, fraction(x))) > UNBROKEN
+        return self._print_Mul(x) if is_long else super()._print_Rational(x)
 
     def _print_Integer(self, x: sp.Integer) -> str:
         digits = str(x)

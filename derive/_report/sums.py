@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 SLACK = 5  # characters by which a sum may grow for the sake of showing a common factor
-FRACTION = 4  # characters that it is worth to clear a term of its fractional coefficient
+FRACTION = 4  # characters that it is worth to clear a term of its denominator
 DIGITS_PER_BIT = math.log10(2)
 
 Adder = Callable[[Sequence[sp.Expr]], sp.Expr]
@@ -46,8 +46,12 @@ def _common_factors(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
     content = sp.Rational(math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers)))
     powers = [_powers(term) for term in terms]
     lowest = {base: min(p[base] for p in powers) for some in powers for base in some}
-    every = sp.Mul(*(base**k for base, k in lowest.items()))
-    shared = sp.Mul(*(base**k for base, k in lowest.items() if all(p[base] for p in powers)))
+    in_all = [base for base in lowest if all(p[base] for p in powers)]
+    sines = [base for base in lowest if isinstance(base, sp.sin | sp.sinh)]
+    # sin(beta t) / beta reads as one function, so it keeps its denominator.
+    movable = [base for base in lowest if base in in_all or not any(x.has(base) for x in sines)]
+    every = sp.Mul(*(base ** lowest[base] for base in movable))
+    shared = sp.Mul(*(base ** lowest[base] for base in in_all))
     sign = -1 if all(x < 0 for x in numbers) else 1
     candidates = [times(sign * content, every), times(sign * content, shared), times(sign, shared)]
     has_plain_term = any(abs(x) == 1 for x in numbers)  # A mere number would only clutter it.
@@ -68,8 +72,17 @@ def _over(term: sp.Expr, common: sp.Expr) -> sp.Expr:
     return times(term, *(1 / factor for factor in sp.Mul.make_args(common)))
 
 
+def fraction(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The numerator and denominator of a product. Exponentials stay in the numerator."""
+    number, rest = term.as_coeff_Mul(rational=True)
+    factors = sp.Mul.make_args(rest)
+    below = [x for x in factors if x.is_Pow and x.exp.is_Rational and x.exp < 0]
+    above = [x for x in factors if x not in below]
+    return times(number.p, *above), times(number.q, *(1 / x for x in below))
+
+
 def _clutter(terms: Sequence[sp.Expr]) -> int:
-    return FRACTION * sum(not term.as_coeff_Mul(rational=True)[0].is_Integer for term in terms)
+    return FRACTION * sum(fraction(term)[1] != 1 for term in terms)
 
 
 def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*terms)) -> sp.Expr:

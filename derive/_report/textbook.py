@@ -37,8 +37,8 @@ class Textbook(Notation):
     def explained(self) -> list[Block]:
         """The definitions of all the names that have been used so far."""
         definitions = [
-            Equation(x.left, pulled(x.right))
-            if isinstance(x, Equation) and isinstance(x.left, sp.Symbol)
+            Equation(x.left, x.right.replace(lambda y: y.is_Add, pulled))
+            if isinstance(x, Equation) and isinstance(x.right, sp.Expr)
             else x
             for x in self.definitions
         ]
@@ -60,7 +60,7 @@ class Textbook(Notation):
         rate = self.rate(x)
         if rate.is_Add and all(term.could_extract_minus_sign() for term in rate.args):
             return sp.exp(sp.Mul(-1, -rate, t))
-        return sp.exp(rate * t)
+        return sp.exp(times(rate, t))
 
     def shape(self, mode: Mode, t: sp.Expr) -> sp.Expr:
         """A mode without its exponential."""

@@ -10,11 +10,15 @@ import numpy as np
 import pytest
 import sympy as sp
 from reference import Reference, dense, distance
+from sympy.core.function import AppliedUndef
 
 from derive import System
+from derive._read import values as read
 from derive._read.ends import end_states
+from derive._read.scope import Scope
 from derive._region import Region
 from derive._report import latex, text
+from derive._report.blocks import Array
 from derive._report.data import data
 from derive._report.document import Document
 
@@ -265,3 +269,17 @@ def test_negative_powers_and_tall_brackets():
     assert text.plain(b + a**-4) == "b + 1/a^4"
     assert r"\left(" in latex._breakable(b * (1 + a / b))
     assert r"\biggl(" in latex._breakable(b * sum(a**k / (b + k) for k in range(9)))
+
+
+@pytest.mark.parametrize("matrices", [COMPARTMENTS, KINDS["absorption"][0], KINDS["cubic"][0]])
+def test_latex_reads_back_as_the_same_formula(matrices):
+    found = sections(positive(*matrices), full=True)
+    arrays = [x for section in found for x in section.blocks if isinstance(x, Array)]
+    for entry in {x for array in arrays for x in array.entries}:
+        x = entry.xreplace({f: sp.Symbol("q") + k for k, f in enumerate(entry.atoms(AppliedUndef))})
+        source = re.sub(r"\\[bB]igg?[lr]?|\\allowbreak ", "", latex._breakable(x))
+        scope = Scope()
+        scope.values |= {symbol.name: symbol for symbol in x.free_symbols}
+        at = {s: sp.Rational(k + 3, 7) for k, s in enumerate(sorted(x.free_symbols, key=str))}
+        back = read.matrix("entry", f"({source})", scope)[0]
+        assert float(back.xreplace(at)) == pytest.approx(float(x.xreplace(at))), source
