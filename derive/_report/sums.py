@@ -48,8 +48,9 @@ def _common_factors(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
     lowest = {base: min(p[base] for p in powers) for some in powers for base in some}
     in_all = [base for base in lowest if all(p[base] for p in powers)]
     sines = [base for base in lowest if isinstance(base, sp.sin | sp.sinh)]
-    # sin(beta t) / beta reads as one function, so it keeps its denominator.
-    movable = [base for base in lowest if base in in_all or not any(x.has(base) for x in sines)]
+    # sin(beta t) / beta reads as one function, so beta moves only if most terms have it.
+    in_most = [base for base in lowest if 2 * sum(p[base] != 0 for p in powers) > len(terms)]
+    movable = [base for base in lowest if base in in_most or not any(x.has(base) for x in sines)]
     every = sp.Mul(*(base ** lowest[base] for base in movable))
     shared = sp.Mul(*(base ** lowest[base] for base in in_all))
     sign = -1 if all(x < 0 for x in numbers) else 1

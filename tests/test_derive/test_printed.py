@@ -281,5 +281,5 @@ def test_latex_reads_back_as_the_same_formula(matrices):
         scope = Scope()
         scope.values |= {symbol.name: symbol for symbol in x.free_symbols}
         at = {s: sp.Rational(k + 3, 7) for k, s in enumerate(sorted(x.free_symbols, key=str))}
-        back = read.matrix("entry", f"({source})", scope)[0]
+        back = read.matrix("entry", rf"\left({source}\right)", scope)[0]
         assert float(back.xreplace(at)) == pytest.approx(float(x.xreplace(at))), source
