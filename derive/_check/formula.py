@@ -1,28 +1,25 @@
-"""Reading a formula, with the names of its system and the abbreviations that come with it."""
+"""Reading a formula as its author wrote it, with its abbreviations and its name for the time."""
 
 from __future__ import annotations
 
-import os
-import re
-from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import sympy as sp
-from sympy.core.function import AppliedUndef
 
 from .._errors import DeriveError, LimitError
-from .._model import TF, Model, T
+from .._model import Model, T
 from .._read import values as read
-from .._read.arithmetic import FUNCTIONS, unboxed
-from .._read.files import read_text
-from .._read.scope import Definition, Scope, match
-from .affine import Signals
+from .._read.arithmetic import substitute
+from .._read.arrays import plain
+from .._read.scope import Scope, UnknownNameError, match, unqualified
+from . import sides, time_name, written
+from .names import add_signals, system_scope
+from .time_name import IN_T
+from .written import Equation, Let
 
-_DEFINITION = re.compile(
-    r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
-)
+__all__ = ["Reading", "add_signals", "define", "formula", "read_formula", "system_scope"]
 
 
 class Reading(NamedTuple):
@@ -37,115 +34,169 @@ def read_formula(
     model: Model, quantity: str, given: Any, let: Any, time: str | None, scope: Scope
 ) -> Reading:
     """`scope` already holds the system's names, and those of u and the end states."""
-    define(scope, let)
-    scope.inverse = quantity.startswith("inverse")
-    return Reading(formula("--" + quantity.replace("_", "-"), given, scope))
+    reader = _Reader(model, quantity, given, let, scope)
+    return reader.read(reader.find_time() if time is None else reader.given_time(time))
 
 
-def system_scope(model: Model) -> Scope:
-    values = {symbol.name: symbol for symbol in model.symbols} | dict(model.fixed)
-    matrices = {"A": model.A, "B": model.B, "I": sp.ImmutableMatrix(sp.eye(model.n))}
-    defaults = {name: unboxed(M) for name, M in matrices.items() if model.n > 1 or name != "I"}
-    return Scope(True, values | {"t": T, "tf": model.tf}, defaults=defaults)
-
-
-def _claim(scope: Scope, label: str, text: str) -> str:
-    """A name for something new."""
-    name = read.name_of(label, text) if text.strip() not in FUNCTIONS else None
-    if name is None or match(name, scope.names):
-        raise DeriveError(f"{label}: {text.strip()} already has a meaning; choose another name")
-    return name
-
-
-def add_signals(scope: Scope, default: Signals, x0: Any, xf: Any) -> Signals:
-    """Make u and the end states known, the latter by the caller's names if there are any."""
-    ends: list[list[sp.Symbol]] = []
-    for label, given, symbols in (("x0", x0, default.x0), ("xf", xf, default.xf)):
-        if isinstance(given, str):
-            given = re.findall(r"(?:\{[^{}]*\}|[^\s,;\[\]()])+", given)
-        names = [str(x) for x in (symbols if given is None else given)]
-        if len(names) != len(symbols):
-            raise DeriveError(f"--{label} needs {len(symbols)} names, not {len(names)}")
-        ends.append([])
-        for text in names:
-            name = _claim(scope, f"--{label}", text)
-            ends[-1].append(scope.values.setdefault(name, sp.Symbol(name)))
-    for label, symbols in zip(("x0", "xf"), ends, strict=True):
-        if not match(label, scope.names):
-            scope.values[label] = unboxed(sp.ImmutableMatrix(symbols))
-    for f in default.u:
-        scope.functions[f.__name__] = Definition(T, f(T))
-    if len(default.u) > 1 and "u" not in scope.names:
-        scope.functions["u"] = Definition(T, sp.ImmutableMatrix([f(T) for f in default.u]))
-    return Signals(ends[0], ends[1], default.u, sp.Symbol(_unused(default.tau.name, scope)))
-
-
-def _unused(name: str, scope: Scope) -> str:
-    return _unused(name + "_", scope) if name in scope.names else name
-
-
-def define(scope: Scope, let: Mapping[Any, Any] | Iterable[str] | str) -> None:
+def define(scope: Scope, let: Let) -> None:
     """Add NAME = F and NAME(t) = F. They may use each other, in any order."""
-    pending = []
-    for item in [let] if isinstance(let, str) else let:
-        found = _DEFINITION.fullmatch(f"{item}=" if isinstance(let, Mapping) else str(item))
-        if not found:
-            raise DeriveError(f"--let takes NAME=FORMULA, not {str(item)[:60]!r}")
-        pending.append((found[1], found[2], let[item] if isinstance(let, Mapping) else found[3]))
-    for text, _, _ in pending:
-        scope.defaults.pop(text.strip(), None)
-    while pending:
-        failed, errors = [], []
-        for definition in pending:
-            try:
-                _define(scope, *definition)
-            except DeriveError as error:
-                failed.append(definition)
-                errors.append(error)
-        if len(failed) == len(pending):
-            raise errors[0]
-        pending = failed
-
-
-def _define(scope: Scope, text: str, argument: str | None, body: Any) -> None:
-    name = _claim(scope, "--let", text)
-    label = f"--let {name}"
-    if argument is None:
-        scope.values[name] = unboxed(formula(label, body, scope))
-        return
-    try:
-        variable = read.name_of(label, argument)
-    except DeriveError:
-        variable = "tf"
-    if variable.replace("_", "") == "tf":  # a label, as in y(2 pi) or y(tf)
-        at, inner = read.scalar(label, argument, scope), scope
-    else:
-        at = T if variable == "t" else sp.Dummy(variable)
-        inner = Scope(True, scope.values | {variable: at}, scope.functions, scope.defaults)
-    scope.functions[name] = Definition(at, unboxed(formula(label, body, inner)))
-    if at in (T, TF, scope.values["tf"]):
-        scope.values[name] = scope.functions[name].body
-
-
-def _matrix(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
-    """`I` is the identity where the shapes allow that, and else SymPy's imaginary unit."""
-    try:
-        return read.matrix(label, given, scope)
-    except DeriveError as first:
-        if isinstance(first, LimitError) or not re.search(r"\bI\b", str(given)):
-            raise
-        try:
-            return read.matrix(label, given, replace(scope, defaults=scope.defaults | {"I": sp.I}))
-        except DeriveError as second:
-            raise (second if "unknown name" in str(second) else first) from None
+    found = written.abbreviations(let, scope)
+    written.add_abbreviations(scope, found, written.shared_algebra(x.body for x in found))
 
 
 def formula(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
     """Text, a file, lists or SymPy as a matrix."""
-    if isinstance(given, os.PathLike):
-        label, given = str(given), read_text(Path(given))
-    M = _matrix(label, given, scope)
-    for call in M.atoms(AppliedUndef):
-        if len(call.args) == 1 and (name := match(call.name, scope.functions)):
-            M = M.xreplace({call: scope.functions[name].at(call.args[0])})
-    return M
+    source = written.source_of(label, given, scope)
+    return plain(written.single_value(source, written.shared_algebra([source]), scope))
+
+
+class _Time(NamedTuple):
+    """The formula's name for t or for the horizon."""
+
+    name: str
+    is_horizon: bool
+
+
+class _Draft(NamedTuple):
+    """A reading in which unknown names are symbols."""
+
+    equation: Equation
+    unknown: dict[str, sp.Symbol]  # those that its value holds
+    has_t: bool
+    has_horizon: bool
+
+
+class _Reader:
+    """Reads one formula: as a draft to find the time's name, and then in earnest."""
+
+    def __init__(self, model: Model, quantity: str, given: Any, let: Let, scope: Scope) -> None:
+        self.model = model
+        self.quantity = quantity
+        self.scope = scope
+        self.source = written.source_of("--" + quantity.replace("_", "-"), given, scope)
+        self.abbreviations = written.abbreviations(let, scope)
+        bodies = [x.body for x in self.abbreviations]
+        self.algebra = written.shared_algebra([self.source, *bodies])
+
+    def _scope(self, time: _Time | None) -> Scope:
+        scope = replace(self.scope.with_values({}), used=set(), notes=[])
+        if time is not None:
+            if time.name != "t":  # That name stays a symbol until the end, for the integrals.
+                scope.values[time.name] = self.model.tf if time.is_horizon else T
+            scope.may_be_input = lambda name: name == time.name
+        return scope
+
+    def _equation(self, scope: Scope) -> Equation:
+        written.add_abbreviations(scope, self.abbreviations, self.algebra)
+        return written.equation(self.source, self.algebra, scope, self.quantity)
+
+    def _draft(self, time: _Time | None = None, set_times_aside: bool = False) -> _Draft | None:
+        """None if the formula cannot be read even so; the reading in earnest then says why."""
+        scope = self._scope(time)
+        scope.guesses = {}
+        if set_times_aside:
+            scope.may_be_input = time_name.is_time_name
+        try:
+            equation = self._equation(scope)
+        except LimitError:
+            raise
+        except DeriveError:
+            return None
+        symbols = equation.value.free_symbols
+        unknown = {name: x for name, x in scope.guesses.items() if x in symbols}
+        horizon = self.model.tf.free_symbols - time_name.parameters_of(self.model, self.quantity)
+        named = any(match(unqualified(x), ["tf"]) for x in scope.used)
+        has_horizon = bool(horizon & symbols) if horizon else named
+        return _Draft(equation, unknown, T in symbols, has_horizon)
+
+    def given_time(self, text: str) -> _Time:
+        name = read.name_of("--time", text, self.scope.language)
+        known = match(name, self.scope.names | {x.name for x in self.abbreviations})
+        if known and self.scope.values.get(known) not in (T, self.model.tf):
+            raise DeriveError(f"--time: {name} already has another meaning")
+        if self.quantity in ("control", "projector") and name != "t":
+            draft = self._draft(_Time(known or name, is_horizon=True))
+            return _Time(known or name, is_horizon=draft is not None and draft.has_t)
+        return _Time(known or name, is_horizon=self.quantity not in IN_T)
+
+    def find_time(self) -> _Time | None:
+        draft = self._draft()
+        if draft is None:
+            return None
+        timeless = not (draft.has_t or draft.has_horizon)
+        usual = [x for x in draft.unknown if time_name.is_time_name(x)]
+        if timeless and len(usual) != 1 and self._needs_time():  # as after dt = 0.1
+            draft = self._draft(set_times_aside=True) or draft
+        if self.quantity in ("control", "projector"):
+            if draft.has_t and draft.has_horizon:
+                return None
+            return self._unknown_time(draft, is_horizon=draft.has_t)
+        if draft.has_horizon:
+            return None
+        if draft.has_t:
+            return None if self.quantity == "phi" else _Time("t", is_horizon=True)
+        return self._unknown_time(draft, is_horizon=self.quantity != "phi")
+
+    def _needs_time(self) -> bool:
+        return self.quantity in IN_T or not self.model.tf.is_number
+
+    def _unknown_time(self, draft: _Draft, is_horizon: bool) -> _Time | None:
+        value = draft.equation.value
+        expected = time_name.parameters_of(self.model, self.quantity)
+        if self.quantity in ("control", "energy"):  # the end states' symbols too
+            expected |= {x for x in self.scope.values.values() if isinstance(x, sp.Symbol)}
+            expected -= {T, *self.model.tf.free_symbols}
+        absent = {x.name for x in expected - value.free_symbols}
+        needed = not (is_horizon and self.model.tf.is_number)
+        any_name = needed and self._noise_density(draft) is None
+        declared = draft.equation.declared if needed else ()
+        name = time_name.choose(self.source.label, draft.unknown, declared, absent, any_name)
+        if name is None:
+            return None
+        only_horizon = self.quantity in ("control", "projector") and name.startswith("T")
+        return _Time(name, is_horizon or only_horizon)
+
+    def _noise_density(self, draft: _Draft) -> sp.Expr | None:
+        if self.quantity != "gramian":
+            return None
+        return time_name.noise_density(draft.equation.value, draft.unknown)
+
+    def read(self, time: _Time | None) -> Reading:
+        scope = self._scope(time)
+        try:
+            equation = self._equation(scope)
+        except UnknownNameError:
+            self._refuse_noise_density(time)
+            raise
+        values = [plain(x) for x in (equation.value, *equation.links)]
+        if time == _Time("t", is_horizon=True):
+            values = [self._at_horizon(x) for x in values]
+            scope.values["t"] = self.model.tf
+        flag, text, _ = self.source
+        for side, label in equation.labels:
+            sides.require_harmless(flag, text, side, label, self.quantity, self.model, scope)
+        notes = [*self._time_notes(time), *dict.fromkeys(scope.notes)]
+        return Reading(values[0], tuple(values[1:]), tuple(notes))
+
+    def _at_horizon(self, F: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+        """Only subs leaves alone a t that is the variable of an integral."""
+        at = {T: self.model.tf}
+        return F.subs(at) if F.has(sp.Integral) else substitute(F, at)
+
+    def _time_notes(self, time: _Time | None) -> list[str]:
+        if time is None or time.name == ("tf" if time.is_horizon else "t"):
+            return []
+        horizon = self.model.tf
+        meaning = f"the horizon {horizon}" if time.is_horizon else "the time t"
+        return [f"{time.name} was taken to be {meaning}."]
+
+    def _refuse_noise_density(self, time: _Time | None) -> None:
+        draft = None
+        with suppress(LimitError):
+            draft = self._draft(time)
+        if draft and (factor := self._noise_density(draft)) is not None:
+            shown = str(factor).replace("**", "^")
+            raise DeriveError(
+                f"{self.source.label}: the unknown factor {shown} on the whole Gramian is a noise "
+                f"density. Put sqrt({shown}) into B, as a factor on its entries"
+            ) from None

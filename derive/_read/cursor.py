@@ -6,6 +6,7 @@ import re
 from collections.abc import Collection, Iterator
 
 from .._errors import DeriveError, error_at
+from .language import Language
 from .tokens import Lexer, Token
 
 END = "end of text"
@@ -17,8 +18,10 @@ _ROWS = ("spaces", "commas")
 class Cursor:
     """Hands out tokens, skipping the line breaks that mean nothing in the current `context`."""
 
-    def __init__(self, label: str, text: str, known: Collection[str]) -> None:
-        lexer = Lexer(label, text, known)
+    def __init__(
+        self, label: str, text: str, known: Collection[str], language: Language | None = None
+    ) -> None:
+        lexer = Lexer(label, text, known, language)
         self.label, self.source, self.latex = label, text, lexer.latex
         self.tokens = list(lexer.tokens())
         self.at, self.last, self.context = 0, self.tokens[0], "group"

@@ -15,6 +15,7 @@ import sympy as sp
 from .._errors import DeriveError, LimitError, error_at
 from .._limits import MAX_NESTING
 from . import arithmetic as do
+from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
 from .cursor import CLOSERS, END, Cursor
 from .scope import Scope, match
@@ -34,11 +35,11 @@ class Parser(Cursor):
     """Reads one text. `context` is the innermost construct: it decides what white space means."""
 
     def __init__(self, label: str, text: str, scope: Scope) -> None:
-        super().__init__(label, text, scope.names)
+        super().__init__(label, text, scope.names, scope.language)
         self.scope, self.depth = scope, 0
 
     @contextmanager
-    def _inside(self, context: str) -> Iterator[None]:
+    def inside(self, context: str) -> Iterator[None]:
         if self.depth >= MAX_NESTING:
             message = f"the nesting is deeper than the limit of {MAX_NESTING}"
             raise error_at(self.label, self.source, self.peek().position, message, LimitError)
@@ -48,14 +49,26 @@ class Parser(Cursor):
         finally:
             self.context, self.depth = outer, self.depth - 1
 
-    def _do(self, token: Token, operation: Callable[..., Value], *arguments: Any) -> Value:
+    def run(self, token: Token, operation: Callable[..., Value], *arguments: Any) -> Value:
         """Run an operation, and point its refusal at `token`."""
         try:
             return operation(*arguments)
         except DeriveError as error:
-            raise error_at(
-                self.label, self.source, token.position, str(error), type(error)
-            ) from None
+            error.args = self.fail(token, str(error)).args
+            raise
+
+    # A formula's language may give these four another meaning.
+    def _add(self, *terms: Value) -> Value:
+        return do.add(*terms)
+
+    def _apply(self, function: Callable[..., sp.Expr], *arguments: Value) -> Value:
+        return do.apply(function, *arguments)
+
+    def _row(self, starts: list[Token], cells: list[Value], blocks: bool) -> sp.Matrix:
+        return self.run(starts[0], do.row, cells, blocks)
+
+    def _matrix(self, rows: list[sp.Matrix], of_scalars: bool) -> Value:
+        return sp.ImmutableMatrix(sp.Matrix.vstack(*rows))
 
     def whole(self, bare_rows: bool = False) -> Value:
         """The entire text; with `bare_rows`, a matrix needs no brackets round it."""
@@ -68,9 +81,9 @@ class Parser(Cursor):
 
     def relations(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
         """A chain such as 0 < zeta < 1."""
-        found, left = [], self._do(self.peek(), do.scalar, self.sum())
+        found, left = [], self.run(self.peek(), do.scalar, self.sum())
         while token := self.take(*_RELATIONS):
-            right = self._do(token, do.scalar, self.sum())
+            right = self.run(token, do.scalar, self.sum())
             found.append((left, token.kind, right))
             left = right
         if not found:
@@ -85,7 +98,7 @@ class Parser(Cursor):
                 break
             self.next()
             terms.append(self._product() * (1 if token.kind == "+" else -1))
-        return self._do(first, do.add, *terms) if terms[1:] else terms[0]
+        return self.run(first, self._add, *terms) if terms[1:] else terms[0]
 
     def _product(self) -> Value:
         value, divided = self._signed(), False
@@ -116,7 +129,7 @@ class Parser(Cursor):
             raise self.fail(
                 token, "ambiguous: entry by entry, or as matrices? Write the result out"
             )
-        return self._do(token, operation, a, b)
+        return self.run(token, operation, a, b)
 
     def _juxtaposed(self) -> bool:
         """Whether a factor follows with no sign. If that could be misread, refuse."""
@@ -141,7 +154,7 @@ class Parser(Cursor):
 
     def _signed(self) -> Value:
         if token := self.take("+", "-"):
-            with self._inside(self.context):
+            with self.inside(self.context):
                 return self._signed() * (1 if token.kind == "+" else -1)
         return self._power()
 
@@ -153,10 +166,8 @@ class Parser(Cursor):
                     raise self.fail(token, "only a matrix can be transposed")
                 value = value.T
                 continue
-            with self._inside(self.context):
-                exponent = (
-                    self._argument() if self.latex and token.kind == "^" else self._exponent()
-                )
+            with self.inside(self.context):
+                exponent = self.argument() if self.latex and token.kind == "^" else self._exponent()
             value = self._combine(token, do.power, value, exponent)
             if self.peek().kind == "^":
                 raise self.fail(self.peek(), "ambiguous: a^b^c needs brackets")
@@ -170,14 +181,14 @@ class Parser(Cursor):
     def _exponent_body(self) -> Value:
         value = self._atom()
         if token := self.take("**"):
-            with self._inside(self.context):
-                return self._do(token, do.power, value, self._exponent())
+            with self.inside(self.context):
+                return self.run(token, do.power, value, self._exponent())
         glued = self.peek().kind == "name" and not self.peek().spaced
         if glued and not self.latex and self.source[self.last.position].isascii():
             raise self.fail(self.peek(), "ambiguous: is this in the exponent? Add brackets")
         return value
 
-    def _argument(self, split: bool = False) -> Value:
+    def argument(self, split: bool = False) -> Value:
         """A LaTeX argument: a group or one character. Digits are `split` only in a fraction."""
         token = self.peek()
         if token.kind == "number" and len(token.text) > 1 and self.source[token.position].isascii():
@@ -191,18 +202,18 @@ class Parser(Cursor):
     def _atom(self, callable_: bool = True) -> Value:
         token = self.next()
         if token.kind == "number":
-            return self._do(token, do.number, token.text)
+            return self.run(token, do.number, token.text)
         if token.kind == "name":
             return self._name(token, callable_)
         if token.kind == "function":
             return self._function(token)
         if token.kind == "frac":
-            with self._inside("group"):
-                return self._do(token, do.divide, self._argument(True), self._argument(True))
+            with self.inside("group"):
+                return self.run(token, do.divide, self.argument(True), self.argument(True))
         if token.kind == "int":
-            return self._latex_integral(token)
+            return integrals.latex(self, token)
         if token.kind == "|":
-            return self._do(token, do.apply, sp.Abs, self._group(token, "bars"))
+            return self.run(token, do.apply, sp.Abs, self._group(token, "bars"))
         if token.kind == "(" or (token.kind == "{" and self.latex):
             return self._group(token)
         if token.kind == "[" and self.latex and not self.ahead({";", ","}, {"]"}):
@@ -213,14 +224,14 @@ class Parser(Cursor):
         raise self.fail(token, f"expected a value, but {found}")
 
     def _group(self, opener: Token, context: str = "group") -> Value:
-        with self._inside(context):
+        with self.inside(context):
             value = self.sum()
             self.close(opener)
         return value
 
     def _arguments(self) -> list[Value]:
         opener = self.next()
-        with self._inside("braces" if opener.kind == "[" and not self.latex else "group"):
+        with self.inside("braces" if opener.kind == "[" and not self.latex else "group"):
             values = [self.sum()]
             while self.take(","):
                 values.append(self.sum())
@@ -234,37 +245,37 @@ class Parser(Cursor):
             if name not in scope.values:
                 self.take_script("-")  # the paper's u^-
             if self.peek().kind == "(":
-                argument = self._do(token, do.scalar, self._group(self.next()))
-                return self._do(token, scope.functions[known].at, argument)
+                argument = self.run(token, do.scalar, self._group(self.next()))
+                return self.run(token, scope.functions[known].at, argument)
             if not match(name, scope.values):
                 raise self.fail(token, f"{name} needs its argument, as in {name}(t)")
         if called and name in _INTEGRALS:
-            return self._plain_integral(token)
+            return integrals.plain(self, token)
         if called and name in _BLOCKS:
-            return self._do(token, do.special_matrix, name, *self._arguments())
+            return self.run(token, do.special_matrix, name, *self._arguments())
         if called and name in _WRAPPERS:
             return self._group(self.next())
         if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
-            return self._do(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
+            return self.run(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
         if name == "Pi" and self.context == "braces":
             return sp.pi
         raised = self.peek().kind in ("^", "**")
         if name == "e" and raised and self.latex and not scope.closed:
             raise self.fail(token, "ambiguous: write \\exp(...), or {e}^{...} for a parameter e")
-        value = self._do(token, scope.lookup, name, raised)
+        value = self.run(token, scope.lookup, name, raised)
         if called and self.peek(1).text in _TIMES and self.peek(2).kind == ")":
             raise self.fail(token, f"{name} is not a function of time here; for a product, write *")
         return value
 
     def _function(self, token: Token) -> Value:
         function, exponent = FUNCTIONS[token.text], sp.S.One
-        with self._inside(self.context):
+        with self.inside(self.context):
             if token.text == "sqrt" and self.latex and self.peek().kind != "(":
                 degree = self._group(self.next()) if self.peek().kind == "[" else sp.Integer(2)
-                exponent = self._do(token, do.divide, exponent, degree)
-                return self._do(token, do.power, self._argument(), exponent)
+                exponent = self.run(token, do.divide, exponent, degree)
+                return self.run(token, do.power, self.argument(), exponent)
             if self.take("^"):
-                exponent = self._argument() if self.latex else self._exponent_sign()
+                exponent = self.argument() if self.latex else self._exponent_sign()
                 if exponent == -1 and "a" + token.text in FUNCTIONS:
                     function, exponent = FUNCTIONS["a" + token.text], sp.S.One
             if self.peek().kind == "(" or (self.latex and self.peek().kind in ("[", "{")):
@@ -276,7 +287,8 @@ class Parser(Cursor):
         wave = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (")", "|")
         if wave and self.latex and self.peek().text in _TIMES and not _times_in(arguments[0]):
             raise self.fail(self.peek(), _IN_ARGUMENT)  # as in \cos(a + b)t
-        return self._do(token, do.power, self._do(token, do.apply, function, *arguments), exponent)
+        value = self.run(token, self._apply, function, *arguments)
+        return value if exponent == 1 else self.run(token, do.power, value, exponent)
 
     def _exponent_sign(self) -> Value:
         return -self._atom(callable_=False) if self.take("-") else self._atom(callable_=False)
@@ -291,7 +303,7 @@ class Parser(Cursor):
         value = self._power()
         while self.peek().kind != "function" and self._juxtaposed():
             token = self.peek()
-            factor = self._do(token, do.scalar, self._power())
+            factor = self.run(token, do.scalar, self._power())
             timed = not _times_in(value) and factor.free_symbols == _times_in(factor) != set()
             timed = timed and all(
                 x.is_Symbol or (-x).is_Symbol or x.is_number for x in sp.Add.make_args(factor)
@@ -299,56 +311,10 @@ class Parser(Cursor):
             plain = token.kind == "name" and token.text not in ("e", "\\e", *self.scope.functions)
             if not timed and (not plain or self.widely_spaced(token)):
                 raise self.fail(token, _IN_ARGUMENT)
-            value = self._do(token, do.multiply, value, factor)
+            value = self.run(token, do.multiply, value, factor)
         if self.peek().kind in ("/", "*") and self.peek(1).kind != "function":
             raise self.fail(self.peek(), _IN_ARGUMENT)
         return value
-
-    def _integrand(self, name: str) -> tuple[Value, sp.Symbol]:
-        saved = self.scope.values
-        variable = (
-            saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
-        )
-        self.scope.values = {**saved, name: variable}
-        try:
-            return self.sum(), variable
-        finally:
-            self.scope.values = saved
-
-    def _plain_integral(self, token: Token) -> Value:
-        opener = self.next()
-        with self._inside("group"):
-            comma = self.ahead({","}, {")"})
-            if comma is None or [x.kind for x in self.tokens[comma + 1 : comma + 3]] != [
-                "(",
-                "name",
-            ]:
-                raise self.fail(token, "write integral(EXPRESSION, (tau, 0, tf))")
-            body, variable = self._integrand(self.tokens[comma + 2].text)
-            limits = []
-            for kind in (",", "(", "name"):
-                self.expect(kind)
-            for _ in range(2):
-                self.expect(",")
-                limits.append(self.sum())
-            self.expect(")")
-            self.close(opener)
-        return self._do(token, do.integral, body, variable, *limits)
-
-    def _latex_integral(self, token: Token) -> Value:
-        with self._inside("group"):
-            limits = {}
-            while script := self.take("_", "^"):
-                limits[script.kind] = self._argument()
-            name = self.mark_differential(self.scope.names - {"t"})
-            if len(limits) < 2 or name is None:
-                raise self.fail(
-                    token, "write \\int_0^{t_f} ... d\\tau, with both limits and d\\tau"
-                )
-            body, variable = self._integrand(name)
-            self.expect("differential")
-            self.expect("name")
-        return self._do(token, do.integral, body, variable, limits["_"], limits["^"])
 
     def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
         """A matrix. A `nested` list is one row, even if it was printed over several lines."""
@@ -357,7 +323,7 @@ class Parser(Cursor):
         else:
             separator, breaks = ",", {";"} if nested or closer == "}" else {";", "\n"}
         rows: list[tuple[Token, sp.Matrix]] = []
-        with self._inside("cells"):
+        with self.inside("cells"):
             while True:
                 self.context = "cells"
                 while self.take(*breaks):
@@ -379,14 +345,14 @@ class Parser(Cursor):
                     self.close(opener, closer, consume=False)
                 self.breaks.pop()
                 blocks = closer == "end" or any(x.text in _BLOCKS for x in starts)
-                rows.append((starts[0], self._do(starts[0], do.row, cells, blocks)))
+                rows.append((starts[0], self._row(starts, cells, blocks)))
             self.close(opener, closer)
         if not rows:
             raise self.fail(opener, "the matrix is empty")
         for number, (first, row) in enumerate(rows, 1):
             if row.cols != rows[0][1].cols:
                 raise self.fail(first, do.ragged(number, row.cols, rows[0][1].cols))
-        return sp.ImmutableMatrix(sp.Matrix.vstack(*(row for _, row in rows)))
+        return self._matrix([row for _, row in rows], not any(map(is_matrix, cells)))
 
 
 def _times_in(x: Value) -> set[sp.Symbol]:

@@ -7,45 +7,36 @@ from __future__ import annotations
 
 import re
 
-from .._errors import DeriveError, error_at
+from .._errors import DeriveError
 
-_EQUATION = r"\{(?:equation|align|aligned|eqnarray|multline|split|displaymath)\*?\}"
+_EQUATION = r"\{(?:equation|align|aligned|gather|eqnarray|multline|split|displaymath)\*?\}"
 _WRAPPING = re.compile(
     rf"\\(?:begin|end){_EQUATION}|\\(?:label|tag)\{{[^{{}}]*\}}|,\s*dtype=[\w.]+(?=\s*\))"
     r"|//\s*MatrixForm|(?<=\D)[.,](?=(?:[\s$]|\\[\])])*$)"  # and the mark that ends a sentence
 )
 _ASSIGNMENT = re.compile(r"\s*\$?\s*[A-Za-z]\w*\s*:?=(?!=)(?:\s*\d+[×x]\d+ *\n)?")
-_LEFT_SIDE = re.compile(r"\s*\$?\s*[\\A-Za-zΦ\[](?:\^\{-1?\}|\^-1?|[^-+*/=<>;&])*&?\s*=\s*&?")
 _MATLAB_FACTOR = re.compile(r"\s*(1\.0e[-+]\d+\s*\*)\s*\n(.*)", re.DOTALL)
 
 
-def _blank(found: re.Match[str]) -> str:
+def blank(found: re.Match[str]) -> str:
     return re.sub(r"[^\n]", " ", found[0])
 
 
-def _unwrapped(text: str) -> str:
+def unwrapped(text: str) -> str:
+    """The text without the environment, label and full stop of a printed equation."""
     for _ in range(2):  # The last mark is last only once the wrapping has gone.
-        text = _WRAPPING.sub(_blank, text)
+        text = _WRAPPING.sub(blank, text)
     return text
 
 
-def bare_formula(label: str, text: str, inverse: bool) -> str:
-    """A formula without its left side, unless that says it is something else than is checked."""
-    text = _unwrapped(text)
-    while left := _LEFT_SIDE.match(text):
-        inverted = bool(re.search(r"\^\{?-1", left[0]))
-        plain_jacobian = not inverted and re.search(r"(?<![A-Za-z])J(?![A-Za-z]|_?inv)", left[0])
-        if (plain_jacobian if inverse else inverted) or re.search(r"\^\{?(T|\\top)\b", left[0]):
-            message = "this left side is not the quantity that is being checked"
-            raise error_at(label, text, len(text) - len(text.lstrip()), message)
-        text = _blank(left) + text[left.end() :]
-    return _from_drawing(label, text)
+def bare_formula(label: str, text: str) -> str:
+    return _from_drawing(label, unwrapped(text))
 
 
 def bare_matrix(label: str, text: str) -> str:
-    text = _unwrapped(text)
+    text = unwrapped(text)
     if left := _ASSIGNMENT.match(text):
-        text = _blank(left) + text[left.end() :]
+        text = blank(left) + text[left.end() :]
     if scaled := _MATLAB_FACTOR.fullmatch(text):
         text = f"{scaled[1]} [{scaled[2]}]"
     return _from_drawing(label, text)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._errors import DeriveError, LimitError, error_at
 from .._limits import SIZES
 from .arithmetic import FUNCTIONS
+from .language import Language, Syntax, is_latex
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
 GREEK = {*_SMALL.split(), "upsilon", "phi", "chi", "psi", "omega"}
@@ -21,7 +22,7 @@ ACCENTS = {
 _OPERATORS = {"cdot": "*", "times": "*", "ast": "*", "div": "/", "{": "(", "}": ")", "\\": "\\\\"}
 _OPERATORS |= {"lvert": "|", "rvert": "|", "vert": "|", "le": "<=", "leq": "<=", "ge": ">="}
 _OPERATORS |= {"geq": ">=", "ne": "!=", "neq": "!=", "dfrac": "frac", "tfrac": "frac"}
-_OPERATORS |= {"frac": "frac", "cfrac": "frac", "int": "int"}
+_OPERATORS |= {"frac": "frac", "cfrac": "frac", "int": "int", "over": "over"}
 _SPELLINGS = {"**": "**", "≤": "<=", "≥": ">=", "≠": "!=", ":=": "=", ".'": "'", ".T": "'"}
 _LOOKALIKES = str.maketrans("−–‐‑×·⋅∗÷’′µϕϑϵ\r", "----****/''μφθε ")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
@@ -33,16 +34,32 @@ _BLANK = re.compile(
 _LATEX_BLANK = re.compile(
     r"[~$]|\\[,;:! \n\[\]()]|\\(?:left|right)\s*\.|\\(?:hspace\*?|[vh]?phantom)\{[^{}]*\}|"
     r"\\(?:left|right|[bB]igg?[lr]?|q?quad|(?:display|text)style|ds|nonumber|notag|limits|hline)"
-    r"(?![A-Za-z])|\\hdashline(?:\[[^\]]*\])?"
+    r"(?![A-Za-z])|\\(?:mathbf|boldsymbol|bm)\b(?!\s*\{\s*[A-Za-z])|\\hdashline(?:\[[^\]]*\])?"
 )
 _NUMBER = re.compile(
-    r"(?:[0-9]+(?:\.(?![/^]|\*[^^]))?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?"
+    r"(?:[0-9]+(?:\.(?![/^]|\*[^^*]))?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?"
 )
 _WORD = re.compile(r"(?:(?:np|numpy|sp|sympy|math)\.)?([A-Za-z][A-Za-z0-9_]*)([₀-₉]*)")
+_CODE_NUMBER = re.compile(
+    r"((?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)(?:[fFL]\b)?|([0-9]+)"
+)
+# A name keeps the object that it is a field of. Only after some objects is .T a field.
+_OWNER = r"(?:self|obj|model|params?)\.|[A-Za-z]\w*(?:->|\.(?!T\b|\w+\s*\())"
+NAME = rf"(?:{_OWNER})?_*[A-Za-z][A-Za-z0-9_]*"
+_LIBRARIES = "np|numpy|jnp|jax|torch|tf|cp|scipy|sp|sympy|math|Math|linalg|la|LA|special"
+_CODE_WORD = re.compile(
+    rf"(?P<library>(?:(?:{_LIBRARIES})\.(?!T\b)|(?:std|Eigen)::)*)(?P<name>{NAME})(?![₀-₉])\b"
+)
+_EIGEN_CONSTANT = re.compile(r"((?:\w+::)?\w+(?:<[^<>]*>)?)::(Identity|Zero|Ones)\b")
+_CAST = re.compile(r"\((?:double|float)\)|static_cast<\w*(?:double|float)>")
+# A step of time that is written with two letters, as in \Delta t.
+_STEP = re.compile(r"(\\Delta|\\delta|Δ|δ|∆)(?:\s|\\[,!])*(?:\{\s*([tT])\s*\}|([tT])(?![a-z]{2}))")
+_DT = re.compile(r"(?:d|\\(?:mathrm|text)\{d\})([tT])")
+_OTHER_DIFFERENTIAL = re.compile(r"d\}?\s*(?:\\(?:tau|sigma|xi|lambda|eta)|s\b)")
 _SYMBOL = re.compile(r"\*\*|[<>!:]=|\.'|\.T\b|[-+*/^()\[\]{},;&|'=<>_\n≤≥≠]")
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
 _UPRIGHT = re.compile(
-    r"\\(?:mathrm|text|operatorname|mathit|mathsf)\s*\{\s*([A-Za-z][A-Za-z0-9]*)\s*\}"
+    r"\\(?:mathrm|text|operatorname|mathit|mathsf|mathbf|boldsymbol|bm)\s*\{\s*([A-Za-z][A-Za-z0-9]*)\s*\}"
     r"|\{\\rm\s+([A-Za-z]+)\}"
 )
 _ENVIRONMENT = re.compile(
@@ -62,8 +79,13 @@ class Token(NamedTuple):
     spaced: bool  # after white space
 
 
-def is_latex(text: str) -> bool:
-    return bool(re.search(r"\\(?!\[[A-Z][A-Za-z]+\])|[\^_]\{|^\s*\$", text))
+def eigen_shape(kind: str) -> tuple[int, int] | None:
+    """The rows and columns that a type such as Matrix3d or Matrix<double, 2, 2> has."""
+    if found := re.search(r"Matrix\s*<[\w\s:]+,\s*(\d{1,9})\s*,\s*(\d{1,9})\s*>", kind):
+        return int(found[1]), int(found[2])
+    if found := re.search(r"(Matrix|Vector)([2-9])[df]?$", kind):
+        return int(found[2]), int(found[2]) if found[1] == "Matrix" else 1
+    return None
 
 
 def _greek(character: str) -> str | None:
@@ -76,12 +98,19 @@ def _greek(character: str) -> str | None:
 class Lexer:
     """Splits one text. In LaTeX a run of letters is a product, unless it is in `known`."""
 
-    def __init__(self, label: str, text: str, known: Collection[str]) -> None:
+    def __init__(
+        self, label: str, text: str, known: Collection[str], language: Language | None = None
+    ) -> None:
         most = SIZES.get().text
         if len(text) > most:
             raise LimitError(f"{label}: the text is longer than the limit of {most} characters")
         self.label, self.source, self.known = label, text, known
         self.text, self.latex, self.at = text.translate(_LOOKALIKES), is_latex(text), 0
+        self.syntax = language.syntax if language else None  # None outside formulas
+        self.code = self.syntax in (Syntax.PYTHON, Syntax.CPP)
+        self.at = len(text) - len(text.lstrip()) if language else 0
+        differential = "\\int" in text and not _OTHER_DIFFERENTIAL.search(text)
+        self.dt_is_a_name = not differential and ("d" not in known or "dt" in known)
         for found in re.finditer(r"\\var([a-z]+)", text):
             if found[1] in GREEK and re.search(rf"\\{found[1]}(?![a-z])", text):
                 message = f"{found[0]} and \\{found[1]} would be one name; rename one of them"
@@ -99,6 +128,8 @@ class Lexer:
         spaced = False
         while self.at < len(self.text):
             start = self.at
+            if self.code and self.text.startswith(("%", "//"), start):
+                raise self.error(start, "remainders and floor division are not read")
             if self._take(_BLANK) or (self.latex and self._take(_LATEX_BLANK)):
                 spaced = True
             elif raised := self._take("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+"):
@@ -114,6 +145,8 @@ class Lexer:
 
     def _token(self) -> tuple[str, str]:
         start = self.at
+        if self.syntax and (token := self._formula_token()):
+            return token
         if found := self._take(_NUMBER):
             return "number", re.sub(r"[dD]|\*\^", "e", found[0])
         if found := self._take(_ENVIRONMENT):
@@ -138,6 +171,44 @@ class Lexer:
         if self.text.startswith(("...", "…"), start):
             raise self.error(start, "entries are left out here; print the matrix in full")
         raise self.error(start, f"unexpected character {self.text[start]!r}")
+
+    def _formula_token(self) -> tuple[str, str] | None:
+        """What only formulas have: names for a step of time, and the spellings of source code."""
+        if step := _STEP.match(self.text, self.at):
+            stem = "delta" if step[1] in ("\\delta", "δ") else "Delta"
+            name = f"{stem}_{step[2] or step[3]}"
+            if stem not in self.known or name in self.known:
+                self.at = step.end()
+                return "name", name + self._subscript()
+        if self.latex:
+            found = self._take(_DT) if self.dt_is_a_name else None
+            return ("name", f"d{found[1]}{self._subscript()}") if found else None
+        if self.code and (found := self._take(_CODE_NUMBER)):
+            return "number", found[1] or found[2]
+        if self.syntax is Syntax.CPP and (found := self._take(_CAST)):
+            return "+", found[0]
+        if self.syntax is Syntax.CPP and (found := self._take(_EIGEN_CONSTANT)):
+            return "name", ":".join(map(str, (found[2], *(eigen_shape(found[1]) or ()))))
+        if found := self._take(_CODE_WORD):
+            owner, dot, _ = found["name"].partition(".")
+            if dot and owner in self.known:  # a matrix and its attribute, not a field
+                self.at = found.start("name") + len(owner)
+                return "name", owner
+            return self._code_word(found["name"], bool(found["library"]))
+        if found := self._take(r"\.(?!T\b)[A-Za-z_]\w*"):
+            return "method", found[0]
+        if found := self._take(r"@|:(?!=)"):
+            return "*" if found[0] == "@" else ":", found[0]
+        return None
+
+    def _code_word(self, name: str, from_library: bool) -> tuple[str, str]:
+        if self.syntax is Syntax.CPP and name.endswith("f") and name[:-1] in FUNCTIONS:
+            return "function", name[:-1]
+        if name in FUNCTIONS and (from_library or name not in self.known):
+            return "function", name
+        if name == "M_PI":
+            return "name", "pi"
+        return "name", "\\e" if from_library and name in ("e", "E") else name
 
     def _stem(self, accent: bool = True) -> str | None:
         """A name without its subscript."""

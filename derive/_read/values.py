@@ -14,6 +14,9 @@ from .._errors import DeriveError, LimitError
 from .._limits import SIZES
 from . import arithmetic as do
 from .arithmetic import Value
+from .arrays import LIBRARY
+from .formula_parser import FormulaParser
+from .language import Language
 from .parser import Parser
 from .pasted import bare_formula, bare_matrix
 from .scope import Scope
@@ -25,18 +28,25 @@ _DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.[0-9]{1,40})?([eE][-+]?[0-9]{1,
 
 def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
     Lexer(label, text, ())  # refuses a text that is too long
-    text = bare_formula(label, text, scope.inverse) if scope.closed else bare_matrix(label, text)
+    text = bare_formula(label, text) if scope.closed else bare_matrix(label, text)
     if not text.strip():
         raise DeriveError(f"{label} is empty")
-    return Parser(label, text, scope).whole(bare_rows)
+    parser = FormulaParser if scope.language else Parser
+    return parser(label, text, scope).whole(bare_rows)
 
 
-def name_of(label: str, text: str) -> str:
+def name_of(label: str, text: str, language: Language | None = None) -> str:
     """The name that a text such as \\omega_0 spells."""
-    tokens = list(Lexer(label, text.strip(), ()).tokens())
+    tokens = list(Lexer(label, text.strip(), (), language).tokens())
     if [token.kind for token in tokens[:-1]] != ["name"] or tokens[0].text in ("pi", "\\e"):
         raise DeriveError(f"{label}: {text.strip()!r} cannot be a name")
     return tokens[0].text
+
+
+def is_function(word: str) -> bool:
+    """Whether a word such as \\sin or np.exp is a function of ours."""
+    name = word.lstrip("\\").rpartition(".")[2]
+    return name in do.FUNCTIONS or name in LIBRARY or name in ("expm", "array", "eye", "Matrix")
 
 
 def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
@@ -50,7 +60,8 @@ def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
             raise DeriveError(f"{x} is not finite")
         return do.substitute(x, values)
     except DeriveError as error:
-        raise type(error)(f"{label}: {error}") from None
+        error.args = (f"{label}: {error}",)
+        raise
 
 
 def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
@@ -76,7 +87,8 @@ def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
             return do.number(str(x))
         raise DeriveError(f"expected a real number or a formula, not {repr(x)[:40]}")
     except DeriveError as error:
-        raise type(error)(f"{label}: {error}") from None
+        error.args = (f"{label}: {error}",)
+        raise
 
 
 def _require_size(label: str, rows: int, columns: int) -> None:

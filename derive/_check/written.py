@@ -1,0 +1,229 @@
+"""One text, or a SymPy object, to matrices: a snippet, an equation or an abbreviation."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from .._errors import DeriveError, LimitError, error_at
+from .._model import TF, T
+from .._read import statements
+from .._read import values as read
+from .._read.arithmetic import unboxed
+from .._read.arrays import plain
+from .._read.files import read_text
+from .._read.language import Algebra, Language, Syntax, algebra_of, is_latex, syntax_of
+from .._read.pasted import unwrapped
+from .._read.scope import Definition, Scope, UnknownNameError, match
+from .._read.snippet import Snippet, is_snippet
+from .._read.statements import Span
+from .._read.tokens import Lexer
+from . import sides
+from .names import claim
+from .sides import Label
+
+Let = Mapping[Any, Any] | Iterable[str] | str
+
+_DEFINITION = re.compile(
+    r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
+)
+
+
+class Source(NamedTuple):
+    """A formula as it was given, with the name that messages call it by."""
+
+    label: str
+    content: Any  # text, lists or SymPy
+    syntax: Syntax
+
+
+class Abbreviation(NamedTuple):
+    name: str
+    argument: str | None
+    body: Source
+
+
+class Equation(NamedTuple):
+    """All that a text says."""
+
+    value: sp.ImmutableMatrix
+    links: tuple[sp.ImmutableMatrix, ...] = ()
+    labels: tuple[tuple[Span, Label], ...] = ()
+    declared: tuple[str, ...] = ()  # the names of its arguments
+
+
+def source_of(label: str, given: Any, scope: Scope) -> Source:
+    suffix = ""
+    if isinstance(given, os.PathLike):
+        label, suffix, given = str(given), Path(given).suffix, read_text(Path(given))
+    if not isinstance(given, str):
+        return Source(label, given, Syntax.PLAIN)
+    Lexer(label, given, ())  # refuses a text that is too long
+    return Source(label, given, syntax_of(given, suffix, scope.names))
+
+
+def shared_algebra(sources: Iterable[Source]) -> Algebra:
+    return algebra_of((x.content, x.syntax) for x in sources if isinstance(x.content, str))
+
+
+def abbreviations(let: Let, scope: Scope) -> list[Abbreviation]:
+    found = []
+    for item in [let] if isinstance(let, str) else let:
+        parts = _DEFINITION.fullmatch(f"{item}=" if isinstance(let, Mapping) else str(item))
+        if not parts:
+            raise DeriveError(f"--let takes NAME=FORMULA, not {str(item)[:60]!r}")
+        name = claim(scope, "--let", parts[1])
+        body = let[item] if isinstance(let, Mapping) else parts[3]
+        found.append(Abbreviation(name, parts[2], source_of(f"--let {name}", body, scope)))
+    return found
+
+
+def add_abbreviations(scope: Scope, pending: list[Abbreviation], algebra: Algebra) -> None:
+    """Define them, each once those that it uses are defined."""
+    scope.pending = {x.name for x in pending}
+    for name in scope.pending:
+        scope.defaults.pop(name, None)
+    while pending:
+        waiting: list[tuple[Abbreviation, UnknownNameError]] = []
+        for abbreviation in pending:
+            try:
+                _define(scope, abbreviation, algebra)
+                scope.pending.discard(abbreviation.name)
+            except UnknownNameError as error:
+                if error.name not in scope.pending:
+                    raise
+                waiting.append((abbreviation, error))
+        if len(waiting) == len(pending):
+            raise waiting[0][1]
+        pending = [abbreviation for abbreviation, _ in waiting]
+
+
+def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
+    name, argument, body = abbreviation
+    if match(name, {*scope.values, *scope.functions}):
+        raise DeriveError(f"--let: {name} already has a meaning; choose another name")
+    if argument is None:
+        scope.values[name] = unboxed(single_value(body, algebra, scope))
+        return
+    try:
+        variable = read.name_of(body.label, argument, scope.language)
+    except DeriveError:
+        variable = "tf"
+    if variable.replace("_", "") == "tf":  # a label, as in y(2 pi) or y(tf)
+        at, inner = read.scalar(body.label, argument, scope), scope
+    else:
+        at = T if variable == "t" else sp.Dummy(variable)
+        inner = scope.with_values({variable: at})
+    scope.functions[name] = Definition(at, unboxed(single_value(body, algebra, inner)))
+    if at in (T, TF, scope.values["tf"]):
+        scope.values[name] = scope.functions[name].body
+    elif at.is_Dummy and isinstance(time := scope.values.get(variable), sp.Expr):
+        scope.values[name] = scope.functions[name].at(time)
+
+
+def single_value(source: Source, algebra: Algebra, scope: Scope) -> sp.ImmutableMatrix:
+    """The value of a text that may not be a chain of formulas."""
+    found = equation(source, algebra, scope, None)
+    if found.links:
+        raise DeriveError(f"{source.label} holds several formulas; keep one")
+    return found.value
+
+
+def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | None) -> Equation:
+    label, text, syntax = source
+    scope = replace(scope, language=Language(syntax, algebra))
+    if not isinstance(text, str):
+        return Equation(_matrix(label, text, scope))
+    bare = statements.without_comments(text, syntax)
+    if syntax is Syntax.PLAIN and is_latex(bare):
+        return _chain(source, unwrapped(bare), scope, quantity)
+    code = statements.split(label, text, syntax)
+    if not is_snippet(code, syntax):
+        first, last = code.statements[0], code.statements[-1]
+        end = last.start + len(last.text)
+        whole = Span(bare[first.start : end], first.start)
+        return _chain(source, unwrapped(whole.placed(bare)), scope, quantity)
+    suits = partial(sides.usual_name, quantity) if quantity else lambda name: False
+    value, name = Snippet(label, text, scope).result(code, suits)
+    if quantity and name and not sides.names_the_quantity(Label(name), quantity):
+        raise DeriveError(f"{label}: the result, {name}, is not the quantity that is being checked")
+    return Equation(plain(value), declared=code.header.parameters if code.header else ())
+
+
+def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equation:
+    """a = b = c, in which each side before the last is a label or a formula of its own."""
+    *others, last = Span(text, 0).split(sides.EQUALS)
+    labels: list[tuple[Span, Label]] = []
+    links = []
+    for side in others:
+        side = Span(re.sub(r"\\\\\s*$", "", side.text), side.start)
+        label = sides.label_of(side.text, scope)
+        if label and (side.start == others[0].start or not _has_value(label, scope)):
+            labels.append((side, label))
+        elif not (quantity == "energy" and sides.states_the_energy(side.text)):
+            links.append(_link(source, text, side, scope, first=side.start == others[0].start))
+    arguments = [sides.argument_name(x, scope) for _, label in labels for x in label.arguments]
+    value = _side(source.label, text, last, scope)
+    return Equation(value, tuple(links), tuple(labels), tuple(filter(None, arguments)))
+
+
+def _has_value(label: Label, scope: Scope) -> bool:
+    known = match(label.name, scope.names) and label.name != "u"
+    return bool(known) or label.name in ("A", "I")
+
+
+def _link(source: Source, text: str, side: Span, scope: Scope, first: bool) -> sp.ImmutableMatrix:
+    try:
+        return _side(source.label, text, side, scope)
+    except DeriveError as error:
+        if isinstance(error, LimitError) or not first:
+            raise
+        cause = str(error).partition("\n")[0].removeprefix(f"{source.label}: ")
+        message = f"{sides.MISMATCH}, nor a formula that can be read ({cause})"
+        refusal = error_at(source.label, text, side.start, message)
+        error.args = refusal.args
+        raise
+
+
+def _side(label: str, text: str, side: Span, scope: Scope) -> sp.ImmutableMatrix:
+    """One side alone. A thin space keeps it LaTeX, unless it has the signs of plain text."""
+    placed = side.placed(text)
+    if is_latex(text) and not is_latex(placed) and not re.search(r"[;*]|\[.*\]", side.text):
+        placed += "\\,"
+    return _matrix(label, placed, scope)
+
+
+def _matrix(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
+    M = _with_either_i(label, given, scope)
+    for call in M.atoms(AppliedUndef):
+        if len(call.args) == 1 and (name := match(call.name, scope.functions)):
+            M = M.xreplace({call: scope.functions[name].at(call.args[0])})
+    return M
+
+
+def _with_either_i(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
+    """`I` is the identity where the shapes allow that, and else SymPy's imaginary unit."""
+    imaginary = replace(scope, defaults=scope.defaults | {"I": sp.I})
+    if not re.search(r"\bI\b", str(given)):
+        return read.matrix(label, given, scope)
+    if "I" not in scope.defaults and "I" not in scope.pending:
+        return read.matrix(label, given, imaginary)
+    try:
+        return read.matrix(label, given, scope)
+    except DeriveError as first:
+        if isinstance(first, LimitError | UnknownNameError):
+            raise
+        try:
+            return read.matrix(label, given, imaginary)
+        except UnknownNameError:
+            raise
+        except DeriveError:
+            raise first from None

@@ -1,0 +1,120 @@
+"""Which language a formula is in, and so what its signs mean."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from enum import Enum, auto
+from typing import NamedTuple
+
+
+class Syntax(Enum):
+    """How one text is spelt."""
+
+    PLAIN = auto()  # or LaTeX, which the lexer tells apart
+    PYTHON = auto()
+    MATLAB = auto()
+    CPP = auto()
+    PYTHON_OR_CPP = auto()  # such as 1/3*pow(t, 3), which the two read differently
+
+
+class Algebra(Enum):
+    """What arithmetic on matrices means. It is shared by a formula and its abbreviations."""
+
+    MATRICES = auto()  # as in print, SymPy and Eigen
+    MATLAB = auto()  # * is the matrix product, but sums broadcast and functions act on entries
+    ARRAYS = auto()  # NumPy and its like: everything but @ acts on entries
+    UNCLEAR = auto()  # whatever these would read differently is refused
+
+
+class Language(NamedTuple):
+    syntax: Syntax = Syntax.PLAIN
+    algebra: Algebra = Algebra.MATRICES
+
+
+SUFFIXES = {".py": Syntax.PYTHON, ".m": Syntax.MATLAB}
+SUFFIXES |= dict.fromkeys((".c", ".cc", ".cpp", ".cxx", ".h", ".hpp"), Syntax.CPP)
+
+DOCSTRING = r'''[rR]?""".*?(?:"""|\Z)|[rR]?\'\'\'.*?(?:\'\'\'|\Z)'''
+C_BLOCK_COMMENT = r"/\*.*?(?:\*/|\Z)"
+_C_LINE_COMMENT = r"(?:^|(?<=[;{,]))[ \t]{0,99}//"
+_ANY_COMMENT = re.compile(
+    rf"{DOCSTRING}|{C_BLOCK_COMMENT}|(?:[#%]|{_C_LINE_COMMENT})[^\n]*", re.DOTALL | re.MULTILINE
+)
+_ARRAY_LIBRARY = r"\b(?:np|numpy|jnp|jax|torch|scipy|tf|cp)\.[A-Za-z]"
+_PYTHON = re.compile(
+    rf"{_ARRAY_LIBRARY}|\b(?:sp|sympy|math|self)\.[A-Za-z_]|\b(?:def|import) +\w"
+    r"|^[ \t]*\w+\[[^\[\]\n]*,[^\[\]\n]*\] *=",
+    re.MULTILINE,
+)
+_CPP = re.compile(
+    r"\w::\w|\bthis->|<<|\bM_PI\b|\b(?:double|float|auto|const|int|void)[ &]+[A-Za-z_]"
+    r"|\((?:double|float)\)|\bstatic_cast\b|\b(?:Matrix|Vector)[2-4X][df]\b"
+    r"|\breturn\b[^;\n]{0,999};|\b(?:exp|sin|cos|sqrt|pow)f\("
+)
+_FLOAT_SUFFIX = re.compile(r"\d\.\d*f\b|\.\d+f\b")
+_MATLAB = re.compile(r"^[ \t]*(?:function|syms)\b|(?<![\d.])\.[*/^']|\.\^|\.\.\.", re.MULTILINE)
+_MATLAB_STATEMENT = re.compile(r"=[^=]*[\])]; *(?:\n|[A-Za-z]\w*(?:\([^()]*\))? *=)")
+_NOT_PYTHON = re.compile(r"[\^']|\[[^\[\]]*;")
+_MATRIX_CLASS = re.compile(r"\b(?:\w*Matrix|matrix|asmatrix|mat)\(|\b(?:sp|sympy)\.(?:eye|zeros)")
+_ARRAY_MAKER = re.compile(
+    rf"\b(?:as)?array\(|(?={_ARRAY_LIBRARY})\w+\.(?:eye|identity|zeros|ones|diag|tensor|block)"
+)
+_PYTHON_MATRICES = re.compile(r"@|\.T\b|\.dot\(")
+_LATEX = re.compile(r"\\(?!\[[A-Z][A-Za-z]+\])|[\^_]\{|^\s*\$")
+
+
+def is_latex(text: str) -> bool:
+    return bool(_LATEX.search(text))
+
+
+def _uncommented(text: str) -> str:
+    return re.sub(r"(?<!\\)\\\n", " ", _ANY_COMMENT.sub("", text))
+
+
+def syntax_of(text: str, suffix: str = "", known: Collection[str] = ()) -> Syntax:
+    """The syntax of a text, from its file's suffix or from what only one language has."""
+    if suffix.lower() in SUFFIXES:
+        return SUFFIXES[suffix.lower()]
+    code = _uncommented(text)
+    if is_latex(code):
+        return Syntax.PLAIN
+    if _PYTHON.search(code):
+        return Syntax.PYTHON
+    if _CPP.search(code) or (_FLOAT_SUFFIX.search(code) and "f" not in known):
+        return Syntax.CPP
+    if _MATLAB.search(code):
+        return Syntax.MATLAB
+    if re.search(rf"{_C_LINE_COMMENT}|/\*", re.sub("[#%].*", "", text), re.MULTILINE):
+        return Syntax.CPP
+    if re.search(r"\bpow\(", code) and not re.search(r"\*\*|[\^\[]", code):
+        return Syntax.CPP if ";" in code else Syntax.PYTHON_OR_CPP
+    if re.search(r"\breturn\b", code):
+        return Syntax.PYTHON
+    if "**" not in code and "[[" not in code and _MATLAB_STATEMENT.search(code):
+        return Syntax.MATLAB if re.search(r"[\^\[]|\b(?:eye|zeros)\(", code) else Syntax.PLAIN
+    return Syntax.PLAIN
+
+
+def algebra_of(texts: Iterable[tuple[str, Syntax]]) -> Algebra:
+    """The one algebra that all these texts can be in. LaTeX has no say: it has its own."""
+    stripped = [(_uncommented(text), syntax) for text, syntax in texts]
+    codes = [(code, syntax) for code, syntax in stripped if not is_latex(code)]
+    syntaxes = {syntax for _, syntax in codes}
+    everything = "\n".join(code for code, _ in codes)
+    foreign = bool(syntaxes & {Syntax.MATLAB, Syntax.CPP}) or any(
+        _NOT_PYTHON.search(code) for code, syntax in codes if syntax is Syntax.PLAIN
+    )
+    arrays = bool(_ARRAY_MAKER.search(everything))
+    if _MATRIX_CLASS.search(everything):
+        return Algebra.UNCLEAR if arrays else Algebra.MATRICES
+    if arrays or re.search(_ARRAY_LIBRARY, everything):
+        return Algebra.UNCLEAR if foreign else Algebra.ARRAYS
+    if Syntax.CPP in syntaxes:
+        return Algebra.MATRICES
+    if "{" in everything:  # Mathematica's lists
+        return Algebra.UNCLEAR
+    if Syntax.MATLAB in syntaxes:
+        return Algebra.MATLAB
+    python = Syntax.PYTHON in syntaxes or _PYTHON_MATRICES.search(everything)
+    return Algebra.UNCLEAR if python and not foreign else Algebra.MATRICES

@@ -1,0 +1,153 @@
+"""Source code to statements. What is dropped becomes spaces, so that positions stay right."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from .._errors import DeriveError, LimitError, error_at
+from .language import C_BLOCK_COMMENT, DOCSTRING, Syntax, is_latex
+from .pasted import blank
+
+# Far more than a hand-written formula needs; each statement costs a pass over the text.
+MAX_STATEMENTS = 2000
+
+_CONTINUATION = r"(?<!\\)\\[ \t]*\n"
+_MATLAB_COMMENTS = r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}|\Z)|(?<!\\)[%#][^\n]*"
+_C_COMMENTS = rf"{C_BLOCK_COMMENT}|//[^\n]*|#[ \t]*(?:include|pragma)[^\n]*"
+_COMMENTS = {
+    Syntax.PYTHON: rf"{DOCSTRING}|#[^\n]*",
+    Syntax.CPP: _C_COMMENTS,
+    Syntax.MATLAB: rf"{_MATLAB_COMMENTS}|(?<=\.\.\.)[^\n]+",
+    Syntax.PLAIN: rf"{DOCSTRING}|(?:(?<=[\s;\]])|^)[%#][^\n]*",
+    Syntax.PYTHON_OR_CPP: r"#[^\n]*",
+}
+_STORAGE = re.compile(r",\s*(?:dtype|device)\s*=\s*(?![^,()]*(?:int|bool|long))[\w.'\"]+")
+_CONTROL = re.compile(
+    r"\b(?:if|ifdef|else|elif|elseif|for|parfor|while|switch|try|with|goto|yield)\b"
+)
+_ARGUMENTS = r"\((?P<parameters>(?:[^()]|\([^()]*\)){0,2000})\)"
+_MATLAB_HEADER = (
+    r"^[ \t]*function\b *(?:(?P<outputs>\[[^\]]*\]|\w+) *= *)?(?P<name>\w+) *"
+    rf"(?:{_ARGUMENTS})?"
+)
+_HEADERS = {
+    Syntax.PYTHON: rf"^[ \t]*def +(?P<name>\w+) *{_ARGUMENTS}[^:\n]*:",
+    Syntax.MATLAB: _MATLAB_HEADER,
+    Syntax.CPP: (
+        r"^[ \t]*[A-Za-z][\w:<>,&* \t\n]{0,200}?\b(?P<name>\w+) *"
+        rf"{_ARGUMENTS}\s*(?:(?:const|override|noexcept)\s*)*\{{"
+    ),
+}
+_ENCLOSURES = re.compile(r"^[ \t]*(?:class [^\n]*:|@[\w.]+[^\n]*|namespace +[\w:]+\s*\{)$", re.M)
+_CONTINUED = "+-*/^=@"
+
+
+class Span(NamedTuple):
+    """A piece of a text, and where it starts."""
+
+    text: str
+    start: int
+
+    def part(self, start: int, end: int | None = None) -> Span:
+        piece = self.text[start:end]
+        return Span(piece.strip(), self.start + start + len(piece) - len(piece.lstrip()))
+
+    def split(self, separator: str) -> list[Span]:
+        """The parts between the separators, a pattern, that stand outside all brackets."""
+        parts = []
+        depth = start = 0
+        for found in re.finditer(rf"({separator})|([(\[{{])|[)\]}}]", self.text):
+            if found[1] is None:
+                depth += 1 if found[2] else -1
+            elif depth == 0:
+                parts.append(self.part(start, found.start()))
+                start = found.end()
+        return [*parts, self.part(start)]
+
+    def placed(self, source: str) -> str:
+        """This piece alone, at the line and column that it has in `source`."""
+        column = self.start - source.rfind("\n", 0, self.start) - 1
+        return "\n" * source.count("\n", 0, self.start) + " " * column + self.text
+
+
+class Header(NamedTuple):
+    """The first line of a function."""
+
+    name: str
+    parameters: tuple[str, ...]
+    outputs: tuple[str, ...]  # MATLAB's
+    start: int
+
+
+class Code(NamedTuple):
+    statements: list[Span]
+    header: Header | None
+
+
+def without_comments(text: str, syntax: Syntax) -> str:
+    """The text without comments and storage options, with continued lines joined."""
+    text = re.sub(_COMMENTS[syntax], blank, text, flags=re.DOTALL | re.MULTILINE)
+    joined = re.sub(rf"{_CONTINUATION}|\.\.\.[ \t]*\n", lambda found: " " * len(found[0]), text)
+    return text if is_latex(joined) else _STORAGE.sub(blank, joined)
+
+
+def split(label: str, source: str, syntax: Syntax) -> Code:
+    text = without_comments(source, syntax)
+    if found := _CONTROL.search(text):
+        message = f"'{found[0]}' is control flow, which is not read; paste the lines of one case"
+        raise error_at(label, source, found.start(), message)
+    if syntax in (Syntax.PYTHON, Syntax.CPP):
+        text = _ENCLOSURES.sub(blank, text)
+    header = None
+    for found in re.finditer(_HEADERS.get(syntax, "(?!)"), text, re.MULTILINE):
+        if header is not None:
+            message = f"this is a second function, after {header.name}; paste only one"
+            raise error_at(label, source, found.start("name"), message)
+        header = _header(found, syntax)
+        text = text[: found.start()] + blank(found) + text[found.end() :]
+    statements = [x for x in _statements(text, syntax) if x.text]
+    if len(statements) > MAX_STATEMENTS:
+        raise LimitError(f"{label} has more statements than the limit of {MAX_STATEMENTS}")
+    if not statements:
+        raise DeriveError(f"{label} is empty")
+    return Code(statements, header)
+
+
+def _header(found: re.Match[str], syntax: Syntax) -> Header:
+    parameters = []
+    for item in Span(found["parameters"] or "", 0).split(","):
+        words = re.findall(r"[A-Za-z_]\w*", item.text.partition("=")[0])
+        parameters += words[-1:] if syntax is Syntax.CPP else words[:1]
+    outputs = re.findall(r"\w+", found.groupdict().get("outputs") or "")
+    return Header(found["name"], tuple(parameters), tuple(outputs), found.start())
+
+
+def _statements(text: str, syntax: Syntax) -> Iterator[Span]:
+    whole = Span(text, 0)
+    depth = start = 0
+    for found in re.finditer(r"[()\[\]{};]|\n\s*", text):
+        sign = found[0][0]
+        if sign in "([{":
+            depth += 1
+        elif depth > 0:
+            depth -= sign in ")]}"
+        elif sign == ";" or (sign == "}" and syntax is Syntax.CPP) or sign == "\n" and _ends_statement(found, start, syntax):
+            yield whole.part(start, found.start())
+            start = found.end()
+    yield whole.part(start)
+
+
+def _ends_statement(line_break: re.Match[str], start: int, syntax: Syntax) -> bool:
+    """Code says where it goes on. Plain text goes on at an operator, or in a drawn matrix."""
+    if syntax is Syntax.CPP:
+        return False
+    text = line_break.string
+    before = text[start : line_break.start()].rstrip()[-1:]
+    after = text[line_break.end() : line_break.end() + 1]
+    if not before or not after:
+        return True
+    if syntax in (Syntax.PYTHON, Syntax.MATLAB):
+        return before != "="
+    return not (before in _CONTINUED or after in _CONTINUED or before + after == "][")

@@ -1,0 +1,212 @@
+"""Formulas as people write them: in code, with left sides, and with their own name for time."""
+
+import contextlib
+from pathlib import Path
+
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from derive import DeriveError
+from derive._check.formula import read_formula, system_scope
+from derive._read.build import build
+
+k, t, tf, T = sp.symbols("k t tf T")
+MASS = build("[0 1; 0 0]", "[0; 1]")
+DRAG = build("[0 1; 0 -k]", "[0; 1]")
+PHI = sp.Matrix([[1, t], [0, 1]])
+W = sp.Matrix([[tf**3 / 3, tf**2 / 2], [tf**2 / 2, tf]])
+DECAY = sp.Matrix([[1, (1 - sp.exp(-k * t)) / k], [0, sp.exp(-k * t)]])
+TEX = r"\begin{bmatrix} 1 & t \\ 0 & 1 \end{bmatrix}"
+ARRAY = "np.array([[1, t], [0, 1]])"
+SQUARED = PHI.applyfunc(lambda x: x**2)
+
+
+def read(text, quantity="phi", model=MASS, let=(), time=None):
+    return read_formula(model, quantity, text, let, time, system_scope(model))
+
+
+def same(F, wanted):
+    return sp.simplify(F - sp.Matrix(wanted)).is_zero_matrix
+
+
+@pytest.mark.parametrize(
+    ("text", "let", "wanted"),
+    [
+        ("F*F", f"F={ARRAY}", SQUARED),
+        ("F**2", f"F={ARRAY}", SQUARED),
+        ("F @ F.T", f"F={ARRAY}", PHI * PHI.T),
+        ("F.T.dot(F)", f"F={ARRAY}", PHI.T * PHI),
+        ("F + 1", f"F={ARRAY}", PHI + sp.ones(2)),
+        ("np.exp(A*t)", (), [[1, sp.exp(t)], [1, 1]]),
+        ("scipy.linalg.expm(A*t)", (), PHI),
+        ("expm([0 2; 0 0]*t)", (), PHI * PHI),
+        (r"e^{A^T \tau}", (), PHI.T),
+        ("F*F'", "F=[1 t; 0 1]", PHI * PHI.T),
+        ("F.*F", "F=[1 t; 0 1]", SQUARED),
+        ("F*F", "F=np.matrix([[1, t], [0, 1]])", PHI * PHI),
+        ("F*F.T", "F=sp.Matrix([[1, t], [0, 1]])", PHI * PHI.T),
+        ("v.T @ v", "v=np.array([1, t])", [[1 + t**2]]),
+        ("np.ones(2) * t", (), [[t, t]]),
+        ("np.linalg.inv(F)", f"F={ARRAY}", PHI.inv()),
+        ("1/2 * std::pow(t, 2) + t", (), [[t]]),
+        ("std::pow(t, 2) * 1/2 + 1./2 + (double)1/2 + 1.0f/2", (), [[(t**2 + 3) / 2]]),
+        ("int n = 3; double x = n/2*t;", (), [[t]]),
+        ("t**3/math.factorial(3) + math.expm1(t)", (), [[t**3 / 6 + sp.exp(t) - 1]]),
+        (r"$${t + 1 \over 2t}$$", (), [[(t + 1) / (2 * t)]]),
+    ],
+)
+def test_each_language_has_its_own_rules(text, let, wanted):
+    assert same(read(text, let=let).formula, wanted)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        'def f(self, h: float) -> Array:\n    """If \\Phi."""\n    F = np.eye(2)  # start\n'
+        "    F[0, 1] = h\n    return F",
+        "F = np.zeros((2, 2), dtype=float)\nF[0][0] = F[1, 1] = 1\nF[0, 1] += self.dt",
+        "a, b = 1, dt\nF = jnp.array([[a,\n b], [0, \\\n a]])\nQ = noise(dt)",
+        "import numpy as np\ndt = 0.1\nF = np.array([[1, dt], [0, 1]])\nprint(F)",
+        "I = np.eye(1)\nF = np.block([[I, dt*I], [0*I, I]])",
+        "def f(dt): return np.array(((1, dt), (0, 1)))",
+        "function [F, Q] = f(T)\n% for \\Phi\nF = eye(2);\nF(1,2) = ... step\n T;\nQ = 0;\nend",
+        "F = eye(2); F(1, :) = [1 Ts];",
+        "Eigen::Matrix2d F; // state\nF << 1, dt,\n 0, 1;",
+        "MatrixXd f(const double dt) const {\n MatrixXd F = MatrixXd::Identity(2, 2);\n"
+        " F(0, 1) = dt; /* step */\n return F;\n}",
+        "Eigen::Matrix<double, 2, 2> F; F.setIdentity(); F(0, 1) = dt_;",
+        "const double F[2][2] = {{1.0f, dt}, {0., 1.}};",
+        "F =\n\n[1, t]\n[0, 1]",
+        "[1 t; 0 0]\n + [0 0; 0 1]",
+    ],
+)
+def test_snippets(text):
+    assert same(read(text).formula, PHI)
+
+
+def test_a_field_is_not_the_variable_of_its_name():
+    text = "k = 2*self.k\nd = np.exp(-k*dt/2)\nF = np.array([[1, (1 - d)/self.k], [0, d]])"
+    assert same(read(text, model=DRAG).formula, DECAY)
+
+
+def test_a_suffix_names_the_language(tmp_path):
+    for name, wanted in (("f.cpp", 0), ("f.py", t / 2), ("f.m", t / 2)):
+        (path := Path(tmp_path, name)).write_text("x = 1/2*t;")
+        assert read(path).formula[0] == wanted
+
+
+@pytest.mark.parametrize(
+    "left",
+    [
+        r"\Phi(t, 0)",
+        r"\mathbf{F}_k",
+        r"\boldsymbol{\Phi}\left(t\right) &",
+        "e^{At}",
+        r"\Phi(t) = e^{\mathbf{A} t}",
+        r"\Phi(k+1, k)",
+        r"\Phi(t_{k+1}, t_k)",
+    ],
+)
+def test_harmless_left_sides(left):
+    assert read(f"{left}= {TEX}") == (PHI, (), ())
+
+
+@pytest.mark.parametrize(
+    ("quantity", "left"),
+    [
+        ("phi", r"\Phi(0, t)"),
+        ("phi", r"\Phi(-t)"),
+        ("phi", r"\Phi(t_k, t_{k+1})"),
+        ("phi", r"\dot\Phi(t)"),
+        ("phi", r"\dot{\Phi}(t)"),
+        ("phi", r"\Phi'(t)"),
+        ("phi", r"\Phi^T"),
+        ("phi", r"\Phi(t)^2"),
+        ("phi", r"\frac{d\Phi}{dt}"),
+        ("gramian", "2W"),
+        ("gramian", "W(2t)"),
+        ("gramian", r"W(\infty)"),
+        ("gramian", "W^{-1}"),
+        ("inverse_gramian", "W"),
+    ],
+)
+def test_left_sides_that_change_the_meaning(quantity, left):
+    with pytest.raises(DeriveError, match="left side"):
+        read(f"{left} = {TEX}", quantity)
+
+
+def test_every_formula_in_a_chain_is_kept():
+    assert read(rf"\Phi = I - At \\ &= {TEX}").links == (PHI.inv(),)
+    text = r"Q_d = \int_0^T e^{A\tau} B B^T e^{A^T\tau} d\tau = [T^3/3, T^2/2; T^2/2, T]"
+    (link,) = read(text, "gramian").links
+    assert same(link.doit(), W)
+
+
+@pytest.mark.parametrize("name", ["dt", r"\Delta t", "Δt", "T", "T_s", "h", r"\tau", "t", "x"])
+def test_names_for_the_horizon(name):
+    text = r"Q(#) = \begin{pmatrix} #^3/3 & #^2/2 \\ #^2/2 & # \end{pmatrix}".replace("#", name)
+    reading = read(text, "gramian")
+    assert reading.formula == W
+    assert "the horizon" in reading.notes[0]
+
+
+def test_names_for_t():
+    text = r"\begin{bmatrix} 1 & \frac{1 - e^{-k dt}}{k} \\ 0 & e^{-kdt} \end{bmatrix}"
+    assert same(read(text, model=DRAG).formula, DECAY)
+    assert read(r"\Phi(t + \Delta t, t) = [1, \Delta t; 0, 1]").formula == PHI
+    assert read("[1 s; 0 1]", let="s = 2*h/2").formula == PHI
+    assert read("[1 w; 0 1]", model=DRAG, time="w").formula == PHI
+    assert read("[1 T; 0 1]", model=build("[0 1; 0 0]", "[0; 1]", "T")).formula == PHI.subs(t, T)
+    assert read("u^*(t) = (T - 2t)/T^3", "control").formula[0] == (tf - 2 * t) / tf**3
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("[1 h; 0 dt]", {}, "--time"),
+        ("[1 h; 0 t]", {}, "unknown name h"),
+        ("[1 0; 0 exp(-K)]", {"model": DRAG}, "unknown name K"),
+        ("exp(-tau)", {"model": build("-1/tau1", "1")}, "unknown name tau"),
+        ("[1 k; 0 1]", {"model": DRAG, "time": "k"}, "another meaning"),
+        ("s^2*[h^3/3 h^2/2; h^2/2 h]", {"quantity": "gramian"}, r"sqrt\(s\^2\) into B"),
+        ("p", {"let": ["p = q + t", "q = 1/(2"]}, "--let q: this bracket"),
+        ("p", {"let": ["p = q + t", "q = zz"]}, "--let q: unknown name zz"),
+        ("F*F.T", {"let": "F=[[1, t], [0, 1]]"}, "ambiguous"),
+        ("F*F'", {"let": f"F={ARRAY}"}, "ambiguous"),
+        ("def f(t): return t, 1", {}, "several results"),
+        ("exp(A*t)", {}, "expm"),
+        ("1/3*pow(t, 3)", {}, "ambiguous"),
+        ("np.exp(t)^2", {}, "not a power"),
+        ("double x = t^2;", {}, "not a power"),
+        ("np.exp(t) % 2", {}, "remainders"),
+        ("F = np.eye(2)\nif t:\n    F[0, 1] = t", {}, "'if' is control flow"),
+        ("F = np.eye(2)\nG = F\nG[0, 1] = t\nF", {}, "shares"),
+        ("F = np.array([[1, 0], [0, 1]])\nF[0, 1] = t", {}, "integers"),
+        ("F = np.eye(2)\nnp.fill_diagonal(F, t)\nF", {}, "neither"),
+        ("x = np.exp(t)\n+ 1", {}, "neither"),
+        ("Matrix2d F; F(0, 0) = t;", {}, "never given"),
+        ("Matrix2d F; F << 1, t, 0;", {}, "do not fill"),
+        ("x = t\n" + "x = np.sin(x) + np.cos(x)\n" * 40, {}, "limit"),
+    ],
+)
+def test_refusals(text, options, cause):
+    with pytest.raises(DeriveError, match=cause):
+        read(text, **options)
+
+
+PIECES = r"""F x t dt k A 0 1 2. 1.0f = += << , ; : ( ) [ ] { } + - * / ** ^ @ .T .* .dot( ' # % //
+np. std:: self. np.array( np.eye(2) np.zeros(2) eye(2) pow( expm( inv( factorial( kron( np.block(
+F[0,1] F(1,2) F[:,0] Matrix2d Matrix2d::Zero() .setZero() (double) ... \ \over \Delta \Phi e^ $$"""
+WORDS = ["def f(dt):", "function F = f(T)\n", "return ", "double ", "int ", "F = ", " ", "\n"]
+OPENINGS = ["", "F = np.eye(2)\n", "Matrix2d F; ", "F = eye(2);\n", "\\Phi("]
+
+
+@settings(max_examples=1500)
+@given(st.sampled_from(OPENINGS), st.lists(st.sampled_from([*PIECES.split(), *WORDS]), max_size=9))
+def test_any_code_gives_a_matrix_or_our_own_error(opening, pieces):
+    with contextlib.suppress(DeriveError):
+        reading = read(opening + "".join(pieces), model=DRAG)
+        assert type(reading.formula) is sp.ImmutableMatrix
+        assert reading.formula.free_symbols <= {k, t, tf}
