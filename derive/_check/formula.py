@@ -104,6 +104,8 @@ class _Reader:
             return None
         symbols = equation.value.free_symbols
         unknown = {name: x for name, x in scope.guesses.items() if x in symbols}
+        if not unknown:  # The time may have cancelled, as in C++'s 1/2*dt.
+            unknown = {name: x for name, x in scope.guesses.items() if time_name.is_time_name(name)}
         horizon = self.model.tf.free_symbols - time_name.parameters_of(self.model, self.quantity)
         named = any(match(unqualified(x), ["tf"]) for x in scope.used)
         has_horizon = bool(horizon & symbols) if horizon else named

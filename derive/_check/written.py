@@ -32,6 +32,10 @@ from .sides import Label
 
 Let = Mapping[Any, Any] | Iterable[str] | str
 
+# Each side of an equation is a check of its own, and no derivation in print has this many.
+MAX_SIDES = 20
+
+_MATH_MODE = re.compile(r"(?<!\\)\\(?:\[(?![A-Z][a-z]+\])|[\]()])")  # not brackets, but like $
 _DEFINITION = re.compile(
     r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
 )
@@ -160,7 +164,10 @@ def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | Non
 
 def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equation:
     """a = b = c, in which each side before the last is a label or a formula of its own."""
+    text = _MATH_MODE.sub(r"\\,", text)
     *others, last = Span(text, 0).split(sides.EQUALS)
+    if len(others) >= MAX_SIDES:
+        raise LimitError(f"{source.label} has more sides than the limit of {MAX_SIDES}")
     labels: list[tuple[Span, Label]] = []
     links = []
     for side in others:

@@ -201,6 +201,9 @@ class FormulaParser(Parser):
                 raise value
             self._refuse_call(token, value)
             return value
+        if self.latex and (found := _EIGEN_CONSTANT.fullmatch(name)) and found[2]:
+            sizes = map(sp.Integer, found.groups()[1:])
+            return self.run(token, do.special_matrix, _EIGEN_CONSTANTS[found[1]], *sizes)
         if callable_ and not match(name, scope.names):
             if name == "Phi" and self.peek().kind in ("(", "^"):
                 return self._transition(token)
@@ -301,6 +304,9 @@ class FormulaParser(Parser):
         if self._in_block and lists and all(map(is_matrix, cells)):
             parts = self.run(starts[0], do.row, [arrays.plain(x).T for x in cells], True)
             return parts.T
+        shapes = {x.shape for x in cells if is_matrix(x)}
+        if self.latex and len(shapes) == 1:  # In print, 0 is a block like those beside it.
+            cells = [sp.zeros(*min(shapes)) if x is sp.S.Zero else x for x in cells]
         beside = self._in_block or (self.syntax is Syntax.MATLAB and not lists)
         row = super()._row(starts, cells, blocks or beside)
         self.run(starts[0], arrays.require_size, *row.shape)

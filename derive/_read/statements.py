@@ -133,19 +133,19 @@ def _statements(text: str, syntax: Syntax) -> Iterator[Span]:
             depth += 1
         elif depth > 0:
             depth -= sign in ")]}"
-        elif sign == ";" or (sign == "}" and syntax is Syntax.CPP) or sign == "\n" and _ends_statement(found, start, syntax):
+        elif _ends_statement(found, start, syntax):
             yield whole.part(start, found.start())
             start = found.end()
     yield whole.part(start)
 
 
-def _ends_statement(line_break: re.Match[str], start: int, syntax: Syntax) -> bool:
+def _ends_statement(mark: re.Match[str], start: int, syntax: Syntax) -> bool:
     """Code says where it goes on. Plain text goes on at an operator, or in a drawn matrix."""
-    if syntax is Syntax.CPP:
-        return False
-    text = line_break.string
-    before = text[start : line_break.start()].rstrip()[-1:]
-    after = text[line_break.end() : line_break.end() + 1]
+    if syntax is Syntax.CPP or not mark[0].isspace():
+        return mark[0] == ";" or (mark[0] == "}" and syntax is Syntax.CPP)
+    text = mark.string
+    before = text[start : mark.start()].rstrip()[-1:]
+    after = text[mark.end() : mark.end() + 1]
     if not before or not after:
         return True
     if syntax in (Syntax.PYTHON, Syntax.MATLAB):

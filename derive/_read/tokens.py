@@ -54,6 +54,11 @@ _EIGEN_CONSTANT = re.compile(r"((?:\w+::)?\w+(?:<[^<>]*>)?)::(Identity|Zero|Ones
 _CAST = re.compile(r"\((?:double|float)\)|static_cast<\w*(?:double|float)>")
 # A step of time that is written with two letters, as in \Delta t.
 _STEP = re.compile(r"(\\Delta|\\delta|Δ|δ|∆)(?:\s|\\[,!])*(?:\{\s*([tT])\s*\}|([tT])(?![a-z]{2}))")
+# A block that carries its size, as in I_{3 \times 3} or 0_2.
+_SIZED = re.compile(
+    r"(?:\\(?:mathbf|boldsymbol|bm)\s*\{)?([I0])(?:(?<=\{.)\}|(?<!\{.))_"
+    r"(?:([1-9])|\{([1-9][0-9]?)(?:\s*\\times\s*([1-9][0-9]?))?\})"
+)
 _DT = re.compile(r"(?:d|\\(?:mathrm|text)\{d\})([tT])")
 _OTHER_DIFFERENTIAL = re.compile(r"d\}?\s*(?:\\(?:tau|sigma|xi|lambda|eta)|s\b)")
 _SYMBOL = re.compile(r"\*\*|[<>!:]=|\.'|\.T\b|[-+*/^()\[\]{},;&|'=<>_\n≤≥≠]")
@@ -180,6 +185,12 @@ class Lexer:
             if stem not in self.known or name in self.known:
                 self.at = step.end()
                 return "name", name + self._subscript()
+        found = _SIZED.match(self.text, self.at) if self.latex else None
+        if found and not any(re.fullmatch(rf"{found[1]}_?[0-9]+", name) for name in self.known):
+            self.at = found.end()
+            rows = found[2] or found[3]
+            kind = "Identity" if found[1] == "I" else "Zero"
+            return "name", f"{kind}:{rows}:{found[4] or rows}"
         if self.latex:
             found = self._take(_DT) if self.dt_is_a_name else None
             return ("name", f"d{found[1]}{self._subscript()}") if found else None

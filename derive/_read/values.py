@@ -52,7 +52,7 @@ def is_function(word: str) -> bool:
 def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
     bound = {v for node in x.atoms(sp.Integral, sp.Lambda) for v in node.variables}
     try:
-        names = {s: name_of("a symbol", s.name) for s in x.free_symbols - bound}
+        names = {s: name_of("a symbol", s.name, scope.language) for s in x.free_symbols - bound}
         values = {symbol: scope.lookup(name, False) for symbol, name in names.items()}
         for f in x.atoms(sp.Float):
             values[f] = do.number(repr(float(f)) if f._prec == 53 else str(f))

@@ -179,7 +179,7 @@ def test_the_prover_does_not_prove_half_truths(text):
         ({"phi": "1"}, "2x2"),
         ({"phi": r"\Phi^{-1}(t) = [1 t; 0 1]"}, "left side"),
         ({"inverse_jacobian": "J = [-12 6; -6 2]"}, "left side"),
-        ({"gramian": "[t 0; 0 1]"}, "write tf"),
+        ({"gramian": "[t 0; 0 tf]"}, "write tf"),
         ({"projector": "u(t)^2"}, "linear"),
         ({"projector": "integral(u(s), (s, 0, t))"}, "from 0 to 1"),
         ({"projector": "u(t)", "x0": "p,p"}, "already"),

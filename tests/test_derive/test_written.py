@@ -52,6 +52,13 @@ def same(F, wanted):
         ("np.linalg.inv(F)", f"F={ARRAY}", PHI.inv()),
         ("1/2 * std::pow(t, 2) + t", (), [[t]]),
         ("std::pow(t, 2) * 1/2 + 1./2 + (double)1/2 + 1.0f/2", (), [[(t**2 + 3) / 2]]),
+        ("double x = 1/2*dt;", (), [[0]]),
+        (
+            r"\[ F = \begin{bmatrix} \mathbf{I}_1 & h I_1 \\ 0_{1\times1} & I_1 \end{bmatrix} \]",
+            (),
+            PHI,
+        ),
+        (r"\begin{bmatrix} t I_2 & 0 \end{bmatrix}", (), [[t, 0, 0, 0], [0, t, 0, 0]]),
         ("int n = 3; double x = n/2*t;", (), [[t]]),
         ("t**3/math.factorial(3) + math.expm1(t)", (), [[t**3 / 6 + sp.exp(t) - 1]]),
         (r"$${t + 1 \over 2t}$$", (), [[(t + 1) / (2 * t)]]),
@@ -198,7 +205,8 @@ def test_refusals(text, options, cause):
 
 PIECES = r"""F x t dt k A 0 1 2. 1.0f = += << , ; : ( ) [ ] { } + - * / ** ^ @ .T .* .dot( ' # % //
 np. std:: self. np.array( np.eye(2) np.zeros(2) eye(2) pow( expm( inv( factorial( kron( np.block(
-F[0,1] F(1,2) F[:,0] Matrix2d Matrix2d::Zero() .setZero() (double) ... \ \over \Delta \Phi e^ $$"""
+F[0,1] F(1,2) F[:,0] Matrix2d Matrix2d::Zero() .setZero() (double) ... \ \over \Delta \Phi e^ $$
+I_2 0_{2} \[ \] & \int_0^T d\tau"""
 WORDS = ["def f(dt):", "function F = f(T)\n", "return ", "double ", "int ", "F = ", " ", "\n"]
 OPENINGS = ["", "F = np.eye(2)\n", "Matrix2d F; ", "F = eye(2);\n", "\\Phi("]
 
