@@ -124,7 +124,7 @@ class _Reader:
     def find_time(self) -> _Time | None:
         draft = self._draft()
         if draft is None:
-            return None
+            return self._likely_time()
         timeless = not (draft.has_t or draft.has_horizon)
         usual = [x for x in draft.unknown if time_name.is_time_name(x)]
         if timeless and len(usual) != 1 and self._needs_time():  # as after dt = 0.1
@@ -138,6 +138,18 @@ class _Reader:
         if draft.has_t:
             return None if self.quantity == "phi" else _Time("t", is_horizon=True)
         return self._unknown_time(draft, is_horizon=self.quantity != "phi")
+
+    def _likely_time(self) -> _Time | None:
+        """For a formula that cannot be read, so that its error is not blamed on the time's name."""
+        scope = self._scope(None)
+        scope.guesses = {}
+        with suppress(DeriveError):
+            self._equation(scope)
+        usual = [name for name in scope.guesses if time_name.is_time_name(name)]
+        if len(usual) != 1 or scope.used & {"t", "tf", "t_f"}:
+            return None
+        time = _Time(usual[0], is_horizon=self.quantity not in IN_T)
+        return time if self._draft(time) is None else None
 
     def _needs_time(self) -> bool:
         return self.quantity in IN_T or not self.model.tf.is_number

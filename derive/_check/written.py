@@ -17,7 +17,7 @@ from .._errors import DeriveError, LimitError, error_at
 from .._model import TF, T
 from .._read import statements
 from .._read import values as read
-from .._read.arithmetic import unboxed
+from .._read.arithmetic import is_matrix, unboxed
 from .._read.arrays import plain
 from .._read.files import read_text
 from .._read.language import Algebra, Language, Syntax, algebra_of, is_latex, syntax_of
@@ -159,7 +159,8 @@ def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | Non
     value, name = Snippet(label, text, scope).result(code, suits)
     if quantity and name and not sides.names_the_quantity(Label(name), quantity):
         raise DeriveError(f"{label}: the result, {name}, is not the quantity that is being checked")
-    return Equation(plain(value), declared=code.header.parameters if code.header else ())
+    declared = code.header.parameters if code.header else ()
+    return Equation(value if is_matrix(value) else plain(value), declared=declared)
 
 
 def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equation:

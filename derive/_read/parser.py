@@ -14,6 +14,7 @@ import sympy as sp
 
 from .._errors import DeriveError, LimitError, error_at
 from .._limits import MAX_NESTING
+from .._model import TF, T
 from . import arithmetic as do
 from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
@@ -285,7 +286,9 @@ class Parser(Cursor):
             else:
                 raise self.fail(token, f"{token.text} is a function: write {token.text}(...)")
         wave = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (")", "|")
-        if wave and self.latex and self.peek().text in _TIMES and not _times_in(arguments[0]):
+        after = self.peek().text
+        timed = after in _TIMES or self.scope.values.get(after) in (T, TF)
+        if wave and self.latex and timed and not _times_in(arguments[0]):
             raise self.fail(self.peek(), _IN_ARGUMENT)  # as in \cos(a + b)t
         value = self.run(token, self._apply, function, *arguments)
         return value if exponent == 1 else self.run(token, do.power, value, exponent)
