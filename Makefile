@@ -24,6 +24,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.modules
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.whole
 	$(BIN)/python -m benchmarks.solvers
 
 .venv/.run: pyproject.toml

@@ -1,4 +1,4 @@
-"""`solve` beside three QP solvers and Ipopt, on the paper's five problems with N = 10,000.
+"""`solve` alone, with its projector given, beside three QP solvers and Ipopt, with N = 10,000.
 
 The peers get orthonormal constraint rows and variables of size 1, and their models are built before
 the clock starts. Errors are relative to the bound, against a root of the optimality conditions

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 772770c41e43d4d0
+# Made by derive-projectors; checksum of what follows: 7e834aa91c696898
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -296,6 +296,7 @@ Number = Any  # a float or an array of them, with or without a bound; or an exac
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
 EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
+ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
@@ -498,7 +499,7 @@ class ClosedForm:
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
 
-    @property
+    @cached_property
     def gramian(self) -> Any:
         return self.stack(self.system.gramian(self.t, *self.parameters))
 
@@ -585,7 +586,6 @@ def cancels(r: Array, size: Array) -> Any:
 # A system at one point: the constants of its projector.
 
 FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
 
 
@@ -629,7 +629,9 @@ class Instance:
     def float_steering(self) -> Steering | None:
         if not self.system.steers_in_float64:
             return None
-        steering, accurate = steer(self.form)
+        # A formula that divides by zero needs no closer look.
+        is_defined = np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(self.form) if is_defined else (None, False)
         if not accurate and self.system.doubling:
             for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
                 steering, accurate = steer(method)

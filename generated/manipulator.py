@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 722d7dc67a22245b
+# Made by derive-projectors; checksum of what follows: ea1d65eca6fe6b5f
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -524,6 +524,7 @@ Number = Any  # a float or an array of them, with or without a bound; or an exac
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
 EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
+ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
@@ -789,7 +790,7 @@ class ClosedForm:
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
 
-    @property
+    @cached_property
     def gramian(self) -> Any:
         return self.stack(self.system.gramian(self.t, *self.parameters))
 
@@ -876,7 +877,6 @@ def cancels(r: Array, size: Array) -> Any:
 # A system at one point: the constants of its projector.
 
 FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
 
 
@@ -920,7 +920,9 @@ class Instance:
     def float_steering(self) -> Steering | None:
         if not self.system.steers_in_float64:
             return None
-        steering, accurate = steer(self.form)
+        # A formula that divides by zero needs no closer look.
+        is_defined = np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(self.form) if is_defined else (None, False)
         if not accurate and self.system.doubling:
             for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
                 steering, accurate = steer(method)
@@ -1318,16 +1320,26 @@ class Doubling:
                 if level in self._steps:
                     continue
                 if level >= self.halvings:
-                    self._steps[level] = self._exponential(self.A * (self.t / 2**level))
+                    self._steps[level] = self.short_phi(self.t / 2**level)
                 else:
                     self._steps[level] = self._steps[level + 1] @ self._steps[level + 1]
         return self._steps[k]
 
-    def _exponential(self, X: Any) -> Any:
+    def short_phi(self, h: Any) -> Any:
+        X = self.A * h
         total = self.identity
         for k in range(self.terms, 0, -1):
             total = self.identity + X @ total / k
         return total
+
+    def short_gramian(self, h: Any) -> Any:
+        X = self.A * h
+        W = term = self.B @ self.B.mT * h
+        for k in range(2, self.terms + 2):
+            half = X @ term
+            term = (half + half.mT) / k
+            W = W + term
+        return W
 
     @cached_property
     def phi(self) -> Any:
@@ -1335,20 +1347,14 @@ class Doubling:
 
     @cached_property
     def gramian(self) -> Any:
-        h = self.t / 2**self.halvings
-        X = self.A * h
-        W = term = self.B @ self.B.mT * h
-        for k in range(2, self.terms + 2):
-            half = X @ term
-            term = (half + half.mT) / k
-            W = W + term
+        W = self.short_gramian(self.t / 2**self.halvings)
         for k in range(self.halvings, 0, -1):
             W = W + self.step(k) @ W @ self.step(k).mT
         return W
 
     @cached_property
     def jacobian(self) -> Any:
-        backward = Doubling(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
+        backward = type(self)(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
         return -(self.gramian @ backward.phi.mT)
 
 
@@ -1376,13 +1382,58 @@ def float_doubling(system: System, points: Points, index: Array) -> Iterator[tup
         group = halvings == count
         parts = (members(M, group) for M in (A, B, t, bounded(np.eye(n))))
         A_part, B_part, t_part, identity = parts
-        yield index[group], Doubling(A_part, B_part, t_part, identity, int(count), terms)
+        yield index[group], BoundedDoubling(A_part, B_part, t_part, identity, int(count), terms)
+
+
+class BoundedDoubling(Doubling):
+    """For speed, the series run on bare arrays: once on the entries and once on their magnitudes.
+
+    A term of order k has k times the relative error of an entry, and the orders that matter are
+    those below n in Phi, and below 2 n in W.
+    """
+
+    def short_phi(self, h: Bounded) -> Bounded:
+        value, magnitude = self._both(Doubling.short_phi, h)
+        identity = self.identity.value
+        return Bounded(
+            value, identity + (magnitude - identity) * self._weight(h, self.A) + UNDERFLOW
+        )
+
+    def short_gramian(self, h: Bounded) -> Bounded:
+        value, magnitude = self._both(Doubling.short_gramian, h)
+        return Bounded(value, magnitude * 2 * self._weight(h, self.A, self.B) + UNDERFLOW)
+
+    def _weight(self, h: Bounded, *matrices: Bounded) -> Any:
+        def relative(M: Bounded) -> Any:
+            error = largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE))
+            return np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
+
+        return self.A.value.shape[-1] * (
+            relative(h) + np.maximum.reduce([*map(relative, matrices)])
+        )
+
+    def _both(self, series: Callable[[Doubling, Any], Any], h: Bounded) -> Array:
+        def paired(M: Bounded) -> Array:
+            x = M.value.reshape(-1, *M.value.shape[-2:])
+            pair = np.asfortranarray(np.concatenate([x, np.abs(x)]))
+            return pair if pair.size < SMALL_PRODUCT else pair.view(Stack)
+
+        plain = Doubling(paired(self.A), paired(self.B), None, paired(self.identity), 0, self.terms)
+        both = np.asarray(series(plain, paired(h)))
+        return both.reshape(2, *self.A.value.shape)
+
+
+class Stack(np.ndarray[Any, Any]):
+    """A long stack of small matrices, which multiplies by the quicker `product`."""
+
+    def __matmul__(self, other: Any) -> Any:
+        return product(np.asarray(self), np.asarray(other)).view(Stack)
 
 
 def members(M: Bounded, group: Array) -> Bounded:
     """The matrices of a group of points, which lie side by side in memory for speed."""
-    if group.size == 1 and M.value.ndim == 2:
-        return M
+    if group.size == 1:
+        return Bounded(M.value.reshape(M.value.shape[-2:]), M.size.reshape(M.size.shape[-2:]))
 
     def stack(x: Array) -> Array:
         return np.asarray(np.broadcast_to(x, (group.size, *x.shape[-2:])).T.compress(group, 2).T)
@@ -1741,6 +1792,12 @@ class Extended(Precise):
 # Piecewise Chebyshev series, fitted to a function until their last terms are negligible.
 
 DEGREE = 16
+FITTED = 1e-13  # the relative size of the last terms of a series that fits
+UNMOVED = 1e-14  # of a panel's width, by which rounding may move a node unheeded
+FEWEST_FLOATS = 1024  # A panel that holds fewer times is not halved,
+NARROWEST = 1e-40  # nor one that is less than this share of the whole,
+OVERFLOWING = 1e305  # nor one whose values are above this.
+FEW_POINTS = 64  # Up to here cosines are quicker than a recurrence.
 # Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
 # off the lattice, where no fast oscillation can hide from it.
 NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
@@ -1752,20 +1809,48 @@ class Pieces(NamedTuple):
     """A function of time: `series[i]` holds its coefficients between `edges[i]` and the next."""
 
     edges: Array
-    series: Array  # (panels, DEGREE + 1, ...)
+    series: Array  # (panels, terms, ...)
 
     def __call__(self, t: Array | float) -> Array:
-        order = np.argsort(t, axis=None, kind="stable")
-        times, series = np.ravel(t)[order], self.series.reshape(*self.series.shape[:2], -1)
-        cuts = np.r_[0, times.searchsorted(self.edges[1:-1]), times.size]
-        counts, values = np.diff(cuts), np.empty((times.size, series.shape[-1]))
-        x = (times - self.edges[:-1].repeat(counts)) / np.diff(self.edges).repeat(counts)
-        T = chebvander(2 * x - 1, DEGREE)
-        for i in np.flatnonzero(counts):
-            np.matmul(T[cuts[i] : cuts[i + 1]], series[i], out=values[cuts[i] : cuts[i + 1]])
-        if (np.diff(order) < 0).any():
+        times = np.ravel(t)
+        order = None if (times[1:] >= times[:-1]).all() else times.argsort(kind="stable")
+        times = times if order is None else times[order]
+        panels, terms, *shape = self.series.shape
+        series = self.series.reshape(panels, terms, math.prod(shape))
+        cuts = np.concatenate([[0], times.searchsorted(self.edges[1:-1]), [times.size]])
+        counts = cuts[1:] - cuts[:-1]
+        half_widths = (self.edges[1:] - self.edges[:-1]) / 2
+        x = (times - self.edges[:-1].repeat(counts)) / half_widths.repeat(counts) - 1
+        T = chebyshev_values(x, terms)
+        values = np.empty((times.size, series.shape[-1]))
+        used = counts.nonzero()[0]
+        for i, start, stop in zip(
+            *(x.tolist() for x in (used, cuts[used], cuts[used + 1])), strict=True
+        ):
+            np.matmul(T[start:stop], series[i], out=values[start:stop])
+        if order is not None:
             values[order] = values.copy()
-        return values.reshape(np.shape(t) + self.series.shape[2:])
+        return values.reshape(np.shape(t) + tuple(shape))
+
+
+def chebyshev_values(x: Array, count: int) -> Array:
+    """The first `count` Chebyshev polynomials at the points x, of shape (points, count)."""
+    if x.size <= FEW_POINTS:
+        return np.asarray(
+            np.cos(np.arccos(np.minimum(np.maximum(x, -1), 1))[:, None] * np.arange(count))
+        )
+    T = np.empty((count, x.size))
+    T[0] = 1
+    T[1] = x
+    known = 2
+    while known < count:  # T(j + k) = 2 T(j) T(k) - T(k - j) nearly doubles what is known.
+        last = known - 1
+        more = min(last, count - known)
+        new = T[known : known + more]
+        np.multiply(T[1 : more + 1], 2 * T[last], out=new)
+        new -= T[last - 1 :: -1][:more]
+        known += more
+    return T.T
 
 
 def fit(
@@ -1780,39 +1865,54 @@ def fit(
     Each entry counts against its size on the panel or `floor`, whichever is larger; with no
     floor, against the norm of the whole value. An error below `noise` passes once it stops falling.
     """
-    left, right, before = edges[:-1], edges[1:], np.array(np.inf)
+    left = edges[:-1]
+    right = edges[1:]
+    tail_before = np.array(np.inf)
     starts: list[Array] = []
     kept: list[Array] = []
-    while left.size:
+    while True:
         if left.size + sum(x.size for x in starts) > most:
             raise ProjectorError(f"the system varies too fast to be followed on {most} panels")
         width = (right - left)[:, None]
         t = np.minimum(left[:, None] + width * NODES, right[:, None])
         values = sample(t.ravel())
-        shape, values = values.shape[1:], values.reshape(*t.shape, -1)
-        x = (t - left[:, None]) / width  # Rounding moves the nodes of a narrow panel.
-        tiny = width[:, 0] < 1024 * np.spacing(np.abs(right))
-        moved = (np.abs(x - NODES).max(axis=1) > 1e-14) & ~tiny
+        shape = values.shape[1:]
+        values = values.reshape(*t.shape, -1)
+        is_tiny = width[:, 0] < FEWEST_FLOATS * np.spacing(np.abs(right))
         with np.errstate(all="ignore"):
-            series, size = TO_SERIES @ values, np.abs(values)
-            if moved.any():
-                series[moved] = np.linalg.solve(chebvander(2 * x[moved] - 1, DEGREE), values[moved])
+            series = interpolated((t - left[:, None]) / width, values, is_tiny)
+            size = np.abs(values)
             if floor is None:
-                size = size.max(axis=2).min(axis=1, keepdims=True) + 1e-300
+                size = size.max(axis=2).min(axis=1, keepdims=True) + 1 / OVERFLOWING
             else:
                 size = np.maximum(size.max(axis=1), np.ravel(floor))
             tail = (np.abs(series[:, -2:]).max(axis=1) / size).max(axis=1, initial=0)
-        done = (tail < 1e-13) | ((tail < noise) & (tail > before / 4)) | tiny
-        done |= ~(size.min(axis=1, initial=0.0 if size.size == 0 else np.inf) < 1e305)  # overflow
-        done |= width[:, 0] < 1e-40 * (edges[-1] - edges[0])
+        done = tail < FITTED
+        if not done.all():
+            done |= ((tail < noise) & (tail > tail_before / 4)) | is_tiny
+            done |= ~(size.min(axis=1) < OVERFLOWING)
+            done |= width[:, 0] < NARROWEST * (edges[-1] - edges[0])
         starts.append(left[done])
         kept.append(series[done])
-        middle, before = (left + right)[~done] / 2, np.tile(tail[~done], 2)
-        left, right = np.concatenate([left[~done], middle]), np.concatenate([middle, right[~done]])
+        if done.all():
+            break
+        middle = (left + right)[~done] / 2
+        tail_before = np.tile(tail[~done], 2)
+        left = np.concatenate([left[~done], middle])
+        right = np.concatenate([middle, right[~done]])
     start = np.concatenate(starts)
     order = start.argsort()
     series = np.concatenate(kept)[order].reshape(start.size, DEGREE + 1, *shape)
     return Pieces(np.append(start[order], edges[-1]), series)
+
+
+def interpolated(x: Array, values: Array, is_tiny: Array) -> Array:
+    """The series through values at the shares x, which rounding moves on a narrow panel."""
+    series: Array = TO_SERIES @ values
+    moved = (np.abs(x - NODES).max(axis=1) > UNMOVED) & ~is_tiny
+    if moved.any():
+        series[moved] = np.linalg.solve(chebvander(2 * x[moved] - 1, DEGREE), values[moved])
+    return series
 
 
 def walk(step: Callable[[int], Array], start: Array) -> Callable[[float], Array]:

@@ -1,6 +1,6 @@
 """Minimum-energy control with bounded inputs, on generated or numerical projectors."""
 
-from ._critical import critical_bound
+from ._feasibility.critical import critical_bound
 from ._numeric import NumericProjector
 from ._result import Result
 from ._solve import SolveWarning, solve

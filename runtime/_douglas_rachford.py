@@ -1,51 +1,36 @@
-"""Algorithm 1 of Burachik, Caldwell and Kaya, on a grid."""
+"""Algorithm 1 of Burachik, Caldwell and Kaya, with their numbers for its steps."""
 
 from __future__ import annotations
 
-import math
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ._problem import Box
 from ._standalone.checks import Array
-from ._standalone.grid import Grid
+
+Projection = Callable[[Array], Array]
 
 
-class DouglasRachford:
-    """u <- u + P_A(2 b - u) - b, where b = P_B(lam u) is the iterate that lies in the box.
+class Iterate(NamedTuple):
+    u_tilde: Array  # lies in B, and is what the algorithm returns
+    reflected: Array  # what was projected onto A
+    change: Array  # u^(k+1) - u^k
 
-    As P_A adds c q to its argument, the new u is b + c q: two thin products and a clip.
-    """
 
-    def __init__(self, grid: Grid, r: Array, box: Box, lam: float, mu: Array | None) -> None:
-        self.grid, self.r, self.box, self.lam = grid, r, box, lam
-        self.u = np.zeros((len(box.lower), grid.t.size))
-        if mu is not None:  # the fixed point, if mu is the solution
-            v = (mu @ grid.q).reshape(self.u.shape)
-            self.u = box.clip(v) + (1 / lam - 1) * v
-        self.boxed, self._before = np.empty_like(self.u), np.empty_like(self.u)
-        self._moments = grid.weighted @ self.u.ravel()
-        self._size = math.sqrt(r @ r) or 1.0
+def douglas_rachford(
+    project_onto_A: Projection, project_onto_B: Projection, lam: float, u: Array
+) -> Iterator[Iterate]:
+    """The iterates, without end. Step 1 is the caller's choice of lam, u and epsilon."""
+    while True:
+        u_tilde = project_onto_B(lam * u)  # Step 2
+        reflected = 2 * u_tilde - u
+        u_hat = project_onto_A(reflected)  # Step 3
+        change = u_hat - u_tilde
+        u = u + change  # Step 4
+        yield Iterate(u_tilde, reflected, change)
 
-    def step(self) -> float:
-        """Iterate once, and return how far b is from the end state, relative to the target."""
-        self.u, self._before = self._before, self.u
-        self.box.clip(np.multiply(self._before, self.lam, out=self.boxed), out=self.boxed)
-        miss = self.r - self.grid.weighted @ self.boxed.ravel()
-        self._moments += miss
-        self._c = (self._moments + miss - self.r) @ self.grid.inverse
-        np.matmul(self._c, self.grid.q, out=self.u.ravel())
-        self.u += self.boxed
-        self.miss = math.sqrt(miss @ miss)
-        return self.miss / self._size
 
-    def moved_less_than(self, tol: float) -> bool:
-        """The paper's test on the last step. The miss bounds the step from below, at no cost."""
-        if self.miss > 2 * tol * math.sqrt(len(self.u) * (self.grid.t[-1] - self.grid.t[0])):
-            return False
-        np.subtract(self.u, self._before, out=self._before)
-        return bool(max(self._before.max(), -self._before.min()) <= tol)
-
-    @property
-    def multiplier(self) -> Array:
-        return self._c * (self.lam / (1 - self.lam))
+def has_converged(iterate: Iterate, epsilon: Any) -> bool:
+    """Step 5: no sample has moved by more than epsilon."""
+    return bool((np.abs(iterate.change) <= epsilon).all())

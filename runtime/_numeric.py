@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 from ._constant import ConstantSystem
 from ._exact_system import ExactSystem
 from ._flow import Flow, at
-from ._problem import MAX_PANELS
 from ._response import FIT_NOISE, nonzero, orthonormalize, varying_response
 from ._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
 from ._standalone.interface import Interface
-from ._standalone.pieces import DEGREE, fit
+from ._standalone.pieces import DEGREE, MAX_PANELS, fit
 from ._statespace import matrices
 
 MAX_COEFFICIENTS = 100_000_000  # of the basis: 800 MB

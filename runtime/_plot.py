@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ._problem import Box
-from ._standalone.checks import Array
+from ._problem import Problem
+from ._standalone.checks import Array, ProjectorError
 
 if TYPE_CHECKING:
     from ._result import Result
+
+ROUNDING = 1e-12  # A state this much smaller than the largest is not magnified.
 
 
 def pyplot() -> Any:
@@ -23,10 +25,14 @@ def pyplot() -> Any:
     return plt
 
 
-def draw(result: Result, box: Box, ax: Any) -> Any:
+def draw(result: Result, problem: Problem, ax: Any) -> Any:
+    if problem.shape:
+        raise ProjectorError("plot draws one problem, not a batch; solve that member by itself")
+    box = problem.bounds
     if ax is None:
         ax = pyplot().subplots(2, 1, sharex=True, figsize=(8, 6), layout="constrained")[1]
-    axes, switches = np.ravel(ax), result.switch_times
+    axes = np.ravel(ax)
+    switches = result.switch_times
     start, end = result.time[[0, -1]]
     layers = (end - start) * 2.0 ** -np.arange(8, 30, 0.5)
     t = np.unique(np.r_[np.linspace(start, end, 2001), start + layers, end - layers, switches])
@@ -56,10 +62,13 @@ def draw(result: Result, box: Box, ax: Any) -> Any:
 
 def _states(axis: Any, t: Array, x: Array) -> None:
     """States far smaller than the largest are magnified, by the power of ten in their label."""
-    names, sizes = _names("x", len(x)), np.abs(x).max(axis=1)
+    names = _names("x", len(x))
+    sizes = np.abs(x).max(axis=1)
     for name, row, size in zip(names, x, sizes, strict=True):
         power = (
-            int(np.log10(sizes.max() / size)) if size > 1e-12 * sizes.max() and len(x) <= 12 else 0
+            int(np.log10(sizes.max() / size))
+            if size > ROUNDING * sizes.max() and len(x) <= 12
+            else 0
         )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name
         axis.plot(t, row * 10.0**power, label=label)

@@ -3,27 +3,33 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._dual import Dual
-from ._problem import Box, Projector, pieces_of
-from ._run import Outcome
-from ._standalone.checks import AccuracyWarning, Array, within
-from ._standalone.pieces import Pieces
-from ._states import Trajectory
+from ._conditions import Conditions
+from ._messages import messages
+from ._outcome import Ending
+from ._problem import Problem, Settings
+from ._run import Solution
+from ._signals import Signals, Trajectory
+from ._standalone.checks import AccuracyWarning, Array, at_index, in_range, within
 
 # The states may miss xf by this share of the end states' size before a warning says so. Without
 # the polish the control is only as good as its grid, and a larger miss is no news.
 MISS = 1e-7
 UNPOLISHED_MISS = 1e-2
+_STATUSES = np.array([ending.status for ending in Ending])
+_NOT_STORED = ("_signals", "_trajectory")
 
 
 class Result:
     """A control, its states, and how the solve ended. Signals are computed when first read.
+
+    For a batch, every attribute but `time` gains the batch's leading axes.
 
     Attributes
     ----------
@@ -40,24 +46,37 @@ class Result:
     """
 
     def __init__(
-        self,
-        projector: Projector,
-        x0: ArrayLike,
-        xf: ArrayLike,
-        box: Box,
-        points: int,
-        history: Array,
-        outcome: Outcome,
+        self, problem: Problem, conditions: Conditions, settings: Settings, solution: Solution
     ) -> None:
-        self._projector, self._box = projector, box
-        self._points, self._inputs = points, outcome.inputs
-        self._ends = np.array(x0, float, ndmin=1), np.array(xf, float, ndmin=1)
-        self.status, self.message, self.multiplier = outcome.status, outcome.message, outcome.mu
-        self.cost, self.residual = outcome.cost, outcome.residual
-        self.certificate = outcome.certificate
-        self.success, self.history, self.nit = self.status == "optimal", history, len(history)
+        self._problem = problem
+        self._conditions = conditions
+        self._settings = settings._replace(callback=None)
+        self._solution = solution
+        outcome = solution.outcome
+        self.success = self._numbers(outcome.is_solved)
+        self.cost = self._numbers(outcome.cost)
+        self.residual = self._numbers(outcome.residual)
+        self.nit = self._numbers(outcome.iterations)
+        self.multiplier = self._shaped(outcome.mu)
+
+    def _shaped(self, rows: Array) -> Array:
+        return rows.reshape(self._problem.shape + rows.shape[1:])
+
+    def _numbers(self, rows: Array) -> Any:
+        """An array for a batch, and otherwise the Python value."""
+        return self._shaped(rows) if self._problem.shape else rows.item()
+
+    def _objects(self, of_member: Callable[[int], Any]) -> Any:
+        found = np.empty(self._problem.size, object)
+        for i in range(found.size):
+            found[i] = of_member(i)
+        return self._numbers(found)
 
     def __repr__(self) -> str:
+        if self._problem.shape:
+            statuses, counts = np.unique(self.status, return_counts=True)
+            tally = "".join(f", {count} {x}" for x, count in zip(statuses, counts, strict=True))
+            return f"Result(shape={self._problem.shape}{tally})"
         if not self.success:
             return f"Result({self.status}: {self.message})"
         return (
@@ -65,65 +84,111 @@ class Result:
         )
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if name not in ("_basis", "_trajectory")}
+        return {name: x for name, x in vars(self).items() if name not in _NOT_STORED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        from ._migration import migrated
+
+        vars(self).update(state if "_problem" in state else migrated(state))
+
+    @cached_property
+    def status(self) -> Any:
+        return self._numbers(_STATUSES[self._solution.outcome.ending])
+
+    @cached_property
+    def message(self) -> Any:
+        members = np.arange(self._problem.size)
+        outcome = self._solution.outcome
+        texts = messages(self._problem, self._conditions, self._settings, outcome, members)
+        return self._objects(texts.__getitem__)
+
+    @cached_property
+    def certificate(self) -> Any:
+        outcome = self._solution.outcome
+
+        def of_member(i: int) -> Array | None:
+            if i in self._conditions.unreachable:
+                return self._conditions.unreachable[i].direction
+            return outcome.certificate[i] if outcome.ending[i] == Ending.REFUTED else None
+
+        return self._objects(of_member)
+
+    @cached_property
+    def history(self) -> Array:
+        """In a batch, NaN follows a member's last iteration."""
+        longest = self._solution.outcome.iterations.max(initial=0)
+        history = np.full((self._problem.size, longest), np.nan)
+        for members, rows in self._solution.histories:
+            history[members, : len(rows)] = rows.T
+        return self._shaped(history)
+
+    @cached_property
+    def _signals(self) -> Signals:
+        return Signals(self._problem, self._conditions, self._solution.outcome)
+
+    def _times(self, t: ArrayLike) -> Array:
+        return within(t, self._problem.projector.t0, self._problem.projector.tf)
 
     def control(self, t: ArrayLike) -> Array:
         """The control at any times, of shape ``(m,) + t.shape``."""
-        t = within(t, self._projector.t0, self._projector.tf)
-        u = np.empty((len(self._box.lower), t.size))
-        block = 1 + 2_000_000 // (len(u) * self._ends[0].size)
-        for i in range(0, t.size, block):
-            u[:, i : i + block] = (
-                self.multiplier @ self._projector.basis(t.ravel()[i : i + block])
-            ).T
-        return self._box.clip(u, out=u).reshape(len(u), *t.shape)
-
-    def state(self, t: ArrayLike) -> Array:
-        """The state at any times, of shape ``(n,) + t.shape``."""
-        t = within(t, self._projector.t0, self._projector.tf)
-        if self.success:
-            self._warn_of_miss()
-        return self._trajectory(t)
-
-    def _warn_of_miss(self) -> None:
-        end = self._trajectory(np.array(self._projector.tf))
-        miss = np.abs(end - self._ends[1]).max()
-        size = np.abs(self._ends).max() or np.abs(self._trajectory(self.time)).max()
-        if not miss <= (MISS if self._inputs is None else UNPOLISHED_MISS) * size:
-            warnings.warn(
-                f"the states miss xf by {miss:.1e}: the control reaches "
-                f"{np.abs(self.inputs).max():.1e}, and float64 cannot follow its effect closely "
-                "enough to hit the target",
-                AccuracyWarning,
-                stacklevel=3,
-            )
-
-    @cached_property
-    def _basis(self) -> Pieces:
-        return pieces_of(self._projector)
+        t = self._times(t)
+        with np.errstate(all="ignore"):
+            u = self._signals.controls(t.ravel())
+        return self._shaped(u.reshape(u.shape[:2] + t.shape))
 
     @cached_property
     def _trajectory(self) -> Trajectory:
-        v = self._basis._replace(series=self.multiplier @ self._basis.series)
-        x0, xf = self._ends
-        return Trajectory(
-            self._projector, v, self._box, self.switch_times, x0, xf if self.success else None
-        )
+        """That of a single problem is kept. A batch keeps none, so that its memory stays small."""
+        return self._signals.trajectory(0)
+
+    def state(self, t: ArrayLike) -> Array:
+        """The state at any times, of shape ``(n,) + t.shape``."""
+        t = self._times(t)
+        problem = self._problem
+        times = np.append(t, problem.projector.tf)
+        x = np.empty((*problem.x0.shape, times.size))
+        with np.errstate(all="ignore"):
+            for i in range(problem.size):
+                x[i] = (self._signals.trajectory(i) if problem.shape else self._trajectory)(times).T
+            self._warn_of_miss(in_range("a state", x)[..., -1])
+        return self._shaped(x[..., :-1].reshape(x.shape[:2] + t.shape))
+
+    def _warn_of_miss(self, ends: Array) -> None:
+        problem = self._problem
+        misses = np.abs(ends - problem.xf).max(axis=1) * self._solution.outcome.is_solved
+        sizes = np.maximum(np.abs(problem.x0), np.abs(problem.xf)).max(axis=1)
+        allowed = MISS if self._settings.polish else UNPOLISHED_MISS
+        for i in np.flatnonzero(misses > allowed * sizes).tolist():
+            if (
+                sizes[i]
+                or misses[i] > allowed * np.abs(self._signals.trajectory(i)(self.time)).max()
+            ):
+                peak = np.abs(self._signals.controls(self.time, slice(i, i + 1))).max()
+                warnings.warn(
+                    f"the states miss xf by {misses[i]:.1e}{at_index(i, problem.shape)}: the "
+                    f"control reaches {peak:.1e}, and float64 cannot follow its effect closely "
+                    "enough to hit the target",
+                    AccuracyWarning,
+                    stacklevel=3,
+                )
+                return
 
     @cached_property
-    def switch_times(self) -> Array:
+    def switch_times(self) -> Any:
         """The times, in order, at which any input meets or leaves a bound."""
-        return Dual(self._basis, self._box).switch_times(self.multiplier)
+        return self._objects(self._signals.switch_times)
 
     @cached_property
     def time(self) -> Array:
         """The grid, of shape ``(N,)``."""
-        return np.linspace(self._projector.t0, self._projector.tf, self._points)
+        p = self._problem.projector
+        return np.linspace(p.t0, p.tf, self._settings.points)
 
     @cached_property
     def inputs(self) -> Array:
         """The control on the grid, of shape ``(m, N)``."""
-        return self.control(self.time) if self._inputs is None else self._inputs
+        samples = self._solution.inputs
+        return self.control(self.time) if samples is None else self._shaped(samples)
 
     @cached_property
     def states(self) -> Array:
@@ -137,4 +202,4 @@ class Result:
         """
         from ._plot import draw
 
-        return draw(self, self._box, ax)
+        return draw(self, self._problem, ax)

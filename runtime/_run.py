@@ -1,175 +1,184 @@
-"""One run of the solver: Douglas-Rachford, then Newton's method, then the status."""
+"""One run of the solver over a batch: Douglas-Rachford, then Newton's method."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from decimal import ROUND_CEILING, Context
+from collections.abc import Iterator
 from functools import cached_property
-from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from ._certificate import candidates, proves
-from ._critical import bracket, evened
-from ._douglas_rachford import DouglasRachford
-from ._dual import Dual
-from ._problem import Box, Projector, pieces_of
-from ._standalone.checks import Array, in_range, warn_of_digits
+from ._conditions import Conditions
+from ._douglas_rachford import Iterate, douglas_rachford, has_converged
+from ._newton.dual import Dual
+from ._newton.first_guess import improved
+from ._newton.stopping import polish
+from ._outcome import Ending, Log, Outcome
+from ._problem import Problem, Settings
+from ._projections import AffineSet
+from ._records import blocks, put
+from ._standalone.checks import Array, in_range
 from ._standalone.grid import Grid
-from ._standalone.pieces import Pieces
 
-OPTIMAL = 1e-10  # the largest residual of a polished solution
-ROUGH = 1e-4  # and of an unpolished one, whatever its tol
-WARM_UP = 10  # Douglas-Rachford steps before the polish
+WARM_UP = 3  # Douglas-Rachford steps before the polish
+DEFAULT_TOL = 1e-8  # of the size of the unbounded control
+ROUGH = 1e-4  # the largest residual of an unpolished solution, whatever its tol
+COARSE = 1e-2  # A grid whose integrals are off by more gives no solution.
 PATIENCE = 500  # unpolished steps before the dual is asked whether there is a solution
-
-Record = Callable[[float], bool]  # notes a residual, and says whether to stop
-
-
-class Outcome(NamedTuple):
-    status: str
-    message: str
-    mu: Array
-    residual: float = math.nan
-    cost: float = math.nan
-    certificate: Array | None = None
-    inputs: Array | None = None
+INQUIRY = Settings(max_iter=200)  # for that question
+STEEPEST_START = 1e9  # A warm start that is this many times the control is of no use.
+UNIT_BITS = 64  # Members whose sizes are within about 2**64 share a unit of u.
 
 
-class Run:
-    """Works in a unit of u in which the problem has size 1, so that no square leaves float64."""
+class Solution(NamedTuple):
+    outcome: Outcome
+    histories: list[tuple[Array, Array]]  # members, and their residuals by iteration
+    inputs: Array | None  # on the grid, if that is all that is known of the control
 
-    def __init__(
-        self, p: Projector, r: Array, box: Box, lam: float, tol: float | None, mu: Array | None
-    ) -> None:
-        self.p, self.lam, root = p, lam, math.sqrt(p.tf - p.t0)
-        size = max(np.abs(r).max(initial=0) / root, box.lower.max(), -box.upper.min())
-        self.unit = unit = math.ldexp(1, math.frexp(size)[1] - 1)
-        with np.errstate(over="ignore"):
-            self.r, self.box = r / unit, Box(box.lower / unit, box.upper / unit)
-        self.tol = 1e-8 * (size / unit or 1) if tol is None else tol / unit
-        self.start = (
-            None if mu is None or not np.abs(mu).max(initial=0) < 1e9 * unit * root else mu / unit
-        )
 
-    @cached_property
-    def basis(self) -> Pieces:
-        return pieces_of(self.p)
+def run(problem: Problem, conditions: Conditions, settings: Settings, start: Array) -> Solution:
+    """`start` has a multiplier for each member, or NaN."""
+    outcome = Outcome.blank(*conditions.r.shape)
+    histories = []
+    shape = (problem.size, len(problem.bounds.lower), settings.points)
+    inputs = None if settings.polish else np.zeros(shape)
+    with np.errstate(all="ignore"):
+        for unit, group in _by_unit(problem, conditions):
+            solver = Solver(problem, conditions, settings, unit)
+            for block in blocks(group.size, solver.dual.block if settings.polish else 1):
+                members = group[block]
+                log = Log(settings, members.size)
+                r = conditions.r[members] / unit
+                if inputs is None:
+                    part = solver.polished(r, start[members] / unit, log)
+                else:
+                    part, u = solver.plain(r, start[members] / unit, log)
+                    inputs[members] = u * unit
+                put(
+                    outcome, members, part._replace(mu=part.mu * unit, cost=part.cost * unit * unit)
+                )
+                histories.append((members, np.array(log.rows)))
+    numbers = np.column_stack([outcome.mu, np.where(outcome.is_solved, outcome.cost, 0)])
+    in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
+    return Solution(outcome, histories, inputs)
+
+
+def _sizes(r: Array, horizon: float, least: float) -> Array:
+    """About how large each member's control is."""
+    return np.asarray(np.maximum(np.abs(r).max(axis=1, initial=0) / math.sqrt(horizon), least))
+
+
+def _by_unit(problem: Problem, conditions: Conditions) -> Iterator[tuple[float, Array]]:
+    """The members that can be reached, by a unit of u in which no square leaves float64."""
+    p = problem.projector
+    sizes = _sizes(conditions.r, p.tf - p.t0, problem.bounds.least_size)
+    levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-15, 15)
+    levels[list(conditions.unreachable)] = np.nan
+    for level in set(levels[~np.isnan(levels)].tolist()):
+        yield 2.0 ** (level * UNIT_BITS), np.flatnonzero(levels == level)
+
+
+class Solver:
+    """Solves blocks of members, in one unit of u."""
+
+    def __init__(self, problem: Problem, conditions: Conditions, settings: Settings, unit: float):
+        self.conditions = conditions
+        self.settings = settings
+        self.unit = unit
+        self.bounds = problem.bounds.in_units(unit)
+        self.tol = None if settings.tol is None else settings.tol / unit
+        self.t0 = problem.projector.t0
+        self.tf = problem.projector.tf
 
     @cached_property
     def dual(self) -> Dual:
-        return Dual(self.basis, self.box)
+        return self.conditions.dual(self.unit)
 
-    def _outcome(self, good: bool, mu: Array, residual: float, cost: float, how: str) -> Outcome:
-        with np.errstate(over="ignore"):
-            mu, cost = mu * self.unit, cost * self.unit * self.unit
-        in_range("the cost", np.append(mu, cost * good))
-        if good:
-            return Outcome(
-                "optimal", f"the relative residual is {residual:.0e}.", mu, residual, cost
-            )
-        message = f"it stopped with a relative residual of {residual:.0e}; {how}."
-        return Outcome("max_iterations", message, mu, residual, cost)
-
-    def plain(self, points: int, record: Record) -> Outcome:
-        """Algorithm 1."""
-        grid = Grid.sample(self.p.basis, np.linspace(self.p.t0, self.p.tf, points))
-        grid.warn_if_coarse(self.p.basis, 0)
-        method, count = DouglasRachford(grid, self.r, self.box, self.lam, self.start), 0
-        while True:
-            last, count = record(residual := method.step()), count + 1
-            done = residual <= ROUGH and method.moved_less_than(self.tol)
-            if not done and count <= PATIENCE and (last or count == PATIENCE):
-                verdict = self._newton(self.r, lambda _: False, 200)
-                if verdict.status == "infeasible":
-                    return verdict
-            if done or last:
-                break
-        u, how = method.boxed, "raise max_iter, try another lam, or use polish=True"
-        if grid.error > 100 * ROUGH:
-            done, residual, how = False, max(residual, grid.error), "the grid needs more points"
-        cost = float(np.einsum("ij,ij,j", u, u, grid.weights)) / 2
-        u *= self.unit
-        return self._outcome(done, method.multiplier, residual, cost, how)._replace(inputs=u)
-
-    def polished(self, record: Record) -> Outcome:
-        mu, last = self.start, False
-        if mu is None:
-            method = DouglasRachford(self.dual.grid, self.r, self.box, self.lam, self.r)
-            for _ in range(WARM_UP):
-                if (last := record(method.step())) or method.moved_less_than(self.tol):
-                    break
-            mu = method.multiplier
-        return self._newton(mu, lambda _: True) if last else self._newton(mu, record)
-
-    def _newton(self, mu: Array, record: Record, most: float = math.inf) -> Outcome:
-        """Descend until the control has settled, a certificate turns up, or nothing helps."""
-        dual, r, stalled = self.dual, self.r, 0
-        least = error = math.inf
-        for count, (point, miss, step) in enumerate(dual.descend(mu, r)):
-            # Entry by entry, so that an axis with small numbers is not lost beside a large one.
-            scale = point.scale + np.abs(r)
-            scale += 1e-12 * scale.max(initial=0) + 1e-300
-            residual = float((np.abs(miss) / scale).max(initial=0))
-            # Near an impulse a tiny residual hides a large error, which the next step shows.
-            change = math.sqrt(abs(step @ point.hessian @ step) / (2 * point.cost + 1e-300))
-            measure = max(residual, change / 10)
-            stalled = stalled + 1 if measure > max(least, error / 10) / 2 else 0
-            if not count or measure < max(least, error / 10):
-                best, least, error = point, residual, change
-            last = record(residual) or count >= most or not np.abs(point.mu).max(initial=0) < 1e100
-            if (
-                last
-                or measure < 1e-13
-                or (least <= OPTIMAL and stalled > (1 if error < 1e-9 else 20))
-            ):
-                break
-            if count >= 4 and residual > OPTIMAL:
-                tries = [y for y in (point.mu, step, -miss) if y @ miss < 0]
-                if found := self._refuted(tries, count == 20, point.mu, residual):
-                    return found
-        good = least <= OPTIMAL and error <= 1e-6
-        if not good and (
-            found := self._refuted([point.mu, step, -miss], count < 20, best.mu, least)
-        ):
-            return found
-        how = "the bounds may be at the very edge of what is feasible, or max_iter too low"
-        if good:
-            warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
-        return self._outcome(good, best.mu, least, best.cost, how)
-
-    def _refuted(
-        self, tries: list[Array], search: bool, mu: Array, residual: float
-    ) -> Outcome | None:
-        """The outcome if one of `tries`, or of those that a `search` finds, is a certificate."""
-        more = candidates(self.dual, self.r) if search and np.isinf(self.box).any() else ()
-        for y in chain(tries, more):
-            if proves(self.dual, self.r, y):
-                proof = y / np.abs(y).max()
-                return Outcome("infeasible", self._why(), mu * self.unit, residual, math.nan, proof)
-        return None
-
-    def _why(self) -> str:
-        """Say that the box is too small; for a symmetric one, by how much."""
-        lower, upper = self.box
-        plain = "no control within the bounds reaches the target."
-        if not (lower == -upper).all() or np.isinf(upper).any():
-            return plain
-        same = (upper == upper[0]).all()
-        if not (same or upper.all()):
-            return plain
-        shape = np.ones_like(upper) if same else upper
-        low, high = bracket(*evened(self.basis, self.r, shape[:, 0]))
-        if not high - low < 1e-7 * high:
-            return plain
-        enough = Context(7, ROUND_CEILING).create_decimal(high * (self.unit if same else 1))
-        if not same:
-            return (
-                f"{plain} The smallest multiple of these bounds that does is {float(enough):.7g}."
-            )
-        return (
-            f"no control with |u| <= {upper[0, 0] * self.unit:.15g} reaches the target. "
-            f"The smallest bound that does is {float(enough):.7g}."
+    @cached_property
+    def grid(self) -> Grid:
+        grid = Grid.sample(
+            self.conditions.basis, np.linspace(self.t0, self.tf, self.settings.points)
         )
+        grid.warn_if_coarse(self.conditions.basis, 0)
+        return grid
+
+    def _size(self, r: Array) -> Array:
+        size = _sizes(r, self.tf - self.t0, self.bounds.least_size)
+        return np.where(size > 0, size, 1)
+
+    def _epsilon(self, r: Array) -> Array | float:
+        return DEFAULT_TOL * self._size(r)[:, None, None] if self.tol is None else self.tol
+
+    def _is_usable(self, start: Array, r: Array) -> Array:
+        limit = STEEPEST_START * self._size(r) * math.sqrt(self.tf - self.t0)
+        return np.asarray((np.abs(start) < limit[:, None]).all(axis=1))
+
+    def _iterates(
+        self, A: AffineSet, mu: Array | None, log: Log
+    ) -> Iterator[tuple[Iterate, Array]]:
+        """Algorithm 1 with the residual of each step, from 0 or from the fixed point of mu."""
+        lam = self.settings.lam
+        shape = len(A.r), A.q.inputs, A.q.t.size
+        if mu is None:
+            u = np.zeros(shape)
+        else:
+            v = (mu @ A.q.q).reshape(shape)
+            u = self.bounds.project(v) + (1 / lam - 1) * v
+        size = np.sqrt(np.vecdot(A.r, A.r))
+        size[size == 0] = 1
+        for iterate in douglas_rachford(A.project, self.bounds.project, lam, u):
+            miss = A.miss(iterate.u_tilde)
+            residual = np.sqrt(np.vecdot(miss, miss)) / size
+            log.record(slice(None), residual)
+            yield iterate, residual
+
+    def _multiplier(self, A: AffineSet, iterate: Iterate) -> Array:
+        """At a fixed point, P_A moves the reflection by q^T mu (1 - lam) / lam."""
+        lam = self.settings.lam
+        return np.asarray(A.miss(iterate.reflected) @ A.q.inverse * (lam / (1 - lam)))
+
+    def polished(self, r: Array, start: Array, log: Log) -> Outcome:
+        """A few steps of Algorithm 1 on the nodes of the dual, and then Newton's method."""
+        is_warm = self._is_usable(start, r)
+        if not is_warm.all():
+            A = AffineSet(self.dual.grid, r)
+            for iterate, residual in self._iterates(A, r, log):
+                is_solved = residual.max() <= ROUGH and has_converged(iterate, self._epsilon(r))
+                if is_solved or log.is_full or len(log.rows) == WARM_UP:
+                    break
+            guess = self._multiplier(A, iterate)
+            if not (is_solved or log.is_full):
+                guess = improved(self.dual, guess, r)
+            start = np.where(is_warm[:, None], start, guess)
+        return polish(self.dual, start, r, log)
+
+    def plain(self, r: Array, start: Array, log: Log) -> tuple[Outcome, Array]:
+        """Algorithm 1 alone, for one member: its outcome, and its control on the grid."""
+        A = AffineSet(self.grid, r)
+        epsilon = self._epsilon(r)
+        ending = Ending.OUT_OF_ITERATIONS
+        for iterate, residual in self._iterates(
+            A, start if self._is_usable(start, r) else None, log
+        ):
+            if residual[0] <= ROUGH and has_converged(iterate, epsilon):
+                ending = Ending.SOLVED
+                break
+            if len(log.rows) == min(PATIENCE, self.settings.max_iter):
+                inquiry = polish(self.dual, r, r, Log(INQUIRY, 1))
+                if inquiry.ending[0] == Ending.REFUTED:
+                    return inquiry._replace(iterations=log.iterations), iterate.u_tilde
+            if log.is_full:
+                break
+        if self.grid.error > COARSE:
+            ending = Ending.COARSE_GRID
+            residual = np.maximum(residual, self.grid.error)
+        u = iterate.u_tilde
+        outcome = Outcome.blank(*r.shape)._replace(
+            ending=np.array([ending]),
+            mu=self._multiplier(A, iterate),
+            residual=residual,
+            cost=np.einsum("kij,kij,j->k", u, u, self.grid.weights) / 2,
+            iterations=log.iterations,
+        )
+        return outcome, u

@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 import warnings
+from collections import Counter
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._problem import Box, Projector, inputs_of, target_of
+from ._conditions import Conditions
+from ._outcome import Ending, Outcome
+from ._problem import Problem, Projector, pose, settings_for
 from ._result import Result
-from ._run import Outcome, Run
-from ._standalone.checks import Array, ProjectorError, real
-
-MAX_POINTS = 20_000_000
-MAX_SAMPLES = 200_000_000  # points times states times inputs
+from ._run import run
+from ._standalone.checks import Array, ProjectorError, at_index, warn_of_digits
 
 
 class SolveWarning(UserWarning):
@@ -44,8 +43,8 @@ def solve(
     ----------
     projector
         A generated projector, or a NumericProjector.
-    x0, xf : (n,)
-        The first and the last state.
+    x0, xf : (..., n)
+        The first and the last state. Leading axes broadcast, and make a batch of problems.
     bound, lower, upper : scalar or (m,)
         Either |u| <= bound, or lower <= u <= upper. What is left out is unbounded.
     polish
@@ -65,53 +64,46 @@ def solve(
     warm_start
         The result of a similar problem.
     """
-    m = inputs_of(projector)
-    box = Box.of(m, bound, lower, upper)
-    max_iter = _count("max_iter", (500 if polish else 100_000) if max_iter is None else max_iter, 1)
-    points = _count("points", points, 2)
-    if points > MAX_POINTS or points * m * np.size(x0) > MAX_SAMPLES:
-        raise ProjectorError(
-            f"{points} points are past the limit of {MAX_POINTS} points, or of {MAX_SAMPLES} for "
-            "points times states times inputs"
-        )
-    if real("lam", lam).ndim or not 0 < lam < 1:
-        raise ProjectorError(f"lam must lie strictly between 0 and 1, not {lam}")
-    if tol is not None and (real("tol", tol).ndim or tol <= 0):
-        raise ProjectorError(f"tol must be positive, not {tol}")
-    history: list[float] = []
-
-    def record(residual: float) -> bool:
-        """Note an iteration, and say whether it was the last one allowed."""
-        history.append(residual)
-        if callback:
-            callback(len(history), residual)
-        return len(history) >= max_iter
-
-    try:
-        r = target_of(projector, x0, xf)
-    except ValueError as error:
-        if not hasattr(error, "direction"):  # Each generated module has its own error classes.
-            raise
-        mu = np.zeros(projector.basis(projector.tf).shape[0])
-        outcome = Outcome("infeasible", f"{error}.", mu, certificate=error.direction)
-    else:
-        run = Run(projector, r, box, lam, tol, _multiplier(warm_start, r))
-        outcome = run.polished(record) if polish else run.plain(points, record)
-    result = Result(projector, x0, xf, box, points, np.array(history), outcome)
-    if not result.success:
-        warnings.warn(f"{result.status}: {result.message}", SolveWarning, stacklevel=2)
+    problem = pose(projector, x0, xf, bound, lower, upper)
+    settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
+    conditions = Conditions(problem)
+    solution = run(problem, conditions, settings, _start(warm_start, problem, conditions))
+    result = Result(problem, conditions, settings, solution)
+    outcome = solution.outcome
+    error = outcome.error[outcome.is_solved].max(initial=0)
+    warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
+    if not outcome.is_solved.all():
+        warnings.warn(_failures(result, problem, outcome), SolveWarning, stacklevel=2)
     return result
 
 
-def _count(name: str, value: Any, least: int) -> int:
-    if real(name, value).ndim or value != int(value) or value < least:
-        raise ProjectorError(f"{name} must be a whole number of at least {least}, not {value}")
-    return int(value)
-
-
-def _multiplier(earlier: Result | None, r: Array) -> Array | None:
+def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array:
+    """A multiplier to start each member from, or NaN."""
+    rank = conditions.r.shape[1]
     if earlier is None:
-        return None
-    if not isinstance(earlier, Result) or earlier.multiplier.shape != r.shape:
-        raise ProjectorError("warm_start must be the result of a solve for a system of this size")
-    return None if earlier.status == "infeasible" else earlier.multiplier
+        return np.broadcast_to(np.nan, (problem.size, rank))
+    try:
+        if not isinstance(earlier, Result) or earlier.multiplier.shape[-1] != rank:
+            raise ValueError
+        is_infeasible = np.expand_dims(earlier.status == "infeasible", -1)
+        mu = np.where(is_infeasible, np.nan, earlier.multiplier)
+        return np.broadcast_to(mu, (*problem.shape, rank)).reshape(problem.size, rank)
+    except ValueError:
+        raise ProjectorError(
+            "warm_start must be the result of a solve for a system and a batch of this size"
+        ) from None
+
+
+def _failures(result: Result, problem: Problem, outcome: Outcome) -> str:
+    """One sentence for a whole batch, which leaves the members' messages for when they are read."""
+    if not problem.shape:
+        return f"{result.status}: {result.message}"
+    failed = np.flatnonzero(~outcome.is_solved)
+    counts: Counter[str] = Counter()
+    for ending, count in enumerate(np.bincount(outcome.ending[failed])):
+        counts[Ending(ending).status] += int(count)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+    return (
+        f"{failed.size} of {problem.size} problems were not solved ({tally}), the first"
+        f"{at_index(failed[0], problem.shape)}; see the result's status and message"
+    )

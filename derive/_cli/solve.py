@@ -49,7 +49,8 @@ def run(arguments: Namespace) -> int:
     if result.success:
         _write_outputs(arguments, result)
     elif arguments.csv or arguments.plot:
-        say("note: there is no solution, so no file was written")
+        cause = "there is no solution" if result.status == "infeasible" else "the solve did not finish"
+        say(f"note: {cause}, so no file was written")
     print(json.dumps(_data(result)) if arguments.format == "json" else _summary(result))
     return 0 if result.success else 1
 

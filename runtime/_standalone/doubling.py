@@ -37,16 +37,26 @@ class Doubling:
                 if level in self._steps:
                     continue
                 if level >= self.halvings:
-                    self._steps[level] = self._exponential(self.A * (self.t / 2**level))
+                    self._steps[level] = self.short_phi(self.t / 2**level)
                 else:
                     self._steps[level] = self._steps[level + 1] @ self._steps[level + 1]
         return self._steps[k]
 
-    def _exponential(self, X: Any) -> Any:
+    def short_phi(self, h: Any) -> Any:
+        X = self.A * h
         total = self.identity
         for k in range(self.terms, 0, -1):
             total = self.identity + X @ total / k
         return total
+
+    def short_gramian(self, h: Any) -> Any:
+        X = self.A * h
+        W = term = self.B @ self.B.mT * h
+        for k in range(2, self.terms + 2):
+            half = X @ term
+            term = (half + half.mT) / k
+            W = W + term
+        return W
 
     @cached_property
     def phi(self) -> Any:
@@ -54,18 +64,12 @@ class Doubling:
 
     @cached_property
     def gramian(self) -> Any:
-        h = self.t / 2**self.halvings
-        X = self.A * h
-        W = term = self.B @ self.B.mT * h
-        for k in range(2, self.terms + 2):
-            half = X @ term
-            term = (half + half.mT) / k
-            W = W + term
+        W = self.short_gramian(self.t / 2**self.halvings)
         for k in range(self.halvings, 0, -1):
             W = W + self.step(k) @ W @ self.step(k).mT
         return W
 
     @cached_property
     def jacobian(self) -> Any:
-        backward = Doubling(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
+        backward = type(self)(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
         return -(self.gramian @ backward.phi.mT)

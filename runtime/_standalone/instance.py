@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .bounded import EPSILON, bounded, matrix, product
+from .bounded import EPSILON, ZERO_SIZE, bounded, matrix, product
 from .checks import Array, ProjectorError, in_range, real
 from .evaluation import plainly_valid
 from .precise import Curve, Precise
@@ -15,7 +15,6 @@ from .steering import Steering, cancels, steer
 from .system import TOLERANCE, ClosedForm, Points, System
 
 FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
 
 
@@ -59,7 +58,9 @@ class Instance:
     def float_steering(self) -> Steering | None:
         if not self.system.steers_in_float64:
             return None
-        steering, accurate = steer(self.form)
+        # A formula that divides by zero needs no closer look.
+        is_defined = np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(self.form) if is_defined else (None, False)
         if not accurate and self.system.doubling:
             for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
                 steering, accurate = steer(method)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -98,7 +99,7 @@ class ClosedForm:
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
 
-    @property
+    @cached_property
     def gramian(self) -> Any:
         return self.stack(self.system.gramian(self.t, *self.parameters))
 

@@ -1,5 +1,4 @@
 import pickle
-from itertools import pairwise
 
 import clarabel
 import control
@@ -10,10 +9,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import HARD, dense, distance
 from scipy import sparse
-from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.optimize import linprog
 from systems import UNCONTROLLABLE, compiled
+from transcription import replay
 
 from derive import System
 from derive._paper.problems import PROBLEMS, PUBLISHED
@@ -23,22 +22,6 @@ from runtime import SolveWarning, critical_bound, solve
 MASS = double_integrator.Projector(tf=1)
 SPRING = oscillator.Projector(omega0=1, zeta=0, tf=2 * np.pi)
 STOP = [0, 1], [0, 0]
-
-
-def replay(p, result, x0):
-    """The states at the switch times and at tf, from an ODE integrator."""
-    stops, states = np.r_[0, result.switch_times, p.tf], [np.array(x0, float)]
-    for span in pairwise(stops):
-        run = solve_ivp(
-            lambda t, x: p.A @ x + p.B @ result.control(t),
-            span,
-            states[-1],
-            "DOP853",
-            rtol=1e-12,
-            atol=1e-18,
-        )
-        states.append(run.y[:, -1])
-    return stops, np.transpose(states)
 
 
 def constraints(p, x0, xf, points=2000):
@@ -81,7 +64,7 @@ def test_the_papers_problems(problem, cost, critical):
     result = solve(p, x0, xf, problem.bound)
     assert result.cost == pytest.approx(cost, rel=1e-11, abs=0)
     assert critical_bound(p, x0, xf) == pytest.approx(critical, rel=1e-9, abs=0)
-    stops, states = replay(p, result, x0)
+    stops, states = replay(p, result.control, result.switch_times, x0)
     size = np.abs(result.states).max(axis=1)
     assert np.abs((states[:, -1] - xf) / size).max() < 1e-9
     assert np.abs((states - result.state(stops)).T / size).max() < 1e-9
@@ -128,7 +111,7 @@ def test_random_boxes_against_a_qp_solver(seed, n, m):
     if result.success:
         assert result.cost == pytest.approx(cost, rel=1e-4)
         assert ((lower <= result.inputs.T) & (upper >= result.inputs.T)).all()
-        assert distance(replay(p, result, x0)[1][:, -1], xf) < 1e-7
+        assert distance(replay(p, result.control, result.switch_times, x0)[1][:, -1], xf) < 1e-7
 
 
 def test_the_critical_bound_of_decoupled_axes_against_a_linear_program():

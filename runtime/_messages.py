@@ -1,0 +1,72 @@
+"""The sentence that says how a solve ended."""
+
+from __future__ import annotations
+
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from ._conditions import Conditions
+from ._feasibility.critical import PROMISED_GAP, box_bracket
+from ._outcome import Ending, Outcome
+from ._problem import Problem, Settings
+from ._standalone.checks import Array
+
+_TOO_TIGHT = "no control within the bounds reaches the target."
+_STALLED = (
+    "Newton's method can improve it no further, and has found no proof that there is no solution. "
+    "The target may be at the very edge of what the bounds allow, where it takes an impulse"
+)
+
+
+def messages(
+    problem: Problem, conditions: Conditions, settings: Settings, outcome: Outcome, members: Array
+) -> list[str]:
+    refuted = members[outcome.ending[members] == Ending.REFUTED]
+    reasons = dict(zip(refuted.tolist(), _too_tight(problem, conditions, refuted), strict=True))
+    reasons |= {i: f"{conditions.unreachable[i]}." for i in members if i in conditions.unreachable}
+    return [
+        reasons.get(i) or _sentence(Ending(outcome.ending[i]), outcome.residual[i], settings)
+        for i in members.tolist()
+    ]
+
+
+def _sentence(ending: Ending, residual: float, settings: Settings) -> str:
+    if ending == Ending.SOLVED:
+        return f"the relative residual is {residual:.0e}."
+    if ending == Ending.BANG_BANG:
+        return (
+            "the bounds only just allow a solution, so the control is bang-bang; "
+            f"the relative residual is {residual:.0e}."
+        )
+    other_ways = "" if settings.polish else ", try another lam, or use polish=True"
+    cause = {
+        Ending.OUT_OF_ITERATIONS: f"raise max_iter from {settings.max_iter}{other_ways}",
+        Ending.STALLED: _STALLED,
+        Ending.COARSE_GRID: "the grid needs more points",
+    }[ending]
+    return f"it stopped with a relative residual of {residual:.0e}; {cause}."
+
+
+def _too_tight(problem: Problem, conditions: Conditions, members: Array) -> list[str]:
+    """That the box is too small; for a symmetric one, by how much."""
+    lower, upper = (side[:, 0] for side in problem.bounds)
+    is_cube = (upper == upper[0]).all()
+    is_symmetric = (lower == -upper).all() and np.isfinite(upper).all()
+    if not (members.size and is_symmetric and (is_cube or upper.all())):
+        return [_TOO_TIGHT] * members.size
+    found = box_bracket(
+        conditions.q, conditions.r[members], np.ones(upper.size) if is_cube else upper
+    )
+    words = f"{_TOO_TIGHT} The smallest multiple of these bounds that does is"
+    if is_cube:
+        words = f"no control with |u| <= {upper[0]:.15g} reaches the target. "
+        words += "The smallest bound that does is"
+    return [
+        f"{words} {_rounded_up(high)}." if gap < PROMISED_GAP else _TOO_TIGHT
+        for high, gap in zip(found.high.tolist(), found.gap, strict=True)
+    ]
+
+
+def _rounded_up(x: float) -> str:
+    return f"{float(Context(7, ROUND_CEILING).create_decimal(x)):.7g}"

@@ -1,0 +1,1 @@
+"""The polish: Newton's method on the dual of the continuous problem."""

@@ -1,0 +1,84 @@
+"""Polynomials on [-1, 1], given by their values at fixed nodes, and their roots."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+
+from .._standalone.checks import Array
+from .._standalone.pieces import DEGREE, chebyshev_values
+
+# There are enough nodes for the product of two polynomials of q's degree.
+NODES = chebyshev.chebpts2(2 * DEGREE + 1)
+GAPS = np.diff(NODES)
+TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, NODES.size - 1))
+AT_NODES = chebyshev.chebvander(NODES, DEGREE)
+_DERIVATIVE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
+_TO_LOW_SERIES = TO_SERIES[: DEGREE + 1]
+TO_SLOPES = (AT_NODES @ _DERIVATIVE @ _TO_LOW_SERIES).T
+_TO_BOTH_SERIES = np.vstack([_TO_LOW_SERIES, _DERIVATIVE @ _TO_LOW_SERIES]).T
+_TO_END = -chebyshev.chebint(TO_SERIES, lbnd=1)
+_ORDERS = np.arange(NODES.size + 1.0)
+WEIGHTS = (-1) ** _ORDERS @ _TO_END  # of the integral over [-1, 1]
+
+ROOT_STEP = 1e-7  # After so short a Newton step, the error of a root is about its square.
+MAX_ROOT_STEPS = 60  # Bisection alone reaches the last digit in fewer.
+
+Function = Callable[
+    [Array], tuple[Array, Array]
+]  # values and slopes of many functions, each at its x
+
+
+def weights_to_end(x: Array) -> Array:
+    """For each x, the weights on the nodes of the integral over [x, 1]."""
+    return np.asarray(chebyshev_values(x, _ORDERS.size) @ _TO_END)
+
+
+def interpolation(x: Array) -> Array:
+    """For each x, the weights on the nodes of the value there."""
+    return np.asarray(chebyshev_values(x, NODES.size) @ TO_SERIES)
+
+
+def polynomials(values: Array) -> Function:
+    """Polynomials of q's degree, one for each row of values at the nodes."""
+    series = (values @ _TO_BOTH_SERIES).reshape(len(values), 2, DEGREE + 1)
+
+    def at(x: Array) -> tuple[Array, Array]:
+        both = np.vecdot(series, chebyshev_values(x, DEGREE + 1)[:, None])
+        return both[:, 0], both[:, 1]
+
+    return at
+
+
+def roots(
+    f: Function,
+    left: Array,
+    right: Array,
+    before: Array,
+    after: Array,
+    last_step: float = ROOT_STEP,
+) -> Array:
+    """Where each function crosses zero between `left` and `right`, given its values at those.
+
+    This is Newton's method, with a bisection wherever it would leave the bracket.
+    """
+    x = left + (right - left) * (before / (before - after))
+    for _ in range(MAX_ROOT_STEPS):
+        value, slope = f(x)
+        new = x - value / slope
+        inside = (left <= new) & (new <= right)
+        if inside.all():
+            if not np.abs(new - x).max() > last_step:
+                return np.asarray(new)
+        else:
+            past = (value > 0) == (after > before)
+            left = np.where(past, left, x)
+            right = np.where(past, x, right)
+            inside = (left <= new) & (new <= right)
+            new = np.where(inside, new, (left + right) / 2)
+            if not np.where(inside, np.abs(new - x), (right - left) / ROOT_STEP).max() > ROOT_STEP:
+                return new
+        x = new
+    return x

@@ -1,0 +1,72 @@
+"""From the multipliers of a batch to its controls, switch times and states."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from ._conditions import Conditions
+from ._newton.dual import Dual
+from ._outcome import Outcome
+from ._problem import Problem
+from ._records import blocks
+from ._standalone.checks import Array
+from ._trajectory.anchoring import Anchor
+from ._trajectory.constant import ConstantTrajectory
+from ._trajectory.propagator import Propagator
+from ._trajectory.varying import VaryingTrajectory
+
+BLOCK_ENTRIES = 2_000_000  # of the basis at a block of times
+
+Trajectory = Callable[[Array], Array]
+
+
+class Signals:
+    def __init__(self, problem: Problem, conditions: Conditions, outcome: Outcome) -> None:
+        self.problem = problem
+        self.conditions = conditions
+        self.outcome = outcome
+
+    @cached_property
+    def dual(self) -> Dual:
+        return self.conditions.dual()
+
+    @cached_property
+    def propagator(self) -> Propagator:
+        p = self.problem.projector
+        return Propagator(p.A, p.B, p.tf - p.t0)
+
+    def controls(self, t: Array, members: slice = slice(None)) -> Array:
+        """Of shape (members, m, times), for a flat t."""
+        mu = self.outcome.mu[members]
+        _, _, rank, m = self.conditions.q.series.shape
+        u = np.empty((len(mu), m, t.size))
+        for block in blocks(t.size, BLOCK_ENTRIES // (m * max(rank, len(mu), 1))):
+            q = self.conditions.q(t[block])
+            v = mu @ q.transpose(1, 2, 0).reshape(rank, m * len(q))
+            u[..., block] = self.problem.bounds.project(v.reshape(len(mu), m, len(q)))
+        return u
+
+    def switch_times(self, member: int) -> Array:
+        return self.dual.switch_times(self.outcome.mu[member])
+
+    def trajectory(self, member: int) -> Trajectory:
+        """A control that is no solution does not reach xf, so its states just run forward."""
+        p = self.problem.projector
+        x0 = self.problem.x0[member]
+        mu = self.outcome.mu[member]
+        edges = np.unique(np.concatenate([self.dual.edges, self.dual.crossing_times(mu)]))
+        edges = edges[(edges >= p.t0) & (edges <= p.tf)]
+        anchors = []
+        if self.outcome.is_solved[member]:
+            anchors.append(Anchor(p.tf, np.eye(x0.size), self.problem.xf[member]))
+
+        def u(t: Array) -> Array:
+            samples = self.controls(t.ravel(), slice(member, member + 1))[0]
+            return samples.T.reshape(*t.shape, len(samples))
+
+        if callable(p.A) or callable(p.B):
+            return VaryingTrajectory(p.A, p.B, u, edges, x0, anchors)
+        return ConstantTrajectory(self.propagator, u, edges, x0, anchors)

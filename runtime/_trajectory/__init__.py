@@ -1,0 +1,1 @@
+"""From a control to its states."""

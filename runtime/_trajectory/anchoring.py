@@ -1,0 +1,65 @@
+"""States at the cuts of a horizon, fitted to all that is known of them.
+
+Simulating an unstable plant forward multiplies every rounding error by its growth. So its horizon
+is cut into stretches of little growth, and least squares spreads the errors over them.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._standalone.checks import Array, ProjectorError
+
+GROWTH_PER_STRETCH = 3  # the logarithm of the factor by which a stretch may magnify an error
+MAX_STRETCHES = 10_000
+LEAST_SCALE = 1e-9  # of a state, relative to the largest
+TINY = 1e-280
+RESIDUAL_WEIGHT = 1e-3  # in the augmented equations, about their least singular value
+
+
+class Anchor(NamedTuple):
+    """At this time, rows @ x = values."""
+
+    time: float
+    rows: Array
+    values: Array
+
+
+def cuts_for(t0: float, tf: float, growth: float, anchors: list[Anchor], least: int = 1) -> Array:
+    """`growth` is the logarithm of that over the horizon. Without anchors there is one stretch."""
+    count = max(least, math.ceil(growth / GROWTH_PER_STRETCH)) if anchors else 1
+    if count > MAX_STRETCHES:
+        raise ProjectorError(f"the states need more than the limit of {MAX_STRETCHES} stretches")
+    cuts = np.linspace(t0, tf, count + 1)
+    return np.union1d(cuts, [anchor.time for anchor in anchors]) if anchors[1:] else cuts
+
+
+def fitted_states(
+    cuts: Array, steps: Array, forced: Array, x0: Array, anchors: list[Anchor]
+) -> Array:
+    """Least squares on x[k + 1] = steps[k] x[k] + forced[k] and the anchors; x[0] is x0."""
+    from scipy import sparse
+    from scipy.sparse.linalg import spsolve
+
+    count, n = forced.shape
+    known = np.max([np.abs(x0), *(np.abs(a.values @ np.linalg.pinv(a.rows).T) for a in anchors)], 0)
+    scale = (np.abs(steps) @ known + np.abs(forced) + known).max(axis=0)
+    scale += LEAST_SCALE * scale.max() + TINY
+    size = count * n
+    scaled_steps = sparse.block_diag(list(steps * scale / scale[:, None]), "csc")
+    rows = [sparse.eye(size, size + n, n) - scaled_steps @ sparse.eye(size, size + n)]
+    values = [(forced / scale).ravel()]
+    for anchor in anchors:
+        lengths = np.linalg.norm(anchor.rows * scale, axis=1)
+        place = sparse.eye(n, size + n, n * int(cuts.searchsorted(anchor.time)))
+        rows.append(sparse.csr_matrix(anchor.rows * scale / lengths[:, None]) @ place)
+        values.append(anchor.values / lengths)
+    M = sparse.vstack(rows, "csc")
+    right = np.concatenate(values) - M[:, :n] @ (x0 / scale)
+    M = M[:, n:]
+    system = sparse.bmat([[RESIDUAL_WEIGHT * sparse.eye(right.size), M], [M.T, None]], "csc")
+    later = spsolve(system, np.concatenate([right, np.zeros(size)]))[right.size :]
+    return np.vstack([x0, later.reshape(count, n) * scale])
