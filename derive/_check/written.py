@@ -165,7 +165,8 @@ def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | Non
 
 def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equation:
     """a = b = c, in which each side before the last is a label or a formula of its own."""
-    text = _MATH_MODE.sub(r"\\,", text)
+    if source.syntax is not Syntax.MATLAB:
+        text = _MATH_MODE.sub(r"\\,", text)
     *others, last = Span(text, 0).split(sides.EQUALS)
     if len(others) >= MAX_SIDES:
         raise LimitError(f"{source.label} has more sides than the limit of {MAX_SIDES}")

@@ -139,10 +139,35 @@ def _size(x: Value) -> int:
     return int(x)
 
 
+def _offset(k: Value) -> int:
+    if is_matrix(k) or not k.is_Integer:
+        raise DeriveError("the number of a diagonal must be a whole number")
+    return int(k)
+
+
+def off_diagonal(v: Value, k: Value) -> Value:
+    """diag(v, k), which has v on the k-th diagonal above the main one."""
+    if is_matrix(v) and min(v.shape) > 1:
+        raise DeriveError("diag takes a list of entries")
+    entries = list(v) if is_matrix(v) else [v]
+    offset = _offset(k)
+    size = _size(sp.Integer(len(entries) + abs(offset)))
+    return sp.ImmutableMatrix(size, size, lambda i, j: entries[min(i, j)] if j - i == offset else 0)
+
+
+def shifted_eye(k: Value, *sizes: Value) -> Value:
+    """NumPy's eye, with ones on the k-th diagonal."""
+    offset = _offset(k)
+    shape = special_matrix("zeros", *sizes).shape
+    return sp.ImmutableMatrix(*shape, lambda i, j: int(j - i == offset))
+
+
 def special_matrix(name: str, *arguments: Value) -> Value:
     """MATLAB's eye, zeros, ones and diag."""
     first = arguments[0]
     if name == "diag":
+        if len(arguments) == 2 and is_matrix(first):
+            return off_diagonal(*arguments)
         if any(map(is_matrix, arguments)) and (arguments[1:] or min(first.shape) > 1):
             raise DeriveError("diag takes a list of entries")
         return sp.ImmutableMatrix(sp.diag(*(first if is_matrix(first) else arguments)))

@@ -110,6 +110,17 @@ def comma_initialized(rows: int, columns: int, items: list[Value]) -> Value:
     return plain(sp.Matrix.vstack(*bands))
 
 
+def solve(a: Value, b: Value) -> Value:
+    """The x for which a x = b."""
+    if (
+        not is_matrix(a)
+        or not a.is_square
+        or a.rows != (len(b) if isinstance(b, Flat) else plain(b).rows)
+    ):
+        raise DeriveError("solve and \\ need a square matrix, and a right side with as many rows")
+    return matmul(do.power(plain(a), sp.S.NegativeOne), b)
+
+
 def _factorial(x: Value) -> Value:
     if not (x.is_Integer and 0 <= x <= MAX_EXPONENT):
         raise DeriveError(f"factorial takes a whole number from 0 to the limit of {MAX_EXPONENT}")
@@ -157,6 +168,7 @@ LIBRARY = {
     "matrix_power": Function(2, do.power),
     "transpose": Function(1, transpose),
     "matmul": Function(2, matmul),
+    "solve": Function(2, solve),
     "kron": Function(2, _kron),
     "outer": Function(2, _outer),
 }

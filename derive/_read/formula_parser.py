@@ -10,11 +10,11 @@ import sympy as sp
 
 from .._errors import DeriveError
 from . import arithmetic as do
-from . import arrays
+from . import arrays, makers
 from .arithmetic import Value, is_matrix
 from .arrays import LIBRARY, Flat, Selection, entrywise
 from .cursor import END
-from .language import Algebra, Syntax
+from .language import CODE_SIGNS, Algebra, Syntax
 from .parser import Parser
 from .scope import Scope, match
 from .tokens import Token
@@ -38,6 +38,7 @@ class FormulaParser(Parser):
         self.syntax = scope.language.syntax
         self.algebra = Algebra.MATRICES if self.latex else scope.language.algebra
         self._products: list[int] = []  # the first token of each product that is being read
+        self._ends: list[int] = []  # what MATLAB's end means in each index that is being read
         self._in_block = False  # within np.block(...)
 
     def is_integer(self, start: int = 0) -> bool:
@@ -66,6 +67,8 @@ class FormulaParser(Parser):
             raise self.fail(token, f"{token.text} is not a power in C++; write pow(x, n)")
         if token.text == "/" and compiled and self.is_integer(self._products[-1]):
             return self._integer_quotient(token, a, b)
+        if token.text == "\\":
+            return self._left_quotient(token, do.unboxed(a), b)
         if token.text == "@":
             return self.run(token, arrays.matmul, a, b)
         a, b = do.unboxed(a), do.unboxed(b)
@@ -77,6 +80,13 @@ class FormulaParser(Parser):
         if self.algebra is Algebra.UNCLEAR and both:
             raise self.fail(token, _UNCLEAR)
         return self.run(token, operation, a, b)
+
+    def _left_quotient(self, token: Token, a: Value, b: Value) -> Value:
+        if is_matrix(a):
+            return self.run(token, arrays.solve, a, b)
+        if not CODE_SIGNS.search(self.source):
+            raise self.fail(token, "ambiguous: MATLAB's backslash, or a command of LaTeX? Write /")
+        return self.run(token, do.divide, b, a)
 
     def _integer_quotient(self, token: Token, a: Value, b: Value) -> Value:
         exact = self.run(token, do.divide, a, b)
@@ -135,9 +145,12 @@ class FormulaParser(Parser):
                 raise self.fail(self.peek(), "write both indices in one pair of brackets")
             bracket = self.next()
             with self.inside("group"):
+                self._ends.append(len(M) if self.ahead({","}, {")"}) is None else M.rows)
                 subscripts.append(self._subscript())
+                self._ends[-1] = M.cols
                 while self.take(","):
                     subscripts.append(self._subscript())
+                self._ends.pop()
                 self.close(bracket)
         if len(subscripts) == 1 and vector:
             subscripts.insert(int(M.cols == 1), [sp.Integer(first)])
@@ -194,6 +207,8 @@ class FormulaParser(Parser):
 
     def _name(self, token: Token, callable_: bool) -> Value:
         name, scope = token.text, self.scope
+        if name == "end" and self._ends and self.syntax in (Syntax.MATLAB, Syntax.PLAIN):
+            return sp.Integer(self._ends[-1])
         if name in scope.variables:
             scope.used.add(name)
             value = scope.variables[name]
@@ -251,15 +266,10 @@ class FormulaParser(Parser):
                 raise self.fail(token, "the size of this matrix is not known; give it in brackets")
             return self.run(token, do.special_matrix, _EIGEN_CONSTANTS[found[1]], *sizes)
         if name in ("eye", "identity", "zeros", "ones"):
-            return self._constant_matrix(token)
+            return makers.constant(self, token)
+        if name == "diag" and not self.latex:
+            return makers.diagonal(self, token)
         return None
-
-    def _constant_matrix(self, token: Token) -> Value:
-        name = "eye" if token.text == "identity" else token.text
-        sizes = [x for argument in self._arguments() for x in arrays.plain(argument)]
-        if name != "eye" and len(sizes) == 1 and self.algebra is Algebra.ARRAYS:
-            return Flat(self.run(token, do.special_matrix, name, sp.S.One, *sizes).tolist())
-        return self.run(token, do.special_matrix, name, *sizes)
 
     def _group(self, opener: Token, context: str = "group") -> Value:
         if self.syntax is Syntax.PYTHON and opener.kind == "(" and self._is_tuple():

@@ -61,11 +61,33 @@ _ARRAY_MAKER = re.compile(
     rf"\b(?:as)?array\(|(?={_ARRAY_LIBRARY})\w+\.(?:eye|identity|zeros|ones|diag|tensor|block)"
 )
 _PYTHON_MATRICES = re.compile(r"@|\.T\b|\.dot\(")
+CODE_SIGNS = re.compile(r"[*';]|\b(?:eye|zeros|ones)\(")
+_LEFT_DIVISION = re.compile(
+    r"(?<=[\w)\]'])(?P<before> {0,9})\\(?P<after> *)"
+    r"(?=[\w(]|\[(?![A-Z][A-Za-z]+\]))(?=(?P<word>\w*))"
+)
+_NO_COMMAND = re.compile(r"[A-Za-z]?\d*|x_?[0f]|eye|zeros|ones|expm|inv|diag")
+_MATLAB_DIAG = re.compile(r"=[^=]*\bdiag\([^=]*;\s*$")
 _LATEX = re.compile(r"\\(?!\[[A-Z][A-Za-z]+\])|[\^_]\{|^\s*\$")
 
 
+def _divides_from_the_left(text: str) -> bool:
+    """Whether each backslash is MATLAB's, as in W \\ r, and none can be a command of LaTeX."""
+    found = list(_LEFT_DIVISION.finditer(text))
+    if not found or len(found) != text.count("\\") or re.search(r"[{}$]", text):
+        return False
+    coded = bool(CODE_SIGNS.search(text))
+    assigned = re.findall(r"(?:^|;)[ \t]*(\w+) *=", text, re.MULTILINE) if ";" in text else []
+    return all(
+        bool(x["before"]) or coded
+        if x["after"]
+        else bool(_NO_COMMAND.fullmatch(x["word"])) or x["word"] in assigned
+        for x in found
+    )
+
+
 def is_latex(text: str) -> bool:
-    return bool(_LATEX.search(text))
+    return bool(_LATEX.search(text)) and not _divides_from_the_left(text)
 
 
 def _uncommented(text: str) -> str:
@@ -83,7 +105,7 @@ def syntax_of(text: str, suffix: str = "", known: Collection[str] = ()) -> Synta
         return Syntax.PYTHON
     if _CPP.search(code) or (_FLOAT_SUFFIX.search(code) and "f" not in known):
         return Syntax.CPP
-    if _MATLAB.search(code):
+    if _MATLAB.search(code) or _divides_from_the_left(code) or _MATLAB_DIAG.search(code):
         return Syntax.MATLAB
     if re.search(rf"{_C_LINE_COMMENT}|/\*", re.sub("[#%].*", "", text), re.MULTILINE):
         return Syntax.CPP

@@ -36,7 +36,7 @@ class Parser(Cursor):
     """Reads one text. `context` is the innermost construct: it decides what white space means."""
 
     def __init__(self, label: str, text: str, scope: Scope) -> None:
-        super().__init__(label, text, scope.names, scope.language)
+        super().__init__(label, text, scope.names | scope.end_states, scope.language)
         self.scope, self.depth = scope, 0
 
     @contextmanager
@@ -161,11 +161,15 @@ class Parser(Cursor):
 
     def _power(self) -> Value:
         value = self._atom()
+        # With one state, A, B and the end states are matrices of one entry.
+        name = self.last.text
+        boxed = match(name, self.scope.defaults) and not match(name, self.scope.names)
         while token := self.take("'", "^", "**"):
-            if token.kind == "'" or (is_matrix(value) and self.take_script("T")):
-                if not is_matrix(value):
+            transposable = is_matrix(value) or bool(boxed)
+            if token.kind == "'" or (transposable and self.take_script("T")):
+                if not transposable:
                     raise self.fail(token, "only a matrix can be transposed")
-                value = value.T
+                value = value.T if is_matrix(value) else value
                 continue
             with self.inside(self.context):
                 exponent = self.argument() if self.latex and token.kind == "^" else self._exponent()

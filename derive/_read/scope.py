@@ -92,6 +92,11 @@ class Scope:
     def names(self) -> set[str]:
         return {*self.values, *self.functions, *self.pending, *self.variables}
 
+    @property
+    def end_states(self) -> set[str]:
+        """The names x0 and xf, where they stand for the given end states."""
+        return self.defaults.keys() & {"x0", "xf"}
+
     def with_values(self, values: dict[str, Value]) -> Scope:
         """A scope with these values too, whose definitions leave this one as it is."""
         return replace(
@@ -123,6 +128,8 @@ class Scope:
             return sp.E
         if spelling in self.defaults:
             return self.defaults[name]
+        if spelling == name and (known := match(name, self.end_states)):
+            return self.defaults[known]
         if spelling in ("i", "j"):
             return sp.I
         if self.guesses is not None:

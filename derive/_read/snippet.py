@@ -19,6 +19,7 @@ from .formula_parser import FormulaParser
 from .language import Algebra, Syntax
 from .scope import Scope, UnknownNameError, match, unqualified
 from .statements import Code, Span
+from .storage import INDIRECTION, Storage
 from .tokens import NAME, eigen_shape
 from .values import name_of
 
@@ -41,8 +42,7 @@ _INTEGER_TYPES = {"int", "long", "short", "unsigned", "size_t", "std::size_t"}
 _TARGET = re.compile(rf"(?P<name>{NAME}|[^\W\d]\w*)\s*(?::[^=]*|(?P<index>[(\[].*))?", re.DOTALL)
 _FILLED = re.compile(rf"(?P<name>{NAME})\s*<<")
 _SET = re.compile(rf"(?P<name>{NAME})\.set(?P<kind>Identity|Zero)\((?P<sizes>[^()]*)\)")
-_VIEW = re.compile(rf"(?P<name>{NAME})(?:\.T|\[.*\])?")
-_INTEGER_ARRAY = re.compile(r"[\w.]*(?:array|matrix|tensor)\([-\d\s,\[\]]*\)")
+_EMPTY = re.compile(r"(?:np|numpy|torch)\.empty\((?:[^()]|\([^()]*\))*\)")
 
 
 class Result(NamedTuple):
@@ -77,7 +77,7 @@ class Snippet:
         self.syntax, self.algebra = scope.language
         self.scope = replace(scope, variables={}, integers=set(), used=set())
         self._outer = scope
-        self._frozen: dict[str, str] = {}  # why a variable's entries cannot be assigned to
+        self._storage = Storage()
 
     def result(self, code: Code, suits: Callable[[str], bool]) -> Result:
         """What is returned or comes last. `suits` tells the usual names of what is wanted."""
@@ -89,6 +89,10 @@ class Snippet:
 
     def _run(self, code: Code, suits: Callable[[str], bool]) -> Result:
         header = code.header
+        for statement in code.statements:
+            if self.syntax is Syntax.CPP and INDIRECTION.search(statement.text):
+                message = "pointers, Eigen::Ref, Eigen::Map and their like are not read; use a copy"
+                raise self._fail(statement, message)
         statements = [x for x in code.statements if not _IDLE.fullmatch(x.text)]
         entered = False
         for statement in statements:
@@ -115,6 +119,9 @@ class Snippet:
         return FormulaParser(self.label, span.placed(self.source), self.scope)
 
     def _value(self, span: Span) -> Value:
+        if _EMPTY.fullmatch(span.text):
+            ones = self._value(Span(span.text.replace("empty", "ones ", 1), span.start))
+            return arrays.entrywise(do.multiply, ones, _UNSET) if is_matrix(ones) else ones
         return _attempt(lambda: self._parser(span).whole())
 
     def _returned(self, span: Span, suits: Callable[[str], bool]) -> Result:
@@ -162,6 +169,8 @@ class Snippet:
             if found := _TYPE.match(statement.text):
                 for declarator in statement.part(found.end()).split(","):
                     self._declare(found["type"], declarator)
+                    name, *rest = re.split(r"(?=\W)", declarator.text, maxsplit=1)
+                    self._storage.declare(name, found[0], "".join(rest), self.scope.variables)
                 return True
             if found := _FILLED.match(statement.text):
                 items = statement.part(found.end())
@@ -236,6 +245,8 @@ class Snippet:
             values = [self._fail(body, "give each name a value of its own")] * len(targets)
         for target, value in zip(targets, values, strict=True):
             self._keep(target.text, value)
+        for target, source in zip(targets, bodies, strict=False):
+            self._freeze(target.text, source if len(bodies) == len(targets) else body, shared=False)
 
     def _assign(self, targets: list[Span], body: Span) -> None:
         value = self._value(body)
@@ -256,19 +267,19 @@ class Snippet:
 
     def _freeze(self, name: str, body: Span, shared: bool) -> None:
         """Note the arrays in which Python would do more, or less, than an assignment says."""
-        self._frozen.pop(name, None)
-        if self.syntax is not Syntax.PYTHON or not is_matrix(self.scope.variables.get(name)):
+        pythonic = self.syntax is Syntax.PLAIN and self.algebra in (Algebra.ARRAYS, Algebra.UNCLEAR)
+        if self.syntax is not Syntax.PYTHON and not pythonic:
             return
-        view = _VIEW.fullmatch(body.text)
-        if view or shared:
-            for alias in (name, view["name"] if view else name):
-                self._frozen[alias] = "shares its entries with another name; copy it first"
-        elif _INTEGER_ARRAY.fullmatch(self.source[body.start : body.start + len(body.text)]):
-            self._frozen[name] = "is an array of integers, which would cut this value off"
+        values = self.scope.defaults | self.scope.values | self.scope.variables
+        text = self.source[body.start : body.start + len(body.text)]  # with its dtype
+        for owner in re.findall(r"(\w+)\.dtype\b", text):
+            if self._storage.holds_integers(owner, self.scope.variables):
+                raise self._fail(body, f"{owner}.dtype is a type of integers; write dtype=float")
+        self._storage.bind(name, body.text, text, values, shared)
 
     def _refuse_frozen(self, target: Span, name: str) -> None:
-        if name in self._frozen:
-            raise self._fail(target, f"{name} {self._frozen[name]}")
+        if name in self._storage.frozen:
+            raise self._fail(target, f"{name} {self._storage.frozen[name]}")
 
     def _with_entries(self, name: str, index: Span, value: Value) -> Value:
         grows = self.syntax in (Syntax.MATLAB, Syntax.PLAIN) and index.text.startswith("(")
@@ -292,6 +303,8 @@ class Snippet:
         self._keep(name, _attempt(read))
 
     def _keep(self, name: str, value: Value) -> None:
+        if self.syntax is Syntax.CPP and name in self._storage.frozen:
+            raise DeriveError(f"{self.label}: {name} {self._storage.frozen[name]}")
         if self._is_input(name, value):
             return
         if not isinstance(value, DeriveError) and _too_large(value):

@@ -23,7 +23,10 @@ _COMMENTS = {
     Syntax.PLAIN: rf"{DOCSTRING}|(?:(?<=[\s;\]])|^)[%#][^\n]*",
     Syntax.PYTHON_OR_CPP: r"#[^\n]*",
 }
-_STORAGE = re.compile(r",\s*(?:dtype|device)\s*=\s*(?![^,()]*(?:int|bool|long))[\w.'\"]+")
+_STORAGE = re.compile(
+    r",\s*(?:dtype|device)\s*=\s*"
+    r"(?![^,()]*(?:int|bool|long|short|byte|['\"][<>=]?[iubhlqIBHLQ]\d?['\"]))[\w.'\"]+"
+)
 _CONTROL = re.compile(
     r"\b(?:if|ifdef|else|elif|elseif|for|parfor|while|switch|try|with|goto|yield)\b"
 )

@@ -112,6 +112,7 @@ class Lexer:
         self.label, self.source, self.known = label, text, known
         self.text, self.latex, self.at = text.translate(_LOOKALIKES), is_latex(text), 0
         self.syntax = language.syntax if language else None  # None outside formulas
+        self.latex = self.latex and self.syntax is not Syntax.MATLAB
         self.code = self.syntax in (Syntax.PYTHON, Syntax.CPP)
         self.at = len(text) - len(text.lstrip()) if language else 0
         differential = "\\int" in text and not _OTHER_DIFFERENTIAL.search(text)
@@ -179,6 +180,8 @@ class Lexer:
 
     def _formula_token(self) -> tuple[str, str] | None:
         """What only formulas have: names for a step of time, and the spellings of source code."""
+        if self.syntax is Syntax.MATLAB and self._take(r"\\"):
+            return "/", "\\"
         if step := _STEP.match(self.text, self.at):
             stem = "delta" if step[1] in ("\\delta", "δ") else "Delta"
             name = f"{stem}_{step[2] or step[3]}"

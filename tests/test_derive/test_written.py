@@ -8,7 +8,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from derive import DeriveError
+from derive import DeriveError, System
 from derive._check.formula import read_formula, system_scope
 from derive._read.build import build
 
@@ -221,3 +221,68 @@ def test_any_code_gives_a_matrix_or_our_own_error(opening, pieces):
         reading = read(opening + "".join(pieces), model=DRAG)
         assert type(reading.formula) is sp.ImmutableMatrix
         assert reading.formula.free_symbols <= {k, t, tf}
+
+
+EIGEN = "Eigen::Matrix2d F;\nF << 1, dt, 0, 1;\n"
+NUMPY = f"F = {ARRAY}\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (EIGEN + "auto& G = F;\nG(0,1) = 0;\nreturn F;", "reference"),
+        (EIGEN + "const Eigen::Matrix2d& G = F;\nF.setZero();\nreturn G;", "reference"),
+        (EIGEN + "double &x = F(0,1);\nx = 0;\nreturn F;", "reference"),
+        (EIGEN + "auto G = F.transpose();\nG(1,0) = 0;\nreturn F;", "auto"),
+        (EIGEN + "Eigen::Map<Matrix2d> G(F.data());\nG(0,1) = 0;\nreturn F;", "Map"),
+        (EIGEN + "double* p = F.data();\np[2] = 0;\nreturn F;", "pointers"),
+        (NUMPY + "G = np.transpose(F)\nG[1,0] = 0\nreturn F", "shares"),
+        (NUMPY + "G, x = F.T, 1\nG[1,0] = 0\nreturn F", "shares"),
+        (NUMPY + "G = F[:1, 1:]\nG *= 0\nreturn F", "shares"),
+        (NUMPY + "G = F.ravel()\nG[1] = 0\nreturn F", "view"),
+        ("F = np.diag([1,1])\nF[0,1]=dt", "integers"),
+        ("G = np.diag([1,1])\nF = (G @ G).copy()\nF[0,1]=dt", "integers"),
+        ("G = np.diag([1,1])\nF = np.eye(2, dtype=G.dtype)\nF[0,1]=dt", "integers"),
+        ("F = np.eye(2, dtype=int)\nF[0,1]=dt", "dtype"),
+        ("F = np.zeros_like(A)\nF[0,1]=dt", "zeros_like"),
+        ("F = np.empty((2, 2))\nF[0,1]=dt", "never given"),
+        ("eye(2) + diag(dt, 1)", "ambiguous"),
+    ],
+)
+def test_what_would_be_misread_is_refused(text, cause):
+    with pytest.raises(DeriveError, match=cause):
+        read(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        EIGEN + "auto G = F;\nG(0,1) = 0;\nreturn F;",
+        "F = np.diag([1.0, 1])\nF[0,1] = dt",
+        "F = np.array([[1, 0], [0, 1]], dtype=float)\nF[0,1] = dt",
+        "F = eye(2) + diag(dt,1);",
+        "np.eye(2) + np.diag([dt], k=-1).T",
+        "np.eye(2) + dt*np.eye(2, k=1)",
+        r"[1 -t; 0 1] \ eye(2)",
+        r"M = [2 -2*t; 0 2]; rhs = eye(2); F = 2*(M\rhs);",
+        r"[1 -t; 0 1]\[1 0; 0 1]",
+        "np.linalg.solve(np.array([[1, -t], [0, 1]]), np.eye(2))",
+        "F = np.empty((2, 2))\nF[:, :] = np.eye(2)\nF[0, 1] = dt",
+        "F = eye(2); F(end-1, end) = dt;",
+    ],
+)
+def test_copies_diagonals_and_solutions(text):
+    assert same(read(text).formula, PHI)
+
+
+def test_end_states_and_transposes_beside_the_horizon():
+    gramian = r"\begin{bmatrix}T^3/3&T^2/2\\T^2/2&T\end{bmatrix}"
+    mass = System("[0 1;0 0]", "[0;1]")
+    decay = System("-a", "1")
+    verdicts = [
+        mass.check(control=rf"B^T e^{{A^T(T-t)}} {gramian}^{{-1}}(xf - e^{{AT}}x_0)"),
+        decay.check(control=r"\frac{a e^{at}}{\sinh(aT)}(x_f - e^{-aT}x_0)"),
+        decay.check(control=r"B^T e^{A^T(T-t)} \frac{2a}{1 - e^{-2aT}}(x_f - e^{AT}x_0)"),
+        mass.check(energy=r"r'*(W\r)/2", let=["W=[T^3/3 T^2/2; T^2/2 T]", "r=xf-[1 T; 0 1]*x0"]),
+    ]
+    assert [str(x).partition(":")[0] for x in verdicts] == ["proved"] * len(verdicts)
