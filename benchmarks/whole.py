@@ -76,7 +76,7 @@ def many(problem):
         return partial(solve, p, problem.ends[0] * scale, problem.ends[1] * scale, problem.bound)
 
     seconds, other = best(batch(2000), peer(problem, 10_000))
-    peak = peak_bytes(batch(1_000_000))
+    peak = peak_bytes(batch(200_000))
     return (
         problem.name,
         f"{seconds / 2e-3:.0f}",
@@ -88,5 +88,5 @@ def many(problem):
 if __name__ == "__main__":
     peers = [x for steps in ("1e4", "1e3") for x in (f"PIQP, N = {steps}", "Times as fast")]
     table(["ms (error)", "`solve`", *peers], map(one, PROBLEMS))
-    head = ["Problem", "µs for each of 2000", "Times as fast", "Peak memory for a million"]
+    head = ["Problem", "µs for each of 2000", "Times as fast", "Peak memory for 200,000"]
     table(head, map(many, PROBLEMS[2::2]))

@@ -144,10 +144,7 @@ class Polish:
         """At the edge of feasibility no finite multiplier is optimal, and the ramps are jumps."""
         outcome = self.outcome
         least = np.where(outcome.is_solved, NEAR_EDGE, NEAR_EDGE_IF_STALLED)
-        is_steep = steepness(outcome.mu, outcome.cost) > least
-        if not is_steep.any():
-            return
-        members = np.flatnonzero(is_steep & (outcome.ending != Ending.OUT_OF_ITERATIONS))
+        members = np.flatnonzero(steepness(outcome.mu, outcome.cost) > least)
         if not members.size:
             return
         point = sharpen(self.dual, outcome.mu[members], self.r[members])
