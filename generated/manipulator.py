@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: ea1d65eca6fe6b5f
+# Made by derive-projectors; checksum of what follows: b7ca88c3515979a7
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -1246,7 +1246,7 @@ class Grid:
         self.inputs = inputs
         self.q = np.ascontiguousarray(q.transpose(1, 2, 0)).reshape(rank, inputs * points)
         self.weighted = (self.q.reshape(rank, inputs, points) * weights).reshape(self.q.shape)
-        gram = self.weighted @ self.q.T
+        gram = self.gram = self.weighted @ self.q.T
         self.error = float(np.abs(gram - np.eye(rank)).max(initial=0))
         self.inverse = np.linalg.inv(gram) if self.error * rank < 0.5 else np.linalg.pinv(gram)
 

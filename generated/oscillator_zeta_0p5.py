@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: dc8d77c447c5dc66
+# Made by derive-projectors; checksum of what follows: f84a07a35a7a86c7
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -1080,7 +1080,7 @@ class Grid:
         self.inputs = inputs
         self.q = np.ascontiguousarray(q.transpose(1, 2, 0)).reshape(rank, inputs * points)
         self.weighted = (self.q.reshape(rank, inputs, points) * weights).reshape(self.q.shape)
-        gram = self.weighted @ self.q.T
+        gram = self.gram = self.weighted @ self.q.T
         self.error = float(np.abs(gram - np.eye(rank)).max(initial=0))
         self.inverse = np.linalg.inv(gram) if self.error * rank < 0.5 else np.linalg.pinv(gram)
 

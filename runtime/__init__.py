@@ -1,6 +1,7 @@
 """Minimum-energy control with bounded inputs, on generated or numerical projectors."""
 
 from ._feasibility.critical import critical_bound
+from ._feasibility.least_time import minimum_time
 from ._numeric import NumericProjector
 from ._result import Result
 from ._solve import SolveWarning, solve
@@ -13,5 +14,6 @@ __all__ = [
     "Result",
     "SolveWarning",
     "critical_bound",
+    "minimum_time",
     "solve",
 ]

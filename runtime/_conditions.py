@@ -8,11 +8,14 @@ from typing import Any
 
 import numpy as np
 
+from ._newton.ball import BallDual
 from ._newton.box import BoxDual
 from ._newton.dual import Dual
 from ._problem import Problem, Projector
+from ._projections import Bounds, Box
 from ._standalone.checks import Array, UnreachableError
 from ._standalone.pieces import MAX_PANELS, Pieces, fit
+from ._trajectory.anchoring import Anchor
 
 RADIANS_PER_PANEL = 3  # that a polynomial of degree 16 follows to 13 digits
 MOST_FIRST_PANELS = 16  # Beyond that, halving finds where the panels are needed.
@@ -30,14 +33,24 @@ def pieces_of(p: Projector) -> Pieces:
     return fit(p.basis, edges, horizon**-0.5, MAX_PANELS, BASIS_NOISE)
 
 
+def dual_for(q: Pieces, bounds: Bounds) -> Dual:
+    return BoxDual(q, bounds) if isinstance(bounds, Box) else BallDual(q, bounds)
+
+
 class Conditions:
-    """q is shared by the members of a batch, and each has its r."""
+    """Those of a plain problem. q is shared by the members of a batch, and each has its r."""
+
+    softness: Array | None = None  # the D of soft conditions: integral of q u + D mu = r
+    is_smooth = True  # whether q is, as it is without waypoints
 
     def __init__(self, problem: Problem) -> None:
         self.projector = problem.projector
+        self.bounds = problem.scaled_bounds
         self.unreachable: dict[int, UnreachableError] = {}  # by member; their r is zero
-        self.bounds = problem.bounds
         self._duals: dict[float, Dual] = {}
+        self._pose(problem)
+
+    def _pose(self, problem: Problem) -> None:
         self.r = self._targets(problem, 0, problem.size)
 
     def _targets(self, problem: Problem, start: int, stop: int) -> Array:
@@ -57,18 +70,37 @@ class Conditions:
             return np.zeros((1, len(p.basis(p.tf))))
 
     @cached_property
-    def q(self) -> Pieces:
+    def _fitted(self) -> Pieces:
         return pieces_of(self.projector)
 
-    def dual(self, unit: float = 1) -> Dual:
-        """The dual function, with u in the given unit."""
-        if unit not in self._duals:
-            self._duals[unit] = BoxDual(self.q, self.bounds.in_units(unit))
-        return self._duals[unit]
+    @property
+    def q(self) -> Pieces:
+        return self._fitted
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: x for name, x in vars(self).items() if name != "q"} | {"_duals": {}}
+    @property
+    def hard_rows(self) -> int:
+        """How many rows of q, which come first, have no slack."""
+        return int(self.r.shape[1])
 
     def basis(self, t: Array) -> Array:
         """q at the times t, without the cost of a fit."""
         return self.projector.basis(t)
+
+    def dual(self, unit: float = 1) -> Dual:
+        """The dual function, with u in the given unit."""
+        if unit not in self._duals:
+            dual = self._duals[unit] = dual_for(self.q, self.bounds.in_units(unit))
+            dual.softness = self.softness
+            dual.hard_rows = self.hard_rows
+        return self._duals[unit]
+
+    def certificate(self, mu: Array) -> Array:
+        """A multiplier that proves infeasibility, in the form that the user can check."""
+        return mu
+
+    def anchors(self, problem: Problem, member: int, mu: Array) -> list[Anchor]:
+        """What is known of the states of a solution."""
+        return [Anchor(self.projector.tf, np.eye(problem.xf.shape[1]), problem.xf[member])]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: x for name, x in vars(self).items() if name != "_fitted"} | {"_duals": {}}

@@ -7,9 +7,10 @@ from decimal import ROUND_CEILING, Context
 import numpy as np
 
 from ._conditions import Conditions
-from ._feasibility.critical import PROMISED_GAP, box_bracket
+from ._feasibility.critical import PROMISED_GAP, bracket_of
 from ._outcome import Ending, Outcome
 from ._problem import Problem, Settings
+from ._projections import Ball, Box
 from ._standalone.checks import Array
 
 _TOO_TIGHT = "no control within the bounds reaches the target."
@@ -49,19 +50,24 @@ def _sentence(ending: Ending, residual: float, settings: Settings) -> str:
 
 
 def _too_tight(problem: Problem, conditions: Conditions, members: Array) -> list[str]:
-    """That the box is too small; for a symmetric one, by how much."""
-    lower, upper = (side[:, 0] for side in problem.bounds)
-    is_cube = (upper == upper[0]).all()
-    is_symmetric = (lower == -upper).all() and np.isfinite(upper).all()
-    if not (members.size and is_symmetric and (is_cube or upper.all())):
+    """That the bounds are too tight; for symmetric ones, by how much."""
+    bounds = problem.bounds
+    extents = bounds[-1]
+    is_even = (extents == extents[0]).all()
+    is_symmetric = isinstance(bounds, Ball) or (bounds.lower == -extents).all()
+    is_symmetric = is_symmetric and np.isfinite(extents).all()
+    if not (members.size and is_symmetric and (is_even or extents.all())):
         return [_TOO_TIGHT] * members.size
-    found = box_bracket(
-        conditions.q, conditions.r[members], np.ones(upper.size) if is_cube else upper
-    )
     words = f"{_TOO_TIGHT} The smallest multiple of these bounds that does is"
-    if is_cube:
-        words = f"no control with |u| <= {upper[0]:.15g} reaches the target. "
-        words += "The smallest bound that does is"
+    if is_even:
+        ones = np.ones_like(extents)
+        name = "radius" if isinstance(bounds, Ball) else "bound"
+        words = f"no control with |u| <= {extents[0, 0]:.15g} reaches the target. "
+        words += f"The smallest {name} that does is"
+        bounds = Ball(ones) if isinstance(bounds, Ball) else Box(-ones, ones)
+    found = bracket_of(
+        conditions, conditions.r[members], problem._replace(bounds=bounds).scaled_bounds
+    )
     return [
         f"{words} {_rounded_up(high)}." if gap < PROMISED_GAP else _TOO_TIGHT
         for high, gap in zip(found.high.tolist(), found.gap, strict=True)

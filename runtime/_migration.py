@@ -25,6 +25,7 @@ def migrated(old: dict[str, Any]) -> dict[str, Any]:
     outcome.mu[0] = old["multiplier"]
     inputs = None if old["_inputs"] is None else old["_inputs"][None]
     return {name: x for name, x in old.items() if not name.startswith("_")} | {
+        "tf": problem.projector.tf,
         "_problem": problem,
         "_conditions": Conditions(problem),
         "_settings": Settings(polish=inputs is None, points=old["_points"]),

@@ -116,6 +116,9 @@ class NumericProjector(Interface):
         self._gap = factors.gap
         self._gramian = factors.gramian
 
+    def _exact_system(self) -> ExactSystem | None:
+        return self._constant_system.exact if self._constant_system else None
+
     def _target(self, ends: Array) -> Array:
         if self._constant_system is None:
             return super()._target(ends)

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ._problem import Problem
+from ._projections import Ball, Bounds
 from ._standalone.checks import Array, ProjectorError
 
 if TYPE_CHECKING:
     from ._result import Result
 
+_LIMIT = {"linestyle": "--", "linewidth": 0.8}
 ROUNDING = 1e-12  # A state this much smaller than the largest is not magnified.
 
 
@@ -28,7 +30,6 @@ def pyplot() -> Any:
 def draw(result: Result, problem: Problem, ax: Any) -> Any:
     if problem.shape:
         raise ProjectorError("plot draws one problem, not a batch; solve that member by itself")
-    box = problem.bounds
     if ax is None:
         ax = pyplot().subplots(2, 1, sharex=True, figsize=(8, 6), layout="constrained")[1]
     axes = np.ravel(ax)
@@ -36,12 +37,7 @@ def draw(result: Result, problem: Problem, ax: Any) -> Any:
     start, end = result.time[[0, -1]]
     layers = (end - start) * 2.0 ** -np.arange(8, 30, 0.5)
     t = np.unique(np.r_[np.linspace(start, end, 2001), start + layers, end - layers, switches])
-    lines = axes[0].plot(t, result.control(t).T, label=_names("u", len(box.lower)))
-    shared = all((side == side[0]).all() for side in box)
-    for i, line in enumerate(lines[:1] if shared else lines):
-        for level in filter(np.isfinite, (box.lower[i, 0], box.upper[i, 0])):
-            color = "0.3" if shared else line.get_color()
-            axes[0].axhline(level, color=color, linestyle="--", linewidth=0.8, label="bound")
+    _inputs(axes[0], t, result.control(t), problem.bounds)
     if switches.size:
         marks = {"transform": axes[0].get_xaxis_transform(), "color": "0.8", "zorder": 0}
         height = 1 if switches.size <= 40 else 0.03
@@ -49,7 +45,7 @@ def draw(result: Result, problem: Problem, ax: Any) -> Any:
     title = f"cost {result.cost:.6g}" if result.success else "not a solution"
     axes[0].set(ylabel="control", title=f"{result.status}: {title}")
     if len(axes) > 1:
-        _states(axes[1], t, result.state(t))
+        _states(axes[1], t, result.state(t), problem)
     axes[-1].set(xlabel="time", xlim=(start, end))
     for axis in axes:
         legend = {label: x for x, label in zip(*axis.get_legend_handles_labels(), strict=True)}
@@ -60,18 +56,37 @@ def draw(result: Result, problem: Problem, ax: Any) -> Any:
     return ax
 
 
-def _states(axis: Any, t: Array, x: Array) -> None:
+def _inputs(axis: Any, t: Array, u: Array, bounds: Bounds) -> None:
+    lines = axis.plot(t, u.T, label=_names("u", len(u)))
+    if isinstance(bounds, Ball):
+        axis.plot(t, np.linalg.norm(u, axis=0), color="black", label="$|u|$")
+        axis.axhline(bounds.extent, color="0.3", label="radius", **_LIMIT)
+        return
+    shared = all((side == side[0]).all() for side in bounds)
+    for i, line in enumerate(lines[:1] if shared else lines):
+        for level in filter(np.isfinite, (bounds.lower[i, 0], bounds.upper[i, 0])):
+            axis.axhline(
+                level, color="0.3" if shared else line.get_color(), label="bound", **_LIMIT
+            )
+
+
+def _states(axis: Any, t: Array, x: Array, problem: Problem) -> None:
     """States far smaller than the largest are magnified, by the power of ten in their label."""
     names = _names("x", len(x))
     sizes = np.abs(x).max(axis=1)
-    for name, row, size in zip(names, x, sizes, strict=True):
+    for i, (name, row, size) in enumerate(zip(names, x, sizes, strict=True)):
         power = (
             int(np.log10(sizes.max() / size))
             if size > ROUNDING * sizes.max() and len(x) <= 12
             else 0
         )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name
-        axis.plot(t, row * 10.0**power, label=label)
+        (line,) = axis.plot(t, row * 10.0**power, label=label)
+        passed = [(time, state[i]) for time, state in problem.waypoints if not np.isnan(state[i])]
+        if passed:
+            times, values = np.transpose(passed)
+            marks = {"color": line.get_color(), "markerfacecolor": "white", "label": "waypoint"}
+            axis.plot(times, values * 10.0**power, "o", **marks)
     axis.set(ylabel="states")
 
 

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from . import _options as options
 from ._adoption import adopt_errors
-from ._projections import Box  # Released pickles look for Box in this module.
+from ._options import Waypoint
+from ._projections import Bounds, Box  # Released pickles look for Box in this module.
 from ._standalone.checks import Array, ProjectorError, common_shape, real
 
 MAX_POINTS = 20_000_000
@@ -42,12 +44,47 @@ class Problem(NamedTuple):
     projector: Projector
     shape: tuple[int, ...]
     x0: Array  # (members, n)
-    xf: Array
-    bounds: Box
+    xf: Array  # NaN where it is free
+    bounds: Bounds
+    drift: Array | None = None
+    R: Array | None = None
+    Qf: Array | None = None
+    waypoints: tuple[Waypoint, ...] = ()
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
+
+    @property
+    def is_free(self) -> Array:
+        return np.asarray(np.isnan(self.xf[:1]).any(axis=0))
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether the projector's own q and r state the problem."""
+        has_extras = any(x is not None for x in (self.drift, self.R, self.Qf))
+        return not (has_extras or self.waypoints or self.is_free.any())
+
+    @property
+    def input_scale(self) -> Array:
+        """The S for which u = S w makes u^T R u into |w|^2. The solver works with w."""
+        if self.R is None:
+            return np.eye(len(self.bounds[0]))
+        if options.is_diagonal(self.R):
+            return np.diag(self.R.diagonal() ** -0.5)
+        values, vectors = np.linalg.eigh(self.R)
+        return np.asarray(vectors / np.sqrt(values))
+
+    def unscaled(self, w: Array) -> Array:
+        """From signals w to u, which rounding must not carry past a bound."""
+        return w if self.R is None else self.bounds.project(self.input_scale @ w)
+
+    @property
+    def scaled_bounds(self) -> Bounds:
+        """The bounds on w."""
+        if self.R is None:
+            return self.bounds
+        return self.bounds.in_units(np.linalg.norm(self.input_scale, axis=0)[:, None])
 
 
 class Settings(NamedTuple):
@@ -64,21 +101,46 @@ class Settings(NamedTuple):
 def pose(
     projector: Projector,
     x0: ArrayLike,
-    xf: ArrayLike,
+    xf: Any,
     bound: Any = None,
     lower: Any = None,
     upper: Any = None,
+    *,
+    radius: Any = None,
+    drift: Any = None,
+    R: Any = None,
+    Qf: Any = None,
+    waypoints: Any = None,
 ) -> Problem:
     n, m = sizes_of(projector)
     adopt_errors(projector)
-    first = _states("x0", x0, n)
-    last = _states("xf", xf, n)
+    first = options.states("x0", x0, n)
+    last = options.states("xf", xf, n, may_be_free=True)
+    is_free = np.isnan(last.reshape(-1, n))
+    if (is_free != is_free[:1]).any():
+        raise ProjectorError("the members of a batch must leave the same entries of xf free")
     shape = first.shape[:-1]
     if last.shape != first.shape:
         shape = common_shape({"x0": shape, "xf": last.shape[:-1]})
         first, last = np.broadcast_arrays(first, last)
-    box = _box(m, bound, lower, upper)
-    return Problem(projector, shape, first.reshape(-1, n).copy(), last.reshape(-1, n).copy(), box)
+    span = projector.t0, projector.tf
+    problem = Problem(
+        projector,
+        shape,
+        first.reshape(-1, n).copy(),
+        last.reshape(-1, n).copy(),
+        options.bounds(m, bound, lower, upper, radius),
+        None if drift is None else options.vector("drift", drift, n),
+        None if R is None else options.weight("R", R, m, definite=True),
+        None if Qf is None else options.weight("Qf", Qf, n),
+        () if waypoints is None else options.waypoints_in(*span, waypoints, n),
+    )
+    has_box = isinstance(problem.bounds, Box) and not problem.bounds.is_whole_space
+    if problem.R is not None and has_box and not options.is_diagonal(problem.R):
+        raise ProjectorError(
+            "an R that is not diagonal is not supported with bound, lower or upper"
+        )
+    return problem
 
 
 def sizes_of(p: Projector) -> tuple[int, int]:
@@ -87,42 +149,6 @@ def sizes_of(p: Projector) -> tuple[int, int]:
         raise ProjectorError("the first argument must be a projector, such as Projector(tf=1)")
     n, m = p.B.shape
     return n, m
-
-
-def _states(name: str, value: ArrayLike, n: int) -> Array:
-    x = np.atleast_1d(real(name, value))
-    if x.shape == (n, 1):
-        return x[:, 0]
-    if x.shape[-1] != n:
-        raise ProjectorError(
-            f"{name} needs {n} entries on its last axis, but its shape is {x.shape}"
-        )
-    return x
-
-
-def _box(m: int, bound: Any, lower: Any, upper: Any) -> Box:
-    if bound is not None:
-        if lower is not None or upper is not None:
-            raise ProjectorError("give either bound, or lower and upper")
-        limit = _column("bound", bound, m, np.inf)
-        if (limit < 0).any():
-            raise ProjectorError("bound must not be negative")
-        return Box(-limit, limit)
-    box = Box(_column("lower", lower, m, -np.inf), _column("upper", upper, m, np.inf))
-    if ((box.lower > box.upper) | (box.lower == np.inf) | (box.upper == -np.inf)).any():
-        raise ProjectorError("lower must not be above upper, and the box must hold a number")
-    return box
-
-
-def _column(name: str, value: Any, m: int, default: float) -> Array:
-    if isinstance(value, list | tuple):
-        value = [default if x is None else x for x in value]
-    array = real(name, default if value is None else value, finite=False)
-    if np.isnan(array).any():
-        raise ProjectorError(f"{name} holds NaN; for no bound, give inf or None")
-    if array.size not in (1, m):
-        raise ProjectorError(f"{name} must be one number, or one for each of the {m} inputs")
-    return np.ones((m, 1)) * array.reshape(-1, 1)
 
 
 def settings_for(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import warnings
 from collections.abc import Callable
 from functools import cached_property
@@ -29,14 +30,16 @@ _NOT_STORED = ("_signals", "_trajectory")
 class Result:
     """A control, its states, and how the solve ended. Signals are computed when first read.
 
-    For a batch, every attribute but `time` gains the batch's leading axes.
+    For a batch, every attribute but `time` and `tf` gains the batch's leading axes.
 
     Attributes
     ----------
     status, success, message
         "optimal", "infeasible" or "max_iterations"; whether it is the first; and why.
     cost
-        Half the integral of |u|^2; NaN if there is no solution.
+        Half the integral of u^T R u, and any other terms; NaN if there is no solution.
+    tf
+        The horizon.
     residual, history, nit
         The relative miss of the end state; the same at each iteration; their number.
     multiplier : (rank,)
@@ -58,6 +61,18 @@ class Result:
         self.residual = self._numbers(outcome.residual)
         self.nit = self._numbers(outcome.iterations)
         self.multiplier = self._shaped(outcome.mu)
+        self.tf = problem.projector.tf
+
+    def _miss_least_time(self, looked_until: float, is_at_limit: bool) -> None:
+        """Say that `minimum_time` found no horizon. The signals stay those of its last try."""
+        self.success = False
+        self.tf = self.cost = math.nan
+        self.status = "infeasible" if is_at_limit else "max_iterations"
+        self.message = f"no horizon up to {looked_until:.9g} is enough; " + (
+            "give max_time to look further."
+            if is_at_limit
+            else "the search got no further. With an open side, the least time may take an impulse."
+        )
 
     def _shaped(self, rows: Array) -> Array:
         return rows.reshape(self._problem.shape + rows.shape[1:])
@@ -109,7 +124,8 @@ class Result:
         def of_member(i: int) -> Array | None:
             if i in self._conditions.unreachable:
                 return self._conditions.unreachable[i].direction
-            return outcome.certificate[i] if outcome.ending[i] == Ending.REFUTED else None
+            is_refuted = outcome.ending[i] == Ending.REFUTED
+            return self._conditions.certificate(outcome.certificate[i]) if is_refuted else None
 
         return self._objects(of_member)
 
@@ -155,8 +171,11 @@ class Result:
 
     def _warn_of_miss(self, ends: Array) -> None:
         problem = self._problem
-        misses = np.abs(ends - problem.xf).max(axis=1) * self._solution.outcome.is_solved
-        sizes = np.maximum(np.abs(problem.x0), np.abs(problem.xf)).max(axis=1)
+        is_due = self._solution.outcome.is_solved & (problem.Qf is None)
+        misses = np.fmax(np.abs(ends - problem.xf), 0).max(axis=1) * is_due
+        sizes = np.fmax(np.abs(problem.x0), np.abs(problem.xf)).max(axis=1)
+        for waypoint in problem.waypoints:
+            sizes = np.fmax(sizes, np.fmax.reduce(np.abs(waypoint.state)))
         allowed = MISS if self._settings.polish else UNPOLISHED_MISS
         for i in np.flatnonzero(misses > allowed * sizes).tolist():
             if (

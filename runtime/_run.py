@@ -41,7 +41,7 @@ def run(problem: Problem, conditions: Conditions, settings: Settings, start: Arr
     """`start` has a multiplier for each member, or NaN."""
     outcome = Outcome.blank(*conditions.r.shape)
     histories = []
-    shape = (problem.size, len(problem.bounds.lower), settings.points)
+    shape = (problem.size, len(problem.bounds[0]), settings.points)
     inputs = None if settings.polish else np.zeros(shape)
     with np.errstate(all="ignore"):
         for unit, group in _by_unit(problem, conditions):
@@ -54,7 +54,7 @@ def run(problem: Problem, conditions: Conditions, settings: Settings, start: Arr
                     part = solver.polished(r, start[members] / unit, log)
                 else:
                     part, u = solver.plain(r, start[members] / unit, log)
-                    inputs[members] = u * unit
+                    inputs[members] = problem.unscaled(u * unit)
                 put(
                     outcome, members, part._replace(mu=part.mu * unit, cost=part.cost * unit * unit)
                 )
@@ -72,7 +72,7 @@ def _sizes(r: Array, horizon: float, least: float) -> Array:
 def _by_unit(problem: Problem, conditions: Conditions) -> Iterator[tuple[float, Array]]:
     """The members that can be reached, by a unit of u in which no square leaves float64."""
     p = problem.projector
-    sizes = _sizes(conditions.r, p.tf - p.t0, problem.bounds.least_size)
+    sizes = _sizes(conditions.r, p.tf - p.t0, conditions.bounds.least_size)
     levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-15, 15)
     levels[list(conditions.unreachable)] = np.nan
     for level in set(levels[~np.isnan(levels)].tolist()):
@@ -86,7 +86,7 @@ class Solver:
         self.conditions = conditions
         self.settings = settings
         self.unit = unit
-        self.bounds = problem.bounds.in_units(unit)
+        self.bounds = conditions.bounds.in_units(unit)
         self.tol = None if settings.tol is None else settings.tol / unit
         self.t0 = problem.projector.t0
         self.tf = problem.projector.tf
@@ -100,8 +100,22 @@ class Solver:
         grid = Grid.sample(
             self.conditions.basis, np.linspace(self.t0, self.tf, self.settings.points)
         )
-        grid.warn_if_coarse(self.conditions.basis, 0)
+        if self.conditions.is_smooth and self.conditions.softness is None:
+            grid.warn_if_coarse(self.conditions.basis, 0)
         return grid
+
+    def _affine_set(self, grid: Grid, r: Array) -> AffineSet:
+        """For a soft end its projector is the proximal map of that end's cost."""
+        softness = self.conditions.softness
+        if softness is None:
+            return AffineSet(grid, r, grid.inverse)
+        lam = self.settings.lam
+        return AffineSet(grid, r, np.linalg.pinv(grid.gram + softness * (lam / (1 - lam))))
+
+    def _slack(self, A: AffineSet, iterate: Iterate) -> Array | float:
+        """The part of the target that soft conditions leave unmet."""
+        softness = self.conditions.softness
+        return 0.0 if softness is None else self._multiplier(A, iterate) @ softness
 
     def _size(self, r: Array) -> Array:
         size = _sizes(r, self.tf - self.t0, self.bounds.least_size)
@@ -128,7 +142,7 @@ class Solver:
         size = np.sqrt(np.vecdot(A.r, A.r))
         size[size == 0] = 1
         for iterate in douglas_rachford(A.project, self.bounds.project, lam, u):
-            miss = A.miss(iterate.u_tilde)
+            miss = A.miss(iterate.u_tilde) - self._slack(A, iterate)
             residual = np.sqrt(np.vecdot(miss, miss)) / size
             log.record(slice(None), residual)
             yield iterate, residual
@@ -136,13 +150,13 @@ class Solver:
     def _multiplier(self, A: AffineSet, iterate: Iterate) -> Array:
         """At a fixed point, P_A moves the reflection by q^T mu (1 - lam) / lam."""
         lam = self.settings.lam
-        return np.asarray(A.miss(iterate.reflected) @ A.q.inverse * (lam / (1 - lam)))
+        return np.asarray(A.miss(iterate.reflected) @ A.inverse * (lam / (1 - lam)))
 
     def polished(self, r: Array, start: Array, log: Log) -> Outcome:
         """A few steps of Algorithm 1 on the nodes of the dual, and then Newton's method."""
         is_warm = self._is_usable(start, r)
         if not is_warm.all():
-            A = AffineSet(self.dual.grid, r)
+            A = self._affine_set(self.dual.grid, r)
             for iterate, residual in self._iterates(A, r, log):
                 is_solved = residual.max() <= ROUGH and has_converged(iterate, self._epsilon(r))
                 if is_solved or log.is_full or len(log.rows) == WARM_UP:
@@ -155,7 +169,7 @@ class Solver:
 
     def plain(self, r: Array, start: Array, log: Log) -> tuple[Outcome, Array]:
         """Algorithm 1 alone, for one member: its outcome, and its control on the grid."""
-        A = AffineSet(self.grid, r)
+        A = self._affine_set(self.grid, r)
         epsilon = self._epsilon(r)
         ending = Ending.OUT_OF_ITERATIONS
         for iterate, residual in self._iterates(
@@ -170,15 +184,19 @@ class Solver:
                     return inquiry._replace(iterations=log.iterations), iterate.u_tilde
             if log.is_full:
                 break
-        if self.grid.error > COARSE:
+        softness = 0 if self.conditions.softness is None else self.conditions.softness
+        grid_error = np.abs(self.grid.gram + softness - np.eye(r.shape[1])).max(initial=0)
+        if grid_error > COARSE:
             ending = Ending.COARSE_GRID
-            residual = np.maximum(residual, self.grid.error)
+            residual = np.maximum(residual, grid_error)
         u = iterate.u_tilde
+        mu = self._multiplier(A, iterate)
+        energy = np.einsum("kij,kij,j->k", u, u, self.grid.weights)
         outcome = Outcome.blank(*r.shape)._replace(
             ending=np.array([ending]),
-            mu=self._multiplier(A, iterate),
+            mu=mu,
             residual=residual,
-            cost=np.einsum("kij,kij,j->k", u, u, self.grid.weights) / 2,
+            cost=(energy + (mu * self._slack(A, iterate)).sum(axis=1)) / 2,
             iterations=log.iterations,
         )
         return outcome, u

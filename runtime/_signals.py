@@ -8,12 +8,12 @@ from functools import cached_property
 import numpy as np
 
 from ._conditions import Conditions
+from ._flow import at
 from ._newton.dual import Dual
 from ._outcome import Outcome
 from ._problem import Problem
 from ._records import blocks
 from ._standalone.checks import Array
-from ._trajectory.anchoring import Anchor
 from ._trajectory.constant import ConstantTrajectory
 from ._trajectory.propagator import Propagator
 from ._trajectory.varying import VaryingTrajectory
@@ -36,7 +36,11 @@ class Signals:
     @cached_property
     def propagator(self) -> Propagator:
         p = self.problem.projector
-        return Propagator(p.A, p.B, p.tf - p.t0)
+        return Propagator(p.A, self._with_drift(p.B), p.tf - p.t0)
+
+    def _with_drift(self, B: Array) -> Array:
+        """The drift acts as one more input, which is always 1."""
+        return B if self.problem.drift is None else np.column_stack([B, self.problem.drift])
 
     def controls(self, t: Array, members: slice = slice(None)) -> Array:
         """Of shape (members, m, times), for a flat t."""
@@ -46,7 +50,8 @@ class Signals:
         for block in blocks(t.size, BLOCK_ENTRIES // (m * max(rank, len(mu), 1))):
             q = self.conditions.q(t[block])
             v = mu @ q.transpose(1, 2, 0).reshape(rank, m * len(q))
-            u[..., block] = self.problem.bounds.project(v.reshape(len(mu), m, len(q)))
+            w = self.conditions.bounds.project(v.reshape(len(mu), m, len(q)))
+            u[..., block] = self.problem.unscaled(w)
         return u
 
     def switch_times(self, member: int) -> Array:
@@ -57,16 +62,19 @@ class Signals:
         p = self.problem.projector
         x0 = self.problem.x0[member]
         mu = self.outcome.mu[member]
-        edges = np.unique(np.concatenate([self.dual.edges, self.dual.crossing_times(mu)]))
+        edges = np.unique(np.concatenate([self.dual.edges, self.dual.kinks(mu)]))
         edges = edges[(edges >= p.t0) & (edges <= p.tf)]
-        anchors = []
-        if self.outcome.is_solved[member]:
-            anchors.append(Anchor(p.tf, np.eye(x0.size), self.problem.xf[member]))
+        is_solved = self.outcome.is_solved[member]
+        anchors = self.conditions.anchors(self.problem, member, mu) if is_solved else []
 
         def u(t: Array) -> Array:
             samples = self.controls(t.ravel(), slice(member, member + 1))[0]
+            if self.problem.drift is not None:
+                samples = np.vstack([samples, np.ones(t.size)])
             return samples.T.reshape(*t.shape, len(samples))
 
         if callable(p.A) or callable(p.B):
-            return VaryingTrajectory(p.A, p.B, u, edges, x0, anchors)
+            return VaryingTrajectory(
+                p.A, lambda t: self._with_drift(at(p.B, t)), u, edges, x0, anchors
+            )
         return ConstantTrajectory(self.propagator, u, edges, x0, anchors)

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import warnings
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ._conditions import Conditions
+from ._general.conditions import conditions_of
 from ._outcome import Ending, Outcome
-from ._problem import Problem, Projector, pose, settings_for
+from ._problem import Problem, Projector, Settings, pose, settings_for
 from ._result import Result
 from ._run import run
 from ._standalone.checks import Array, ProjectorError, at_index, warn_of_digits
@@ -24,11 +26,16 @@ class SolveWarning(UserWarning):
 def solve(
     projector: Projector,
     x0: ArrayLike,
-    xf: ArrayLike,
+    xf: Any,
     bound: ArrayLike | None = None,
     *,
-    lower: ArrayLike | None = None,
-    upper: ArrayLike | None = None,
+    lower: Any = None,
+    upper: Any = None,
+    radius: float | None = None,
+    drift: ArrayLike | None = None,
+    R: ArrayLike | None = None,
+    Qf: ArrayLike | None = None,
+    waypoints: Mapping[float, Any] | None = None,
     polish: bool = True,
     points: int = 1001,
     lam: float = 0.7,
@@ -45,8 +52,19 @@ def solve(
         A generated projector, or a NumericProjector.
     x0, xf : (..., n)
         The first and the last state. Leading axes broadcast, and make a batch of problems.
+        None leaves an entry of xf free.
     bound, lower, upper : scalar or (m,)
         Either |u| <= bound, or lower <= u <= upper. What is left out is unbounded.
+    radius
+        A bound on the Euclidean norm of u(t), in place of those.
+    drift : (n,)
+        The c in x' = A x + B u + c.
+    R : scalar, (m,) or (m, m)
+        The cost is half the integral of u^T R u.
+    Qf : scalar, (n,) or (n, n)
+        Makes xf an aim: the cost gains (x(tf) - xf)^T Qf (x(tf) - xf) / 2.
+    waypoints
+        States to pass through, by time. None leaves an entry free.
     polish
         Finish with Newton's method on the continuous problem. Without it this is the paper's
         Algorithm 1 on the grid.
@@ -64,17 +82,22 @@ def solve(
     warm_start
         The result of a similar problem.
     """
-    problem = pose(projector, x0, xf, bound, lower, upper)
+    extras = {"radius": radius, "drift": drift, "R": R, "Qf": Qf, "waypoints": waypoints}
+    problem = pose(projector, x0, xf, bound, lower, upper, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
-    conditions = Conditions(problem)
-    solution = run(problem, conditions, settings, _start(warm_start, problem, conditions))
-    result = Result(problem, conditions, settings, solution)
-    outcome = solution.outcome
+    result = solved(problem, settings, warm_start)
+    outcome = result._solution.outcome
     error = outcome.error[outcome.is_solved].max(initial=0)
     warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
     if not outcome.is_solved.all():
         warnings.warn(_failures(result, problem, outcome), SolveWarning, stacklevel=2)
     return result
+
+
+def solved(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Result:
+    conditions = conditions_of(problem)
+    solution = run(problem, conditions, settings, _start(warm_start, problem, conditions))
+    return Result(problem, conditions, settings, solution)
 
 
 def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array:

@@ -116,10 +116,17 @@ def _parser(command: str) -> Parser:
         )
     elif command == "solve":
         add("--x0", metavar="V", help="the first state, such as 0,1")
-        add("--xf", metavar="V", help="the last state")
+        add("--xf", metavar="V", help="the last state; write free for an open entry")
         add("--bound", metavar="V", help="|u| <= V: one value, or one for each input")
         add("--lower", metavar="V", help="u >= V")
         add("--upper", metavar="V", help="u <= V")
+        add("--radius", metavar="X", help="bound the Euclidean norm of u instead")
+        add("--drift", metavar="V", help="the c in x' = A x + B u + c")
+        add("--R", metavar="W", help="the weight of u in the cost: a number, diagonal or matrix")
+        add("--Qf", metavar="W", help="the weight of the miss of xf, which is then only an aim")
+        add("--waypoint", dest="waypoints", action="append", metavar="T=V", help="pass V at time T")
+        add("--min-time", action="store_true", help="find the least horizon")
+        add("--max-time", metavar="X", help="where that search ends")
         add("--plot", metavar="FILE", help="draw the control and the states (.png, .pdf or .svg)")
         add("--csv", metavar="FILE", help="write the time, the control and the states")
         add(

@@ -24,7 +24,7 @@ ROUNDING_BITS = (256, 2048, 16384)
 FLOAT_BITS = 60
 
 
-def projector(model: Model, ends: list[sp.Expr]) -> NumericProjector:
+def projector(model: Model, ends: list[sp.Expr] | None) -> NumericProjector:
     """`ends` joins x0 and xf. The projector uses them when it is asked for their roundings."""
     A = np.array(model.A.tolist(), object)
     B = np.array(model.B.tolist(), object)
@@ -32,7 +32,7 @@ def projector(model: Model, ends: list[sp.Expr]) -> NumericProjector:
     if not all(np.isfinite(x).all() for x in floats):
         raise DeriveError("A, B and tf must hold numbers within float64; rescale the system")
     entries = np.frompyfunc(_entry, 1, 1)
-    exact_ends = entries(np.array(ends, object))
+    exact_ends = None if ends is None else entries(np.array(ends, object))
     exact = ExactSystem(entries(A), entries(B), 0.0, _entry(model.tf), exact_ends)
     return NumericProjector._of_exact(exact, *floats)
 

@@ -7,97 +7,68 @@ import math
 import re
 import warnings
 from argparse import Namespace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import sympy as sp
 
-from runtime import Result, SolveWarning, solve
+from runtime import Result, SolveWarning, minimum_time, solve
 from runtime._plot import pyplot
 
 from .. import _files
-from .._balls import value
 from .._errors import DeriveError
 from .._limits import FOR_SOLVING, reading
 from .._model import Model
-from .._read import values as read
-from .._read.arithmetic import substitute
 from .._report.text import paragraph
-from .numeric import projector, rounded
+from .numeric import projector
+from .problem import request, wants_least_time
 from .process import limited, say
 from .progress import Progress
 from .system import load
 
-_INFINITY = re.compile(r"(?i)\b(inf|infinity|oo)\b|∞")
 _HEADER = re.compile(rb"t(,u\d+)+(,x\d+)+\r?\n[-+0-9.e,\r\n]*")
 
 
 def run(arguments: Namespace) -> int:
     with limited(arguments.timeout), reading(FOR_SOLVING), Progress("reading the system"):
         model, settings = load(arguments)
-        if names := [symbol.name for symbol in model.parameters]:
-            flags = " ".join("--tf X" if name == "tf" else f"--set {name}=X" for name in names)
-            raise DeriveError(f"solve needs a value for {', '.join(names)}: add {flags}")
-        problem = _problem(arguments, settings, model)
+        least_time = wants_least_time(arguments, settings)
+        _require_values(arguments, model, least_time)
+        options, ends = request(arguments, settings, model)
         _require_outputs(arguments)
     with warnings.catch_warnings(), Progress("solving"):
         warnings.simplefilter("ignore", SolveWarning)
-        numbers: dict[str, Any] = {key: rounded(x) for key, x in problem.items()}
-        p = projector(model, [*problem["x0"], *problem["xf"]])
-        result = solve(p, **numbers, points=arguments.points)
+        options["points"] = arguments.points
+        if least_time:
+            result = minimum_time(lambda tf: projector(_until(tf, model), ends), **options)
+        elif "max_time" in options:
+            raise DeriveError("--max-time goes with --min-time")
+        else:
+            result = solve(projector(model, ends), **options)
     if result.success:
         _write_outputs(arguments, result)
     elif arguments.csv or arguments.plot:
-        cause = "there is no solution" if result.status == "infeasible" else "the solve did not finish"
+        is_proved = result.status == "infeasible" and not least_time
+        cause = "there is no solution" if is_proved else "no optimum was found"
         say(f"note: {cause}, so no file was written")
-    print(json.dumps(_data(result)) if arguments.format == "json" else _summary(result))
+    is_json = arguments.format == "json"
+    print(json.dumps(_data(result)) if is_json else _summary(result, least_time))
     return 0 if result.success else 1
 
 
-def _problem(arguments: Namespace, settings: dict[str, Any], model: Model) -> dict[str, Any]:
-    flags = {key: getattr(arguments, key) for key in ("x0", "xf", "bound", "lower", "upper")}
-    given = {key: (f"{arguments.file}: {key}", settings[key]) for key in flags if key in settings}
-    if arguments.bound is not None:
-        given = {key: x for key, x in given.items() if key not in ("lower", "upper")}
-    given |= {key: (f"--{key}", x) for key, x in flags.items() if x is not None}
-    problem = {key: _vector(*given[key], model, finite=key[0] == "x") for key in given}
-    if (
-        arguments.bound is None
-        and {arguments.lower, arguments.upper} != {None}
-        and "bound" in problem
-    ):
-        bound = problem.pop("bound")  # A flag for one side leaves the file's other side.
-        problem = {"lower": -bound, "upper": bound} | problem
-    for key in ("x0", "xf"):
-        if key not in problem:
-            raise DeriveError(f"solve needs --{key}")
-        if problem[key].size != model.n:
-            raise DeriveError(f"{given[key][0]} needs {model.n} entries, not {problem[key].size}")
-    return problem
+def _require_values(arguments: Namespace, model: Model, least_time: bool) -> None:
+    if least_time and arguments.tf is not None:
+        raise DeriveError("--min-time finds the horizon, so it takes no --tf")
+    symbols = _until(1, model).parameters if least_time else model.parameters
+    if names := [symbol.name for symbol in symbols]:
+        flags = " ".join("--tf X" if name == "tf" else f"--set {name}=X" for name in names)
+        raise DeriveError(f"solve needs a value for {', '.join(names)}: add {flags}")
 
 
-def _vector(label: str, given: Any, model: Model, finite: bool) -> Any:
-    """Exact numbers, which may be written in the parameters. A bound may also be inf."""
-
-    def spelt(x: Any) -> Any:
-        x = x.tolist() if isinstance(x, np.ndarray) else x
-        if isinstance(x, list):
-            return list(map(spelt, x))
-        return _INFINITY.sub("unbounded", str(x)) if _INFINITY.search(str(x)) else x
-
-    M, endless = read.matrix(label, given if finite else spelt(given)), sp.Symbol("unbounded")
-    if min(M.shape) > 1:
-        raise DeriveError(f"{label} must be a vector, but it is {M.rows}x{M.cols}")
-    numbers = []
-    for x in substitute(M, {sp.Symbol(name): x for name, x in model.fixed.items()}):
-        if not finite and x in (endless, -endless):
-            numbers.append(sp.oo if x == endless else -sp.oo)
-        elif x.free_symbols or (z := value(x)).imag != 0 or not math.isfinite(float(z.real)):
-            raise DeriveError(f"{label} must hold real numbers within float64, not {str(x)[:40]}")
-        else:
-            numbers.append(x)
-    return np.array(numbers, object)
+def _until(tf: float, model: Model) -> Model:
+    return replace(model, tf=sp.Rational(repr(float(tf))))
 
 
 def _require_outputs(arguments: Namespace) -> None:
@@ -131,18 +102,19 @@ def _write_outputs(arguments: Namespace, result: Result) -> None:
         say(f"wrote {arguments.plot}")
 
 
-def _summary(result: Result) -> str:
+def _summary(result: Result, least_time: bool) -> str:
     lines = paragraph(f"{result.status}: {result.message}")
     if result.success:
         times = [f"{t:.9g}" for t in result.switch_times]
         shown = ", ".join(times[:8]) + f", and {len(times) - 8} more" * (len(times) > 8)
+        lines += [f"least time: {result.tf:.9g}"] * least_time
         lines += [f"cost: {result.cost:.12g}", f"iterations: {result.nit}"]
         lines += paragraph(f"switch times: {shown or 'none'}")
     return "\n".join(lines)
 
 
 def _data(result: Result) -> dict[str, Any]:
-    names = ["status", "success", "message", "cost", "residual", "nit", "certificate"]
+    names = ["status", "success", "message", "cost", "residual", "nit", "certificate", "tf"]
     names += ["multiplier", "switch_times", "time", "inputs", "states"] * result.success
     values = {name: getattr(result, name) for name in names}
     values = {

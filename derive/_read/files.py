@@ -21,6 +21,9 @@ from .._errors import DeriveError, LimitError
 from .._limits import MAX_FILE_BYTES
 
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
+# The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
+PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
+PROBLEM_KEYS += ["min_time", "max_time"]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -160,7 +163,23 @@ def read_system(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
     settings = {key: content.pop(key) for key in KEYS if key in content}
     if not isinstance(settings.get("parameters", {}), dict):
         raise DeriveError(f"{path}: parameters must be a table of names and values")
-    return settings, content
+    return settings | _problem(path, content, settings), content
+
+
+def _problem(path: Path, content: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+    """Take the table `problem` out of a file's content. A workspace may hold another's struct."""
+    table = content.get("problem")
+    if not isinstance(table, dict):
+        return {}
+    if unknown := [key for key in table if key not in PROBLEM_KEYS]:
+        if path.suffix.lower() not in (".toml", ".json") and len(unknown) > len(table) / 2:
+            return {}
+        close = difflib.get_close_matches(unknown[0], PROBLEM_KEYS, 1)
+        hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(PROBLEM_KEYS)}"
+        raise DeriveError(f"{path}: unknown key {unknown[0]!r} in problem; {hint}")
+    if twice := sorted(table.keys() & settings.keys()):
+        raise DeriveError(f"{path}: {twice[0]} is given both in problem and outside it")
+    return {key: x for key, x in content.pop("problem").items() if x is not None}
 
 
 def refuse_unknown(path: Path, others: dict[str, Any], settings: dict[str, Any]) -> list[str]:

@@ -34,6 +34,7 @@ def first_proof(dual: Dual, r: Array, directions: Array, miss: Array) -> Array:
     The control that has this `miss` is in B, so a certificate must point against the miss.
     """
     proofs = np.zeros_like(r)
+    directions[..., dual.hard_rows :] = 0  # A soft condition can always be met.
     k, member = np.nonzero(np.vecdot(directions, miss) < 0)
     if k.size:
         candidates = directions[k, member]
@@ -66,7 +67,9 @@ def search(dual: Dual, r: Array) -> Array:
     lengths = np.linalg.norm(q, axis=2, keepdims=True)
     unit = q / np.maximum(lengths, NEGLIGIBLE_ROW * np.abs(q).max())
     outward = np.concatenate([unit[upper == np.inf], -unit[lower == -np.inf]])
-    bounds = [(-1, 1)] * rank + [(0, None)] * prices.size
+    bounds: list[tuple[int, int | None]]
+    bounds = [(-1, 1) if i < dual.hard_rows else (0, 0) for i in range(rank)]
+    bounds += [(0, None)] * prices.size
     cost = np.r_[-gain, prices] / (np.abs(gain).max() or 1)
     for margin in INWARD_MARGINS:
         walls = (outward - margin * outward.mean(axis=1, keepdims=True)).reshape(-1, rank)

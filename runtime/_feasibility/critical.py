@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._conditions import Conditions
-from .._newton.box import BoxDual
+from .._conditions import Conditions, dual_for
+from .._general.conditions import conditions_of
 from .._newton.dual import Dual
 from .._problem import Projector, pose
-from .._projections import Box
+from .._projections import Bounds
 from .._records import blocks
-from .._standalone.checks import Array, UnreachableError, at_index, warn_of_digits
-from .._standalone.pieces import Pieces
+from .._standalone.checks import Array, ProjectorError, UnreachableError, at_index, warn_of_digits
 from .planes import STRIDE, excess_of, minimum_on_plane
 
 PROMISED_GAP = 1e-7  # between the ends of a bracket, relative; a wider one comes with a warning
@@ -34,18 +34,30 @@ class Bracket(NamedTuple):
         return np.where(self.high > 0, 1 - self.low / np.where(self.high > 0, self.high, 1), 0)
 
 
-def critical_bound(projector: Projector, x0: ArrayLike, xf: ArrayLike) -> Any:
+def critical_bound(
+    projector: Projector,
+    x0: ArrayLike,
+    xf: Any,
+    *,
+    drift: ArrayLike | None = None,
+    waypoints: Mapping[float, Any] | None = None,
+    radius: bool = False,
+) -> Any:
     """The smallest b for which a control with every |u_i(t)| <= b steers x0 to xf.
 
-    For a batch of end states it is an array. It raises ProjectorError if no control at all will do.
+    With `radius`, b bounds the Euclidean norm of u(t) instead. The other arguments are those of
+    `solve`, and a batch gives an array. It raises ProjectorError if no control at all will do.
     """
-    problem = pose(projector, x0, xf)
-    conditions = Conditions(problem)
+    if not isinstance(radius, bool | np.bool_):
+        raise ProjectorError("radius must be True, to ask for the smallest radius, or False")
+    size = {"radius" if radius else "bound": 1}
+    problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, **size)
+    conditions = conditions_of(problem)
     for member, cause in conditions.unreachable.items():
         error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
         error.direction = cause.direction
         raise error if problem.shape else cause
-    found = box_bracket(conditions.q, conditions.r, np.ones(len(problem.bounds.lower)))
+    found = bracket_of(conditions, conditions.r, problem.bounds)
     if found.gap.max(initial=0) > PROMISED_GAP:
         i = found.gap.argmax()
         advice = f"it is from {found.low[i]:.9g} to {found.high[i]:.9g}"
@@ -54,14 +66,18 @@ def critical_bound(projector: Projector, x0: ArrayLike, xf: ArrayLike) -> Any:
     return found.low.reshape(problem.shape) if problem.shape else float(found.low[0])
 
 
-def box_bracket(q: Pieces, r: Array, bounds: Array) -> Bracket:
-    """The bracket of the box |u| <= bounds, taken with each input in units of its bound."""
-    ones = np.ones((bounds.size, 1))
-    dual = BoxDual(q._replace(series=q.series * bounds), Box(-ones, ones))
-    if (bounds != 1).any():  # The basis must be made orthonormal again.
-        R = np.linalg.qr((dual.q * np.tile(np.sqrt(dual.grid.weights), bounds.size)).T)[1]
+def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
+    """For symmetric bounds on the solver's inputs, each taken in units of its own bound."""
+    hard = conditions.hard_rows
+    extents = bounds[-1]
+    unit_set = bounds.in_units(extents)
+    q = conditions.q._replace(series=conditions.q.series[:, :, :hard] * extents[:, 0])
+    r = r[:, :hard]
+    dual = dual_for(q, unit_set)
+    if (extents != 1).any():  # The basis must be made orthonormal again.
+        R = np.linalg.qr((dual.q * np.tile(np.sqrt(dual.grid.weights), extents.size)).T)[1]
         M = np.linalg.inv(R).T
-        dual = BoxDual(q._replace(series=M @ q.series * bounds), dual.box)
+        dual = dual_for(q._replace(series=M @ q.series), unit_set)
         r = r @ M.T
     return bracket(dual, r)
 

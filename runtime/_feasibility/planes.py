@@ -23,11 +23,11 @@ MAX_STEPS = 100
 
 def excess_of(dual: Dual, miss: Array) -> Array:
     """A bound on the size of the control that mends a miss."""
-    return np.asarray(np.abs(miss) @ np.abs(dual.q).max(axis=1))
+    return np.asarray(np.abs(miss) @ np.abs(dual.q).max(axis=1) * dual.inputs**0.5)
 
 
-def minimum_on_plane(dual: Dual, mu: Array, r: Array, normal: Array) -> Point:
-    """The plane of each member goes through its mu."""
+def minimum_on_plane(dual: Dual, mu: Array, r: Array, normal: Array | None) -> Point:
+    """The plane of each member goes through its mu. Without a normal, it is the whole space."""
     best = dual.blank(len(mu))
     least = np.full(len(mu), np.inf)
     idle_steps = np.zeros(len(mu), int)

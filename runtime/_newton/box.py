@@ -49,7 +49,7 @@ class BoxDual(Dual):
             found.outside_weights().reshape(2, -1, self.cells, NODES.size) * self._half
         )
 
-    def at(self, mu: Array) -> Point:
+    def integrals(self, mu: Array) -> Point:
         members = len(mu)
         signal = self.signal(mu)
         size = np.abs(self.box.project(signal))
@@ -120,6 +120,15 @@ class BoxDual(Dual):
         v = self._by_cell(self.signal(mu))
         best = v * np.where(v > 0, self._finite[1], self._finite[0])
         return np.asarray(best.reshape(len(mu), -1) @ self._whole.ravel())
+
+    def switches_between(self, before: Array, after: Array) -> Array:
+        lower, upper = self.box
+
+        def place(v: Array) -> Array:
+            margin = FLAT * np.abs(v)
+            return np.asarray(np.sign(v - upper - margin) + np.sign(v - lower + margin))
+
+        return np.asarray(((place(before) != place(after)) & (lower < upper)).any(axis=0))
 
     def crossing_times(self, mu: Array) -> Array:
         v = self._by_cell(self.signal(mu[None]))

@@ -4,11 +4,13 @@ The optimum is u = P_B(v) with v = q^T mu, where mu minimizes the convex functio
 
     f(mu) = integral of (u v - |u|^2 / 2) - r . mu.
 
-Its gradient is the miss, integral of q u - r. Its Hessian is the integral of q P_B'(v) q^T.
+Its gradient is the miss, integral of q u - r. Its Hessian is the integral of q P_B'(v) q^T. Soft
+conditions add mu^T D mu / 2 to f.
 """
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
@@ -43,11 +45,13 @@ class Dual(ABC):
     """q at the nodes of its panels. A subclass integrates over one kind of set B."""
 
     is_bounded: bool  # whether B is
+    softness: Array | None = None  # D
 
     def __init__(self, q: Pieces) -> None:
         self.pieces = q
         self.edges = q.edges
         self.panels, _, self.rank, self.inputs = q.series.shape
+        self.hard_rows = self.rank
         self.half_widths = (self.edges[1:] - self.edges[:-1])[:, None] / 2
         t = self.edges[:-1, None] + self.half_widths * (NODES + 1)
         values = AT_NODES @ q.series.reshape(self.panels, DEGREE + 1, self.rank * self.inputs)
@@ -75,7 +79,26 @@ class Dual(ABC):
         """P_B."""
 
     @abstractmethod
-    def at(self, mu: Array) -> Point: ...
+    def integrals(self, mu: Array) -> Point: ...
+
+    def at(self, mu: Array) -> Point:
+        point = self.integrals(mu)
+        if self.softness is None:
+            return point
+        slack = mu @ self.softness
+        return Point(
+            mu,
+            point.moments + slack,
+            point.hessian + self.softness,
+            point.scale + np.abs(slack),
+            point.cost + np.vecdot(mu, slack) / 2,
+        )
+
+    def softened(self, softness: float) -> Dual:
+        """The same dual with every condition soft."""
+        dual = copy.copy(self)
+        dual.softness = softness * np.eye(self.rank)
+        return dual
 
     @abstractmethod
     def support(self, mu: Array) -> Array:
@@ -89,9 +112,22 @@ class Dual(ABC):
     def crossing_times(self, mu: Array) -> Array:
         """When the control of one multiplier meets or leaves a bound, in any order."""
 
+    def _switching_edges(self, mu: Array) -> Array:
+        """A switch may fall between two panels: at a waypoint, or by the symmetry of a problem."""
+        v = self.signal(mu[None]).reshape(self.inputs, self.panels, NODES.size)
+        return np.asarray(self.edges[1:-1][self.switches_between(v[:, :-1, -1], v[:, 1:, 0])])
+
+    @abstractmethod
+    def switches_between(self, before: Array, after: Array) -> Array:
+        """For columns of v on either side of some times, whether the control switches there."""
+
+    def kinks(self, mu: Array) -> Array:
+        """Times that cut the panels so that the control is one polynomial on each part."""
+        return self.crossing_times(mu)
+
     def switch_times(self, mu: Array) -> Array:
         with np.errstate(all="ignore"):
-            t = np.sort(self.crossing_times(mu))
+            t = np.sort(np.concatenate([self.crossing_times(mu), self._switching_edges(mu)]))
         start, end = self.edges[[0, -1]]
         slack = max(SAME_TIME * (end - start), 4 * np.spacing(max(-start, end)))
         gaps = t - np.concatenate([[start], t[:-1]])[: t.size]

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._standalone.checks import Array
+from .box import BoxDual
 from .dual import Dual
 
 STEPS = 4  # Further ones would only solve the grid's problem better, and not the true one.
@@ -13,6 +14,8 @@ RIDGE = 1e-3  # beside a Hessian of at most 1; the nodes see no ramp that is ste
 
 def improved(dual: Dual, mu: Array, r: Array) -> Array:
     """The multiplier after some full steps; for each member, the one with the least miss."""
+    if dual.softness is not None or not isinstance(dual, BoxDual):
+        return mu
     grid = dual.grid
     ridge = RIDGE * np.eye(dual.rank)
     best = mu

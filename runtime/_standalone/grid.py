@@ -51,7 +51,7 @@ class Grid:
         self.inputs = inputs
         self.q = np.ascontiguousarray(q.transpose(1, 2, 0)).reshape(rank, inputs * points)
         self.weighted = (self.q.reshape(rank, inputs, points) * weights).reshape(self.q.shape)
-        gram = self.weighted @ self.q.T
+        gram = self.gram = self.weighted @ self.q.T
         self.error = float(np.abs(gram - np.eye(rank)).max(initial=0))
         self.inverse = np.linalg.inv(gram) if self.error * rank < 0.5 else np.linalg.pinv(gram)
 

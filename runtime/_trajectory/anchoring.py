@@ -34,7 +34,8 @@ def cuts_for(t0: float, tf: float, growth: float, anchors: list[Anchor], least: 
     if count > MAX_STRETCHES:
         raise ProjectorError(f"the states need more than the limit of {MAX_STRETCHES} stretches")
     cuts = np.linspace(t0, tf, count + 1)
-    return np.union1d(cuts, [anchor.time for anchor in anchors]) if anchors[1:] else cuts
+    inner = [anchor.time for anchor in anchors if anchor.time < tf]
+    return np.union1d(cuts, inner) if inner else cuts
 
 
 def fitted_states(
