@@ -26,6 +26,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.whole
 	$(BIN)/python -m benchmarks.solvers
+	$(BIN)/python -m benchmarks.states
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -40,7 +40,7 @@ def _sentence(ending: Ending, residual: float, settings: Settings) -> str:
             "the bounds only just allow a solution, so the control is bang-bang; "
             f"the relative residual is {residual:.0e}."
         )
-    other_ways = "" if settings.polish else ", try another lam, or use polish=True"
+    other_ways = "" if settings.polish else " to meet tol, try another lam, or use polish=True"
     cause = {
         Ending.OUT_OF_ITERATIONS: f"raise max_iter from {settings.max_iter}{other_ways}",
         Ending.STALLED: _STALLED,

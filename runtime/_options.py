@@ -21,7 +21,9 @@ class Waypoint(NamedTuple):
 
 def states(name: str, value: Any, n: int, may_be_free: bool = False) -> Array:
     """Of shape (..., n), with NaN for each None."""
-    x = _with_free_entries(name, value) if may_be_free else real(name, value)
+    x = _with_free_entries(name, value)
+    if not may_be_free and np.isnan(x).any():
+        raise ProjectorError(f"{name} must hold numbers; None is for xf and waypoints")
     x = np.atleast_1d(x)
     if x.shape == (n, 1):
         return x[:, 0]
@@ -37,6 +39,8 @@ def _with_free_entries(name: str, value: Any) -> Array:
         given = np.asarray(value)
     except ValueError:
         return real(name, value)
+    if given.dtype.kind == "U":
+        raise ProjectorError(f"{name} must hold real numbers only; in Python a free entry is None")
     if given.dtype != object:
         return real(name, value)
     is_free = np.equal(given, np.array(None))
@@ -130,9 +134,24 @@ def bounds(m: int, bound: Any, lower: Any, upper: Any, radius: Any) -> Bounds:
     return box
 
 
+def state_bounds(given: Any, n: int) -> Box | None:
+    is_pair = (
+        isinstance(given, list | tuple | np.ndarray) and np.iterable(given) and len(given) == 2
+    )
+    if not is_pair:
+        raise ProjectorError(
+            "state_bounds must be a pair (lower, upper), such as ([None, -1], [5, 1])"
+        )
+    lower = column("the lower side of state_bounds", given[0], n, -np.inf, "states")
+    upper = column("the upper side of state_bounds", given[1], n, np.inf, "states")
+    if ((lower > upper) | (lower == np.inf) | (upper == -np.inf)).any():
+        raise ProjectorError("the lower side of state_bounds must not be above the upper")
+    return None if Box(lower, upper).is_whole_space else Box(lower, upper)
+
+
 def column(name: str, value: Any, count: int, default: float, of: str = "inputs") -> Array:
     """One side of a box. None and inf leave it open."""
-    if isinstance(value, list | tuple):
+    if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
         value = [default if x is None else x for x in value]
     array = real(name, default if value is None else value, finite=False)
     if np.isnan(array).any():

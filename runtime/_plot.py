@@ -82,6 +82,8 @@ def _states(axis: Any, t: Array, x: Array, problem: Problem) -> None:
         )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name
         (line,) = axis.plot(t, row * 10.0**power, label=label)
+        for level in filter(np.isfinite, [side[i, 0] for side in problem.state_bounds or ()]):
+            axis.axhline(level * 10.0**power, color=line.get_color(), label="bound", **_LIMIT)
         passed = [(time, state[i]) for time, state in problem.waypoints if not np.isnan(state[i])]
         if passed:
             times, values = np.transpose(passed)

@@ -50,6 +50,9 @@ class Problem(NamedTuple):
     R: Array | None = None
     Qf: Array | None = None
     waypoints: tuple[Waypoint, ...] = ()
+    Q: Array | None = None  # None also if it is zero
+    reference: Array | None = None
+    state_bounds: Box | None = None  # None also if every side is open
 
     @property
     def size(self) -> int:
@@ -111,6 +114,9 @@ def pose(
     R: Any = None,
     Qf: Any = None,
     waypoints: Any = None,
+    Q: Any = None,
+    reference: Any = None,
+    state_bounds: Any = None,
 ) -> Problem:
     n, m = sizes_of(projector)
     adopt_errors(projector)
@@ -134,7 +140,12 @@ def pose(
         None if R is None else options.weight("R", R, m, definite=True),
         None if Qf is None else options.weight("Qf", Qf, n),
         () if waypoints is None else options.waypoints_in(*span, waypoints, n),
+        None if Q is None or not real("Q", Q).any() else options.weight("Q", Q, n),
+        None if reference is None else options.vector("reference", reference, n),
+        None if state_bounds is None else options.state_bounds(state_bounds, n),
     )
+    if Q is None and reference is not None:
+        raise ProjectorError("reference has no effect without Q, which weighs the distance from it")
     has_box = isinstance(problem.bounds, Box) and not problem.bounds.is_whole_space
     if problem.R is not None and has_box and not options.is_diagonal(problem.R):
         raise ProjectorError(
@@ -174,6 +185,8 @@ def settings_for(
             f"polish=False keeps all samples, and these pass the limit of {MAX_SAMPLES}; "
             "use fewer points or members, or the polish"
         )
+    if callback is not None and not callable(callback):
+        raise ProjectorError("callback must be a function of the iteration and its residual")
     if real("lam", lam).ndim or not 0 < lam < 1:
         raise ProjectorError(f"lam must lie strictly between 0 and 1, not {lam}")
     if tol is not None and (real("tol", tol).ndim or tol <= 0):

@@ -46,7 +46,11 @@ class Result:
         The mu for which the control is clip(q^T mu).
     certificate
         The proof that goes with "infeasible", and otherwise None.
+    contacts
+        Each stay of a state on its bound: the `state`, the `side`, the `start` and the `end`.
     """
+
+    contacts: tuple[Any, ...] = ()
 
     def __init__(
         self, problem: Problem, conditions: Conditions, settings: Settings, solution: Solution
@@ -71,7 +75,8 @@ class Result:
         self.message = f"no horizon up to {looked_until:.9g} is enough; " + (
             "give max_time to look further."
             if is_at_limit
-            else "the search got no further. With an open side, the least time may take an impulse."
+            else "beyond it the miss is too small to judge. "
+            "The target may take for ever, or an impulse."
         )
 
     def _shaped(self, rows: Array) -> Array:

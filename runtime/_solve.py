@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._conditions import Conditions
 from ._general.conditions import conditions_of
-from ._outcome import Ending, Outcome
+from ._outcome import Ending
 from ._problem import Problem, Projector, Settings, pose, settings_for
 from ._result import Result
 from ._run import run
@@ -36,6 +36,9 @@ def solve(
     R: ArrayLike | None = None,
     Qf: ArrayLike | None = None,
     waypoints: Mapping[float, Any] | None = None,
+    Q: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    state_bounds: Any = None,
     polish: bool = True,
     points: int = 1001,
     lam: float = 0.7,
@@ -65,6 +68,12 @@ def solve(
         Makes xf an aim: the cost gains (x(tf) - xf)^T Qf (x(tf) - xf) / 2.
     waypoints
         States to pass through, by time. None leaves an entry free.
+    Q : scalar, (n,) or (n, n)
+        The cost gains half the integral of (x - reference)^T Q (x - reference).
+    reference : (n,)
+        Zero by default.
+    state_bounds
+        A pair (lower, upper) that holds at every t. None leaves an entry or a side open.
     polish
         Finish with Newton's method on the continuous problem. Without it this is the paper's
         Algorithm 1 on the grid.
@@ -82,15 +91,27 @@ def solve(
     warm_start
         The result of a similar problem.
     """
-    extras = {"radius": radius, "drift": drift, "R": R, "Qf": Qf, "waypoints": waypoints}
+    extras: dict[str, Any] = {
+        "radius": radius,
+        "drift": drift,
+        "R": R,
+        "Qf": Qf,
+        "waypoints": waypoints,
+    }
+    extras |= {"Q": Q, "reference": reference, "state_bounds": state_bounds}
     problem = pose(projector, x0, xf, bound, lower, upper, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
-    result = solved(problem, settings, warm_start)
-    outcome = result._solution.outcome
-    error = outcome.error[outcome.is_solved].max(initial=0)
-    warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
-    if not outcome.is_solved.all():
-        warnings.warn(_failures(result, problem, outcome), SolveWarning, stacklevel=2)
+    if problem.Q is None and problem.state_bounds is None:
+        result = solved(problem, settings, warm_start)
+        outcome = result._solution.outcome
+        error = outcome.error[outcome.is_solved].max(initial=0)
+        warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
+    else:
+        from ._constrained.driver import solve_for_states
+
+        result = solve_for_states(problem, settings, warm_start)
+    if not np.all(result.success):
+        warnings.warn(_failures(result, problem), SolveWarning, stacklevel=2)
     return result
 
 
@@ -117,10 +138,11 @@ def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> 
         ) from None
 
 
-def _failures(result: Result, problem: Problem, outcome: Outcome) -> str:
+def _failures(result: Result, problem: Problem) -> str:
     """One sentence for a whole batch, which leaves the members' messages for when they are read."""
     if not problem.shape:
         return f"{result.status}: {result.message}"
+    outcome = result._solution.outcome
     failed = np.flatnonzero(~outcome.is_solved)
     counts: Counter[str] = Counter()
     for ending, count in enumerate(np.bincount(outcome.ending[failed])):

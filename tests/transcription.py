@@ -9,12 +9,12 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 
 
-def replay(p, control, switches, x0, drift=0):
+def replay(p, control, switches, x0, drift=0, jump=1e-10):
     """The switch times and tf, and the states there from an ODE integrator."""
     stops = np.r_[0, switches, p.tf]
     states = [np.array(x0, float)]
     for start, end in pairwise(stops):
-        inside = start + 1e-10 * p.tf, end - 1e-10 * p.tf  # The control may jump at either end.
+        inside = start + jump * p.tf, end - jump * p.tf  # The control may jump at either end.
 
         def slope(t, x, inside=inside):
             return p.A @ x + p.B @ control(np.clip(t, *inside)) + drift
@@ -27,7 +27,7 @@ def replay(p, control, switches, x0, drift=0):
 class Transcription:
     """A problem with a control that is constant on each step, solved by Clarabel.
 
-    The dynamics are exact, so the cost is an upper bound that converges as the step squared.
+    The dynamics are exact, and the cost converges as the step squared.
     """
 
     def __init__(self, A, B, tf, x0, xf, steps=600, **options):
@@ -52,6 +52,14 @@ class Transcription:
             self.equal(self.states[k * n : (k + 1) * n][given], [state[i] for i in given])
         self.bound()
         self.terms = [(self.inputs, self.each(self.weight("R", m, 1) * self.h, steps), 0)]
+        if "Q" in options:
+            shares = sparse.diags(np.r_[0.5, np.ones(steps - 1), 0.5] * self.h)
+            running = sparse.kron(shares, self.weight("Q", n))
+            self.terms.append((self.states, running, options.get("reference", 0)))
+        if "state_bounds" in options:
+            lower, upper = options["state_bounds"]
+            self.at_most(self.states, upper)
+            self.at_most(-self.states, -np.array(lower, float))
         if "Qf" in options:
             given = np.array([x is not None for x in xf])
             aim = np.array([x or 0 for x in xf])

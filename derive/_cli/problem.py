@@ -23,8 +23,9 @@ from .numeric import rounded
 
 _INFINITY = re.compile(r"(?i)\b(inf|infinity|oo)\b|∞")
 _ENDLESS = sp.Symbol("unbounded")
-_WEIGHTS = ("R", "Qf")
+_WEIGHTS = ("R", "Q", "Qf")
 _SIDES = {"bound": sp.oo, "lower": -sp.oo, "upper": sp.oo, "radius": sp.oo}  # what `free` means
+_SIDES |= {"state_lower": -sp.oo, "state_upper": sp.oo}
 
 
 class Given(NamedTuple):
@@ -60,6 +61,8 @@ def request(arguments: Namespace, settings: dict[str, Any], model: Model) -> Req
         options = {"lower": -bound, "upper": bound} | options
     for key in options.keys() & {"radius", "max_time"}:
         options[key] = options[key].item() if options[key].size == 1 else options[key]
+    if options.keys() & {"state_lower", "state_upper"}:
+        options["state_bounds"] = options.pop("state_lower", None), options.pop("state_upper", None)
     if waypoints:
         options["waypoints"] = _waypoints(waypoints, model)
     ends = [*exact["x0"], *exact["xf"]]

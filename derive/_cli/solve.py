@@ -44,13 +44,13 @@ def run(arguments: Namespace) -> int:
         if least_time:
             result = minimum_time(lambda tf: projector(_until(tf, model), ends), **options)
         elif "max_time" in options:
-            raise DeriveError("--max-time goes with --min-time")
+            raise DeriveError("a max_time goes only with --min-time, or min_time in a file")
         else:
             result = solve(projector(model, ends), **options)
     if result.success:
         _write_outputs(arguments, result)
     elif arguments.csv or arguments.plot:
-        is_proved = result.status == "infeasible" and not least_time
+        is_proved = result.certificate is not None and not least_time
         cause = "there is no solution" if is_proved else "no optimum was found"
         say(f"note: {cause}, so no file was written")
     is_json = arguments.format == "json"
@@ -110,6 +110,9 @@ def _summary(result: Result, least_time: bool) -> str:
         lines += [f"least time: {result.tf:.9g}"] * least_time
         lines += [f"cost: {result.cost:.12g}", f"iterations: {result.nit}"]
         lines += paragraph(f"switch times: {shown or 'none'}")
+        for state, side, start, end in result.contacts:
+            when = f"at t = {start:.4g}" if start == end else f"from t = {start:.4g} to {end:.4g}"
+            lines.append(f"x{state + 1} is at its {side} bound {when}")
     return "\n".join(lines)
 
 
@@ -117,6 +120,7 @@ def _data(result: Result) -> dict[str, Any]:
     names = ["status", "success", "message", "cost", "residual", "nit", "certificate", "tf"]
     names += ["multiplier", "switch_times", "time", "inputs", "states"] * result.success
     values = {name: getattr(result, name) for name in names}
+    values["contacts"] = [contact._asdict() for contact in result.contacts]
     values = {
         k: None if isinstance(x, float) and not math.isfinite(x) else x for k, x in values.items()
     }

@@ -23,7 +23,7 @@ from .._limits import MAX_FILE_BYTES
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
 # The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
 PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
-PROBLEM_KEYS += ["min_time", "max_time"]
+PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),

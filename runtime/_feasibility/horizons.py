@@ -20,7 +20,8 @@ from .._problem import Problem
 from .._standalone.checks import Array
 
 LEFT_OVER = 1e-3  # of the margin, at which a proof is given up; the integration's error is far less
-LARGEST_COSTATE = 1e100  # relative to its first size
+LARGEST_COSTATE = 1e8  # relative to its first size; its rounding errors then reach the margin
+MAX_EVALUATIONS = 300_000  # some seconds; the next proof goes on from there
 LONGEST_STEP = 0.1  # in the logarithm of time, so that no dip of the margin is stepped over
 RTOL = 1e-11
 COSTATE_ATOL = 1e-15
@@ -32,6 +33,7 @@ class Proof(NamedTuple):
     margin: float
     first: Array  # p(t0)
     last: Array  # p(horizon)
+    noise: float = 0.0  # the rounding error of the margin
 
 
 def holds_until(problem: Problem, proof: Proof, limit: float) -> float:
@@ -54,6 +56,9 @@ def _followed(
     size = np.abs(costate).max()
     if not 0 < size < math.inf:
         return proof.horizon
+    least = max(LEFT_OVER, proof.noise / proof.margin)
+    if least >= 1:
+        return proof.horizon
     drift = 0 if problem.drift is None else problem.drift
 
     def fall(t: float, p: Array) -> float:
@@ -66,16 +71,24 @@ def _followed(
     span = proof.horizon - problem.projector.t0 or 1.0
     unit = 1 / max(abs(fall(proof.horizon, costate / size)), 1 / span) * LEFT_OVER
 
+    evaluations = 0
+    last_clock = math.inf
+
     def time(clock: float) -> float:
         return proof.horizon + unit * math.expm1(clock)
 
     def slope(clock: float, y: Array) -> Array:
+        nonlocal evaluations, last_clock
+        evaluations += 1
+        if evaluations == MAX_EVALUATIONS:
+            last_clock = clock
         t = time(clock)
         change = np.append(sign * y[:-1] @ at(problem.projector.A, t), -fall(t, y[:-1]))
         return change * unit * math.exp(clock)
 
-    def is_spent(_: float, y: Array) -> float:
-        return float(min(y[-1] - LEFT_OVER, LARGEST_COSTATE - np.abs(y).max()))
+    def is_spent(clock: float, y: Array) -> float:
+        room = LARGEST_COSTATE - np.abs(y[:-1]).max()
+        return float(min(y[-1] - least, room, last_clock - clock))
 
     def turns(clock: float, y: Array) -> float:
         return fall(time(clock), y[:-1])
@@ -97,7 +110,7 @@ def _followed(
     for i in np.flatnonzero((falls[:-1] > 0) & (falls[1:] < 0)):  # A dip may lie within one step.
         clocks = np.linspace(run.t[i], run.t[i + 1], 65)
         margins = run.sol(clocks)[-1]
-        if margins.min() < LEFT_OVER < margins[0]:
+        if margins.min() < least < margins[0]:
             ends = clocks[0], clocks[margins.argmin()]
-            return time(brentq(lambda clock: run.sol(clock)[-1] - LEFT_OVER, *ends))
+            return time(brentq(lambda clock: run.sol(clock)[-1] - least, *ends))
     return limit if run.status == 0 else time(run.t[-1])

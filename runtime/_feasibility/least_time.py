@@ -27,12 +27,17 @@ from .planes import minimum_on_plane
 FIRST_HORIZON = 1.0  # at which a projector is built just to learn A and B
 FARTHEST = 1e6  # times the first step or the slowest time constant: where the search ends
 MOST_RADIANS = 2000  # through which an oscillation may turn by then
+MOST_GROWTH = 300  # time constants of an unstable mode by then
 ZERO_RATE = 1e-7  # of the fastest
 MAX_HORIZONS = 300
 SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]  # tried in turn for the nearest reachable point
 GOOD_PROOF = 0.9  # the share of the distance to that point which a proof's margin must reach
 REACHED = 1e-13  # a relative distance that is rounding error
+MARGIN_ERROR = 1e-14  # of the terms of a proof's margin
+PROMISED = 1e-7  # the relative error of the least time
 NUDGES = (0, 1e-11, 1e-10, 1e-9, 1e-8)  # relative; rounding may leave the horizon a little short
+EARLIER = 0.01  # This share before a least time, the target must be out of reach
+CLEAR = 100  # by a margin of this many times its rounding error
 STEADY = 0.2  # Ratios of steps that differ by less than this share show linear convergence.
 
 
@@ -74,7 +79,13 @@ def minimum_time(
         raise ProjectorError(f"max_time must be a positive number, not {max_time}")
 
     def problem_for(tf: float) -> Problem:
-        return pose(projector_for(tf), x0, xf, bound, lower, upper, radius=radius, drift=drift)
+        problem = pose(projector_for(tf), x0, xf, bound, lower, upper, radius=radius, drift=drift)
+        if not math.isclose(problem.projector.tf, tf, rel_tol=REACHED):
+            raise ProjectorError(
+                f"asked for the horizon {tf:g}, the function gave a projector with "
+                f"tf = {problem.projector.tf:g}"
+            )
+        return problem
 
     problem = problem_for(FIRST_HORIZON)
     settings = settings_for(problem, True, points, Settings().lam, None, None, None)
@@ -136,6 +147,9 @@ class Search:
         if callable(p.A) or radians(A, span) > MOST_RADIANS:
             turning = np.abs(np.linalg.eigvals(A).imag).max()
             span = min(span, MOST_RADIANS / (turning or FARTHEST / span))
+        growth = np.linalg.eigvals(A).real.max()
+        if growth > ZERO_RATE**0.5 * rates.max():
+            span = min(span, MOST_GROWTH / growth)
         return float(p.t0 + span)
 
     @property
@@ -149,13 +163,24 @@ class Search:
             if self.is_at_limit:
                 return False
             if horizon <= self.horizons[-2] * (1 + REACHED):
-                return len(self.horizons) > 2
+                return len(self.horizons) > 2 and not self._only_approaches()
             self.problem = self.problem_for(horizon)
             proof = _best_proof(self.problem)
             if proof is None:
-                return True
+                return not self._only_approaches()
             self.horizons.append(holds_until(self.problem, proof, self.limit))
         return False
+
+    def _only_approaches(self) -> bool:
+        """Whether the distance vanished without the horizons settling, as if it took for ever."""
+        steps = np.diff(self.horizons[-5:])
+        steps = steps[steps > 0][-3:]
+        is_long = steps.size == 3 and steps[-1] > PROMISED * self.horizons[-1]
+        if is_long and steps[1] > (1 - STEADY) * steps[0]:
+            return True
+        earlier = self.horizons[-1] - EARLIER * (self.horizons[-1] - self.horizons[0])
+        proof = _best_proof(self.problem_for(earlier))
+        return proof is None or proof.margin < CLEAR * proof.noise
 
     def estimate(self) -> float:
         """Where the target grazes what can be reached, the steps shrink linearly: sum the rest."""
@@ -181,7 +206,8 @@ def _best_proof(problem: Problem) -> Proof | None:
     def proof(weights: Any, support: float) -> Proof:
         last = np.zeros(n)
         last[~problem.is_free] = weights[n:-1]
-        return Proof(problem.projector.tf, weights @ data - support, -weights[:n], last)
+        noise = MARGIN_ERROR * (np.abs(weights) @ np.abs(data) + abs(support))
+        return Proof(problem.projector.tf, weights @ data - support, -weights[:n], last, noise)
 
     if conditions.unreachable:
         misses = conditions.swept.gaps @ data

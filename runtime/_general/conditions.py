@@ -21,10 +21,6 @@ from .stages import Stage, float_stages
 from .sweep import Condition, Swept, sweep
 
 TRUSTED = 1e-10  # With a larger estimated error, a constant system is swept in more digits.
-_CLASH = (
-    "the conditions on the states contradict each other, or ask for a state that no control can "
-    "reach because the system is not controllable"
-)
 
 
 def conditions_of(problem: Problem) -> Conditions:
@@ -54,13 +50,21 @@ class GeneralConditions(Conditions):
 
     def _find_clashes(self, data: Array, n: int) -> None:
         gaps = self.swept.gaps
+        dependent = sorted(set(range(len(self.listed))) - set(self.swept.kept))
         misses = data @ gaps.T
         clashes = np.abs(misses) > REACH_TOLERANCE * (np.abs(data) @ np.abs(gaps).T)
         for member in np.flatnonzero(clashes.any(axis=1)).tolist():
             k = clashes[member].argmax()
-            self.unreachable[member] = UnreachableError(_CLASH)
+            self.unreachable[member] = UnreachableError(self._clash(dependent[k]))
             self.unreachable[member].direction = np.sign(misses[member, k]) * gaps[k, n:-1]
             self.r[member] = 0
+
+    def _clash(self, k: int) -> str:
+        stages, selector, _ = self.listed[k]
+        return (
+            f"entry {selector.argmax() + 1} of the state at t = {self.times[stages]:g} contradicts "
+            "x0 and the conditions before it, which leave no control any effect on it"
+        )
 
     @property
     def q(self) -> Pieces:

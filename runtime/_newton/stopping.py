@@ -49,7 +49,12 @@ def polish(dual: Dual, mu: Array, r: Array, log: Log) -> Outcome:
 
 
 class Polish:
-    """Keeps each member's best iterate in `outcome`, and decides when it is finished."""
+    """Keeps each member's best iterate in `outcome`, and decides when it is finished.
+
+    A member stops when it has converged, when no step along Newton's direction helps, at max_iter,
+    when it has stalled at a solution, or when it diverges. Its best iterate is then SOLVED or not.
+    If it is not, a certificate may make it REFUTED, and `try_bang_bang` may make it BANG_BANG.
+    """
 
     def __init__(self, dual: Dual, r: Array, log: Log) -> None:
         self.dual = dual

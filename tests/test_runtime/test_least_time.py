@@ -87,6 +87,7 @@ def test_random_systems_against_a_transcription(seed, n, m):
     [
         (system(1, 1), [2], [0], {"bound": 1}),
         (system(-1, 1), [0], [2], {"bound": 1}),
+        (system(-1, 1), [0], [1 + 1e-9], {"bound": 1}),
         (mass, [0, 0], [1, 0], {"bound": 1, "drift": [0, -2]}),
         (mass, [0, 0], [100, 0], {"bound": 1, "max_time": 7}),
         (lambda tf: oscillator.Projector(omega0=1, zeta=0.2, tf=tf), [0, 0], [9, 0], {"bound": 1}),
@@ -111,6 +112,17 @@ def test_no_horizon_is_enough(build, x0, xf, options):
 def test_what_is_refused_is_named(options, cause):
     with pytest.raises(ProjectorError, match=cause):
         minimum_time(mass, [0, 0], **{"xf": [1, 0]} | options)
+
+
+@pytest.mark.parametrize(("rate", "x0", "xf"), [(-1, 0, 1), (1, 1, 0)])
+def test_a_target_that_is_only_approached_has_no_least_time(rate, x0, xf):
+    with pytest.warns(SolveWarning, match="no horizon up to"):
+        assert not minimum_time(system(rate, 1), [x0], [xf], 1).success
+
+
+def test_a_projector_for_another_horizon_is_refused():
+    with pytest.raises(ProjectorError, match="tf = 3"):
+        minimum_time(lambda tf: mass(3), [0, 0], [1, 0], 1)
 
 
 def test_the_command_line(cli):
