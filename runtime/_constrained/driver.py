@@ -11,20 +11,20 @@ from .._problem import Problem, Settings
 from .._projections import Ball, Box
 from .._result import Result
 from .._solve import solved
-from .._standalone.checks import ProjectorError
-from .._trajectory.constant import subdivided
+from .._standalone.checks import Array, ProjectorError
 from .active_set import all_free, schedule_of, settle
+from .given_states import conflict, enclosing
 from .hamiltonian import Hamiltonian
+from .mesh import first_mesh
 from .program import Units
 from .refinement import refine
 from .regulator import Answer, Path, Regulator, sizes
 from .result import PathResult, narrowed
 from .splitting import split
 
-FIRST_PANELS = 12  # at least, in the first mesh
 ROUGH_AIMS = (1e-3, 1e-7)  # for meshes that only give the shooting its start
 INSIDE = 1e-9  # of a state's size, by which an exact solution may pass a state bound
-ON_THE_BOUND = 1e-12  # relative; a given state that is outside by less is put down to rounding
+FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
 
 
 def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | None) -> Result:
@@ -33,20 +33,18 @@ def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | 
     stops = _independent_stops(plain)
     if stops is None:
         return solved(plain, settings._replace(polish=True))
-    regulator = Regulator.of(problem, stops)
     log = Log(settings, 1)
     with np.errstate(all="ignore"):
-        solver = Solver(regulator, log)
-        if outside := _given_state_outside(problem, regulator.states):
+        solver = Solver(enclosing(Regulator.of(problem, stops)), log).centred()
+        regulator = solver.regulator
+        if outside := conflict(problem, solver.state_sizes(solver.unbounded.path)):
             answer = Answer(solver.unbounded.path, np.nan, outside, is_infeasible=True)
         else:
             answer = solver.polished() if settings.polish else solver.plain(settings)
     if answer.cause and not outside and not regulator.inputs.is_whole_space:
         without_states = solved(plain, Settings(points=settings.points))
-        if (
-            without_states.status == "infeasible"
-        ):  # It has a certificate, and says how far off it is.
-            return without_states
+        if without_states.status == "infeasible":
+            return without_states  # It has a certificate, and says how far off it is.
     return PathResult(problem, settings, regulator, answer, log)
 
 
@@ -61,16 +59,6 @@ def _refuse_unsupported(problem: Problem, warm_start: Result | None) -> None:
     for name, is_given in refused.items():
         if is_given:
             raise ProjectorError(f"{name} is not supported together with Q or state_bounds")
-
-
-def _given_state_outside(problem: Problem, box: Box) -> str:
-    given = {"x0": problem.x0[0]} | ({"xf": problem.xf[0]} if problem.Qf is None else {})
-    given |= {f"the waypoint at t = {time:g}": state for time, state in problem.waypoints}
-    for name, state in given.items():
-        nearest = box.project(state[:, None])[:, 0]
-        for i in np.flatnonzero(np.abs(state - nearest) > ON_THE_BOUND * np.abs(state)):
-            return f"entry {i + 1} of {name} is {state[i]:g}, beyond its state bound {nearest[i]:g}"
-    return ""
 
 
 def _independent_stops(problem: Problem) -> tuple[Waypoint, ...] | None:
@@ -106,25 +94,34 @@ class Solver:
                 "that Q and state_bounds can use; leave entries of xf free, or give Qf"
             )
 
+    def centred(self) -> Solver:
+        """For the same problem, without offsets that would take up the digits of the states."""
+        r = self.regulator
+        x = self.unbounded.path.samples(r)[0]
+        is_far_off = np.abs(r.x0) > FAR_OFF * np.ptp(x, axis=(0, 1))
+        return Solver(r.measured_from(r.x0 * is_far_off), self.log) if is_far_off.any() else self
+
+    def state_sizes(self, path: Path) -> Array:
+        return self.regulator.sizes(*path.samples(self.regulator))[0]
+
     @property
     def units(self) -> Units:
         path = self.unbounded.path
         x, u = path.samples(self.regulator)
         x = self.regulator.states.project(x.mT).mT
-        return Units(sizes(x), sizes(u), path.cost(self.regulator) or 1.0)
+        return Units(*self.regulator.sizes(x, u), path.cost(self.regulator) or 1.0)
 
     def _is_inside(self, path: Path) -> bool:
         """Whether the states keep their bounds at every t."""
         lower, upper = self.regulator.states
-        margin = INSIDE * sizes(path.samples(self.regulator)[0])[:, None]
+        margin = INSIDE * self.state_sizes(path)[:, None]
         box = Box(lower - margin, upper + margin)
         return not schedule_of(self.regulator._replace(inputs=box), path.x, box).places.any()
 
     def _on_a_mesh(self, **aim: float) -> Answer:
-        r = self.regulator
         steps = np.diff(self.unbounded.path.x.edges)
-        edges = subdivided(r.times, min(steps.max() / 2, (r.tf - r.t0) / FIRST_PANELS))
-        return refine(r, edges, self.units, self.log, **aim)
+        edges = first_mesh(self.regulator, steps.max() / 2)
+        return refine(self.regulator, edges, self.units, self.log, **aim)
 
     def _shot_from(self, rough: Answer) -> Answer:
         r = self.regulator

@@ -1,26 +1,22 @@
-"""The problem as a quadratic program in Bernstein coefficients on a mesh, solved by PIQP.
+"""The problem as a quadratic program in Bernstein coefficients on a mesh.
 
 Bounds on the coefficients hold at every t. Each variable is in units of its size.
 """
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-import piqp
 from scipy import sparse
 
 from .._standalone.checks import Array
 from .bernstein import INPUT_DEGREE, INPUT_TERM, INPUTS, SLOPE, STATE_DEGREE, STATE_TERM, STATES
+from .qp import Optimum, QuadraticProgram
 from .regulator import Path, Regulator
 
-TOLERANCE = 1e-10  # that PIQP aims for in its residuals
-GAP_TOLERANCE = 1e-9  # and in its duality gap
-USABLE = 1e-8  # A solve that stops short of those is still of use with residuals below this.
-MAX_ITERATIONS = 60  # It takes about 20 if there is a solution.
-REGULARIZATION = 1e-12  # PIQP's own floor can be too high where many bounds are active.
-LEAST_WEIGHT = 1e-9  # of the cost beside the excess over the bounds, when that is minimized
+FAR = 1e4  # units; bounds further off, such as 1e20 for "none", would spoil PIQP's start
 
 
 class Units(NamedTuple):
@@ -73,6 +69,7 @@ class Program:
         self.index = np.hstack([self.x_index, self.u_index])
         self.size = panels * stride + n
         self.unit = self._spread(units.x, units.u)
+        self.fixed, self.implied = self._given()
 
     def _spread(self, for_states: Array, for_inputs: Array) -> Array:
         """A value for each variable, from one for each state and each input."""
@@ -80,6 +77,25 @@ class Program:
         values[self.x_index] = np.tile(for_states, STATE_DEGREE + 1)
         values[self.u_index] = np.tile(for_inputs, INPUT_DEGREE + 1)
         return values
+
+    def _given(self) -> tuple[dict[int, float], list[int]]:
+        """The values of the variables that are fixed, and the variables that follow from those."""
+        r = self.regulator
+        index = self.x_index.reshape(len(self.x_index), STATE_DEGREE + 1, -1)
+        fixed = dict(zip(index[0, 0], r.x0, strict=True))
+        implied: list[int] = []
+        for time, state in r.stops:
+            panel = self.edges.searchsorted(time) - 1
+            given = ~np.isnan(state)
+            fixed |= dict(zip(index[panel, -1, given], state[given], strict=True))
+            if time < r.tf:
+                # A smooth state that is put on its bound must turn there. Left to the bounds, that
+                # would take multipliers that grow as the mesh gets finer.
+                is_on_bound = (state == r.states.lower[:, 0]) | (state == r.states.upper[:, 0])
+                turns = is_on_bound & ~r.B.any(axis=1)
+                fixed |= dict(zip(index[panel, -2, turns], state[turns], strict=True))
+                implied.extend(index[panel + 1, 1, turns])
+        return fixed, implied
 
     def _objective(self) -> tuple[Any, Array]:
         r = self.regulator
@@ -113,83 +129,70 @@ class Program:
         blocks = -self.widths * motion
         blocks[..., : self.x_index.shape[1]] += _kron(SLOPE, np.eye(n))
         rows = np.arange(len(blocks) * STATE_DEGREE * n).reshape(len(blocks), -1)
-        sides = [(self.widths[:, 0] * np.tile(r.drift / x, STATE_DEGREE)).ravel(), r.x0 / x]
-        fixed = [self.x_index[0, :n]]
-        for time, state in r.stops:
-            given = ~np.isnan(state)
-            fixed.append(self.x_index[self.edges.searchsorted(time) - 1, -n:][given])
-            sides.append((state / x)[given])
+        picked = np.array(list(self.fixed))
+        sides = [
+            (self.widths[:, 0] * np.tile(r.drift / x, STATE_DEGREE)).ravel(),
+            np.array(list(self.fixed.values())) / self.unit[picked],
+        ]
         panel, i, j = blocks.nonzero()
-        picked = np.concatenate(fixed)
         values = np.append(blocks[panel, i, j], np.ones(picked.size))
         in_rows = np.append(rows[panel, i], rows.size + np.arange(picked.size))
         in_columns = np.append(self.index[panel, j], picked)
         shape = rows.size + picked.size, self.size
         return sparse.csc_matrix((values, (in_rows, in_columns)), shape), np.concatenate(sides)
 
-    def _limits(self) -> tuple[Array, Array]:
+    def _limits(self, reach: float) -> tuple[Array, Array]:
+        """Those of the variables that are not given, as far as they are within reach."""
         r = self.regulator
         lower, upper = (
             self._spread(x[:, 0], u[:, 0]) for x, u in zip(r.states, r.inputs, strict=True)
         )
-        return lower / self.unit, upper / self.unit
+        is_free = np.ones(self.size, bool)
+        is_free[[*self.fixed, *self.implied]] = False
+        return (
+            np.where(is_free & (lower > -reach * self.unit), lower / self.unit, -np.inf),
+            np.where(is_free & (upper < reach * self.unit), upper / self.unit, np.inf),
+        )
+
+    def _with_the_bounds_in_reach(self, solve: Callable[[Array, Array], Solved]) -> Solved:
+        """A far bound comes in only when the solution without it goes beyond it."""
+        lower, upper = self._limits(np.inf)
+        reach = FAR
+        while True:
+            solved = solve(*self._limits(reach))
+            z = np.empty(self.size)
+            z[self.x_index.ravel()] = solved.x.values.ravel()
+            z[self.u_index.ravel()] = solved.u.values.ravel()
+            z /= self.unit
+            is_passed = (z < lower) & (lower <= -reach) | (z > upper) & (upper >= reach)
+            if not is_passed.any():
+                return solved
+            reach = 2 * np.abs(z[is_passed]).max()
 
     def solve(self) -> Solved:
-        lower, upper = self._limits()
-        solver, is_solved = _piqp(*self._objective(), *self._equalities(), x_l=lower, x_u=upper)
-        found = solver.result
-        return self._solved(found.x, found.z_bl, found.z_bu, is_solved)
+        return self._with_the_bounds_in_reach(self._least_cost)
 
     def least_excess(self) -> Solved:
         """Widen every bound by the same share of its signal's size, as little as will do."""
-        lower, upper = self._limits()
-        hessian, _ = self._objective()
-        equalities, sides = self._equalities()
-        below = np.flatnonzero(np.isfinite(lower))
-        above = np.flatnonzero(np.isfinite(upper))
-        identity = sparse.eye(self.size, format="csr")
-        walls = sparse.vstack([-identity[below], identity[above]])
-        solver, is_solved = _piqp(
-            sparse.block_diag([hessian * LEAST_WEIGHT, [[0.0]]], "csc"),
-            np.append(np.zeros(self.size), 1),
-            sparse.hstack([equalities, sparse.csc_matrix((len(sides), 1))], "csc"),
-            sides,
-            sparse.hstack([walls, -np.ones((walls.shape[0], 1))], "csc"),
-            h_u=np.concatenate([-lower[below], upper[above]]),
-            x_l=np.append(np.full(self.size, -np.inf), 0),
-        )
-        multipliers = np.zeros((2, self.size))
-        multipliers[0, below], multipliers[1, above] = np.split(solver.result.z_u, [below.size])
-        found = self._solved(solver.result.x[:-1], multipliers[0], multipliers[1], is_solved)
-        return found._replace(excess=float(solver.result.x[-1]))
+        return self._with_the_bounds_in_reach(self._least_excess)
 
-    def _solved(self, z: Array, below: Array, above: Array, is_solved: bool) -> Solved:
+    def _least_cost(self, lower: Array, upper: Array) -> Solved:
+        program = QuadraticProgram(*self._objective(), *self._equalities(), lower, upper)
+        return self._solved(program.solve())
+
+    def _least_excess(self, lower: Array, upper: Array) -> Solved:
+        no_cost = sparse.csc_matrix((self.size, self.size)), np.zeros(self.size)
+        program = QuadraticProgram(*no_cost, *self._equalities(), lower, upper)
+        found = program.least_widening()
+        return self._solved(found)._replace(excess=float(found.z[-1]))
+
+    def _solved(self, found: Optimum) -> Solved:
         columns = (
-            z * self.unit,
-            below / self.unit * self.units.cost,
-            above / self.unit * self.units.cost,
+            found.z[: self.size] * self.unit,
+            found.lower_multipliers / self.unit * self.units.cost,
+            found.upper_multipliers / self.unit * self.units.cost,
         )
         panels = len(self.index)
         x = Coefficients(*(y[self.x_index].reshape(panels, STATE_DEGREE + 1, -1) for y in columns))
         u = Coefficients(*(y[self.u_index].reshape(panels, INPUT_DEGREE + 1, -1) for y in columns))
-        return Solved(self.edges, x, u, is_solved)
-
-
-def _piqp(*data: Any, **limits: Array) -> tuple[Any, bool]:
-    """The solver, and whether its result is of use. A careful try follows one that stalls."""
-    for is_careful in (False, True):
-        solver = piqp.SparseSolver()
-        settings = solver.settings
-        settings.eps_abs = settings.eps_rel = TOLERANCE
-        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = GAP_TOLERANCE
-        settings.max_iter = MAX_ITERATIONS
-        if is_careful:
-            settings.reg_lower_limit = REGULARIZATION
-            settings.iterative_refinement_always_enabled = True
-        solver.setup(*data, **limits)
-        status = solver.solve()
-        info = solver.result.info
-        is_usable = max(info.primal_res, info.dual_res, info.duality_gap / 10) < USABLE
-        if status != piqp.PIQP_MAX_ITER_REACHED or is_usable:
-            break
-    return solver, bool(status == piqp.PIQP_SOLVED or is_usable)
+        return Solved(self.edges, x, u, found.is_usable)

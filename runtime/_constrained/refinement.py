@@ -9,22 +9,19 @@ from .._projections import Box
 from .._standalone.checks import Array
 from .bernstein import INPUT_DEGREE, INPUTS, STATE_DEGREE, STATES, Basis
 from .contacts import contacts
+from .excess import NO_EXCESS, least_excess, without_solution
+from .mesh import cut, variable_count
 from .program import Coefficients, Program, Solved, Units
-from .regulator import Answer, Regulator, sizes
+from .regulator import Answer, Regulator
 
 AIMED = 3e-7  # the residual, which estimates the relative error of the cost
 PROMISED = 1e-6  # the largest residual of a solution
 DEFECT_WEIGHT = 5  # The states are to be within 1e-7, which is closer than the cost.
 MAX_VARIABLES = 400_000  # The program then takes about a minute.
 MAX_ROUNDS = 30
-NARROWEST = 1e-9  # share of the horizon below which a panel is not cut
 GAIN_PER_HALVING = 6  # the factor by which the residual of a panel with a junction falls, or more
 MOST_PARTS = 8
 POLLUTION = 0.01  # A panel with less than this share of the worst error may owe it to that one.
-NO_EXCESS = 1e-9  # over the bounds, relative: PIQP's own error
-CLEAR_EXCESS = 1e-7  # A smaller one is no evidence that there is no solution.
-SETTLED_EXCESS = 0.8  # If a finer mesh keeps this share of the excess, it is not the mesh's fault.
-ACTIVE_SHARE = 1e-3  # of the largest multipliers of a panel, from which another one is refined too
 
 
 def _slackness(coefficients: Coefficients, basis: Basis, box: Box) -> Array:
@@ -54,12 +51,6 @@ def _defects(regulator: Regulator, solved: Solved, size: Array) -> Array:
     return np.asarray(np.abs(last / size).max(axis=1) * np.diff(solved.edges) / STATE_DEGREE)
 
 
-def _cut(edges: Array, parts: Array) -> Array:
-    parts = np.where(np.diff(edges) > NARROWEST * (edges[-1] - edges[0]), parts, 1)
-    marks = np.concatenate([[0], parts.cumsum()])
-    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, edges))
-
-
 def _parts(errors: Array, defects: Array) -> Array:
     """Into how many parts to cut each panel, so that the errors come to half of the aim."""
     order = errors.argsort()
@@ -72,10 +63,6 @@ def _parts(errors: Array, defects: Array) -> Array:
     return np.asarray(np.maximum(parts, 1 + (DEFECT_WEIGHT * defects > AIMED)))
 
 
-def _is_too_fine(regulator: Regulator, edges: Array) -> bool:
-    return bool(edges.size * (STATE_DEGREE + 1) * sum(regulator.B.shape) > MAX_VARIABLES)
-
-
 def refine(
     regulator: Regulator, edges: Array, units: Units, log: Log, aim: float = AIMED
 ) -> Answer:
@@ -85,60 +72,37 @@ def refine(
     for _ in range(MAX_ROUNDS):
         solved = Program(regulator, edges, units).solve()
         if not solved.is_solved and best is None:
-            widened = _least_excess(regulator, edges, units)
+            widened = least_excess(regulator, edges, units)
             if widened.excess > NO_EXCESS:
-                return _without_solution(widened)
+                return without_solution(widened, units)
             solved = Program(regulator, widened.edges, units).solve()
         if not solved.is_solved:
             cause = "the quadratic program on the next mesh could not be solved"
             break
         path = solved.path
         cost = path.cost(regulator)
-        x, u = path.samples(regulator)
+        found_units = Units(*regulator.sizes(*path.samples(regulator)), cost or units.cost)
         slackness = _slackness(solved.x, STATES, regulator.states)
         slackness += _slackness(solved.u, INPUTS, regulator.inputs)
         errors = (slackness + _roughness(regulator, solved)) / max(cost, AIMED**2 * units.cost)
-        defects = _defects(regulator, solved, sizes(x))
+        defects = _defects(regulator, solved, found_units.x)
         residual = float(max(errors.sum(), DEFECT_WEIGHT * defects.max()))
         log.record(slice(None), np.array([residual]))
         if best is None or residual < best[0]:
             best = residual, solved
-        edges = _cut(solved.edges, _parts(errors, defects))
+        edges = cut(solved.edges, _parts(errors, defects))
         if residual <= aim or log.is_full or edges.size == solved.edges.size:
             break
-        if _is_too_fine(regulator, edges):
+        if variable_count(regulator, edges) > MAX_VARIABLES:
             cause = f"a finer mesh would pass the limit of {MAX_VARIABLES} variables"
             break
-        units = Units(sizes(x), sizes(u), cost or units.cost)
+        units = found_units
     if best is None:
-        return Answer(solved.path, np.inf, "the bounds leave too little room to find a solution")
+        return Answer(
+            solved.path,
+            np.inf,
+            "the bounds can be met, but the quadratic program could not be solved",
+        )
     residual, solved = best
     touched = contacts(regulator, solved)
     return Answer(solved.path, residual, cause * (residual > PROMISED), False, touched, False)
-
-
-def _least_excess(regulator: Regulator, edges: Array, units: Units) -> Solved:
-    """Refine where the bounds bind, until they can be met or a finer mesh no longer helps."""
-    solved = Program(regulator, edges, units).least_excess()
-    settled_rounds = 0
-    for _ in range(MAX_ROUNDS):
-        weights = sum(
-            ((kind.lower_multipliers + kind.upper_multipliers) * unit).sum(axis=(1, 2))
-            for kind, unit in ((solved.x, units.x), (solved.u, units.u))
-        )
-        edges = _cut(solved.edges, 1 + (weights >= ACTIVE_SHARE * np.max(weights)))
-        if solved.excess <= NO_EXCESS or settled_rounds == 2:
-            return solved
-        if _is_too_fine(regulator, edges):
-            break
-        finer = Program(regulator, edges, units).least_excess()
-        is_settled = finer.is_solved and finer.excess > SETTLED_EXCESS * solved.excess
-        settled_rounds = (settled_rounds + 1) * is_settled
-        solved = finer
-    return solved._replace(is_solved=False)
-
-
-def _without_solution(widened: Solved) -> Answer:
-    is_clear = widened.is_solved and widened.excess > CLEAR_EXCESS
-    cause = f"the best control found exceeds the bounds by {widened.excess:.2g} of a signal's size"
-    return Answer(widened.path, widened.excess, cause, is_clear, is_exact=False)

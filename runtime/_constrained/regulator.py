@@ -14,6 +14,7 @@ from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, Pieces
 
 LEAST_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
+AT_REST = 1e-4  # A state whose terms cancel gets this share of the size that they would give it.
 
 
 class Regulator(NamedTuple):
@@ -31,6 +32,7 @@ class Regulator(NamedTuple):
     stops: tuple[Waypoint, ...]  # independent, after t0; the last is at tf, and may be all free
     inputs: Box
     states: Box
+    origin: Array  # from which all of these states are measured
 
     @classmethod
     def of(cls, problem: Problem, stops: tuple[Waypoint, ...]) -> Regulator:
@@ -53,7 +55,32 @@ class Regulator(NamedTuple):
             stops=stops,
             inputs=problem.bounds,
             states=problem.state_bounds or Box(np.full((n, 1), -np.inf), np.full((n, 1), np.inf)),
+            origin=np.zeros(n),
         )
+
+    def measured_from(self, origin: Array) -> Regulator:
+        return self._replace(
+            drift=self.drift + self.A @ origin,
+            reference=self.reference - origin,
+            aim=self.aim - origin,
+            x0=self.x0 - origin,
+            stops=tuple(Waypoint(time, state - origin) for time, state in self.stops),
+            states=Box(*(side - origin[:, None] for side in self.states)),
+            origin=self.origin + origin,
+        )
+
+    def sizes(self, x: Array, u: Array) -> tuple[Array, Array]:
+        """Of each state and each input, from samples. Rounding noise does not count as a size."""
+        states = sizes(x)
+        inputs = sizes(u)
+        moment = 1 / (np.abs(self.A.diagonal()) + 1 / (self.tf - self.t0))
+        pushes = np.abs(self.B) @ np.abs(u).max(axis=(0, 1)) + np.abs(self.drift)
+        floor = AT_REST * moment * pushes
+        for _ in states:  # Down a chain of integrators, each passes its floor on to the next.
+            passed = moment * (np.abs(self.A) @ floor)
+            floor = np.where(floor > 0, floor, passed)
+        is_noise = states < AT_REST * floor
+        return np.where(is_noise, floor, states), inputs
 
     @property
     def times(self) -> Array:

@@ -43,10 +43,12 @@ class PathResult(Result):
             self.message = f"{answer.cause}."
         elif answer.cause:
             advice = f"raise max_iter from {settings.max_iter}" if log.is_full else answer.cause
-            self.message = (
-                f"it stopped with a relative residual of {answer.residual:.0e}; {advice}."
-            )
-        self.cost = np.nan if answer.is_infeasible else answer.path.cost(regulator)
+            reached = f"with a relative residual of {answer.residual:.1e}"
+            if answer.residual == np.inf:
+                reached = "before it had a solution"
+            self.message = f"it stopped {reached}; {advice}."
+        has_cost = not answer.is_infeasible and answer.residual < np.inf
+        self.cost = answer.path.cost(regulator) if has_cost else np.nan
         self.residual = answer.residual
         self.history = np.ravel(log.rows)
         self.nit = len(log.rows)
@@ -61,7 +63,7 @@ class PathResult(Result):
         return self._regulator.inputs.project(v).reshape(len(v), *t.shape)
 
     def state(self, t: ArrayLike) -> Array:
-        return np.moveaxis(self._answer.path.x(self._times(t)), -1, 0)
+        return np.moveaxis(self._answer.path.x(self._times(t)) + self._regulator.origin, -1, 0)
 
     @cached_property
     def inputs(self) -> Array:

@@ -43,6 +43,59 @@ def test_the_problem_of_bryson_and_denham(height, cost, contact):
     assert span == pytest.approx(contact, abs=0.02 * contact[0])
 
 
+@pytest.mark.parametrize("speed", [1.2, 1.01, 1.0001])
+def test_a_speed_limit_close_to_the_mean_speed(speed):
+    """At each end the control is a ramp that lasts 3 (speed - 1) / (2 speed)."""
+    result = solve(MASS, [0, 0], [1, 0], state_bounds=(None, [None, speed]))
+    assert result.cost == pytest.approx(8 * speed**3 / (9 * (speed - 1)), rel=1e-6)
+
+
+@pytest.mark.parametrize("tf", [25, 30, 40])
+def test_a_landing_that_waits_on_the_ground(tf):
+    """Braking is half of Bryson and Denham's problem, and gravity adds a constant to the thrust."""
+    options = {"drift": [0, -10], "lower": 0, "upper": 20, "state_bounds": ([0, None], None)}
+    result = solve(double_integrator.Projector(tf=tf), [100, -30], [0, 0], **options)
+    assert result.cost == pytest.approx(2 * 30**3 / (9 * 100) + 10 * 30 + 50 * tf, rel=1e-6)
+
+
+def test_a_hover_on_the_bound():
+    result = solve(MASS, [0, 0], [0, 0], drift=[0, -1], state_bounds=([0, None], None))
+    assert result.cost == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("far", [1e9, 1e20])
+def test_a_huge_bound_is_no_bound(far):
+    result = solve(MASS, *BOUNCE, far, state_bounds=(-far, [0.1, far]))
+    assert result.cost == pytest.approx(40 / 9, rel=1e-6)
+
+
+@pytest.mark.parametrize("offset", [1e3, 6.4e6])
+def test_the_origin_does_not_matter(offset):
+    result = solve(MASS, [offset, 1], [offset, -1], **wall(offset + 0.125))
+    assert result.cost == pytest.approx(32 / 9, rel=1e-6)
+    assert result.states[0].max() - offset == pytest.approx(0.125, rel=1e-7)
+
+
+def test_a_waypoint_on_a_bound():
+    """It stops there in time 0.5, and goes back in time 1.5 with a free speed at the end."""
+    p = double_integrator.Projector(tf=2)
+    result = solve(p, [0, 0], [0, None], waypoints={0.5: [1, None]}, **wall(1))
+    assert result.cost == pytest.approx(6 / 0.5**3 + 1.5 / 1.5**3, rel=1e-6)
+
+
+def test_a_start_that_rounding_has_put_beyond_a_bound():
+    result = solve(MASS, [1e-16, 0], [-1, 0], **wall(0))
+    assert result.cost == pytest.approx(6, rel=1e-6)
+
+
+def test_a_stiff_motor():
+    """With no lag it would wait, and then run at the limit for a time of 10/3."""
+    p = NumericProjector([[0, 1], [0, -1000]], [0, 1000], 5)
+    result = solve(p, [0, 0], [1, 0], Q=[10, 0], state_bounds=(None, [None, 0.3]))
+    assert result.cost == pytest.approx(50 / 9 + 0.15, rel=2e-3)
+    assert result.success
+
+
 def test_a_bound_that_is_never_met_leaves_the_exact_solution():
     result = solve(MASS, [0, 1], [0, 0], 2.5, **wall(0.5))
     assert result.switch_times == pytest.approx(0.7 + np.sqrt(0.03) * np.array([-1, 1]), abs=1e-10)
@@ -151,7 +204,8 @@ def test_douglas_rachford_in_states_and_inputs(options, cost):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        ({"bound": 4, **wall(0.1)}, "exceeds the bounds"),
+        ({"bound": 4, **wall(0.1)}, "no solution.*the upper bound of x1"),
+        (wall(0), "entry 1 of x0 is on its state bound and crosses it"),
         ({"bound": 1.9, "Q": 1}, "smallest bound that does is 2"),
         (
             {"state_bounds": ([None, -0.5], None)},
