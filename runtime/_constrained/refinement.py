@@ -19,8 +19,8 @@ PROMISED = 1e-6  # the largest residual of a solution
 DEFECT_WEIGHT = 5  # The states are to be within 1e-7, which is closer than the cost.
 MAX_VARIABLES = 400_000  # The program then takes about a minute.
 MAX_ROUNDS = 30
-GAIN_PER_HALVING = 6  # the factor by which the residual of a panel with a junction falls, or more
-MOST_PARTS = 8
+GAIN_PER_HALVING = 4  # the factor by which the residual of a panel with a junction falls, or more
+MOST_PARTS = 16
 POLLUTION = 0.01  # A panel with less than this share of the worst error may owe it to that one.
 
 
