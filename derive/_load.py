@@ -1,21 +1,72 @@
-"""A generated module without a file. Its projectors pickle by carrying its source."""
+"""A generated module without a file. Its class and its projectors pickle by carrying its source."""
 
 from __future__ import annotations
 
+import copyreg
+import hashlib
 from functools import lru_cache
 from typing import Any
+from weakref import WeakValueDictionary
+
+from ._runtime import AccuracyWarning, ProjectorError, RangeError, UnreachableError
+
+KEPT_CLASSES = 32  # so that a worker which gets many projectors runs their source once
+_BY_NAME: WeakValueDictionary[str, type] = WeakValueDictionary()
 
 
-@lru_cache(maxsize=32)
-def load(source: str) -> type:
-    """The Projector class of a module that derive has just generated."""
+class _Compiled(type):
+    """Pickle lets only a class of classes decide how a class is stored."""
+
+    _source: str
+
+
+def run_module(source: str) -> dict[str, Any]:
+    """The names in a module that derive has generated.
+
+    It raises the runtime's errors in place of its own, which no other process could find.
+    """
     namespace: dict[str, Any] = {"__name__": "compiled"}
     exec(compile(source, "<generated module>", "exec"), namespace)
-    projector = namespace["Projector"]
-    projector.__reduce__ = lambda p: (restore, (source, dict(p.parameters)))
+    errors = AccuracyWarning, ProjectorError, RangeError, UnreachableError
+    namespace |= {error.__name__: error for error in errors}
+    return namespace
+
+
+@lru_cache(maxsize=KEPT_CLASSES)
+def load(source: str) -> type:
+    """The Projector class of a module. Pickles refer to this function by name."""
+    name = f"Projector_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
+    if known := _BY_NAME.get(name):
+        return known
+    generated = run_module(source)["Projector"]
+    attributes = {
+        "__doc__": generated.__doc__,
+        "__module__": __name__,
+        "__qualname__": name,
+        "__reduce__": lambda p: (restore, (source, dict(p.parameters))),
+        "_source": source,
+    }
+    projector = _Compiled("Projector", (generated,), attributes)
+    _BY_NAME[name] = projector
     return projector
 
 
 def restore(source: str, parameters: dict[str, float]) -> Any:
     """Pickles refer to this function by name, so it must stay where it is."""
     return load(source)(**parameters)
+
+
+def __getattr__(name: str) -> type:
+    """Cloudpickle copies a class piece by piece unless it finds the class in its module."""
+    try:
+        return _BY_NAME[name]
+    except KeyError:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}") from None
+
+
+def _reduce(projector: _Compiled) -> Any:
+    is_subclass = "_source" not in vars(projector)
+    return projector.__qualname__ if is_subclass else (load, (projector._source,))
+
+
+copyreg.pickle(_Compiled, _reduce)

@@ -5,35 +5,34 @@ from __future__ import annotations
 import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import AbstractContextManager
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from runtime._standalone.checks import AccuracyWarning, ProjectorError
-from runtime._statespace import matrices
-
 from . import _files
+from ._clock import exclusive, symbolic_work
 from ._errors import DeriveError
-from ._exact.conditions import conditions
-from ._exact.derivation import derive
 from ._exact.least_energy import LeastEnergy
-from ._exact.symbolic import Formulas
-from ._limits import TIMEOUT, deadline, long_integers
+from ._limits import TIMEOUT
 from ._load import load
 from ._model import TF
+from ._pipeline import Pipeline
+from ._read import sources
 from ._read import values as read
-from ._read.build import build
 from ._read.ends import end_states
-from ._report import latex, text
-from ._report.document import Document
+from ._read.sources import Sources, as_path
+from ._report import text
+from ._runtime import AccuracyWarning, ProjectorError, matrices
 
 if TYPE_CHECKING:
     from ._check.verdict import Verdict
     from ._emit.module import Module
+
+SHOWN = 200  # characters of each matrix in a repr
 
 
 class System:
@@ -42,7 +41,8 @@ class System:
     Parameters
     ----------
     A, B
-        Text, lists, NumPy or SymPy matrices; or a state-space object as A, and no B.
+        Text, lists, matrices of NumPy, pandas or SymPy, or paths of tables. Without B, A is a
+        state-space object or the path of a system file.
     tf
         The horizon. It stays a symbol if it is left out.
     values
@@ -68,32 +68,34 @@ class System:
     ) -> None:
         if not isinstance(timeout, int | float) or not 0 < timeout <= math.inf:
             raise DeriveError(f"timeout must be a positive number of seconds, not {timeout!r}")
+        self._timeout = timeout
+        file = as_path("A", A, any_file=False) if B is None else None
         try:
-            A, B = matrices(A) if B is None else (A, B)
+            A, B = (None, None) if file else matrices(A) if B is None else (A, B)
         except ProjectorError as error:
             raise DeriveError(str(error)) from None
-        self._timeout = timeout
+        assume = [assume] if isinstance(assume, str | sp.Basic) else assume
         with self._working():
-            assume = [assume] if isinstance(assume, str | sp.Basic) else assume
-            self._model = build(A, B, tf, values, assume)
+            loaded = sources.load(Sources(file, A, B, tf, values or {}, assume))
+            self._model = loaded.model
             self._own = {read.scalar("a symbol", s): s for s in read.symbols_in([A, B, tf])}
-            self._conditions = conditions(self._forms.derivation)
+            self._conditions = self._pipeline.conditions
+        if loaded.reordering:
+            warnings.warn(loaded.reordering, stacklevel=2)
 
-    @contextmanager
-    def _working(self) -> Iterator[None]:
-        with long_integers(), deadline(self._timeout):
-            yield
+    def _working(self) -> AbstractContextManager[None]:
+        return symbolic_work(self._timeout)
 
     @cached_property
-    def _forms(self) -> Formulas:
-        return Formulas(derive(self._model))
+    def _pipeline(self) -> Pipeline:
+        return Pipeline(self._model)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: vars(self)[name] for name in ("_timeout", "_model", "_own", "_conditions")}
 
     def _formula(self, name: str) -> Any:
         with self._working():
-            return self._in_own_symbols(getattr(self._forms, name))
+            return self._in_own_symbols(getattr(self._pipeline.formulas, name))
 
     def _in_own_symbols(self, x: Any) -> Any:
         changed = {plain: own for plain, own in self._own.items() if plain != own}
@@ -129,7 +131,7 @@ class System:
 
     def _least_energy(self, x0: Any, xf: Any, part: Callable[[LeastEnergy], Any]) -> Any:
         with self._working():
-            x = part(LeastEnergy(self._forms, end_states(self._model, x0, xf)))
+            x = part(LeastEnergy(self._pipeline.formulas, end_states(self._model, x0, xf)))
             own = {read.scalar("a symbol", s): s for s in read.symbols_in([x0, xf])}
             return self._in_own_symbols(x).xreplace({k: s for k, s in own.items() if k != s})
 
@@ -147,7 +149,8 @@ class System:
     @property
     def rank(self) -> int:
         """The dimension of the reachable subspace."""
-        return self._forms.derivation.rank
+        with self._working():
+            return self._pipeline.derivation.rank
 
     def check(
         self,
@@ -171,7 +174,7 @@ class System:
         `let` defines abbreviations, `x0` and `xf` are the end states, `rtol` accepts rounded
         decimals, and `time` is the formula's name for t or for the horizon.
         """
-        from ._check.check import Request, check
+        from ._check.check import Request
 
         formulas = {
             "phi": phi,
@@ -188,21 +191,20 @@ class System:
             raise DeriveError(f"give exactly one of {', '.join(formulas)}")
         request = Request(given[0], formulas[given[0]], let, x0, xf, time)
         with self._working():
-            return check(self._forms.derivation, request, rtol, self._timeout)
+            return self._pipeline.verdict(request, rtol, self._timeout)
 
     @cached_property
     def _module(self) -> Module:
-        from ._emit.module import generate
-
         with self._working():
-            return generate(self._forms.derivation, self._conditions)
+            return self._pipeline.module()
 
     def emit(self, path: str | os.PathLike[str], force: bool = False) -> Path:
         """Write the module. A file that derive did not write is replaced only with `force`."""
         _files.require_replaceable(Path(path), force)
         for message in self._module.trial.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        _files.write(Path(path), self._module.source.encode())
+        if clash := self._pipeline.write(self._module, Path(path), force):
+            warnings.warn(clash, stacklevel=2)
         return Path(path)
 
     def compile(self) -> type:
@@ -211,16 +213,16 @@ class System:
 
     def __repr__(self) -> str:
         model = self._model
-        with long_integers():
+        with exclusive():
             parts = [text.plain(x) for x in (model.A, model.B, model.tf)]
-        A, B, tf = (repr(x if len(x) < 200 else x[:200] + " ...") for x in parts)
+        A, B, tf = (repr(x if len(x) < SHOWN else x[:SHOWN] + " ...") for x in parts)
         return f"System({A}, {B}{f', tf={tf}' * (model.tf != TF)})"
 
     def __str__(self) -> str:
         """The report that the command line prints."""
         with self._working():
-            return text.render(Document(self._forms.derivation, self._conditions).sections())
+            return self._pipeline.report("text")
 
     def _repr_latex_(self) -> str:
         with self._working():
-            return latex.notebook(Document(self._forms.derivation, self._conditions).sections())
+            return self._pipeline.report("notebook")

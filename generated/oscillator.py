@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 320edd36884fbfea
+# Made by derive-projectors; checksum of what follows: 4d4f64ef0891cad8
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -145,8 +145,8 @@ class Projector:
         """
         r = remembered_target(self, x0, xf)
         samples = control_samples(u, self._shape[2], r)
-        q = sampled_basis(self, t, samples.shape[-1])
         with np.errstate(all="ignore"):
+            q = sampled_basis(self, t, samples.shape[-1])
             miss = r - q.integrate(samples)
             return checked_projection(samples + q.combine(miss), u, miss)
 

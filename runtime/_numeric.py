@@ -16,7 +16,7 @@ from ._response import FIT_NOISE, nonzero, orthonormalize, varying_response
 from ._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
 from ._standalone.interface import Interface
 from ._standalone.pieces import DEGREE, MAX_PANELS, fit
-from ._statespace import matrices
+from ._statespace import matrices, require_one_order
 
 MAX_COEFFICIENTS = 100_000_000  # of the basis: 800 MB
 GRAMIAN_ERROR = 1e-14  # the relative error of a time-varying system's W, at best
@@ -30,7 +30,9 @@ class Checked:
     """A matrix that depends on time. Every value is checked, and has the same shape."""
 
     def __init__(self, name: str, function: Callable[..., Any], t0: float, n: int | None) -> None:
-        self.name, self.function, self.n = name, function, n
+        self.name = name
+        self.function = function
+        self.n = n
         self.shape = _matrix(f"{name}(t)", function(t0), n).shape
 
     def __call__(self, t: float) -> Array:
@@ -85,9 +87,11 @@ class NumericProjector(Interface):
 
     def _store(self, A: Any, B: Any, tf: float | None, t0: float) -> None:
         A, B = matrices(A) if B is None else (A, B)
+        require_one_order(A, B)
         if tf is None or real("tf", tf).ndim or real("t0", t0).ndim or not tf > t0:
             raise ProjectorError(f"tf must be a number above t0 = {t0}, not {tf}")
-        t0, tf = float(t0), float(tf)
+        t0 = float(t0)
+        tf = float(tf)
         A = Checked("A", A, t0, None) if callable(A) else _matrix("A", A, None).copy()
         n = A.shape[0]
         B = Checked("B", B, t0, n) if callable(B) else _matrix("B", B, n).copy()
@@ -150,7 +154,9 @@ class NumericProjector(Interface):
                 return in_range("the Jacobian", self._constant_system.jacobian(self._gramian))
             back = Flow(self.A, self.t0, self.tf).transition(self.tf, self.t0)(self.t0)
             J = in_range("the Jacobian", -self._gramian @ back.T)
-            lost = (np.abs(self._gramian) @ np.abs(back.T)).max() / (np.abs(J).max() + 1e-300)
+            lost = (np.abs(self._gramian) @ np.abs(back.T)).max() / (
+                np.abs(J).max() + np.finfo(float).tiny
+            )
         warn_of_digits("the Jacobian", GRAMIAN_ERROR * lost, _REMEDY)
         return J
 

@@ -116,6 +116,7 @@ class Result:
         return self._numbers(_STATUSES[self._solution.outcome.ending])
 
     @cached_property
+    @np.errstate(all="ignore")
     def message(self) -> Any:
         members = np.arange(self._problem.size)
         outcome = self._solution.outcome
@@ -123,6 +124,7 @@ class Result:
         return self._objects(texts.__getitem__)
 
     @cached_property
+    @np.errstate(all="ignore")
     def certificate(self) -> Any:
         outcome = self._solution.outcome
 
@@ -150,11 +152,11 @@ class Result:
     def _times(self, t: ArrayLike) -> Array:
         return within(t, self._problem.projector.t0, self._problem.projector.tf)
 
+    @np.errstate(all="ignore")
     def control(self, t: ArrayLike) -> Array:
         """The control at any times, of shape ``(m,) + t.shape``."""
         t = self._times(t)
-        with np.errstate(all="ignore"):
-            u = self._signals.controls(t.ravel())
+        u = self._signals.controls(t.ravel())
         return self._shaped(u.reshape(u.shape[:2] + t.shape))
 
     @cached_property
@@ -198,6 +200,7 @@ class Result:
                 return
 
     @cached_property
+    @np.errstate(all="ignore")
     def switch_times(self) -> Any:
         """The times, in order, at which any input meets or leaves a bound."""
         return self._objects(self._signals.switch_times)
@@ -219,6 +222,7 @@ class Result:
         """The states on the grid, of shape ``(n, N)``."""
         return self.state(self.time)
 
+    @np.errstate(all="ignore")
     def plot(self, ax: Any = None) -> Any:
         """Draw the control with its bounds and switch times, and the states; return the axes.
 

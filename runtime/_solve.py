@@ -91,14 +91,8 @@ def solve(
     warm_start
         The result of a similar problem.
     """
-    extras: dict[str, Any] = {
-        "radius": radius,
-        "drift": drift,
-        "R": R,
-        "Qf": Qf,
-        "waypoints": waypoints,
-    }
-    extras |= {"Q": Q, "reference": reference, "state_bounds": state_bounds}
+    extras: dict[str, Any] = {"radius": radius, "drift": drift, "waypoints": waypoints}
+    extras |= {"R": R, "Qf": Qf, "Q": Q, "reference": reference, "state_bounds": state_bounds}
     problem = pose(projector, x0, xf, bound, lower, upper, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
     if problem.Q is None and problem.state_bounds is None:
@@ -115,6 +109,7 @@ def solve(
     return result
 
 
+@np.errstate(all="ignore")
 def solved(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Result:
     conditions = conditions_of(problem)
     solution = run(problem, conditions, settings, _start(warm_start, problem, conditions))

@@ -2,9 +2,21 @@
 
 from __future__ import annotations
 
+from itertools import combinations
 from typing import Any
 
 from ._standalone.checks import ProjectorError
+
+
+def require_one_order(A: Any, B: Any) -> None:
+    """Refuse tables of pandas that label the same states in different orders."""
+    axes = [list(axis) for axis in (*getattr(A, "axes", ()), *getattr(B, "axes", ())[:1])]
+    for first, second in combinations(axes, 2):
+        if first != second and set(first) == set(second):
+            raise ProjectorError(
+                f"A and B label the states in the order {first} and in the order {second}; "
+                "bring them into one, as with A.loc[states, states] and B.loc[states]"
+            )
 
 
 def matrices(system: Any) -> tuple[Any, Any]:

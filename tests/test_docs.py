@@ -6,7 +6,10 @@ A block with a file name after its language is written to that file first.
 import doctest
 import re
 import shlex
+import subprocess
+import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import matplotlib.pyplot as plt
 import pytest
@@ -14,21 +17,30 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 BLOCK = re.compile(r"^```(\w+) ?(\S*)\n(.*?)^```", re.DOTALL | re.MULTILINE)
+STATUSES = {"wrong": 1, "infeasible": 1, "error": 2}  # by the first word that the page shows
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+
+
+def script(*words):
+    done = subprocess.run([sys.executable, *words], capture_output=True, text=True, timeout=120)
+    return SimpleNamespace(status=done.returncode, out=done.stdout, err=done.stderr)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_examples_and_links(page, cli):
-    text, session = page.read_text("utf-8"), ""
+    text = page.read_text("utf-8")
+    session = ""
     for language, name, body in BLOCK.findall(text):
         if name:
             Path(name).write_text(body)
         elif language == "pycon":
             session += body + "\n"
         elif language == "console":
-            for command, shown in re.findall(r"\$ python -m derive (.*)\n((?:(?!\$ ).*\n)*)", body):
-                done = cli(*shlex.split(command))
+            for command, shown in re.findall(r"\$ python (.*)\n((?:(?!\$ ).*\n)*)", body):
+                words = shlex.split(command)
+                done = cli(*words[2:]) if words[:2] == ["-m", "derive"] else script(*words)
                 printed = done.out + done.err
+                assert done.status == STATUSES.get(shown.partition(":")[0], 0), printed
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed
     examples = doctest.DocTestParser().get_doctest(session, {}, page.name, None, 0)
     assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed

@@ -10,9 +10,9 @@ from itertools import islice
 import sympy as sp
 from flint import acb, ctx
 
+from .._clock import deadline
 from .._errors import DeriveError
 from .._exact.field import Field
-from .._limits import deadline
 from .._model import T
 from .._report.text import plain
 from .comparison import Comparison
@@ -26,6 +26,7 @@ from .verdict import AGREES, PROVED, WRONG, Mismatch, Verdict
 
 PROOF_SECONDS = 10.0
 HINT_SECONDS = 10.0
+SHORTENING_SECONDS = 0.2  # for each right expression, which is of use at any length
 MOST_HINTS = 12
 MOST_DIGITS = 6000  # of a value that is printed to show a difference
 MOST_NODES = 3000  # of a right expression that is printed
@@ -154,7 +155,7 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
     point = {s.name: sample.point[s] for s in sorted(sample.point, key=str) if s not in idle}
     if sum(1 for _ in islice(sp.preorder_traversal(right), MOST_NODES)) == MOST_NODES:
         return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], None)
-    with suppress(DeriveError, ZeroDivisionError), deadline(0.2):
+    with suppress(DeriveError, ZeroDivisionError), deadline(SHORTENING_SECONDS):
         field = Field()
         reduced = field.expression(field(right))
         right = reduced if len(str(reduced)) < 0.8 * len(str(right)) else right

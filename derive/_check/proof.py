@@ -16,7 +16,9 @@ from flint import fmpq, fmpq_mpoly
 from sympy import I
 
 from .._errors import LimitError
-from .._exact.field import RING, Field, Number, Quotient, parts, rational
+from .._exact import polynomials
+from .._exact.field import Field, Number, Quotient, parts, rational
+from .._exact.operations import RING
 from .._region import Region
 from .exponentials import common_measure, coordinates
 
@@ -127,7 +129,7 @@ class Case(Field):
 
     def _split(self, x: Number) -> tuple[int, fmpq, list[tuple[Number, int]]]:
         """A real number as its sign, a positive rational, and powers of positive factors."""
-        (a, top), (b, bottom) = (p.factor() for p in parts(x))
+        (a, top), (b, bottom) = map(polynomials.factors, parts(x))
         sign, factors = 1 if a / b > 0 else -1, []
         for f, k in (*top, *((f, -k) for f, k in bottom)):
             s = self._sign(f)
@@ -238,7 +240,7 @@ class Case(Field):
 
     def _plain_root(self, x: Number) -> Number | None:
         """A square root of a polynomial that is a square."""
-        content, factors = parts(x)[0].factor()
+        content, factors = polynomials.factors(parts(x)[0])
         if not (content > 0 and content.p.is_square() and content.q.is_square()):
             return None
         if any(k % 2 for _, k in factors):

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
+from .._clock import exclusive
 from .._report import latex, text
 from .._report.blocks import Array, Math
 
@@ -67,6 +68,7 @@ class Verdict:
     def __bool__(self) -> bool:
         return self.status != WRONG
 
+    @exclusive()
     def __repr__(self) -> str:
         lines = [*text.paragraph(f"{self.status}: {self.summary}")]
         for x in self.mismatches[:6]:
@@ -88,6 +90,7 @@ class Verdict:
         read = text.lines(Array(Math("F", "F"), "F", self.formula))
         return "\n".join([*lines, "", "The formula was read as", *read])
 
+    @exclusive()
     def _repr_latex_(self) -> str:
         rows = [latex.prose(f"{self.status}: {self.summary}"), latex.math(self.formula)]
         for x in self.mismatches[:6]:

@@ -29,7 +29,7 @@ FORMULAS = {
     "projector": "P(u)(t), in u(t), integral(F, (tau, 0, tf)) and the end states",
 }
 _SYSTEMS = "systems:\n" + "".join(f"  {name:20}{x.summary}\n" for name, x in PRESETS.items())
-_SYSTEMS += f"  {'system':20}your own: --A and --B, or a .toml, .json, .mat or .npz FILE\n"
+_SYSTEMS += f"  {'system':20}your own: --A and --B, or a .toml, .json, .mat, .m or .npz FILE\n"
 _MORE = "\nother commands, each with its own --help:\n"
 _MORE += "".join(f"  {name:20}{summary}\n" for name, summary in COMMANDS.items())
 _EXAMPLES = {

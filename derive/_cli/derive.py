@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import json
 from argparse import Namespace
 from pathlib import Path
 
 from .. import _files
-from .._emit.module import generate
-from .._exact.conditions import Conditions, conditions
-from .._exact.derivation import Derivation, derive
-from .._read.ends import EndStates, end_states
-from .._report import data, latex, text
-from .._report.document import Document
-from .process import limited, say
+from .._clock import symbolic_work
+from .._pipeline import Pipeline
+from .._read.ends import end_states
+from .._report.text import paragraph
+from .process import say
 from .progress import Progress
 from .system import load
 
@@ -22,37 +19,21 @@ _NOT_OF_THE_MODULE |= {"x0", "xf", "full"}
 
 
 def run(arguments: Namespace) -> int:
-    with limited(arguments.timeout), Progress("reading") as progress:
-        model, _ = load(arguments)
-        ends = None
-        if arguments.x0 is not None or arguments.xf is not None:
-            ends = end_states(model, arguments.x0, arguments.xf)
+    with symbolic_work(arguments.timeout), Progress("reading") as progress:
+        model = load(arguments).model
+        has_ends = arguments.x0 is not None or arguments.xf is not None
+        ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
         path = Path(arguments.output or f"generated/{model.name}.py")
-        _files.require_replaceable(path, arguments.force)
-        progress.stage = "deriving and verifying the closed forms"
-        derivation = derive(model)
-        needs = conditions(derivation)
-        progress.stage = "writing out the formulas"
-        report = _report(derivation, needs, ends, arguments)
-        progress.stage = "generating and trying the module"
-        module = generate(derivation, needs, _command(arguments))
-    _files.write(path, module.source.encode())
+        _files.require_replaceable(path, arguments.force)  # before the user has waited
+        pipeline = Pipeline(model, progress.announce)
+        report = pipeline.report(arguments.format, ends, arguments.full)
+        module = pipeline.module(_command(arguments))
+    clash = pipeline.write(module, path, arguments.force)
     print(report, flush=True)
-    say(f"\nwrote {path}\n" + "\n".join(text.paragraph(str(module.trial))))
-    for message in module.trial.warnings:
+    say(f"\nwrote {path}\n" + "\n".join(paragraph(str(module.trial))))
+    for message in filter(None, [*module.trial.warnings, clash]):
         say(f"warning: {message}")
     return 0
-
-
-def _report(
-    derivation: Derivation, needs: Conditions, ends: EndStates | None, arguments: Namespace
-) -> str:
-    if arguments.format == "json":
-        return json.dumps(data.data(derivation, needs, ends), indent=1)
-    sections = Document(derivation, needs, ends, arguments.full).sections()
-    if arguments.format == "latex":
-        return latex.render(derivation.model.name, sections)
-    return text.render(sections)
 
 
 def _command(arguments: Namespace) -> list[str]:

@@ -10,13 +10,10 @@ import numpy as np
 import sympy as sp
 from flint import ctx
 
-from runtime import NumericProjector
-from runtime._exact_system import Entry, ExactSystem
-from runtime._standalone.checks import Array
-
 from .._balls import value
 from .._errors import DeriveError
 from .._model import Model
+from .._runtime import Array, Entry, ExactSystem, NumericProjector
 
 # A formula may cancel, so it is evaluated with more bits until float64 has all of its own. What is
 # still uncertain with the most bits is within 1e-4900 of zero.

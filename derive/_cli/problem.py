@@ -10,15 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from runtime._standalone.checks import Array
-
 from .._balls import value
 from .._errors import DeriveError
 from .._model import Model
 from .._read import values as read
 from .._read.arithmetic import substitute
 from .._read.ends import FREE
-from .._read.files import PROBLEM_KEYS
+from .._read.system_file import PROBLEM_KEYS
+from .._runtime import Array
 from .numeric import rounded
 
 _INFINITY = re.compile(r"(?i)\b(inf|infinity|oo)\b|∞")

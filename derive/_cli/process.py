@@ -1,4 +1,4 @@
-"""The program as a process: its exit status, Ctrl-C, and a timeout that nothing can outlast."""
+"""The program as a process: its exit status, its messages, and how it is stopped."""
 
 from __future__ import annotations
 
@@ -7,103 +7,81 @@ import os
 import signal
 import sys
 import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from argparse import Namespace
+from contextlib import suppress
 from importlib import import_module
+from pathlib import Path
 from typing import Any, NoReturn
 
 from .._errors import DeriveError
-from .._limits import deadline, long_integers, timeout_message
 from .arguments import parse
 
-GRACE = 1.0  # seconds that a worker has to stop by itself
-_supervised = False
+BAD_INPUT = 2
+INTERRUPTED = 130  # as a shell reports SIGINT
+BROKEN_PIPE = 141  # and SIGPIPE
+_STOPS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
 
 
 def say(message: str) -> None:
     print(message, file=sys.stderr)
 
 
-@contextmanager
-def limited(seconds: float) -> Iterator[None]:
-    """The timeout. A call into FLINT cannot be interrupted, so an alarm then ends the worker."""
-    if _supervised:
-        signal.setitimer(signal.ITIMER_REAL, min(seconds + GRACE, 1e8))
-    try:
-        with deadline(seconds):
-            yield
-    finally:
-        if _supervised:
-            signal.setitimer(signal.ITIMER_REAL, 0)
-
-
-@long_integers()
 def main(words: list[str]) -> int:
     """Run one command, and return its exit status."""
     try:
-        arguments = parse(words)
-        if _supervised:
-            _supervise(arguments.timeout)
-        with warnings.catch_warnings():
-            warnings.simplefilter("default", UserWarning)
-            warnings.showwarning = lambda message, *_: say(f"warning: {message}")
-            status = import_module(f".{arguments.command or 'derive'}", __package__).run(arguments)
+        status = _command(parse(words))
         sys.stdout.flush()
         return status
     except KeyboardInterrupt:
         say("interrupted")
-        return 130
+        return INTERRUPTED
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 141
+        return BROKEN_PIPE
     except (MemoryError, RecursionError) as error:
         say(f"error: the problem is too large ({type(error).__name__}); give parameters values")
+    except (DeriveError, OSError, ImportError) as error:
+        say(f"error: {error}")
     except Exception as error:
-        # Each generated module has a ProjectorError of its own.
-        kinds = {kind.__name__ for kind in type(error).__mro__}
-        if isinstance(error, DeriveError | OSError | ImportError) or "ProjectorError" in kinds:
-            say(f"error: {error}")
-        elif os.environ.get("DERIVE_TRACEBACK"):
+        if os.environ.get("DERIVE_TRACEBACK"):
             raise
-        else:
-            say(f"error: a fault in derive ({error!r}); set DERIVE_TRACEBACK=1 to see where")
-    return 2
+        say(f"error: a fault in derive ({error!r}); set DERIVE_TRACEBACK=1 to see where")
+    return BAD_INPUT
 
 
-def _supervise(timeout: float) -> None:
-    """Fork, and return in the worker. The parent stays to report how the worker ended."""
-    worker = os.fork()
-    stops = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+def _command(arguments: Namespace) -> int:
+    """The heavy imports come only now, so that --help is quick."""
+    from .._clock import exclusive
+    from .._runtime import ProjectorError
 
-    def interrupt(*_: Any) -> None:
-        for number in stops:  # Once is enough, and a second time could cut the clean-up short.
-            signal.signal(number, signal.SIG_IGN)
-        if not worker:
-            raise KeyboardInterrupt
-        signal.signal(signal.SIGALRM, lambda *_: os.kill(worker, signal.SIGKILL))
-        signal.setitimer(signal.ITIMER_REAL, GRACE)
-        os.kill(worker, signal.SIGINT)
+    command = import_module(f".{arguments.command or 'derive'}", __package__)
+    with exclusive(), warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        try:
+            return command.run(arguments)
+        except ProjectorError as error:
+            raise DeriveError(str(error)) from None
 
-    for number in stops:
-        signal.signal(number, interrupt)
-    if not worker:
-        return
-    status = os.waitstatus_to_exitcode(os.waitpid(worker, 0)[1])
-    if status < 0 and signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
-        say("interrupted")
-        status = 130
-    elif status < 0:
-        cause = (
-            f"the work was stopped by {signal.Signals(-status).name}; it may have run out of memory"
-        )
-        say(f"error: {timeout_message(timeout) if status == -signal.SIGALRM else cause}")
-        status = 2
-    os._exit(status)
+
+def _interrupt(*_: Any) -> NoReturn:
+    for number in _STOPS:  # Once is enough, and a second time could cut the clean-up short.
+        signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
+def _leave_the_users_modules_alone() -> None:
+    """python -m looks in the current folder first, where a runtime.py would hide ours."""
+    home = Path(__file__).resolve().parents[2]
+    if sys.path and Path(sys.path[0]).resolve() == Path.cwd().resolve() != home:
+        sys.path.append(sys.path.pop(0))
 
 
 def run() -> NoReturn:
-    global _supervised
-    _supervised = hasattr(os, "fork")
+    _leave_the_users_modules_alone()
+    for number in _STOPS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
+            signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

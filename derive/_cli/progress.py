@@ -7,24 +7,31 @@ import threading
 import time
 from typing import Any
 
-DELAY = 2.0
+DELAY = 2.0  # seconds; quicker work needs no sign
+REFRESH = 0.25
+WIDTH = 60  # enough to cover the longest line
 
 
 class Progress:
-    """Shows the current `stage`, once the delay has passed, and wipes it at the end."""
+    """Shows the current stage, once the delay has passed, and wipes it at the end."""
 
     def __init__(self, stage: str) -> None:
-        self.stage, self._finished = stage, threading.Event()
+        self._stage = stage
+        self._finished = threading.Event()
         self._thread = threading.Thread(target=self._show, daemon=True)
 
+    def announce(self, stage: str) -> None:
+        self._stage = stage
+
     def _show(self) -> None:
-        start, wait = time.monotonic(), DELAY
-        while not self._finished.wait(wait) and sys.stderr.isatty():
-            line = f"{self.stage} ... {time.monotonic() - start:.0f} s"
-            print(f"\r{line:60}", end="", file=sys.stderr, flush=True)
-            wait = 0.25
-        if wait != DELAY:
-            print(f"\r{'':60}\r", end="", file=sys.stderr, flush=True)
+        start = time.monotonic()
+        is_shown = False
+        while not self._finished.wait(REFRESH if is_shown else DELAY) and sys.stderr.isatty():
+            line = f"{self._stage} ... {time.monotonic() - start:.0f} s"
+            print(f"\r{line:{WIDTH}}", end="", file=sys.stderr, flush=True)
+            is_shown = True
+        if is_shown:
+            print(f"\r{'':{WIDTH}}\r", end="", file=sys.stderr, flush=True)
 
     def __enter__(self) -> Progress:
         self._thread.start()

@@ -13,13 +13,12 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from runtime._plot import pyplot
-
 from .. import _files
 from .._paper import experiments, figures
 from .._paper.experiments import LAMBDAS, PANELS, SHARES, Row
 from .._paper.problems import PROBLEMS, PUBLISHED
 from .._paper.verify import CITATION
+from .._runtime import pyplot
 from .._templates import fill
 
 _HEADER = ",".join(Row._fields)

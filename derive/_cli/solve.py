@@ -14,17 +14,16 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from runtime import Result, SolveWarning, minimum_time, solve
-from runtime._plot import pyplot
-
 from .. import _files
+from .._clock import symbolic_work
 from .._errors import DeriveError
 from .._limits import FOR_SOLVING, reading
 from .._model import Model
 from .._report.text import paragraph
+from .._runtime import Result, SolveWarning, minimum_time, pyplot, solve
 from .numeric import projector
 from .problem import request, wants_least_time
-from .process import limited, say
+from .process import say
 from .progress import Progress
 from .system import load
 
@@ -32,8 +31,8 @@ _HEADER = re.compile(rb"t(,u\d+)+(,x\d+)+\r?\n[-+0-9.e,\r\n]*")
 
 
 def run(arguments: Namespace) -> int:
-    with limited(arguments.timeout), reading(FOR_SOLVING), Progress("reading the system"):
-        model, settings = load(arguments)
+    with symbolic_work(arguments.timeout), reading(FOR_SOLVING), Progress("reading the system"):
+        model, settings, *_ = load(arguments)
         least_time = wants_least_time(arguments, settings)
         _require_values(arguments, model, least_time)
         options, ends = request(arguments, settings, model)

@@ -9,14 +9,14 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
+from .._clock import symbolic_work
 from .._paper.verify import CITATION, verify
 from .._report.text import WIDTH
-from .process import limited
 from .progress import Progress
 
 
 def run(arguments: Namespace) -> int:
-    with limited(arguments.timeout), Progress("checking the paper"):
+    with symbolic_work(arguments.timeout), Progress("checking the paper"):
         findings = verify()
     settled = all(finding.settled for finding in findings)
     if arguments.format == "json":

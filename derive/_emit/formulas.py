@@ -9,8 +9,6 @@ import sympy as sp
 from flint import ctx
 from sympy.core.function import AppliedUndef
 
-from runtime._standalone.checks import Array
-
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._exact.symbolic import Formulas
@@ -18,6 +16,7 @@ from .._model import TF, Names, T
 from .._report.blocks import Equation
 from .._report.notation import Notation, is_short
 from .._report.text import plain
+from .._runtime import Array
 from . import code
 from .code import GLOBALS, FloatPrinter, Nested, Printer
 from .modal import Modal

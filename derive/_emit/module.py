@@ -13,7 +13,7 @@ from .._errors import DeriveError, LimitError
 from .._exact.conditions import Conditions
 from .._exact.derivation import Derivation
 from .._files import stamped
-from .._load import load
+from .._load import run_module
 from .._model import TF, Model
 from .._region import Region
 from .._templates import fill
@@ -109,7 +109,7 @@ def _float64_serves(source: str) -> bool:
     def refuse(*_: Any) -> None:
         raise NeedsMore
 
-    namespace = vars(load(source))["__init__"].__globals__
+    namespace = run_module(source)
     try:
         instance = namespace["Instance"](namespace["_SYSTEM"]._replace(precise=refuse), {})
         return bool(instance.formula_basis_is_bounded())

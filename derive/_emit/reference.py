@@ -11,11 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from runtime._standalone.checks import Array
-
 from .._balls import Point
 from .._errors import LimitError
 from .._exact.derivation import Derivation
+from .._runtime import Array
 from .modal import Balls, Modal, TooFewBits
 
 MAX_BITS = 2**18

@@ -5,9 +5,8 @@ from __future__ import annotations
 import numpy as np
 from flint import arb
 
-from runtime._standalone.checks import Array
-
 from .._model import Names
+from .._runtime import Array
 from . import code
 from .code import LONGEST_SUM, Nested, number
 from .modal import Modal, Shape

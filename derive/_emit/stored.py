@@ -7,13 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, ctx
 
-from runtime._standalone import bounded, elementary
-from runtime._standalone.checks import Array, ProjectorError
-from runtime._standalone.extended import MEASURED_TOLERANCE, PHASE_ERROR, radians
-from runtime._standalone.pieces import fit
-
 from .._errors import LimitError
 from .._model import Names
+from .._runtime import (
+    MEASURED_TOLERANCE,
+    PHASE_ERROR,
+    Array,
+    ProjectorError,
+    bounded,
+    elementary,
+    fit,
+    radians,
+)
 from . import code
 from .reference import Reference
 from .rounded import rounded_body

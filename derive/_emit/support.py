@@ -11,6 +11,8 @@ from importlib.resources import files
 from itertools import groupby
 from typing import NamedTuple
 
+from .._runtime import standalone
+
 # Each file comes after those whose definitions it needs when it is imported.
 FILES = """
     checks bounded elementary modes system steering instance evaluation interface grid
@@ -31,7 +33,7 @@ class Definition(NamedTuple):
 
 @cache
 def _text(file: str) -> str:
-    return files("runtime._standalone").joinpath(f"{file}.py").read_text("utf-8")
+    return files(standalone).joinpath(f"{file}.py").read_text("utf-8")
 
 
 @cache

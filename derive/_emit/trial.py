@@ -13,11 +13,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb_mat, ctx
 
-from runtime._standalone.checks import Array
-from runtime._standalone.extended import radians
-
 from .._errors import DeriveError
 from .._load import load
+from .._runtime import Array, radians
 from .reference import Reference, floats
 
 PROMISED = {True: 1e-9, False: 1e-10}  # with and without free parameters

@@ -13,16 +13,14 @@ from functools import cached_property
 from typing import Any
 
 import sympy as sp
-from flint import fmpq, fmpq_mpoly, fmpq_mpoly_ctx
+from flint import fmpq, fmpq_mpoly
 
 from .._errors import DeriveError, LimitError
-from .._limits import SMALLER
+from . import polynomials
+from .operations import RING, SLOTS
+from .polynomials import cofactors, product
 
-SLOTS = 64  # Slot 0 is the variable of polynomials over the field; generators fill from the end.
-RING = fmpq_mpoly_ctx.get(("x", SLOTS), "lex")
 ONE = RING.constant(1)
-MAX_TERMS = 300_000
-MAX_GCD_DEGREE = 5000  # FLINT's gcd is dense in each variable.
 
 Number = Any  # an int, an fmpq, or a Quotient if it involves a generator
 
@@ -31,7 +29,9 @@ class Quotient:
     """top / bottom, reduced by the field's relations. It is never a rational number."""
 
     def __init__(self, field: Field, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
-        self.field, self.top, self.bottom = field, top, bottom
+        self.field = field
+        self.top = top
+        self.bottom = bottom
 
     @cached_property
     def _key(self) -> str:
@@ -56,17 +56,16 @@ class Quotient:
             return Quotient(self.field, self.top + self.bottom * other, self.bottom)
         if self.bottom == other.bottom:
             return self.field.quotient(self.top + other.top, self.bottom)
-        common = _gcd(self.bottom, other.bottom)
-        mine, theirs = self.bottom / common, other.bottom / common
-        top = _times(self.top, theirs) + _times(other.top, mine)
-        return self.field.quotient(top, _times(self.bottom, theirs))
+        mine, theirs = cofactors(self.bottom, other.bottom)
+        top = product(self.top, theirs) + product(other.top, mine)
+        return self.field.quotient(top, product(self.bottom, theirs))
 
     def __mul__(self, other: Number) -> Number:
         if not isinstance(other, Quotient):
             if not isinstance(other, int | fmpq):
                 return NotImplemented
             return Quotient(self.field, self.top * other, self.bottom) if other else fmpq(0)
-        return self.field.quotient(_times(self.top, other.top), _times(self.bottom, other.bottom))
+        return self.field.quotient(product(self.top, other.top), product(self.bottom, other.bottom))
 
     __radd__, __rmul__ = __add__, __mul__
 
@@ -89,18 +88,6 @@ class Quotient:
         return half * half * self if k % 2 else half * half
 
 
-def _times(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
-    if len(a) * len(b) > 1000 * MAX_TERMS or len(product := a * b) > MAX_TERMS:
-        raise LimitError(f"a formula grew past the limit of {MAX_TERMS} terms; {SMALLER}")
-    return product
-
-
-def _gcd(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
-    if max(a.total_degree(), b.total_degree()) > MAX_GCD_DEGREE:
-        return a.term_content().gcd(b.term_content())
-    return a.gcd(b)
-
-
 def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
     """The numerator and denominator of a number, as polynomials."""
     return (x.top, x.bottom) if isinstance(x, Quotient) else (RING.constant(x), ONE)
@@ -109,7 +96,7 @@ def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
 def common_denominator(numbers: Iterable[Number]) -> fmpq_mpoly:
     common = ONE
     for _, bottom in map(parts, numbers):
-        common *= bottom / common.gcd(bottom)
+        common = product(common, cofactors(bottom, common)[0])
     return common
 
 
@@ -133,8 +120,7 @@ class Field:
         if bottom.is_zero():
             raise ZeroDivisionError
         if not bottom.is_constant():
-            common = _gcd(top, bottom) if top else bottom
-            top, bottom = top / common, bottom / common
+            top, bottom = cofactors(top, bottom) if top else (top, ONE)
         if (lead := bottom.leading_coefficient()) != 1:
             top, bottom = top / lead, bottom / lead
         if top.is_constant() and bottom.is_one():
@@ -144,18 +130,20 @@ class Field:
     def invert(self, x: Quotient) -> Number:
         """1/x with no radical left in the denominator, so that equal numbers look the same."""
         cofactor, norm = self.rationalize(x.top)
-        return self.quotient(_times(x.bottom, cofactor), norm)
+        return self.quotient(product(x.bottom, cofactor), norm)
 
     def rationalize(self, p: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """A cofactor, and its product with p, which is free of radicals (Faddeev-LeVerrier)."""
         cofactor = ONE
         for slot, (degree, _) in reversed(self.relations.items()):
             if p.degrees()[slot] > 0:
-                adjugate, product = ONE, p
+                adjugate = ONE
+                multiple = p
                 for k in range(1, degree):
-                    adjugate = product - product.subs({slot: 0}) * fmpq(degree, k)
-                    product = parts(self.quotient(_times(p, adjugate)))[0]
-                cofactor, p = _times(cofactor, adjugate), product
+                    adjugate = multiple - multiple.subs({slot: 0}) * fmpq(degree, k)
+                    multiple = parts(self.quotient(product(p, adjugate)))[0]
+                cofactor = product(cofactor, adjugate)
+                p = multiple
         return cofactor, p
 
     def generator(self, meaning: sp.Expr, degree: int = 0, power: Number = 0) -> Number:
@@ -217,7 +205,7 @@ class Field:
 
     def factors(self, p: fmpq_mpoly) -> tuple[sp.Rational, list[tuple[sp.Expr, int]]]:
         """The content and the irreducible factors of a polynomial."""
-        content, found = p.factor()
+        content, found = polynomials.factors(p)
         for f, _ in found:
             if str(f) not in self._factors:
                 self._factors[str(f)] = self._polynomial(f)

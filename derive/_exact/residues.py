@@ -10,9 +10,11 @@ from flint import fmpq, fmpq_mpoly
 from sympy.utilities.iterables import strongly_connected_components
 
 from . import algebra as al
+from . import polynomials
 from .algebra import Matrix, Poly
 from .expansion import Expansion, Mode, Wave
-from .field import RING, Field, Number, common_denominator, parts
+from .field import Field, Number, common_denominator, parts
+from .operations import RING
 
 
 def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
@@ -37,12 +39,15 @@ def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
 def cleared(p: Poly) -> fmpq_mpoly:
     """A multiple of p that has no denominators, with its variable in slot 0."""
     common = common_denominator(p)
-    return sum(parts(c)[0] * (common / parts(c)[1]) * RING.gen(0) ** k for k, c in enumerate(p))
+    return sum(
+        polynomials.product(parts(c)[0], common / parts(c)[1]) * RING.gen(0) ** k
+        for k, c in enumerate(p)
+    )
 
 
 def _irreducible(field: Field, p: Poly) -> Counter[Poly]:
     found: Counter[Poly] = Counter()
-    for f, count in cleared(p).factor()[1]:
+    for f, count in polynomials.factors(cleared(p))[1]:
         coefficients = []
         while f:
             f, c = divmod(f, RING.gen(0))

@@ -12,9 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from runtime import Result, SolveWarning, critical_bound, solve
-from runtime._standalone.checks import Array
-
+from .._runtime import Array, Result, SolveWarning, critical_bound, solve
 from .problems import PROBLEMS, PUBLISHED, Problem
 
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]

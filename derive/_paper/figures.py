@@ -4,9 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from runtime._plot import pyplot
-from runtime._standalone.checks import Array
-
+from .._runtime import Array, pyplot
 from .experiments import LAMBDAS, MOST, exact
 from .problems import Problem
 

@@ -7,9 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from runtime import Result
-from runtime._standalone.checks import Array
-
+from .._runtime import Array, Result
 from .problems import Problem
 
 

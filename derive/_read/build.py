@@ -33,13 +33,11 @@ def build(
     tf: Any = None,
     values: Mapping[Any, Any] | None = None,
     assume: Iterable[Any] = (),
-    name: str = "system",
-    prefix: str = "",
+    own_symbols: Iterable[sp.Symbol] = (),
 ) -> Model:
-    """The model of x' = A x + B u. `prefix` goes before A, B and tf in messages."""
-    given = read.symbols_in([A, B, tf])
-    a, b = _shaped(read.matrix(prefix + "A", A), read.matrix(prefix + "B", B))
-    horizon = TF if tf is None else read.scalar(prefix + "tf", tf)
+    """The model of x' = A x + B u. The signs of the caller's `own_symbols` are assumed too."""
+    a, b = _shaped(read.matrix("A", A), read.matrix("B", B))
+    horizon = TF if tf is None else read.scalar("tf", tf)
     if TF in a.free_symbols | b.free_symbols:
         raise DeriveError("tf is the horizon and cannot be in A or B; use another name")
     if horizon != TF and horizon.has(TF):
@@ -48,7 +46,7 @@ def build(
     fixed = _fixed(values or {}, symbols, horizon)
     symbols |= {s for x in fixed.values() for s in x.free_symbols}
     relations = [r for item in assume for r in _relations(item, symbols)]
-    for symbol in sorted(given, key=str):
+    for symbol in sorted(own_symbols, key=str):
         sign = next((op for fact, op in _SIGNS.items() if symbol.assumptions0.get(fact)), None)
         if sign and (plain := read.scalar("a symbol", symbol)) != T:
             relations.append((plain, sign, sp.S.Zero))
@@ -70,7 +68,7 @@ def build(
         relations.append((TF, ">", sp.S.Zero))
     relations += _domain([*a, *b, horizon])
     named = {symbol.name: x for symbol, x in fixed.items()}
-    model = Model(a, b, horizon, _assumptions(relations, fixed), named, name)
+    model = Model(a, b, horizon, _assumptions(relations, fixed), named)
     _require_real(model)
     return model
 

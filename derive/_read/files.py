@@ -1,17 +1,12 @@
-"""Files to text, arrays and settings. Nothing in a file is executed or unpickled."""
+"""Files to bytes, text and arrays. Nothing in a file is executed or unpickled."""
 
 from __future__ import annotations
 
 import codecs
-import difflib
 import io
-import json
-import tomllib
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -20,10 +15,6 @@ import numpy as np
 from .._errors import DeriveError, LimitError
 from .._limits import MAX_FILE_BYTES
 
-KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
-# The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
-PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
-PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -40,7 +31,7 @@ def is_file(text: str) -> bool:
         return False
 
 
-def _too_large(path: Path) -> LimitError:
+def too_large(path: Path) -> LimitError:
     return LimitError(f"{path} holds more than the limit of {MAX_FILE_BYTES // 10**6} MB")
 
 
@@ -53,7 +44,7 @@ def read_bytes(path: Path) -> bytes:
     except OSError as error:
         raise DeriveError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > MAX_FILE_BYTES:
-        raise _too_large(path)
+        raise too_large(path)
     return data
 
 
@@ -78,7 +69,7 @@ def read_text(path: Path) -> str:
 
 
 @contextmanager
-def _reading(path: Path) -> Iterator[None]:
+def naming(path: Path) -> Iterator[None]:
     """Name the file in whatever a format's library raises, which may be any error at all."""
     try:
         with warnings.catch_warnings():
@@ -96,102 +87,5 @@ def _reading(path: Path) -> Iterator[None]:
 
 
 def read_array(path: Path) -> Any:
-    with _reading(path):
+    with naming(path):
         return np.lib.format.read_array(io.BytesIO(read_bytes(path)), allow_pickle=False)
-
-
-def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
-    keys = [key for key, _ in pairs]
-    if len(set(keys)) < len(keys):
-        raise ValueError(f"the key {max(keys, key=keys.count)!r} appears twice")
-    return dict(pairs)
-
-
-def _archive(path: Path) -> dict[str, Any]:
-    data = io.BytesIO(read_bytes(path))
-    if sum(item.file_size for item in zipfile.ZipFile(data).infolist()) > MAX_FILE_BYTES:
-        raise _too_large(path)
-    data.seek(0)
-    return dict(np.load(data, allow_pickle=False))
-
-
-def _matlab(path: Path) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-
-    data = read_bytes(path)
-    found = whosmat(io.BytesIO(data))
-    if any(name in (*KEYS, "b") and np.prod(shape) > MAX_FILE_BYTES for name, shape, _ in found):
-        raise _too_large(path)
-    small = [name for name, shape, _ in found if np.prod(shape) <= MAX_FILE_BYTES]
-    content = loadmat(io.BytesIO(data), variable_names=small)
-    return {key: x for key, x in content.items() if not key.startswith("__")}
-
-
-def _unwrapped(x: Any) -> Any:
-    """Strings, structs and cells of a binary file as Python's own."""
-    if isinstance(x, np.ndarray) and x.dtype.names and x.size == 1:
-        return {name: _unwrapped(x.ravel()[0][name]) for name in x.dtype.names}
-    if isinstance(x, np.ndarray) and x.dtype.kind == "U":
-        return str(x.item()) if x.size == 1 else x.tolist()
-    return x
-
-
-def read_system(path: Path) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The settings in a system file, and whatever else it holds."""
-    with _reading(path):
-        match path.suffix.lower():
-            case ".toml":
-                content = tomllib.loads(read_text(path), parse_float=Decimal)
-            case ".json":
-                content = json.loads(
-                    read_text(path), parse_float=Decimal, object_pairs_hook=_unique
-                )
-            case ".npz":
-                content = _archive(path)
-            case ".mat":
-                content = _matlab(path)
-            case _:
-                raise DeriveError(
-                    f"{path}: a system file ends in .toml, .json, .mat or .npz; "
-                    "give a table with --A and --B"
-                )
-    if not isinstance(content, dict):
-        raise DeriveError(f"{path} must hold the keys A and B")
-    content = {key: _unwrapped(x) for key, x in content.items() if x is not None}
-    if "b" in content and "B" not in content:
-        content["B"] = content.pop("b")
-    settings = {key: content.pop(key) for key in KEYS if key in content}
-    if not isinstance(settings.get("parameters", {}), dict):
-        raise DeriveError(f"{path}: parameters must be a table of names and values")
-    return settings | _problem(path, content, settings), content
-
-
-def _problem(path: Path, content: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
-    """Take the table `problem` out of a file's content. A workspace may hold another's struct."""
-    table = content.get("problem")
-    if not isinstance(table, dict):
-        return {}
-    if unknown := [key for key in table if key not in PROBLEM_KEYS]:
-        if path.suffix.lower() not in (".toml", ".json") and len(unknown) > len(table) / 2:
-            return {}
-        close = difflib.get_close_matches(unknown[0], PROBLEM_KEYS, 1)
-        hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(PROBLEM_KEYS)}"
-        raise DeriveError(f"{path}: unknown key {unknown[0]!r} in problem; {hint}")
-    if twice := sorted(table.keys() & settings.keys()):
-        raise DeriveError(f"{path}: {twice[0]} is given both in problem and outside it")
-    return {key: x for key, x in content.pop("problem").items() if x is not None}
-
-
-def refuse_unknown(path: Path, others: dict[str, Any], settings: dict[str, Any]) -> list[str]:
-    """Refuse keys that are misspelt. A saved workspace may hold more, whose names are returned."""
-    missing = {key.lower(): key for key in KEYS if key not in settings}
-    for key, x in others.items():
-        if key in ("dt", "Ts") and np.any(x):
-            raise DeriveError(f"{path}: {key} marks a discrete-time system; it must be continuous")
-        spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
-        close = difflib.get_close_matches(spelt, missing, 1, 0.65)
-        typed = path.suffix.lower() in (".toml", ".json")
-        if key not in ("C", "D") and (typed or (close and spelt not in ("t", "x", "f"))):
-            hint = f"did you mean {missing[close[0]]}?" if close else f"known: {', '.join(KEYS)}"
-            raise DeriveError(f"{path}: unknown key {key!r}; {hint}")
-    return sorted(others.keys() - {"C", "D"})

@@ -37,6 +37,7 @@ class FormulaParser(Parser):
         assert scope.language is not None
         self.syntax = scope.language.syntax
         self.algebra = Algebra.MATRICES if self.latex else scope.language.algebra
+        self.commas_rule = self.syntax is not Syntax.MATLAB
         self._products: list[int] = []  # the first token of each product that is being read
         self._ends: list[int] = []  # what MATLAB's end means in each index that is being read
         self._in_block = False  # within np.block(...)

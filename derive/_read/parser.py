@@ -35,6 +35,8 @@ _RELATIONS = ("<", "<=", ">", ">=", "!=")
 class Parser(Cursor):
     """Reads one text. `context` is the innermost construct: it decides what white space means."""
 
+    commas_rule = True  # In a row that has commas, spaces separate nothing.
+
     def __init__(self, label: str, text: str, scope: Scope) -> None:
         super().__init__(label, text, scope.names | scope.end_states, scope.language)
         self.scope, self.depth = scope, 0
@@ -339,7 +341,7 @@ class Parser(Cursor):
                 if self.peek().kind in (closer, END):
                     break
                 if closer != "end":
-                    commas = self.ahead({","}, breaks | {closer})
+                    commas = self.commas_rule and self.ahead({","}, breaks | {closer})
                     self.context = "braces" if closer == "}" else "commas" if commas else "spaces"
                 self.breaks.append("\n" in breaks)
                 starts, cells = [self.peek()], [self.sum()]

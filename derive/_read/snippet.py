@@ -70,6 +70,8 @@ class Snippet:
     files hold much else.
     """
 
+    parser_class = FormulaParser
+
     def __init__(self, label: str, source: str, scope: Scope) -> None:
         assert scope.language is not None
         self.label = label
@@ -104,7 +106,7 @@ class Snippet:
                 return self._returned(statement.part(len("return")), suits)
             if statement.text == "return":
                 break
-            if not self._statement(statement):
+            if not self.read(statement):
                 if statement is not statements[-1] or statement.text[0] in "+-":
                     raise self._fail(statement, "this is neither an assignment nor the result")
                 return self._returned(statement, suits)
@@ -116,7 +118,7 @@ class Snippet:
         return error_at(self.label, self.source, span.start, message)
 
     def _parser(self, span: Span) -> FormulaParser:
-        return FormulaParser(self.label, span.placed(self.source), self.scope)
+        return self.parser_class(self.label, span.placed(self.source), self.scope)
 
     def _value(self, span: Span) -> Value:
         if _EMPTY.fullmatch(span.text):
@@ -163,7 +165,7 @@ class Snippet:
             raise value
         return Result(value, name)
 
-    def _statement(self, statement: Span) -> bool:
+    def read(self, statement: Span) -> bool:
         """Read a statement, and return whether it set something."""
         if self.syntax is Syntax.CPP:
             if found := _TYPE.match(statement.text):

@@ -11,7 +11,7 @@ import io
 import re
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -20,6 +20,7 @@ from .._limits import SIZES
 from . import values
 from .arithmetic import FUNCTIONS, ragged
 from .files import read_array, read_text
+from .labels import Labels, Table
 from .tokens import GREEK
 
 Rows = list[list[str]]
@@ -30,14 +31,31 @@ _DATE = re.compile(rf"\d+-{_MONTH}|{_MONTH}-\d+|\d+/\d+/\d{{4}}|\d{{4}}-\d\d-\d\
 _SEPARATORS = "\t;|, "
 
 
-class Table(NamedTuple):
-    matrix: sp.ImmutableMatrix
-    separator: str = ""
-    labels: frozenset[str] = frozenset()
+class _Body(NamedTuple):
+    cells: Rows
+    row_labels: Labels
+    above: Rows  # the rows before it, with their titles and headers
+
+    @property
+    def headers(self) -> tuple[Labels, ...]:
+        """The rows above that have a label for each column, with or without one in the corner."""
+        width = len(self.cells[0])
+        filled = (tuple(filter(None, row)) for row in self.above)
+        return tuple(x[-width:] for x in filled if width <= len(x) <= width + bool(self.row_labels))
 
 
-def read_table(path: Path, A: Table | None = None, n: int | None = None) -> Table:
-    """A square matrix, or one with `n` rows. The table of `A` shows how its author saves tables."""
+def from_frame(label: str, given: Any) -> Table | None:
+    """A DataFrame or a Series of pandas, with its labels."""
+    axes = [tuple(map(str, axis)) for axis in getattr(given, "axes", ())]
+    if not axes:
+        return None
+    matrix = values.matrix(label, given)
+    return Table(matrix if axes[1:] else matrix.T, label, rows=axes[0], headers=tuple(axes[1:]))
+
+
+def read_table(path: Path, A: Table | None = None) -> Table:
+    """A square matrix, or the B of `A`, whose table also shows how its author saves tables."""
+    n = A.matrix.rows if A else None
     if path.suffix.lower() == ".npy":
         return Table(values.matrix(str(path), read_array(path)))
     text = read_text(path)
@@ -49,15 +67,15 @@ def read_table(path: Path, A: Table | None = None, n: int | None = None) -> Tabl
     found: dict[sp.Matrix, Table] = {}
     errors: list[DeriveError] = []
     for separator, rows in _splits(path, text):
-        for body, labels in _bodies(rows, A.labels if A else frozenset()):
+        for body in _bodies(rows, A.labels if A else frozenset()):
             try:
-                M = _matrix(path, body, separator)
+                M = _matrix(path, body.cells, separator)
                 if not (M.is_square if n is None else M.rows == n or M.shape == (1, n)):
                     need = "square" if n is None else f"of {n} rows"
                     raise DeriveError(
                         f"{path}: the matrix must be {need}, but it is {M.rows}x{M.cols}"
                     )
-                found.setdefault(M, Table(M, separator, labels))
+                found.setdefault(M, Table(M, str(path), separator, body.row_labels, body.headers))
             except LimitError:
                 raise
             except DeriveError as error:
@@ -119,7 +137,7 @@ def _is_label(cell: str, known: frozenset[str]) -> bool:
     return bool(named or cell in known or re.fullmatch(r"d?[xu]_?\d*('|_?dot|/dt)?", cell))
 
 
-def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[tuple[Rows, frozenset[str]]]:
+def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[_Body]:
     """The table less its title and labels, in each way that they can be told from entries."""
     top = 0
     while top < len(rows) - 1 and (not _numeric(rows[top]) or _is_title(rows[top])):
@@ -136,9 +154,9 @@ def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[tuple[Rows, frozenset
         corner = not header[0] and all(header[1:])
         labelled = len(body[0]) > 1 and (corner or not _numeric(first))
         if labelled:
-            yield [row[1:] for row in body], frozenset(first)
+            yield _Body([row[1:] for row in body], tuple(first), rows[:start])
         if not labelled or not (corner or all(_is_label(cell, known) for cell in first)):
-            yield body, frozenset(header)
+            yield _Body(body, (), rows[:start])
         if corner or (start and any(_is_label(cell, known) for cell in rows[start - 1])):
             return
 

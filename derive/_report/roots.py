@@ -18,7 +18,8 @@ from flint import fmpq
 from .._exact import algebra as al
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion, Mode, Term
-from .._exact.field import SLOTS, Field, Number
+from .._exact.field import Field, Number
+from .._exact.operations import SLOTS
 from .._exact.residues import centered, residues
 from .._exact.symbolic import Quadratic
 from .._region import Region

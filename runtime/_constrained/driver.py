@@ -27,6 +27,7 @@ INSIDE = 1e-9  # of a state's size, by which an exact solution may pass a state 
 FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
 
 
+@np.errstate(all="ignore")
 def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | None) -> Result:
     _refuse_unsupported(problem, warm_start)
     plain = problem._replace(Q=None, reference=None, state_bounds=None)
@@ -34,13 +35,12 @@ def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | 
     if stops is None:
         return solved(plain, settings._replace(polish=True))
     log = Log(settings, 1)
-    with np.errstate(all="ignore"):
-        solver = Solver(enclosing(Regulator.of(problem, stops)), log).centred()
-        regulator = solver.regulator
-        if outside := conflict(problem, solver.state_sizes(solver.unbounded.path)):
-            answer = Answer(solver.unbounded.path, np.nan, outside, is_infeasible=True)
-        else:
-            answer = solver.polished() if settings.polish else solver.plain(settings)
+    solver = Solver(enclosing(Regulator.of(problem, stops)), log).centred()
+    regulator = solver.regulator
+    if outside := conflict(problem, solver.state_sizes(solver.unbounded.path)):
+        answer = Answer(solver.unbounded.path, np.nan, outside, is_infeasible=True)
+    else:
+        answer = solver.polished() if settings.polish else solver.plain(settings)
     if answer.cause and not outside and not regulator.inputs.is_whole_space:
         without_states = solved(plain, Settings(points=settings.points))
         if without_states.status == "infeasible":

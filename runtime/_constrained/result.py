@@ -57,11 +57,13 @@ class PathResult(Result):
         self.contacts = answer.contacts
         self.tf = regulator.tf
 
+    @np.errstate(all="ignore")
     def control(self, t: ArrayLike) -> Array:
         t = self._times(t)
         v = self._answer.path.v(t.ravel()).T
         return self._regulator.inputs.project(v).reshape(len(v), *t.shape)
 
+    @np.errstate(all="ignore")
     def state(self, t: ArrayLike) -> Array:
         return np.moveaxis(self._answer.path.x(self._times(t)) + self._regulator.origin, -1, 0)
 
@@ -70,6 +72,7 @@ class PathResult(Result):
         return self.control(self.time)
 
     @cached_property
+    @np.errstate(all="ignore")
     def switch_times(self) -> Any:
         path = self._answer.path
         box = self._regulator.inputs

@@ -52,12 +52,13 @@ def critical_bound(
         raise ProjectorError("radius must be True, to ask for the smallest radius, or False")
     size = {"radius" if radius else "bound": 1}
     problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, **size)
-    conditions = conditions_of(problem)
-    for member, cause in conditions.unreachable.items():
-        error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
-        error.direction = cause.direction
-        raise error if problem.shape else cause
-    found = bracket_of(conditions, conditions.r, problem.bounds)
+    with np.errstate(all="ignore"):
+        conditions = conditions_of(problem)
+        for member, cause in conditions.unreachable.items():
+            error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
+            error.direction = cause.direction
+            raise error if problem.shape else cause
+        found = bracket_of(conditions, conditions.r, problem.bounds)
     if found.gap.max(initial=0) > PROMISED_GAP:
         i = found.gap.argmax()
         advice = f"it is from {found.low[i]:.9g} to {found.high[i]:.9g}"

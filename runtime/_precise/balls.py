@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,6 +17,16 @@ from .._exact_system import Entry, rational
 from .._standalone.checks import Array
 
 _PRECISION_LOCK = threading.RLock()  # FLINT has one precision for all threads.
+
+
+def _unlock() -> None:
+    """The thread that held the lock does not exist in a forked process."""
+    global _PRECISION_LOCK
+    _PRECISION_LOCK = threading.RLock()
+
+
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=_unlock)
 
 
 @contextmanager

@@ -44,8 +44,8 @@ class Interface:
         """
         r = remembered_target(self, x0, xf)
         samples = control_samples(u, self._shape[2], r)
-        q = sampled_basis(self, t, samples.shape[-1])
         with np.errstate(all="ignore"):
+            q = sampled_basis(self, t, samples.shape[-1])
             miss = r - q.integrate(samples)
             return checked_projection(samples + q.combine(miss), u, miss)
 

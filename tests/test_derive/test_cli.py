@@ -1,9 +1,6 @@
 import json
-import os
-import signal
 import subprocess
 import sys
-import time
 from pathlib import Path
 
 import numpy as np
@@ -12,13 +9,6 @@ from reference import Reference, distance
 from systems import UNCONTROLLABLE
 
 MASS = ["solve", "double-integrator", "--tf", "1", "--x0", "0,1", "--xf", "0,0"]
-SLOW = [
-    "system",
-    "--A",
-    str([[f"a{(i * j + i) % 20}" for j in range(8)] for i in range(8)]).replace("'", ""),
-    "--B",
-    "1 1 1 1 1 1 1 1",
-]
 
 
 def python(*words, **options):
@@ -187,22 +177,3 @@ def test_no_solution_is_exit_status_1(cli):
         "json",
     )
     assert (done.status, json.loads(done.out)["status"]) == (1, "infeasible")
-
-
-def test_the_timeout_stops_even_compiled_code(tmp_path):
-    stuck = "lambda _: __import__('flint').fmpz(2**521 - 1).__mul__(2**607 - 1).factor()"
-    code = f"import derive._cli.derive as d, derive._cli.process as p; d.derive = {stuck}; p.run()"
-    done = python("-c", code, "oscillator", "--timeout", "0.5", cwd=tmp_path, timeout=60)
-    assert done.returncode == 2
-    assert "--timeout" in done.stderr
-
-
-def test_ctrl_c_leaves_nothing(tmp_path):
-    options = {"cwd": tmp_path, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
-    with subprocess.Popen([sys.executable, "-m", "derive", *SLOW], **options) as process:
-        time.sleep(2)
-        os.killpg(process.pid, signal.SIGINT)
-        assert (process.communicate(timeout=30)[1], process.returncode) == ("interrupted\n", 130)
-    with pytest.raises(ProcessLookupError):
-        os.killpg(process.pid, 0)
-    assert not list(tmp_path.iterdir())

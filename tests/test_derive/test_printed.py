@@ -134,13 +134,13 @@ def positive(A, B, tf=None):
 
 
 def sections(system, x0=None, xf=None, full=False):
-    d = system._forms.derivation
+    d = system._pipeline.formulas.derivation
     ends = x0 and end_states(d.model, x0, xf)
     return Document(d, system._conditions, ends, full).sections()
 
 
 def reference(system, tf=TF):
-    model = system._forms.model
+    model = system._model
     at = {x: sp.Rational(str(VALUES[x.name])) for x in model.parameters if x.name in VALUES}
     return Reference(model.A.subs(at).tolist(), model.B.subs(at).tolist(), tf, 50)
 
@@ -155,7 +155,7 @@ def assert_matrices(printed, exact, n, t=0.7):
 def test_each_kind_has_its_form_and_the_right_values(kind):
     matrices, says, never = KINDS[kind]
     system = positive(*matrices)
-    n, m = system._forms.model.B.shape
+    n, m = system._model.B.shape
     x0 = list(range(1, n + 1))
     xf = [(-1) ** i for i in range(n)]
     found = sections(system, x0, xf, full=True)
@@ -224,7 +224,7 @@ def test_a_system_of_numbers_gets_decimals():
 @pytest.mark.parametrize("matrices", [TRIPLE, COMPARTMENTS, RENDEZVOUS])
 def test_json_has_the_control_and_its_energy(matrices):
     system = positive(*matrices)
-    d = system._forms.derivation
+    d = system._pipeline.formulas.derivation
     x0 = list(range(d.model.n))
     xf = [1] * d.model.n
     found = data(d, system._conditions, end_states(d.model, x0, xf))

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from derive._shipped import MODULES
+
 ROOT = Path(__file__).parents[2]
 COMMANDS = re.findall(r"-m derive (.*) --force", (ROOT / "Makefile").read_text())
 
@@ -26,6 +28,7 @@ def test_committed_modules_are_not_stale(words, tmp_path):
 def test_modules_need_only_numpy():
     paths = list(ROOT.glob("generated/*.py"))
     assert len(paths) == len(COMMANDS)
+    assert {path.stem for path in paths} == set(MODULES)
     for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text()))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             name = node.module if isinstance(node, ast.ImportFrom) else node.names[0].name

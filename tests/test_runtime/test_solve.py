@@ -5,6 +5,7 @@ import control
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from duality import Dual
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from reference import HARD, dense, distance
@@ -48,22 +49,14 @@ def quadratic_program(p, x0, xf, lower, upper):
     return found.obj_val * h if str(found.status) == "Solved" else None
 
 
-@pytest.mark.parametrize(
-    ("problem", "cost", "critical"),
-    list(
-        zip(
-            PROBLEMS,
-            [0.169683640927, 0.169683640927, 3.98390198139e-3, 2.32952893071e-13, 62521.4493757],
-            [0.25, 0.25, 4.401751631e-2, 7.317312319e-7, 1774.983974],
-            strict=True,
-        )
-    ),
-)
-def test_the_papers_problems(problem, cost, critical):
-    p, (x0, xf) = problem.projector, problem.ends
+@pytest.mark.parametrize("problem", PROBLEMS, ids=lambda problem: problem.name)
+def test_the_papers_problems(problem):
+    p = problem.projector
+    x0, xf = problem.ends
+    dual = Dual(p.A, p.B, p.tf, x0, xf)
     result = solve(p, x0, xf, problem.bound)
-    assert result.cost == pytest.approx(cost, rel=1e-11, abs=0)
-    assert critical_bound(p, x0, xf) == pytest.approx(critical, rel=1e-9, abs=0)
+    assert result.cost == pytest.approx(dual.cost(problem.bound), rel=1e-11, abs=0)
+    assert critical_bound(p, x0, xf) == pytest.approx(dual.critical_bound(), rel=1e-9, abs=0)
     stops, states = replay(p, result.control, result.switch_times, x0)
     size = np.abs(result.states).max(axis=1)
     assert np.abs((states[:, -1] - xf) / size).max() < 1e-9
@@ -78,7 +71,9 @@ def test_the_papers_problems(problem, cost, critical):
 
 
 def test_the_double_integrator_has_its_known_solution():
-    result, half = solve(MASS, *STOP, 2.5), np.sqrt(0.03)
+    """u is a ramp from -2.5 to 2.5. The final speed fixes its middle, and the position its width."""
+    result = solve(MASS, *STOP, 2.5)
+    half = np.sqrt(0.03)
     assert result.switch_times == pytest.approx([0.7 - half, 0.7 + half], abs=1e-12)
     assert distance(result.inputs[0], 2.5 * np.clip((result.time - 0.7) / half, -1, 1)) < 1e-11
     assert critical_bound(MASS, *STOP) == pytest.approx(1 + np.sqrt(2), rel=1e-12)
@@ -148,16 +143,18 @@ def test_a_small_axis_is_not_lost_beside_a_large_one():
         distance(solve(p, *ends, [2.5e-7, 2500]).inputs[:1] * 1e7, solve(MASS, *STOP, 2.5).inputs)
         < 1e-9
     )
-    with pytest.warns(
-        SolveWarning, match="infeasible.*multiple of these bounds that does is 1.207107"
-    ):
+    multiple = (1 + np.sqrt(2)) / 2  # the critical bound of STOP, over the bound given
+    with pytest.warns(SolveWarning, match=f"infeasible.*multiple of .* is {multiple:.6f}"):
         solve(p, *ends, [2e-7, 2500])
 
 
 def test_hundreds_of_switches():
+    """With a whole number of periods, each is a copy of the one period of SPRING."""
     result = solve(oscillator.Projector(omega0=100, zeta=0, tf=2 * np.pi), *STOP, 0.259)
     assert len(result.switch_times) == 400
-    assert result.cost == pytest.approx(0.169683640927, rel=1e-11)
+    assert result.cost == pytest.approx(
+        Dual(SPRING.A, SPRING.B, SPRING.tf, *STOP).cost(0.259), rel=1e-11
+    )
 
 
 def test_a_bound_that_is_touched_between_nodes():
@@ -167,6 +164,7 @@ def test_a_bound_that_is_touched_between_nodes():
 
 
 def test_open_and_closed_sides():
+    """The controls are -cos(t)/pi, twice its positive part, and the constants 2, 1 and 0."""
     assert solve(SPRING, *STOP).cost == pytest.approx(1 / (2 * np.pi))
     assert solve(SPRING, *STOP, lower=0).cost == pytest.approx(1 / np.pi)
     assert solve(MASS, [0, 0], [1, 2], lower=2, upper=2).cost == pytest.approx(2)

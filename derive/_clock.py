@@ -1,0 +1,100 @@
+"""Symbolic work: one thread at a time, against a clock, and with the process left as it was."""
+
+from __future__ import annotations
+
+import ctypes
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from ._errors import LimitError
+from ._exact.polynomials import helper_process
+from ._limits import SMALLER
+from ._runtime import precision
+
+USUAL_BITS = 53  # FLINT's own default, whatever precision the caller has set
+REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.
+
+
+class _Expired(BaseException):
+    """Not an Exception, which SymPy catches in places."""
+
+
+@contextmanager
+def exclusive() -> Iterator[None]:
+    """Lift Python's limit on printing integers, since exact coefficients are longer than that.
+
+    The limit belongs to the whole process, as FLINT's precision does. The lock that `precision`
+    holds keeps other threads from changing either.
+    """
+    with precision(USUAL_BITS):
+        digits = sys.get_int_max_str_digits()
+        sys.set_int_max_str_digits(0)
+        try:
+            yield
+        finally:
+            sys.set_int_max_str_digits(digits)
+
+
+@contextmanager
+def symbolic_work(seconds: float) -> Iterator[None]:
+    """What every entry point works within. The clock starts when it is this thread's turn."""
+    with (
+        exclusive(),
+        np.errstate(all="ignore"),
+        _quiet_finalizers(),
+        helper_process(seconds),
+        deadline(seconds),
+    ):
+        yield
+
+
+@contextmanager
+def _quiet_finalizers() -> Iterator[None]:
+    """Python would print an interruption that lands in a finalizer."""
+    report = sys.unraisablehook
+    sys.unraisablehook = lambda x: None if isinstance(x.exc_value, _Expired) else report(x)
+    try:
+        yield
+    finally:
+        sys.unraisablehook = report
+
+
+@contextmanager
+def deadline(seconds: float) -> Iterator[None]:
+    """Raise LimitError in this thread if the block runs for longer than `seconds`.
+
+    It works in any thread, on any platform, and nests, which signals do not. It cannot interrupt
+    compiled code, so the calls into FLINT that may be long are left to `helper_process`.
+    """
+
+    class Expired(_Expired):
+        """This deadline's own, which the deadlines inside it let through."""
+
+    thread = ctypes.c_ulong(threading.get_ident())
+    finished = threading.Event()
+    lock = threading.Lock()
+
+    def watch() -> None:
+        wait = min(seconds, threading.TIMEOUT_MAX)
+        while not finished.wait(wait):
+            with lock:
+                if not finished.is_set():
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
+            wait = REPEAT_SECONDS
+
+    try:
+        try:
+            threading.Thread(target=watch, daemon=True).start()
+            yield
+        finally:
+            with lock:
+                finished.set()
+    except Expired:
+        finished.set()
+        raise LimitError(
+            f"the symbolic work passed the limit of {seconds:g} s; raise --timeout, {SMALLER}"
+        ) from None

@@ -1,0 +1,149 @@
+"""Products, common factors and factorizations, in a way that a deadline or Ctrl-C can stop.
+
+A call into FLINT holds the interpreter until it returns. So large operands go to a helper process,
+which can be killed. The thresholds keep a call that stays in this process to about a second.
+"""
+
+from __future__ import annotations
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
+from flint import fmpq, fmpq_mpoly
+
+from .._errors import LimitError
+from .._limits import SMALLER
+from . import operations
+from .operations import MAX_TERMS, Answer
+
+QUICK_PAIRS = 3_000_000  # of terms, one from each operand
+MAX_PAIRS = 1000 * MAX_TERMS  # Such a product is hardly ever short enough, and fills the memory.
+QUICK_GCD_DEGREE = 64
+MAX_GCD_DEGREE = 5000  # FLINT's gcd is dense in each variable.
+QUICK_FACTOR_TERMS = 300
+QUICK_FACTOR_DEGREE = 12  # in several variables; a**30 - b**30 takes seconds
+QUICK_UNIVARIATE_DEGREE = 100
+POLL_SECONDS = 0.02  # An interruption arrives only between waits.
+
+
+class _Helper:
+    """The process starts when it is first needed, and again after it has been interrupted."""
+
+    def __init__(self, seconds: float) -> None:
+        self.seconds = seconds
+        self.process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> bool:
+        """Whether there is a process. An embedded Python may be unable to start one."""
+        if self.process is None and sys.executable and not getattr(sys, "frozen", False):
+            with suppress(OSError):
+                self.process = subprocess.Popen(
+                    [sys.executable, "-P", operations.__file__, str(self.seconds)],
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.DEVNULL,
+                    env=os.environ | {"PYTHONPATH": _home_of_flint()},
+                )
+        return self.process is not None
+
+    def ask(self, name: str, operands: Answer) -> Answer | None:
+        """The answer, or None if it is too long."""
+        assert self.process and self.process.stdin and self.process.stdout
+        requests = self.process.stdin
+        replies = self.process.stdout
+        received = []
+
+        def exchange() -> None:
+            with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
+                pickle.dump((name, operations.as_text(operands)), requests)
+                requests.flush()
+                received.append(pickle.load(replies))
+
+        thread = threading.Thread(target=exchange, daemon=True)
+        try:
+            thread.start()
+            while thread.is_alive():
+                thread.join(POLL_SECONDS)
+        finally:
+            if not received:
+                self.stop()
+        if not received:
+            raise LimitError(f"the work on a formula ran out of memory or was killed; {SMALLER}")
+        return received[0] and operations.from_text(received[0])
+
+    def stop(self) -> None:
+        process = self.process
+        self.process = None
+        if process is not None:
+            with suppress(OSError), process:
+                process.kill()
+
+
+def _home_of_flint() -> str:
+    return os.path.dirname(sys.modules["flint"].__path__[0])
+
+
+_HELPER: ContextVar[_Helper | None] = ContextVar("helper", default=None)
+
+
+@contextmanager
+def helper_process(seconds: float) -> Iterator[None]:
+    """Allow a helper within this block, which lasts at most `seconds`."""
+    helper = _Helper(seconds)
+    token = _HELPER.set(helper)
+    try:
+        yield
+    finally:
+        _HELPER.reset(token)
+        helper.stop()
+
+
+def _too_long() -> LimitError:
+    return LimitError(f"a formula grew past the limit of {MAX_TERMS} terms; {SMALLER}")
+
+
+def _run(operation: Callable[..., Answer], *operands: fmpq_mpoly, is_quick: bool) -> Answer:
+    if not is_quick and (helper := _HELPER.get()) and helper.start():
+        answer = helper.ask(operation.__name__, list(operands))
+    else:
+        answer = operation(*operands)
+    if answer is None or operations.is_too_long(answer):
+        raise _too_long()
+    return answer
+
+
+def product(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
+    pairs = len(a) * len(b)
+    if pairs > MAX_PAIRS:
+        raise _too_long()
+    return _run(operations.product, a, b, is_quick=pairs <= QUICK_PAIRS)[0]
+
+
+def cofactors(a: fmpq_mpoly, b: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
+    """a and b without their common factor; at a very high degree, without their common monomial."""
+    degree = max(a.total_degree(), b.total_degree())
+    if degree > MAX_GCD_DEGREE:
+        common = a.term_content().gcd(b.term_content())
+        return a / common, b / common
+    is_small = degree <= QUICK_GCD_DEGREE and len(a) * len(b) <= QUICK_PAIRS
+    first, second = _run(operations.cofactors, a, b, is_quick=is_small or min(len(a), len(b)) < 2)
+    return first, second
+
+
+def factors(p: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
+    """The content, and the irreducible factors with their multiplicities."""
+    is_quick = len(p) < 2
+    if not is_quick and len(p) <= QUICK_FACTOR_TERMS:
+        rest = p / p.term_content()
+        is_univariate = sum(degree > 0 for degree in rest.degrees()) == 1
+        most = QUICK_UNIVARIATE_DEGREE if is_univariate else QUICK_FACTOR_DEGREE
+        is_quick = rest.total_degree() <= most
+    content, *found = _run(operations.factors, p, is_quick=is_quick)
+    number = content.leading_coefficient() if content else fmpq(0)
+    return number, list(zip(found[::2], found[1::2], strict=True))

@@ -1,0 +1,87 @@
+"""The stages after reading, in their order. `System` and the commands all go through them here.
+
+model -> derivation -> conditions -> a report, a module or a verdict
+"""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from . import _files
+from ._exact.conditions import Conditions, conditions
+from ._exact.derivation import Derivation, derive
+from ._exact.symbolic import Formulas
+from ._model import Model
+from ._read.ends import EndStates
+from ._report import data, latex, text
+from ._report.document import Document
+from ._shipped import name_clash
+
+if TYPE_CHECKING:
+    from ._check.check import Request
+    from ._check.verdict import Verdict
+    from ._emit.module import Module
+
+
+class Pipeline:
+    """Each stage runs once, when it is first needed. Call it within `symbolic_work`."""
+
+    def __init__(
+        self, model: Model, announce: Callable[[str], object] = lambda stage: None
+    ) -> None:
+        self.model = model
+        self._announce = announce
+
+    @cached_property
+    def _derived(self) -> tuple[Derivation, Conditions]:
+        """The two go together, since finding the conditions may refuse the derivation."""
+        self._announce("deriving and verifying the closed forms")
+        derivation = derive(self.model)
+        return derivation, conditions(derivation)
+
+    @property
+    def derivation(self) -> Derivation:
+        return self._derived[0]
+
+    @property
+    def conditions(self) -> Conditions:
+        return self._derived[1]
+
+    @cached_property
+    def formulas(self) -> Formulas:
+        return Formulas(self.derivation)
+
+    def report(self, style: str | None, ends: EndStates | None = None, full: bool = False) -> str:
+        """As "json", "latex", "notebook", or else as text."""
+        derived = self._derived
+        self._announce("writing out the formulas")
+        if style == "json":
+            return json.dumps(data.data(*derived, ends), indent=1)
+        sections = Document(*derived, ends, full).sections()
+        if style == "latex":
+            return latex.render(self.model.name, sections)
+        return latex.notebook(sections) if style == "notebook" else text.render(sections)
+
+    def module(self, command: list[str] | None = None) -> Module:
+        from ._emit.module import generate
+
+        derived = self._derived
+        self._announce("generating and trying the module")
+        return generate(*derived, command)
+
+    def verdict(self, request: Request, rtol: float | None, timeout: float) -> Verdict:
+        from ._check.check import check
+
+        derivation = self.derivation
+        self._announce("checking")
+        return check(derivation, request, rtol, timeout)
+
+    def write(self, module: Module, path: Path, force: bool) -> str:
+        """Write the module, and return a warning about its name if it needs one."""
+        _files.require_replaceable(path, force)
+        _files.write(path, module.source.encode())
+        return name_clash(path, self.model)

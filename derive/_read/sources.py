@@ -1,0 +1,99 @@
+"""A model from wherever its parts are given: a system file, tables, and values on top of them."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._errors import DeriveError
+from .._model import Model
+from . import files, system_file
+from . import values as read
+from .build import build
+from .labels import Table, aligned
+from .scope import match
+from .system_file import SystemFile
+from .tables import from_frame, read_table
+
+_PATH = re.compile(r".*\.(csv|tsv|txt|dat|npy|npz|mat|tex|toml|json|xlsx?|ods)", re.IGNORECASE)
+_SCRIPT = re.compile(r"[-\w/\\.: ]+(?<!\bself)\.m")  # A formula may end in self.m.
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What the user gave. A, B, tf and the values replace those of the file."""
+
+    file: Path | None = None
+    A: Any = None
+    B: Any = None
+    tf: Any = None
+    values: Mapping[Any, Any] = field(default_factory=dict)
+    assume: Iterable[Any] = ()
+    are_flags: bool = False
+    needs_B: bool = True
+
+
+class Loaded(NamedTuple):
+    model: Model
+    settings: dict[str, Any]  # of the file, for `solve`
+    unused: list[str]  # other variables of a workspace
+    reordering: str  # what was done about labels in different orders, if anything
+
+
+def as_path(label: str, given: Any, folder: Path = Path(), any_file: bool = True) -> Path | None:
+    """The file that a value names: by its ending or, with `any_file`, by being there."""
+    if isinstance(given, os.PathLike):
+        return folder / given
+    if not isinstance(given, str) or "\0" in given:
+        return None
+    if _PATH.fullmatch(given) or (_SCRIPT.fullmatch(given) and not any_file):
+        return folder / given
+    if not any_file or not files.is_file(str(folder / given)):
+        return None
+    if re.fullmatch(r"[-\w]+|[\d.]+", given):
+        raise DeriveError(
+            f"{label}: {given} is both a value and a file; write ./{given} or ({given})"
+        )
+    return folder / given
+
+
+def load(sources: Sources) -> Loaded:
+    overridden = [read.name_of("--set", str(name)) for name in sources.values]
+    overridden += ["tf"] * (sources.tf is not None)
+    file = system_file.read(sources.file, overridden) if sources.file else SystemFile.empty()
+    A = _table("A", sources, file, None)
+    B = _table("B", sources, file, A)
+    A, B, reordering = aligned(A, B)
+    stored = file.take_parameters(A.matrix.free_symbols | B.matrix.free_symbols)
+    unused = file.unused()
+    values = {name: x for name, x in stored.items() if not match(name, overridden)}
+    # The caller's own symbols may carry signs, which count as assumptions.
+    own = read.symbols_in([sources.A, sources.B, sources.tf])
+    assume = [*sources.assume, *file.assumptions]
+    model = build(A.matrix, B.matrix, sources.tf, values | dict(sources.values), assume, own)
+    return Loaded(model, file.settings, unused, reordering)
+
+
+def _table(name: str, sources: Sources, file: SystemFile, A: Table | None) -> Table:
+    given = getattr(sources, name)
+    label = "--" * sources.are_flags + name
+    folder = Path()
+    is_in_file = given is None and sources.file is not None
+    if is_in_file:
+        given = file.settings.get(name)
+        label = f"{file.path}: {name}"
+        folder = file.path.parent
+    if given is None and A is not None and not sources.needs_B:
+        given = [[0]] * A.matrix.rows
+    if given is None:
+        where = file.without(name) if is_in_file else f"{label} is missing"
+        raise DeriveError(f"{where}; a system needs both A and B")
+    if path := as_path(label, given, folder, any_file=sources.are_flags or is_in_file):
+        if system_file.has_variables(path):
+            return Table(read.matrix(str(path), system_file.one_matrix(path, name)))
+        return read_table(path, A)
+    return from_frame(label, given) or Table(read.matrix(label, given))

@@ -1,0 +1,248 @@
+"""A file with named variables, in any of its formats, and what each name in it means."""
+
+from __future__ import annotations
+
+import difflib
+import json
+import re
+import tomllib
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from .._errors import DeriveError
+from . import values
+from .files import naming, read_bytes, read_text
+from .matlab import read_archive, read_workspace
+from .octave import is_octave, read_octave
+from .scope import match
+
+KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
+# The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
+PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
+PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
+SAMPLE_TIMES = ("dt", "Ts")
+OUTPUT_MATRICES = ("C", "D")  # which do not matter here
+MISSPELT = 0.65  # the likeness from which a workspace's name is taken for a key gone wrong
+HEADER_BYTES = 128  # A binary .mat has a zero among these.
+
+_STRING_OR = r'("(?:[^"\\]|\\.)*")|'
+_JSON_COMMENT = re.compile(_STRING_OR + r"(?://|#)[^\n]*|/\*.*?\*/", re.DOTALL)
+_TRAILING_COMMA = re.compile(_STRING_OR + r",(?=\s*[\]}])", re.DOTALL)
+
+
+@dataclass
+class SystemFile:
+    path: Path
+    settings: dict[str, Any]  # under the names in KEYS and PROBLEM_KEYS
+    others: dict[str, Any]
+
+    @classmethod
+    def empty(cls) -> SystemFile:
+        return cls(Path(), {}, {})
+
+    @property
+    def assumptions(self) -> list[Any]:
+        return list(_flat(self.settings.get("assume", [])))
+
+    def without(self, name: str) -> str:
+        """The words for a missing A or B. A likely cause is raised at once."""
+        for key, x in self.others.items():
+            if key.upper() == name:
+                raise DeriveError(f"{self.path}: unknown key {key!r}; did you mean {name}?")
+            if isinstance(x, DeriveError) and self.path.suffix.lower() != ".m":
+                raise DeriveError(f"{self.path} has no {name}. {x}")
+        return f"{self.path} has no {name}"
+
+    def take_parameters(self, symbols: set[sp.Symbol]) -> dict[str, Any]:
+        """The values of tf, of the table `parameters`, and of other keys that the system uses."""
+        table = self.settings.get("parameters", {})
+        stored = {values.name_of(str(self.path), name): _raised(x) for name, x in table.items()}
+        stored |= {"tf": self.settings["tf"]} if "tf" in self.settings else {}
+        for name, x in stored.items():
+            symbols = symbols | values.scalar(f"{self.path}: {name}", x).free_symbols
+        for key in [key for key in self.others if match(key, map(str, symbols))]:
+            if match(key, stored):
+                raise DeriveError(f"{self.path}: {key} is given two values")
+            stored[key] = _raised(self.others.pop(key))
+        return stored
+
+    def unused(self) -> list[str]:
+        """The other names, which a workspace may hold. A misspelt key is refused."""
+        missing = {key.lower(): key for key in KEYS if key not in self.settings}
+        _require_continuous(self.path, self.others)
+        unused = sorted(self.others.keys() - {*SAMPLE_TIMES, *OUTPUT_MATRICES})
+        for key in unused:
+            spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
+            close = difflib.get_close_matches(spelt, missing, 1, MISSPELT)
+            is_likely_other = spelt in ("t", "x", "f") or isinstance(self.others[key], dict)
+            if _is_typed(self.path) or (close and not is_likely_other):
+                hint = (
+                    f"did you mean {missing[close[0]]}?" if close else f"known: {', '.join(KEYS)}"
+                )
+                raise DeriveError(f"{self.path}: unknown key {key!r}; {hint}")
+        return unused
+
+
+def _require_continuous(path: Path, content: dict[str, Any]) -> None:
+    for key in SAMPLE_TIMES:
+        if not all(x in (0, "0") for x in _flat(content.get(key, 0))):
+            raise DeriveError(
+                f"{path}: {key} marks a discrete-time system, but it must be continuous; "
+                f"if {key} is only the step of a simulation, give it another name"
+            )
+
+
+def _flat(x: Any) -> Iterator[Any]:
+    if isinstance(x, list | np.ndarray):
+        for item in x.ravel() if isinstance(x, np.ndarray) else x:
+            yield from _flat(item)
+    else:
+        yield x
+
+
+def _raised(x: Any) -> Any:
+    """A reader leaves an error in place of a value that it cannot read, until that is needed."""
+    if isinstance(x, DeriveError):
+        raise x
+    return x
+
+
+def _is_typed(path: Path) -> bool:
+    """Whether a file was written for derive, and is not a workspace with much else in it."""
+    return path.suffix.lower() in (".toml", ".json")
+
+
+def _is_numeric(x: Any) -> bool:
+    return not isinstance(x, dict | str | DeriveError)
+
+
+def _is_binary(path: Path) -> bool:
+    start = read_bytes(path)[:HEADER_BYTES]
+    return b"\0" in start and b"#" not in start[:4]  # Octave's text may have become UTF-16.
+
+
+def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"the key {max(keys, key=keys.count)!r} appears twice")
+    return dict(pairs)
+
+
+def _json(text: str) -> Any:
+    """Comments and trailing commas become spaces, so that the positions in errors stay right."""
+    for extra in (_JSON_COMMENT, _TRAILING_COMMA):
+        text = extra.sub(lambda found: found[1] or re.sub(r"[^\n]", " ", found[0]), text)
+    return json.loads(text, parse_float=Decimal, object_pairs_hook=_unique)
+
+
+def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
+    suffix = path.suffix.lower()
+    with naming(path):
+        if suffix == ".npz":
+            content = read_archive(path)
+        elif suffix == ".mat" and _is_binary(path):
+            content = read_workspace(path)
+        elif suffix == ".toml":
+            content = tomllib.loads(read_text(path), parse_float=Decimal)
+        elif suffix == ".json":
+            content = _json(read_text(path))
+        elif suffix not in (".npy", ".xls", ".xlsx") and is_octave(text := read_text(path)):
+            content = read_octave(path, text)
+        elif suffix == ".m":
+            from .script import read_script
+
+            content = read_script(path, text, symbols, {*KEYS, *PROBLEM_KEYS, *SAMPLE_TIMES})
+        elif suffix == ".mat":
+            raise ValueError("it is neither MATLAB's format nor Octave's text")
+        else:
+            raise DeriveError(
+                f"{path}: a system file ends in .toml, .json, .mat, .m or .npz; "
+                "give a table with --A and --B"
+            )
+    if not isinstance(content, dict):
+        raise DeriveError(f"{path} must hold the keys A and B")
+    return _with_struct_opened(path, {key: x for key, x in content.items() if x is not None})
+
+
+def _with_struct_opened(path: Path, content: dict[str, Any]) -> dict[str, Any]:
+    """If A and B are the fields of a struct, all of its fields count as the file's own."""
+    structs = [name for name, x in content.items() if isinstance(x, dict) and name not in KEYS]
+    holders = [name for name in structs if _holds_a_system(content[name])]
+    if "A" in content or not holders:
+        return content
+    if holders[1:]:
+        raise DeriveError(f"{path} holds several systems ({', '.join(holders)}); keep one")
+    fields = {key: x for key, x in content.pop(holders[0]).items() if x is not None}
+    if "A" not in fields:
+        fields |= {name.upper(): fields.pop(name) for name in "abcd" if name in fields}
+    for key in sorted(fields.keys() & content.keys() - set(OUTPUT_MATRICES)):
+        if list(_flat(fields[key])) != list(_flat(content[key])):
+            raise DeriveError(f"{path}: {key} is given both in {holders[0]} and outside it")
+    return content | fields
+
+
+def _holds_a_system(struct: dict[str, Any]) -> bool:
+    """Lower-case a and b are parameters, unless a is a matrix."""
+    if "A" in struct:
+        return "B" in struct or "b" in struct
+    return {"a", "b"} <= struct.keys() and len(list(_flat(struct["a"]))) > 1
+
+
+def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
+    """`overridden` names the parameters whose values come from elsewhere."""
+    content = _variables(path, [name for name in overridden if name != "tf"])
+    if "b" in content and "B" not in content:
+        content["B"] = content.pop("b")
+    settings = {key: content.pop(key) for key in KEYS if key in content}
+    if not isinstance(settings.get("parameters", {}), dict):
+        raise DeriveError(f"{path}: parameters must be a table of names and values")
+    settings |= _take_problem(path, content, settings)
+    return SystemFile(path, {key: _raised(x) for key, x in settings.items()}, content)
+
+
+def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
+    """Take the table `problem` out of a file's content. A workspace may hold another's struct."""
+    table = content.get("problem")
+    if not isinstance(table, dict):
+        return {}
+    if unknown := [key for key in table if key not in PROBLEM_KEYS]:
+        if not _is_typed(path) and len(unknown) > len(table) / 2:
+            return {}
+        close = difflib.get_close_matches(unknown[0], PROBLEM_KEYS, 1)
+        hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(PROBLEM_KEYS)}"
+        raise DeriveError(f"{path}: unknown key {unknown[0]!r} in problem; {hint}")
+    if twice := sorted(table.keys() & settings.keys()):
+        raise DeriveError(f"{path}: {twice[0]} is given both in problem and outside it")
+    return {key: x for key, x in content.pop("problem").items() if x is not None}
+
+
+def has_variables(path: Path) -> bool:
+    """Whether a file that is given for one matrix has names in it, and is not a bare table."""
+    suffix = path.suffix.lower()
+    if suffix == ".npy":
+        return False
+    if suffix == ".npz" or (suffix == ".mat" and _is_binary(path)):
+        return True
+    text = read_text(path)
+    marks = {".m": "=", ".toml": "=", ".json": ":"}
+    return is_octave(text) or (suffix in marks and marks[suffix] in text)
+
+
+def one_matrix(path: Path, name: str) -> Any:
+    """The variable A or B of a file, or else its only matrix."""
+    content = _variables(path)
+    _require_continuous(path, content)
+    others = {"A", "B", *SAMPLE_TIMES} - {name}
+    found = [key for key, x in content.items() if key not in others and _is_numeric(x)]
+    if name not in content and len(found) != 1:
+        if len(content) == 1:
+            _raised(*content.values())
+        listed = ", ".join(content) or "nothing"
+        raise DeriveError(f"{path} must hold a variable {name}, or one matrix; it holds {listed}")
+    return _raised(content[name if name in content else found[0]])

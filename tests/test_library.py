@@ -1,0 +1,109 @@
+"""Life inside other people's programs: processes, threads, and NumPy's error settings."""
+
+import multiprocessing
+import pickle
+import sys
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
+
+import cloudpickle
+import flint
+import joblib
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from reference import Reference
+from systems import UNCONTROLLABLE, compiled
+
+from derive import DeriveError, System
+from generated import double_integrator, oscillator
+from runtime import NumericProjector, ProjectorError, critical_bound, minimum_time, solve
+
+SPRING = "[0 1; -k 0]", "[0; 1]"
+ENDS = [1, 0], [0, 0]
+
+
+@pytest.fixture(scope="module")
+def pool():
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        yield pool
+
+
+def energy(k):
+    return Reference([[0, 1], [-k, 0]], [0, 1], 2).energy(*ENDS)
+
+
+@pytest.mark.parametrize("pickler", [pickle, cloudpickle])
+def test_a_compiled_class_pickles(pickler):
+    Projector = compiled(*SPRING)
+    assert pickle.loads(pickler.dumps(Projector)) is Projector
+
+
+def test_a_compiled_class_and_its_errors_cross_processes(pool):
+    Projector = compiled(*SPRING)
+    p = pool.submit(Projector, k=3, tf=2).result()
+    assert isinstance(p, Projector)
+    assert pool.submit(solve, p, *ENDS).result().cost == pytest.approx(energy(3))
+    with pytest.raises(ProjectorError, match="tf must be positive"):
+        pool.submit(Projector, k=3, tf=-2).result()
+    with pytest.raises(ProjectorError, match="not controllable") as caught:
+        pool.submit(compiled(*UNCONTROLLABLE, 1)().target, [0, 0, 0], [0, 1, 0]).result()
+    assert caught.value.direction @ [0, 1, 0] > 0
+    with pytest.raises(DeriveError, match="square"):
+        pool.submit(System, "[1 2]", "1").result()
+
+
+def test_a_modules_error_stays_the_runtimes_in_another_process(pool):
+    with pytest.raises(ProjectorError, match="overflows") as caught:
+        pool.submit(solve, double_integrator.Projector(tf=1e-9), [0, 0], [1e300, 0]).result()
+    assert isinstance(caught.value, double_integrator.ProjectorError)
+
+
+def test_a_sweep_on_joblib():
+    Projector = compiled(*SPRING)
+    cost = joblib.delayed(lambda k: solve(Projector(k=k, tf=2), *ENDS).cost)
+    costs = joblib.Parallel(2)(map(cost, (1, 2)))
+    joblib.externals.loky.get_reusable_executor().shutdown()
+    assert costs == pytest.approx([energy(1), energy(2)])
+
+
+def test_threads_leave_the_process_as_it_was():
+    def settings():
+        return flint.ctx.prec, sys.get_int_max_str_digits(), sys.unraisablehook, [*warnings.filters]
+
+    def work(k):
+        system = System([[0, 1], [-k, 0]], [0, 1], 2)
+        assert "wrong" in str(system.check(phi="[1 t; 0 1]"))
+        NumericProjector(np.eye(12, k=1), np.eye(12)[-1], k)
+        return solve(system.compile()(), *ENDS).cost
+
+    work(1)  # Importing a library may add a filter.
+    before = settings()
+    with ThreadPoolExecutor(4) as threads:
+        assert list(threads.map(work, range(1, 9))) == pytest.approx([*map(energy, range(1, 9))])
+    assert settings() == before
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        partial(NumericProjector, [[-900, 1], [0, -1]], [0, 1], 5),
+        partial(NumericProjector, [[0, 1], [400, 0]], [0, 1], 40),
+        lambda: System([[0, 1], [400, 0]], [0, 1], 40).compile()(),
+        partial(oscillator.Projector, omega0=30, zeta=1, tf=30),
+    ],
+)
+def test_underflow_is_harmless_even_if_numpy_is_told_to_raise(build):
+    with np.errstate(all="raise"):
+        p = build()
+        ends = [1, 0], [1e-3, 0]
+        assert np.isfinite(p.project(np.zeros(100_001), *ends)).all()
+        bound = 2 * critical_bound(p, *ends)
+        for options in ({}, {"Q": 1}, {"drift": [0, 1e-9], "waypoints": {2: [0, None]}}):
+            result = solve(p, *ends, None if options else bound, **options)
+            assert result.states[:, -1] == pytest.approx(ends[1], abs=1e-7)
+            assert result.switch_times.ndim == 1
+            result.plot()
+        assert minimum_time(lambda tf: oscillator.Projector(omega0=1, zeta=9, tf=tf), *ENDS, 1).tf
+    plt.close("all")
