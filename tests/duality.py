@@ -1,4 +1,4 @@
-"""The least energy and the critical bound for one bounded input, from their duals by SciPy alone."""
+"""The least energy and the critical bound for one input, from their duals by SciPy alone."""
 
 import numpy as np
 from scipy.linalg import expm
@@ -21,7 +21,7 @@ class Dual:
         self.r = (xf - expm(A * tf) @ x0) @ whiten
 
     def cost(self, bound):
-        """The largest value of mu r - integral of (v u - u^2 / 2), with v = q mu and u = clip(v)."""
+        """The most that mu r - integral of (v u - u^2 / 2) can be; v = q mu and u = clip(v)."""
         r = self.r / bound
 
         def negated(mu):

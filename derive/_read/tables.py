@@ -56,6 +56,7 @@ def from_frame(label: str, given: Any) -> Table | None:
 def read_table(path: Path, A: Table | None = None) -> Table:
     """A square matrix, or the B of `A`, whose table also shows how its author saves tables."""
     n = A.matrix.rows if A else None
+    known = A.labels if A else frozenset()
     if path.suffix.lower() == ".npy":
         return Table(values.matrix(str(path), read_array(path)))
     text = read_text(path)
@@ -67,7 +68,7 @@ def read_table(path: Path, A: Table | None = None) -> Table:
     found: dict[sp.Matrix, Table] = {}
     errors: list[DeriveError] = []
     for separator, rows in _splits(path, text):
-        for body in _bodies(rows, A.labels if A else frozenset()):
+        for body in _bodies(_labels_first(rows, known), known):
             try:
                 M = _matrix(path, body.cells, separator)
                 if not (M.is_square if n is None else M.rows == n or M.shape == (1, n)):
@@ -135,6 +136,14 @@ def _is_label(cell: str, known: frozenset[str]) -> bool:
     word = re.fullmatch(r"([^\W\d_]{3,})[\w\s]*(\(.*\)|\[.*\])?", cell)
     named = word and word[1] not in {*GREEK, *FUNCTIONS, "nan", "inf", "NaN", "Inf"}
     return bool(named or cell in known or re.fullmatch(r"d?[xu]_?\d*('|_?dot|/dt)?", cell))
+
+
+def _labels_first(rows: Rows, known: frozenset[str]) -> Rows:
+    """The labels of the states may stand in any column of B."""
+    for j, column in enumerate(zip(*rows, strict=True)):
+        if len(known) > 1 and known <= set(column):
+            return [[row[j], *row[:j], *row[j + 1 :]] for row in rows]
+    return rows
 
 
 def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[_Body]:

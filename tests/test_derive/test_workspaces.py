@@ -33,7 +33,7 @@ def read(cli, *words):
 @pytest.mark.parametrize(
     "script",
     [
-        "% a spring\nclear all; clc\nm = 0.5; k = 1.25, c = m/2;\nA = [0 1; -k/m -c/m]\nB = [0; 1/m];",
+        "% rig\nclear all; clc\nm = 0.5; k = 1.25, c = m/2;\nA = [0 1; -k/m -c/m]\nB = [0; 1/m];",
         "A = zeros(2);\nA(1,2) = 1;\nA(2,:) = [-2.5, ... it's a row\n -0.5];\nB = [0 2]';\nA",
         "A = [0, 1\n-2.5 -0.5]; B = [0; 1]; B = 2*B; name = 'for; 50% [of it'; # Octave's\n",
         "K = 5; M = 2; A = [zeros(1) eye(1); -M\\K, -inv(M)]; B = [0; 2];\n%{\nA = 1;\n%}",
@@ -147,6 +147,7 @@ def test_paths_in_python(tmp_path):
         (",xdot,x\nxdot,1,0\nxddot,-0.5,-2.5", ",u\nxddot,2\nxdot,0"),
         (",Speed (m/s),Position (m)\nposition,1,0\nspeed,-0.5,-2.5", "speed,2\nposition,0"),
         (",speed,position\n,m/s,m\nposition,1,0\nspeed,-0.5,-2.5", "0\n2"),
+        (",position,speed\nposition,0,1\nspeed,-2.5,-0.5", "force,state\n2,speed\n0,position"),
         ("position,speed\n0,1\n-2.5,-0.5", "speed,2\nposition,0"),
     ],
 )

@@ -71,7 +71,7 @@ def test_the_papers_problems(problem):
 
 
 def test_the_double_integrator_has_its_known_solution():
-    """u is a ramp from -2.5 to 2.5. The final speed fixes its middle, and the position its width."""
+    """u is a ramp from -2.5 to 2.5. The final speed fixes its middle, the position its width."""
     result = solve(MASS, *STOP, 2.5)
     half = np.sqrt(0.03)
     assert result.switch_times == pytest.approx([0.7 - half, 0.7 + half], abs=1e-12)
