@@ -14,17 +14,20 @@ from tests.reference import HARD, Reference, distance, errors
 
 def recipe(A, B, tf, t, x0, xf):
     """Van Loan's Gramian on a short step, doubled up to tf, and a linear solve, in float64."""
-    n, halvings = len(A), int(np.log2(1 + np.abs(A).sum(axis=0).max() * tf)) + 1
+    n = len(A)
+    halvings = int(np.log2(1 + np.abs(A).sum(axis=0).max() * tf)) + 1
     block = expm(np.block([[A, B @ B.T], [0 * A, -A.T]]) * tf / 2**halvings)
     phi = block[:n, :n]
     W = block[:n, n:] @ phi.T
     for _ in range(halvings):
-        W, phi = W + phi @ W @ phi.T, phi @ phi
+        W = W + phi @ W @ phi.T
+        phi = phi @ phi
     return (B.T @ expm((tf - t)[:, None, None] * A.T) @ np.linalg.solve(W, xf - phi @ x0)).T
 
 
 def row(name, A, B, tf, digits=150):
-    p, exact = System(A, B, tf).compile()(), Reference(A, B, tf, digits)
+    p = System(A, B, tf).compile()()
+    exact = Reference(A, B, tf, digits)
     found = errors(p, exact)
     x0, xf = np.cos(np.arange(2 * len(p.A))).round(2).reshape(2, -1)
     try:

@@ -17,10 +17,12 @@ BUILDERS = {
 
 def against_peers(name, build, points=100_000):
     p = build()
-    t, n = np.linspace(0, p.tf, points), len(p.A)
+    t = np.linspace(0, p.tf, points)
+    n = len(p.A)
     (peer,) = best(lambda: expm(t[:, None, None] * p.A), repeat=2)
     (ours,) = best(lambda: p.phi(t))
-    u, (x0, xf) = np.sin(t), np.eye(n)[:2]
+    u = np.sin(t)
+    x0, xf = np.eye(n)[:2]
     q, weighted = (np.ascontiguousarray(p.basis(t)[:, :, 0].T) for _ in range(2))
     project, bare = best(lambda: p.project(u, x0, xf), lambda: u + (weighted @ u) @ q, repeat=300)
     return name, f"{peer / ours:.0f}", f"{project / bare:.2f}"

@@ -26,7 +26,9 @@ N = 10_000
 
 def optimum(problem, t, guess):
     """The continuous optimum at the times t. `guess` only starts the search."""
-    p, (x0, xf), bound = problem.projector, problem.ends, problem.bound
+    p = problem.projector
+    x0, xf = problem.ends
+    bound = problem.bound
     nodes, weights = np.polynomial.legendre.leggauss(20)
 
     def response(t):
@@ -60,7 +62,10 @@ def condensed(problem, t):
     scale = np.sqrt(t[1])
     E = sparse.csc_matrix(p.basis(t)[:, :, 0].T * w * scale)
     b = p.target(*problem.ends) / problem.bound / scale
-    P, c, one, eye = sparse.diags(w, format="csc"), np.zeros(N), np.ones(N), sparse.identity(N)
+    P = sparse.diags(w, format="csc")
+    c = np.zeros(N)
+    one = np.ones(N)
+    eye = sparse.identity(N)
 
     def with_piqp():
         solver = piqp.SparseSolver()
@@ -86,19 +91,24 @@ def condensed(problem, t):
 
 def measure(problem):
     """Seconds and error, by solver. They take turns, so that a busy spell hits all alike."""
-    p, ends, bound = problem.projector, problem.ends, problem.bound
-    t, exact = np.linspace(0, p.tf, N), solve(p, *ends, bound)
+    p = problem.projector
+    ends = problem.ends
+    bound = problem.bound
+    t = np.linspace(0, p.tf, N)
+    exact = solve(p, *ends, bound)
     ours = {
         "default": lambda: lambda: solve(p, *ends, bound),
         "`polish=False`": lambda: lambda: solve(p, *ends, **problem.settings, points=N),
     }
     programs = condensed(problem, t)
     builders = ours | programs | {"Ipopt": lambda: transcribe(problem, exact, N, 120)}
-    seconds, found = dict.fromkeys(builders, np.inf), {}
+    seconds = dict.fromkeys(builders, np.inf)
+    found = {}
     for turn in range(10):
         for name, build in builders.items():
             for _ in range(turn % 5 == 0 if name == "Ipopt" else 10 if name in ours else 1):
-                call, start = build(), time.perf_counter()
+                call = build()
+                start = time.perf_counter()
                 found[name] = call()
                 seconds[name] = min(seconds[name], time.perf_counter() - start)
     controls = {
@@ -113,7 +123,8 @@ def measure(problem):
 
 def ratios(name, x):
     qp = min(("PIQP", "Clarabel", "OSQP"), key=x.get)
-    (ours, error), ipopt = x["default"], x["Ipopt"][0]
+    ours, error = x["default"]
+    ipopt = x["Ipopt"][0]
     faster = [x[qp][0] / ours, ipopt / ours, ipopt / x["`polish=False`"][0]]
     return (
         name,

@@ -17,12 +17,14 @@ FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
 }
+ROOT_SHARES = (0.8, 0.5, 0.2)  # of the working bits, asked of the roots in turn until one is met
+MAX_EVALUATIONS = 3000  # of an integrand; an integral that needs more gets a wide ball
 
 
 def roots(coefficients: list[acb]) -> list[acb]:
     """The simple roots of a polynomial (constant term first); NaN if they cannot be told apart."""
     polynomial = acb_poly(coefficients)
-    for share in (0.8, 0.5, 0.2):
+    for share in ROOT_SHARES:
         try:
             return polynomial.roots(acb(2).real ** -int(ctx.prec * share), 4 * ctx.prec)
         except ValueError:
@@ -96,7 +98,7 @@ class Evaluator:
             inner.known[variable] = z
             return inner(x.function)
 
-        return acb.integral(integrand, *map(self, ends), eval_limit=3000)
+        return acb.integral(integrand, *map(self, ends), eval_limit=MAX_EVALUATIONS)
 
 
 def value(x: sp.Expr, point: Point | None = None, bits: int = 256) -> acb:

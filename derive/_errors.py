@@ -16,7 +16,8 @@ def error_at(
 ) -> DeriveError:
     """An error that shows the line of `text` around `position`, with a caret under the spot."""
     start = text.rfind("\n", 0, position) + 1
-    line, column = text[start:].partition("\n")[0], position - start
+    line = text[start:].partition("\n")[0]
+    column = position - start
     skip = max(0, column - 60)
     shown = "".join(c if c.isprintable() else " " for c in line[skip : skip + 90])
     where = f"column {column + 1}"

@@ -11,6 +11,10 @@ from ._balls import Point, value
 from ._model import TF, T
 
 LARGEST_EXPANDED = 200  # operations; multiplying out a longer expression may take too long
+MOST_MISSES = 3000  # draws in a row outside the region, after which the search for points ends
+MISSES_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
+POSITIVE_POINTS = 2  # The first points give positive values to symbols that have no interval,
+POSITIVE_MISSES = 100  # unless so many draws in a row miss the region.
 
 
 def _definite_sign(x: sp.Expr) -> int | None:
@@ -41,7 +45,8 @@ class Region:
         self.intervals: dict[sp.Symbol, sp.Interval] = {}
         self.others: list[sp.Rel] = []
         for relation in (sp.Gt(TF, 0), sp.Gt(T, 0), *self.relations):
-            symbol, end = relation.lhs, relation.rhs
+            symbol = relation.lhs
+            end = relation.rhs
             if symbol.is_Symbol and end.is_number and relation.rel_op != "!=":
                 strict = "=" not in relation.rel_op
                 above = sp.Interval(end, sp.oo, strict)
@@ -106,26 +111,30 @@ class Region:
 
     def points(self, symbols: Iterable[sp.Symbol], decades: float = 0) -> Iterator[Point]:
         """Seeded points with short decimals: positive ones first, spread over `decades`."""
-        rng, ordered = random.Random(decades), sorted(symbols, key=sp.default_sort_key)
+        rng = random.Random(decades)
+        ordered = sorted(symbols, key=sp.default_sort_key)
         misses = found = 0
-        while misses < 3000:
-            spread = decades + 0.5 + misses / 300
-            point = {s: self._draw(s, rng, spread, found < 2 and misses < 100) for s in ordered}
+        while misses < MOST_MISSES:
+            spread = decades + 0.5 + misses / MISSES_PER_DECADE
+            positive = found < POSITIVE_POINTS and misses < POSITIVE_MISSES
+            point = {s: self._draw(s, rng, spread, positive) for s in ordered}
             if self.allows(point):
-                misses, found = 0, found + 1
+                misses = 0
+                found += 1
                 yield point
             else:
                 misses += 1
 
-    def _draw(self, symbol: sp.Symbol, rng: random.Random, spread: float, plain: bool) -> sp.Expr:
+    def _draw(
+        self, symbol: sp.Symbol, rng: random.Random, spread: float, positive: bool
+    ) -> sp.Expr:
         size = sp.Rational(f"{10 ** rng.uniform(-spread, spread):.2e}")
         size = sp.ceiling(3 * size) if symbol.is_integer else size
         box = self.intervals.get(symbol)
         if box is None:
-            return size if plain or rng.random() < 0.5 else -size
+            return size if positive or rng.random() < 0.5 else -size
         if box.start != -sp.oo and box.end != sp.oo:
             share = size / (1 + size)
-            return box.start + (box.end - box.start) * (
-                sp.Rational(round(share * 100), 100) % 1 or share
-            )
+            rounded = sp.Rational(round(share * 100), 100)
+            return box.start + (box.end - box.start) * (rounded if 0 < rounded < 1 else share)
         return box.start + size if box.end == sp.oo else box.end - size

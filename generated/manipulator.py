@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: bf3a2482d819da4b
+# Made by derive-projectors; checksum of what follows: 802001902e7f663a
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -436,6 +436,7 @@ def energy(x0: ArrayLike, xf: ArrayLike, *, tf: ArrayLike) -> Array:
 Array = NDArray[Any]
 PROMISED = 1e-9  # a larger relative error comes with a warning
 SLACK = 1e-9  # the share of the horizon by which rounding may carry a time past its ends
+NO_DIGIT = 0.1  # a relative error that leaves no correct digit
 
 
 class ProjectorError(ValueError):
@@ -510,7 +511,7 @@ def within(t: ArrayLike, t0: float, tf: float) -> Array:
 
 def warn_of_digits(name: str, error: float, advice: str) -> None:
     """Warn if a relative error is above the promise; refuse to go on if it leaves no digit."""
-    if not error < 0.1:
+    if not error < NO_DIGIT:
         raise ProjectorError(f"{name} would have no correct digit in float64: {advice}")
     if error > PROMISED:
         digits = int(-np.log10(error))
@@ -642,6 +643,7 @@ def matrix(rows: Matrix) -> Bounded:
 # Elementary functions: of floats, with or without a bound, and of fractions, to many digits.
 
 LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
+NOISE_LEVELS = 997  # a prime; the noise takes about the last three digits of a result
 
 
 @lru_cache(maxsize=256)
@@ -653,7 +655,7 @@ def to_digits(function: Callable[..., Decimal], digits: int, *arguments: Number)
     with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT) as context:
         result = Fraction(function(*map(decimals, arguments)))
     seed = hash((int.from_bytes(function.__name__.encode()), arguments))
-    noise = Fraction(1 + seed % 997, 10**context.prec)
+    noise = Fraction(1 + seed % NOISE_LEVELS, 10**context.prec)
     return result * (1 + noise) if context.flags[Inexact] else result
 
 
@@ -878,17 +880,21 @@ def cancels(r: Array, size: Array) -> Any:
 
 FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
+INNER_SHARES = (49 / 128, 85 / 128)  # of the horizon: probes that are far from both of its ends
+EXACT_INTEGERS = 2**53  # float64 holds every integer below this
 
 
 def probes(A: Array, horizon: float) -> Array:
     """Shares of the horizon at every time scale, from both ends. All are short binary fractions."""
     count = max(0, math.frexp(np.abs(A).sum(axis=1).max() * horizon)[1]) + EXTRA_OCTAVES
     shares = 2.0 ** -np.arange(count)
-    return np.concatenate([shares, 0.75 * shares[:10], 1 - shares[3:12], [0, 49 / 128, 85 / 128]])
+    between_octaves = 0.75 * shares[:10]
+    from_other_end = 1 - shares[3:12]
+    return np.concatenate([shares, between_octaves, from_other_end, [0, *INNER_SHARES]])
 
 
 def one_number(name: str, value: ArrayLike) -> float:
-    if isinstance(value, float | int) and abs(value) < 2**53:
+    if isinstance(value, float | int) and abs(value) < EXACT_INTEGERS:
         return float(value)
     if real(name, value).ndim:
         raise ProjectorError(
@@ -1209,18 +1215,24 @@ MAX_TRIED_SAMPLES = 2_000_000  # past this, the size of a grid that is fine enou
 RIDGE = 1e-15  # keeps the equations of a block with very few points solvable
 # The first weights of Gregory's rule of order 8, times 10!.
 GREGORY = np.array([1070017, 5537111, 932517, 6527875, 1494755, 4641093, 3349879, 3662753])
+GREGORY_DENOMINATOR = 3628800  # 10!
+EVEN_SPACINGS = 8  # Gaps that differ by no more floats than this are equal but for rounding.
+BLOCK_GAPS = 32  # of an uneven grid, whose weights are fitted together
+LEAST_TILT = 0.01  # A block that needs a smaller factor on a weight keeps the trapezoid rule.
+FIRST_TRIED_GAPS = 16  # doubled until a grid is fine enough
+GAPS_PER_TIME_CONSTANT = 16  # of the fastest mode, in a grid that is too large to try
 
 
 def quadrature(t: Array) -> Array:
     """Positive weights of order 8 for the increasing times `t`; lower where t is too ragged."""
     gaps = np.diff(t)
     step = (t[-1] - t[0]) / (t.size - 1)
-    if t.size >= 16 and np.ptp(gaps) <= 8 * np.spacing(max(-t[0], t[-1])):
+    if t.size >= 2 * GREGORY.size and np.ptp(gaps) <= EVEN_SPACINGS * np.spacing(max(-t[0], t[-1])):
         weights = np.full(t.size, step)
-        weights[:8] = weights[:-9:-1] = step * GREGORY / 3628800
+        weights[:8] = weights[:-9:-1] = step * GREGORY / GREGORY_DENOMINATOR
         return weights
-    # In blocks of about 32 gaps, tilt the trapezoid rule until it is exact for polynomials.
-    ends = np.linspace(0, gaps.size, -(-gaps.size // 32) + 1).astype(int)
+    # In each block, tilt the trapezoid rule until it is exact for polynomials.
+    ends = np.linspace(0, gaps.size, -(-gaps.size // BLOCK_GAPS) + 1).astype(int)
     index = np.minimum(ends[:-1, None] + np.arange(np.diff(ends).max() + 1), ends[1:, None])
     span = np.diff(t[ends])[:, None]
     x = (t[index] - t[index[:, :1]]) / span
@@ -1229,7 +1241,7 @@ def quadrature(t: Array) -> Array:
     gram = (V.mT * plain[:, None]) @ V
     eye = np.eye(V.shape[-1])
     tilt = (V @ np.linalg.solve(gram + RIDGE * eye, eye[:, :1]))[..., 0]
-    tilt[tilt.min(axis=1) < 0.01] = 1
+    tilt[tilt.min(axis=1) < LEAST_TILT] = 1
     return np.bincount(index.ravel(), (plain * tilt * span).ravel())
 
 
@@ -1268,14 +1280,14 @@ class Grid:
         """Say how many points are needed, if there are too few. `rate` is the fastest mode's."""
         if self.error <= GRID_TOLERANCE:
             return
-        points = 16
+        points = FIRST_TRIED_GAPS
         start, end = self.t[[0, -1]]
         width = self.q.size // self.t.size
         while Grid.sample(basis, np.linspace(start, end, points + 1)).error > GRID_TOLERANCE:
             points *= 2
-            if points * width > MAX_TRIED_SAMPLES:  # Take 16 to the fastest time constant.
+            if points * width > MAX_TRIED_SAMPLES:
                 peak = np.square(basis(self.t[[0, -1]])).sum(axis=(1, 2)).max()
-                points = max(points, int(16 * max(rate, peak) * (end - start)))
+                points = max(points, int(GAPS_PER_TIME_CONSTANT * max(rate, peak) * (end - start)))
                 break
         message = (
             f"a grid of {self.t.size} points is too coarse for this system (its integrals are off "

@@ -10,6 +10,16 @@ import numpy as np
 from ._standalone.checks import Array, ProjectorError
 
 MAX_EVALUATIONS = 2_000_000
+EXTRA_TERMS = 30  # of a series, beyond the n that the last entry of a chain needs to begin
+SETTLED = 1e-18  # A term this much smaller than its sum is below the rounding error.
+SAMPLES = 33  # of an A that depends on time, from which its rates and sizes are estimated
+STIFF_DECAY = 2000  # time constants in the horizon, past which a method for stiff systems is used
+LEAST_STEPS = 32  # over the horizon, so that the integrator samples all parts of it
+RTOL_GRAINS = 10  # The integrator's tolerance is so many times the error from rounded times,
+RTOL_RANGE = (1e-13, 1e-3)  # but within this range.
+NEGLIGIBLE = 1e-100  # A slope this far below its size would make SciPy's error norm underflow.
+PHI_FLOOR = 1e-3  # of the estimated size of an entry of Phi; below it, errors count as absolute
+LEAST_SIZE = 1e-100  # keeps the tolerance positive for an entry of Phi that is always zero
 
 
 def at(M: Any, t: float) -> Array:
@@ -35,19 +45,24 @@ def exponential(M: Array) -> Array:
     n = M.shape[-1]
     diagonal: Any = (..., *np.diag_indices(n))
     squarings = max(0, int(np.frexp(np.abs(M).sum(axis=-1).max())[1]))
-    F = term = X = np.ldexp(M, -squarings)
-    for k in range(2, n + 30):
-        term = term @ X / k
+    scaled = np.ldexp(M, -squarings)
+    term = scaled
+    F = scaled
+    for k in range(2, n + EXTRA_TERMS):
+        term = term @ scaled / k
         F = F + term
-        if (np.abs(term) <= 1e-18 * np.abs(F)).all():
+        if (np.abs(term) <= SETTLED * np.abs(F)).all():
             break
     offset = F[diagonal].copy()
     F[diagonal] += 1
     for _ in range(squarings):
-        near = offset * (2 + offset) + (F * F.mT * (1 - np.eye(n))).sum(axis=-1)
+        # The diagonal of F @ F - I, formed without adding 1 and taking it away again.
+        off_diagonal = (F * F.mT * (1 - np.eye(n))).sum(axis=-1)
+        new_offset = offset * (2 + offset) + off_diagonal
+        near_one = np.abs(new_offset) < 0.5
         F = F @ F
-        offset = np.where(np.abs(near) < 0.5, near, F[diagonal] - 1)
-        F[diagonal] = np.where(np.abs(near) < 0.5, 1 + near, F[diagonal])
+        offset = np.where(near_one, new_offset, F[diagonal] - 1)
+        F[diagonal] = np.where(near_one, 1 + new_offset, F[diagonal])
     return F
 
 
@@ -55,15 +70,19 @@ class Flow:
     """Solves y' = A(t) y + f(t) on parts of [t0, tf], and gives up before that takes for ever."""
 
     def __init__(self, A: Any, t0: float, tf: float) -> None:
-        times = np.linspace(t0, tf, 33 if callable(A) else 1)
+        times = np.linspace(t0, tf, SAMPLES if callable(A) else 1)
         samples = np.array([at(A, t) for t in times])
-        rates, self.A = np.linalg.eigvals(samples) * (tf - t0), A
-        self.growth, self.stiff = max(0.0, rates.real.max()), rates.real.min() < -2000
+        rates = np.linalg.eigvals(samples) * (tf - t0)
+        self.A = A
+        self.growth = max(0.0, rates.real.max())
+        self.stiff = rates.real.min() < -STIFF_DECAY
         self.magnitude = np.abs(samples).max(axis=0) * (tf - t0)
         # Far from 0, times are too coarse for more digits than this.
         grain = np.spacing(min(abs(t0), abs(tf))) / (tf - t0) * (1 + np.abs(rates).max())
-        self.grain, self.rtol = float(grain), float(np.clip(10 * grain, 1e-13, 1e-3))
-        self.longest, self.evaluations = (tf - t0) / 32, 0
+        self.grain = float(grain)
+        self.rtol = float(np.clip(RTOL_GRAINS * grain, *RTOL_RANGE))
+        self.longest = (tf - t0) / LEAST_STEPS
+        self.evaluations = 0
 
     def run(
         self,
@@ -87,7 +106,7 @@ class Flow:
                 )
             change = at(self.A, t) @ flat.reshape(y.shape)
             change = change.ravel() if f is None else change + f(t)
-            change[np.abs(change) < 1e-100 * size] = 0  # SciPy's error norm would underflow.
+            change[np.abs(change) < NEGLIGIBLE * size] = 0
             return change
 
         def jacobian(t: float, _: Array) -> Array:
@@ -112,8 +131,9 @@ class Flow:
         if not callable(self.A):
             return lambda t: exponential(np.multiply.outer(np.subtract(t, start), self.A))
         identity = np.eye(len(self.magnitude))
-        size = exponential(self.magnitude / max(1, np.abs(np.linalg.eigvals(self.magnitude)).max()))
-        solution = self.run(start, end, identity, 1e-3 * size.ravel() + 1e-100).sol
+        spectral_radius = np.abs(np.linalg.eigvals(self.magnitude)).max()
+        size = exponential(self.magnitude / max(1, spectral_radius))
+        solution = self.run(start, end, identity, PHI_FLOOR * size.ravel() + LEAST_SIZE).sol
         return lambda t: solution(np.ravel(t)).T.reshape(np.shape(t) + identity.shape)
 
     def adjoint(self, t0: float, tf: float) -> Flow:

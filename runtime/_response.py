@@ -23,6 +23,10 @@ NOISE_PER_RADIAN = 4e-16  # what an oscillation adds to that as it turns
 RANK_NOISES = 30
 CLEAR_RANK_NOISES = 1e6
 ZERO_NOISES = 1e3
+# These are for matrices that depend on time.
+SIZE_SAMPLES = 257  # times at which the size of each row of G is measured
+FIRST_PANELS = 16  # from which the fit of G starts
+FIT_TOLERANCES = 100  # The integrator's errors may stop that fit at this multiple of its tolerance.
 
 
 class Response(NamedTuple):
@@ -96,11 +100,11 @@ def varying_response(A: Any, B: Any, t0: float, tf: float, most_panels: int) -> 
     def factors(t: Array) -> tuple[Array, Array]:
         return finite(transposed(-t).mT), np.array([at(B, x) for x in t])
 
-    phi, inputs = factors(np.linspace(t0, tf, 257))
+    phi, inputs = factors(np.linspace(t0, tf, SIZE_SAMPLES))
     size = nonzero((np.abs(phi) @ np.abs(inputs)).max(axis=(0, 2)))
-    edges = np.linspace(t0, tf, 17)
+    edges = np.linspace(t0, tf, FIRST_PANELS + 1)
     floor = size.repeat(inputs.shape[2])
-    fit_noise = max(FIT_NOISE, 100 * flow.rtol)
+    fit_noise = max(FIT_NOISE, FIT_TOLERANCES * flow.rtol)
     G = fit(lambda t: np.matmul(*factors(t)), edges, floor, most_panels, fit_noise)
     return Response(G, phi[0], np.abs(phi[0]), size, flow.rtol * (10 if flow.stiff else 1))
 

@@ -29,6 +29,7 @@ PATIENCE = 500  # unpolished steps before the dual is asked whether there is a s
 INQUIRY = Settings(max_iter=200)  # for that question
 STEEPEST_START = 1e9  # A warm start that is this many times the control is of no use.
 UNIT_BITS = 64  # Members whose sizes are within about 2**64 share a unit of u.
+MOST_LEVELS = 15  # A unit lies between 2**-960 and 2**960, which float64 holds.
 
 
 class Solution(NamedTuple):
@@ -73,7 +74,7 @@ def _by_unit(problem: Problem, conditions: Conditions) -> Iterator[tuple[float, 
     """The members that can be reached, by a unit of u in which no square leaves float64."""
     p = problem.projector
     sizes = _sizes(conditions.r, p.tf - p.t0, conditions.bounds.least_size)
-    levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-15, 15)
+    levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-MOST_LEVELS, MOST_LEVELS)
     levels[list(conditions.unreachable)] = np.nan
     for level in set(levels[~np.isnan(levels)].tolist()):
         yield 2.0 ** (level * UNIT_BITS), np.flatnonzero(levels == level)

@@ -24,7 +24,8 @@ def coordinates(
     def vector(z: Number) -> fmpq_mpoly:
         return parts(field.quotient(parts(z)[0] * (common / parts(z)[1])))[0]
 
-    rests, queue = [vector(z) for z in exponents], [vector(z) for z in first]
+    rests = [vector(z) for z in exponents]
+    queue = [vector(z) for z in first]
     while queue or any(rests):
         pivot = queue.pop(0) if queue else min(filter(None, rests), key=len)
         lead = pivot.monomial(0)

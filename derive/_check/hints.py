@@ -30,6 +30,9 @@ MOST_ROUNDING = 0.03  # A larger relative error is not put down to rounded decim
 MOST_ENTRIES = 6  # for which a slip of their own is looked for
 MOST_NODES = 3000  # of a formula that are searched for a wrong sign
 MOST_TERMS = 200  # whose sign is tried; also the characters of one that are quoted
+MAX_DENOMINATOR = 10_000  # of a fraction that counts as simple
+RTOL_MARGIN = 1.01  # keeps a suggested --rtol clear of the error that it has to accept
+SLIP_BITS = 256  # at which slips are tried, so that rounding errors are far below SAME
 
 
 def _same(a: acb, b: acb) -> bool:
@@ -47,7 +50,7 @@ def _simple(ratio: acb) -> sp.Expr | None:
     for unit in (sp.S.One, sp.pi, 1 / sp.pi, sp.sqrt(2), sp.sqrt(3)):
         share = ratio / Evaluator()(unit)
         if 1 / FACTOR_RANGE < abs(float(share.real)) < FACTOR_RANGE:
-            guess = Fraction(float(share.real)).limit_denominator(10_000)
+            guess = Fraction(float(share.real)).limit_denominator(MAX_DENOMINATOR)
             if _same(acb(guess.numerator) / guess.denominator, share):
                 return sp.Rational(guess) * unit
     return None
@@ -153,7 +156,7 @@ def _rounded(sampler: Sampler) -> str | None:
     rounding = Rounding(sampler)
     if not 0 < rounding.error < MOST_ROUNDING:
         return None
-    rtol = 10.0 ** math.ceil(math.log10(rounding.error * 1.01))
+    rtol = 10.0 ** math.ceil(math.log10(rounding.error * RTOL_MARGIN))
     if rounding.beyond(rtol):
         return None
     error = f"{rounding.error:.1e}"
@@ -173,7 +176,7 @@ def hints(sampler: Sampler, witness: Sample, has_decimals: bool) -> Iterator[str
     if assumption := helpful_assumption(sampler):
         yield assumption
         return
-    with ctx.workprec(256):
+    with ctx.workprec(SLIP_BITS):
         slips = _slips(sampler.comparison, samples, wrong)
     yield from slips
     # A slip in a term often vanishes with a parameter, which then says nothing new.

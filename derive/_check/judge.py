@@ -30,6 +30,9 @@ SHORTENING_SECONDS = 0.2  # for each right expression, which is of use at any le
 MOST_HINTS = 12
 MOST_DIGITS = 6000  # of a value that is printed to show a difference
 MOST_NODES = 3000  # of a right expression that is printed
+SHORTER = 0.8  # A right expression is shown reduced if that takes less than this share of its text.
+DECIMAL_PLACES = 40  # A fraction that ends within so many places may be a rounded decimal,
+PLAIN_DENOMINATOR = 8  # unless its denominator is at most this, as in 1/2 or 3/8.
 _PAST_HINT = "It is right for t >= 0 only. The Jacobian needs Phi(-tf), so Phi must hold for all t."
 
 
@@ -133,7 +136,10 @@ class _Trial:
 
     def _wrong(self, found: dict[int, Sample]) -> Verdict:
         mismatches = tuple(_mismatch(self.comparison, i, found[i]) for i in sorted(found))
-        has_decimals = any(x.q > 8 and 10**40 % x.q == 0 for x in self.F.atoms(sp.Rational))
+        has_decimals = any(
+            x.q > PLAIN_DENOMINATOR and 10**DECIMAL_PLACES % x.q == 0
+            for x in self.F.atoms(sp.Rational)
+        )
         guesses: list[str] = []
         if self.explain:
             with suppress(DeriveError), deadline(HINT_SECONDS):
@@ -158,7 +164,7 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
     with suppress(DeriveError, ZeroDivisionError), deadline(SHORTENING_SECONDS):
         field = Field()
         reduced = field.expression(field(right))
-        right = reduced if len(str(reduced)) < 0.8 * len(str(right)) else right
+        right = reduced if len(str(reduced)) < SHORTER * len(str(right)) else right
     return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], right)
 
 

@@ -48,6 +48,11 @@ class Sample(NamedTuple):
         return most if share == 0 else min(most, int(float(-share.log().mid()) / math.log(10)))
 
 
+def _share(drawn: sp.Rational) -> sp.Rational:
+    """A share of the horizon from 5% to 93%, scrambled from the numerator of a drawn value."""
+    return sp.Rational(drawn.p * 37 % 89 + 5, 100)
+
+
 class Sampler:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison = comparison
@@ -63,7 +68,7 @@ class Sampler:
         for point in islice(self.region.points(self.symbols, decades), count):
             if self.model.is_real_at(point):
                 yield point | {
-                    s: self.model.tf.xreplace(point) * sp.Rational(point[s].p * 37 % 89 + 5, 100)
+                    s: self.model.tf.xreplace(point) * _share(point[s])
                     for s in self.comparison.instants
                     if s in point
                 }

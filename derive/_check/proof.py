@@ -23,6 +23,7 @@ from .._region import Region
 from .exponentials import common_measure, coordinates
 
 MAX_CASES = 128
+FACTOR_LIMIT = 10_000  # of the search for prime factors, which could otherwise take very long
 
 
 # Each function of x, as a rational function of e = exp(unit x).
@@ -85,7 +86,8 @@ class Case(Field):
 
     def __init__(self, region: Region, given: list[int]) -> None:
         super().__init__()
-        self.region, self.given = region, given
+        self.region = region
+        self.given = given
         self.signs: dict[Any, int] = {}
         self.i = self._known[I] = self.generator(I, 2, fmpq(-1))
         self._complex = set(self.generators)  # the slots of generators that may not be real
@@ -130,7 +132,8 @@ class Case(Field):
     def _split(self, x: Number) -> tuple[int, fmpq, list[tuple[Number, int]]]:
         """A real number as its sign, a positive rational, and powers of positive factors."""
         (a, top), (b, bottom) = map(polynomials.factors, parts(x))
-        sign, factors = 1 if a / b > 0 else -1, []
+        sign = 1 if a / b > 0 else -1
+        factors = []
         for f, k in (*top, *((f, -k) for f, k in bottom)):
             s = self._sign(f)
             sign *= s if k % 2 else 1
@@ -144,7 +147,8 @@ class Case(Field):
             {z for x in nodes if (z := _exponent(x)) is not None}, key=sp.default_sort_key
         )
         phases = sorted({x for z in found for x in z.atoms(*_PHASES)}, key=sp.default_sort_key)
-        exponents, values = [self(z) for z in found], [fmpq(1)] * len(found)
+        exponents = [self(z) for z in found]
+        values = [fmpq(1)] * len(found)
         whole = sorted({s for z in found for s in z.free_symbols if s.is_integer}, key=str)
         first = [self(I * sp.pi), *(self(_PHASES[x.func][0] * x) for x in phases)]
         first += [self(2 * I * sp.pi * s) for s in whole]
@@ -211,9 +215,8 @@ class Case(Field):
                 self._known[base, q] = self._opaque(meaning, False, q, base)
             return self._known[base, q]
         sign, content, factors = self._split(base)
-        factors += [
-            (fmpq(int(p)), int(k)) for p, k in sp.factorrat(rational(content), 10_000).items()
-        ]
+        primes = sp.factorrat(rational(content), FACTOR_LIMIT)
+        factors += [(fmpq(int(p)), int(k)) for p, k in primes.items()]
         result = fmpq(1) if sign > 0 else self._turn(q)
         for f, k in factors:
             g = math.gcd(k, q)

@@ -20,6 +20,8 @@ PERCENTAGES = (100, 83, 71, 59, 47, 37, 23, 13, 5, 1, 0)  # of a window, at whic
 ZERO_RATE = 1e-15  # of the largest entry of A
 LATER = (4, 30, 1000, 10**6)  # multiples of the longest window, at which growth is looked for
 PHASE_ROOM = 4  # A phase that has drifted makes a sampled size look up to this much larger.
+EIGENVALUE_BITS = 2000  # A multiple eigenvalue gets only a fraction of the working precision.
+HORIZON_STEPS = 16  # A free horizon is shorter by one such part of the window at each sample.
 
 
 class EntryError(NamedTuple):
@@ -96,7 +98,7 @@ class Rounding:
 
     def _windows(self, point: Point) -> list[sp.Expr]:
         """Lengths of time that show every decay and a part of every oscillation."""
-        with ctx.workprec(2000):
+        with ctx.workprec(EIGENVALUE_BITS):
             evaluate = Evaluator(point)
             A = acb_mat([[evaluate(x) for x in row] for row in self.model.A.tolist()])
             rates = [complex(z) for z in A.eig(algorithm="approx")]
@@ -115,8 +117,9 @@ class Rounding:
         found = []
         for k, percentage in enumerate(PERCENTAGES):
             new = dict(point)
-            if TF in point and self.sampler.region.allows(new | {TF: window * (16 - k) / 16}):
-                new[TF] = window * (16 - k) / 16
+            shortened = window * (HORIZON_STEPS - k) / HORIZON_STEPS
+            if TF in point and self.sampler.region.allows(new | {TF: shortened}):
+                new[TF] = shortened
             horizon = self.model.tf.xreplace(new) if self.instants else window
             times = dict.fromkeys(self.instants, horizon * (3 * k % 11) / 10)
             times[T] = horizon * percentage / 100

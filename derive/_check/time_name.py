@@ -32,7 +32,8 @@ def _spelt(name: str) -> str:
 
 
 def _alike(name: str, other: str) -> bool:
-    name, other = _spelt(name), _spelt(other)
+    name = _spelt(name)
+    other = _spelt(other)
     stems = {x.rstrip("0123456789") for x in (name, other)}
     return len(stems) == 1 or difflib.SequenceMatcher(None, name, other).ratio() >= MISSPELT
 

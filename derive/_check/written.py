@@ -67,7 +67,9 @@ class Equation(NamedTuple):
 def source_of(label: str, given: Any, scope: Scope) -> Source:
     suffix = ""
     if isinstance(given, os.PathLike):
-        label, suffix, given = str(given), Path(given).suffix, read_text(Path(given))
+        label = str(given)
+        suffix = Path(given).suffix
+        given = read_text(Path(given))
     if not isinstance(given, str):
         return Source(label, given, Syntax.PLAIN)
     Lexer(label, given, ())  # refuses a text that is too long
@@ -122,7 +124,8 @@ def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
     except DeriveError:
         variable = "tf"
     if variable.replace("_", "") == "tf":  # a label, as in y(2 pi) or y(tf)
-        at, inner = read.scalar(body.label, argument, scope), scope
+        at = read.scalar(body.label, argument, scope)
+        inner = scope
     else:
         at = T if variable == "t" else sp.Dummy(variable)
         inner = scope.with_values({variable: at})
@@ -151,7 +154,8 @@ def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | Non
         return _chain(source, unwrapped(bare), scope, quantity)
     code = statements.split(label, text, syntax)
     if not is_snippet(code, syntax):
-        first, last = code.statements[0], code.statements[-1]
+        first = code.statements[0]
+        last = code.statements[-1]
         end = last.start + len(last.text)
         whole = Span(bare[first.start : end], first.start)
         return _chain(source, unwrapped(whole.placed(bare)), scope, quantity)

@@ -37,6 +37,7 @@ _EXAMPLES = {
     "check": 'check double-integrator --phi "[1 t; 0 1]"',
     "solve": "solve double-integrator --tf 1 --x0 0,1 --xf 0,0 --bound 2.5",
 }
+LEAST_LIKENESS = 0.75  # by difflib's ratio, of an option that is suggested for an unknown one
 
 
 class Parser(argparse.ArgumentParser):
@@ -154,7 +155,9 @@ def _parser(command: str) -> Parser:
 
 def parse(words: list[str]) -> argparse.Namespace:
     command = words[0] if words and words[0] in COMMANDS else ""
-    parser, rest, joined = _parser(command), words[bool(command) :], []
+    parser = _parser(command)
+    rest = words[bool(command) :]
+    joined = []
     options = parser._option_string_actions
     while rest:  # Join each option to its value, which may then start with a minus sign.
         word = rest.pop(0)
@@ -162,7 +165,7 @@ def parse(words: list[str]) -> argparse.Namespace:
             word = f"{options[word].option_strings[-1]}={rest.pop(0)}"
         elif re.match("--[A-Za-z]", word) and (name := word.partition("=")[0]) not in options:
             lower = {option.lower(): option for option in options}
-            close = difflib.get_close_matches(name.lower(), lower, 1, 0.75)
+            close = difflib.get_close_matches(name.lower(), lower, 1, LEAST_LIKENESS)
             hint = f"did you mean {lower[close[0]]}?" if close else "a parameter takes --set NAME=X"
             parser.error(f"unknown option {name}; {hint}")
         joined.append(word)

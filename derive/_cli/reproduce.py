@@ -23,12 +23,16 @@ from .._templates import fill
 
 _HEADER = ",".join(Row._fields)
 _LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
+FAST_OMEGA0 = 100  # of the dots in the first panel of Figure 3
+FAST_POINTS = 20_000  # 200 for each of that oscillator's periods
+DISTURBANCE = "1e-9"  # the error put into one sample of one projection, as the report spells it
 
 
 def run(arguments: Namespace) -> int:
     folder = Path(arguments.output or "reproduction")
     pictures = [folder / f"figure{k}.png" for k in (1, 2, 3)]
-    table, report = folder / "table2.csv", folder / "report.md"
+    table = folder / "table2.csv"
+    report = folder / "report.md"
     for path in pictures:
         _files.require_replaceable(path, arguments.force, _files.is_our_picture)
     _files.require_replaceable(
@@ -44,9 +48,10 @@ def run(arguments: Namespace) -> int:
             problem: {x: experiments.iterations(problem, x) for x in experiments.bounds(problem)}
             for problem in progress.track(PANELS, description="Figure 3")
         }
-        quick = PANELS[0]._replace(omega0=100)
+        quick = PANELS[0]._replace(omega0=FAST_OMEGA0)
         fast = {
-            x: experiments.iterations(quick, x, figures.SAMPLED, 20_000) for x in panels[PANELS[0]]
+            x: experiments.iterations(quick, x, figures.SAMPLED, FAST_POINTS)
+            for x in panels[PANELS[0]]
         }
         _files.write_picture(pictures[2], figures.parameter_curves(panels, fast))
         cases = [(problem, points) for points in PUBLISHED for problem in PROBLEMS]
@@ -83,8 +88,8 @@ def _anomaly(curves: figures.Curves) -> dict[str, Any]:
     rows = [(f"bound {bound:g}", counts) for bound, counts in active] + [
         ("no active bound", free[1])
     ]
-    disturbed = np.array([experiments.disturbed(problem, lam, 1e-9) for lam in _LATE])
-    rows.append(("the same, with one error of 1e-9", disturbed))
+    disturbed = np.array([experiments.disturbed(problem, lam, float(DISTURBANCE)) for lam in _LATE])
+    rows.append((f"the same, with one error of {DISTURBANCE}", disturbed))
     return {
         "lambdas": _LATE,
         "anomaly": [

@@ -23,6 +23,9 @@ GLOBALS |= {"value_of"}
 EXACT_INTEGERS = 2**53  # float64 holds every integer below this
 LONGEST_SUM = 100  # Python's compiler recurses once for each plus sign.
 MOST_ZEROS = 64  # A matrix with more is written by its other entries, if those are few.
+FLOAT_DIGITS = 17  # tell any two float64 apart
+PRECISIONS = (256, 4096, 65536)  # in bits, tried in turn for a constant whose terms cancel
+SURE_BITS = 64  # of a constant that is rounded to the 53 of float64
 _RATIOS = {
     "tan": ("sin", "cos"),
     "cot": ("cos", "sin"),
@@ -45,9 +48,9 @@ def number(x: float) -> str:
 
 
 def _nearest_float(x: sp.Expr) -> float:
-    for bits in (256, 4096, 65536):
+    for bits in PRECISIONS:
         ball = value(x, bits=bits).real
-        if ball.rel_accuracy_bits() > 64:
+        if ball.rel_accuracy_bits() > SURE_BITS:
             break
     return 0.0 if 0 in ball else float(ball)
 
@@ -146,7 +149,7 @@ class FloatPrinter(Printer):
     def _print_Mul(self, x: sp.Mul) -> str:
         c, rest = x.as_coeff_Mul()
         if c.is_Rational and max(abs(c.p), c.q) >= EXACT_INTEGERS:
-            x = sp.Mul(sp.Float(c, 17), *sp.Mul.make_args(rest), evaluate=False)
+            x = sp.Mul(sp.Float(c, FLOAT_DIGITS), *sp.Mul.make_args(rest), evaluate=False)
         return super()._print_Mul(x)
 
 

@@ -67,7 +67,8 @@ class Balls:
     """Turns exact numbers and expansions into balls, in FLINT's current precision."""
 
     def __init__(self, field: Field, point: Point) -> None:
-        self.field, self.evaluate = field, Evaluator(point)
+        self.field = field
+        self.evaluate = Evaluator(point)
         self._roots: dict[Poly, list[acb]] = {}
 
     def number(self, x: Number) -> arb:
@@ -78,7 +79,8 @@ class Balls:
 
     def modal(self, expansion: Expansion) -> Modal:
         """An expansion whose modes hold at most one wave each."""
-        modes, weights = list(expansion.terms), []
+        modes = list(expansion.terms)
+        weights = []
         groups = dict.fromkeys((k, rate, waves and waves[0].f) for k, rate, waves in modes)
         shapes = []
         for group in groups:

@@ -24,6 +24,7 @@ from .stored import stored
 from .trial import Trial, trial
 
 THEOREM = ("project", "control", "basis", "target")  # the methods that every projector shares
+MOST_DRAWS = 50  # of parameter values, in search of some at which the formulas hold
 
 
 class Module(NamedTuple):
@@ -128,7 +129,7 @@ def _typical_point(model: Model, conditions: Conditions) -> Point:
     """Values at which to try the module: all conditions hold, and tf suits the system's speed."""
     region = Region(model.assumptions)
     needs = [sp.Or.make_args(x) for group in conditions for x in group]
-    for drawn in islice(region.points(model.symbols), 50):
+    for drawn in islice(region.points(model.symbols), MOST_DRAWS):
         point = {symbol: sp.Rational(repr(float(x))) for symbol, x in drawn.items()}
         real = model.is_real_at(point)
         if real and all(any(region.satisfies(r, point) for r in options) for options in needs):

@@ -19,6 +19,11 @@ from .modal import Balls, Modal, TooFewBits
 
 MAX_BITS = 2**18
 HUGE = 1e308  # stands for what float64 cannot hold
+FIRST_BITS = 320  # The precision doubles from here until the balls are narrow enough.
+SURE_BITS = 100  # of a reference value, which is then far more accurate than float64
+NEGLIGIBLE_EXPONENT = -1100  # of two; the least float64 is 2**-1074
+BASE_DIGITS = 30  # of `ends` when nothing cancels
+MOST_CANCELLED_DIGITS = 650  # a little more than the decades that float64 spans
 
 
 def floats(M: arb_mat) -> Array:
@@ -38,7 +43,7 @@ def largest(entries: list[arb]) -> arb:
 def _require(M: arb_mat, bits: int, by_row: bool = False) -> None:
     """Each radius must be `bits` below the largest entry, or below anything that float64 holds."""
     for part in M.tolist() if by_row else [M.entries()]:
-        allowed = max(largest(part), arb(2) ** -1100) * arb(2) ** -bits
+        allowed = max(largest(part), arb(2) ** NEGLIGIBLE_EXPONENT) * arb(2) ** -bits
         if not all(x.rad() <= allowed for x in part):
             raise TooFewBits
 
@@ -69,7 +74,7 @@ class Reference:
 
 
 def reference(d: Derivation, point: Point) -> Reference:
-    bits = 320
+    bits = FIRST_BITS
     while bits <= MAX_BITS:
         try:
             with ctx.workprec(bits):
@@ -114,7 +119,7 @@ def _attempt(d: Derivation, balls: Balls) -> Reference:
     V = identity if rank == n else balls.matrix(d.reachable)
     M = _whitened(V * W * V.transpose(), V)
     spread = max(largest(M.entries()) * largest(W.entries()).sqrt(), arb(1))
-    digits = 30 + min(650, math.ceil(float(spread.log()) / math.log(10)))
+    digits = BASE_DIGITS + min(MOST_CANCELLED_DIGITS, math.ceil(float(spread.log()) / math.log(10)))
     blocks = [-M * at_end, M]
     gaps = []
     if rank < n:
@@ -127,9 +132,9 @@ def _attempt(d: Derivation, balls: Balls) -> Reference:
     for block in blocks:
         _require(block, digits * 10 // 3 + 10, by_row=True)
     for block in (J, *gaps, *(basis.at([t]) for t in (arb(0), tf / 3, tf))):
-        _require(block, 100)
+        _require(block, SURE_BITS)
     for block in (*(arb_mat([[W[i, i]]]) for i in range(n)), phi(arb(0))):
-        _require(block, 100)
+        _require(block, SURE_BITS)
     ends = arb_mat(rank, 2 * n, list(np.hstack([objects(block) for block in blocks]).flat))
     gap = np.hstack([floats(x) for x in gaps]).clip(-HUGE, HUGE) if gaps else np.empty((0, 2 * n))
     return Reference(ctx.prec, digits, tf, phi, response, F, basis, ends, gap, floats(W), floats(J))

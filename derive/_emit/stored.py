@@ -26,6 +26,7 @@ from .trial import probes
 
 MAX_PIECES = 4096  # of a table, which then takes about a megabyte for each state
 LEAST_EXPONENT = -5000  # of ten; a smaller constant cannot matter to any float64 end states
+KEPT_PLACES = 15  # after the first digit of the largest coefficient: about what float64 holds
 
 
 class Stored(NamedTuple):
@@ -101,7 +102,7 @@ def _decimal(x: arb, digits: int) -> str:
 def _trimmed(series: Array, floor: float) -> Array:
     """Each coefficient without the digits that are below the rounding error of its series."""
     size = np.maximum(np.abs(series).max(axis=1, keepdims=True), floor)
-    places = np.broadcast_to(15 - np.floor(np.log10(size)).astype(int), series.shape)
+    places = np.broadcast_to(KEPT_PLACES - np.floor(np.log10(size)).astype(int), series.shape)
     rounded = map(round, series.ravel().tolist(), places.ravel().tolist())
     return np.array(list(rounded)).reshape(series.shape) + 0.0
 

@@ -24,6 +24,10 @@ BOUND_ALLOWANCE = 1e-14  # of the size of a formula's terms: some tens of roundi
 REFERENCE_ERROR = 1e-25  # of the largest entry of a reference value
 LARGEST = 1e290  # Near overflow a module raises an error, and there is nothing to compare.
 GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no oscillation.
+EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
+PROBES_PER_OCTAVE = 3
+MOST_END_PROBES = 200  # from each end, however many octaves a stiff system spans
+INNER_PROBES = 23  # spread over the horizon, at multiples of GOLDEN
 
 
 class Trial(NamedTuple):
@@ -43,9 +47,9 @@ class Trial(NamedTuple):
 
 def probes(A: Array, tf: float) -> Array:
     """Times at every scale of the system, from both ends of the horizon."""
-    octaves = max(0, math.ceil(math.log2(np.abs(A).sum() * tf + 1))) + 8
-    x = 2.0 ** -np.linspace(0, octaves, min(200, 3 * octaves))
-    return tf * np.r_[0, x, 1 - x, np.arange(1, 24) * GOLDEN % 1]
+    octaves = max(0, math.ceil(math.log2(np.abs(A).sum() * tf + 1))) + EXTRA_OCTAVES
+    x = 2.0 ** -np.linspace(0, octaves, min(MOST_END_PROBES, PROBES_PER_OCTAVE * octaves))
+    return tf * np.r_[0, x, 1 - x, np.arange(1, INNER_PROBES + 1) * GOLDEN % 1]
 
 
 def trial(source: str, arguments: dict[str, float], reference: Reference) -> Trial:

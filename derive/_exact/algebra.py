@@ -49,7 +49,9 @@ def multiply(*polynomials: Poly) -> Poly:
 
 def divide(a: Poly, b: Poly) -> tuple[Poly, Poly]:
     """The quotient and the remainder."""
-    rest, quotient, inverse = list(a), [], 1 / b[-1]
+    rest = list(a)
+    quotient = []
+    inverse = 1 / b[-1]
     while len(rest) >= len(b):
         quotient.append(c := rest.pop() * inverse)
         for j in range(1, len(b)):
@@ -87,13 +89,16 @@ def shifted(a: Poly, c: Number) -> Poly:
 def inverse_modulo(a: Poly, f: Poly) -> Poly:
     """The b with a b = 1 modulo f, by Euclid's algorithm."""
     x: Poly = ()
-    y, a = UNIT, divide(a, f)[1]
+    y = UNIT
+    a = divide(a, f)[1]
     while True:
-        y, a = scale(y, 1 / a[-1]), monic(a)
+        y = scale(y, 1 / a[-1])
+        a = monic(a)
         if len(a) == 1:
             return y
         quotient, rest = divide(f, a)
-        f, a, x, y = a, rest, y, add(x, scale(multiply(quotient, y), -1))
+        f, a = a, rest
+        x, y = y, add(x, scale(multiply(quotient, y), -1))
 
 
 def identity(n: int) -> Matrix:
@@ -110,7 +115,8 @@ def matmul(a: Matrix, b: Matrix) -> Matrix:
 def resolvent(A: Matrix) -> tuple[Poly, list[Matrix]]:
     """det(sI - A) and the coefficients of the adjugate of sI - A, by Faddeev and LeVerrier."""
     one = identity(len(A))
-    chi, adjugate = [fmpq(1)], [one]
+    chi = [fmpq(1)]
+    adjugate = [one]
     for k in range(1, len(A) + 1):
         product = matmul(A, adjugate[-1])
         chi.append(-product.trace() / k)
@@ -133,5 +139,6 @@ class Span:
         nonzero: Sequence[int] = [i for i, x in enumerate(v) if x]
         if nonzero:
             pivot = min(nonzero, key=lambda i: len(parts(v[i])[0]) * isinstance(v[i], Quotient))
-            self.rows[pivot], self.volume = v * (1 / v[pivot]), self.volume * v[pivot]
+            self.rows[pivot] = v * (1 / v[pivot])
+            self.volume *= v[pivot]
         return bool(nonzero)

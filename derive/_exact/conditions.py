@@ -21,6 +21,10 @@ from .field import Field, Quotient, hidden_relation, parts
 from .residues import cleared
 from .symbolic import Quadratic
 
+ZERO_POINTS = 6  # A factor counts as zero if its ball holds zero at so many points,
+ZERO_BITS = (256, 16384)  # in each of these precisions. The first settles most factors cheaply.
+MOST_MOVED_TERMS = 6  # A longer sum stays whole on the left of a relation.
+
 
 class Conditions(NamedTuple):
     """What each formula needs beyond the assumptions and the conditions of those before it."""
@@ -31,12 +35,13 @@ class Conditions(NamedTuple):
 
 
 def conditions(d: Derivation) -> Conditions:
-    field, region = d.field, Region(d.model.assumptions)
-    points = list(islice(region.points(d.model.parameters), 6))
+    field = d.field
+    region = Region(d.model.assumptions)
+    points = list(islice(region.points(d.model.parameters), ZERO_POINTS))
     seen: set[sp.Expr] = set()
 
     def vanishes(x: sp.Expr) -> bool:
-        return not any(abs(value(x, point, bits)) > 0 for bits in (256, 16384) for point in points)
+        return not any(abs(value(x, point, bits)) > 0 for bits in ZERO_BITS for point in points)
 
     def open_factors(factors: Iterable[sp.Expr]) -> list[sp.Expr]:
         factors = list(dict.fromkeys(factors))
@@ -74,8 +79,9 @@ def relation(x: sp.Expr, op: str) -> sp.Basic:
     terms = sp.Add.make_args(sp.expand_mul(x, deep=False) if x.as_coeff_Mul()[1].is_Add else x)
     right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
     left = sp.Add(*terms) + right
-    if len(terms) > 6:
-        left, right = x, sp.S.Zero
+    if len(terms) > MOST_MOVED_TERMS:
+        left = x
+        right = sp.S.Zero
     found = sp.Rel(left, right, op, evaluate=False)
     flip = left.is_number or (op == "!=" and not right.is_number and str(right) < str(left))
     return found.reversed if flip else found

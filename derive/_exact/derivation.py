@@ -61,9 +61,11 @@ def derive(model: Model) -> Derivation:
 
 
 def _derive(model: Model) -> Derivation:
-    field, n = Field(), model.n
+    field = Field()
+    n = model.n
     A, B = (np.array([field(x) for x in M], object).reshape(M.shape) for M in (model.A, model.B))
-    factors, adjugate = factor_characteristic(field, A), al.resolvent(A)[1]
+    factors = factor_characteristic(field, A)
+    adjugate = al.resolvent(A)[1]
     phi = residues(adjugate, factors, list(factors))
 
     # The adjugate of sI + A^T is that of sI - A, transposed and reflected.
@@ -72,7 +74,8 @@ def _derive(model: Model) -> Derivation:
     numerator = []
     for degree in range(2 * n - 1):
         pairs = range(max(0, degree - n + 1), min(degree, n - 1) + 1)
-        columns, rows = [left[i] for i in pairs], [right[degree - i] for i in pairs]
+        columns = [left[i] for i in pairs]
+        rows = [right[degree - i] for i in pairs]
         numerator.append(al.matmul(np.hstack(columns), np.vstack(rows)))
     mirrored = Counter({al.reflected(f): count for f, count in factors.items()})
     F = residues(numerator, factors + mirrored, list(factors))
@@ -107,7 +110,8 @@ def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
     minors = []
     for first in range(B.shape[1]):
         for chain_by_chain in (False, True):
-            span, queue = al.Span(), list(np.roll(B.T, -first, axis=0))
+            span = al.Span()
+            queue = list(np.roll(B.T, -first, axis=0))
             while queue and len(span.rows) < len(A):
                 if span.add(v := queue.pop(0)):
                     queue.insert(

@@ -21,6 +21,8 @@ from .operations import RING, SLOTS
 from .polynomials import cofactors, product
 
 ONE = RING.constant(1)
+FACTOR_LIMIT = 10_000  # of the search for prime factors, which could otherwise take very long
+MAX_ROOT_DEGREE = 12  # A higher root is a generator that has no relation to its base.
 
 Number = Any  # an int, an fmpq, or a Quotient if it involves a generator
 
@@ -67,7 +69,8 @@ class Quotient:
             return Quotient(self.field, self.top * other, self.bottom) if other else fmpq(0)
         return self.field.quotient(product(self.top, other.top), product(self.bottom, other.bottom))
 
-    __radd__, __rmul__ = __add__, __mul__
+    __radd__ = __add__
+    __rmul__ = __mul__
 
     def __sub__(self, other: Number) -> Number:
         return self + -other
@@ -116,13 +119,15 @@ class Field:
 
     def quotient(self, top: fmpq_mpoly, bottom: fmpq_mpoly = ONE) -> Number:
         for _, relation in reversed(self.relations.values()):
-            top, bottom = top % relation, bottom % relation
+            top = top % relation
+            bottom = bottom % relation
         if bottom.is_zero():
             raise ZeroDivisionError
         if not bottom.is_constant():
             top, bottom = cofactors(top, bottom) if top else (top, ONE)
         if (lead := bottom.leading_coefficient()) != 1:
-            top, bottom = top / lead, bottom / lead
+            top = top / lead
+            bottom = bottom / lead
         if top.is_constant() and bottom.is_one():
             return top.leading_coefficient() if top else fmpq(0)
         return Quotient(self, top, bottom)
@@ -163,7 +168,9 @@ class Field:
         if have % degree:
             need = math.lcm(have, degree)
             meaning = sp.Pow(self.expression(base), sp.Rational(1, need))
-            have, root = self._roots[base] = need, self.generator(meaning, need // have, root)
+            root = self.generator(meaning, need // have, root)
+            have = need
+            self._roots[base] = have, root
         return root ** (have // degree)
 
     def __call__(self, x: sp.Expr) -> Number:
@@ -184,10 +191,10 @@ class Field:
 
     def _irrational(self, x: sp.Expr) -> Number:
         if x.is_Pow and x.exp.is_Rational:
-            if x.exp.q > 12:
+            if x.exp.q > MAX_ROOT_DEGREE:
                 return self.generator(x)
             if x.base.is_Integer and x.base > 0:
-                primes = sp.factorint(x.base, limit=10_000).items()
+                primes = sp.factorint(x.base, limit=FACTOR_LIMIT).items()
                 root = math.prod(self.root(fmpq(int(p)), x.exp.q) ** int(k) for p, k in primes)
                 return root**x.exp.p
             return self.root(self(x.base), x.exp.q) ** x.exp.p
@@ -215,7 +222,8 @@ class Field:
         """A number in SymPy, factored."""
         if not isinstance(x, Quotient):
             return rational(x)
-        (a, top), (b, bottom) = self.factors(x.top), self.factors(x.bottom)
+        a, top = self.factors(x.top)
+        b, bottom = self.factors(x.bottom)
         return sp.Mul(a / b, *(f**k for f, k in top), *(f**-k for f, k in bottom))
 
 

@@ -103,7 +103,8 @@ def _scalar_residue(f: Poly, order: int, rest: Poly) -> Expansion:
     if order == 1:
         weights = [al.inverse_modulo(rest, f)]
     else:  # Invert the Taylor series of the denominator at z, which starts with e**order.
-        p, taylor = al.multiply(*[f] * order, rest), []
+        p = al.multiply(*[f] * order, rest)
+        taylor = []
         for k in range(1, 2 * order):
             p = al.scale(al.derivative(p), fmpq(1, k))
             taylor.append(times(p))

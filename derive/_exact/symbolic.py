@@ -16,6 +16,11 @@ from .derivation import Derivation, polynomial
 from .expansion import Expansion, Wave
 from .field import Number
 
+# The working precisions that a RootSum tries in turn, as its terms may cancel: each is a multiple
+# of the bits that are asked for, and a number of guard bits.
+PRECISIONS = ((1, 64), (4, 256), (16, 2048))
+MAX_INVERTED_RANK = 3  # The adjugate of a larger Gramian is unreadable.
+
 
 class RootSum(sp.RootSum):
     """A sum over roots that is never factored, and whose digits and derivatives are right.
@@ -30,8 +35,8 @@ class RootSum(sp.RootSum):
         if self.free_symbols:
             return None
         exact = self.xreplace({x: sp.Rational(x) for x in self.atoms(sp.Float)})
-        for bits in (prec + 64, 4 * prec + 256, 16 * prec + 2048):
-            ball = value(exact, bits=bits).real
+        for multiple, guard_bits in PRECISIONS:
+            ball = value(exact, bits=multiple * prec + guard_bits).real
             if ball.rel_accuracy_bits() > prec:
                 mantissa, exponent = map(int, ball.mid().man_exp())
                 return sp.Float(mantissa, precision=prec) * sp.Float(2, precision=prec) ** exponent
@@ -58,16 +63,19 @@ class Quadratic(NamedTuple):
         idle = []
         content, primitive = delta.as_content_primitive()
         for factor in (content, *sp.Mul.make_args(primitive)):
-            base, k = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-            outer, inner = outer * base ** int(k / 2), inner * base ** (k - 2 * int(k / 2))
-            sign = region.sign(base, inside=True) if k % 2 else 1
+            base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
+            half = int(power / 2)  # rounded towards zero
+            outer *= base**half
+            inner *= base ** (power - 2 * half)
+            sign = region.sign(base, inside=True) if power % 2 else 1
             gate = sp.Mul(gate, sign or base)
             if sign:
                 idle.append(base)
         content, rest = inner.as_coeff_Mul()
         top, bottom = (rest * sp.sign(content)).as_numer_denom()
         if not gate.is_number and (sign := region.sign(gate, inside=True)):
-            gate, idle = sp.Integer(sign), [*idle, gate]
+            idle.append(gate)
+            gate = sp.Integer(sign)
         return cls(delta, outer * sp.sqrt(abs(content)), top.expand() / bottom, gate, tuple(idle))
 
     def beta(self, sign: int) -> sp.Expr:
@@ -89,7 +97,8 @@ class Formulas:
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
         """No name that is chosen will be that of a parameter, or one of `reserved`."""
-        self.derivation, self.model = derivation, derivation.model
+        self.derivation = derivation
+        self.model = derivation.model
         self.region = Region(self.model.assumptions)
         self.names = Names([*self.model.parameters, *self.model.fixed, *reserved, "t", "tf"])
         self.z = sp.Symbol(self.names.fresh("z"))
@@ -109,7 +118,8 @@ class Formulas:
     def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
         f, j = wave
         if len(f) > 3:
-            p, z = polynomial(self.derivation.field, f, self.z), self.z
+            p = polynomial(self.derivation.field, f, self.z)
+            z = self.z
             return RootSum(p, sp.Lambda(z, z**j * sp.exp(z * t) / p.diff(z)), z)
         q = self.quadratic(f)
         if q.gate.is_number:
@@ -126,23 +136,20 @@ class Formulas:
 
     def matrix(self, expansion: Expansion, t: sp.Expr) -> sp.ImmutableMatrix:
         """The value at time t, each entry grouped by exponential."""
-        waves = {
-            w: self.wave(w, t) for w in dict.fromkeys(w for m in expansion.terms for w in m.waves)
-        }
+        distinct = dict.fromkeys(wave for mode in expansion.terms for wave in mode.waves)
+        waves = {wave: self.wave(wave, t) for wave in distinct}
         groups: dict[Number, list[tuple[sp.Expr, al.Matrix]]] = {}
         for mode, M in expansion.terms.items():
-            shape = sp.Mul(t**mode.power, *(waves[w] for w in mode.waves))
+            shape = sp.Mul(t**mode.power, *(waves[wave] for wave in mode.waves))
             groups.setdefault(mode.rate, []).append((shape, M))
         growth = {rate: sp.exp(self.rate(rate) * t) for rate in groups}
 
         def entry(i: int, j: int) -> sp.Expr:
-            return sp.Add(
-                *(
-                    growth[rate]
-                    * self.group([(self.number(M[i, j]), x) for x, M in terms if M[i, j]])
-                    for rate, terms in groups.items()
-                )
-            )
+            summands = []
+            for rate, terms in groups.items():
+                present = [(self.number(M[i, j]), shape) for shape, M in terms if M[i, j]]
+                summands.append(growth[rate] * self.group(present))
+            return sp.Add(*summands)
 
         return sp.ImmutableMatrix(*expansion.shape, lambda i, j: entry(int(i), int(j)))
 
@@ -155,10 +162,12 @@ class Formulas:
 
     @cached_property
     def gramian(self) -> sp.ImmutableMatrix:
-        d, tf = self.derivation, self.model.tf
+        d = self.derivation
+        tf = self.model.tf
         if d.gramian is not None:
             return self.matrix(d.gramian, tf)
-        F, phi = self.factor(self.matrix(d.F, tf)), self.factor(self.matrix(d.phi, tf))
+        F = self.factor(self.matrix(d.F, tf))
+        phi = self.factor(self.matrix(d.phi, tf))
         return product(F, phi.T) - self.matrix(d.F.at_zero(), tf)
 
     @cached_property
@@ -175,7 +184,8 @@ class Formulas:
     @cached_property
     def signals(self) -> tuple[list[sp.Symbol], list[sp.Symbol], list[Any], sp.Symbol]:
         """The symbols of x0 and xf, the functions of u, and the variable of integration."""
-        n, m = self.model.n, self.model.m
+        n = self.model.n
+        m = self.model.m
         x0, xf = ([sp.Symbol(name) for name in self.vector(stem, n)] for stem in ("x0_", "xf_"))
         u = [self.names.fresh("u")] if m == 1 else self.vector("u", m)
         return x0, xf, list(map(sp.Function, u)), sp.Symbol(self.names.fresh(TAU.name, "sigma"))
@@ -192,16 +202,20 @@ class Formulas:
     @cached_property
     def projector(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
         """P(u)(t). From rank 4 on W stays under an inverse sign, as its adjugate is unreadable."""
-        d, (*_, u, tau) = self.derivation, self.signals
+        d = self.derivation
+        _, _, u, tau = self.signals
         given = sp.ImmutableMatrix([f(T) for f in u])
-        G, W = self.response(T), self.gramian
+        G = self.response(T)
+        W = self.gramian
         miss = self.miss(self.matrix(d.phi, self.model.tf), self.response(tau))
         if not d.rank:
             return given
         if d.rank < self.model.n:
             V = self.constant(d.reachable)
-            G, W, miss = product(V, G), product(product(V, W), V.T), product(V, miss)
-        if d.rank > 3:
+            G = product(V, G)
+            W = product(product(V, W), V.T)
+            miss = product(V, miss)
+        if d.rank > MAX_INVERTED_RANK:
             return sp.MatAdd(given, sp.MatMul(G.T, sp.Inverse(W), miss))
         return given + product(G.T, product(inverse(W), miss))
 

@@ -20,6 +20,9 @@ MOST = 1000  # iterations; a curve ends where it needs more
 SHARES = (0.02, 0.13, 0.35, 0.7, 1.02)  # of the way from the critical bound to the inactive one
 IPOPT_SECONDS = 30.0
 PANELS = (PROBLEMS[0], PROBLEMS[2], Problem("(3, 0.5)", 3, 0.5, 0, 0, 1e-9), *PROBLEMS[3:])
+POINTS = 1000  # of the grid on which iterations are counted
+PEAK_POINTS = 20_001  # at which the unbounded control is sampled for its largest value
+TIMED_RUNS = 5  # of Douglas-Rachford, of which the fastest is reported
 
 
 class Row(NamedTuple):
@@ -40,28 +43,34 @@ def exact(problem: Problem) -> Result:
 def bounds(problem: Problem) -> list[float]:
     p = problem.projector
     low = critical_bound(p, *problem.ends)
-    high = np.abs(p.control(np.linspace(0, p.tf, 20_001), *problem.ends)).max()
+    high = np.abs(p.control(np.linspace(0, p.tf, PEAK_POINTS), *problem.ends)).max()
     return [float(f"{low + share * (high - low):.4g}") for share in SHARES]
 
 
 def iterations(
-    problem: Problem, bound: float, lambdas: Array = LAMBDAS, points: int = 1000
+    problem: Problem, bound: float, lambdas: Array = LAMBDAS, points: int = POINTS
 ) -> Array:
     """How many steps Algorithm 1 takes from u = 0, for each lambda; NaN for too many."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SolveWarning)
-        options = (problem._replace(bound=bound, lam=lam).settings for lam in lambdas)
-        p, ends = problem.projector, problem.ends
-        results = (solve(p, *ends, **x, points=points, max_iter=MOST) for x in options)
-        return np.array([result.nit if result.success else np.nan for result in results])
+        counts = []
+        for lam in lambdas:
+            settings = problem._replace(bound=bound, lam=lam).settings
+            result = solve(
+                problem.projector, *problem.ends, **settings, points=points, max_iter=MOST
+            )
+            counts.append(result.nit if result.success else np.nan)
+        return np.array(counts)
 
 
 def disturbed(problem: Problem, lam: float, error: float) -> float:
     """The steps with no active bound, if the first projection is off by `error` in one sample."""
-    p, u = problem.projector, np.zeros(1000)
+    p = problem.projector
+    u = np.zeros(POINTS)
     for count in range(1, MOST + 1):
         step = p.project((2 * lam - 1) * u, *problem.ends) - lam * u
-        step[500] += error * (count == 1)
+        if count == 1:
+            step[POINTS // 2] += error
         u += step
         if np.abs(step).max() <= problem.tol:
             return count
@@ -75,19 +84,21 @@ def _ipopt(problem: Problem, points: int) -> tuple[tuple[Array, Array] | None, f
 
     if points > min(PUBLISHED) and 10 * _ipopt(problem, points // 10)[1] > IPOPT_SECONDS:
         return None, math.inf
-    run, start = transcribe(problem, exact(problem), points, IPOPT_SECONDS), time.perf_counter()
+    run = transcribe(problem, exact(problem), points, IPOPT_SECONDS)
+    start = time.perf_counter()
     return run(), time.perf_counter() - start
 
 
 def table_rows(problem: Problem, points: int) -> Iterator[Row]:
-    truth, published = exact(problem), PUBLISHED[points][PROBLEMS.index(problem)]
+    truth = exact(problem)
+    published = PUBLISHED[points][PROBLEMS.index(problem)]
     t = np.linspace(0, problem.projector.tf, points)
 
     def errors(u: Array, x: Array) -> tuple[float, float]:
         return float(np.abs(u - truth.control(t)).max()), float(np.abs(x - truth.state(t)).max())
 
     times = []
-    for _ in range(5):
+    for _ in range(TIMED_RUNS):
         start = time.perf_counter()
         result = solve(problem.projector, *problem.ends, **problem.settings, points=points)
         times.append(time.perf_counter() - start)

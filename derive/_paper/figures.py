@@ -37,7 +37,7 @@ def parameter_curves(panels: dict[Problem, Curves], fast: Curves) -> Any:
             (line,) = axis.plot(LAMBDAS, counts, label=f"{bound:g}")
             if letter == "a":
                 axis.plot(SAMPLED, fast[bound], "o", color=line.get_color(), markersize=4)
-        dots = r" (dots: $\omega_0 = 100$)" * (letter == "a")
+        dots = r" (dots: $\omega_0 = 100$)" if letter == "a" else ""
         axis.set_title(rf"({letter}) {_title(problem)}{dots}, $\varepsilon$ = {problem.tol:g}")
         axis.set(
             xlabel=r"$\lambda$", ylabel="iterations", xlim=(0, 1), ylim=(2, MOST), yscale="log"

@@ -10,6 +10,8 @@ from scipy import sparse
 from .._runtime import Array, Result
 from .problems import Problem
 
+TOLERANCE = 1e-6  # at which Ipopt stops, in the scaled variables
+
 
 def transcribe(
     problem: Problem, exact: Result, points: int, seconds: float
@@ -20,23 +22,27 @@ def transcribe(
     """
     import casadi
 
-    p, n = problem.projector, len(exact.states)
-    scale, h = np.abs(exact.states).max(axis=1), p.tf / (points - 1)
-    A, B = p.A * scale / scale[:, None], p.B * problem.bound / scale[:, None]
+    p = problem.projector
+    n = len(exact.states)
+    scale = np.abs(exact.states).max(axis=1)
+    h = p.tf / (points - 1)
+    A = p.A * scale / scale[:, None]
+    B = p.B * problem.bound / scale[:, None]
     before, after = (sparse.eye(points - 1, points, k) for k in (0, 1))
-    states = sparse.kron(after - before, np.eye(n), "csc") - sparse.kron(
-        after + before, A * h / 2, "csc"
-    )
-    defects = sparse.hstack([states, -sparse.kron(after + before, B * h / 2, "csc")], "csc")
+    change = sparse.kron(after - before, np.eye(n), "csc")
+    from_states = sparse.kron(after + before, A * h / 2, "csc")
+    from_control = sparse.kron(after + before, B * h / 2, "csc")
+    defects = sparse.hstack([change - from_states, -from_control], "csc")
     defects.eliminate_zeros()
     z = casadi.MX.sym("z", (n + 1) * points)
-    weights, u = np.r_[0.5, np.ones(points - 2), 0.5], z[n * points :]
+    weights = np.r_[0.5, np.ones(points - 2), 0.5]
+    u = z[n * points :]
     program = {
         "x": z,
         "f": casadi.dot(weights * u, u) / 2,
         "g": casadi.DM(sparse.csc_matrix(defects)) @ z,
     }
-    options = {"print_level": 0, "sb": "yes", "tol": 1e-6, "max_wall_time": seconds}
+    options = {"print_level": 0, "sb": "yes", "tol": TOLERANCE, "max_wall_time": seconds}
     options |= dict.fromkeys(("hessian_constant", "jac_c_constant"), "yes")
     # The rows are scaled already, and without its own scaling MUMPS is up to five times as fast.
     options |= dict.fromkeys(("mumps_scaling", "mumps_permuting_scaling", "mumps_pivot_order"), 0)
@@ -50,8 +56,8 @@ def transcribe(
         found = solver(lbx=lower, ubx=upper, lbg=0, ubg=0)["x"].full().ravel()
         if not solver.stats()["success"]:
             return None
-        return problem.bound * found[None, n * points :], (
-            found[: n * points].reshape(-1, n) * scale
-        ).T
+        control = problem.bound * found[None, n * points :]
+        states = found[: n * points].reshape(-1, n) * scale
+        return control, states.T
 
     return run

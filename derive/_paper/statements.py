@@ -46,7 +46,8 @@ def paper() -> dict[str, Any]:
 def derivation(
     system: str, integers: tuple[str, ...] = (), any_horizon: bool = False
 ) -> Derivation:
-    entry, preset = paper()["systems"][system], PRESETS["oscillator"]
+    entry = paper()["systems"][system]
+    preset = PRESETS["oscillator"]
     values = {name: x for name, x in entry["values"].items() if name != "tf" or not any_horizon}
     model = build(preset.A, preset.B, None, values, entry.get("assume", ()))
     whole = {sp.Symbol(name): sp.Symbol(name, integer=True) for name in integers}
@@ -55,11 +56,13 @@ def derivation(
 
 
 def comparison(statement: dict[str, Any], corrected: bool) -> tuple[Comparison, sp.Matrix]:
-    change, shared = statement.get("correction", {}) if corrected else {}, paper()["shared"]
+    change = statement.get("correction", {}) if corrected else {}
+    shared = paper()["shared"]
     d = derivation(statement["system"], tuple(change.get("integers", ())))
     let = paper()["systems"][statement["system"]].get("let", {}) | statement.get("let", {})
     let = {name: shared.get(x, x) for name, x in (let | change.get("let", {})).items()}
-    text, quantity = change.get("formula", statement["formula"]), statement["quantity"]
+    text = change.get("formula", statement["formula"])
+    quantity = statement["quantity"]
     if quantity == "state":
         return _state(d, text, let)
     ends = ENDS if quantity == "projector" else ()
@@ -68,12 +71,16 @@ def comparison(statement: dict[str, Any], corrected: bool) -> tuple[Comparison, 
 
 def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, sp.Matrix]:
     """A formula for x(tf), beside Phi(tf) x0 + integral of G u."""
-    forms, model, scope = Truth(d), d.model, reading.system_scope(d.model)
+    forms = Truth(d)
+    model = d.model
+    scope = reading.system_scope(d.model)
     signals = reading.add_signals(scope, Signals(*forms.signals), *ENDS)
     scope.values["tau"] = signals.tau  # One display has it outside of its integral.
     reading.define(scope, let)
-    F, column = reading.formula("x", text, scope), sp.zeros(model.n, 1)
-    phi, G = forms.matrix(d.phi, model.tf), forms.response(signals.tau)
+    F = reading.formula("x", text, scope)
+    column = sp.zeros(model.n, 1)
+    phi = forms.matrix(d.phi, model.tf)
+    G = forms.response(signals.tau)
     truth = Affine(column, phi, 0 * phi, G, column)
     return operator_comparison(model, signals, affine(list(F), signals, model.tf), truth), F
 
@@ -85,9 +92,10 @@ def verdict(statement: dict[str, Any], corrected: bool) -> Verdict:
 
 def finding(statement: dict[str, Any]) -> Finding:
     printed = verdict(statement, corrected=False)
-    example = "".join(
-        f"{x.entry} at {x.where} is {x.given}, not {x.correct}" for x in printed.mismatches[:1]
-    )
+    example = ""
+    if printed.mismatches:
+        first = printed.mismatches[0]
+        example = f"{first.entry} at {first.where} is {first.given}, not {first.correct}"
     found = Finding(statement["name"], printed.status, example)
     if printed.status == PROVED or "correction" not in statement:
         return found

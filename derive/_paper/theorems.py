@@ -24,6 +24,7 @@ from .statements import PATIENCE, Finding, comparison, derivation, paper
 ZETA = sp.Symbol("zeta")
 STEP = sp.Rational(1, 10**30)  # from a limit, at which the distance to it is measured
 CLOSE = 1e-20  # a distance that shrinks with the step
+NEAR_BITS = 1024  # So near a limit, the terms of a formula cancel in many digits.
 
 
 def _worst(statuses: list[str]) -> str:
@@ -33,15 +34,18 @@ def _worst(statuses: list[str]) -> str:
 def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     """P(u) = u + K^T J^-1 (y - xf), where K(t) = Phi(-t) B and y is the end state under u."""
     d = derivation(system, any_horizon=True)
-    forms, model, one = Truth(d), d.model, sp.eye(2)
-    (x0, xf, (u,), _), J = forms.signals, forms.jacobian
+    forms = Truth(d)
+    model = d.model
+    one = sp.eye(2)
+    x0, xf, (u,), _ = forms.signals
+    J = forms.jacobian
 
     def status(left: sp.Matrix, right: sp.Matrix) -> str:
-        return judge(
-            entrywise(model, left, right), "", left, patience=PATIENCE, explain=False
-        ).status
+        sides = entrywise(model, left, right)
+        return judge(sides, "", left, patience=PATIENCE, explain=False).status
 
-    K, G = forms.matrix(d.response, -T), forms.response(TAU)
+    K = forms.matrix(d.response, -T)
+    G = forms.response(TAU)
     gain = product(K.T, inverse(J))
     y = product(forms.matrix(d.phi, TF), sp.Matrix(x0)) + integral(G * u(TAU), TAU, sp.S.Zero, TF)
     projection = sp.Matrix([u(T)]) + product(gain, y - sp.Matrix(xf))
@@ -78,8 +82,10 @@ def box(branches: list[list[str]]) -> Finding:
     The line of u is cut at -a and a, and each part is written in positive numbers p and q.
     The norm is a sum over inputs and times, so this one case is the whole theorem.
     """
-    (u, a), (p, q) = sp.symbols("u a"), sp.symbols("p q", positive=True)
-    scope, name = Scope(closed=True, values={"u": u, "a": a}), "Theorem 2, Corollary 3"
+    u, a = sp.symbols("u a")
+    p, q = sp.symbols("p q", positive=True)
+    scope = Scope(closed=True, values={"u": u, "a": a})
+    name = "Theorem 2, Corollary 3"
     parts = [(-p - q, p), (-p, p), (p - q, p + q), (p, p), (p + q, p)]
     for part in ({u: x, a: bound} for x, bound in parts):
         used = []
@@ -89,9 +95,8 @@ def box(branches: list[list[str]]) -> Finding:
             if holds != sp.false:
                 P = read.scalar(name, formula, scope)
                 signs = [a - P, a + P, *((P - u) * (w - P) for w in (a, -a))]
-                used.append(
-                    holds == sp.true and all(x.subs(part).expand().is_nonnegative for x in signs)
-                )
+                nonnegative = (x.subs(part).expand().is_nonnegative for x in signs)
+                used.append(holds == sp.true and all(nonnegative))
         if not (used and all(used)):
             return Finding(name, WRONG, f"it fails for u = {part[u]}, a = {part[a]} with p, q > 0")
     return Finding(name, PROVED)
@@ -109,7 +114,7 @@ def limit(entry: dict[str, Any]) -> Finding:
     name = f"Remark 2, zeta = {edge} put into {entry['from']}"
     undefined = any(x.xreplace({ZETA: edge}).has(sp.nan, sp.zoo) for x in start.given)
     distance = _distance_near(start, end, edge)
-    note = "the substitution divides by zero; " * undefined
+    note = "the substitution divides by zero; " if undefined else ""
     note += "numerically, the limit is" if distance < CLOSE else "the limit may not be"
     note += (
         f" {entry['to']}: as corrected, they differ by {distance:.0e} at one point with zeta "
@@ -126,5 +131,5 @@ def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> floa
     point = {symbol: by_name.get(symbol.name) for symbol in sampler.symbols}
     sides = (point | {ZETA: edge + step} for step in (STEP, -STEP))
     near = next(filter(sampler.region.allows, sides))
-    pairs = zip(sampler.at(near, 1024).given, Sampler(end).at(there).given, strict=True)
+    pairs = zip(sampler.at(near, NEAR_BITS).given, Sampler(end).at(there).given, strict=True)
     return max(float((a - b).abs_upper()) for a, b in pairs)

@@ -22,6 +22,7 @@ FUNCTIONS |= {"ln": sp.log, "sqrt": sp.sqrt, "abs": sp.Abs, "Abs": sp.Abs, "atan
 FUNCTIONS |= {"artanh": sp.atanh, "arsinh": sp.asinh, "arcosh": sp.acosh}
 FUNCTIONS |= {"sech": lambda x: 1 / sp.cosh(x), "csch": lambda x: 1 / sp.sinh(x)}
 MAX_ARGUMENT = 10**9
+MAX_ROOT_DIGITS = 300  # of a number that is raised to a power other than an integer
 
 
 def is_matrix(x: Value) -> bool:
@@ -82,7 +83,8 @@ def add(*terms: Value) -> Value:
 
 
 def multiply(a: Value, b: Value) -> Value:
-    a, b = unboxed(a), unboxed(b)
+    a = unboxed(a)
+    b = unboxed(b)
     if is_matrix(a) and is_matrix(b) and a.cols != b.rows:
         raise DeriveError("cannot multiply a {}x{} by a {}x{} matrix".format(*a.shape, *b.shape))
     return _checked(a * b)
@@ -93,7 +95,8 @@ def divide(a: Value, b: Value) -> Value:
 
 
 def power(base: Value, exponent: Value) -> Value:
-    base, exponent = unboxed(base), scalar(exponent)
+    base = unboxed(base)
+    exponent = scalar(exponent)
     if is_matrix(base):
         if not (base.is_square and base.rows <= 4 and exponent in (-1, 1, 2, 3)):
             raise DeriveError("only a square matrix of up to 4 rows has powers here: -1, 2 and 3")
@@ -108,8 +111,10 @@ def power(base: Value, exponent: Value) -> Value:
         raise LimitError(f"an exponent is too large: the limit is {MAX_EXPONENT}")
     if _digits(base) * size > MAX_DIGITS:
         raise _too_long()
-    if not exponent.is_Integer and base.is_number and _digits(base) > 300:
-        raise LimitError("a number under a root is too large: the limit is 300 digits")
+    if not exponent.is_Integer and base.is_number and _digits(base) > MAX_ROOT_DIGITS:
+        raise LimitError(
+            f"a number under a root is too large: the limit is {MAX_ROOT_DIGITS} digits"
+        )
     if exponent.is_Rational and exponent.q > MAX_EXPONENT and base.is_number and base != 0:
         return apply(sp.exp, exponent * apply(sp.log, base))
     return _checked(base**exponent)

@@ -128,13 +128,15 @@ def _factorial(x: Value) -> Value:
 
 
 def _kron(a: Value, b: Value) -> Value:
-    a, b = plain(a), plain(b)
+    a = plain(a)
+    b = plain(b)
     require_size(a.rows * b.rows, a.cols * b.cols)
     return plain(sp.Matrix(sp.kronecker_product(a, b)))
 
 
 def _outer(a: Value, b: Value) -> Value:
-    a, b = plain(a), plain(b)
+    a = plain(a)
+    b = plain(b)
     require_size(len(a), len(b))
     return a.reshape(len(a), 1) * b.reshape(1, len(b))
 

@@ -57,7 +57,9 @@ def build(
         except DeriveError as error:
             raise type(error)(f"{label}, with the given values: {error}") from None
 
-    a, b, horizon = filled("A", a), filled("B", b), filled("tf", horizon)
+    a = filled("A", a)
+    b = filled("B", b)
+    horizon = filled("tf", horizon)
     if T in a.free_symbols | b.free_symbols | horizon.free_symbols:
         raise DeriveError(
             "A, B and tf must not depend on t; for a time-varying system use "

@@ -11,6 +11,7 @@ from .tokens import Lexer, Token
 
 END = "end of text"
 CLOSERS = {"(": ")", "[": "]", "{": "}", "begin": "end", "|": "|"}
+LOOK_BACK = 20  # characters before a token that are searched for a spacing command
 _SHOWN = {END: "the end", "end": "\\end", "name": "a name", "differential": "d\\tau"}
 _ROWS = ("spaces", "commas")
 
@@ -22,9 +23,13 @@ class Cursor:
         self, label: str, text: str, known: Collection[str], language: Language | None = None
     ) -> None:
         lexer = Lexer(label, text, known, language)
-        self.label, self.source, self.latex = label, text, lexer.latex
+        self.label = label
+        self.source = text
+        self.latex = lexer.latex
         self.tokens = list(lexer.tokens())
-        self.at, self.last, self.context = 0, self.tokens[0], "group"
+        self.at = 0
+        self.last = self.tokens[0]
+        self.context = "group"
         self.breaks: list[bool] = []  # for each open row: does a new line end it?
 
     def fail(self, token: Token, message: str) -> DeriveError:
@@ -47,7 +52,8 @@ class Cursor:
 
     def next(self) -> Token:
         i = self._index(0)
-        self.last, self.at = self.tokens[i], min(i + 1, len(self.tokens) - 1)
+        self.last = self.tokens[i]
+        self.at = min(i + 1, len(self.tokens) - 1)
         return self.last
 
     def take(self, *kinds: str) -> Token | None:
@@ -138,4 +144,5 @@ class Cursor:
 
     def widely_spaced(self, token: Token) -> bool:
         """Whether a spacing command such as \\, stands just before the token."""
-        return bool(re.search(r"\\([,;: ]|q?quad)\s*$", self.source[: token.position][-20:]))
+        before = self.source[: token.position][-LOOK_BACK:]
+        return bool(re.search(r"\\([,;: ]|q?quad)\s*$", before))

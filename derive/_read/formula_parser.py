@@ -72,7 +72,8 @@ class FormulaParser(Parser):
             return self._left_quotient(token, do.unboxed(a), b)
         if token.text == "@":
             return self.run(token, arrays.matmul, a, b)
-        a, b = do.unboxed(a), do.unboxed(b)
+        a = do.unboxed(a)
+        b = do.unboxed(b)
         if self.algebra is Algebra.ARRAYS or token.text in (".*", "./", ".^"):
             return self.run(token, entrywise, operation, a, b)
         if operation is do.power and a == sp.E and is_matrix(b) and token.text == "^":
@@ -207,7 +208,8 @@ class FormulaParser(Parser):
         return self.run(token, LIBRARY[name].apply, *arguments)
 
     def _name(self, token: Token, callable_: bool) -> Value:
-        name, scope = token.text, self.scope
+        name = token.text
+        scope = self.scope
         if name == "end" and self._ends and self.syntax in (Syntax.MATLAB, Syntax.PLAIN):
             return sp.Integer(self._ends[-1])
         if name in scope.variables:

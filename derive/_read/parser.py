@@ -39,18 +39,22 @@ class Parser(Cursor):
 
     def __init__(self, label: str, text: str, scope: Scope) -> None:
         super().__init__(label, text, scope.names | scope.end_states, scope.language)
-        self.scope, self.depth = scope, 0
+        self.scope = scope
+        self.depth = 0
 
     @contextmanager
     def inside(self, context: str) -> Iterator[None]:
         if self.depth >= MAX_NESTING:
             message = f"the nesting is deeper than the limit of {MAX_NESTING}"
             raise error_at(self.label, self.source, self.peek().position, message, LimitError)
-        outer, self.context, self.depth = self.context, context, self.depth + 1
+        outer = self.context
+        self.context = context
+        self.depth += 1
         try:
             yield
         finally:
-            self.context, self.depth = outer, self.depth - 1
+            self.context = outer
+            self.depth -= 1
 
     def run(self, token: Token, operation: Callable[..., Value], *arguments: Any) -> Value:
         """Run an operation, and point its refusal at `token`."""
@@ -84,7 +88,8 @@ class Parser(Cursor):
 
     def relations(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
         """A chain such as 0 < zeta < 1."""
-        found, left = [], self.run(self.peek(), do.scalar, self.sum())
+        found = []
+        left = self.run(self.peek(), do.scalar, self.sum())
         while token := self.take(*_RELATIONS):
             right = self.run(token, do.scalar, self.sum())
             found.append((left, token.kind, right))
@@ -95,7 +100,8 @@ class Parser(Cursor):
         return found
 
     def sum(self) -> Value:
-        first, terms = self.peek(), [self._product()]
+        first = self.peek()
+        terms = [self._product()]
         while (token := self.peek()).kind in ("+", "-"):
             if self.context == "spaces" and token.spaced and not self.peek(1).spaced:
                 break
@@ -104,13 +110,13 @@ class Parser(Cursor):
         return self.run(first, self._add, *terms) if terms[1:] else terms[0]
 
     def _product(self) -> Value:
-        value, divided = self._signed(), False
+        value = self._signed()
+        divided = False
         while True:
             if token := self.take("*", "/"):
                 divided = token.kind == "/"
-                value = self._combine(
-                    token, do.divide if divided else do.multiply, value, self._signed()
-                )
+                operation = do.divide if divided else do.multiply
+                value = self._combine(token, operation, value, self._signed())
             elif self._juxtaposed():
                 token = self.peek()
                 if divided:
@@ -124,11 +130,8 @@ class Parser(Cursor):
     def _combine(self, token: Token, operation: Callable[..., Value], a: Value, b: Value) -> Value:
         """NumPy's arrays, Mathematica's lists and MATLAB's dotted signs work entry by entry."""
         lists = not self.latex and ("array(" in self.source or "{" in self.source)
-        if (
-            (lists or token.text[0] == ".")
-            and is_matrix(a)
-            and (is_matrix(b) or operation is do.power)
-        ):
+        entrywise = lists or token.text[0] == "."
+        if entrywise and is_matrix(a) and (is_matrix(b) or operation is do.power):
             raise self.fail(
                 token, "ambiguous: entry by entry, or as matrices? Write the result out"
             )
@@ -136,7 +139,8 @@ class Parser(Cursor):
 
     def _juxtaposed(self) -> bool:
         """Whether a factor follows with no sign. If that could be misread, refuse."""
-        token, last = self.peek(), self.last
+        token = self.peek()
+        last = self.last
         if token.kind not in _STARTS or (token.kind == "|" and self.context == "bars"):
             return False
         if self.context == "spaces" and token.spaced:
@@ -246,7 +250,8 @@ class Parser(Cursor):
         return values
 
     def _name(self, token: Token, callable_: bool) -> Value:
-        name, scope = token.text, self.scope
+        name = token.text
+        scope = self.scope
         called = callable_ and self.peek().kind == "("
         if callable_ and (known := match(name, scope.functions)):
             if name not in scope.values:
@@ -275,7 +280,8 @@ class Parser(Cursor):
         return value
 
     def _function(self, token: Token) -> Value:
-        function, exponent = FUNCTIONS[token.text], sp.S.One
+        function = FUNCTIONS[token.text]
+        exponent = sp.S.One
         with self.inside(self.context):
             if token.text == "sqrt" and self.latex and self.peek().kind != "(":
                 degree = self._group(self.next()) if self.peek().kind == "[" else sp.Integer(2)
@@ -284,7 +290,8 @@ class Parser(Cursor):
             if self.take("^"):
                 exponent = self.argument() if self.latex else self._exponent_sign()
                 if exponent == -1 and "a" + token.text in FUNCTIONS:
-                    function, exponent = FUNCTIONS["a" + token.text], sp.S.One
+                    function = FUNCTIONS["a" + token.text]
+                    exponent = sp.S.One
             if self.peek().kind == "(" or (self.latex and self.peek().kind in ("[", "{")):
                 arguments = self._arguments()
             elif self.latex or self.source[token.position] == "√":
@@ -313,10 +320,7 @@ class Parser(Cursor):
         while self.peek().kind != "function" and self._juxtaposed():
             token = self.peek()
             factor = self.run(token, do.scalar, self._power())
-            timed = not _times_in(value) and factor.free_symbols == _times_in(factor) != set()
-            timed = timed and all(
-                x.is_Symbol or (-x).is_Symbol or x.is_number for x in sp.Add.make_args(factor)
-            )
+            timed = not _times_in(value) and _is_a_time(factor)
             plain = token.kind == "name" and token.text not in ("e", "\\e", *self.scope.functions)
             if not timed and (not plain or self.widely_spaced(token)):
                 raise self.fail(token, _IN_ARGUMENT)
@@ -328,9 +332,11 @@ class Parser(Cursor):
     def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
         """A matrix. A `nested` list is one row, even if it was printed over several lines."""
         if closer == "end":
-            separator, breaks = "&", {"\\\\"}
+            separator = "&"
+            breaks = {"\\\\"}
         else:
-            separator, breaks = ",", {";"} if nested or closer == "}" else {";", "\n"}
+            separator = ","
+            breaks = {";"} if nested or closer == "}" else {";", "\n"}
         rows: list[tuple[Token, sp.Matrix]] = []
         with self.inside("cells"):
             while True:
@@ -342,9 +348,13 @@ class Parser(Cursor):
                     break
                 if closer != "end":
                     commas = self.commas_rule and self.ahead({","}, breaks | {closer})
-                    self.context = "braces" if closer == "}" else "commas" if commas else "spaces"
+                    if closer == "}":
+                        self.context = "braces"
+                    else:
+                        self.context = "commas" if commas else "spaces"
                 self.breaks.append("\n" in breaks)
-                starts, cells = [self.peek()], [self.sum()]
+                starts = [self.peek()]
+                cells = [self.sum()]
                 while self.take(separator) or (self.context == "spaces" and self.peek().spaced):
                     if separator == "," and self.peek().kind in (*breaks, closer, END):
                         break
@@ -358,11 +368,20 @@ class Parser(Cursor):
             self.close(opener, closer)
         if not rows:
             raise self.fail(opener, "the matrix is empty")
+        _, top_row = rows[0]
         for number, (first, row) in enumerate(rows, 1):
-            if row.cols != rows[0][1].cols:
-                raise self.fail(first, do.ragged(number, row.cols, rows[0][1].cols))
+            if row.cols != top_row.cols:
+                raise self.fail(first, do.ragged(number, row.cols, top_row.cols))
         return self._matrix([row for _, row in rows], not any(map(is_matrix, cells)))
 
 
 def _times_in(x: Value) -> set[sp.Symbol]:
     return {symbol for symbol in x.free_symbols if symbol.name in _TIMES}
+
+
+def _is_a_time(x: Value) -> bool:
+    """Whether x is a sum or difference of times and numbers, such as t or t - tau."""
+    if not x.free_symbols or x.free_symbols != _times_in(x):
+        return False
+    terms = sp.Add.make_args(x)
+    return all(term.is_Symbol or (-term).is_Symbol or term.is_number for term in terms)

@@ -49,7 +49,8 @@ def _from_drawing(label: str, text: str) -> str:
         return text
     rows = [line[1:-1].strip() for line in lines]
     if not all("," in row for row in rows):
-        rows, gaps = rows[::2], rows[1::2]
+        gaps = rows[1::2]
+        rows = rows[::2]
         if len(rows) == len(gaps) or any(gaps) or not all(rows):
             raise DeriveError(f"{label}: cannot read a drawing with raised parts; paste print(M)")
     return "[" + "\n".join(rows) + "]"

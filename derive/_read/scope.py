@@ -110,7 +110,8 @@ class Scope:
         """The value of a name; `raised` says whether an exponent follows it."""
         if name in ("pi", "\\e"):
             return sp.pi if name == "pi" else sp.E
-        spelling, name = name, unqualified(name)
+        spelling = name
+        name = unqualified(name)
         if spelling != name and any(
             x not in (name, spelling) and unqualified(x) == name for x in self.used
         ):

@@ -109,10 +109,12 @@ class Lexer:
         most = SIZES.get().text
         if len(text) > most:
             raise LimitError(f"{label}: the text is longer than the limit of {most} characters")
-        self.label, self.source, self.known = label, text, known
-        self.text, self.latex, self.at = text.translate(_LOOKALIKES), is_latex(text), 0
+        self.label = label
+        self.source = text
+        self.known = known
+        self.text = text.translate(_LOOKALIKES)
         self.syntax = language.syntax if language else None  # None outside formulas
-        self.latex = self.latex and self.syntax is not Syntax.MATLAB
+        self.latex = is_latex(text) and self.syntax is not Syntax.MATLAB
         self.code = self.syntax in (Syntax.PYTHON, Syntax.CPP)
         self.at = len(text) - len(text.lstrip()) if language else 0
         differential = "\\int" in text and not _OTHER_DIFFERENTIAL.search(text)
@@ -142,7 +144,8 @@ class Lexer:
                 digits = raised[0].translate(_SUPERSCRIPTS)
                 if not re.fullmatch("-?[0-9]+", digits):
                     raise self.error(start, "cannot read this exponent")
-                yield from (Token(k, x, start, False) for k, x in [("^", "^"), ("number", digits)])
+                yield Token("^", "^", start, False)
+                yield Token("number", digits, start, False)
             else:
                 kind, text = self._token()
                 yield Token(kind, text, start, spaced)
@@ -156,7 +159,8 @@ class Lexer:
         if found := self._take(_NUMBER):
             return "number", re.sub(r"[dD]|\*\^", "e", found[0])
         if found := self._take(_ENVIRONMENT):
-            return (found[1] or found[2] or found[3],) * 2
+            edge = found[1] or found[2] or found[3]  # "begin" or "end"
+            return edge, edge
         if (name := self._stem()) is not None:
             if name in FUNCTIONS:
                 return "function", name
@@ -202,7 +206,8 @@ class Lexer:
         if self.syntax is Syntax.CPP and (found := self._take(_CAST)):
             return "+", found[0]
         if self.syntax is Syntax.CPP and (found := self._take(_EIGEN_CONSTANT)):
-            return "name", ":".join(map(str, (found[2], *(eigen_shape(found[1]) or ()))))
+            shape = eigen_shape(found[1]) or ()
+            return "name", ":".join([found[2], *map(str, shape)])
         if found := self._take(_CODE_WORD):
             owner, dot, _ = found["name"].partition(".")
             if dot and owner in self.known:  # a matrix and its attribute, not a field
@@ -231,15 +236,18 @@ class Lexer:
             return None
         if letter := _greek(self.text[start]):
             self.at += 1
-            return letter + (self._take("[0-9]*") or [""])[0]
+            digits = self._take("[0-9]+")
+            return letter + digits[0] if digits else letter
         if found := self._take(r"\\\[(?:Curly)?([A-Z][a-z]+)\]([0-9]*)"):
             return found[1].lower() + found[2]
         if found := self._take(_UPRIGHT):
             word = found[1] or found[2]
             return "\\e" if word == "e" else word
         if found := self._take(r"\\(?:var)?([A-Za-z]+)"):
-            if found[1] in GREEK or found[1] in FUNCTIONS or found[1] in ("top", "intercal", "ell"):
-                return "T" if found[1] in ("top", "intercal") else found[1]
+            if found[1] in ("top", "intercal"):
+                return "T"
+            if found[1] in GREEK or found[1] in FUNCTIONS or found[1] == "ell":
+                return found[1]
             if found[1] in ACCENTS and accent:
                 braced = self._take(r"\s*\{\s*") or not self._take(r"\s*")
                 stem = self._stem(accent=False)
@@ -249,15 +257,14 @@ class Lexer:
                 return f"{stem}{inner or self._subscript()}_{ACCENTS[found[1]]}"
             self.at = start
         elif found := self._take(_WORD):
-            return (
-                self._latex_word(found)
-                if self.latex
-                else found[1] + found[2].translate(_SUBSCRIPTS)
-            )
+            if self.latex:
+                return self._latex_word(found)
+            return found[1] + found[2].translate(_SUBSCRIPTS)
         return None
 
     def _latex_word(self, found: re.Match[str]) -> str:
-        word, start = found[1], found.start(1)
+        word = found[1]
+        start = found.start(1)
         run = re.split("_", word)[0]
         for candidate in (word, run, run.rstrip("0123456789")):
             if candidate in self.known and len(candidate) > 1:

@@ -24,6 +24,7 @@ from .tokens import Lexer
 
 # A short plain decimal, as most cells of a table are, needs no parser.
 _DECIMAL = re.compile(r"-?(0|[1-9][0-9]{0,30})(\.[0-9]{1,40})?([eE][-+]?[0-9]{1,3})?")
+FLOAT_BITS = 53  # A SymPy Float of this precision is read as the float64 that it equals.
 
 
 def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
@@ -55,7 +56,7 @@ def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
         names = {s: name_of("a symbol", s.name, scope.language) for s in x.free_symbols - bound}
         values = {symbol: scope.lookup(name, False) for symbol, name in names.items()}
         for f in x.atoms(sp.Float):
-            values[f] = do.number(repr(float(f)) if f._prec == 53 else str(f))
+            values[f] = do.number(repr(float(f)) if f._prec == FLOAT_BITS else str(f))
         if x.has(sp.nan, sp.oo, -sp.oo, sp.zoo):
             raise DeriveError(f"{x} is not finite")
         return do.substitute(x, values)

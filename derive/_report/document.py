@@ -66,7 +66,8 @@ class Document:
         return [section for section in sections if section.blocks]
 
     def _system(self) -> list[Block]:
-        model, rank = self.model, self.d.rank
+        model = self.model
+        rank = self.d.rank
         count = f"{model.n} state{'s' * (model.n > 1)} and {model.m} input{'s' * (model.m > 1)}"
         equation = Math("x' = A x + B u", r"\dot x = Ax + Bu")
         blocks: list[Block] = [Text(equation, " for t from 0 to ", model.tf, f", with {count}.")]

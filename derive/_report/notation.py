@@ -98,7 +98,8 @@ class Notation(Formulas):
             self._betas[f] = root if len(str(root)) <= SHORT else self._define(beta, root)
             return
         functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
-        symbol, cases = sp.Symbol(beta), []
+        symbol = sp.Symbol(beta)
+        cases = []
         regimes = DAMPING if self._is_damped_spring(f) else EIGENVALUES
         for sign, op in RELATIONS.items():
             equations = [Equation(functions[j](T), oscillation(j, sign, symbol, T)) for j in (1, 0)]
@@ -117,10 +118,12 @@ class Notation(Formulas):
         )
 
     def _name_roots(self, f: al.Poly, name: str, h: str) -> None:
-        degree, z = len(f) - 1, self.z
+        degree = len(f) - 1
+        z = self.z
         functions = [sp.Function(self.names.fresh(f"{h}_{j}")) for j in range(degree)]
         self.functions[f] = functions
-        p, j = sp.Function(name)(z), sp.Symbol("j")
+        p = sp.Function(name)(z)
+        j = sp.Symbol("j")
         if self.shows_polynomial(f):
             self.definitions.append(Equation(p, polynomial(self.derivation.field, f, z)))
         else:
@@ -166,6 +169,7 @@ class Notation(Formulas):
         common, rest = sp.gcd_terms(marked).as_independent(*marks, as_Add=False)
         rest = rest.xreplace(marks)
         if all(x.could_extract_minus_sign() for x in sp.Add.make_args(rest)):
-            common, rest = -common, -rest
+            common = -common
+            rest = -rest
         factored = sp.Mul(common, rest, evaluate=not common.is_Number or common == 1)
         return factored if len(str(factored)) + 4 < len(str(total)) else total

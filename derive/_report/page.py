@@ -16,6 +16,7 @@ from .notation import is_short
 from .textbook import Textbook
 
 ROOM = 1500  # characters for one matrix; a longer one is left to --full
+MOST_UNDERSCORES = 98  # that are added to a stem, one at a time, until it is free
 
 
 def reserved_symbols(ends: EndStates | None) -> set[sp.Symbol]:
@@ -50,7 +51,7 @@ class Page:
     def stem(self, *wishes: str) -> str:
         """A stem that gives no name in use when an index is added."""
         taken = self.notation.names.taken
-        stems = (wish + "_" * k for k in range(99) for wish in wishes)
+        stems = (wish + "_" * k for k in range(MOST_UNDERSCORES + 1) for wish in wishes)
         stem = next(s for s in stems if not any(re.fullmatch(s + r"[\d_]*", x) for x in taken))
         taken.add(stem)
         return stem

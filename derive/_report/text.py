@@ -12,6 +12,10 @@ from sympy.printing.str import StrPrinter
 from .blocks import Array, Block, Cases, Equation, Math, Section, Text
 
 WIDTH = 100
+LONGEST_UNBROKEN = 70  # characters of a formula in a sentence that is kept on one line
+# What a break costs, in levels of brackets. One at a sign or after a comma costs nothing.
+FRACTION_BREAK_COST = 0.5
+OTHER_BREAK_COST = 1.5
 
 
 class PositiveFirst:
@@ -59,9 +63,11 @@ def plain(x: str | Math | sp.Basic) -> str:
 
 def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) -> list[str]:
     """Lines within the width. A formula breaks before a sign, as far out of brackets as it can."""
-    lines, line = [], " " * indent + text
+    lines = []
+    line = " " * indent + text
     while len(line) > WIDTH:
-        depth, breaks = 0, []
+        depth = 0
+        breaks = []
         for i, character in enumerate(line[: WIDTH + 1]):
             depth += (character in "([") - (character in ")]")
             if i > max(WIDTH // 3, indent + hang) and character in (" */" if split_words else " "):
@@ -69,7 +75,8 @@ def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) ->
                     line[i + 1 : i + 3] in ("+ ", "- ") or line[i - 1] in ",;"
                 )
                 is_fraction_bar = line[i : i + 2] == "/("
-                breaks.append((-depth - (0 if sign else 0.5 if is_fraction_bar else 1.5), i))
+                cost = FRACTION_BREAK_COST if is_fraction_bar else OTHER_BREAK_COST
+                breaks.append((-depth - (0 if sign else cost), i))
         if not breaks and split_words and line[WIDTH - 2 : WIDTH].isdigit():
             lines.append(line[: WIDTH - 1] + "\\")  # The number goes on in the next line.
             line = " " * (indent + hang) + line[WIDTH - 1 :]
@@ -105,7 +112,10 @@ def grid(block: Array) -> list[str] | None:
 def lines(block: Block) -> Iterator[str]:
     if isinstance(block, Text):
         parts = [(plain(x), isinstance(x, str)) for x in block.parts]
-        glued = (x if prose or len(x) > 70 else x.replace(" ", "\xa0") for x, prose in parts)
+        glued = (
+            x if prose or len(x) > LONGEST_UNBROKEN else x.replace(" ", "\xa0")
+            for x, prose in parts
+        )
         yield from (line.replace("\xa0", " ") for line in paragraph("".join(glued), 2))
     elif isinstance(block, Equation):
         yield from wrap(f"{plain(block.left)} = {plain(block.right)}")

@@ -18,9 +18,9 @@ from .regulator import Path, Regulator, sizes
 STEP_SHARE = 0.5  # of the propagator's short step, which polynomials of degree 16 then follow
 LEAST_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators
 MAX_BAND_ENTRIES = 100_000_000  # 800 MB
-WELL_SCALED = (
-    1e-11  # With a larger error the equations are scaled by their solution, and solved again.
-)
+LEAST_STATE_ENTRIES = 100  # counted for each state and step, however narrow the band is
+# With a larger error the equations are scaled by their solution, and solved again.
+WELL_SCALED = 1e-11
 
 
 class Schedule(NamedTuple):
@@ -92,7 +92,8 @@ class Hamiltonian:
         longest = STEP_SHARE * np.array([propagator.short for propagator in propagators])
         longest = np.minimum(longest, (edges[-1] - edges[0]) / LEAST_STEPS)
         counts = np.ceil(np.diff(edges) / longest[kind_of])
-        if counts.sum() * max(18 * self.n**2, 100 * self.n) > MAX_BAND_ENTRIES:
+        band_entries = 9 * self.n * 2 * self.n  # A step takes 2 n columns of about 9 n rows.
+        if counts.sum() * max(band_entries, LEAST_STATE_ENTRIES * self.n) > MAX_BAND_ENTRIES:
             raise ProjectorError(
                 f"with Q or state bounds this horizon takes {counts.sum():.0e} steps, which is "
                 "past the limit for so many states; the system, or its regulator, is too stiff"
@@ -119,9 +120,13 @@ class Hamiltonian:
         for time, state in r.stops:  # Where an entry is given, its costate may jump.
             given = np.flatnonzero(~np.isnan(state))
             if time == r.tf:
-                block, rows, columns = -1, given, given
+                block = -1
+                rows = given
+                columns = given
             else:
-                block, rows, columns = int(edges.searchsorted(time)), n + given, 2 * n + given
+                block = int(edges.searchsorted(time))
+                rows = n + given
+                columns = 2 * n + given
             blocks[block, rows] = 0
             blocks[block, rows, columns] = 1
             sides[block, rows] = state[given]

@@ -26,6 +26,7 @@ LONGEST_STEP = 0.1  # in the logarithm of time, so that no dip of the margin is 
 RTOL = 1e-11
 COSTATE_ATOL = 1e-15
 MARGIN_ATOL = 1e-7
+DIP_SAMPLES = 65  # of the margin, within a step in which it turns from falling to rising
 
 
 class Proof(NamedTuple):
@@ -108,7 +109,7 @@ def _followed(
     )
     falls = np.array([turns(clock, y) for clock, y in zip(run.t, run.y.T, strict=True)])
     for i in np.flatnonzero((falls[:-1] > 0) & (falls[1:] < 0)):  # A dip may lie within one step.
-        clocks = np.linspace(run.t[i], run.t[i + 1], 65)
+        clocks = np.linspace(run.t[i], run.t[i + 1], DIP_SAMPLES)
         margins = run.sol(clocks)[-1]
         if margins.min() < least < margins[0]:
             ends = clocks[0], clocks[margins.argmin()]

@@ -22,6 +22,7 @@ from .._trajectory.propagator import Propagator
 CONSTANT_NOISE = 1e-14  # the relative error of G, for a constant system
 FIT_NOISE = 1e-11  # Rounding errors may stop its fit short of 13 digits, but not short of this.
 SLIVER = 0.01  # of a stretch; an edge closer than this to its start is left out
+DRIFT_PARTS = 100  # Errors count against the state, or the drift over one such part of a stage.
 _POINTS, _WEIGHTS = legendre.leggauss(DEGREE + 1)
 _AT_POINTS = chebyshev.chebvander(_POINTS, DEGREE)
 _FROM_POINTS = np.linalg.inv(_AT_POINTS)
@@ -96,7 +97,7 @@ def _varying(problem: Problem, start: float, end: float) -> Stage:
     response = varying_response(p.A, p.B, start, end, MAX_PANELS)
     forced = np.zeros(len(response.phi))
     if (drift := problem.drift) is not None and drift.any():
-        size = np.full(drift.size, np.abs(drift).max() * (end - start) / 100)
+        size = np.full(drift.size, np.abs(drift).max() * (end - start) / DRIFT_PARTS)
         forced = Flow(p.A, start, end).run(start, end, forced, size, lambda _: drift).y[:, -1]
     L, series = coordinates(response.G._replace(series=response.G.series @ problem.input_scale))
     return Stage(response.phi, forced, L, response.G.edges, series, response.noise)

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[Any]
 PROMISED = 1e-9  # a larger relative error comes with a warning
 SLACK = 1e-9  # the share of the horizon by which rounding may carry a time past its ends
+NO_DIGIT = 0.1  # a relative error that leaves no correct digit
 
 
 class ProjectorError(ValueError):
@@ -84,7 +85,7 @@ def within(t: ArrayLike, t0: float, tf: float) -> Array:
 
 def warn_of_digits(name: str, error: float, advice: str) -> None:
     """Warn if a relative error is above the promise; refuse to go on if it leaves no digit."""
-    if not error < 0.1:
+    if not error < NO_DIGIT:
         raise ProjectorError(f"{name} would have no correct digit in float64: {advice}")
     if error > PROMISED:
         digits = int(-np.log10(error))

@@ -14,6 +14,7 @@ from .digits import FIRST_DIGITS, decimal_doubling, decimals, precision
 
 LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
 FLOAT_DIGITS = 14  # that the math module is sure to get right
+NOISE_LEVELS = 997  # a prime; the noise takes about the last three digits of a result
 
 
 @lru_cache(maxsize=256)
@@ -25,7 +26,7 @@ def to_digits(function: Callable[..., Decimal], digits: int, *arguments: Number)
     with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT) as context:
         result = Fraction(function(*map(decimals, arguments)))
     seed = hash((int.from_bytes(function.__name__.encode()), arguments))
-    noise = Fraction(1 + seed % 997, 10**context.prec)
+    noise = Fraction(1 + seed % NOISE_LEVELS, 10**context.prec)
     return result * (1 + noise) if context.flags[Inexact] else result
 
 

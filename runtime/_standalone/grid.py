@@ -14,18 +14,24 @@ MAX_TRIED_SAMPLES = 2_000_000  # past this, the size of a grid that is fine enou
 RIDGE = 1e-15  # keeps the equations of a block with very few points solvable
 # The first weights of Gregory's rule of order 8, times 10!.
 GREGORY = np.array([1070017, 5537111, 932517, 6527875, 1494755, 4641093, 3349879, 3662753])
+GREGORY_DENOMINATOR = 3628800  # 10!
+EVEN_SPACINGS = 8  # Gaps that differ by no more floats than this are equal but for rounding.
+BLOCK_GAPS = 32  # of an uneven grid, whose weights are fitted together
+LEAST_TILT = 0.01  # A block that needs a smaller factor on a weight keeps the trapezoid rule.
+FIRST_TRIED_GAPS = 16  # doubled until a grid is fine enough
+GAPS_PER_TIME_CONSTANT = 16  # of the fastest mode, in a grid that is too large to try
 
 
 def quadrature(t: Array) -> Array:
     """Positive weights of order 8 for the increasing times `t`; lower where t is too ragged."""
     gaps = np.diff(t)
     step = (t[-1] - t[0]) / (t.size - 1)
-    if t.size >= 16 and np.ptp(gaps) <= 8 * np.spacing(max(-t[0], t[-1])):
+    if t.size >= 2 * GREGORY.size and np.ptp(gaps) <= EVEN_SPACINGS * np.spacing(max(-t[0], t[-1])):
         weights = np.full(t.size, step)
-        weights[:8] = weights[:-9:-1] = step * GREGORY / 3628800
+        weights[:8] = weights[:-9:-1] = step * GREGORY / GREGORY_DENOMINATOR
         return weights
-    # In blocks of about 32 gaps, tilt the trapezoid rule until it is exact for polynomials.
-    ends = np.linspace(0, gaps.size, -(-gaps.size // 32) + 1).astype(int)
+    # In each block, tilt the trapezoid rule until it is exact for polynomials.
+    ends = np.linspace(0, gaps.size, -(-gaps.size // BLOCK_GAPS) + 1).astype(int)
     index = np.minimum(ends[:-1, None] + np.arange(np.diff(ends).max() + 1), ends[1:, None])
     span = np.diff(t[ends])[:, None]
     x = (t[index] - t[index[:, :1]]) / span
@@ -34,7 +40,7 @@ def quadrature(t: Array) -> Array:
     gram = (V.mT * plain[:, None]) @ V
     eye = np.eye(V.shape[-1])
     tilt = (V @ np.linalg.solve(gram + RIDGE * eye, eye[:, :1]))[..., 0]
-    tilt[tilt.min(axis=1) < 0.01] = 1
+    tilt[tilt.min(axis=1) < LEAST_TILT] = 1
     return np.bincount(index.ravel(), (plain * tilt * span).ravel())
 
 
@@ -73,14 +79,14 @@ class Grid:
         """Say how many points are needed, if there are too few. `rate` is the fastest mode's."""
         if self.error <= GRID_TOLERANCE:
             return
-        points = 16
+        points = FIRST_TRIED_GAPS
         start, end = self.t[[0, -1]]
         width = self.q.size // self.t.size
         while Grid.sample(basis, np.linspace(start, end, points + 1)).error > GRID_TOLERANCE:
             points *= 2
-            if points * width > MAX_TRIED_SAMPLES:  # Take 16 to the fastest time constant.
+            if points * width > MAX_TRIED_SAMPLES:
                 peak = np.square(basis(self.t[[0, -1]])).sum(axis=(1, 2)).max()
-                points = max(points, int(16 * max(rate, peak) * (end - start)))
+                points = max(points, int(GAPS_PER_TIME_CONSTANT * max(rate, peak) * (end - start)))
                 break
         message = (
             f"a grid of {self.t.size} points is too coarse for this system (its integrals are off "

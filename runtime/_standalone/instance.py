@@ -16,17 +16,21 @@ from .system import TOLERANCE, ClosedForm, Points, System
 
 FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
+INNER_SHARES = (49 / 128, 85 / 128)  # of the horizon: probes that are far from both of its ends
+EXACT_INTEGERS = 2**53  # float64 holds every integer below this
 
 
 def probes(A: Array, horizon: float) -> Array:
     """Shares of the horizon at every time scale, from both ends. All are short binary fractions."""
     count = max(0, math.frexp(np.abs(A).sum(axis=1).max() * horizon)[1]) + EXTRA_OCTAVES
     shares = 2.0 ** -np.arange(count)
-    return np.concatenate([shares, 0.75 * shares[:10], 1 - shares[3:12], [0, 49 / 128, 85 / 128]])
+    between_octaves = 0.75 * shares[:10]
+    from_other_end = 1 - shares[3:12]
+    return np.concatenate([shares, between_octaves, from_other_end, [0, *INNER_SHARES]])
 
 
 def one_number(name: str, value: ArrayLike) -> float:
-    if isinstance(value, float | int) and abs(value) < 2**53:
+    if isinstance(value, float | int) and abs(value) < EXACT_INTEGERS:
         return float(value)
     if real(name, value).ndim:
         raise ProjectorError(

@@ -28,6 +28,7 @@ BLOCK_ENTRIES = 2**21  # of a temporary array
 # As shares of a step. The inputs are sampled inside it, so that they may jump at its ends.
 INPUT_NODES = (chebyshev.chebpts1(DEGREE + 1) + 1) / 2
 INPUT_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * INPUT_NODES - 1, DEGREE))
+STEP_SLACK = 2**-20  # the share by which rounding may carry a width past the short step
 
 
 def _interpolation(shares: Array) -> Array:
@@ -83,7 +84,7 @@ class Propagator:
 
     def transitions(self, widths: Array) -> Array:
         """Phi for each of some widths."""
-        if widths.max(initial=0) > self.short * (1 + 2**-20):
+        if widths.max(initial=0) > self.short * (1 + STEP_SLACK):
             return np.array([exponential(self.A * width) for width in widths])
         factors = (widths / self.short)[:, None] ** self._orders * self._monomials[-1]
         return np.reshape(

@@ -18,6 +18,7 @@ from .propagator import INPUT_NODES, INPUT_TO_SERIES, Signal
 
 LEAST_STRETCHES = 8  # The eigenvalues of A(t) do not show all of its growth.
 TIMES_PER_BLOCK = 100_000
+SLACK_SPACINGS = 64  # An edge within so many floats of another stop is no place to restart.
 _ORDERS = np.arange(DEGREE + 1)
 
 
@@ -67,7 +68,7 @@ class VaryingTrajectory:
 
     def _run(self, x: Array, start: float, end: float) -> list[Any]:
         """The integrator restarts at each edge, where the control may have a kink."""
-        slack = 64 * np.spacing(max(abs(start), abs(end)))
+        slack = SLACK_SPACINGS * np.spacing(max(abs(start), abs(end)))
         stops = np.r_[start, self.edges[(self.edges > start) & (self.edges < end - slack)], end]
         stops = stops[np.r_[True, np.diff(stops)[:-1] > slack, True]]
         parts = []
