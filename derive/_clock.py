@@ -70,12 +70,9 @@ def deadline(seconds: float) -> Iterator[None]:
     It works in any thread, on any platform, and nests, which signals do not. It cannot interrupt
     compiled code, so the calls into FLINT that may be long are left to `helper_process`.
     """
-
-    class Expired(_Expired):
-        """This deadline's own, which the deadlines inside it let through."""
-
     thread = ctypes.c_ulong(threading.get_ident())
     finished = threading.Event()
+    expired = threading.Event()
     lock = threading.Lock()
 
     def watch() -> None:
@@ -83,7 +80,8 @@ def deadline(seconds: float) -> Iterator[None]:
         while not finished.wait(wait):
             with lock:
                 if not finished.is_set():
-                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
+                    expired.set()
+                    ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Expired))
             wait = REPEAT_SECONDS
 
     try:
@@ -93,8 +91,10 @@ def deadline(seconds: float) -> Iterator[None]:
         finally:
             with lock:
                 finished.set()
-    except Expired:
+    except _Expired:
         finished.set()
+        if not expired.is_set():  # It is that of a deadline around this one.
+            raise
         raise LimitError(
             f"the symbolic work passed the limit of {seconds:g} s; raise --timeout, {SMALLER}"
         ) from None

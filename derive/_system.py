@@ -80,8 +80,8 @@ class System:
             self._model = loaded.model
             self._own = {read.scalar("a symbol", s): s for s in read.symbols_in([A, B, tf])}
             self._conditions = self._pipeline.conditions
-        if loaded.reordering:
-            warnings.warn(loaded.reordering, stacklevel=2)
+        for message in loaded.warnings:
+            warnings.warn(message, stacklevel=2)
 
     def _working(self) -> AbstractContextManager[None]:
         return symbolic_work(self._timeout)

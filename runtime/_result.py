@@ -76,7 +76,7 @@ class Result:
             "give max_time to look further."
             if is_at_limit
             else "beyond it the miss is too small to judge. "
-            "The target may take for ever, or an impulse."
+            "The target may take for ever or need an impulse, or the move may be tiny beside x0."
         )
 
     def _shaped(self, rows: Array) -> Array:

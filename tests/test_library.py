@@ -3,6 +3,7 @@
 import multiprocessing
 import pickle
 import sys
+import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from functools import partial
@@ -21,6 +22,7 @@ from generated import double_integrator, oscillator
 from runtime import NumericProjector, ProjectorError, critical_bound, minimum_time, solve
 
 SPRING = "[0 1; -k 0]", "[0; 1]"
+LARGE = "[0 1 0 0 0; a b c d e; 0 0 0 1 0; f g h i j; k l m n o]", "[0; 1; 0; 1; 1]"
 ENDS = [1, 0], [0, 0]
 
 
@@ -66,6 +68,30 @@ def test_a_sweep_on_joblib():
     costs = joblib.Parallel(2)(map(cost, (1, 2)))
     joblib.externals.loky.get_reusable_executor().shutdown()
     assert costs == pytest.approx([energy(1), energy(2)])
+
+
+def test_a_timeout_pickles_with_its_context():
+    """Dask makes errors take their context along."""
+    with pytest.raises(DeriveError, match="timeout") as caught:
+        System(*LARGE, timeout=0.2)
+    assert pickle.loads(pickle.dumps(caught.value.__context__)) is not None
+
+
+def rank_of_a_lag():
+    return System(-1, 1).rank
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="fork")
+@pytest.mark.filterwarnings("ignore:This process:DeprecationWarning")
+def test_a_pool_that_is_forked_while_a_thread_derives():
+    with ThreadPoolExecutor(1) as threads:
+        threads.submit(System, *LARGE, timeout=1)
+        time.sleep(0.3)
+        child = multiprocessing.get_context("fork").Process(target=rank_of_a_lag)
+        child.start()
+    child.join(30)
+    child.kill()
+    assert child.exitcode == 0
 
 
 def test_threads_leave_the_process_as_it_was():

@@ -17,13 +17,12 @@ from sympy import I
 
 from .._errors import LimitError
 from .._exact import polynomials
-from .._exact.field import Field, Number, Quotient, parts, rational
+from .._exact.field import FACTOR_LIMIT, Field, Number, Quotient, parts, rational
 from .._exact.operations import RING
 from .._region import Region
 from .exponentials import common_measure, coordinates
 
 MAX_CASES = 128
-FACTOR_LIMIT = 10_000  # of the search for prime factors, which could otherwise take very long
 
 
 # Each function of x, as a rational function of e = exp(unit x).

@@ -83,6 +83,9 @@ def _merged(arguments: Namespace, settings: dict[str, Any]) -> dict[str, Given]:
             given[key] = Given(
                 "--waypoint" if key == "waypoints" else f"--{key.replace('_', '-')}", x
             )
+    for _, x in given.values():
+        if isinstance(x, DeriveError):  # in place of a value that the file's reader could not get
+            raise x
     return given
 
 

@@ -23,7 +23,6 @@ from .._templates import fill
 
 _HEADER = ",".join(Row._fields)
 _LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
-FAST_OMEGA0 = 100  # of the dots in the first panel of Figure 3
 FAST_POINTS = 20_000  # 200 for each of that oscillator's periods
 DISTURBANCE = "1e-9"  # the error put into one sample of one projection, as the report spells it
 
@@ -48,7 +47,7 @@ def run(arguments: Namespace) -> int:
             problem: {x: experiments.iterations(problem, x) for x in experiments.bounds(problem)}
             for problem in progress.track(PANELS, description="Figure 3")
         }
-        quick = PANELS[0]._replace(omega0=FAST_OMEGA0)
+        quick = PANELS[0]._replace(omega0=figures.FAST_OMEGA0)
         fast = {
             x: experiments.iterations(quick, x, figures.SAMPLED, FAST_POINTS)
             for x in panels[PANELS[0]]

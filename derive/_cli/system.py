@@ -57,8 +57,8 @@ def load(arguments: Namespace) -> Loaded:
     loaded = sources.load(given)
     if loaded.unused:
         say(f"note: {given.file} also holds {', '.join(loaded.unused)}, which derive does not use")
-    if loaded.reordering:
-        say(f"warning: {loaded.reordering}")
+    for message in loaded.warnings:
+        say(f"warning: {message}")
     stem = given.file.stem if given.file else arguments.system
     return loaded._replace(model=_named(loaded.model, stem, values))
 

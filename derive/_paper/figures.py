@@ -9,7 +9,8 @@ from .experiments import LAMBDAS, MOST, exact
 from .problems import Problem
 
 Curves = dict[float, Array]  # iterations by bound
-SAMPLED = LAMBDAS[3::10]  # where the first panel also shows omega0 = 100
+FAST_OMEGA0 = 100  # of the dots in the first panel of Figure 3
+SAMPLED = LAMBDAS[3::10]  # where those dots are
 
 
 def _title(problem: Problem) -> str:
@@ -37,7 +38,7 @@ def parameter_curves(panels: dict[Problem, Curves], fast: Curves) -> Any:
             (line,) = axis.plot(LAMBDAS, counts, label=f"{bound:g}")
             if letter == "a":
                 axis.plot(SAMPLED, fast[bound], "o", color=line.get_color(), markersize=4)
-        dots = r" (dots: $\omega_0 = 100$)" if letter == "a" else ""
+        dots = rf" (dots: $\omega_0 = {FAST_OMEGA0}$)" if letter == "a" else ""
         axis.set_title(rf"({letter}) {_title(problem)}{dots}, $\varepsilon$ = {problem.tol:g}")
         axis.set(
             xlabel=r"$\lambda$", ylabel="iterations", xlim=(0, 1), ylim=(2, MOST), yscale="log"

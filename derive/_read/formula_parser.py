@@ -92,8 +92,10 @@ class FormulaParser(Parser):
 
     def _integer_quotient(self, token: Token, a: Value, b: Value) -> Value:
         exact = self.run(token, do.divide, a, b)
-        if not exact.is_Rational or exact.is_Integer:
+        if exact.is_Integer:
             return exact
+        if not exact.is_Rational:
+            raise self.fail(token, "C++ divides these as integers, which cuts the quotient off")
         if self.syntax is Syntax.PYTHON_OR_CPP:
             message = (
                 f"ambiguous: {a}/{b} is {int(exact)} in C++ but not in Python; write {a}.0/{b}"

@@ -10,11 +10,16 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._errors import DeriveError
+from .tokens import greek_name
 
 Labels = tuple[str, ...]
-SHORTEST_STEM = 3  # letters; "pos" resembles "position", but "x" does not resemble "flux"
+# A label resembles one that holds it, if it has this many letters or the other has no more to add.
+# So "pos" resembles "position" and "x1" resembles "x1p", but "s" does not resemble "speed".
+FEW_LETTERS = 3
 
-_UNIT = re.compile(r"(?<=\w)\s+(?:\(.*\)|in .*)$|(?<=\w\w\w)\(\D.*\)$|(?<=\w)\s*\[\D.*\]$|\(t\)")
+_UNIT = re.compile(
+    r"(?<=\w)\s+(?:\(.*\)|in .*)$|(?<=\w\w\w)(?<!der)(?<!dot)\(\D.*\)$|(?<=\w)\s*\[\D.*\]$|\(t\)"
+)
 # Each spelling of a derivative, with the name inside it.
 _DERIVATIVE = re.compile(r"d/dt(.+)|d(.+)/dt|(.+)['\u0307]|(.+?)(d?)dot|dot(.+)|d(.+)")
 
@@ -39,7 +44,9 @@ class _Meaning(NamedTuple):
 def _meaning(label: str) -> _Meaning:
     """x1, X_1 and "x1 (m)" are one state; dx1/dt and x1_dot are its derivative."""
     text = _UNIT.sub("", unicodedata.normalize("NFKD", label).casefold().strip())
+    text = re.sub(r"^der\((.+)\)$", r"\1'", text)  # Modelica's
     text = re.sub(r"[\s_\\{}()\[\]]", "", text)
+    text = "".join(greek_name(letter) or letter for letter in text)
     derivatives = 0
     while found := _DERIVATIVE.fullmatch(text):
         text = next(filter(None, found.groups()))
@@ -61,7 +68,11 @@ def _order(labels: Labels, wanted: Labels) -> list[int] | None:
 
 def _resemble(a: str, b: str) -> bool:
     short, long = sorted((_meaning(a).stem, _meaning(b).stem), key=len)
-    return bool(short) and (short == long or (len(short) >= SHORTEST_STEM and short in long))
+    return (
+        bool(short)
+        and short in long
+        and (len(short) >= FEW_LETTERS or len(long) - len(short) <= FEW_LETTERS)
+    )
 
 
 def _misplaced(labels: Labels, others: Labels) -> list[tuple[int, int]]:
@@ -85,50 +96,78 @@ def _unmatched(name: str, labels: Labels, others: Labels) -> DeriveError:
     )
 
 
-def aligned(A: Table, B: Table) -> tuple[Table, Table, str]:
-    """A and B in one order, and a sentence if that has moved anything."""
+def _numbering(labels: Labels) -> list[list[str]]:
+    return [re.findall(r"\d+", label) for label in labels]
+
+
+def _doubt(name: str, labels: Labels, others: Labels) -> str:
+    """For labels with no word in common: their numbers may still tell, as in eq2 and x2."""
+    if all(map(_resemble, labels, others)):
+        return ""
+    numbers = _numbering(labels)
+    if all(numbers) and sorted(numbers) == sorted(_numbering(others)):
+        if numbers != _numbering(others):
+            raise _unmatched(name, labels, others)
+        return ""
+    if any(label.isdigit() for label in (*labels, *others)):  # as pandas numbers unlabelled rows
+        return ""
+    return (
+        f"{name}: the labels {_listed(labels)} differ from {_listed(others)}, and are taken to be "
+        "in the same order"
+    )
+
+
+def aligned(A: Table, B: Table) -> tuple[Table, Table, list[str]]:
+    """A and B in one order, and warnings about what was moved or could not be checked."""
     n = A.matrix.rows
     if B.matrix.shape == (1, n) and n > 1:
         B = Table(B.matrix.T, B.name, rows=next(iter(B.headers), ()))
-    if not A.matrix.is_square or B.matrix.rows != n:
-        return A, B, ""  # The model will refuse these shapes.
-    unmoved = list(range(n))
-    columns, header = _columns(A)
+    if not A.matrix.is_square or B.matrix.rows != n or n == 1:
+        return A, B, []  # The model will refuse shapes that do not fit.
+    columns, header, column_doubt = _columns(A)
     states = [labels for labels in (A.rows, tuple(header[j] for j in columns if header)) if labels]
-    rows = _rows(B, states) or unmoved
-    moved = [f"the columns of {A.name}"] * (columns != unmoved)
-    moved += [f"the rows of {B.name}"] * (rows != unmoved)
-    if not moved:
-        return A, B, ""
-    sentence = (
-        f"{' and '.join(moved)} were sorted by their labels. The states are in the order "
-        f"{_listed(states[0])}, and so must be x0, xf and anything else without labels"
-    )
-    return A._replace(matrix=A.matrix[:, columns]), B._replace(matrix=B.matrix[rows, :]), sentence
+    rows, row_doubt = _rows(B, states)
+    warnings = [doubt for doubt in (column_doubt, row_doubt) if doubt]
+    moved = [f"the columns of {A.name}"] * (columns != sorted(columns))
+    moved += [f"the rows of {B.name}"] * (rows != sorted(rows))
+    if moved:
+        warnings.append(
+            f"{' and '.join(moved)} were sorted by their labels. The states are in the order "
+            f"{_listed(states[0])}, and so must be x0, xf and anything else without labels"
+        )
+        A = A._replace(matrix=A.matrix[:, columns])
+        B = B._replace(matrix=B.matrix[rows, :])
+    return A, B, warnings
 
 
-def _columns(A: Table) -> tuple[list[int], Labels]:
-    """The column for each row of A, and the header that says so."""
+def _columns(A: Table) -> tuple[list[int], Labels, str]:
+    """The column for each row of A, the header that says so, and any doubt."""
     n = A.matrix.rows
-    for header in A.headers if A.rows else ():
-        if order := _order(header, A.rows):
-            return order, header
+    if not A.rows or not A.headers:
+        return list(range(n)), next(iter(A.headers), ()), ""
     for header in A.headers:
-        for i, j in _misplaced(A.rows, header):
-            # A row may be named for a derivative, as "speed" is in position' = speed.
-            if A.matrix.row(i) != sp.eye(n).row(j):
-                raise _unmatched(A.name, header, A.rows)
-    return list(range(n)), next(iter(A.headers), ())
+        if order := _order(header, A.rows):
+            return order, header, ""
+    shifted = [(header, i, j) for header in A.headers for i, j in _misplaced(A.rows, header)]
+    for header, i, j in shifted:
+        # A row may be named for a derivative, as "speed" is in position' = speed.
+        if A.matrix.row(i) != sp.eye(n).row(j):
+            raise _unmatched(A.name, header, A.rows)
+    doubts = [] if shifted else [_doubt(A.name, header, A.rows) for header in A.headers]
+    return list(range(n)), A.headers[0], min(doubts, default="")
 
 
-def _rows(B: Table, states: list[Labels]) -> list[int] | None:
-    """The row of B for each state, if labels tell."""
-    for labels in states if B.rows else ():
+def _rows(B: Table, states: list[Labels]) -> tuple[list[int], str]:
+    """The row of B for each state, and any doubt."""
+    unmoved = list(range(B.matrix.rows))
+    if not B.rows or not states:
+        return unmoved, ""
+    for labels in states:
         if order := _order(B.rows, labels):
-            return order
-    for labels in states if B.rows else ():
+            return order, ""
+    for labels in states:
         if _misplaced(B.rows, labels):
             raise _unmatched(B.name, B.rows, labels)
-        if any(_order(header, labels) for header in B.headers) and len(labels) > 1:
+        if any(_order(header, labels) for header in B.headers):
             raise DeriveError(f"{B.name}: the states label its columns, but must be its rows")
-    return None
+    return unmoved, min(_doubt(B.name, B.rows, labels) for labels in states)

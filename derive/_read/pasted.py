@@ -11,9 +11,10 @@ from .._errors import DeriveError
 
 _EQUATION = r"\{(?:equation|align|aligned|gather|eqnarray|multline|split|displaymath)\*?\}"
 _WRAPPING = re.compile(
-    rf"\\(?:begin|end){_EQUATION}|\\(?:label|tag)\{{[^{{}}]*\}}|,\s*dtype=[\w.]+(?=\s*\))"
+    rf"\\(?:begin|end){_EQUATION}|\\(?:label|tag)\{{[^{{}}]*\}}"
     r"|//\s*MatrixForm|(?<=\D)[.,](?=(?:[\s$]|\\[\])])*$)"  # and the mark that ends a sentence
 )
+_DTYPE = re.compile(r",\s*dtype=[\w.]+(?=\s*\))")  # as repr prints it
 _ASSIGNMENT = re.compile(r"\s*\$?\s*[A-Za-z]\w*\s*:?=(?!=)(?:\s*\d+[×x]\d+ *\n)?")
 _MATLAB_FACTOR = re.compile(r"\s*(1\.0e[-+]\d+\s*\*)\s*\n(.*)", re.DOTALL)
 
@@ -34,7 +35,7 @@ def bare_formula(label: str, text: str) -> str:
 
 
 def bare_matrix(label: str, text: str) -> str:
-    text = unwrapped(text)
+    text = unwrapped(_DTYPE.sub(blank, text))
     if left := _ASSIGNMENT.match(text):
         text = blank(left) + text[left.end() :]
     if scaled := _MATLAB_FACTOR.fullmatch(text):

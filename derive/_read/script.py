@@ -1,4 +1,7 @@
-"""The variables of a MATLAB or Octave script. It is read as algebra, and never executed."""
+"""The variables of a MATLAB or Octave script. It is read as algebra, and never executed.
+
+The grammar has no fields, so p.m is read as a variable of its own, with the name p_m.
+"""
 
 from __future__ import annotations
 
@@ -12,52 +15,64 @@ import sympy as sp
 from .._errors import DeriveError, error_at
 from . import arithmetic as do
 from .arithmetic import Value
-from .formula_parser import FormulaParser
 from .language import Algebra, Language, Syntax
-from .parser import Parser
 from .pasted import blank
 from .scope import Scope, match
+from .script_parser import ScriptParser
 from .snippet import EQUALS, Snippet
 from .statements import Span, split
-from .tokens import Token
 
 _STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
+_HIDDEN_STRING = re.compile("'_*'")
 _COMMENT = r"^[ \t]*[%#]\{[ \t]*$(?s:.*?)(?:^[ \t]*[%#]\}|\Z)|[%#].*|(?<=\.\.\.).+"
 _TEXT = re.compile(rf"(?P<comment>{_COMMENT})|{_STRING}", re.MULTILINE)
 _FIELD = re.compile(r"(?<![\w.])[A-Za-z]\w*(?:\.[A-Za-z]\w*)+")
-# Statements that cannot change a variable: they show something, or they are a name alone.
+_CALL = re.compile(r"(?P<function>\w+)\s*\((?P<arguments>(?:[^()]|\([^()]*\))*)\)")
+# Statements that cannot change a variable, since they only show something.
 _IDLE = re.compile(
     r"(?:clc|close|format|pkg|figure|hold|grid|axis|subplot|title|[xy]label|[xy]lim|legend|plot|"
-    r"disp|display|fprintf|printf|step|impulse|initial|lsim|bode|nyquist|rlocus|pzmap|margin|"
-    r"eig|pole|damp|rank|ctrb|obsv|size|save|warning|end|endfunction)\b(?!\s*=)[^=]*",
-    re.DOTALL,
+    r"disp|display|fprintf|printf|step|impulse|initial|lsim|bode|nyquist|rlocus|pzmap|margin|tic|"
+    r"toc|eig|pole|damp|rank|ctrb|obsv|size|save|warning|global|end|endfunction)\b[^=]*"
 )
 _FORGETS = re.compile(r"(?:clear|clearvars|syms)\b(?P<names>[\w ]*)")
-_CONSTANTS = {"true": sp.S.One, "false": sp.S.Zero, "i": sp.I, "j": sp.I}
+_CONSTANTS = {"true": sp.S.One, "false": sp.S.Zero, "i": sp.I, "j": sp.I, "e": sp.E}
 _CONSTANTS |= {"eps": sp.Rational(1, 2**52), "Inf": sp.Symbol("inf"), "inf": sp.Symbol("inf")}
+_MODEL_FIELDS = ("A", "B", "C", "D", "Ts")  # in the order of the arguments of ss
 
 
-class _ScriptParser(FormulaParser):
-    def _row(self, starts: list[Token], cells: list[Value], blocks: bool) -> sp.Matrix:
-        """Here [[1 2] [3 4]] is surely one row, and not a list of lists from another language."""
-        return Parser._row(self, starts, cells, blocks=True)
+def _hidden(found: re.Match[str]) -> str:
+    """A comment as spaces, and a string with no signs in it that could end a statement."""
+    return blank(found) if found["comment"] else f"'{'_' * (len(found[0]) - 2)}'"
+
+
+def _with_usual_fields(code: str) -> str:
+    """The fields of an ss may be written in either case, also on its copies."""
+    models = set(re.findall(r"(\w+)\s*=\s*ss\s*\(", code))
+    for copy, original in re.findall(r"(\w+)\s*=\s*(\w+)[ \t]*(?:[;,]|$)", code, re.MULTILINE):
+        models |= {copy} if original in models else set()
+    return re.sub(
+        r"\b(\w+)\.([abcde]|ts)\b",
+        lambda found: f"{found[1]}.{found[2].title()}" if found[1] in models else found[0],
+        code,
+    )
 
 
 class _Script(Snippet):
-    parser_class = _ScriptParser
+    parser_class = ScriptParser
 
     def __init__(self, path: Path, text: str, symbols: Collection[str]) -> None:
         self.text = text
         self.symbols = symbols
         self.texts: dict[str, Any] = {}  # the variables that hold strings
-        language = Language(Syntax.MATLAB, Algebra.MATLAB)
-        code = _TEXT.sub(lambda found: blank(found) if found["comment"] else _hidden(found), text)
-        # The grammar has no fields, so p.m is read as the name p_m.
+        code = _with_usual_fields(_TEXT.sub(_hidden, text))
         self.fields = {name.replace(".", "_"): name for name in _FIELD.findall(code)}
-        for name in self.fields.keys() & set(re.findall(r"\w+", code)):
+        self._plain_names = set(re.findall(r"\w+", code))
+        for name in self.fields.keys() & self._plain_names:
             raise DeriveError(f"{path} has both {name} and {self.fields[name]}; rename one")
         code = _FIELD.sub(lambda found: found[0].replace(".", "_"), code)
-        super().__init__(str(path), code, Scope(values=dict(_CONSTANTS), language=language))
+        constants = {name: x for name, x in _CONSTANTS.items() if name not in symbols}
+        language = Language(Syntax.MATLAB, Algebra.MATLAB)
+        super().__init__(str(path), code, Scope(values=constants, language=language))
 
     def _is_input(self, name: str, value: Value) -> bool:
         """A name that the user gives a value stays a symbol, until the script computes with it."""
@@ -73,49 +88,107 @@ class _Script(Snippet):
         for statement in statements:
             if statement.text == "return":
                 break
-            self._step(statement)
+            *targets, body = statement.split(EQUALS)
+            if not targets:
+                self._command(statement)
+            elif targets[0].text.startswith("["):
+                self._assign_several(targets[0], body)
+            else:
+                self._assign_one(statement, targets, body)
 
-    def _step(self, statement: Span) -> None:
+    def _command(self, statement: Span) -> None:
         variables = self.scope.variables
-        *targets, body = statement.split(EQUALS)
-        if len(targets) == 1 and re.fullmatch(r"\w+", name := targets[0].text):
-            self.texts.pop(name, None)
-            self._note_text(name, body)
-            self._note_model(name, body)
-        if len(targets) == 1 and targets[0].text.startswith("["):
-            for name in re.findall(r"[A-Za-z]\w*", targets[0].text):
-                variables[name] = self._fail(body, f"{name} comes from a call that is not read")
-        elif found := _FORGETS.fullmatch(statement.text):
+        if found := _FORGETS.fullmatch(statement.text):
             names = [name for name in found["names"].split() if name not in ("all", "variables")]
-            for name in names or list(variables):
+            for name in names:
+                self.scope.values.pop(name, None)
+            fields = [x for name in names for x in self._fields_of(name).values()]
+            for name in [*names, *fields] or list(variables):
                 variables.pop(name, None)
                 self.texts.pop(name, None)
-        elif not (
-            self.read(statement) or statement.text in variables or _IDLE.fullmatch(body.text)
-        ):
+        elif statement.text not in variables and not _IDLE.fullmatch(statement.text):
             message = "a script is never run, and this is not an assignment; save A and B instead"
             raise error_at(self.label, self.text, statement.start, message)
 
-    def _note_text(self, name: str, body: Span) -> None:
-        if re.fullmatch(r"'_*'|\{[\s,;]*(?:'_*'[\s,;]*)+\}", body.text):
-            places = (found.span() for found in re.finditer("'_*'", body.text))
-            strings = [self.text[body.start + a + 1 : body.start + b - 1] for a, b in places]
-            self.texts[name] = strings if body.text.startswith("{") else strings[0]
+    def _assign_several(self, target: Span, body: Span) -> None:
+        names = re.findall(r"~|[A-Za-z]\w*", target.text)
+        call = _CALL.fullmatch(body.text)
+        model = self._struct(call["arguments"]) if call and call["function"] == "ssdata" else {}
+        values = dict(zip(names, map(model.get, _MODEL_FIELDS), strict=False))
+        for name in set(names) - {"~"}:
+            unread = self._fail(body, f"{name} comes from a call that is not read")
+            self._replace_fields(name, {}, body)
+            self._keep(name, unread if values.get(name) is None else values[name])
+        if model.get("Ts", 0) != 0:
+            self._keep("Ts", model["Ts"])
 
-    def _note_model(self, name: str, body: Span) -> None:
-        """sys = ss(A, B, C, D, Ts) counts as a struct, and its Ts as the script's."""
-        if found := re.fullmatch(r"ss\s*\((.*)\)", body.text, re.DOTALL):
-            arguments = body.part(*found.span(1)).split(",")
-            for field, argument in zip("AB", arguments if arguments[3:] else (), strict=False):
-                self.fields[f"{name}_{field}"] = f"{name}.{field}"
-                self._keep(f"{name}_{field}", self._value(argument))
-            if arguments[4:] and not arguments[4].text.startswith("'"):
-                self.scope.variables["Ts"] = self._value(arguments[4])
+    def _assign_one(self, statement: Span, targets: list[Span], body: Span) -> None:
+        names = [re.split(r"\W", target.text)[0] for target in targets]
+        is_whole = names == [target.text for target in targets]
+        fields = self._fields_from(body) if is_whole else {}
+        self.read(statement)
+        for name in names:
+            self.texts.pop(name, None)
+            self._replace_fields(name, fields, body)
+            owner, _, field = self.fields.get(name, "").rpartition(".")
+            if field == "E" and "A" in self._struct(owner) and "D" in self._struct(owner):
+                raise self._fail(statement, "a model with a matrix E is not read")
+            if is_whole and re.fullmatch(r"'_*'|\{[\s,;]*(?:'_*'[\s,;]*)+\}", body.text):
+                strings = self._strings(body)
+                self.texts[name] = strings if body.text.startswith("{") else strings[0]
 
+    def _strings(self, span: Span) -> list[str]:
+        places = (found.span() for found in _HIDDEN_STRING.finditer(span.text))
+        return [self.text[span.start + start + 1 : span.start + end - 1] for start, end in places]
 
-def _hidden(string: re.Match[str]) -> str:
-    """A string of the same length, with no signs in it that could end a statement."""
-    return f"'{'_' * (len(string[0]) - 2)}'"
+    def _fields_of(self, name: str) -> dict[str, str]:
+        """Each field of this name that has been seen anywhere, and its variable."""
+        prefix = self.fields.get(name, name) + "."
+        pairs = self.fields.items()
+        return {field.removeprefix(prefix): x for x, field in pairs if field.startswith(prefix)}
+
+    def _struct(self, name: str) -> dict[str, Value]:
+        variables = self.scope.variables
+        return {field: variables[x] for field, x in self._fields_of(name).items() if x in variables}
+
+    def _fields_from(self, body: Span) -> dict[str, Value]:
+        """The fields of struct(...), of ss(...), or of a struct that is copied."""
+        call = _CALL.fullmatch(body.text)
+        if not call or call["function"] not in ("struct", "ss"):
+            return self._struct(body.text)
+        arguments = body.part(*call.span("arguments")).split(",")
+        are_names = [bool(_HIDDEN_STRING.fullmatch(x.text)) for x in arguments]
+        count = [*are_names, True].index(True)
+        named = zip(arguments[count::2], arguments[count + 1 :: 2], strict=False)
+        spans = {"".join(self._strings(name)): value for name, value in named}
+        if call["function"] == "struct":
+            return {} if count else {field: self._value(x) for field, x in spans.items()}
+        if count < len("ABCD"):
+            return {}
+        given = dict(zip(_MODEL_FIELDS, arguments[:count], strict=False))
+        for name, x in spans.items():
+            if name.lower() in ("ts", "tsam"):
+                given["Ts"] = x
+        fields = {field: self._value(x) for field, x in given.items()}
+        if "Ts" in fields and arguments[0].text == "A":  # Then the script's own A is sampled.
+            self._keep("Ts", fields["Ts"])
+        return fields
+
+    def _replace_fields(self, name: str, fields: dict[str, Value], body: Span) -> None:
+        """A name has been assigned to as a whole, so none of its old fields holds any more."""
+        owner = self.fields.get(name, name)
+        for field in fields:
+            variable = f"{name}_{field}".replace(".", "_")
+            if variable in self._plain_names:
+                raise self._fail(body, f"the script has both {variable} and {owner}.{field}")
+            self.fields[variable] = f"{owner}.{field}"
+        for field, variable in self._fields_of(name).items():
+            if field in fields:
+                self._keep(variable, fields[field])
+            elif not fields or variable in self.scope.variables:
+                self._keep(variable, self._fail(body, f"{owner}.{field} cannot be read from this"))
+        if fields:
+            self.scope.used.add(name)  # Its fields stand for it.
 
 
 def read_script(

@@ -100,6 +100,7 @@ class Snippet:
         for statement in statements:
             if header and not entered and statement.start > header.start:
                 entered = True
+                self.scope.integers.update(header.integers)
                 for name in header.parameters:
                     self.scope.variables.pop(name, None)
             if re.match(r"return\b\s*\S", statement.text):
@@ -259,6 +260,8 @@ class Snippet:
             name = found["name"] if found["name"].isascii() else name_of(self.label, found["name"])
             if name in self.scope.integers and not isinstance(value, sp.Integer):
                 raise self._fail(body, f"{name} is an integer, so this value would be cut off")
+            if self.syntax is Syntax.CPP and _aliases(name, body.text, value):
+                raise self._fail(body, f"Eigen overwrites {name} while it transposes; add .eval()")
             if found["index"]:
                 self._refuse_frozen(target, name)
                 index = target.part(found.start("index"))
@@ -332,6 +335,12 @@ class Snippet:
         if foreign:
             scope.notes.append(f"The snippet's value for {bare} was set aside: it stays a symbol.")
         return foreign
+
+
+def _aliases(name: str, text: str, value: Value) -> bool:
+    """Whether F = F.transpose() reads entries that it has written. A product makes a copy first."""
+    is_read = re.search(rf"(?<![\w.]){re.escape(name)}\.transpose\(\)(?!\.eval)", text)
+    return bool(is_read) and "*" not in text and is_matrix(value) and value != value.T
 
 
 def _attempt(read: Callable[[], Value]) -> Value:

@@ -41,7 +41,7 @@ class Loaded(NamedTuple):
     model: Model
     settings: dict[str, Any]  # of the file, for `solve`
     unused: list[str]  # other variables of a workspace
-    reordering: str  # what was done about labels in different orders, if anything
+    warnings: list[str]  # about the order of labels
 
 
 def as_path(label: str, given: Any, folder: Path = Path(), any_file: bool = True) -> Path | None:
@@ -67,7 +67,7 @@ def load(sources: Sources) -> Loaded:
     file = system_file.read(sources.file, overridden) if sources.file else SystemFile.empty()
     A = _table("A", sources, file, None)
     B = _table("B", sources, file, A)
-    A, B, reordering = aligned(A, B)
+    A, B, warnings = aligned(A, B)
     stored = file.take_parameters(A.matrix.free_symbols | B.matrix.free_symbols)
     unused = file.unused()
     values = {name: x for name, x in stored.items() if not match(name, overridden)}
@@ -75,7 +75,7 @@ def load(sources: Sources) -> Loaded:
     own = read.symbols_in([sources.A, sources.B, sources.tf])
     assume = [*sources.assume, *file.assumptions]
     model = build(A.matrix, B.matrix, sources.tf, values | dict(sources.values), assume, own)
-    return Loaded(model, file.settings, unused, reordering)
+    return Loaded(model, file.settings, unused, warnings)
 
 
 def _table(name: str, sources: Sources, file: SystemFile, A: Table | None) -> Table:

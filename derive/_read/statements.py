@@ -27,10 +27,17 @@ _STORAGE = re.compile(
     r",\s*(?:dtype|device)\s*=\s*"
     r"(?![^,()]*(?:int|bool|long|short|byte|['\"][<>=]?[iubhlqIBHLQ]\d?['\"]))[\w.'\"]+"
 )
+# What _STORAGE has left of dtype=..., and Eigen's matrices of integers.
+_INTEGER_MATRIX = re.compile(
+    r"\bdtype\s*=|\b(?:Matrix|Vector)[2-4X]i\b|\bMatrix\s*<\s*(?:u?int|long|short|unsigned|bool)"
+)
 _CONTROL = re.compile(
     r"\b(?:if|ifdef|else|elif|elseif|for|parfor|while|switch|try|with|goto|yield)\b"
 )
 _ARGUMENTS = r"\((?P<parameters>(?:[^()]|\([^()]*\)){0,2000})\)"
+_INTEGER_PARAMETER = re.compile(
+    r"\b(?:u?int\w*|long|short|unsigned|size_t)[\s&]+(\w+)\s*(?:[,=]|$)"
+)
 _MATLAB_HEADER = (
     r"^[ \t]*function\b *(?:(?P<outputs>\[[^\]]*\]|\w+) *= *)?(?P<name>\w+) *"
     rf"(?:{_ARGUMENTS})?"
@@ -82,6 +89,7 @@ class Header(NamedTuple):
     parameters: tuple[str, ...]
     outputs: tuple[str, ...]  # MATLAB's
     start: int
+    integers: tuple[str, ...] = ()  # the parameters to which C++ gives such a type
 
 
 class Code(NamedTuple):
@@ -100,6 +108,9 @@ def split(label: str, source: str, syntax: Syntax) -> Code:
     text = without_comments(source, syntax)
     if found := _CONTROL.search(text):
         message = f"'{found[0]}' is control flow, which is not read; paste the lines of one case"
+        raise error_at(label, source, found.start(), message)
+    if found := _INTEGER_MATRIX.search(text):
+        message = "this dtype or type holds integers, which would cut the entries off"
         raise error_at(label, source, found.start(), message)
     if syntax in (Syntax.PYTHON, Syntax.CPP):
         text = _ENCLOSURES.sub(blank, text)
@@ -124,7 +135,8 @@ def _header(found: re.Match[str], syntax: Syntax) -> Header:
         words = re.findall(r"[A-Za-z_]\w*", item.text.partition("=")[0])
         parameters += words[-1:] if syntax is Syntax.CPP else words[:1]
     outputs = re.findall(r"\w+", found.groupdict().get("outputs") or "")
-    return Header(found["name"], tuple(parameters), tuple(outputs), found.start())
+    integers = _INTEGER_PARAMETER.findall(found["parameters"] or "") if syntax is Syntax.CPP else []
+    return Header(found["name"], tuple(parameters), tuple(outputs), found.start(), tuple(integers))
 
 
 def _statements(text: str, syntax: Syntax) -> Iterator[Span]:

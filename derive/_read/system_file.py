@@ -30,6 +30,7 @@ SAMPLE_TIMES = ("dt", "Ts")
 OUTPUT_MATRICES = ("C", "D")  # which do not matter here
 MISSPELT = 0.65  # the likeness from which a workspace's name is taken for a key gone wrong
 HEADER_BYTES = 128  # A binary .mat has a zero among these.
+OCTAVES_BINARY = (b"Octave-1-", b"\x1f\x8b")  # how save -binary and save -zip begin
 
 _STRING_OR = r'("(?:[^"\\]|\\.)*")|'
 _JSON_COMMENT = re.compile(_STRING_OR + r"(?://|#)[^\n]*|/\*.*?\*/", re.DOTALL)
@@ -146,6 +147,8 @@ def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
     with naming(path):
         if suffix == ".npz":
             content = read_archive(path)
+        elif read_bytes(path).startswith(OCTAVES_BINARY):
+            raise ValueError("it is compressed, or in Octave's binary format; save it with -v7")
         elif suffix == ".mat" and _is_binary(path):
             content = read_workspace(path)
         elif suffix == ".toml":
@@ -203,7 +206,9 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     if not isinstance(settings.get("parameters", {}), dict):
         raise DeriveError(f"{path}: parameters must be a table of names and values")
     settings |= _take_problem(path, content, settings)
-    return SystemFile(path, {key: _raised(x) for key, x in settings.items()}, content)
+    for key in settings.keys() - set(PROBLEM_KEYS):  # Only `solve` needs the others.
+        _raised(settings[key])
+    return SystemFile(path, settings, content)
 
 
 def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:

@@ -171,7 +171,7 @@ def _bodies(rows: Rows, known: frozenset[str]) -> Iterator[_Body]:
 
 
 def _counts(cells: list[str]) -> bool:
-    return any(cells == [str(first + k) for k in range(len(cells))] for first in (0, 1))
+    return any(set(cells) == {str(first + k) for k in range(len(cells))} for first in (0, 1))
 
 
 def _is_title(row: list[str]) -> bool:

@@ -93,7 +93,7 @@ def eigen_shape(kind: str) -> tuple[int, int] | None:
     return None
 
 
-def _greek(character: str) -> str | None:
+def greek_name(character: str) -> str | None:
     words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
     if words[:1] != ["GREEK"] or len(words) != 4 or words[3].lower() not in GREEK:
         return None
@@ -234,7 +234,7 @@ class Lexer:
         start = self.at
         if start == len(self.text):
             return None
-        if letter := _greek(self.text[start]):
+        if letter := greek_name(self.text[start]):
             self.at += 1
             digits = self._take("[0-9]+")
             return letter + digits[0] if digits else letter

@@ -24,6 +24,7 @@ from .splitting import split
 
 ROUGH_AIMS = (1e-3, 1e-7)  # for meshes that only give the shooting its start
 INSIDE = 1e-9  # of a state's size, by which an exact solution may pass a state bound
+UNBOUNDED_SHARE = 0.1  # of its size with no bounds, which a state's first unit keeps at least
 FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
 
 
@@ -102,14 +103,17 @@ class Solver:
         return Solver(r.measured_from(r.x0 * is_far_off), self.log) if is_far_off.any() else self
 
     def state_sizes(self, path: Path) -> Array:
-        return self.regulator.sizes(*path.samples(self.regulator))[0]
+        return self.regulator.state_sizes(*path.samples(self.regulator))
 
     @property
     def units(self) -> Units:
+        r = self.regulator
         path = self.unbounded.path
-        x, u = path.samples(self.regulator)
-        x = self.regulator.states.project(x.mT).mT
-        return Units(*self.regulator.sizes(x, u), path.cost(self.regulator) or 1.0)
+        x, u = path.samples(r)
+        inside = r.states.project(x.mT).mT
+        # The control may be zero so far, as when the system coasts into a bound.
+        cost = max(path.cost(r), r.cost_of_moving(np.abs(x - inside).max(axis=(0, 1))))
+        return Units.of(r, np.concatenate([x * UNBOUNDED_SHARE, inside]), u, cost or 1.0)
 
     def _is_inside(self, path: Path) -> bool:
         """Whether the states keep their bounds at every t."""

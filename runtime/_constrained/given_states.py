@@ -36,7 +36,7 @@ def conflict(problem: Problem, size: Array) -> str:
                 entry = f"entry {i + 1} of {name} is"
                 if excess[i] > ON_THE_BOUND:
                     return (
-                        f"{entry} {given.state[i]:.9g}, beyond its state bound {limits[i, 0]:.9g}"
+                        f"{entry} {given.state[i]:.15g}, beyond its state bound {limits[i, 0]:.15g}"
                     )
                 if _must_cross(problem, given, i, sign / size[i]):
                     return f"{entry} on its state bound and crosses it, whatever the control"

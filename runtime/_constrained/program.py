@@ -16,6 +16,8 @@ from .bernstein import INPUT_DEGREE, INPUT_TERM, INPUTS, SLOPE, STATE_DEGREE, ST
 from .qp import Optimum, QuadraticProgram
 from .regulator import Path, Regulator
 
+LEAST_UNIT = 0.01  # of the size that a signal could have, whatever size it has so far
+OUTGROWN = 100  # A solution this many times its units is not trusted, and is solved again.
 FAR = 1e4  # units; bounds further off, such as 1e20 for "none", would spoil PIQP's start
 
 
@@ -23,6 +25,18 @@ class Units(NamedTuple):
     x: Array
     u: Array
     cost: float
+
+    @classmethod
+    def of(cls, regulator: Regulator, x: Array, u: Array, cost: float) -> Units:
+        """From samples. In too small a unit a variable hardly moves, and the solver is content."""
+        horizon = regulator.tf - regulator.t0
+        affordable = np.sqrt(2 * cost / (horizon * regulator.R.diagonal()))
+        inputs = np.maximum(np.abs(u).max(axis=(0, 1)), LEAST_UNIT * affordable)
+        states = regulator.state_sizes(x, inputs[None, None])
+        return cls(np.maximum(states, LEAST_UNIT * regulator.reaches(states, inputs)), inputs, cost)
+
+    def are_outgrown_by(self, other: Units) -> bool:
+        return bool((other.x > OUTGROWN * self.x).any() or (other.u > OUTGROWN * self.u).any())
 
 
 class Coefficients(NamedTuple):

@@ -81,11 +81,16 @@ def refine(
             break
         path = solved.path
         cost = path.cost(regulator)
-        found_units = Units(*regulator.sizes(*path.samples(regulator)), cost or units.cost)
+        samples = path.samples(regulator)
+        found_units = Units.of(regulator, *samples, cost or units.cost)
+        if units.are_outgrown_by(found_units):
+            edges = solved.edges
+            units = found_units
+            continue
         slackness = _slackness(solved.x, STATES, regulator.states)
         slackness += _slackness(solved.u, INPUTS, regulator.inputs)
         errors = (slackness + _roughness(regulator, solved)) / max(cost, AIMED**2 * units.cost)
-        defects = _defects(regulator, solved, found_units.x)
+        defects = _defects(regulator, solved, regulator.state_sizes(*samples))
         residual = float(max(errors.sum(), DEFECT_WEIGHT * defects.max()))
         log.record(slice(None), np.array([residual]))
         if best is None or residual < best[0]:

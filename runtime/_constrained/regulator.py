@@ -14,7 +14,7 @@ from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, Pieces
 
 LEAST_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
-AT_REST = 1e-4  # A state whose terms cancel gets this share of the size that they would give it.
+AT_REST = 1e-12  # of the size that its terms would give a state, below which it is rounding noise
 
 
 class Regulator(NamedTuple):
@@ -69,18 +69,36 @@ class Regulator(NamedTuple):
             origin=self.origin + origin,
         )
 
-    def sizes(self, x: Array, u: Array) -> tuple[Array, Array]:
-        """Of each state and each input, from samples. Rounding noise does not count as a size."""
-        states = sizes(x)
-        inputs = sizes(u)
+    def state_sizes(self, x: Array, u: Array) -> Array:
+        """From samples. A state at rest gets the size of its terms, and not that of their noise."""
+        size = sizes(x)
+        measured = np.abs(x).max(axis=(0, 1))
+        is_at_rest = np.zeros(size.size, bool)
+        for _ in size:  # Down a chain of integrators, each passes its size on to the next.
+            reach = self.reaches(size, np.abs(u).max(axis=(0, 1)))
+            is_new = (measured < AT_REST * reach) & ~is_at_rest
+            if not is_new.any():
+                break
+            size = np.where(is_new, reach, size)
+            is_at_rest |= is_new
+        return size
+
+    def reaches(self, x: Array, u: Array) -> Array:
+        """How far each state would go if its terms, of these sizes, did not cancel."""
         moment = 1 / (np.abs(self.A.diagonal()) + 1 / (self.tf - self.t0))
-        pushes = np.abs(self.B) @ np.abs(u).max(axis=(0, 1)) + np.abs(self.drift)
-        floor = AT_REST * moment * pushes
-        for _ in states:  # Down a chain of integrators, each passes its floor on to the next.
-            passed = moment * (np.abs(self.A) @ floor)
-            floor = np.where(floor > 0, floor, passed)
-        is_noise = states < AT_REST * floor
-        return np.where(is_noise, floor, states), inputs
+        return np.asarray(moment * (np.abs(self.A) @ x + np.abs(self.B) @ u + np.abs(self.drift)))
+
+    def cost_of_moving(self, distances: Array) -> float:
+        """About the least that it costs to move each state by its distance within the horizon."""
+        n, m = self.B.shape
+        undriven = self._replace(drift=np.zeros(n))
+        gains = np.zeros((m, n))  # by way of the fewest states between an input and a state
+        for gain, push in zip(gains, np.eye(m) / np.sqrt(self.R.diagonal()), strict=True):
+            while (is_new := (gain == 0) & ((reach := undriven.reaches(gain, push)) > 0)).any():
+                gain[is_new] = reach[is_new]
+        best = gains.max(axis=0)
+        efforts = np.divide(distances, best, out=np.zeros(n), where=best > 0)
+        return float((self.tf - self.t0) * efforts.max() ** 2 / 2)
 
     @property
     def times(self) -> Array:

@@ -17,16 +17,12 @@ from .._exact_system import Entry, rational
 from .._standalone.checks import Array
 
 _PRECISION_LOCK = threading.RLock()  # FLINT has one precision for all threads.
-
-
-def _unlock() -> None:
-    """The thread that held the lock does not exist in a forked process."""
-    global _PRECISION_LOCK
-    _PRECISION_LOCK = threading.RLock()
-
-
-if sys.platform != "win32":
-    os.register_at_fork(after_in_child=_unlock)
+if sys.platform != "win32":  # A child that is forked while another thread works would hang.
+    os.register_at_fork(
+        before=_PRECISION_LOCK.acquire,
+        after_in_parent=_PRECISION_LOCK.release,
+        after_in_child=_PRECISION_LOCK.release,
+    )
 
 
 @contextmanager

@@ -39,6 +39,11 @@ def read(cli, *words):
         "K = 5; M = 2; A = [zeros(1) eye(1); -M\\K, -inv(M)]; B = [0; 2];\n%{\nA = 1;\n%}",
         "A = [[0] [1]; [-2.5] [-0.5]]; B = [0; 2]; t = 0:0.1:1; [K, S] = lqr(A, B, 1, 1); eig(A)",
         "p.k_1 = 2.5; plant.A = [0 1; -p.k_1 -.5]; plant.B = [0; 2]; plant.Ts = 0;",
+        "p.m = 1; p = struct('m', 0.5); q = p; A = [0 1; -2.5 -q.m]; B = [0; 1/q.m];",
+        "G = ss([0 1; 0 -0.5], [0; 2], [1 0], 0); G.a(2,1) = -2.5; A = G.a; B = G.b;",
+        "G = ss([0 1; -2.5 -0.5], [0; 2], [1 0], 0); [A, B] = ssdata(G); x0 = randn(2, 1);",
+        "A = [0 1; -2.5 -0.5]; B = [0; 2]; sysd = ss(expm(A/10), B/10, [1 0], 0, 0.1);",
+        "T = [1 0; 0 2]; A = T*[0 2; -1.25 -sind(30)]/T; B = [0; size(A, 1)];",
         "sys = ss([0 1; -2.5 -0.5], [0; 2], [1 0], 0); step(sys), grid on",
         "r = [0, 1 -2.5]; A = [r(1) r(2); r(3) -1/2]; B = [0; 2];\nfunction A = f(x)\nA = 3;\nend",
     ],
@@ -65,6 +70,11 @@ def test_a_flag_replaces_a_scripts_value(cli):
         ("A = 1; B = 1; if true, A = 2; end", "control flow"),
         ("A = rand(2); B = [0; 1];", "rand"),
         ("A = [0 1; 1 i]; B = [0; 1];", "real"),
+        ("sys = ss(1, 1, 1, 0); sys = feedback(sys, 1);", "sys.A cannot be read"),
+        ("sys = ss(1, 1, 1, 0); sys *= 2;", "sys.A cannot be read"),
+        ("sys = ss(1, 1, 1, 0); sys.e = 2;", "matrix E"),
+        ("sys = ss(1, 1, 1, 0, 'Ts', 0.1);", "discrete"),
+        ("p.m = 1; p = load('p.mat'); A = p.m; B = 1;", "p.m cannot be read"),
         ("A = 1; clear; B = 1;", "has no A"),
     ],
 )
@@ -148,11 +158,14 @@ def test_paths_in_python(tmp_path):
         (",Speed (m/s),Position (m)\nposition,1,0\nspeed,-0.5,-2.5", "speed,2\nposition,0"),
         (",speed,position\n,m/s,m\nposition,1,0\nspeed,-0.5,-2.5", "0\n2"),
         (",position,speed\nposition,0,1\nspeed,-2.5,-0.5", "force,state\n2,speed\n0,position"),
+        (",v,x\nder(x),1,0\nder(v),-0.5,-2.5", "0\n2"),
+        (",omega,theta\nθ,1,0\nω,-0.5,-2.5", "0\n2"),
+        (",1,0\n0,1,0\n1,-0.5,-2.5", "0\n2"),
         ("position,speed\n0,1\n-2.5,-0.5", "speed,2\nposition,0"),
     ],
 )
 def test_labels_in_two_orders_are_aligned(cli, a, b):
-    Path("A.csv").write_text(a)
+    Path("A.csv").write_text(a, "utf-8")
     Path("B.csv").write_text(b)
     assert read(cli, "--A", "A.csv", "--B", "B.csv") == EXACT
     assert "The states are in the order" in cli("system", "--A", "A.csv", "--B", "B.csv").err
@@ -168,6 +181,8 @@ def test_rows_may_be_named_for_the_derivatives(cli):
     ("a", "b"),
     [
         (",vel,pos\nposition,1,0\nvelocity,-0.5,-2.5", "0\n2"),
+        (",x2,x1\nx1p,1,0\nx2p,-0.5,-2.5", "0\n2"),
+        (",x2,x1\neq1,1,0\neq2,-0.5,-2.5", "0\n2"),
         (",speed,place\nposition,1,0\nspeed,-0.5,-2.5", "0\n2"),
         (",position,speed\nposition,0,1\nspeed,-2.5,-0.5", "velocity,2\nposition,0"),
     ],
@@ -176,6 +191,11 @@ def test_labels_that_only_partly_match_are_refused(cli, a, b):
     Path("A.csv").write_text(a)
     Path("B.csv").write_text(b)
     assert "another order" in cli("system", "--A", "A.csv", "--B", "B.csv").err
+
+
+def test_labels_that_cannot_be_compared_get_a_warning(cli):
+    Path("A.csv").write_text(",angle,rate\nfirst,0,1\nsecond,-2.5,-0.5")
+    assert "taken to be in the same order" in cli("system", "--A", "A.csv", "--B", "0,2").err
 
 
 @given(st.permutations(range(4)), st.permutations(range(4)))

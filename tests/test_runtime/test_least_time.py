@@ -128,3 +128,10 @@ def test_a_projector_for_another_horizon_is_refused():
 def test_the_command_line(cli):
     words = "solve double-integrator --min-time --x0 0,0 --xf 4,0 --bound 1"
     assert "least time: 4\n" in cli(*words.split()).out
+
+
+def test_a_short_move_far_from_the_origin():
+    def mass(tf):
+        return NumericProjector([[0, 1], [0, 0]], [0, 1], tf)
+
+    assert minimum_time(mass, [6.4e6, 0], [6.4e6 + 1, 0], 1).tf == pytest.approx(2, rel=1e-7)

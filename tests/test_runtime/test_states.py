@@ -88,6 +88,25 @@ def test_a_start_that_rounding_has_put_beyond_a_bound():
     assert result.cost == pytest.approx(6, rel=1e-6)
 
 
+@pytest.mark.parametrize("bound", [None, 10, 50, 100, 1e6])
+def test_a_state_that_would_stay_wholly_beyond_its_bound(bound):
+    p = NumericProjector([[0, 1, -2], [0, 1, 1], [-2, 1, 0]], [0, 0, 1], 1)
+    ends = [0, 0, 0], [1, None, -1]
+    options = {"state_bounds": ([-np.inf, 0, -np.inf], [np.inf] * 3)}
+    cost = Transcription(p.A, p.B, 1, *ends, **options, bound=10 if bound == 10 else 30).cost()
+    assert solve(p, *ends, bound, **options).cost == pytest.approx(cost, rel=1e-3)
+
+
+@pytest.mark.parametrize("scale", [1e-9, 1, 1e9])
+@pytest.mark.parametrize("xf", [[None, None], [None, 1]])
+def test_coasting_into_a_wall(scale, xf):
+    """With no bound the control is zero. A free end gives half of Bryson and Denham's cost."""
+    ends = [0, scale], [x and x * scale for x in xf]
+    result = solve(MASS, *ends, **wall(0.2 * scale))
+    cost = Transcription(MASS.A, MASS.B, 1, [0, 1], xf, state_bounds=(-9, [0.2, 9])).cost()
+    assert result.cost / scale**2 == pytest.approx(2 / (9 * 0.2) if xf[1] is None else cost, 1e-4)
+
+
 def test_a_stiff_motor():
     """With no lag it would wait, and then run at the limit for a time of 10/3."""
     p = NumericProjector([[0, 1], [0, -1000]], [0, 1000], 5)
