@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from itertools import combinations
 from typing import Any
 
@@ -9,7 +10,7 @@ from ._standalone.checks import ProjectorError
 
 
 def require_one_order(A: Any, B: Any) -> None:
-    """Refuse tables of pandas that label the same states in different orders."""
+    """Refuse tables of pandas that have their states in two orders, and warn if they may."""
     axes = [list(axis) for axis in (*getattr(A, "axes", ()), *getattr(B, "axes", ())[:1])]
     for first, second in combinations(axes, 2):
         if first != second and set(first) == set(second):
@@ -17,6 +18,10 @@ def require_one_order(A: Any, B: Any) -> None:
                 f"A and B label the states in the order {first} and in the order {second}; "
                 "bring them into one, as with A.loc[states, states] and B.loc[states]"
             )
+    names = [axis for axis in axes if axis != list(range(len(axis)))]
+    if other := next((axis for axis in names if axis != names[0]), None):
+        message = f"the labels {names[0]} differ from {other}, and are taken to be in one order"
+        warnings.warn(message, stacklevel=4)
 
 
 def matrices(system: Any) -> tuple[Any, Any]:

@@ -96,8 +96,8 @@ def _unmatched(name: str, labels: Labels, others: Labels) -> DeriveError:
     )
 
 
-def _numbering(labels: Labels) -> list[list[str]]:
-    return [re.findall(r"\d+", label) for label in labels]
+def _numbering(labels: Labels) -> list[list[int]]:
+    return [list(map(int, re.findall(r"\d+", label))) for label in labels]
 
 
 def _doubt(name: str, labels: Labels, others: Labels) -> str:

@@ -20,11 +20,11 @@ from .pasted import blank
 from .scope import Scope, match
 from .script_parser import ScriptParser
 from .snippet import EQUALS, Snippet
-from .statements import Span, split
+from .statements import Span, split, without_block_comments
 
 _STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _HIDDEN_STRING = re.compile("'_*'")
-_COMMENT = r"^[ \t]*[%#]\{[ \t]*$(?s:.*?)(?:^[ \t]*[%#]\}|\Z)|[%#].*|(?<=\.\.\.).+"
+_COMMENT = r"[%#].*|(?<=\.\.\.).+"
 _TEXT = re.compile(rf"(?P<comment>{_COMMENT})|{_STRING}", re.MULTILINE)
 _FIELD = re.compile(r"(?<![\w.])[A-Za-z]\w*(?:\.[A-Za-z]\w*)+")
 _CALL = re.compile(r"(?P<function>\w+)\s*\((?P<arguments>(?:[^()]|\([^()]*\))*)\)")
@@ -64,7 +64,7 @@ class _Script(Snippet):
         self.text = text
         self.symbols = symbols
         self.texts: dict[str, Any] = {}  # the variables that hold strings
-        code = _with_usual_fields(_TEXT.sub(_hidden, text))
+        code = _with_usual_fields(_TEXT.sub(_hidden, without_block_comments(text)))
         self.fields = {name.replace(".", "_"): name for name in _FIELD.findall(code)}
         self._plain_names = set(re.findall(r"\w+", code))
         for name in self.fields.keys() & self._plain_names:

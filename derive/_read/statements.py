@@ -14,7 +14,7 @@ from .pasted import blank
 MAX_STATEMENTS = 2000
 
 _CONTINUATION = r"(?<!\\)\\[ \t]*\n"
-_MATLAB_COMMENTS = r"^[ \t]*%\{[ \t]*$.*?(?:^[ \t]*%\}|\Z)|(?<!\\)[%#][^\n]*"
+_MATLAB_COMMENTS = r"(?<!\\)[%#][^\n]*"
 _C_COMMENTS = rf"{C_BLOCK_COMMENT}|//[^\n]*|#[ \t]*(?:include|pragma)[^\n]*"
 _COMMENTS = {
     Syntax.PYTHON: rf"{DOCSTRING}|#[^\n]*",
@@ -97,8 +97,20 @@ class Code(NamedTuple):
     header: Header | None
 
 
+def without_block_comments(text: str) -> str:
+    """MATLAB's %{ and %} each have a line of their own, and they nest."""
+    lines = []
+    depth = 0
+    for line in text.split("\n"):
+        depth += line.strip() in ("%{", "#{")
+        lines.append(" " * len(line) if depth else line)
+        depth -= depth > 0 and line.strip() in ("%}", "#}")
+    return "\n".join(lines)
+
+
 def without_comments(text: str, syntax: Syntax) -> str:
     """The text without comments and storage options, with continued lines joined."""
+    text = without_block_comments(text) if syntax is Syntax.MATLAB else text
     text = re.sub(_COMMENTS[syntax], blank, text, flags=re.DOTALL | re.MULTILINE)
     joined = re.sub(rf"{_CONTINUATION}|\.\.\.[ \t]*\n", lambda found: " " * len(found[0]), text)
     return text if is_latex(joined) else _STORAGE.sub(blank, joined)

@@ -206,8 +206,9 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     if not isinstance(settings.get("parameters", {}), dict):
         raise DeriveError(f"{path}: parameters must be a table of names and values")
     settings |= _take_problem(path, content, settings)
-    for key in settings.keys() - set(PROBLEM_KEYS):  # Only `solve` needs the others.
-        _raised(settings[key])
+    for key, x in settings.items():
+        if key not in PROBLEM_KEYS:  # Only `solve` needs those.
+            _raised(x)
     return SystemFile(path, settings, content)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from .._standalone.checks import Array
 from .bernstein import STATES
 from .program import Solved
-from .regulator import Contact, Regulator, sizes
+from .regulator import Contact, Regulator
 
 NEAR = 1e-4  # of a state's size: a curve this close to a bound may be on it
 PRESSES = 1e-4  # of the largest multiplier in a stretch near a bound; a smaller one is noise
@@ -22,7 +22,7 @@ def contacts(regulator: Regulator, solved: Solved) -> tuple[Contact, ...]:
     edges = solved.edges
     t = (edges[:-1, None] + np.diff(edges)[:, None] * STATES.shares).ravel()
     curve = STATES.values @ solved.x.values
-    size = sizes(curve)
+    size = regulator.state_sizes(curve, solved.u.values)
     least = SIGNIFICANT * solved.path.cost(regulator)
     found = []
     sides = ("lower", "upper"), regulator.states, solved.x[1:]

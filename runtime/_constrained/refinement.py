@@ -17,6 +17,7 @@ from .regulator import Answer, Regulator
 AIMED = 3e-7  # the residual, which estimates the relative error of the cost
 PROMISED = 1e-6  # the largest residual of a solution
 DEFECT_WEIGHT = 5  # The states are to be within 1e-7, which is closer than the cost.
+LEAST_SHARE = 0.01  # of its unit; a state that is smaller than that is measured as if it were not
 MAX_VARIABLES = 400_000  # The program then takes about a minute.
 MAX_ROUNDS = 30
 GAIN_PER_HALVING = 4  # the factor by which the residual of a panel with a junction falls, or more
@@ -90,7 +91,8 @@ def refine(
         slackness = _slackness(solved.x, STATES, regulator.states)
         slackness += _slackness(solved.u, INPUTS, regulator.inputs)
         errors = (slackness + _roughness(regulator, solved)) / max(cost, AIMED**2 * units.cost)
-        defects = _defects(regulator, solved, regulator.state_sizes(*samples))
+        size = np.maximum(regulator.state_sizes(*samples), LEAST_SHARE * found_units.x)
+        defects = _defects(regulator, solved, size)
         residual = float(max(errors.sum(), DEFECT_WEIGHT * defects.max()))
         log.record(slice(None), np.array([residual]))
         if best is None or residual < best[0]:

@@ -71,17 +71,19 @@ class Regulator(NamedTuple):
 
     def state_sizes(self, x: Array, u: Array) -> Array:
         """From samples. A state at rest gets the size of its terms, and not that of their noise."""
-        size = sizes(x)
-        measured = np.abs(x).max(axis=(0, 1))
+        is_moved = (self.x0 != 0) | (self.drift != 0) | self.B.any(axis=1)
+        for _ in is_moved:
+            is_moved = is_moved | self.A[:, is_moved].any(axis=1)
+        size = np.abs(x).max(axis=(0, 1)) * is_moved
         is_at_rest = np.zeros(size.size, bool)
-        for _ in size:  # Down a chain of integrators, each passes its size on to the next.
+        for _ in is_moved:  # Down a chain of integrators, each passes its size on to the next.
             reach = self.reaches(size, np.abs(u).max(axis=(0, 1)))
-            is_new = (measured < AT_REST * reach) & ~is_at_rest
+            is_new = (size < AT_REST * reach) & ~is_at_rest
             if not is_new.any():
                 break
             size = np.where(is_new, reach, size)
             is_at_rest |= is_new
-        return size
+        return np.where(size > 0, size, sizes(x))
 
     def reaches(self, x: Array, u: Array) -> Array:
         """How far each state would go if its terms, of these sizes, did not cancel."""

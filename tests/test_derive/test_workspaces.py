@@ -39,6 +39,7 @@ def read(cli, *words):
         "K = 5; M = 2; A = [zeros(1) eye(1); -M\\K, -inv(M)]; B = [0; 2];\n%{\nA = 1;\n%}",
         "A = [[0] [1]; [-2.5] [-0.5]]; B = [0; 2]; t = 0:0.1:1; [K, S] = lqr(A, B, 1, 1); eig(A)",
         "p.k_1 = 2.5; plant.A = [0 1; -p.k_1 -.5]; plant.B = [0; 2]; plant.Ts = 0;",
+        "A = [0 1; -2.5 -0.5]; B = [0; 2];\n%{\n%{\n%}\nB = [1; 1];\n%}\n",
         "p.m = 1; p = struct('m', 0.5); q = p; A = [0 1; -2.5 -q.m]; B = [0; 1/q.m];",
         "G = ss([0 1; 0 -0.5], [0; 2], [1 0], 0); G.a(2,1) = -2.5; A = G.a; B = G.b;",
         "G = ss([0 1; -2.5 -0.5], [0; 2], [1 0], 0); [A, B] = ssdata(G); x0 = randn(2, 1);",
@@ -218,3 +219,5 @@ def test_data_frames():
         NumericProjector(frame, B, 1)
     with pytest.raises(ProjectorError, match="order"):
         NumericProjector(frame[states], series, 1)
+    with pytest.warns(UserWarning, match="taken to be in one order"):
+        NumericProjector(frame.rename(columns=str.upper), B, 1)

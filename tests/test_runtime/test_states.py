@@ -107,6 +107,16 @@ def test_coasting_into_a_wall(scale, xf):
     assert result.cost / scale**2 == pytest.approx(2 / (9 * 0.2) if xf[1] is None else cost, 1e-4)
 
 
+@pytest.mark.parametrize("unit", [1e-15, 1e-12, 1e15])
+def test_the_unit_of_a_state_does_not_matter(unit):
+    A = np.diag([-1.0, -2])
+    ends = [1, 0], [None, None]
+    cost = Transcription(A, [[1], [1]], 2, *ends, state_bounds=([0.5, -9], [9, 0.2])).cost()
+    bounds = [0.5, None], [None, 0.2 * unit]
+    result = solve(NumericProjector(A, [1, unit], 2), *ends, state_bounds=bounds)
+    assert result.cost == pytest.approx(cost, rel=1e-4)
+
+
 def test_a_stiff_motor():
     """With no lag it would wait, and then run at the limit for a time of 10/3."""
     p = NumericProjector([[0, 1], [0, -1000]], [0, 1000], 5)
