@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -27,14 +28,31 @@ def run(*words):
     return subprocess.run(words, capture_output=True, text=True, timeout=60)
 
 
+def as_from_a_terminal():
+    """The tests themselves may run with these signals ignored."""
+    os.setsid()
+    for number in (signal.SIGINT, signal.SIGHUP):
+        signal.signal(number, signal.SIG_DFL)
+
+
 def stuck(*prefix, timeout="60"):
     """The command, once it is waiting for its helper process."""
     words = [*prefix, *COMMAND, "system", "--A", STUCK, "--B", "0,1", "--timeout", timeout]
     streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE}
-    process = subprocess.Popen(words, **streams, text=True, start_new_session=True)
+    process = subprocess.Popen(words, **streams, text=True, preexec_fn=as_from_a_terminal)
     while not (helpers := psutil.Process(process.pid).children()) and process.poll() is None:
         time.sleep(0.05)
     return process, helpers[0]
+
+
+def ends(process):
+    with suppress(psutil.NoSuchProcess):
+        for _ in range(200):
+            if process.status() == psutil.STATUS_ZOMBIE:
+                return True
+            time.sleep(0.05)
+        return False
+    return True
 
 
 @pytest.fixture(autouse=True)
@@ -71,7 +89,7 @@ def test_an_interruption_leaves_nothing(name):
     process, helper = stuck()
     os.kill(process.pid, getattr(signal, name))
     assert (process.communicate(timeout=30)[1], process.returncode) == ("interrupted\n", 130)
-    assert not helper.is_running()
+    assert ends(helper)
     assert not list(Path().iterdir())
 
 
@@ -88,14 +106,7 @@ def test_nothing_outlives_a_kill():
     time.sleep(1)
     process.kill()
     process.communicate()
-    for _ in range(200):
-        try:
-            if helper.status() == psutil.STATUS_ZOMBIE:
-                return
-        except psutil.NoSuchProcess:
-            return
-        time.sleep(0.05)
-    pytest.fail("the helper is still running")
+    assert ends(helper)
 
 
 @pytest.mark.parametrize("file", ["runtime.py", "runtime/__init__.py", "runtime/log.txt"])
