@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: ff7dcad295f5f091
+# Made by derive-projectors; checksum of what follows: 66047eac299cdeb0
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -621,7 +621,6 @@ class Instance:
         self.tf: float = float(self.form.t.value)
         self.gap = np.empty(0)
         steering = self.float_steering() if plainly_valid(self.form) else None
-        self.in_float64 = steering is not None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 802001902e7f663a
+# Made by derive-projectors; checksum of what follows: a2e87e5ddd0d3c74
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -914,7 +914,6 @@ class Instance:
         self.tf: float = float(self.form.t.value)
         self.gap = np.empty(0)
         steering = self.float_steering() if plainly_valid(self.form) else None
-        self.in_float64 = steering is not None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))

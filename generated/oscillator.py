@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: a313a78d97a482cc
+# Made by derive-projectors; checksum of what follows: 452abb3f5947d37b
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -751,7 +751,6 @@ class Instance:
         self.tf: float = float(self.form.t.value)
         self.gap = np.empty(0)
         steering = self.float_steering() if plainly_valid(self.form) else None
-        self.in_float64 = steering is not None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))

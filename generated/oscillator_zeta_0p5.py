@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: df3f3d1c1bd434e5
+# Made by derive-projectors; checksum of what follows: 47df76cb78c3a022
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -748,7 +748,6 @@ class Instance:
         self.tf: float = float(self.form.t.value)
         self.gap = np.empty(0)
         steering = self.float_steering() if plainly_valid(self.form) else None
-        self.in_float64 = steering is not None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))

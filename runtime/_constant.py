@@ -10,15 +10,22 @@ import numpy as np
 
 from ._exact_system import MAX_PRECISE_STATES, ExactSystem
 from ._flow import Flow, balanced_norm, exponential
-from ._response import EPSILON, ConstantResponse, Factors, orthonormalize
-from ._standalone.checks import AccuracyWarning, Array, ProjectorError, RangeError, warn_of_digits
+from ._response import ConstantResponse, Factors, orthonormalize
+from ._standalone.bounded import EPSILON
+from ._standalone.checks import (
+    PROMISED,
+    AccuracyWarning,
+    Array,
+    ProjectorError,
+    RangeError,
+    warn_of_digits,
+)
 from ._standalone.extended import radians
 
 if TYPE_CHECKING:
     from ._precise.targets import Targets
 
 # Float64 serves if its estimated error is a tenth of what is promised.
-PROMISED = 1e-9
 TRUSTED = PROMISED / 10
 # No panel follows an oscillation for longer, so too long a horizon can be refused at once.
 RADIANS_PER_PANEL = 8

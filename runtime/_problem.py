@@ -63,6 +63,14 @@ class Problem(NamedTuple):
         return np.asarray(np.isnan(self.xf[:1]).any(axis=0))
 
     @property
+    def is_time_varying(self) -> bool:
+        return callable(self.projector.A) or callable(self.projector.B)
+
+    @property
+    def drift_or_zero(self) -> Array:
+        return np.zeros(self.x0.shape[1]) if self.drift is None else self.drift
+
+    @property
     def is_plain(self) -> bool:
         """Whether the projector's own q and r state the problem."""
         has_extras = any(x is not None for x in (self.drift, self.R, self.Qf))

@@ -6,14 +6,14 @@ from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
 
 from ._flow import Flow, at, balanced_norm, exponential
+from ._newton.panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS
+from ._standalone.bounded import EPSILON
 from ._standalone.checks import Array, RangeError
 from ._standalone.extended import radians
 from ._standalone.pieces import DEGREE, NODES, TO_SERIES, Pieces, fit, walk
 
-EPSILON = float(np.finfo(float).eps)
 LARGEST = 1e150  # The square of a larger entry may overflow.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
 LEAST_NOISE = 2e-15  # the relative error of G when nothing magnifies rounding errors
@@ -130,18 +130,20 @@ def onto_horizon(backward: Pieces, t0: float, tf: float) -> Pieces:
     return Pieces(edges, series.reshape(values.shape))
 
 
-def _gauss_samples(G: Pieces) -> Array:
+def gauss_samples(G: Pieces) -> Array:
     """G^T at each panel's Gauss points, of shape (panels, points, m, n)."""
-    x, _ = legendre.leggauss(DEGREE + 1)
     flat = G.series.reshape(len(G.series), DEGREE + 1, -1)
-    return (chebyshev.chebvander(x, DEGREE) @ flat).reshape(G.series.shape).mT
+    return (AT_GAUSS_POINTS @ flat).reshape(G.series.shape).mT
+
+
+def gauss_roots(G: Pieces) -> Array:
+    """The square roots of the weights of those points, of shape (panels, points, 1, 1)."""
+    return np.sqrt(np.diff(G.edges)[:, None] * GAUSS_WEIGHTS / 2)[..., None, None]
 
 
 def triangular_factor(G: Pieces, size: Array | float = 1.0) -> Array:
     """The R for which R^T R is the integral of G G^T, once the rows of G are divided by `size`."""
-    _, weights = legendre.leggauss(DEGREE + 1)
-    roots = np.sqrt(np.diff(G.edges)[:, None] * weights / 2)[..., None, None]
-    samples = finite(_gauss_samples(G) * roots / size)
+    samples = finite(gauss_samples(G) * gauss_roots(G) / size)
     return np.asarray(np.linalg.qr(samples.reshape(-1, samples.shape[-1]), "r"))
 
 
@@ -172,7 +174,7 @@ def orthonormalize(response: Response) -> Factors:
 
 def _hides_modes(response: Response, rank: int) -> bool:
     """Whether a mode that grows hides others, which show once it is scaled down."""
-    samples = _gauss_samples(response.G)
+    samples = gauss_samples(response.G)
     start = np.abs(response.G(response.G.edges[-1])).max() + np.finfo(float).tiny
     level = samples / np.maximum(np.abs(samples).max(axis=3, keepdims=True), start)
     rows = level.reshape(-1, level.shape[-1])

@@ -73,7 +73,7 @@ class Signals:
                 samples = np.vstack([samples, np.ones(t.size)])
             return samples.T.reshape(*t.shape, len(samples))
 
-        if callable(p.A) or callable(p.B):
+        if self.problem.is_time_varying:
             return VaryingTrajectory(
                 p.A, lambda t: self._with_drift(at(p.B, t)), u, edges, x0, anchors
             )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import sympy as sp
@@ -78,3 +79,8 @@ Block = Text | Equation | Array | Cases
 class Section(NamedTuple):
     title: str
     blocks: list[Block]
+
+
+def listing(items: Iterable[str | sp.Basic]) -> list[str | sp.Basic]:
+    """The parts of a Text that lists these items with commas."""
+    return [part for item in items for part in (", ", item)][1:]

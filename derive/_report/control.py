@@ -11,7 +11,7 @@ from .._exact.symbolic import Formulas, inverse, product
 from .._model import T
 from .._read.ends import FREE, EndStates
 from . import decimals
-from .blocks import Block, Equation, Math, Ordered, Text
+from .blocks import Block, Equation, Math, Ordered, Text, listing
 from .gramian import GramianSection, is_easily_inverted
 from .page import Page
 from .sums import factored_sum, length, pulled, times
@@ -148,8 +148,7 @@ class ControlSection:
 
 
 def _vector(entries: tuple[sp.Expr | None, ...]) -> list[str | sp.Basic]:
-    parts = [part for x in entries for part in (", ", FREE if x is None else x)]
-    return ["(", *parts[1:], ")"]
+    return ["(", *listing(FREE if x is None else x for x in entries), ")"]
 
 
 def _polynomial(x: sp.Expr) -> sp.Expr:

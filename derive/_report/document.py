@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
-
 import sympy as sp
 
 from .._exact.conditions import Conditions
@@ -12,7 +10,7 @@ from .._exact.expansion import Expansion
 from .._exact.symbolic import inverse, product
 from .._model import T
 from .._read.ends import EndStates
-from .blocks import Array, Block, Equation, Math, Ordered, Section, Text
+from .blocks import Array, Block, Equation, Math, Ordered, Section, Text, listing
 from .control import ControlSection
 from .gramian import GramianSection
 from .page import ROOM, Page, left_out, reserved_symbols
@@ -21,10 +19,6 @@ from .sums import length, pulled
 LONGEST_CONDITION = 400  # characters; a longer one says nothing to a reader
 PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
-
-
-def listing(items: Iterable[sp.Basic]) -> list[str | sp.Basic]:
-    return [part for item in items for part in (", ", item)][1:]
 
 
 class Document:

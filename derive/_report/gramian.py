@@ -9,7 +9,7 @@ import sympy as sp
 from .._exact.expansion import Expansion
 from .._exact.least_energy import LARGEST_ADJUGATE, inverted, is_rational
 from .._model import T
-from .blocks import Array, Block, Equation, Math, Text
+from .blocks import Array, Block, Equation, Math, Text, listing
 from .integrals import integral
 from .notation import is_short
 from .page import ROOM, Page, left_out
@@ -78,10 +78,9 @@ class GramianSection:
             return factored_sum([times(notation.number(x), name) for name, x in used if x])
 
         modes = [notation.shape(mode, T) * notation.growth(mode.rate, T) for mode in G]
-        listed = [x for mode in modes for x in (", ", mode)][1:]
         about = Text(
             *(sp.Symbol(f"{stem}_jk"), " is the integral from 0 to ", self.d.model.tf),
-            *(" of mode j times mode k, where the modes are ", *listed, "."),
+            *(" of mode j times mode k, where the modes are ", *listing(modes), "."),
         )
         return [self._listed(sp.ImmutableMatrix(*self.entries.shape, entry)), about, *definitions]
 

@@ -17,7 +17,7 @@ from .given_states import conflict, enclosing
 from .hamiltonian import Hamiltonian
 from .mesh import first_mesh
 from .program import Units
-from .refinement import refine
+from .refinement import AIMED, refine
 from .regulator import Answer, Path, Regulator, sizes
 from .result import PathResult, narrowed
 from .splitting import split
@@ -50,11 +50,10 @@ def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | 
 
 
 def _refuse_unsupported(problem: Problem, warm_start: Result | None) -> None:
-    p = problem.projector
     refused = {
         "a batch": bool(problem.shape),
         "a radius": isinstance(problem.bounds, Ball),
-        "a time-varying system": callable(p.A) or callable(p.B),
+        "a time-varying system": problem.is_time_varying,
         "warm_start": warm_start is not None,
     }
     for name, is_given in refused.items():
@@ -122,10 +121,10 @@ class Solver:
         box = Box(lower - margin, upper + margin)
         return not schedule_of(self.regulator._replace(inputs=box), path.x, box).places.any()
 
-    def _on_a_mesh(self, **aim: float) -> Answer:
+    def _on_a_mesh(self, log: Log, aim: float = AIMED) -> Answer:
         steps = np.diff(self.unbounded.path.x.edges)
         edges = first_mesh(self.regulator, steps.max() / 2)
-        return refine(self.regulator, edges, self.units, self.log, **aim)
+        return refine(self.regulator, edges, self.units, log, aim)
 
     def _shot_from(self, rough: Answer) -> Answer:
         r = self.regulator
@@ -136,7 +135,7 @@ class Solver:
     def polished(self) -> Answer:
         """Shooting is exact, but a mesh must take over for state bounds or to find it a start."""
         if not self._is_inside(self.unbounded.path):
-            answer = self._on_a_mesh()
+            answer = self._on_a_mesh(self.log)
             if answer.cause or answer.contacts:
                 return answer
             exact = self._shot_from(answer)
@@ -145,7 +144,7 @@ class Solver:
         for aim in ROUGH_AIMS:
             if not exact.cause or self.log.is_full or self.regulator.inputs.is_whole_space:
                 break
-            rough = self._on_a_mesh(aim=aim)
+            rough = self._on_a_mesh(self.log, aim)
             if rough.is_infeasible or rough.residual == np.inf:
                 return rough
             exact = min(exact, self._shot_from(rough), key=lambda answer: answer.residual)
@@ -153,12 +152,12 @@ class Solver:
             not exact.cause and self._is_inside(exact.path)
         ):
             return exact
-        return self._on_a_mesh()
+        return self._on_a_mesh(self.log)
 
     def plain(self, settings: Settings) -> Answer:
         """Douglas-Rachford never ends on an infeasible problem, so a mesh is asked first."""
         if not self.regulator.states.is_whole_space or not self.regulator.inputs.is_whole_space:
-            inquiry = Solver(self.regulator, Log(Settings(), 1))._on_a_mesh(aim=np.inf)
+            inquiry = self._on_a_mesh(Log(Settings(), 1), aim=np.inf)
             if inquiry.is_infeasible:
                 return inquiry
         return split(self.regulator, self.units, settings, self.log)

@@ -46,7 +46,7 @@ def conflict(problem: Problem, size: Array) -> str:
 def _must_cross(problem: Problem, given: Waypoint, i: int, outward: float) -> bool:
     """The first derivative of state i that is not zero decides, unless an input acts on it."""
     p = problem.projector
-    drift = np.zeros(len(p.A)) if problem.drift is None else problem.drift
+    drift = problem.drift_or_zero
     row = outward * np.eye(len(p.A))[i]
     for order in range(1, len(p.A) + 1):
         row = row * (p.tf - p.t0) / order

@@ -155,49 +155,27 @@ class Program:
         shape = rows.size + picked.size, self.size
         return sparse.csc_matrix((values, (in_rows, in_columns)), shape), np.concatenate(sides)
 
-    def _limits(self, reach: float) -> tuple[Array, Array]:
-        """Those of the variables that are not given, as far as they are within reach."""
+    def _limits(self) -> tuple[Array, Array]:
+        """Those of the variables that are not given."""
         r = self.regulator
         lower, upper = (
-            self._spread(x[:, 0], u[:, 0]) for x, u in zip(r.states, r.inputs, strict=True)
+            self._spread(x[:, 0], u[:, 0]) / self.unit
+            for x, u in zip(r.states, r.inputs, strict=True)
         )
-        is_free = np.ones(self.size, bool)
-        is_free[[*self.fixed, *self.implied]] = False
-        return (
-            np.where(is_free & (lower > -reach * self.unit), lower / self.unit, -np.inf),
-            np.where(is_free & (upper < reach * self.unit), upper / self.unit, np.inf),
-        )
-
-    def _with_the_bounds_in_reach(self, solve: Callable[[Array, Array], Solved]) -> Solved:
-        """A far bound comes in only when the solution without it goes beyond it."""
-        lower, upper = self._limits(np.inf)
-        reach = FAR
-        while True:
-            solved = solve(*self._limits(reach))
-            z = np.empty(self.size)
-            z[self.x_index.ravel()] = solved.x.values.ravel()
-            z[self.u_index.ravel()] = solved.u.values.ravel()
-            z /= self.unit
-            is_passed = (z < lower) & (lower <= -reach) | (z > upper) & (upper >= reach)
-            if not is_passed.any():
-                return solved
-            reach = 2 * np.abs(z[is_passed]).max()
+        given = [*self.fixed, *self.implied]
+        lower[given] = -np.inf
+        upper[given] = np.inf
+        return lower, upper
 
     def solve(self) -> Solved:
-        return self._with_the_bounds_in_reach(self._least_cost)
+        program = QuadraticProgram(*self._objective(), *self._equalities(), *self._limits())
+        return self._solved(_with_the_bounds_in_reach(program, QuadraticProgram.solve))
 
     def least_excess(self) -> Solved:
         """Widen every bound by the same share of its signal's size, as little as will do."""
-        return self._with_the_bounds_in_reach(self._least_excess)
-
-    def _least_cost(self, lower: Array, upper: Array) -> Solved:
-        program = QuadraticProgram(*self._objective(), *self._equalities(), lower, upper)
-        return self._solved(program.solve())
-
-    def _least_excess(self, lower: Array, upper: Array) -> Solved:
         no_cost = sparse.csc_matrix((self.size, self.size)), np.zeros(self.size)
-        program = QuadraticProgram(*no_cost, *self._equalities(), lower, upper)
-        found = program.least_widening()
+        program = QuadraticProgram(*no_cost, *self._equalities(), *self._limits())
+        found = _with_the_bounds_in_reach(program, QuadraticProgram.least_widening)
         return self._solved(found)._replace(excess=float(found.z[-1]))
 
     def _solved(self, found: Optimum) -> Solved:
@@ -210,3 +188,19 @@ class Program:
         x = Coefficients(*(y[self.x_index].reshape(panels, STATE_DEGREE + 1, -1) for y in columns))
         u = Coefficients(*(y[self.u_index].reshape(panels, INPUT_DEGREE + 1, -1) for y in columns))
         return Solved(self.edges, x, u, found.is_usable)
+
+
+def _with_the_bounds_in_reach(
+    program: QuadraticProgram, solve: Callable[[QuadraticProgram], Optimum]
+) -> Optimum:
+    """A far bound comes in only when the solution without it goes beyond it."""
+    reach = FAR
+    while True:
+        lower = np.where(program.lower > -reach, program.lower, -np.inf)
+        upper = np.where(program.upper < reach, program.upper, np.inf)
+        found = solve(program._replace(lower=lower, upper=upper))
+        z = found.z[: lower.size]
+        is_passed = (z < program.lower) & np.isinf(lower) | (z > program.upper) & np.isinf(upper)
+        if not is_passed.any():
+            return found
+        reach = 2 * np.abs(z[is_passed]).max()

@@ -64,9 +64,7 @@ def _parts(errors: Array, defects: Array) -> Array:
     return np.asarray(np.maximum(parts, 1 + (DEFECT_WEIGHT * defects > AIMED)))
 
 
-def refine(
-    regulator: Regulator, edges: Array, units: Units, log: Log, aim: float = AIMED
-) -> Answer:
+def refine(regulator: Regulator, edges: Array, units: Units, log: Log, aim: float) -> Answer:
     """Until the residual is below `aim`. The answer is the best that was reached."""
     best = None
     cause = "finer meshes do not lower it"

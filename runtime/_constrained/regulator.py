@@ -43,7 +43,7 @@ class Regulator(NamedTuple):
         return cls(
             A=p.A,
             B=p.B,
-            drift=np.zeros(n) if problem.drift is None else problem.drift,
+            drift=problem.drift_or_zero,
             Q=np.zeros((n, n)) if problem.Q is None else problem.Q,
             R=np.eye(m) if problem.R is None else problem.R,
             Qf=np.outer(is_given, is_given) * (0.0 if problem.Qf is None else problem.Qf),
@@ -72,8 +72,8 @@ class Regulator(NamedTuple):
     def state_sizes(self, x: Array, u: Array) -> Array:
         """From samples. A state at rest gets the size of its terms, and not that of their noise."""
         is_moved = (self.x0 != 0) | (self.drift != 0) | self.B.any(axis=1)
-        for _ in is_moved:
-            is_moved = is_moved | self.A[:, is_moved].any(axis=1)
+        while (is_new := self.A[:, is_moved].any(axis=1) & ~is_moved).any():
+            is_moved |= is_new
         size = np.abs(x).max(axis=(0, 1)) * is_moved
         is_at_rest = np.zeros(size.size, bool)
         for _ in is_moved:  # Down a chain of integrators, each passes its size on to the next.

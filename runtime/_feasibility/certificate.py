@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._newton.box import BoxDual
-from .._newton.dual import Dual
+from .._newton.dual import TINY, Dual
 from .._standalone.checks import Array
 
 MARGIN = 1e-10  # of the terms of r . mu, by which a proof must hold: more than q's error explains
@@ -14,7 +14,6 @@ MAX_PROGRAM = 5_000_000  # entries of the linear program
 PROGRAM_SECONDS = 5
 INWARD_MARGINS = (0.1, 1e-2, 1e-3, 1e-5, 1e-7, 0)  # by which v is asked to avoid an open side
 NEGLIGIBLE_ROW = 1e-13  # of the largest entry of q
-TINY = 1e-300
 
 
 def proves(dual: Dual, r: Array, mu: Array) -> Array:

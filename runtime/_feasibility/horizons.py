@@ -39,11 +39,10 @@ class Proof(NamedTuple):
 
 def holds_until(problem: Problem, proof: Proof, limit: float) -> float:
     """The longest horizon, up to `limit`, that this proof rules out along with all before it."""
-    p = problem.projector
     ways = []
     if not problem.is_free.any():
         ways.append((proof.last, problem.xf[0], -1))
-    if not (callable(p.A) or callable(p.B)):
+    if not problem.is_time_varying:
         ways.append((proof.first, problem.x0[0], 1))
     return max(_followed(problem, proof, limit, *way) for way in ways)
 
@@ -60,7 +59,7 @@ def _followed(
     least = max(LEFT_OVER, proof.noise / proof.margin)
     if least >= 1:
         return proof.horizon
-    drift = 0 if problem.drift is None else problem.drift
+    drift = problem.drift_or_zero
 
     def fall(t: float, p: Array) -> float:
         """How fast the margin falls, as a share of its first value."""

@@ -106,12 +106,11 @@ def minimum_time(
 
 
 def _require_sense(problem: Problem) -> None:
-    p = problem.projector
     if problem.shape:
         raise ProjectorError(
             "minimum_time does not support a batch: each member has its own horizon"
         )
-    if problem.is_free.any() and (callable(p.A) or callable(p.B)):
+    if problem.is_free.any() and problem.is_time_varying:
         raise ProjectorError("minimum_time does not support free entries of a time-varying system")
     if problem.bounds.is_whole_space:
         raise ProjectorError("minimum_time needs bounds: without them any horizon is enough")

@@ -118,7 +118,7 @@ def _accurate_sweep(
     """In float64 if that is accurate and leaves no doubt about the rank, and else in decimals."""
     p = problem.projector
     basis = pieces_of(p)
-    can_be_precise = not (callable(p.A) or callable(p.B)) and len(p.A) <= MAX_PRECISE_STATES
+    can_be_precise = not problem.is_time_varying and len(p.A) <= MAX_PRECISE_STATES
     swept = None
     with suppress(*[ProjectorError] * can_be_precise):
         stages = float_stages(problem, times, basis.edges)
@@ -131,7 +131,7 @@ def _accurate_sweep(
         system = system or ExactSystem(p.A, p.B, p.t0, p.tf)
         # Rounding A may make a system controllable that its projector knows not to be.
         if swept is None or len(independent_states(system)) == basis.series.shape[2]:
-            drift = np.zeros(len(p.A)) if problem.drift is None else problem.drift
+            drift = problem.drift_or_zero
             stages, count = precise_stages(system, times, drift, problem.input_scale)
             with digits.precision(count):
                 swept = sweep(stages, listed, np.frompyfunc(Decimal, 1, 1))

@@ -10,22 +10,20 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
 
 from .._flow import Flow
+from .._newton.panels import AT_GAUSS_POINTS
 from .._problem import Problem
-from .._response import nonzero, varying_response
+from .._response import gauss_roots, gauss_samples, nonzero, varying_response
 from .._standalone.checks import Array
-from .._standalone.pieces import DEGREE, MAX_PANELS, NODES, Pieces, fit
+from .._standalone.pieces import MAX_PANELS, NODES, Pieces, fit
 from .._trajectory.propagator import Propagator
 
 CONSTANT_NOISE = 1e-14  # the relative error of G, for a constant system
 FIT_NOISE = 1e-11  # Rounding errors may stop its fit short of 13 digits, but not short of this.
 SLIVER = 0.01  # of a stretch; an edge closer than this to its start is left out
 DRIFT_PARTS = 100  # Errors count against the state, or the drift over one such part of a stage.
-_POINTS, _WEIGHTS = legendre.leggauss(DEGREE + 1)
-_AT_POINTS = chebyshev.chebvander(_POINTS, DEGREE)
-_FROM_POINTS = np.linalg.inv(_AT_POINTS)
+_FROM_POINTS = np.linalg.inv(AT_GAUSS_POINTS)
 
 
 class Stage(NamedTuple):
@@ -40,25 +38,24 @@ class Stage(NamedTuple):
 def coordinates(G: Pieces) -> tuple[Array, Callable[[Array], Array]]:
     """The rows of G as weighted Gauss samples, and the way back."""
     panels, terms, n, m = G.series.shape
-    roots = np.sqrt(np.diff(G.edges)[:, None] * _WEIGHTS / 2)[..., None]
-    samples = _AT_POINTS @ G.series.reshape(panels, terms, n * m) * roots
+    roots = gauss_roots(G)
 
     def series(rows: Array) -> Array:
         values = rows.reshape(len(rows), panels, terms, m).transpose(1, 2, 0, 3)
-        flat = _FROM_POINTS @ (values.reshape(panels, terms, -1) / roots)
+        flat = _FROM_POINTS @ (values / roots).reshape(panels, terms, -1)
         return np.asarray(flat.reshape(values.shape))
 
-    by_row = samples.reshape(G.series.shape).transpose(2, 0, 1, 3)
+    by_row = (gauss_samples(G) * roots).transpose(3, 0, 1, 2)
     return by_row.reshape(n, panels * terms * m), series
 
 
 def float_stages(problem: Problem, times: list[float], edges: Array) -> list[Stage]:
     """`edges` are those of the projector's own basis, which show where panels must be fine."""
     p = problem.projector
-    if callable(p.A) or callable(p.B):
+    if problem.is_time_varying:
         return [_varying(problem, *span) for span in pairwise(times)]
     n = len(p.A)
-    drift = np.zeros(n) if problem.drift is None else problem.drift
+    drift = problem.drift_or_zero
     propagator = Propagator(p.A, drift[:, None], p.tf - p.t0)
     widths = np.diff(times)
     forced = np.zeros((widths.size, n))

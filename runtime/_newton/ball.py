@@ -10,23 +10,21 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import chebyshev, legendre
+from numpy.polynomial import legendre
 
 from .._projections import Ball
 from .._records import take
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, Pieces, chebyshev_values
 from .dual import Dual, Point
-from .panels import AT_NODES, GAPS, NODES, Function, roots
+from .panels import AT_NODES, DERIVATIVE, GAPS, GAUSS_POINTS, GAUSS_WEIGHTS, NODES, Function, roots
 
 RESOLVED = 1e-12  # the last terms of u on an arc, times its share of the horizon, over the radius
 PARTS = 4  # into which an arc is cut
 MOST_CUTS = 24  # By then an arc is as narrow as rounding allows.
 FLAT = 1e-10  # A norm that stays this close to the radius runs along it, and does not switch.
-_POINTS, _WEIGHTS = legendre.leggauss(DEGREE + 1)
-_TO_TAIL = np.linalg.inv(legendre.legvander(_POINTS, DEGREE))[-2:]
-_DERIVATIVE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
-_DERIVATIVES = np.array([np.eye(DEGREE + 1), _DERIVATIVE, _DERIVATIVE @ _DERIVATIVE])
+_TO_TAIL = np.linalg.inv(legendre.legvander(GAUSS_POINTS, DEGREE))[-2:]
+_DERIVATIVES = np.array([np.eye(DEGREE + 1), DERIVATIVE, DERIVATIVE @ DERIVATIVE])
 
 
 class Arcs(NamedTuple):
@@ -57,7 +55,7 @@ def _jets(series: Array) -> Callable[[Array], Array]:
 
 def _turning_points(z: Array) -> Marks:
     """The ends of each row, and where |z| turns. Between these it is monotone."""
-    slope = np.vecdot(AT_NODES @ z, AT_NODES @ _DERIVATIVE @ z)
+    slope = np.vecdot(AT_NODES @ z, AT_NODES @ DERIVATIVE @ z)
     row, j = np.divmod(np.flatnonzero((slope[:, 1:] > 0) != (slope[:, :-1] > 0)), GAPS.size)
     ends = Marks(np.arange(len(z)).repeat(2), np.tile([-1.0, 1.0], len(z)))
     if not row.size:
@@ -139,7 +137,7 @@ class BallDual(Dual):
 
     def _weights(self, arcs: Arcs) -> Array:
         half = (arcs.right - arcs.left) / 2 * self.half_widths[arcs.row % self.panels, 0]
-        return np.asarray(half[:, None] * _WEIGHTS)
+        return np.asarray(half[:, None] * GAUSS_WEIGHTS)
 
     def _totals(self, arcs: Arcs, members: int, parts: Array) -> Array:
         """The sum over each member's arcs."""
@@ -204,5 +202,5 @@ class BallDual(Dual):
 
 def _polynomials(arcs: Arcs) -> Array:
     """The Chebyshev polynomials at each arc's Gauss points: (arcs, points, terms)."""
-    x = arcs.left[:, None] + (arcs.right - arcs.left)[:, None] * (_POINTS + 1) / 2
+    x = arcs.left[:, None] + (arcs.right - arcs.left)[:, None] * (GAUSS_POINTS + 1) / 2
     return chebyshev_values(x.ravel(), DEGREE + 1).reshape(*x.shape, DEGREE + 1)

@@ -7,14 +7,13 @@ integral is a weighted sum over the cell's fixed nodes.
 from __future__ import annotations
 
 import numpy as np
-from numpy.polynomial import legendre
 
 from .._projections import Box
 from .._standalone.checks import Array
-from .._standalone.pieces import DEGREE, Pieces
+from .._standalone.pieces import Pieces
 from .crossings import OUTWARD, Crossings, crossings
-from .dual import Dual, Point
-from .panels import NODES, ROOT_STEP, WEIGHTS, interpolation
+from .dual import TINY, Dual, Point
+from .panels import GAUSS_POINTS, GAUSS_WEIGHTS, NODES, ROOT_STEP, WEIGHTS, interpolation
 
 STEEP = 300  # Where v is this many times u, weights on the fixed nodes cancel too many digits.
 # u is continuous at a switch, so the error of an integral is about the fourth power of this.
@@ -22,8 +21,6 @@ GENTLE_ROOT_STEP = 1e-4
 BASIS_ROUNDING = 1e-13  # of its size, by which v may point out of an open side
 FLAT = 1e-10  # A v that varies by less than this share runs along its bound, and does not switch.
 LARGE_BASIS = 100_000  # With more entries in q, it pays to leave saturated cells out of a Hessian.
-TINY = 1e-300
-_GAUSS_POINTS, _GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 1)
 
 
 class BoxDual(Dual):
@@ -96,9 +93,9 @@ class BoxDual(Dual):
         arc = np.flatnonzero((row[:-1] == row[1:]) & (lower < middle) & (middle < upper))
         row = row[arc]
         radius = (x[arc + 1] - x[arc])[:, None] / 2
-        points = (x[arc, None] + radius * (_GAUSS_POINTS + 1)).ravel()
-        read = interpolation(points).reshape(arc.size, _GAUSS_POINTS.size, NODES.size)
-        weights = radius * _GAUSS_WEIGHTS * self._half[row % self.cells]
+        points = (x[arc, None] + radius * (GAUSS_POINTS + 1)).ravel()
+        read = interpolation(points).reshape(arc.size, GAUSS_POINTS.size, NODES.size)
+        weights = radius * GAUSS_WEIGHTS * self._half[row % self.cells]
         u = np.vecdot(read, v[row, None])
         free[cut] = weighted[cut] = squares[cut] = 0
         np.add.at(squares, row, np.vecdot(weights, u * u))

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._records import put, take
 from .._standalone.checks import Array
-from .dual import Dual, Point
+from .dual import TINY, Dual, Point
 
 # Levenberg's shift of the Hessian is damping * |miss| / |mu|, so that it fades near a solution.
 FIRST_DAMPING = 0.1
@@ -21,7 +21,6 @@ LEAST_SHIFT = 1e-100  # does the same for a Hessian of zero
 MAX_SHORTENINGS = 40
 SHORTENING = 0.1, 0.7  # the least and the most of a refused step that is tried next
 CLEAR_FALL = 1e-13  # of f; a smaller fall may be rounding
-TINY = 1e-300
 
 
 class State(NamedTuple):

@@ -24,6 +24,7 @@ from .panels import AT_NODES, NODES, WEIGHTS
 BLOCK_ENTRIES = 2**16  # members times nodes in a block, so that its signals stay in the cache
 BLOCK_PRODUCTS = 2**22  # and that times the rank, so that its Hessians take little memory
 SAME_TIME = 1e-9  # Switches within this share of the horizon are one: a jump from bound to bound.
+TINY = 1e-300  # is added to a size, so that it can be divided by
 
 
 class Point(NamedTuple):

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 
 import numpy as np
-from numpy.polynomial import chebyshev
+from numpy.polynomial import chebyshev, legendre
 
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, chebyshev_values
@@ -15,13 +15,16 @@ NODES = chebyshev.chebpts2(2 * DEGREE + 1)
 GAPS = np.diff(NODES)
 TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, NODES.size - 1))
 AT_NODES = chebyshev.chebvander(NODES, DEGREE)
-_DERIVATIVE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
+DERIVATIVE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
 _TO_LOW_SERIES = TO_SERIES[: DEGREE + 1]
-TO_SLOPES = (AT_NODES @ _DERIVATIVE @ _TO_LOW_SERIES).T
-_TO_BOTH_SERIES = np.vstack([_TO_LOW_SERIES, _DERIVATIVE @ _TO_LOW_SERIES]).T
+TO_SLOPES = (AT_NODES @ DERIVATIVE @ _TO_LOW_SERIES).T
+_TO_BOTH_SERIES = np.vstack([_TO_LOW_SERIES, DERIVATIVE @ _TO_LOW_SERIES]).T
 _TO_END = -chebyshev.chebint(TO_SERIES, lbnd=1)
 _ORDERS = np.arange(NODES.size + 1.0)
 WEIGHTS = (-1) ** _ORDERS @ _TO_END  # of the integral over [-1, 1]
+# Gauss's rule is exact for the product of two polynomials of q's degree, with half as many points.
+GAUSS_POINTS, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 1)
+AT_GAUSS_POINTS = chebyshev.chebvander(GAUSS_POINTS, DEGREE)
 
 ROOT_STEP = 1e-7  # After so short a Newton step, the error of a root is about its square.
 MAX_ROOT_STEPS = 60  # Bisection alone reaches the last digit in fewer.

@@ -10,7 +10,7 @@ from .._outcome import Ending, Log, Outcome
 from .._records import take
 from .._standalone.checks import Array
 from .descent import State, descend
-from .dual import Dual, Point
+from .dual import TINY, Dual, Point
 
 OPTIMAL = 1e-10  # the largest residual of a solution
 SETTLED = 1e-6  # the most by which the next step may change its control
@@ -30,7 +30,6 @@ AT_EDGE = 3e6  # Here Newton's steps are mostly rounding.
 EDGE_RESIDUAL = 1e-12  # A bang-bang control this close is preferred to a solution with ramps.
 EDGE_COST = 1e-3  # Sharpening changes a cost by less, unless the control tends to an impulse.
 EDGE_ROOM = 100  # That shows only if the steepness grows at least by this factor.
-TINY = 1e-300
 
 
 def residual_of(point: Point, r: Array) -> Array:

@@ -50,7 +50,6 @@ class Instance:
         self.tf: float = float(self.form.t.value)
         self.gap = np.empty(0)
         steering = self.float_steering() if plainly_valid(self.form) else None
-        self.in_float64 = steering is not None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
