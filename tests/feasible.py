@@ -424,9 +424,15 @@ def in_units(p, scales, clock):
     return p._replace(A=A, B=B, tf=p.tf * clock, x0=p.x0 * scales, xf=scaled(p.xf), options=options)
 
 
-def problem(seed):
-    p, _, _ = witnessed(seed)
-    if p.kind in BUILDERS:
-        return p
-    factors = 10 ** np.random.default_rng([seed, 1]).uniform(-DECADES, DECADES, len(p.A) + 1)
-    return in_units(p, factors[1:], float(factors[0]))
+def problem(seed, pinned=False):
+    """With `pinned`, it has one more waypoint, which the witness also passes."""
+    p, held, z = witnessed(seed)
+    rng = np.random.default_rng([seed, 1])
+    factors = 10 ** rng.uniform(-DECADES, DECADES, len(p.A) + 1)
+    if pinned:
+        stops = p.options.get("waypoints", {})
+        t = float(rng.choice([t for t in held.knots[1:-1] if t not in stops]))
+        kept = rng.integers(len(p.A))
+        state = [float(x) if i == kept else None for i, x in enumerate(held.at(t) @ z)]
+        p = p._replace(options=p.options | {"waypoints": stops | {t: state}})
+    return p if p.kind in BUILDERS else in_units(p, factors[1:], float(factors[0]))

@@ -1,0 +1,62 @@
+"""Are the verdicts of `solve` right, on problems that are feasible by construction?
+
+    python -m benchmarks.verdicts [COUNT]
+
+The problems are those of tests/feasible.py, and the checks those of tests/audit.py. The exit
+status is 1 if a verdict is wrong.
+"""
+
+import argparse
+import sys
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.timing import table
+
+sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
+
+from audit import Audit, audit  # noqa: E402
+from feasible import CYCLE, KINDS  # noqa: E402
+
+COUNT = 2000
+# One problem in so many is solved again with a further waypoint, and another again cut short.
+# That keeps the run to minutes. It shares no factor with the cycle of kinds, so all get a turn.
+REPEAT = 5
+
+
+def checked(seed):
+    turn, place = divmod(seed, REPEAT)
+    try:
+        return audit(seed, pinned=place == 0, max_iter=1 + turn % 2 if place == 1 else None)
+    except Exception as error:
+        return Audit(seed, CYCLE[seed % len(CYCLE)], "error", np.nan, [f"raises {error!r}"])
+
+
+def row(name, audits):
+    seconds = [x.seconds for x in audits]
+    median = np.nanmedian(seconds)
+    worst = np.nanmax(seconds)
+    wrong = sum(bool(x.faults) for x in audits)
+    share = np.mean([x.status == "optimal" for x in audits])
+    times = f"{median * 1e3:.0f} ms", f"{worst * 1e3:.0f} ms", f"{worst / median:.0f}"
+    return name, len(audits), wrong, f"{share:.2%}", *times, audits[np.nanargmax(seconds)].seed
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("count", nargs="?", type=int, default=COUNT)
+    count = parser.parse_args().count
+    checked(0)  # The first solve pays for imports.
+    audits = [checked(seed) for seed in range(count)]
+    groups = {kind: [x for x in audits if x.kind == kind] for kind in KINDS} | {"all": audits}
+    head = ["Kind", "Problems", "Wrong", "Optimal", "Median", "Worst", "Ratio", "Slowest seed"]
+    table(head, (row(name, group) for name, group in groups.items() if group))
+    if failed := [x for x in audits if x.faults or x.status != "optimal"]:
+        rows = ((x.seed, x.kind, x.status, "; ".join(x.faults) or "none") for x in failed)
+        table(["Seed", "Kind", "Status", "False claims"], rows)
+    return int(any(x.faults for x in audits))
+
+
+if __name__ == "__main__":
+    sys.exit(main())
