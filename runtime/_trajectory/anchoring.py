@@ -50,7 +50,8 @@ def fitted_states(
     scale = (np.abs(steps) @ known + np.abs(forced) + known).max(axis=0)
     scale += LEAST_SCALE * scale.max() + TINY
     size = count * n
-    scaled_steps = sparse.block_diag(list(steps * scale / scale[:, None]), "csc")
+    blocks = [sparse.coo_matrix(step) for step in steps * scale / scale[:, None]]
+    scaled_steps = sparse.block_diag(blocks, "csc")
     rows = [sparse.eye(size, size + n, n) - scaled_steps @ sparse.eye(size, size + n)]
     values = [(forced / scale).ravel()]
     for anchor in anchors:

@@ -62,7 +62,7 @@ def test_a_network():
     A = (links + links.T) / (1 + np.linalg.norm(links + links.T, 2)) - np.eye(n)
     x0, xf = rng.normal(size=(2, n))
     result = solve(NumericProjector(A, np.eye(n), tf=1), x0, xf, 4)
-    replay = solve_ivp(lambda t, x: A @ x + result.control(t), (0, 1), x0, rtol=1e-9, atol=1e-11)
+    replay = solve_ivp(lambda t, x: A @ x + result.control(t), (0, 1), x0, rtol=1e-11, atol=1e-13)
     assert result.switch_times.size
     assert distance(replay.y[:, -1], xf) < 1e-6
 
