@@ -8,6 +8,7 @@ import numpy as np
 
 from ._conditions import Conditions
 from ._feasibility.critical import PROMISED_GAP, bracket_of
+from ._newton.gap import GAP
 from ._outcome import Ending, Outcome
 from ._problem import Problem, Settings
 from ._projections import Ball, Box
@@ -15,9 +16,9 @@ from ._standalone.checks import Array
 
 _TOO_TIGHT = "no control within the bounds reaches the target."
 _STALLED = (
-    "Newton's method can improve it no further, and has found no proof that there is no solution. "
-    "The target may be at the very edge of what the bounds allow, where it takes an impulse"
+    "Newton's method can improve it no further, and has found no proof that there is no solution"
 )
+_NOT_OPTIMAL = "The cost is that of the control where it stopped, and is not the optimum."
 
 
 def messages(
@@ -45,8 +46,9 @@ def _sentence(ending: Ending, residual: float, settings: Settings) -> str:
         Ending.OUT_OF_ITERATIONS: f"raise max_iter from {settings.max_iter}{other_ways}",
         Ending.STALLED: _STALLED,
         Ending.COARSE_GRID: "the grid needs more points",
+        Ending.OPEN_GAP: f"no lower bound was found within {GAP:g} of the cost",
     }[ending]
-    return f"it stopped with a relative residual of {residual:.0e}; {cause}."
+    return f"it stopped with a relative residual of {residual:.0e}; {cause}. {_NOT_OPTIMAL}"
 
 
 def _too_tight(problem: Problem, conditions: Conditions, members: Array) -> list[str]:

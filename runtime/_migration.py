@@ -20,7 +20,7 @@ def migrated(old: dict[str, Any]) -> dict[str, Any]:
     """Public attributes stay as they were stored. The rest is what the signals need."""
     x0, xf = old["_ends"]
     problem = Problem(old["_projector"], (), x0[None], xf[None], old["_box"])
-    outcome = Outcome.blank(1, old["multiplier"].size)
+    outcome = Outcome.blank(1, old["multiplier"].size)._replace(lower_bound=None)
     outcome.ending[0] = _ENDINGS[old["status"]]
     outcome.mu[0] = old["multiplier"]
     inputs = None if old["_inputs"] is None else old["_inputs"][None]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from enum import IntEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class Ending(IntEnum):
     OUT_OF_ITERATIONS = 4
     STALLED = 5  # Newton's method can go no further, and has found no certificate
     COARSE_GRID = 6
+    OPEN_GAP = 7  # the control meets the conditions, but no lower bound comes close to its cost
 
     @property
     def status(self) -> str:
@@ -37,6 +38,7 @@ class Outcome(NamedTuple):
     cost: Array
     certificate: Array  # a multiplier, if the ending is REFUTED
     iterations: Array
+    lower_bound: Any = None  # NaN until it is computed; older pickles have none
 
     @classmethod
     def blank(cls, members: int, rank: int) -> Outcome:
@@ -48,6 +50,7 @@ class Outcome(NamedTuple):
             cost=np.full(members, np.nan),
             certificate=np.zeros((members, rank)),
             iterations=np.zeros(members, int),
+            lower_bound=np.full(members, np.inf),
         )
 
     @property

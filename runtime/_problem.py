@@ -129,7 +129,7 @@ def pose(
     n, m = sizes_of(projector)
     adopt_errors(projector)
     first = options.states("x0", x0, n)
-    last = options.states("xf", xf, n, may_be_free=True)
+    last = options.states("xf", [None] * n if xf is None else xf, n, may_be_free=True)
     is_free = np.isnan(last.reshape(-1, n))
     if (is_free != is_free[:1]).any():
         raise ProjectorError("the members of a batch must leave the same entries of xf free")

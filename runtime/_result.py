@@ -15,7 +15,7 @@ from ._conditions import Conditions
 from ._messages import messages
 from ._outcome import Ending
 from ._problem import Problem, Settings
-from ._run import Solution
+from ._run import Solution, completed_bounds
 from ._signals import Signals, Trajectory
 from ._standalone.checks import AccuracyWarning, Array, at_index, in_range, within
 
@@ -38,6 +38,9 @@ class Result:
         "optimal", "infeasible" or "max_iterations"; whether it is the first; and why.
     cost
         Half the integral of u^T R u, and any other terms; NaN if there is no solution.
+    lower_bound
+        No control that meets the conditions costs less, whatever the status. It is inf if there
+        is no such control, and -inf if nothing is known.
     tf
         The horizon.
     residual, history, nit
@@ -71,12 +74,12 @@ class Result:
         """Say that `minimum_time` found no horizon. The signals stay those of its last try."""
         self.success = False
         self.tf = self.cost = math.nan
+        self.lower_bound = math.inf if is_at_limit else -math.inf
         self.status = "infeasible" if is_at_limit else "max_iterations"
         self.message = f"no horizon up to {looked_until:.9g} is enough; " + (
             "give max_time to look further."
             if is_at_limit
-            else "beyond it the miss is too small to judge. "
-            "The target may take for ever or need an impulse, or the move may be tiny beside x0."
+            else "beyond it the search found neither a solution nor a proof that there is none."
         )
 
     def _shaped(self, rows: Array) -> Array:
@@ -114,6 +117,13 @@ class Result:
     @cached_property
     def status(self) -> Any:
         return self._numbers(_STATUSES[self._solution.outcome.ending])
+
+    @cached_property
+    def lower_bound(self) -> Any:
+        solution = vars(self).get("_solution")
+        if solution is None or solution.outcome.lower_bound is None:  # from an older pickle
+            return self._numbers(np.full(self._problem.size, -np.inf))
+        return self._numbers(completed_bounds(self._problem, self._conditions, solution.outcome))
 
     @cached_property
     @np.errstate(all="ignore")
@@ -168,13 +178,15 @@ class Result:
         """The state at any times, of shape ``(n,) + t.shape``."""
         t = self._times(t)
         problem = self._problem
-        times = np.append(t, problem.projector.tf)
+        times = t.ravel()
+        if not (t.size and times[-1] == problem.projector.tf):  # Read twice, it may round two ways.
+            times = np.append(times, problem.projector.tf)
         x = np.empty((*problem.x0.shape, times.size))
         with np.errstate(all="ignore"):
             for i in range(problem.size):
                 x[i] = (self._signals.trajectory(i) if problem.shape else self._trajectory)(times).T
             self._warn_of_miss(in_range("a state", x)[..., -1])
-        return self._shaped(x[..., :-1].reshape(x.shape[:2] + t.shape))
+        return self._shaped(x[..., : t.size].reshape(x.shape[:2] + t.shape))
 
     def _warn_of_miss(self, ends: Array) -> None:
         problem = self._problem

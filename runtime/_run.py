@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,12 +14,13 @@ from ._conditions import Conditions
 from ._douglas_rachford import Iterate, douglas_rachford, has_converged
 from ._newton.dual import Dual
 from ._newton.first_guess import improved
+from ._newton.gap import lower_bounds
 from ._newton.stopping import polish
 from ._outcome import Ending, Log, Outcome
 from ._problem import Problem, Settings
 from ._projections import AffineSet
 from ._records import blocks, put
-from ._standalone.checks import Array, in_range
+from ._standalone.checks import Array, ProjectorError, in_range
 from ._standalone.grid import Grid
 
 WARM_UP = 3  # Douglas-Rachford steps before the polish
@@ -56,13 +58,35 @@ def run(problem: Problem, conditions: Conditions, settings: Settings, start: Arr
                 else:
                     part, u = solver.plain(r, start[members] / unit, log)
                     inputs[members] = problem.unscaled(u * unit)
-                put(
-                    outcome, members, part._replace(mu=part.mu * unit, cost=part.cost * unit * unit)
+                part = part._replace(
+                    mu=part.mu * unit,
+                    cost=part.cost * unit * unit,
+                    lower_bound=part.lower_bound * unit * unit,
                 )
+                put(outcome, members, part)
                 histories.append((members, np.array(log.rows)))
     numbers = np.column_stack([outcome.mu, np.where(outcome.is_solved, outcome.cost, 0)])
     in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
     return Solution(outcome, histories, inputs)
+
+
+@np.errstate(all="ignore")
+def completed_bounds(problem: Problem, conditions: Conditions, outcome: Outcome) -> Array:
+    """The lower bounds, with the continuous dual's at each multiplier that came from a grid."""
+    is_due = np.isnan(outcome.lower_bound)
+    found = np.where(is_due, -np.inf, outcome.lower_bound)
+    if not is_due.any():
+        return found
+    with suppress(ProjectorError):  # A grid can sample a q that is too fast to be fitted.
+        for unit, group in _by_unit(problem, conditions):
+            dual = conditions.dual(unit)
+            due = group[is_due[group]]
+            for block in blocks(due.size, dual.block):
+                members = due[block]
+                point = dual.at(outcome.mu[members] / unit)
+                bounds = lower_bounds(dual, point, conditions.r[members] / unit)
+                found[members] = np.fmax(bounds[:, 0], 0) * unit * unit
+    return found
 
 
 def _sizes(r: Array, horizon: float, least: float) -> Array:
@@ -199,5 +223,6 @@ class Solver:
             residual=residual,
             cost=(energy + (mu * self._slack(A, iterate)).sum(axis=1)) / 2,
             iterations=log.iterations,
+            lower_bound=np.array([np.nan]),
         )
         return outcome, u

@@ -55,7 +55,7 @@ def solve(
         A generated projector, or a NumericProjector.
     x0, xf : (..., n)
         The first and the last state. Leading axes broadcast, and make a batch of problems.
-        None leaves an entry of xf free.
+        None leaves an entry of xf free, and ``xf=None`` every entry.
     bound, lower, upper : scalar or (m,)
         Either |u| <= bound, or lower <= u <= upper. What is left out is unbounded.
     radius
@@ -95,6 +95,11 @@ def solve(
     extras |= {"R": R, "Qf": Qf, "Q": Q, "reference": reference, "state_bounds": state_bounds}
     problem = pose(projector, x0, xf, bound, lower, upper, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
+    if problem.Qf is not None and problem.is_free.all():
+        warnings.warn(
+            "Qf has no effect, because every entry of xf is free; give xf the values to aim at",
+            stacklevel=2,
+        )
     if problem.Q is None and problem.state_bounds is None:
         result = solved(problem, settings, warm_start)
         outcome = result._solution.outcome

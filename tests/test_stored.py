@@ -48,6 +48,7 @@ def test_pickled_results(stored, fresh):
         tolerance = 1e-9 if name.endswith("True") else 1e-2  # The others are on a coarse grid.
         assert (result.status, result.success) == ("optimal", True)
         assert "relative residual" in result.message
+        assert result.lower_bound == -np.inf
         assert result.cost == pytest.approx(fresh.cost, rel=tolerance)
         assert distance(result.inputs, fresh.inputs) < tolerance
         assert distance(result.control(result.time), fresh.inputs) < tolerance

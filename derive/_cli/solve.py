@@ -8,6 +8,7 @@ import re
 import warnings
 from argparse import Namespace
 from dataclasses import replace
+from decimal import ROUND_FLOOR, Context
 from pathlib import Path
 from typing import Any
 
@@ -108,19 +109,33 @@ def _summary(result: Result, least_time: bool) -> str:
         shown = ", ".join(times[:8]) + f", and {len(times) - 8} more" * (len(times) > 8)
         lines += [f"least time: {result.tf:.9g}"] * least_time
         lines += [f"cost: {result.cost:.12g}", f"iterations: {result.nit}"]
+        lines.append(f"lower bound on the cost: {_rounded_down(result.lower_bound)}")
         lines += paragraph(f"switch times: {shown or 'none'}")
         for state, side, start, end in result.contacts:
             when = f"at t = {start:.4g}" if start == end else f"from t = {start:.4g} to {end:.4g}"
             lines.append(f"x{state + 1} is at its {side} bound {when}")
+    elif math.isfinite(result.lower_bound):
+        lines.append(f"lower bound on the cost: {_rounded_down(result.lower_bound)}")
     return "\n".join(lines)
 
 
+def _rounded_down(x: float) -> str:
+    return f"{float(Context(12, ROUND_FLOOR).create_decimal(x)):.12g}"
+
+
 def _data(result: Result) -> dict[str, Any]:
-    names = ["status", "success", "message", "cost", "residual", "nit", "certificate", "tf"]
+    names = ["status", "success", "message", "cost", "lower_bound", "residual", "nit"]
+    names += ["certificate", "tf"]
     names += ["multiplier", "switch_times", "time", "inputs", "states"] * result.success
     values = {name: getattr(result, name) for name in names}
     values["contacts"] = [contact._asdict() for contact in result.contacts]
-    values = {
-        k: None if isinstance(x, float) and not math.isfinite(x) else x for k, x in values.items()
-    }
-    return {name: x.tolist() if isinstance(x, np.ndarray) else x for name, x in values.items()}
+    return {name: _plain(x) for name, x in values.items()}
+
+
+def _plain(x: Any) -> Any:
+    """JSON has neither infinities nor functions."""
+    if hasattr(x, "_asdict"):
+        return {name: _plain(field) for name, field in x._asdict().items() if not callable(field)}
+    if isinstance(x, float) and not math.isfinite(x):
+        return None
+    return x.tolist() if isinstance(x, np.ndarray) else x

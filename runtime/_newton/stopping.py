@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._feasibility.bang_bang import JUMP, sharpen, steepness
+from .._feasibility.bang_bang import JUMP, best_bounded, sharpen, steepness
 from .._feasibility.certificate import first_proof, search
 from .._outcome import Ending, Log, Outcome
 from .._records import take
 from .._standalone.checks import Array
 from .descent import State, descend
 from .dual import TINY, Dual, Point
+from .gap import bound_of_solution, closes, lower_bounds
 
 OPTIMAL = 1e-10  # the largest residual of a solution
 SETTLED = 1e-6  # the most by which the next step may change its control
@@ -44,7 +45,7 @@ def polish(dual: Dual, mu: Array, r: Array, log: Log) -> Outcome:
     rule = Polish(dual, r, log)
     descend(dual, mu, r, rule.stops)
     rule.try_bang_bang()
-    return rule.outcome._replace(iterations=log.iterations)
+    return rule.outcome._replace(iterations=log.iterations, lower_bound=rule.close_gaps())
 
 
 class Polish:
@@ -53,6 +54,7 @@ class Polish:
     A member stops when it has converged, when no step along Newton's direction helps, at max_iter,
     when it has stalled at a solution, or when it diverges. Its best iterate is then SOLVED or not.
     If it is not, a certificate may make it REFUTED, and `try_bang_bang` may make it BANG_BANG.
+    A solution stands only if `close_gaps` finds that a lower bound meets its cost.
     """
 
     def __init__(self, dual: Dual, r: Array, log: Log) -> None:
@@ -62,6 +64,7 @@ class Polish:
         self.outcome = Outcome.blank(*r.shape)
         self.distance = np.full(len(r), np.inf)  # of the best iterate from a solution
         self.idle_steps = np.zeros(len(r), int)  # since that distance last halved
+        self.bounds = np.zeros((len(r), 2))  # the best `lower_bounds`; no cost is negative
         self.steps = 0
 
     def stops(self, members: Array, state: State) -> Array:
@@ -78,7 +81,10 @@ class Polish:
         if self.steps > USUAL_STEPS and not finished.all():
             finished |= self._has_stalled_at_a_solution(members, state.point)
             finished |= ~(np.abs(state.point.mu).max(axis=1, initial=0) < DIVERGED)
-        if finished.any():
+        is_ending = finished.any()
+        if is_ending or self.steps > USUAL_STEPS:  # Each step raises the bound, until mu is steep.
+            self._raise_bounds(members, state.point, state.r)
+        if is_ending:
             self._name_ending(members[finished])
         if self.steps > USUAL_STEPS or not self.outcome.is_solved[members[finished]].all():
             finished |= self._is_refuted(members, state, finished, residual)
@@ -100,6 +106,9 @@ class Polish:
         self.outcome.residual[improved] = residual[better]
         self.outcome.error[improved] = change[better]
         return distance
+
+    def _raise_bounds(self, members: Array, point: Point, r: Array) -> None:
+        self.bounds[members] = np.fmax(self.bounds[members], lower_bounds(self.dual, point, r))
 
     def _take_last_step(self, members: Array, state: State, converged: Array) -> None:
         """A singular Hessian may give a long step that changes nothing, which is left out."""
@@ -151,15 +160,49 @@ class Polish:
         members = np.flatnonzero(steepness(outcome.mu, outcome.cost) > least)
         if not members.size:
             return
-        point = sharpen(self.dual, outcome.mu[members], self.r[members])
-        residual = residual_of(point, self.r[members])
+        r = self.r[members]
+        for point in sharpen(self.dual, outcome.mu[members], r):
+            self._raise_bounds(members, point, r)
+        residual = residual_of(point, r)
         allowed = np.where(outcome.is_solved[members], EDGE_RESIDUAL, OPTIMAL)
         keeps_cost = np.abs(point.cost - outcome.cost[members]) <= EDGE_COST * point.cost
         has_moved = steepness(outcome.mu[members], outcome.cost[members]) < JUMP / EDGE_ROOM
         accepted = (residual <= allowed) & (self.dual.is_bounded | (keeps_cost & has_moved))
+        is_proved = outcome.is_solved[members] & closes(self.bounds[members], outcome.cost[members])
+        is_open = accepted & ~closes(self.bounds[members], point.cost)
+        is_open |= ~accepted & outcome.is_solved[members] & ~is_proved
+        if is_open.any():
+            self._try_ramps(
+                members[is_open], take(point, is_open), (accepted & ~is_proved)[is_open]
+            )
+        accepted &= closes(self.bounds[members], point.cost)
+        self._adopt(members, point, accepted, Ending.BANG_BANG)
+
+    def _try_ramps(self, members: Array, steep: Point, needs_solution: Array) -> None:
+        """Find the best lower bound. Its own control may stand in for an unproved bang-bang one."""
+        r = self.r[members]
+        point = best_bounded(self.dual, self.outcome.mu[members], steep, r)
+        self._raise_bounds(members, point, r)
+        is_solution = (residual_of(point, r) <= OPTIMAL) & closes(self.bounds[members], point.cost)
+        self._adopt(members, point, is_solution & needs_solution, Ending.SOLVED)
+
+    def _adopt(self, members: Array, point: Point, accepted: Array, ending: Ending) -> None:
+        outcome = self.outcome
         members = members[accepted]
-        outcome.ending[members] = Ending.BANG_BANG.value
-        outcome.mu[members] = point.mu[accepted]
-        outcome.cost[members] = point.cost[accepted]
-        outcome.residual[members] = residual[accepted]
+        point = take(point, accepted)
+        outcome.ending[members] = ending.value
+        outcome.mu[members] = point.mu
+        outcome.cost[members] = point.cost
+        outcome.residual[members] = residual_of(point, self.r[members])
         outcome.error[members] = 0
+
+    def close_gaps(self) -> Array:
+        """Withdraw each solution that no bound proves, and return every member's lower bound."""
+        outcome = self.outcome
+        is_proved = outcome.is_solved & closes(self.bounds, outcome.cost)
+        proved = bound_of_solution(self.bounds, outcome.cost)
+        if is_proved.all():
+            return proved
+        outcome.ending[outcome.is_solved & ~is_proved] = Ending.OPEN_GAP.value
+        others = np.where(outcome.ending == Ending.REFUTED.value, np.inf, self.bounds[:, 0])
+        return np.where(is_proved, proved, others)

@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from collections import namedtuple
 from pathlib import Path
 
 import numpy as np
@@ -97,6 +98,24 @@ def test_solve_writes_its_files(cli):
     assert table.tolist() == [data["time"], *data["inputs"], *data["states"]]
     Path("u.csv").write_text("mine")
     assert cli(*words).status == 2
+
+
+def test_solve_shows_the_lower_bound(cli):
+    def bound(*words):
+        out = cli(*MASS, *words, "--format", "json").out
+        return json.loads(out, parse_constant=pytest.fail)["lower_bound"]
+
+    assert 2 - 2e-6 <= bound() <= 2
+    assert bound("--bound", "2") is None
+    assert "lower bound on the cost: 1.99999" in cli(*MASS).out
+
+
+def test_solve_prints_a_certificate_that_holds_functions(cli, monkeypatch):
+    Certificate = namedtuple("Certificate", "times weights density costate")
+    certificate = Certificate(np.array([0.5]), np.array([[1.0, 0]]), np.sin, np.cos)
+    monkeypatch.setattr("runtime.Result.certificate", certificate)
+    data = json.loads(cli(*MASS, "--bound", "2", "--format", "json").out)
+    assert data["certificate"] == {"times": [0.5], "weights": [[1, 0]]}
 
 
 def test_solve_takes_more_states_than_a_derivation(cli):
