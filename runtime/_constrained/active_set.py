@@ -7,29 +7,21 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._newton.box import BoxDual
 from .._newton.panels import AT_NODES
 from .._outcome import Log
 from .._projections import Box
 from .._standalone.pieces import Pieces
 from .hamiltonian import Hamiltonian, Schedule, Shot
-from .regulator import Answer, Regulator
+from .regulator import Regulator, switch_times
 
 CONVERGED = 1e-11  # the relative difference between the control that was assumed and clip(v)
-OPTIMAL = 1e-8  # the largest residual of a solution
-PATIENCE = 4  # shots in a row that may fail to lower the residual
-_UNSETTLED = "float64 cannot solve the equations better, or the bounds only just allow a solution"
-ONE = np.ones(1)
-
-
-def as_dual(signal: Pieces, box: Box) -> BoxDual:
-    """A signal as the only row of a basis, for the sake of the dual's search for crossings."""
-    return BoxDual(signal._replace(series=signal.series[:, :, None]), box)
+EXACT = 1e-8  # the largest residual of a control that counts as exact
+PATIENCE = 4  # shots in a row that may fail to halve the residual
 
 
 def schedule_of(regulator: Regulator, v: Pieces, box: Box) -> Schedule:
     """When the signal v is beyond the box."""
-    edges = np.union1d(regulator.times, as_dual(v, box).switch_times(ONE))
+    edges = np.union1d(regulator.times, switch_times(v, box))
     middle = v((edges[:-1] + edges[1:]) / 2)
     places = (middle > box.upper.T).astype(int) - (middle < box.lower.T)
     is_fixed = regulator.inputs.lower == regulator.inputs.upper
@@ -48,20 +40,21 @@ def residual_of(hamiltonian: Hamiltonian, shot: Shot) -> float:
     return float(np.nan_to_num(max(np.abs(assumed - u).max() / size, shot.error), nan=np.inf))
 
 
-def settle(hamiltonian: Hamiltonian, shot: Shot, log: Log) -> Answer:
-    """The best of the shots that follow from this one."""
+def settle(hamiltonian: Hamiltonian, shot: Shot, log: Log, may_creep: bool) -> tuple[Shot, float]:
+    """The best of the shots that follow from this one, and its residual."""
     regulator = hamiltonian.regulator
-    best = Answer(shot.path, np.inf)
+    best = shot
+    least = np.inf
     idle_shots = 0
     while True:
         residual = residual_of(hamiltonian, shot)
         log.record(slice(None), np.array([residual]))
-        idle_shots = 0 if residual < best.residual else idle_shots + 1
-        if residual < best.residual:
-            best = Answer(shot.path, residual)
-        is_stalled = idle_shots > (0 if best.residual <= OPTIMAL else PATIENCE)
+        idle_shots = 0 if residual < (least if may_creep else least / 2) else idle_shots + 1
+        if residual < least:
+            best = shot
+            least = residual
+        is_stalled = idle_shots > (0 if least <= EXACT else PATIENCE)
         is_final = regulator.inputs.is_whole_space or not np.isfinite(shot.path.v.series).all()
         if residual <= CONVERGED or is_stalled or is_final or log.is_full:
-            break
+            return best, least
         shot = hamiltonian.shoot(schedule_of(regulator, shot.path.v, regulator.inputs))
-    return best if best.residual <= OPTIMAL else best._replace(cause=_UNSETTLED)

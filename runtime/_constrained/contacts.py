@@ -17,15 +17,16 @@ SIGNIFICANT = 1e-7  # the least change in the cost, relative, for a bound moved 
 TOUCH = 3e-3  # share of the horizon; a shorter stay near a bound is a touch
 
 
-def contacts(regulator: Regulator, solved: Solved) -> tuple[Contact, ...]:
+def contacts(regulator: Regulator, solved: Solved, cost: float) -> tuple[Contact, ...]:
     """A curve leaves a bound too flatly to show when, so the multipliers mark the ends."""
     edges = solved.edges
     t = (edges[:-1, None] + np.diff(edges)[:, None] * STATES.shares).ravel()
-    curve = STATES.values @ solved.x.values
-    size = regulator.state_sizes(curve, solved.u.values)
-    least = SIGNIFICANT * solved.path.cost(regulator)
+    curve = STATES.values @ solved.x
+    size = regulator.state_sizes(curve, solved.u)
+    least = SIGNIFICANT * cost
     found = []
-    sides = ("lower", "upper"), regulator.states, solved.x[1:]
+    pressures = np.pad(solved.pressures, ((0, 0), (1, 0), (0, 0), (0, 0)))
+    sides = ("lower", "upper"), regulator.states, np.moveaxis(pressures, 2, 0)
     for side, limits, multipliers in zip(*sides, strict=True):
         for i in np.flatnonzero(np.isfinite(limits)).tolist():
             distance = np.abs(curve[..., i].ravel() - limits[i]) / size[i]

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from .._general.conditions import GeneralConditions
 from .._options import Waypoint
 from .._outcome import Log
 from .._problem import Problem, Settings
-from .._projections import Ball, Box
+from .._projections import Ball
 from .._result import Result
 from .._solve import solved
-from .._standalone.checks import Array, ProjectorError
-from .active_set import all_free, schedule_of, settle
-from .given_states import conflict, enclosing
-from .hamiltonian import Hamiltonian
+from .._standalone.checks import ProjectorError
+from .active_set import EXACT, all_free, schedule_of, settle
+from .duality import Duality, Multipliers
+from .given_states import conflict, enclosing, with_turns
+from .hamiltonian import Hamiltonian, Shot
 from .mesh import first_mesh
 from .program import Units
-from .refinement import AIMED, refine
-from .regulator import Answer, Path, Regulator, sizes
+from .refinement import Refinement
+from .regulator import Answer, Regulator, sizes
 from .result import PathResult, narrowed
 from .splitting import split
+from .standing import Standing, excess_of
 
-ROUGH_AIMS = (1e-3, 1e-7)  # for meshes that only give the shooting its start
-INSIDE = 1e-9  # of a state's size, by which an exact solution may pass a state bound
+NEAR_ENOUGH = 1e-3  # the gap on a mesh from which its control may give shooting a start
 UNBOUNDED_SHARE = 0.1  # of its size with no bounds, which a state's first unit keeps at least
+FIRST_LEAST_UNIT = 0.01  # A state that is at rest without the bounds may move with them.
 FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
 
 
@@ -35,18 +39,30 @@ def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | 
     stops = _independent_stops(plain)
     if stops is None:
         return solved(plain, settings._replace(polish=True))
+    if problem.waypoints:
+        stops = _independent_stops(plain._replace(waypoints=with_turns(problem))) or stops
     log = Log(settings, 1)
-    solver = Solver(enclosing(Regulator.of(problem, stops)), log).centred()
-    regulator = solver.regulator
-    if outside := conflict(problem, solver.state_sizes(solver.unbounded.path)):
-        answer = Answer(solver.unbounded.path, np.nan, outside, is_infeasible=True)
-    else:
-        answer = solver.polished() if settings.polish else solver.plain(settings)
-    if answer.cause and not outside and not regulator.inputs.is_whole_space:
-        without_states = solved(plain, Settings(points=settings.points))
-        if without_states.status == "infeasible":
-            return without_states  # It has a certificate, and says how far off it is.
-    return PathResult(problem, settings, regulator, answer, log)
+    search = Search(Regulator.of(problem, stops), log if settings.polish else Log(Settings(), 1))
+    search = search.centred()
+    standing = search.standing
+    if outside := conflict(problem, search.sizes):
+        standing.refute(*outside)
+        return PathResult(problem, settings, search.regulator, standing.answer(log), log)
+    is_checked = problem.bounds.is_whole_space
+    for is_in_doubt in search.attempts():
+        if is_in_doubt and not is_checked:
+            is_checked = True
+            without_states = solved(plain, Settings(points=settings.points))
+            if without_states.status == "infeasible":
+                return without_states  # It has a certificate, and says how far off it is.
+        # Douglas-Rachford never ends on an infeasible problem, so that is ruled out first.
+        if not settings.polish and standing.cost < np.inf:
+            break
+    answer = standing.answer(search.log)
+    if not settings.polish and not answer.is_infeasible:
+        on_grid = split(search.regulator, search.units, settings, log)
+        answer = on_grid._replace(lower_bound=answer.lower_bound)
+    return PathResult(problem, settings, search.regulator, answer, log)
 
 
 def _refuse_unsupported(problem: Problem, warm_start: Result | None) -> None:
@@ -80,7 +96,7 @@ def _independent_stops(problem: Problem) -> tuple[Waypoint, ...] | None:
     return tuple(Waypoint(*stop) for stop in states.items())
 
 
-class Solver:
+class Search:
     """The optimum without any bounds comes first. It may be the answer, and it gives the sizes."""
 
     def __init__(self, regulator: Regulator, log: Log) -> None:
@@ -93,71 +109,55 @@ class Solver:
                 "the conditions on the states are too ill-conditioned for float64, which is all "
                 "that Q and state_bounds can use; leave entries of xf free, or give Qf"
             )
+        self.x, self.u = self.unbounded.path.samples(regulator)
+        self.sizes = regulator.state_sizes(self.x, self.u)
+        self.standing = Standing(enclosing(regulator), self.unbounded.path)
 
-    def centred(self) -> Solver:
+    def centred(self) -> Search:
         """For the same problem, without offsets that would take up the digits of the states."""
         r = self.regulator
-        x = self.unbounded.path.samples(r)[0]
-        is_far_off = np.abs(r.x0) > FAR_OFF * np.ptp(x, axis=(0, 1))
-        return Solver(r.measured_from(r.x0 * is_far_off), self.log) if is_far_off.any() else self
-
-    def state_sizes(self, path: Path) -> Array:
-        return self.regulator.state_sizes(*path.samples(self.regulator))
+        is_far_off = np.abs(r.x0) > FAR_OFF * np.ptp(self.x, axis=(0, 1))
+        return Search(r.measured_from(r.x0 * is_far_off), self.log) if is_far_off.any() else self
 
     @property
     def units(self) -> Units:
         r = self.regulator
-        path = self.unbounded.path
-        x, u = path.samples(r)
-        inside = r.states.project(x.mT).mT
+        inside = r.states.project(self.x.mT).mT
         # The control may be zero so far, as when the system coasts into a bound.
-        cost = max(path.cost(r), r.cost_of_moving(np.abs(x - inside).max(axis=(0, 1))))
-        return Units.of(r, np.concatenate([x * UNBOUNDED_SHARE, inside]), u, cost or 1.0)
+        distances = np.abs(self.x - inside).max(axis=(0, 1))
+        cost = max(self.unbounded.path.cost(r), r.cost_of_moving(distances))
+        x = np.concatenate([self.x * UNBOUNDED_SHARE, inside])
+        return Units.of(r, x, self.u, cost or 1.0, FIRST_LEAST_UNIT)
 
-    def _is_inside(self, path: Path) -> bool:
-        """Whether the states keep their bounds at every t."""
-        lower, upper = self.regulator.states
-        margin = INSIDE * self.state_sizes(path)[:, None]
-        box = Box(lower - margin, upper + margin)
-        return not schedule_of(self.regulator._replace(inputs=box), path.x, box).places.any()
+    def attempts(self) -> Iterator[bool]:
+        """Until there is a verdict. After each attempt, whether feasibility is still in doubt.
 
-    def _on_a_mesh(self, log: Log, aim: float = AIMED) -> Answer:
-        steps = np.diff(self.unbounded.path.x.edges)
-        edges = first_mesh(self.regulator, steps.max() / 2)
-        return refine(self.regulator, edges, self.units, log, aim)
-
-    def _shot_from(self, rough: Answer) -> Answer:
+        Shooting is exact, but unlike a mesh it knows no state bounds, and needs a fair start.
+        """
         r = self.regulator
-        box = narrowed(r.inputs, sizes(rough.path.samples(r)[1]))
-        shot = self.hamiltonian.shoot(schedule_of(r, rough.path.v, box))
-        return settle(self.hamiltonian, shot, self.log)
+        standing = self.standing
+        if excess_of(standing.regulator, self.unbounded.path) <= 1:
+            self._shoot_from(self.unbounded)
+        if standing.is_decided:
+            return
+        mesh = Refinement(r, standing, first_mesh(r), self.units)
+        goes_on = True
+        while goes_on and not (standing.is_decided or self.log.is_full):
+            goes_on = mesh.step()
+            self.log.record(slice(None), np.array([standing.gap]))
+            rough = mesh.latest
+            if rough and rough.residual < NEAR_ENOUGH and not (rough.contacts or self.log.is_full):
+                box = narrowed(r.inputs, sizes(rough.path.samples(r)[1]))
+                self._shoot_from(self.hamiltonian.shoot(schedule_of(r, rough.path.v, box)))
+            yield standing.cost == np.inf
 
-    def polished(self) -> Answer:
-        """Shooting is exact, but a mesh must take over for state bounds or to find it a start."""
-        if not self._is_inside(self.unbounded.path):
-            answer = self._on_a_mesh(self.log)
-            if answer.cause or answer.contacts:
-                return answer
-            exact = self._shot_from(answer)
-            return exact if not exact.cause and self._is_inside(exact.path) else answer
-        exact = settle(self.hamiltonian, self.unbounded, self.log)
-        for aim in ROUGH_AIMS:
-            if not exact.cause or self.log.is_full or self.regulator.inputs.is_whole_space:
-                break
-            rough = self._on_a_mesh(self.log, aim)
-            if rough.is_infeasible or rough.residual == np.inf:
-                return rough
-            exact = min(exact, self._shot_from(rough), key=lambda answer: answer.residual)
-        if self.regulator.states.is_whole_space or (
-            not exact.cause and self._is_inside(exact.path)
-        ):
-            return exact
-        return self._on_a_mesh(self.log)
-
-    def plain(self, settings: Settings) -> Answer:
-        """Douglas-Rachford never ends on an infeasible problem, so a mesh is asked first."""
-        if not self.regulator.states.is_whole_space or not self.regulator.inputs.is_whole_space:
-            inquiry = self._on_a_mesh(Log(Settings(), 1), aim=np.inf)
-            if inquiry.is_infeasible:
-                return inquiry
-        return split(self.regulator, self.units, settings, self.log)
+    def _shoot_from(self, start: Shot) -> None:
+        r = self.regulator
+        # Once a mesh has closed the gap, only shooting can still make the switch times exact.
+        shot, residual = settle(self.hamiltonian, start, self.log, self.standing.is_decided)
+        if residual < np.inf:
+            multipliers = Multipliers.of_inactive_bounds(shot.costate, shot.path.x)
+            size = r.state_sizes(*shot.path.samples(r))
+            self.standing.raise_bound(Duality(r, multipliers, size).lower_bound())
+        if residual <= EXACT:
+            self.standing.offer(Answer(shot.path, residual))

@@ -11,16 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from .._standalone.checks import Array, ProjectorError
-from .._trajectory.propagator import INPUT_NODES, Propagator
+from .._standalone.checks import Array
+from .._standalone.pieces import Pieces
+from .._trajectory.constant import subdivided
+from .collocation import NODES, Steps, graded
 from .regulator import Path, Regulator, sizes
 
-STEP_SHARE = 0.5  # of the propagator's short step, which polynomials of degree 16 then follow
 LEAST_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators
-MAX_BAND_ENTRIES = 100_000_000  # 800 MB
-LEAST_STATE_ENTRIES = 100  # counted for each state and step, however narrow the band is
 # With a larger error the equations are scaled by their solution, and solved again.
 WELL_SCALED = 1e-11
+OFF_SCALE = 1e4  # So they are if the sizes of the unknowns were wrong by this factor.
 
 
 class Schedule(NamedTuple):
@@ -32,6 +32,7 @@ class Schedule(NamedTuple):
 
 class Shot(NamedTuple):
     path: Path
+    costate: Pieces
     places: Array  # for each of the path's panels
     error: float  # of the linear solve, relative
 
@@ -40,66 +41,53 @@ class Hamiltonian:
     def __init__(self, regulator: Regulator) -> None:
         self.regulator = regulator
         self.n = len(regulator.A)
-        self.gain = -np.linalg.solve(regulator.R, regulator.B.T)
+        self.gain = regulator.gain
         self.scale = np.ones(2 * self.n)
-        self._propagators: dict[bytes, Propagator] = {}
 
     def held(self, places: Array) -> Array:
         """The values of the inputs that are at a bound, and zero for the others."""
         lower, upper = (side[:, 0] for side in self.regulator.inputs)
         return np.where(places < 0, lower, np.where(places > 0, upper, 0))
 
-    def propagator(self, places: Array) -> Propagator:
-        """Of (x, p), with the constant terms as one input."""
-        if places.tobytes() not in self._propagators:
-            r = self.regulator
-            matrix = np.block([[r.A, r.B * (places == 0) @ self.gain], [-r.Q, -r.A.T]])
-            push = np.concatenate([r.drift + r.B @ self.held(places), r.Q @ r.reference])
-            self._propagators[places.tobytes()] = Propagator(matrix, push[:, None], r.tf - r.t0)
-        return self._propagators[places.tobytes()]
+    def _matrix(self, places: Array) -> Array:
+        """Of (x, p)."""
+        r = self.regulator
+        return np.block([[r.A, r.B * (places == 0) @ self.gain], [-r.Q, -r.A.T]])
 
     def shoot(self, schedule: Schedule) -> Shot:
+        r = self.regulator
         kinds, kind_of = np.unique(schedule.places, axis=0, return_inverse=True)
-        propagators = [self.propagator(places) for places in kinds]
-        edges, kind_of = self._steps(schedule.edges, kind_of.ravel(), propagators)
-        widths = np.diff(edges)
-        size = 2 * self.n
-        transitions = np.empty((widths.size, size, size))
-        forced = np.empty((widths.size, len(propagators[0].to_series), size))
-        for k, propagator in enumerate(propagators):
-            steps = kind_of == k
-            transitions[steps] = propagator.transitions(widths[steps])
-            forced[steps] = propagator.forced(
-                widths[steps], np.ones((steps.sum(), INPUT_NODES.size, 1))
-            )
-        equations = self._equations(edges, transitions, forced[:, -1])
+        matrices = np.array([self._matrix(places) for places in kinds])
+        edges, kind_of = self._edges(schedule.edges, kind_of.ravel(), matrices)
+        pushes = np.empty((len(kinds), 2 * self.n))
+        pushes[:, : self.n] = r.drift + self.held(kinds) @ r.B.T
+        pushes[:, self.n :] = r.Q @ r.reference
         for _ in range(2):
-            starts, error = _solve_banded(*equations, self.scale)
+            scale = self.scale
+            f = np.broadcast_to(
+                pushes[kind_of, None] / scale, (kind_of.size, NODES.size, scale.size)
+            )
+            steps = Steps.of(
+                (matrices * scale / scale[:, None])[kind_of], np.diff(edges), f[..., None]
+            )
+            transitions, forced = steps.across
+            equations = self._equations(edges, transitions * scale[:, None] / scale, forced * scale)
+            starts, error = _solve_banded(*equations, scale)
             if np.isfinite(starts).all():
                 self.scale = np.concatenate([sizes(half[None]) for half in np.hsplit(starts, 2)])
-            if not error > WELL_SCALED:
+            if not error > WELL_SCALED and np.ptp(np.log(self.scale / scale)) < np.log(OFF_SCALE):
                 break
-        for k, propagator in enumerate(propagators):
-            steps = kind_of == k
-            forced[steps] += propagator.free(widths[steps], starts[:-1][steps])
-        x, costate = np.split(propagators[0].to_series @ forced, 2, axis=2)
-        return Shot(Path.of(edges, x, costate @ self.gain.T), kinds[kind_of], error)
+        x, costate = np.split(steps.series(starts[:-1] / scale) * scale, 2, axis=2)
+        path = Path.of(edges, x, costate @ self.gain.T)
+        return Shot(path, Pieces(edges, costate), kinds[kind_of], error)
 
-    def _steps(
-        self, edges: Array, kind_of: Array, propagators: list[Propagator]
-    ) -> tuple[Array, Array]:
-        """The arcs, cut into short steps; and the kind of each step."""
-        longest = STEP_SHARE * np.array([propagator.short for propagator in propagators])
-        longest = np.minimum(longest, (edges[-1] - edges[0]) / LEAST_STEPS)
-        counts = np.ceil(np.diff(edges) / longest[kind_of])
-        band_entries = 9 * self.n * 2 * self.n  # A step takes 2 n columns of about 9 n rows.
-        if counts.sum() * max(band_entries, LEAST_STATE_ENTRIES * self.n) > MAX_BAND_ENTRIES:
-            raise ProjectorError(
-                f"with Q or state bounds this horizon takes {counts.sum():.0e} steps, which is "
-                "past the limit for so many states; the system, or its regulator, is too stiff"
-            )
-        marks = np.concatenate([[0], counts.cumsum()])
-        return np.interp(np.arange(marks[-1] + 1), marks, edges), kind_of.repeat(counts.astype(int))
+    def _edges(self, arcs: Array, kind_of: Array, matrices: Array) -> tuple[Array, Array]:
+        """The arcs, cut into steps that follow their modes; and the kind of each step."""
+        horizon = arcs[-1] - arcs[0]
+        poles = np.linalg.eigvals(matrices)
+        parts = [graded(arcs[k : k + 2], poles[kind], horizon) for k, kind in enumerate(kind_of)]
+        edges = subdivided(np.unique(np.concatenate(parts)), horizon / LEAST_STEPS)
+        return edges, kind_of[arcs.searchsorted(edges[:-1], "right") - 1]
 
     def _equations(self, edges: Array, transitions: Array, forced: Array) -> tuple[Array, Array]:
         """Blocks of rows on (x, p) at two neighbouring edges, and their right sides.

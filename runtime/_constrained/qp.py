@@ -1,7 +1,8 @@
-"""A sparse quadratic program. PIQP is the quicker, and Clarabel takes those on which it stalls."""
+"""A sparse quadratic program, and its solution by libraries. The caller judges the result."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,95 +11,104 @@ from scipy import sparse
 
 from .._standalone.checks import Array
 
-TOLERANCE = 1e-10  # that a solver aims for in its residuals
-GAP_TOLERANCE = 1e-9  # and in its duality gap
-USABLE = 1e-8  # A solve that stops short of those is still of use with residuals below this,
-USABLE_GAP = 1e-7  # and a gap below this.
-MAX_ITERATIONS = 60  # It takes about 20 if there is a solution.
-# Of Clarabel's linear systems, tried in turn. Its default comes first. Where a state rests on
-# several bounds at once, a larger one mostly gets through, and otherwise a smaller one.
-REGULARIZATIONS = (1e-8, 1e-6, 1e-12)
+RESIDUAL = 1e-12  # that a solver aims for; over a long horizon its errors add up
+GAP = 1e-9  # and its duality gap
+USABLE = 1e-7  # A solve that stops short of those is still worth judging if both are below this.
+MAX_ITERATIONS = 80  # It takes about 20 if there is a solution.
+LEAST_REGULARIZATION = 1e-13  # PIQP's default of 1e-10 keeps it from reaching RESIDUAL.
 
 
 class Optimum(NamedTuple):
     z: Array
-    lower_multipliers: Array
-    upper_multipliers: Array
+    of_equalities: Array  # multipliers
+    of_limits: Array  # (2, limits): of the lower and of the upper ones
     is_usable: bool
+    seems_infeasible: bool = False
 
 
 class QuadraticProgram(NamedTuple):
-    """Minimize z^T hessian z / 2 + linear^T z, with rows z = sides and lower <= z <= upper."""
+    """Minimize z^T hessian z / 2 + linear^T z: rows z = sides, and lower <= limited z <= upper."""
 
     hessian: Any
     linear: Array
     rows: Any
     sides: Array
+    limited: Any
     lower: Array
     upper: Array
 
-    def solve(self) -> Optimum:
-        quick = self._by_piqp()
-        return quick if quick.is_usable else self._by_clarabel(is_widened=False)
+    def one_sided(self) -> tuple[Array, Any, Array]:
+        """Which lower and upper limits are finite, and those as C z <= d."""
+        limits = np.array([-self.lower, self.upper])
+        is_used = np.isfinite(limits)
+        limited = self.limited.tocsr()
+        C = sparse.vstack([-limited[is_used[0]], limited[is_used[1]]], "csc")
+        return is_used, C, limits[is_used]
 
-    def least_widening(self) -> Optimum:
-        """Every bound gives way by one more variable, which comes last and is added to the cost."""
-        return self._by_clarabel(is_widened=True)
-
-    def _by_piqp(self) -> Optimum:
-        solver = piqp.SparseSolver()
-        settings = solver.settings
-        settings.eps_abs = settings.eps_rel = TOLERANCE
-        settings.eps_duality_gap_abs = settings.eps_duality_gap_rel = GAP_TOLERANCE
-        settings.max_iter = MAX_ITERATIONS
-        settings.infeasibility_threshold = np.inf  # Its guess is often wrong on these programs.
-        solver.setup(*self[:4], x_l=self.lower, x_u=self.upper)
-        is_solved = solver.solve() == piqp.PIQP_SOLVED
-        found = solver.result
-        info = found.info
-        is_close = max(info.primal_res, info.dual_res) < USABLE and info.duality_gap < USABLE_GAP
-        return Optimum(found.x, found.z_bl, found.z_bu, is_solved or is_close)
-
-    def _by_clarabel(self, is_widened: bool) -> Optimum:
-        below = np.flatnonzero(np.isfinite(self.lower))
-        above = np.flatnonzero(np.isfinite(self.upper))
-        identity = sparse.eye(self.linear.size, format="csr")
-        rows = sparse.vstack([self.rows, -identity[below], identity[above]])
-        sides = np.concatenate([self.sides, -self.lower[below], self.upper[above]])
-        hessian = self.hessian
-        linear = self.linear
-        if is_widened:
-            is_bound = np.arange(sides.size) >= self.sides.size
-            rows = sparse.bmat([[rows, -1.0 * is_bound[:, None]], [None, [[-1.0]]]])
-            sides = np.append(sides, 0)
-            hessian = sparse.block_diag([hessian, [[0.0]]])
-            linear = np.append(linear, 1)
-        data = sparse.triu(hessian, format="csc"), linear, rows.tocsc(), sides
-        found, is_usable = _clarabel(data, self.sides.size)
-        pressures = np.array(found.z)[self.sides.size :]
-        multipliers = np.zeros((2, self.linear.size))
-        multipliers[0, below] = pressures[: below.size]
-        multipliers[1, above] = pressures[below.size :][: above.size]
-        return Optimum(np.array(found.x), multipliers[0], multipliers[1], is_usable)
+    def least_widening(self, solve: Solver) -> Optimum:
+        """The only cost is one more variable, the last, by which every limit gives way."""
+        size = self.linear.size + 1
+        ones = np.ones((self.lower.size, 1))
+        open_sides = np.full(self.lower.size, np.inf)
+        limited = [[self.limited, ones], [self.limited, -ones], [None, np.ones((1, 1))]]
+        found = solve(
+            QuadraticProgram(
+                sparse.csc_matrix((size, size)),
+                np.eye(1, size, size - 1)[0],
+                sparse.hstack([self.rows, sparse.csc_matrix((self.sides.size, 1))], "csc"),
+                self.sides,
+                sparse.bmat(limited, "csc"),
+                np.concatenate([self.lower, -open_sides, [0]]),
+                np.concatenate([open_sides, self.upper, [np.inf]]),
+            )
+        )
+        return found._replace(of_limits=found.of_limits[:, :-1].sum(axis=0).reshape(2, -1))
 
 
-def _clarabel(data: tuple[Any, Array, Any, Array], equalities: int) -> tuple[Any, bool]:
-    """The solution, and whether it is of use. The rows after the equalities are inequalities."""
+Solver = Callable[[QuadraticProgram], Optimum]
+
+
+def by_piqp(program: QuadraticProgram) -> Optimum:
+    solver = piqp.SparseSolver()
+    settings = solver.settings
+    settings.eps_abs = settings.eps_rel = RESIDUAL
+    settings.eps_duality_gap_abs = GAP
+    settings.eps_duality_gap_rel = RESIDUAL
+    settings.reg_lower_limit = LEAST_REGULARIZATION
+    settings.max_iter = MAX_ITERATIONS // 2  # It is only the first to be tried.
+    settings.infeasibility_threshold = np.inf  # Its guess is often wrong on these programs.
+    used = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
+    limited = program.limited if used.size == program.lower.size else program.limited[used]
+    solver.setup(*program[:4], limited, program.lower[used], program.upper[used])
+    is_solved = solver.solve() == piqp.PIQP_SOLVED
+    found = solver.result
+    info = found.info
+    is_close = max(info.primal_res, info.dual_res, info.duality_gap) < USABLE
+    of_limits = np.zeros((2, program.lower.size))
+    of_limits[:, used] = found.z_l, found.z_u
+    return Optimum(found.x.copy(), found.y.copy(), of_limits, is_solved or is_close)
+
+
+def by_clarabel(program: QuadraticProgram) -> Optimum:
+    """It copes with units that are far off, and soon tells a program that has no solution."""
     import clarabel
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.max_iter = 2 * MAX_ITERATIONS
-    settings.tol_feas = TOLERANCE
-    settings.tol_gap_abs = settings.tol_gap_rel = GAP_TOLERANCE
+    settings.max_iter = MAX_ITERATIONS
+    settings.tol_feas = settings.tol_gap_rel = RESIDUAL
+    settings.tol_gap_abs = GAP
     settings.reduced_tol_feas = USABLE
-    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = USABLE_GAP
-    cones = [clarabel.ZeroConeT(equalities), clarabel.NonnegativeConeT(data[-1].size - equalities)]
+    settings.reduced_tol_gap_abs = settings.reduced_tol_gap_rel = USABLE
+    is_used, limited, limits = program.one_sided()
+    rows = sparse.vstack([program.rows, limited], "csc")
+    sides = np.concatenate([program.sides, limits])
+    cones = [clarabel.ZeroConeT(program.sides.size), clarabel.NonnegativeConeT(limits.size)]
+    hessian = sparse.triu(program.hessian, format="csc")
+    found = clarabel.DefaultSolver(hessian, program.linear, rows, sides, cones, settings).solve()
+    of_limits = np.zeros(is_used.shape)
+    of_equalities, of_limits[is_used] = np.split(np.array(found.z), [program.sides.size])
     status = clarabel.SolverStatus
-    for regularization in REGULARIZATIONS:
-        settings.static_regularization_constant = regularization
-        found = clarabel.DefaultSolver(*data, cones, settings).solve()
-        is_usable = found.status in (status.Solved, status.AlmostSolved)
-        if is_usable or found.status == status.PrimalInfeasible:
-            break
-    return found, is_usable
+    is_usable = found.status in (status.Solved, status.AlmostSolved)
+    is_infeasible = found.status in (status.PrimalInfeasible, status.AlmostPrimalInfeasible)
+    return Optimum(np.array(found.x), of_equalities, of_limits, is_usable, is_infeasible)

@@ -1,113 +1,177 @@
-"""Solve on a mesh, measure on each panel what the optimality conditions leave unmet, and refine."""
+"""Rounds on finer and finer meshes. Each bounds the least cost from both sides, or refutes it.
+
+The relaxed program gives the lower bound and the strict one a control. The mesh is then cut where
+the gap between the two lies.
+"""
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._outcome import Log
-from .._projections import Box
+from .._newton.gap import GAP
 from .._standalone.checks import Array
-from .bernstein import INPUT_DEGREE, INPUTS, STATE_DEGREE, STATES, Basis
+from .bernstein import RELAXED, STATES, STRICT, Scheme
 from .contacts import contacts
-from .excess import NO_EXCESS, least_excess, without_solution
-from .mesh import cut, variable_count
-from .program import Coefficients, Program, Solved, Units
-from .regulator import Answer, Regulator
+from .duality import Duality, Multipliers
+from .given_states import enclosing
+from .interior_point import by_pivoting
+from .mesh import POLLUTION, cut, parts_for, variable_count
+from .open_inputs import farkas_multipliers
+from .program import Program, Solved, Units
+from .qp import Optimum, QuadraticProgram, by_clarabel, by_piqp
+from .regulator import TOLERANCE, Answer, Path, Regulator
+from .signals import control_on_mesh, multipliers_of, path_of, states_on_mesh
+from .standing import Standing
 
-AIMED = 3e-7  # the residual, which estimates the relative error of the cost
-PROMISED = 1e-6  # the largest residual of a solution
-DEFECT_WEIGHT = 5  # The states are to be within 1e-7, which is closer than the cost.
-LEAST_SHARE = 0.01  # of its unit; a state that is smaller than that is measured as if it were not
-MAX_VARIABLES = 400_000  # The program then takes about a minute.
-MAX_ROUNDS = 30
-GAIN_PER_HALVING = 4  # the factor by which the residual of a panel with a junction falls, or more
-MOST_PARTS = 16
-POLLUTION = 0.01  # A panel with less than this share of the worst error may owe it to that one.
-
-
-def _slackness(coefficients: Coefficients, basis: Basis, box: Box) -> Array:
-    """A bound may hold a coefficient, but at the optimum only where the curve itself is on it."""
-    curve = basis.values @ coefficients.values
-    below = np.where(np.isfinite(box.lower.T), curve - box.lower.T, 0)
-    above = np.where(np.isfinite(box.upper.T), box.upper.T - curve, 0)
-    slack = coefficients.lower_multipliers * below + coefficients.upper_multipliers * above
-    return np.asarray(np.abs(slack).sum(axis=(1, 2)))
+MAX_VARIABLES = 60_000  # A round then takes some ten seconds.
+PATIENCE = 3  # rounds in a row that may fail to halve what is left, before the method changes
+GAIN_WITHOUT_CONTROL = 100  # the factor by which a cut is to lower the excess over the bounds
+LEAST_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
+ACTIVE_SHARE = 1e-3  # of the largest pressure on a bound, from which another one is named too
+LEEWAY = TOLERANCE / 2  # of a state's size, by which bounds are widened if they leave no room
 
 
-def _roughness(regulator: Regulator, solved: Solved) -> Array:
-    """The cost of the control's last terms, and of its jumps. The optimum jumps only at stops."""
-    u = solved.u.values
-    widths = np.diff(solved.edges)
-    tail = INPUTS.legendre[INPUT_DEGREE] @ u
-    jumps = (u[1:, 0] - u[:-1, -1]) * ~np.isin(solved.edges[1:-1], regulator.times)[:, None]
-    jump_costs = np.pad(np.vecdot(jumps @ regulator.R, jumps), 1) / (INPUT_DEGREE + 1) ** 2
-    return np.asarray(
-        widths * (np.vecdot(tail @ regulator.R, tail) + jump_costs[1:] + jump_costs[:-1])
-    )
+class Progress(NamedTuple):
+    """What a round has found."""
+
+    obstacle: str  # to a verdict
+    left: float  # its size
+    parts: Array  # into how many to cut each panel
 
 
-def _defects(regulator: Regulator, solved: Solved, size: Array) -> Array:
-    """How far the states stray within each panel: the dynamics leave out the last term of A x."""
-    last = STATES.legendre[STATE_DEGREE] @ solved.x.values @ regulator.A.T
-    return np.asarray(np.abs(last / size).max(axis=1) * np.diff(solved.edges) / STATE_DEGREE)
+class Refinement:
+    def __init__(self, regulator: Regulator, standing: Standing, edges: Array, units: Units):
+        self.posed = regulator
+        self.regulator = enclosing(regulator)
+        self.standing = standing
+        self.edges = self.last_useful_edges = self.farkas_edges = edges
+        self.units = self.first_units = units
+        self.size = units.x  # of each state
+        self.latest: Answer | None = None  # the last control, whether or not it is feasible
+        self.solvers = [by_piqp, by_clarabel, by_pivoting]
+        self.changes = [self._only_pivot, self._widen]
+        self.least: dict[str, float] = {}
+        self.idle_rounds = 0
+
+    def step(self) -> bool:
+        """One round. Whether another may help; if not, the standing has the cause."""
+        obstacle, left, parts = self._round()
+        least = self.least.get(obstacle, np.inf)
+        self.least[obstacle] = min(least, left)
+        self.idle_rounds = 0 if left < least / 2 else self.idle_rounds + 1
+        is_in_doubt = self.standing.cost == np.inf and not self.standing.is_decided
+        if is_in_doubt and self.idle_rounds and self.regulator.inputs.is_open:
+            self._refute_with_open_inputs()
+        if self.standing.is_decided:
+            return False
+        finer = cut(self.edges, parts)
+        if not self.idle_rounds:
+            self.last_useful_edges = finer
+        is_too_large = variable_count(self.regulator, finer) > MAX_VARIABLES
+        if self.idle_rounds < PATIENCE and not is_too_large:
+            self.edges = finer
+            return True
+        if self.changes:
+            self.changes.pop(0)()
+            self.edges = self.edges if is_too_large else self.last_useful_edges
+            self.least.clear()
+            self.idle_rounds = 0
+            return True
+        why = f"pass the limit of {MAX_VARIABLES} variables" if is_too_large else "did not help"
+        self.standing.cause = f"on {parts.size} panels {obstacle}, and finer meshes {why}"
+        return False
+
+    def _only_pivot(self) -> None:
+        """The errors of the quicker solvers may be what keeps the gap open."""
+        self.solvers = [by_pivoting]
+
+    def _widen(self) -> None:
+        """A start on a bound may leave no room, or by rounding a little less than none."""
+        self.regulator = enclosing(self.posed, LEEWAY * self.size)
+
+    def _first_solution(self, program: QuadraticProgram) -> Optimum:
+        for solver in self.solvers:
+            found = solver(program)
+            if found.is_usable or found.seems_infeasible:
+                break
+        return found
+
+    def _program(self, scheme: Scheme) -> Program:
+        return Program(self.regulator, self.edges, self.units, scheme)
+
+    def _round(self) -> Progress:
+        r = self.regulator
+        relaxed = self._program(RELAXED).solve(self._first_solution)
+        if not relaxed.is_usable:
+            return self._refute()
+        self._resize(relaxed)
+        duality = Duality(r, multipliers_of(r, relaxed, self.units), self.units.x)
+        self.standing.raise_bound(duality.lower_bound())
+        strict = self._program(STRICT).solve(self._first_solution)
+        if not strict.is_usable:
+            return self._without_control()
+        path = path_of(r, strict, self.units)
+        cost = path.cost(r)
+        gaps = duality.gaps(path, self.edges) / (cost or self.units.cost)
+        self.latest = Answer(path, gaps.sum(), contacts=contacts(r, relaxed, cost), is_exact=False)
+        # A bound that holds a coefficient too soon spreads its harm over the horizon.
+        parts = parts_for(np.maximum(gaps, strict.slackness), GAP / 2)
+        if self.standing.offer(self.latest):
+            return Progress("the duality gap stays open", gaps.sum(), parts)
+        strays = self._strays(strict, path)
+        parts = np.maximum(parts, 1 + (strays > POLLUTION * strays.max()))
+        return Progress("the control's true states miss a condition", strays.max(), parts)
+
+    def _resize(self, relaxed: Solved) -> None:
+        r = self.regulator
+        x = STATES.values @ relaxed.x
+        cost = Path(states_on_mesh(relaxed), control_on_mesh(relaxed)).cost(r)
+        self.size = r.state_sizes(x, relaxed.u)
+        self.units = Units.of(r, x, relaxed.u, cost or self.units.cost, LEAST_UNIT)
+
+    def _strays(self, strict: Solved, path: Path) -> Array:
+        """How far the true states move away from those of the mesh, within each panel."""
+        fine = path.x.edges
+        t = fine[:-1, None] + np.diff(fine)[:, None] * STATES.shares
+        errors = (path.x(t) - states_on_mesh(strict)(t)) / self.size
+        moves = np.ptp(errors, axis=1).max(axis=1)
+        return np.add.reduceat(moves, fine.searchsorted(self.edges[:-1]))
+
+    def _without_control(self) -> Progress:
+        """Cut where the bounds hold a coefficient, although the curve is not on them."""
+        widened = self._program(STRICT).least_excess(self._first_solution)
+        parts = parts_for(widened.slackness, widened.slackness.sum() / GAIN_WITHOUT_CONTROL)
+        obstacle = "the QP solvers find no control within the bounds"
+        return Progress(obstacle, widened.excess if widened.excess > LEEWAY / 2 else np.inf, parts)
+
+    def _refute(self) -> Progress:
+        """Look for a certificate in the multipliers of the least widening of the bounds."""
+        widened = self._program(RELAXED).least_excess(self._first_solution)
+        if not widened.excess > TOLERANCE:
+            return self._without_control()
+        self._judge(multipliers_of(self.regulator.without_state_cost(), widened, self.units))
+        obstacle = "the QP solvers find the bounds too tight, but give no certificate"
+        return Progress(obstacle, np.inf, np.full(len(widened.x), 2))
+
+    def _refute_with_open_inputs(self) -> None:
+        """Each try takes a mesh of its own that is twice as fine."""
+        edges = self.farkas_edges
+        if multipliers := farkas_multipliers(self.regulator, edges, self.first_units):
+            self.farkas_edges = cut(edges, np.full(edges.size - 1, 2))
+            self._judge(multipliers)
+
+    def _judge(self, multipliers: Multipliers) -> None:
+        units = self.first_units  # Without a solution, later ones may have grown without bound.
+        duality = Duality(self.regulator, multipliers, units.x, has_cost=False)
+        if certificate := duality.certificate(units.u):
+            self.standing.refute(_conflicting(duality.pressures()), certificate)
 
 
-def _parts(errors: Array, defects: Array) -> Array:
-    """Into how many parts to cut each panel, so that the errors come to half of the aim."""
-    order = errors.argsort()
-    is_kept = np.empty(errors.size, bool)
-    is_kept[order] = errors[order].cumsum() < AIMED / 4
-    is_kept |= errors < POLLUTION * errors.max()
-    share = max(AIMED / 4 / max(1, (~is_kept).sum()), POLLUTION * errors.max())
-    halvings = np.ceil(np.log(errors / share + 1) / np.log(GAIN_PER_HALVING))
-    parts = np.where(is_kept, 1, np.clip(2**halvings, 2, MOST_PARTS))
-    return np.asarray(np.maximum(parts, 1 + (DEFECT_WEIGHT * defects > AIMED)))
-
-
-def refine(regulator: Regulator, edges: Array, units: Units, log: Log, aim: float) -> Answer:
-    """Until the residual is below `aim`. The answer is the best that was reached."""
-    best = None
-    cause = "finer meshes do not lower it"
-    for _ in range(MAX_ROUNDS):
-        solved = Program(regulator, edges, units).solve()
-        if not solved.is_solved and best is None:
-            widened = least_excess(regulator, edges, units)
-            if widened.excess > NO_EXCESS:
-                return without_solution(widened, units)
-            solved = Program(regulator, widened.edges, units).solve()
-        if not solved.is_solved:
-            cause = "the quadratic program on the next mesh could not be solved"
-            break
-        path = solved.path
-        cost = path.cost(regulator)
-        samples = path.samples(regulator)
-        found_units = Units.of(regulator, *samples, cost or units.cost)
-        if units.are_outgrown_by(found_units):
-            edges = solved.edges
-            units = found_units
-            continue
-        slackness = _slackness(solved.x, STATES, regulator.states)
-        slackness += _slackness(solved.u, INPUTS, regulator.inputs)
-        errors = (slackness + _roughness(regulator, solved)) / max(cost, AIMED**2 * units.cost)
-        size = np.maximum(regulator.state_sizes(*samples), LEAST_SHARE * found_units.x)
-        defects = _defects(regulator, solved, size)
-        residual = float(max(errors.sum(), DEFECT_WEIGHT * defects.max()))
-        log.record(slice(None), np.array([residual]))
-        if best is None or residual < best[0]:
-            best = residual, solved
-        edges = cut(solved.edges, _parts(errors, defects))
-        if residual <= aim or log.is_full or edges.size == solved.edges.size:
-            break
-        if variable_count(regulator, edges) > MAX_VARIABLES:
-            cause = f"a finer mesh would pass the limit of {MAX_VARIABLES} variables"
-            break
-        units = found_units
-    if best is None:
-        return Answer(
-            solved.path,
-            np.inf,
-            "the bounds can be met, but the quadratic program could not be solved",
-        )
-    residual, solved = best
-    touched = contacts(regulator, solved)
-    return Answer(solved.path, residual, cause * (residual > PROMISED), False, touched, False)
+def _conflicting(pressures: Array) -> str:
+    names = [
+        f"the {('lower', 'upper')[side]} bound of x{i + 1}"
+        for side, i in np.argwhere(pressures > ACTIVE_SHARE * pressures.max())
+    ]
+    return f"there is no solution: no control within its bounds keeps {' and '.join(names)}"

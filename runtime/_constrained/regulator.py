@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._newton.box import BoxDual
 from .._newton.panels import AT_NODES, WEIGHTS
 from .._options import Waypoint
 from .._problem import Problem
@@ -13,6 +14,8 @@ from .._projections import Box
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, Pieces
 
+TOLERANCE = 1e-7  # of a state's size: a state that is no further past a bound is on it
+ONE = np.ones(1)
 LEAST_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
 AT_REST = 1e-12  # of the size that its terms would give a state, below which it is rounding noise
 
@@ -69,6 +72,14 @@ class Regulator(NamedTuple):
             origin=self.origin + origin,
         )
 
+    def without_state_cost(self) -> Regulator:
+        return self._replace(Q=np.zeros_like(self.Q), Qf=np.zeros_like(self.Qf))
+
+    @property
+    def gain(self) -> Array:
+        """Takes the costate to the control before it is clipped."""
+        return np.asarray(-np.linalg.solve(self.R, self.B.T))
+
     def state_sizes(self, x: Array, u: Array) -> Array:
         """From samples. A state at rest gets the size of its terms, and not that of their noise."""
         is_moved = (self.x0 != 0) | (self.drift != 0) | self.B.any(axis=1)
@@ -115,14 +126,7 @@ class Path(NamedTuple):
 
     @classmethod
     def of(cls, edges: Array, x: Array, v: Array) -> Path:
-        """From Chebyshev series of any length, which are brought to the solver's usual one."""
-
-        def usual(series: Array) -> Pieces:
-            full = np.zeros((len(series), DEGREE + 1, series.shape[2]))
-            full[:, : series.shape[1]] = series[:, : DEGREE + 1]
-            return Pieces(edges, full)
-
-        return cls(usual(x), usual(v))
+        return cls(padded(edges, x), padded(edges, v))
 
     def samples(self, regulator: Regulator) -> tuple[Array, Array]:
         """x and u at the nodes of each panel."""
@@ -134,6 +138,27 @@ class Path(NamedTuple):
         x = x - regulator.reference
         running = np.vecdot(x @ regulator.Q, x) + np.vecdot(u @ regulator.R, u)
         return float(np.diff(self.x.edges) / 2 @ running @ WEIGHTS + miss @ regulator.Qf @ miss) / 2
+
+
+def padded(edges: Array, series: Array) -> Pieces:
+    """From Chebyshev series of a lower degree than the solver's usual one."""
+    full = np.zeros((len(series), DEGREE + 1, series.shape[2]))
+    full[:, : series.shape[1]] = series
+    return Pieces(edges, full)
+
+
+def _as_dual(signal: Pieces, box: Box) -> BoxDual:
+    """A signal as the only row of a basis, for the sake of the dual's search for crossings."""
+    return BoxDual(signal._replace(series=signal.series[:, :, None]), box)
+
+
+def crossing_times(signal: Pieces, box: Box) -> Array:
+    """Where the signal crosses a side of the box within a panel."""
+    return np.empty(0) if box.is_whole_space else _as_dual(signal, box).crossing_times(ONE)
+
+
+def switch_times(signal: Pieces, box: Box) -> Array:
+    return _as_dual(signal, box).switch_times(ONE)
 
 
 def sizes(samples: Array) -> Array:
@@ -158,3 +183,6 @@ class Answer(NamedTuple):
     is_infeasible: bool = False
     contacts: tuple[Contact, ...] = ()
     is_exact: bool = True  # whether v crosses a bound at each switch, and does not just reach it
+    lower_bound: float = -np.inf
+    certificate: Any = None
+    cost: float = np.nan

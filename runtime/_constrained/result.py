@@ -13,8 +13,7 @@ from .._problem import Problem, Settings
 from .._projections import Box
 from .._result import Result
 from .._standalone.checks import Array
-from .active_set import ONE, as_dual
-from .regulator import Answer, Regulator, sizes
+from .regulator import Answer, Regulator, sizes, switch_times
 
 REACHED = 1e-5  # of an input's size: on a mesh it counts as at its bound from this close
 
@@ -23,6 +22,23 @@ def narrowed(box: Box, size: Array) -> Box:
     """The box that a control on a mesh leaves when it comes to a bound."""
     margin = np.minimum(REACHED * size[:, None], (box.upper - box.lower) / 2)
     return Box(box.lower + margin, box.upper - margin)
+
+
+def _message(answer: Answer, settings: Settings) -> str:
+    if answer.is_infeasible:
+        return f"{answer.cause}."
+    measure = "duality gap" if settings.polish and not answer.is_exact else "residual"
+    if not answer.cause:
+        return f"the relative {measure} is {answer.residual:.0e}."
+    if answer.cost == np.inf:
+        return (
+            "it is undecided whether there is a solution: neither a control that meets the bounds "
+            f"nor a certificate was found, so the signals are not the optimum; {answer.cause}."
+        )
+    return (
+        f"it stopped with a relative {measure} of {answer.residual:.1e}, so the cost is not the "
+        f"optimum; {answer.cause}."
+    )
 
 
 class PathResult(Result):
@@ -37,23 +53,16 @@ class PathResult(Result):
         self._answer = answer
         self.success = not answer.cause
         self.status = "optimal" if self.success else "max_iterations"
-        self.message = f"the relative residual is {answer.residual:.0e}."
         if answer.is_infeasible:
             self.status = "infeasible"
-            self.message = f"{answer.cause}."
-        elif answer.cause:
-            advice = f"raise max_iter from {settings.max_iter}" if log.is_full else answer.cause
-            reached = f"with a relative residual of {answer.residual:.1e}"
-            if answer.residual == np.inf:
-                reached = "before it had a solution"
-            self.message = f"it stopped {reached}; {advice}."
-        has_cost = not answer.is_infeasible and answer.residual < np.inf
-        self.cost = answer.path.cost(regulator) if has_cost else np.nan
+        self.message = _message(answer, settings)
+        self.cost = answer.cost if answer.cost < np.inf else np.nan
+        self.lower_bound = answer.lower_bound
         self.residual = answer.residual
         self.history = np.ravel(log.rows)
         self.nit = len(log.rows)
         self.multiplier = np.empty(0)
-        self.certificate = None
+        self.certificate = answer.certificate
         self.contacts = answer.contacts
         self.tf = regulator.tf
 
@@ -78,4 +87,4 @@ class PathResult(Result):
         box = self._regulator.inputs
         if not self._answer.is_exact:
             box = narrowed(box, sizes(path.samples(self._regulator)[1]))
-        return as_dual(path.v, box).switch_times(ONE)
+        return switch_times(path.v, box)

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import block_diag
 from scipy.sparse.linalg import splu
 
 from .._douglas_rachford import douglas_rachford, has_converged
@@ -46,7 +47,7 @@ class Splitting:
         self.lower, self.upper = np.concatenate([r.states, r.inputs], axis=1)[..., 0] / self.unit
         # The cost is scaled so that the dearest input has the weight 1 that it has in the paper.
         step = (1 / self.lam - 1) / (r.R.diagonal() * units.u**2).max()
-        weight = step * sparse.block_diag([r.Q, r.R]).toarray() * np.outer(self.unit, self.unit)
+        weight = step * block_diag(r.Q, r.R) * np.outer(self.unit, self.unit)
         pull = weight @ (np.concatenate([r.reference, 0 * units.u]) / self.unit)
         # A cost that couples the box's axes has no closed form there, and joins the dynamics.
         in_box = is_diagonal(weight)
@@ -116,8 +117,9 @@ def split(regulator: Regulator, units: Units, settings: Settings, log: Log) -> A
         is_solved = has_converged(iterate, min(tol, ROUGH) * splitting.size)
         if is_solved or log.is_full:
             break
-    cause = "" if is_solved else "try another lam, or use polish=True"
+    cause = "" if is_solved else f"raise max_iter from {settings.max_iter}, or use polish=True"
     rate = np.abs(np.linalg.eigvals(regulator.A)).max()
     if rate * (splitting.t[1] - splitting.t[0]) > COARSE:
         cause = "the grid needs more points"
-    return Answer(splitting.path(iterate.u_tilde), residual, cause, is_exact=False)
+    path = splitting.path(iterate.u_tilde)
+    return Answer(path, residual, cause, is_exact=False, cost=path.cost(regulator))

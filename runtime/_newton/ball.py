@@ -184,12 +184,13 @@ class BallDual(Dual):
     def _times(self, row: Array, x: Array) -> Array:
         return np.asarray(self.edges[row] + self.half_widths[row, 0] * (x + 1))
 
-    def switches_between(self, before: Array, after: Array) -> Array:
-        first, second = (
-            np.linalg.norm(np.array([before, after]) / self.ball.axes, axis=1) > 1 + FLAT
-        )
-        reverses = (before * after).sum(axis=0) < 0
-        return np.asarray((first != second) | (first & second & reverses))
+    def switch_times(self, mu: Array) -> Array:
+        z = self.signal(mu[None]).reshape(self.inputs, self.panels, -1) / self.ball.axes[..., None]
+        sides = np.array([z[:, :-1, -1], z[:, 1:, 0]])
+        before, after = np.linalg.norm(sides, axis=1) > 1 + FLAT
+        reverses = (sides[0] * sides[1] * self.ball.axes**2).sum(axis=0) < 0
+        at_edges = self.edges[1:-1][(before != after) | (before & after & reverses)]
+        return self.distinct(np.concatenate([self.crossing_times(mu), at_edges]))
 
     def crossing_times(self, mu: Array) -> Array:
         z = self._series(mu[None]) / self.axes

@@ -118,14 +118,18 @@ class BoxDual(Dual):
         best = v * np.where(v > 0, self._finite[1], self._finite[0])
         return np.asarray(best.reshape(len(mu), -1) @ self._whole.ravel())
 
-    def switches_between(self, before: Array, after: Array) -> Array:
+    def switch_times(self, mu: Array) -> Array:
+        """A switch may lie right on an edge, so each time is judged by the arcs beside it."""
+        found = self.distinct(self.crossing_times(mu))
+        edges = self.edges[1:-1]
+        is_apart = found.searchsorted(edges - self.slack) == found.searchsorted(edges + self.slack)
+        t = self.distinct(np.concatenate([found, edges[is_apart]]))
+        marks = np.concatenate([self.edges[:1], t, self.edges[-1:]])
+        v = (mu @ self.pieces((marks[:-1] + marks[1:]) / 2)).T
         lower, upper = self.box
-
-        def place(v: Array) -> Array:
-            margin = FLAT * np.abs(v)
-            return np.asarray(np.sign(v - upper - margin) + np.sign(v - lower + margin))
-
-        return np.asarray(((place(before) != place(after)) & (lower < upper)).any(axis=0))
+        margin = FLAT * np.abs(v)
+        places = (np.sign(v - upper - margin) + np.sign(v - lower + margin)) * (lower < upper)
+        return t[np.diff(places).any(axis=0)]
 
     def crossing_times(self, mu: Array) -> Array:
         v = self._by_cell(self.signal(mu[None]))

@@ -113,23 +113,21 @@ class Dual(ABC):
     def crossing_times(self, mu: Array) -> Array:
         """When the control of one multiplier meets or leaves a bound, in any order."""
 
-    def _switching_edges(self, mu: Array) -> Array:
-        """A switch may fall between two panels: at a waypoint, or by the symmetry of a problem."""
-        v = self.signal(mu[None]).reshape(self.inputs, self.panels, NODES.size)
-        return np.asarray(self.edges[1:-1][self.switches_between(v[:, :-1, -1], v[:, 1:, 0])])
-
     @abstractmethod
-    def switches_between(self, before: Array, after: Array) -> Array:
-        """For columns of v on either side of some times, whether the control switches there."""
+    def switch_times(self, mu: Array) -> Array:
+        """The same in order, with those that fall between two panels, as at a waypoint."""
 
     def kinks(self, mu: Array) -> Array:
         """Times that cut the panels so that the control is one polynomial on each part."""
         return self.crossing_times(mu)
 
-    def switch_times(self, mu: Array) -> Array:
-        with np.errstate(all="ignore"):
-            t = np.sort(np.concatenate([self.crossing_times(mu), self._switching_edges(mu)]))
+    @property
+    def slack(self) -> float:
         start, end = self.edges[[0, -1]]
-        slack = max(SAME_TIME * (end - start), 4 * np.spacing(max(-start, end)))
-        gaps = t - np.concatenate([[start], t[:-1]])[: t.size]
-        return t[(gaps > slack) & (t < end - slack)]
+        return float(max(SAME_TIME * (end - start), 4 * np.spacing(max(-start, end))))
+
+    def distinct(self, t: Array) -> Array:
+        """The times in order, less those that are as good as the one before or an end."""
+        t = np.sort(t)
+        gaps = t - np.concatenate([self.edges[:1], t[:-1]])[: t.size]
+        return t[(gaps > self.slack) & (t < self.edges[-1] - self.slack)]

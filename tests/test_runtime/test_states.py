@@ -245,12 +245,15 @@ def test_douglas_rachford_in_states_and_inputs(options, cost):
 )
 def test_an_infeasible_problem_says_so(options, cause, polish):
     with pytest.warns(SolveWarning, match=f"infeasible: .*{cause}"):
-        assert np.isnan(solve(MASS, *BOUNCE, **options, polish=polish).cost)
+        result = solve(MASS, *BOUNCE, **options, polish=polish)
+    assert np.isnan(result.cost)
+    assert result.certificate is not None
 
 
 def test_stopping_early_is_not_optimal():
-    with pytest.warns(SolveWarning, match="residual of .*raise max_iter from 1"):
-        solve(MASS, *BOUNCE, **wall(0.2), max_iter=1)
+    with pytest.warns(SolveWarning, match="gap of .*not the optimum; raise max_iter from 1"):
+        result = solve(MASS, *BOUNCE, **wall(0.1), max_iter=1)
+    assert 4 < result.lower_bound < 40 / 9 < result.cost
 
 
 @pytest.mark.parametrize(
