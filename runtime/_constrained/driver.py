@@ -17,6 +17,7 @@ from .._standalone.checks import ProjectorError
 from .active_set import EXACT, all_free, schedule_of, settle
 from .duality import Duality, Multipliers
 from .given_states import conflict, enclosing, with_turns
+from .growth import growth_rate, sizes_so_far
 from .hamiltonian import Hamiltonian, Shot
 from .mesh import first_mesh
 from .program import Units
@@ -24,7 +25,7 @@ from .refinement import Refinement
 from .regulator import Answer, Regulator, sizes
 from .result import PathResult, narrowed
 from .splitting import split
-from .standing import Standing, excess_of
+from .standing import Standing, is_feasible
 
 NEAR_ENOUGH = 1e-3  # the gap on a mesh from which its control may give shooting a start
 UNBOUNDED_SHARE = 0.1  # of its size with no bounds, which a state's first unit keeps at least
@@ -110,7 +111,8 @@ class Search:
                 "that Q and state_bounds can use; leave entries of xf free, or give Qf"
             )
         self.x, self.u = self.unbounded.path.samples(regulator)
-        self.sizes = regulator.state_sizes(self.x, self.u)
+        size = regulator.state_sizes(self.x, self.u)
+        self.sizes = sizes_so_far(regulator, self.unbounded.path.x.edges, self.x, size)[0]
         self.standing = Standing(enclosing(regulator), self.unbounded.path)
 
     def centred(self) -> Search:
@@ -124,9 +126,11 @@ class Search:
         r = self.regulator
         inside = r.states.project(self.x.mT).mT
         # The control may be zero so far, as when the system coasts into a bound.
-        distances = np.abs(self.x - inside).max(axis=(0, 1))
+        distances = np.minimum(np.abs(self.x - inside).max(axis=(0, 1)), self.sizes)
         cost = max(self.unbounded.path.cost(r), r.cost_of_moving(distances))
         x = np.concatenate([self.x * UNBOUNDED_SHARE, inside])
+        if growth_rate(r):  # Bounds may keep the states from growing as they would.
+            x = x.clip(-self.sizes, self.sizes)
         return Units.of(r, x, self.u, cost or 1.0, FIRST_LEAST_UNIT)
 
     def attempts(self) -> Iterator[bool]:
@@ -136,7 +140,7 @@ class Search:
         """
         r = self.regulator
         standing = self.standing
-        if excess_of(standing.regulator, self.unbounded.path) <= 1:
+        if is_feasible(standing.regulator, self.unbounded.path):
             self._shoot_from(self.unbounded)
         if standing.is_decided:
             return

@@ -15,14 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._newton.panels import DERIVATIVE, GAUSS_POINTS, GAUSS_WEIGHTS
+from .._newton.panels import AT_NODES, DERIVATIVE, GAUSS_POINTS, GAUSS_WEIGHTS
 from .._projections import Box
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
+from .growth import escape_rate, sizes_so_far
 from .regulator import TOLERANCE, Path, Regulator, crossing_times
 
 ROUNDING = 1e-14  # of the terms of a bound, which is taken off it
-# The costate's defect is charged as if each state could be this many times its size.
+# The costate's defect is charged as if each state could be this many times its size, and
+# that times the growth of any mode that nothing confines.
 STRAY = 2
 LARGEST_DEFECT = 1e-7  # of the terms of a bound; a costate with a larger one proves nothing
 # Where an input has no bound, B^T p must vanish. It counts as zero below this share of its terms,
@@ -82,6 +84,7 @@ class Duality:
         r = self.regulator = regulator if has_cost else regulator.without_state_cost()
         self.multipliers = multipliers
         self.size = size
+        self.has_cost = has_cost
         p = multipliers.costate
         self.v = p._replace(series=p.series @ r.gain.T)
         box = r.inputs if has_cost else Box(*np.zeros_like(r.inputs))
@@ -104,7 +107,7 @@ class Duality:
         return np.asarray(-after)
 
     def _state_terms(self) -> tuple[Array, float]:
-        """The terms of the given states, their bounds and the drift; and the defect's charge."""
+        """The terms of the given states, their bounds and the drift; and the charge for defects."""
         r = self.regulator
         p, _, times, masses, _ = self.multipliers
         unmet = self.jumps.copy()
@@ -120,8 +123,22 @@ class Duality:
             weights[~np.isnan(state)] = 0
         slope = Pieces(p.edges, DERIVATIVE @ p.series * (2 / np.diff(p.edges))[:, None, None])
         defect = slope(self.rule.t) + self.p @ r.A + self.offset @ r.Q + net(self.densities)
-        missed = self.rule.weights @ np.abs(defect) + np.abs(unmet).sum(axis=0)
-        return np.concatenate(terms), float(STRAY * missed @ self.size)
+        stray_weights = np.vstack([-defect * self.rule.weights[:, None], unmet])
+        return np.concatenate(terms), self._charge(np.append(self.rule.t, p.edges), stray_weights)
+
+    def _charge(self, t: Array, weights: Array) -> float:
+        """The most that these weights on the states, which no multiplier accounts for, can take."""
+        r = self.regulator
+        growth = np.exp(escape_rate(r, self.size) * (t - r.t0))
+        limits = np.abs(np.where(weights > 0, r.states.upper.T, r.states.lower.T))
+        size = self.size
+        if self.has_cost:
+            y = self.multipliers.y
+            size = sizes_so_far(r, y.edges, AT_NODES @ y.series, size)[
+                y.edges[1:-1].searchsorted(t)
+            ]
+        reach = np.minimum(STRAY * size * growth[:, None], limits + STRAY * size)
+        return float(np.abs(weights * reach).sum(where=weights != 0))
 
     def _sum(self, *others: Array | float) -> float:
         """Of all terms, less the charges; -inf if the costate is too far off to prove anything."""

@@ -14,22 +14,23 @@ from .._newton.gap import GAP
 from .._standalone.checks import Array
 from .bernstein import RELAXED, STATES, STRICT, Scheme
 from .contacts import contacts
-from .duality import Duality, Multipliers
+from .duality import Duality
 from .given_states import enclosing
 from .interior_point import by_pivoting
 from .mesh import POLLUTION, cut, parts_for, variable_count
-from .open_inputs import farkas_multipliers
 from .program import Program, Solved, Units
 from .qp import Optimum, QuadraticProgram, by_clarabel, by_piqp
+from .refutation import Refutation
 from .regulator import TOLERANCE, Answer, Path, Regulator
 from .signals import control_on_mesh, multipliers_of, path_of, states_on_mesh
 from .standing import Standing
 
 MAX_VARIABLES = 60_000  # A round then takes some ten seconds.
-PATIENCE = 3  # rounds in a row that may fail to halve what is left, before the method changes
+PATIENCE = 3  # rounds in a row that may fail to halve what is left, before the method changes,
+IDLE_GROWTH = 8  # or the factor by which the mesh may grow in those rounds
 GAIN_WITHOUT_CONTROL = 100  # the factor by which a cut is to lower the excess over the bounds
 LEAST_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
-ACTIVE_SHARE = 1e-3  # of the largest pressure on a bound, from which another one is named too
+ROUNDED_STRAY = 5e-10  # of a state's size; a smaller error on a panel is the QP solver's
 LEEWAY = TOLERANCE / 2  # of a state's size, by which bounds are widened if they leave no room
 
 
@@ -46,8 +47,9 @@ class Refinement:
         self.posed = regulator
         self.regulator = enclosing(regulator)
         self.standing = standing
-        self.edges = self.last_useful_edges = self.farkas_edges = edges
-        self.units = self.first_units = units
+        self.edges = self.last_useful_edges = edges
+        self.units = units
+        self.refutation = Refutation(standing, units)
         self.size = units.x  # of each state
         self.latest: Answer | None = None  # the last control, whether or not it is feasible
         self.solvers = [by_piqp, by_clarabel, by_pivoting]
@@ -62,15 +64,18 @@ class Refinement:
         self.least[obstacle] = min(least, left)
         self.idle_rounds = 0 if left < least / 2 else self.idle_rounds + 1
         is_in_doubt = self.standing.cost == np.inf and not self.standing.is_decided
-        if is_in_doubt and self.idle_rounds and self.regulator.inputs.is_open:
-            self._refute_with_open_inputs()
+        if is_in_doubt and self.idle_rounds:
+            self.refutation.by_other_means(self._first_solution)
         if self.standing.is_decided:
             return False
         finer = cut(self.edges, parts)
         if not self.idle_rounds:
             self.last_useful_edges = finer
         is_too_large = variable_count(self.regulator, finer) > MAX_VARIABLES
-        if self.idle_rounds < PATIENCE and not is_too_large:
+        is_idle = (
+            self.idle_rounds >= PATIENCE or finer.size > IDLE_GROWTH * self.last_useful_edges.size
+        )
+        if not (is_idle or is_too_large):
             self.edges = finer
             return True
         if self.changes:
@@ -121,7 +126,10 @@ class Refinement:
         if self.standing.offer(self.latest):
             return Progress("the duality gap stays open", gaps.sum(), parts)
         strays = self._strays(strict, path)
-        parts = np.maximum(parts, 1 + (strays > POLLUTION * strays.max()))
+        if strays.max() > ROUNDED_STRAY:
+            parts = np.maximum(parts, 1 + (strays > POLLUTION * strays.max()))
+        else:
+            self._only_pivot()
         return Progress("the control's true states miss a condition", strays.max(), parts)
 
     def _resize(self, relaxed: Solved) -> None:
@@ -147,31 +155,7 @@ class Refinement:
         return Progress(obstacle, widened.excess if widened.excess > LEEWAY / 2 else np.inf, parts)
 
     def _refute(self) -> Progress:
-        """Look for a certificate in the multipliers of the least widening of the bounds."""
-        widened = self._program(RELAXED).least_excess(self._first_solution)
-        if not widened.excess > TOLERANCE:
+        if not self.refutation.by_widening(self.edges, self._first_solution):
             return self._without_control()
-        self._judge(multipliers_of(self.regulator.without_state_cost(), widened, self.units))
         obstacle = "the QP solvers find the bounds too tight, but give no certificate"
-        return Progress(obstacle, np.inf, np.full(len(widened.x), 2))
-
-    def _refute_with_open_inputs(self) -> None:
-        """Each try takes a mesh of its own that is twice as fine."""
-        edges = self.farkas_edges
-        if multipliers := farkas_multipliers(self.regulator, edges, self.first_units):
-            self.farkas_edges = cut(edges, np.full(edges.size - 1, 2))
-            self._judge(multipliers)
-
-    def _judge(self, multipliers: Multipliers) -> None:
-        units = self.first_units  # Without a solution, later ones may have grown without bound.
-        duality = Duality(self.regulator, multipliers, units.x, has_cost=False)
-        if certificate := duality.certificate(units.u):
-            self.standing.refute(_conflicting(duality.pressures()), certificate)
-
-
-def _conflicting(pressures: Array) -> str:
-    names = [
-        f"the {('lower', 'upper')[side]} bound of x{i + 1}"
-        for side, i in np.argwhere(pressures > ACTIVE_SHARE * pressures.max())
-    ]
-    return f"there is no solution: no control within its bounds keeps {' and '.join(names)}"
+        return Progress(obstacle, np.inf, np.full(self.edges.size - 1, 2))

@@ -27,7 +27,8 @@ def narrowed(box: Box, size: Array) -> Box:
 def _message(answer: Answer, settings: Settings) -> str:
     if answer.is_infeasible:
         return f"{answer.cause}."
-    measure = "duality gap" if settings.polish and not answer.is_exact else "residual"
+    is_exact = answer.is_exact and not answer.cause
+    measure = "duality gap" if settings.polish and not is_exact else "residual"
     if not answer.cause:
         return f"the relative {measure} is {answer.residual:.0e}."
     if answer.cost == np.inf:

@@ -9,8 +9,12 @@ from .._standalone.pieces import Pieces
 from .bernstein import STATES, TO_DENSITY
 from .collocation import flow, resampled
 from .duality import Multipliers, net
+from .growth import escape_rate
 from .program import Solved, Units
 from .regulator import Path, Regulator, padded
+
+# A multiplier with less effect on the cost is the QP solver's noise, which growth would magnify.
+NOISE = 1e-9
 
 
 def states_on_mesh(solved: Solved) -> Pieces:
@@ -36,8 +40,11 @@ def multipliers_of(regulator: Regulator, relaxed: Solved, units: Units) -> Multi
     r = regulator
     edges = relaxed.edges
     y = states_on_mesh(relaxed)
-    masses = np.pad(relaxed.pressures[:, -1], ((1, 0), (0, 0), (0, 0)))
-    series = np.einsum("kj,pjsi,p->pksi", TO_DENSITY, relaxed.pressures[:, :-1], 1 / np.diff(edges))
+    pressures = relaxed.pressures
+    if escape_rate(r, units.x):
+        pressures = pressures * (pressures * units.x > NOISE * units.cost)
+    masses = np.pad(pressures[:, -1], ((1, 0), (0, 0), (0, 0)))
+    series = np.einsum("kj,pjsi,p->pksi", TO_DENSITY, pressures[:, :-1], 1 / np.diff(edges))
     densities = Pieces(edges, series)
     falls = net(masses) + relaxed.weights
     falls[-1] += r.Qf @ (relaxed.x[-1, -1] - r.aim)

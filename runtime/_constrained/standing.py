@@ -10,25 +10,32 @@ from .._newton.gap import GAP
 from .._outcome import Log
 from .._projections import Box
 from .._standalone.checks import Array
+from .growth import sizes_so_far
 from .regulator import TOLERANCE, Answer, Path, Regulator, crossing_times
 
 AT_STOPS = 5e-9  # of a state's size, by which it may miss a value that is given
 NEGLIGIBLE = 1e-13  # of each state's size; what it costs to move so little is rounding
 
 
-def excess_of(regulator: Regulator, path: Path) -> float:
-    """By how many of its tolerances a path misses the given states or passes the state bounds."""
+def is_feasible(regulator: Regulator, path: Path) -> bool:
+    """Whether a path meets the given states and keeps the state bounds, within the tolerances."""
     r = regulator
     x, u = path.samples(r)
-    size = r.state_sizes(x, u)
+    edges = path.x.edges
+    size = sizes_so_far(r, edges, x, r.state_sizes(x, u))
     given = np.array([r.x0, *(stop.state for stop in r.stops)])
-    missed = np.nanmax(np.abs(path.x(r.times) - given) / size) / AT_STOPS
-    passed = np.abs(r.states.project(x.mT).mT - x).max(axis=(0, 1)) / size / TOLERANCE
-    excess = float(np.nan_to_num(np.max(passed, initial=missed), nan=np.inf))
-    margin = TOLERANCE * size[:, None]
-    widest = Box(r.states.lower - margin, r.states.upper + margin)
-    is_hidden = excess <= 1 and crossing_times(path.x, widest).size  # between the samples
-    return 2.0 if is_hidden else excess
+    at_stops = size[edges[1:-1].searchsorted(r.times)]
+    missed = np.nanmax(np.abs(path.x(r.times) - given) / at_stops) / AT_STOPS
+    passed = np.abs(r.states.project(x.mT).mT - x).max(axis=1) / size / TOLERANCE
+    if not np.max(passed, initial=missed) <= 1:
+        return False
+    for side, sign in zip(r.states, (-1, 1), strict=True):  # A peak may lie between the samples.
+        series = sign * path.x.series / size[:, None]
+        series[:, 0] -= np.nan_to_num(sign * side.T / size, posinf=0)
+        allowed = Box(np.full_like(side, -np.inf), np.where(np.isinf(side), np.inf, TOLERANCE))
+        if crossing_times(path.x._replace(series=series), allowed).size:
+            return False
+    return True
 
 
 class Standing:
@@ -51,7 +58,7 @@ class Standing:
 
     def offer(self, answer: Answer) -> bool:
         """Whether its control meets the conditions. An exact one is kept if it closes the gap."""
-        if excess_of(self.regulator, answer.path) > 1:
+        if not is_feasible(self.regulator, answer.path):
             return False
         cost = self._cost_of(answer.path)
         if cost < self.cost or (answer.is_exact and self._gap(cost) <= GAP):
@@ -61,7 +68,8 @@ class Standing:
 
     def _cost_of(self, path: Path) -> float:
         r = self.regulator
-        noise: Array = NEGLIGIBLE * r.state_sizes(*path.samples(r))
+        x, u = path.samples(r)
+        noise: Array = NEGLIGIBLE * sizes_so_far(r, path.x.edges, x, r.state_sizes(x, u))[0]
         floor = (
             r.cost_of_moving(noise) + noise @ (np.abs(r.Q) * (r.tf - r.t0) + np.abs(r.Qf)) @ noise
         )

@@ -157,3 +157,23 @@ def test_a_start_just_inside_a_bound_is_not_refuted():
     """It can brake in time, at the cost of half of Bryson and Denham's problem."""
     result = solve(NumericProjector(*MASS, 1), [-1e-5, 1], None, state_bounds=(None, [0, None]))
     assert_brackets(result, 2 / 9e-5)
+
+
+@pytest.mark.parametrize("tf", [5, 30, 40])
+def test_a_plant_that_runs_away_is_refuted(tf):
+    """x' = x + u from 2 is at least 1 + exp(t), which passes 5 at t = 1.39."""
+    with pytest.warns(SolveWarning, match="infeasible: .*upper bound of x1"):
+        solve(NumericProjector(1, 1, tf), [2], None, 1, state_bounds=(None, 5))
+
+
+@pytest.mark.parametrize("tf", [10, 18])
+def test_a_plant_that_runs_away_has_a_cost(tf):
+    result = solve(NumericProjector(1, 1, tf), [2], None, 1, Q=1)
+    assert_brackets(result, tf + np.expm1(tf) + np.expm1(2 * tf) / 4)
+
+
+def test_a_state_that_runs_away_does_not_hide_another():
+    """x1 falls for ever at no cost, while x2 needs u2 = -29/30 against its drift."""
+    p = NumericProjector(np.diag([1, 0]), np.eye(2), 30)
+    result = solve(p, [-0.5, 0], None, drift=[0, 1], state_bounds=(None, [5, 1]))
+    assert_brackets(result, 29**2 / 60)
