@@ -16,6 +16,7 @@ import sympy as sp
 from flint import acb, ctx
 
 from .._balls import Evaluator
+from .._model import T
 from .._report.text import plain
 from .comparison import Comparison
 from .numeric import Sample, Sampler
@@ -33,6 +34,10 @@ MOST_TERMS = 200  # whose sign is tried; also the characters of one that are quo
 MAX_DENOMINATOR = 10_000  # of a fraction that counts as simple
 RTOL_MARGIN = 1.01  # keeps a suggested --rtol clear of the error that it has to accept
 SLIP_BITS = 256  # at which slips are tried, so that rounding errors are far below SAME
+# The ratio of an error at these times shows its order, to within WHOLE of a whole number.
+TINY_TIMES = sp.Rational(1, 2**80), sp.Rational(1, 2**81)
+WHOLE = 1e-6
+SERIES_BITS = 4000  # resolve an error of order 40 at those times
 
 
 def _same(a: acb, b: acb) -> bool:
@@ -152,6 +157,30 @@ def _slips(comparison: Comparison, samples: list[Sample], wrong: list[int]) -> l
     return slips
 
 
+def _truncated(sampler: Sampler, samples: list[Sample]) -> str | None:
+    """Whether each wrong entry is a polynomial in the time, with an error of a higher order."""
+    comparison = sampler.comparison
+    time = T if T in sampler.symbols else comparison.model.tf
+    if comparison.instants or time not in sampler.symbols:
+        return None
+    found: set[int] = set()
+    for sample in samples:
+        near, nearer = (sampler.at(sample.point | {time: x}, SERIES_BITS) for x in TINY_TIMES)
+        orders = []
+        for i in sample.wrong():
+            with ctx.workprec(SERIES_BITS):
+                slope = float(abs(near.gaps()[i] / nearer.gaps()[i]).log()) / math.log(2)
+            series = comparison.given[i].as_poly(time)
+            is_whole = math.isfinite(slope) and abs(slope - round(slope)) < WHOLE
+            if series is None or not is_whole or series.degree() >= round(slope):
+                return None
+            orders.append(round(slope) - 1)
+        found.update(sorted(orders)[:1])
+    if len(found) != 1 or (order := found.pop()) < 1:
+        return None
+    return f"It is a truncated series, which is right to order {order} in the time."
+
+
 def _rounded(sampler: Sampler) -> str | None:
     rounding = Rounding(sampler)
     if not 0 < rounding.error < MOST_ROUNDING:
@@ -172,6 +201,9 @@ def hints(sampler: Sampler, witness: Sample, has_decimals: bool) -> Iterator[str
         return
     if has_decimals and (rounded := _rounded(sampler)):
         yield rounded
+        return
+    if truncated := _truncated(sampler, samples):
+        yield truncated
         return
     if assumption := helpful_assumption(sampler):
         yield assumption

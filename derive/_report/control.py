@@ -19,6 +19,7 @@ from .sums import factored_sum, length, pulled, times
 LARGEST_CRAMER = 3  # rows; more unknowns read better as the equations that they solve
 LONGEST_FACTORED = 400  # characters of a polynomial that is worth an attempt to factor it
 ENERGY = Math("energy", r"\text{energy}")
+W_NAME = Math("W", "W")
 U = Math("u*(t)", "u^*(t)")
 
 
@@ -111,7 +112,8 @@ class ControlSection:
                 blocks.append(Text("The multipliers solve these linear equations:"))
                 blocks += map(Equation, product(W, unknowns), right)
         if not self.gramian.is_printed:
-            blocks.append(Text(self.W[0, 0], " and so on are entries of W, which --full prints."))
+            words = " and so on are entries of ", W_NAME, ", which --full prints."
+            blocks.append(Text(self.W[0, 0], *words))
         return [*blocks, *definitions]
 
     def _in_matrices(self) -> list[Block]:
@@ -123,7 +125,8 @@ class ControlSection:
         ]
         if len(self.rows) < self.model.n:
             kept = ", ".join(str(i + 1) for i in self.rows)
-            blocks.append(Text(f"Here G, W and e keep only the rows, and W the columns, {kept}."))
+            words = " and e keep only the rows, and ", W_NAME, f" the columns, {kept}."
+            blocks.append(Text("Here G, ", W_NAME, *words))
         return [*blocks, Text("--full writes these formulas out.")]
 
     def _in_decimals(self, mu: list[sp.Symbol]) -> list[Block]:

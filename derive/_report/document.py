@@ -57,7 +57,7 @@ class Document:
             Section("Conditions", self._conditions()),
             Section("Verified exactly", [Text(VERIFIED)]),
         ]
-        return [section for section in sections if section.blocks]
+        return [Section(title, [*map(self.page.spelt, x)]) for title, x in sections if x]
 
     def _system(self) -> list[Block]:
         model = self.model
@@ -90,7 +90,9 @@ class Document:
         formula = Equation(J, Math("-W Phi(-tf)^T", r"-W\,\Phi(-t_f)^T"))
         if not (self.page.fits(self.d.F) and self.page.fits(self.d.jacobian)):
             return [formula, left_out(J)]
-        array = Array(J, self.page.stem("J"), self.notation.jacobian)
+        array = Array(
+            J, self.page.stem("Jac" if "J" in self.page.renamed else "J"), self.notation.jacobian
+        )
         return [formula, array, *self.page.in_decimals(array, self.d.jacobian)]
 
     def _projector(self, gramian: GramianSection) -> list[Block]:
@@ -152,7 +154,8 @@ class Document:
             return [Text("The formulas hold wherever the system is defined as assumed.")]
         blocks: list[Block] = []
         seen: tuple[sp.Basic, ...] = ()
-        for name, needs in (("Phi", phi), ("W and J", gramian), ("The projector", rank)):
+        integrals = " and ".join(self.page.renamed.get(x, x) for x in "WJ")
+        for name, needs in (("Phi", phi), (integrals, gramian), ("The projector", rank)):
             new = [x for x in needs if x not in seen]
             short = [x for x in new if self.page.full or len(str(x)) < LONGEST_CONDITION]
             rest = [" and longer conditions, which --full prints"] * (len(short) < len(new))

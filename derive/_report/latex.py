@@ -15,7 +15,7 @@ from .._read.tokens import ACCENTS, GREEK
 from .._templates import fill
 from .blocks import Block, Cases, Equation, Math, Section, Text
 from .sums import fraction, length
-from .text import PositiveFirst, grid
+from .text import PositiveFirst, TimeLast, grid
 
 UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
 LONGEST_BRACKET = 120  # characters of LaTeX, which take about half a line
@@ -50,7 +50,7 @@ def name(text: str) -> str:
     return _word(found[1]) + (f"_{{{subscript}}}" if subscript else "")
 
 
-class Printer(PositiveFirst, LatexPrinter):
+class Printer(TimeLast, PositiveFirst, LatexPrinter):
     def _print_Symbol(self, x: sp.Symbol, style: str = "plain") -> str:
         return name(x.name)
 

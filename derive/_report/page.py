@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import sympy as sp
 
@@ -11,12 +12,14 @@ from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._read.ends import EndStates
 from . import decimals
-from .blocks import Array, Block, Math, Text
+from .blocks import Array, Block, Equation, Math, Text
+from .latex import escape
 from .notation import is_short
 from .textbook import Textbook
 
 ROOM = 1500  # characters for one matrix; a longer one is left to --full
 MOST_UNDERSCORES = 98  # that are added to a stem, one at a time, until it is free
+OTHER_NAMES = {"W": "Gram", "J": "Jac"}  # of the matrices whose letter a parameter has taken
 
 
 def reserved_symbols(ends: EndStates | None) -> set[sp.Symbol]:
@@ -42,8 +45,25 @@ class Page:
         self.model = model = derivation.model
         self.full = full
         self.notation = Textbook(derivation, reserved, full)
+        names = self.notation.names
+        self.renamed = {x: names.fresh(y) for x, y in OTHER_NAMES.items() if x in names.taken}
         self.phi_stem = self.stem("Phi", "phi")
         self.is_numeric = not sp.Tuple(model.A, model.B, model.tf).free_symbols
+
+    def spelt(self, block: Block) -> Block:
+        """With the other names of matrices in our fixed formulas."""
+
+        def part(x: Any) -> Any:
+            for letter, name in self.renamed.items() if isinstance(x, Math) else ():
+                in_latex = rf"\mathrm{{{escape(name)}}}"
+                x = Math(re.sub(rf"\b{letter}\b", name, x.text), x.latex.replace(letter, in_latex))
+            return x
+
+        if isinstance(block, Text):
+            return Text(*map(part, block.parts))
+        if isinstance(block, Equation):
+            return Equation(*map(part, block))
+        return block._replace(left=part(block.left)) if isinstance(block, Array) else block
 
     def fits(self, expansion: Expansion, room: int = ROOM) -> bool:
         return self.full or is_short(expansion, room)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import textwrap
 from collections.abc import Iterator
 from typing import Any
@@ -16,6 +17,7 @@ LONGEST_UNBROKEN = 70  # characters of a formula in a sentence that is kept on o
 # What a break costs, in levels of brackets. One at a sign or after a comma costs nothing.
 FRACTION_BREAK_COST = 0.5
 OTHER_BREAK_COST = 1.5
+TIMES = ("T", "tau", "dt", "tf", "t")  # These follow the other symbols of a product, in this order.
 
 
 class PositiveFirst:
@@ -27,7 +29,24 @@ class PositiveFirst:
         return [terms.pop(first), *terms]
 
 
-class Printer(PositiveFirst, StrPrinter):
+class _Time(sp.Symbol):
+    def sort_key(self, order: str | None = None) -> tuple[Any, ...]:
+        return sp.Symbol(f"{chr(sys.maxunicode)}{TIMES.index(self.name)}").sort_key(order)
+
+
+class TimeLast:
+    """For a printer: write w*t, not t*w."""
+
+    def _print_Mul(self, x: sp.Mul) -> str:
+        def marked(factor: sp.Expr) -> sp.Expr:
+            base, power = factor.as_base_exp()
+            is_time = type(base) is sp.Symbol and base.name in TIMES
+            return _Time(base.name) ** power if is_time else factor
+
+        return super()._print_Mul(sp.Mul._from_args([*map(marked, x.args)]))  # type: ignore[misc]
+
+
+class Printer(TimeLast, PositiveFirst, StrPrinter):
     def _print_Exp1(self, _: Any) -> str:
         return "exp(1)"  # E may be a parameter.
 

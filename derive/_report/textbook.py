@@ -12,7 +12,7 @@ from .._exact import algebra as al
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion, Mode, Wave
 from .._exact.field import Number
-from .._exact.symbolic import oscillation
+from .._exact.symbolic import Formulas, oscillation
 from .._model import T
 from .._region import Region
 from .blocks import Block, Equation
@@ -33,6 +33,10 @@ class Textbook(Notation):
         for f in self.split_factors:
             self.roots.add(f)
         self.derivation = replace(derivation, field=self.roots.field)
+        # One of each pair of opposite real roots, and its double, which W has: cosh and sinh.
+        rates = [-f[0] for f in others if len(f) == 2 and f[0] and al.reflected(f) in others]
+        rising = [x for x in rates if not Formulas.rate(self, x).could_extract_minus_sign()]
+        self._opposite = {k * x for x in rising for k in (1, 2)}
 
     def explained(self) -> list[Block]:
         """The definitions of all the names that have been used so far."""
@@ -77,11 +81,23 @@ class Textbook(Notation):
         growths = {mode: self.growth(mode.rate, t) for mode in terms}
 
         def entry(i: int, j: int) -> sp.Expr:
-            modes = [mode for mode, M in terms.items() if M[i, j] and shapes[mode] != 0]
-            parts = [times(self.number(terms[mode][i, j]), shapes[mode]) for mode in modes]
-            return _by_exponential(parts, [growths[mode] for mode in modes])
+            weights = {mode: M[i, j] for mode, M in terms.items() if M[i, j] and shapes[mode] != 0}
+            paired = [x for x in weights if x.rate in self._opposite and mirror(x) in weights]
+            single = [x for x in weights if x not in paired and mirror(x) not in paired]
+            parts = [times(self.number(weights[x]), shapes[x]) for x in single]
+            for x in paired:
+                for sign, function in ((1, sp.cosh), (-1, sp.sinh)):
+                    if weight := weights[x] + sign * weights[mirror(x)]:
+                        wave = function(times(self.rate(x.rate), t))
+                        parts.append(times(self.number(weight), shapes[x], wave))
+            steady = [sp.S.One] * (len(parts) - len(single))
+            return _by_exponential(parts, [growths[x] for x in single] + steady)
 
         return sp.ImmutableMatrix(*expansion.shape, lambda i, j: entry(int(i), int(j)))
+
+
+def mirror(mode: Mode) -> Mode:
+    return mode._replace(rate=-mode.rate)
 
 
 def _with_growth(growth: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:

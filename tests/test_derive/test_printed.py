@@ -283,3 +283,25 @@ def test_latex_reads_back_as_the_same_formula(matrices):
         at = {s: sp.Rational(k + 3, 7) for k, s in enumerate(sorted(x.free_symbols, key=str))}
         back = read.matrix("entry", rf"\left({source}\right)", scope)[0]
         assert float(back.xreplace(at)) == pytest.approx(float(x.xreplace(at))), source
+
+
+def test_opposite_real_roots_are_hyperbolic_functions():
+    report = str(System("[0 1; g^2 0]", "[0 1]"))
+    assert "sinh(g*t)/g" in report
+    assert "w11 = (sinh(2*g*tf) - 2*g*tf)/(4*g^3)" in report
+    assert "exp(" not in report
+    assert "cosh" not in str(System("[g 0; 0 -g]", "[1 1]")).partition("Gramian")[0]
+
+
+def test_the_time_comes_last_in_a_product():
+    system = System("[0 1; -w^2 0]", "[0 1]")
+    assert "sin(w*t)" in str(system)
+    assert not re.search(r"tf?\*w", str(system))
+    assert r"\left(w t \right)" in system._repr_latex_()
+
+
+def test_a_parameter_does_not_share_its_letter_with_a_matrix():
+    system = System("[0 1; -W 0]", "[0; 1/J]", assume="W > 0")
+    assert "Jac = -Gram Phi(-tf)^T" in str(system)
+    assert not re.search(r"^ *[JW][ ,_\d]", str(system).partition("Notation")[2], re.MULTILINE)
+    assert r"-\mathrm{Gram}\,\Phi" in system._repr_latex_()

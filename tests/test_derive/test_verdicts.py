@@ -140,3 +140,20 @@ def test_a_target_out_of_reach_has_no_control():
 def test_phi_needs_no_input_matrix(cli):
     assert cli("check", "system", "--A", "[0 1; 0 0]", "--phi", "[1 t; 0 1]").status == 0
     assert "--B is missing" in cli("check", "system", "--A", "-1", "--gramian", "1").err
+
+
+@pytest.mark.parametrize(
+    ("system", "formula", "order"),
+    [
+        (SCALAR, {"phi": "1 - a*t"}, 1),
+        (SCALAR, {"gramian": "h - a*h^2 + 2*a^2*h^3/3"}, 3),
+        (System("[0 1; 0 -a]", "[0 1]"), {"phi": "[1, h - a*h^2/2; 0, 1 - a*h + a^2*h^2/2]"}, 2),
+        (SCALAR, {"phi": "1 - a*t + a^2*t^2"}, None),  # Its last term is not the series'.
+        (SCALAR, {"phi": "1/(1 + a*t)"}, None),
+    ],
+)
+def test_a_truncated_series_is_right_to_its_order(system, formula, order):
+    found = [hint for hint in system.check(**formula).hints if "series" in hint]
+    assert found == [
+        f"It is a truncated series, which is right to order {order} in the time."
+    ] * bool(order)
