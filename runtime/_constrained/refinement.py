@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._newton.gap import GAP
+from .._newton.panels import AT_NODES
 from .._standalone.checks import Array
 from .bernstein import RELAXED, STATES, STRICT, Scheme
 from .contacts import contacts
@@ -121,8 +122,8 @@ class Refinement:
         cost = path.cost(r)
         gaps = duality.gaps(path, self.edges) / (cost or self.units.cost)
         self.latest = Answer(path, gaps.sum(), contacts=contacts(r, relaxed, cost), is_exact=False)
-        # A bound that holds a coefficient too soon spreads its harm over the horizon.
-        parts = parts_for(np.maximum(gaps, strict.slackness), GAP / 2)
+        # A bound that is held too soon, or passed between nodes, spreads its harm over the horizon.
+        parts = parts_for(np.max([gaps, strict.slackness, self._overshoot(relaxed)], 0), GAP / 2)
         if self.standing.offer(self.latest):
             return Progress("the duality gap stays open", gaps.sum(), parts)
         strays = self._strays(strict, path)
@@ -138,6 +139,14 @@ class Refinement:
         cost = Path(states_on_mesh(relaxed), control_on_mesh(relaxed)).cost(r)
         self.size = r.state_sizes(x, relaxed.u)
         self.units = Units.of(r, x, relaxed.u, cost or self.units.cost, LEAST_UNIT)
+
+    def _overshoot(self, relaxed: Solved) -> Array:
+        """What the relaxed solution gains by passing the state bounds, as a share of the cost."""
+        x = AT_NODES @ states_on_mesh(relaxed).series
+        beyond = np.abs(self.regulator.states.project(x.mT).mT - x).max(axis=1)
+        pressures = relaxed.pressures.sum(axis=(1, 2))
+        pressures[1:] += relaxed.pressures[:-1, -1].sum(axis=1)
+        return np.asarray(np.vecdot(beyond, pressures) / self.units.cost)
 
     def _strays(self, strict: Solved, path: Path) -> Array:
         """How far the true states move away from those of the mesh, within each panel."""
