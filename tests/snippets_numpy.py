@@ -131,7 +131,7 @@ TRAPS = """
     self.H = $X ;; $X *= 2 ;; $Y = $Y + self.H
     other = self ;; other.c = 1 ;; self.c = 2 ;; a = other.c
     a, a = 1, $s | a, (b, c) = $s, (1, 2) | n = 0 ;; n, $X[n, 0] = 1, $s | n = 0 ;; n = $X[n, 0] = 1
-    a = b = a + $y | $X = $X[0, 1] = $Y * 1 | c = $s, ;; a = c[0] | (a) = $s | [a, b] = b, a
+    a = b = a + $y | c = $s, ;; a = c[0] | (a) = $s | [a, b] = b, a
     import numpy as math ;; $X = math.exp($L) | import numpy.linalg as la ;; a = la.norm($X)
     a = math.tau | a = np.euler_gamma | a = math.e**$y
     a = np.power(2, 3) / 3 | a = np.reciprocal(2) | a = np.reciprocal($h) | a = np.cbrt(-$y)

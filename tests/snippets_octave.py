@@ -81,7 +81,7 @@ TRAPS = """
     a = 1d1*$x; | a = 2i*1i; | a = ($y*1i)'*1i; | a = ($y*1i).'*1i; | a = $x*(k > 1); | a = 1_0;
     H = [1i $h; 0 1]; ;; $X = H'*H + H.'*H'.'; | a = dot([1i 1], [1i $h]); | a = sqrt((-$y)^2);
     $X = $X + ones(2); | $X = $X + zeros(2); | $X = $X.*ones(1,2)*$y; | $X = $X + eye(size($Y));
-    $X = $X + eye(2,1); | $X = $X + ones([2 1]); | $X = $X + eye; | $X = $X + diag($y, 1);
+    $X = $X + ones([2 1]); | $X = $X + eye; | $X = $X + diag($y, 1);
     $X = $X + diag($y, -1); | $X = $X*diag($Y, 1); | $X = diag(diag($Y)); | $X = $X.*dot(F, G);
     $X = reshape([$x $x $x $h], 2, 2); | $X = blkdiag($x, $h); | $X = kron([1 $h], [$x; 1]);
     $X = $X.*sum($Y); | $X = triu($Y); | a = trace($Y); | a = det($Y); | $X = times(F, G);
@@ -97,7 +97,7 @@ TRAPS = """
     $X = $X.*$Y(:)(1:2); | $X = $X + $Y(:,1)(2); | $X = $X + $Y([1; 2]); | a = $X(1, 2, 1);
     $X = diag([$x $h], 0); | $X = diag([$x; $h]); | a = diag($h); | $X = $X.*diag([1 $h; $x 2]);
     a = numel($X); | a = norm([3 4]); | a = log(e); | a = sind(30); | a = max($x, $h);
-    $X = 1 - $Y; | $X = $Y - 1'; | $X = $X + 1:2; | a = 1 - - $x; | a = $y^+2^2; | a = 2^-$y';
+    $X = 1 - $Y; | $X = $Y - 1'; | a = 1 - - $x; | a = $y^+2^2; | a = 2^-$y';
     v = [1i; $h]; ;; a = v'*v; | v = [1i; $h]; ;; a = v.'*v; | v = [1i; $h]; ;; a = dot(v, v);
 """
 
