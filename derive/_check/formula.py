@@ -13,7 +13,8 @@ from .._model import Model, T
 from .._read import values as read
 from .._read.arithmetic import substitute
 from .._read.arrays import plain
-from .._read.scope import Scope, UnknownNameError, match, unqualified
+from .._read.inputs import is_time_name
+from .._read.scope import Scope, TimeInDoubtError, Times, UnknownNameError, match, unqualified
 from . import sides, time_name, written
 from .names import add_signals, system_scope
 from .time_name import IN_T
@@ -77,14 +78,24 @@ class _Reader:
         self.abbreviations = written.abbreviations(let, scope)
         bodies = [x.body for x in self.abbreviations]
         self.algebra = written.shared_algebra([self.source, *bodies])
+        self.inputs: set[str] = set()  # the times whose value in a snippet is set aside
 
     def _scope(self, time: _Time | None) -> Scope:
-        scope = replace(self.scope.with_values({}), used=set(), notes=[])
-        if time is not None:
-            if time.name != "t":  # That name stays a symbol until the end, for the integrals.
-                scope.values[time.name] = self.model.tf if time.is_horizon else T
-            scope.may_be_input = lambda name: name == time.name
+        times = Times(sure=self.inputs & {time.name} if time else self.inputs & {"t", "tf"})
+        scope = replace(self.scope.with_values({}), used=set(), notes=[], times=times)
+        for name in self._displaced(time):
+            del scope.values[name]
+        if time is not None and time.name != "t":  # t stays a symbol to the end, for integrals.
+            scope.values[time.name] = self.model.tf if time.is_horizon else T
         return scope
+
+    def _displaced(self, time: _Time | None) -> list[str]:
+        """Our own names for what the formula calls otherwise, so that two never become one."""
+        if time is None or (time.name in self.scope.values and time != _Time("t", True)):
+            return []
+        meaning = self.model.tf if time.is_horizon else T
+        is_free = meaning.is_Symbol and not (self.model.A.has(meaning) or self.model.B.has(meaning))
+        return [name for name, x in self.scope.values.items() if is_free and x == meaning]
 
     def _equation(self, scope: Scope) -> Equation:
         written.add_abbreviations(scope, self.abbreviations, self.algebra)
@@ -94,18 +105,18 @@ class _Reader:
         """None if the formula cannot be read even so; the reading in earnest then says why."""
         scope = self._scope(time)
         scope.guesses = {}
-        if set_times_aside:
-            scope.may_be_input = time_name.is_time_name
+        scope.times.sought = set_times_aside
         try:
             equation = self._equation(scope)
-        except LimitError:
+        except (LimitError, TimeInDoubtError):
             raise
         except DeriveError:
             return None
+        self.inputs |= scope.times.set_aside
         symbols = equation.value.free_symbols
         unknown = {name: x for name, x in scope.guesses.items() if x in symbols}
         if not unknown:  # The time may have cancelled, as in C++'s 1/2*dt.
-            unknown = {name: x for name, x in scope.guesses.items() if time_name.is_time_name(name)}
+            unknown = {name: x for name, x in scope.guesses.items() if is_time_name(name)}
         horizon = self.model.tf.free_symbols - time_name.parameters_of(self.model, self.quantity)
         named = any(match(unqualified(x), ["tf"]) for x in scope.used)
         has_horizon = bool(horizon & symbols) if horizon else named
@@ -116,6 +127,7 @@ class _Reader:
         known = match(name, self.scope.names | {x.name for x in self.abbreviations})
         if known and self.scope.values.get(known) not in (T, self.model.tf):
             raise DeriveError(f"--time: {name} already has another meaning")
+        self.inputs.add(known or name)
         if self.quantity in ("control", "projector") and name != "t":
             draft = self._draft(_Time(known or name, is_horizon=True))
             return _Time(known or name, is_horizon=draft is not None and draft.has_t)
@@ -126,8 +138,9 @@ class _Reader:
         if draft is None:
             return self._likely_time()
         timeless = not (draft.has_t or draft.has_horizon)
-        usual = [x for x in draft.unknown if time_name.is_time_name(x)]
-        if timeless and len(usual) != 1 and self._needs_time():  # as after dt = 0.1
+        usual = [x for x in draft.unknown if is_time_name(x)]
+        is_plain = len(usual) == len(draft.unknown) == 1
+        if timeless and not is_plain and self._needs_time():  # as after dt = 0.1
             draft = self._draft(set_times_aside=True) or draft
         if self.quantity in ("control", "projector"):
             if draft.has_t and draft.has_horizon:
@@ -145,7 +158,7 @@ class _Reader:
         scope.guesses = {}
         with suppress(DeriveError):
             self._equation(scope)
-        usual = [name for name in scope.guesses if time_name.is_time_name(name)]
+        usual = [name for name in scope.guesses if is_time_name(name)]
         if len(usual) != 1 or scope.used & {"t", "tf", "t_f"}:
             return None
         time = _Time(usual[0], is_horizon=self.quantity not in IN_T)
@@ -179,14 +192,20 @@ class _Reader:
         scope = self._scope(time)
         try:
             equation = self._equation(scope)
-        except UnknownNameError:
+        except UnknownNameError as error:
+            if time and match(error.name, self._displaced(time)):
+                raise DeriveError(
+                    f"{self.source.label}: the time is called {time.name}, so {error.name} has no "
+                    "meaning; use one name for it"
+                ) from None
             self._refuse_noise_density(time)
             raise
         values = [plain(x) for x in (equation.value, *equation.links)]
+        scope.values = self.scope.values | scope.values  # A left side may use our names.
         if time == _Time("t", is_horizon=True):
             values = [self._at_horizon(x) for x in values]
             scope.values["t"] = self.model.tf
-        flag, text, _ = self.source
+        flag, text, *_ = self.source
         for side, label in equation.labels:
             sides.require_harmless(flag, text, side, label, self.quantity, self.model, scope)
         notes = [*self._time_notes(time), *dict.fromkeys(scope.notes)]

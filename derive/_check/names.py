@@ -90,9 +90,9 @@ def add_signals(scope: Scope, default: Signals, x0: Any, xf: Any) -> Signals:
         if not match(label, scope.names):
             scope.values[label] = unboxed(sp.ImmutableMatrix(symbols))
     for f in default.u:
-        scope.functions[f.__name__] = Definition(T, f(T))
+        scope.functions[f.__name__] = Definition((T,), f(T))
     if len(default.u) > 1 and "u" not in scope.names:
-        scope.functions["u"] = Definition(T, sp.ImmutableMatrix([f(T) for f in default.u]))
+        scope.functions["u"] = Definition((T,), sp.ImmutableMatrix([f(T) for f in default.u]))
     return Signals(ends[0], ends[1], default.u, sp.Symbol(_unused(default.tau.name, scope)))
 
 

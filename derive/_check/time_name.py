@@ -3,28 +3,18 @@
 from __future__ import annotations
 
 import difflib
-import re
 from collections.abc import Collection, Mapping
 
 import sympy as sp
 
 from .._errors import DeriveError
 from .._model import Model
+from .._read.inputs import is_time_name
 
 # The quantities that are functions of t. The others are functions of the horizon.
 IN_T = ("phi", "control", "projector")
 # difflib's ratio from which two names count as one misspelt: omega and omega0 are at 0.91.
 MISSPELT = 0.75
-
-_TIME_NAME = re.compile(
-    r"(?:d|del|delta)?(?:t|time)(?:[sefkn01]|step|sec|samp|sample|final|end|diff|delta|interval)?"
-    r"|h|tau|delta|step|stepsize|duration|horizon|period|interval|elapsed|sampl(?:e|ing)time"
-)
-
-
-def is_time_name(name: str) -> bool:
-    """Whether people use this name for a time: dt, Delta_t, T_s, h, tau and so on."""
-    return bool(_TIME_NAME.fullmatch(_spelt(name)))
 
 
 def _spelt(name: str) -> str:

@@ -20,7 +20,17 @@ from .._read import values as read
 from .._read.arithmetic import is_matrix, unboxed
 from .._read.arrays import plain
 from .._read.files import read_text
-from .._read.language import Algebra, Language, Syntax, algebra_of, is_latex, syntax_of
+from .._read.language import (
+    MATHEMATICAL,
+    Algebra,
+    Language,
+    Syntax,
+    algebra_of,
+    foreign_language,
+    is_latex,
+    not_modelled,
+    syntax_of,
+)
 from .._read.pasted import unwrapped
 from .._read.scope import Definition, Scope, UnknownNameError, match
 from .._read.snippet import Snippet, is_snippet
@@ -36,6 +46,8 @@ Let = Mapping[Any, Any] | Iterable[str] | str
 MAX_SIDES = 20
 
 _MATH_MODE = re.compile(r"(?<!\\)\\(?:\[(?![A-Z][a-z]+\])|[\]()])")  # not brackets, but like $
+# Outside a comment, the signs that begin one in some languages and are operators in others.
+_FOREIGN_SIGN = re.compile(r"(?P<sign>%|#=|--|(?<=[\w)]) ?//(?= ?[\d(]))|(?:#|//).*")
 _DEFINITION = re.compile(
     r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
 )
@@ -47,6 +59,7 @@ class Source(NamedTuple):
     label: str
     content: Any  # text, lists or SymPy
     syntax: Syntax
+    foreign: str = ""  # the name of its language, if that is not modelled
 
 
 class Abbreviation(NamedTuple):
@@ -73,7 +86,14 @@ def source_of(label: str, given: Any, scope: Scope) -> Source:
     if not isinstance(given, str):
         return Source(label, given, Syntax.PLAIN)
     Lexer(label, given, ())  # refuses a text that is too long
-    return Source(label, given, syntax_of(given, suffix, scope.names))
+    syntax = syntax_of(given, suffix, scope.names)
+    foreign = foreign_language(given, suffix)
+    if foreign in MATHEMATICAL and syntax is not Syntax.MATLAB:
+        syntax = Syntax.PLAIN
+    for found in _FOREIGN_SIGN.finditer(given) if foreign else ():
+        if found["sign"]:
+            raise error_at(label, given, found.start(), not_modelled(found[0], foreign))
+    return Source(label, given, syntax, foreign)
 
 
 def shared_algebra(sources: Iterable[Source]) -> Algebra:
@@ -119,6 +139,14 @@ def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
     if argument is None:
         scope.values[name] = unboxed(single_value(body, algebra, scope))
         return
+    if len(parts := Span(argument, 0).split(",")) > 1:
+        names = [read.name_of(body.label, x.text, scope.language) for x in parts]
+        dummies = {x: sp.Dummy(x) for x in names}
+        if len(dummies) < len(names):
+            raise DeriveError(f"{body.label}: two arguments have one name")
+        value = unboxed(single_value(body, algebra, scope.with_values(dict(dummies))))
+        scope.functions[name] = Definition(tuple(dummies.values()), value)
+        return
     try:
         variable = read.name_of(body.label, argument, scope.language)
     except DeriveError:
@@ -129,8 +157,8 @@ def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
     else:
         at = T if variable == "t" else sp.Dummy(variable)
         inner = scope.with_values({variable: at})
-    scope.functions[name] = Definition(at, unboxed(single_value(body, algebra, inner)))
-    if at in (T, TF, scope.values["tf"]):
+    scope.functions[name] = Definition((at,), unboxed(single_value(body, algebra, inner)))
+    if at in (T, TF, scope.values.get("tf")):
         scope.values[name] = scope.functions[name].body
     elif at.is_Dummy and isinstance(time := scope.values.get(variable), sp.Expr):
         scope.values[name] = scope.functions[name].at(time)
@@ -145,8 +173,8 @@ def single_value(source: Source, algebra: Algebra, scope: Scope) -> sp.Immutable
 
 
 def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | None) -> Equation:
-    label, text, syntax = source
-    scope = replace(scope, language=Language(syntax, algebra))
+    label, text, syntax, foreign = source
+    scope = replace(scope, language=Language(syntax, algebra, foreign), spellings={}, lists=[])
     if not isinstance(text, str):
         return Equation(_matrix(label, text, scope))
     bare = statements.without_comments(text, syntax)
@@ -217,8 +245,8 @@ def _side(label: str, text: str, side: Span, scope: Scope) -> sp.ImmutableMatrix
 def _matrix(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
     M = _with_either_i(label, given, scope)
     for call in M.atoms(AppliedUndef):
-        if len(call.args) == 1 and (name := match(call.name, scope.functions)):
-            M = M.xreplace({call: scope.functions[name].at(call.args[0])})
+        if name := match(call.name, scope.functions):
+            M = M.xreplace({call: scope.functions[name].at(*call.args)})
     return M
 
 

@@ -14,7 +14,7 @@ from . import arrays, makers
 from .arithmetic import Value, is_matrix
 from .arrays import LIBRARY, Flat, Selection, entrywise
 from .cursor import END
-from .language import CODE_SIGNS, Algebra, Syntax
+from .language import CODE_SIGNS, MATHEMATICAL, Algebra, Syntax, not_modelled
 from .parser import Parser
 from .scope import Scope, match
 from .tokens import Token
@@ -24,7 +24,9 @@ _CONVERSIONS = {"double", "float", "float32", "sym", "S", "tensor", "constant", 
 _IDLE_METHODS = {"copy", "clone", "eval", "finished", "simplify", "expand", "double", "float"}
 _EIGEN_CONSTANTS = {"Identity": "eye", "Zero": "zeros", "Ones": "ones"}
 _EIGEN_CONSTANT = re.compile(r"(Identity|Zero|Ones)(?::(\d+):(\d+))?")
-_INTEGER_SIGNS = {"+", "-", "*", "/", "(", ")", "\n"}
+_INTEGER_SIGNS = {"+", "-", "*", "/", "(", ")", "\n", "abs"}
+# The functions beside the elementary ones that mean the same in every language that has them.
+_UNIVERSAL = {"pow", "expm1", "log1p", "fabs", "factorial"}
 _UNCLEAR = (
     "ambiguous: entry by entry, or as matrices? The language is unclear; write @ for the matrix "
     "product, or .* for the entrywise one"
@@ -37,6 +39,7 @@ class FormulaParser(Parser):
         assert scope.language is not None
         self.syntax = scope.language.syntax
         self.algebra = Algebra.MATRICES if self.latex else scope.language.algebra
+        self.foreign = scope.language.foreign
         self.commas_rule = self.syntax is not Syntax.MATLAB
         self._products: list[int] = []  # the first token of each product that is being read
         self._ends: list[int] = []  # what MATLAB's end means in each index that is being read
@@ -49,7 +52,20 @@ class FormulaParser(Parser):
             for x in self.tokens[start : self.at]
         )
 
+    def _refuse_if_foreign(self, token: Token, what: str) -> None:
+        if self.foreign:
+            raise self.fail(token, not_modelled(what, self.foreign))
+
+    def _is_list(self, value: Value) -> bool:
+        return any(value is x for x in self.scope.lists)
+
     def _add(self, *terms: Value) -> Value:
+        if self._is_list(terms[0]) and self._is_list(terms[1]):
+            raise DeriveError("+ joins Python's lists; make them arrays")
+        if self.foreign and any(map(is_matrix, terms)):
+            if self.foreign not in MATHEMATICAL:
+                raise DeriveError(not_modelled("a sum of matrices", self.foreign))
+            return do.add(*terms)
         if self.algebra in (Algebra.ARRAYS, Algebra.MATLAB):
             return entrywise(do.add, *terms)
         return do.add(*terms)
@@ -61,6 +77,11 @@ class FormulaParser(Parser):
         return value
 
     def _combine(self, token: Token, operation: Callable[..., Value], a: Value, b: Value) -> Value:
+        if self.foreign:
+            return self._combine_foreign(token, operation, a, b)
+        counts = isinstance(a, sp.Integer) or isinstance(b, sp.Integer)
+        if token.text == "*" and counts and (self._is_list(a) or self._is_list(b)):
+            raise self.fail(token, "* repeats a Python list; make it an array")
         compiled = self.syntax in (Syntax.CPP, Syntax.PYTHON_OR_CPP)
         if token.text == "^" and self.syntax is Syntax.PYTHON:
             raise self.fail(token, "^ is not a power in Python; write **")
@@ -82,6 +103,21 @@ class FormulaParser(Parser):
         if self.algebra is Algebra.UNCLEAR and both:
             raise self.fail(token, _UNCLEAR)
         return self.run(token, operation, a, b)
+
+    def _combine_foreign(
+        self, token: Token, operation: Callable[..., Value], a: Value, b: Value
+    ) -> Value:
+        """Only what means the same in every language that has it."""
+        as_in_print = self.foreign in MATHEMATICAL
+        if token.text in ("\\", "@") or (token.text == "^" and not as_in_print):
+            self._refuse_if_foreign(token, token.text)
+        scales = operation is not do.power and is_matrix(a) != is_matrix(b)
+        if (is_matrix(a) or is_matrix(b)) and not (as_in_print and scales):
+            self._refuse_if_foreign(token, "this operation on a matrix")
+        value = self.run(token, operation, a, b)
+        if not as_in_print and self.is_integer(self._products[-1]) and not value.is_Integer:
+            self._refuse_if_foreign(token, "a quotient of integers (write 1.0/2)")
+        return value
 
     def _left_quotient(self, token: Token, a: Value, b: Value) -> Value:
         if is_matrix(a):
@@ -107,6 +143,8 @@ class FormulaParser(Parser):
     def _apply(self, function: Callable[..., sp.Expr], *arguments: Value) -> Value:
         if not is_matrix(do.unboxed(arguments[0])):
             return do.apply(function, *arguments)
+        if self.foreign:
+            raise DeriveError(not_modelled("a function of a matrix", self.foreign))
         if self.algebra in (Algebra.ARRAYS, Algebra.MATLAB):
             if function is sp.exp:
                 self.scope.notes.append("exp acts on each entry; the matrix exponential is expm.")
@@ -128,9 +166,16 @@ class FormulaParser(Parser):
                 value = self._method(self.next(), value)
             elif is_matrix(value) and self._indexed():
                 value = self.run(token, arrays.selected, value, self.selection(value))
+                self._refuse_index()
             else:
+                if is_matrix(value) and self.syntax is not Syntax.PLAIN:
+                    self._refuse_index()
                 break
         return value
+
+    def _refuse_index(self) -> None:
+        if self.peek().kind in ("(", "[") and not self.peek().spaced:
+            raise self.fail(self.peek(), "only a variable takes an index; for a product, write *")
 
     def _indexed(self) -> bool:
         token = self.peek()
@@ -141,6 +186,7 @@ class FormulaParser(Parser):
     def selection(self, M: sp.Matrix) -> Selection:
         """The subscripts that follow: [i, j] or [i][j] from 0, or MATLAB's (i, j) from 1."""
         opener = self.peek()
+        self._refuse_if_foreign(opener, "an index")
         first = 0 if opener.kind == "[" or self.syntax is Syntax.CPP else 1
         vector = isinstance(M, Flat) or M.cols == 1 or (opener.kind == "(" and M.rows == 1)
         subscripts: list[list[Value | None]] = []
@@ -157,7 +203,7 @@ class FormulaParser(Parser):
                 self._ends.pop()
                 self.close(bracket)
         if len(subscripts) == 1 and vector:
-            subscripts.insert(int(M.cols == 1), [sp.Integer(first)])
+            subscripts.insert(int(M.cols == 1 < M.rows), [sp.Integer(first)])
         elif len(subscripts) == 1 and opener.kind == "[" and self.algebra is not Algebra.MATRICES:
             subscripts.append([None, None])
         if len(subscripts) != 2:
@@ -185,6 +231,7 @@ class FormulaParser(Parser):
 
     def _method(self, token: Token, value: Value) -> Value:
         name = token.text[1:]
+        self._refuse_if_foreign(token, f"the method {token.text}")
         if self.peek().kind != "(":
             raise self.fail(token, f"the attribute {token.text} is not known")
         arguments = self._call()
@@ -227,6 +274,8 @@ class FormulaParser(Parser):
         if callable_ and not match(name, scope.names):
             if name == "Phi" and self.peek().kind in ("(", "^"):
                 return self._transition(token)
+            if self.peek().kind == "(" and name not in _UNIVERSAL:
+                self._refuse_if_foreign(token, f"the function {name}")
             if self.peek().kind == "(" and (value := self._builtin(token)) is not None:
                 return value
         return super()._name(token, callable_)
@@ -250,7 +299,7 @@ class FormulaParser(Parser):
         if name in LIBRARY or name == "dot":
             return self._library(token, name, self._call())
         if name in _CONVERSIONS and not self.latex:
-            return self._group(self.next())
+            return self._group(self.next()) * 1  # a new value, which is no list
         if name in ("expm", "matrix_exp"):
             return self.run(token, self.scope.exponential, self._group(self.next()))
         if name in ("blkdiag", "block_diag"):
@@ -312,7 +361,10 @@ class FormulaParser(Parser):
 
     def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
         """In Python a line break within brackets means nothing."""
-        return super()._rows(opener, closer, nested or self.syntax is Syntax.PYTHON)
+        value = super()._rows(opener, closer, nested or self.syntax is Syntax.PYTHON)
+        if self.syntax is Syntax.PYTHON and ";" not in self.source:
+            self.scope.lists.append(value)
+        return value
 
     def _row(self, starts: list[Token], cells: list[Value], blocks: bool) -> sp.Matrix:
         lists = all(x.kind in ("[", "(", "{") for x in starts)
@@ -320,6 +372,10 @@ class FormulaParser(Parser):
             parts = self.run(starts[0], do.row, [arrays.plain(x).T for x in cells], True)
             return parts.T
         shapes = {x.shape for x in cells if is_matrix(x)}
+        if self.syntax is Syntax.MATLAB and lists and cells[1:] and shapes and min(shapes)[0] == 1:
+            raise self.fail(
+                starts[0], "ambiguous: MATLAB puts these side by side; write ; for rows"
+            )
         if self.latex and len(shapes) == 1:  # In print, 0 is a block like those beside it.
             cells = [sp.zeros(*min(shapes)) if x is sp.S.Zero else x for x in cells]
         beside = self._in_block or (self.syntax is Syntax.MATLAB and not lists)

@@ -30,10 +30,17 @@ class Algebra(Enum):
 class Language(NamedTuple):
     syntax: Syntax = Syntax.PLAIN
     algebra: Algebra = Algebra.MATRICES
+    foreign: str = ""  # the name of a language that is not modelled
 
 
 SUFFIXES = {".py": Syntax.PYTHON, ".m": Syntax.MATLAB}
 SUFFIXES |= dict.fromkeys((".c", ".cc", ".cpp", ".cxx", ".h", ".hpp"), Syntax.CPP)
+_TEXT_SUFFIXES = {"", ".txt", ".text", ".tex", ".latex", ".md", ".rst", ".dat", ".out", ".csv"}
+_TEXT_SUFFIXES |= {".wl", ".nb"}  # Mathematica's lists are part of the plain grammar.
+_FOREIGN = {".js": "JavaScript", ".ts": "TypeScript", ".jl": "Julia", ".r": "R", ".rs": "Rust"}
+_FOREIGN |= {".go": "Go", ".java": "Java", ".cs": "C#", ".f90": "Fortran", ".lua": "Lua"}
+# The foreign languages in which ^, 1/2 and a multiple of a matrix mean what they do in print.
+MATHEMATICAL = {"Julia", "R"}
 
 DOCSTRING = r'''[rR]?""".*?(?:"""|\Z)|[rR]?\'\'\'.*?(?:\'\'\'|\Z)'''
 C_BLOCK_COMMENT = r"/\*.*?(?:\*/|\Z)"
@@ -116,6 +123,25 @@ def syntax_of(text: str, suffix: str = "", known: Collection[str] = ()) -> Synta
     if "**" not in code and "[[" not in code and _MATLAB_STATEMENT.search(code):
         return Syntax.MATLAB if re.search(r"[\^\[]|\b(?:eye|zeros)\(", code) else Syntax.PLAIN
     return Syntax.PLAIN
+
+
+def foreign_language(text: str, suffix: str = "") -> str:
+    """The name of the text's language, if that is not one whose rules are modelled."""
+    suffix = suffix.lower()
+    if suffix in SUFFIXES:
+        return ""
+    if suffix not in _TEXT_SUFFIXES:
+        return _FOREIGN.get(suffix, f"the language of a {suffix} file")
+    code = _uncommented(text)
+    if is_latex(code):
+        return ""
+    if re.search(r"\b(?:let|var|val|const) +(?:mut +)?\w+ *=|\bMath\.\w", code):
+        return "JavaScript or its like"
+    return "Julia" if re.search(r"\[[^\[\]]*;", code) and re.search(r"\w\[\d+ *,", code) else ""
+
+
+def not_modelled(what: str, language: str) -> str:
+    return f"{what} is not read in {language}, whose rules are not modelled"
 
 
 def algebra_of(texts: Iterable[tuple[str, Syntax]]) -> Algebra:

@@ -19,6 +19,7 @@ from . import arithmetic as do
 from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
 from .cursor import CLOSERS, END, Cursor
+from .language import Syntax
 from .scope import Scope, match
 from .tokens import Token
 
@@ -106,7 +107,7 @@ class Parser(Cursor):
             if self.context == "spaces" and token.spaced and not self.peek(1).spaced:
                 break
             self.next()
-            terms.append(self._product() * (1 if token.kind == "+" else -1))
+            terms.append(self._product() if token.kind == "+" else self._product() * -1)
         return self.run(first, self._add, *terms) if terms[1:] else terms[0]
 
     def _product(self) -> Value:
@@ -175,6 +176,8 @@ class Parser(Cursor):
             if token.kind == "'" or (transposable and self.take_script("T")):
                 if not transposable:
                     raise self.fail(token, "only a matrix can be transposed")
+                if token.text == "'" and value.has(sp.I):
+                    raise self.fail(token, "' conjugates a complex matrix in MATLAB; write .'")
                 value = value.T if is_matrix(value) else value
                 continue
             with self.inside(self.context):
@@ -192,6 +195,8 @@ class Parser(Cursor):
     def _exponent_body(self) -> Value:
         value = self._atom()
         if token := self.take("**"):
+            if self.scope.language and self.scope.language.syntax is Syntax.MATLAB:
+                raise self.fail(token, "ambiguous: a**b**c needs brackets")
             with self.inside(self.context):
                 return self.run(token, do.power, value, self._exponent())
         glued = self.peek().kind == "name" and not self.peek().spaced
@@ -257,8 +262,9 @@ class Parser(Cursor):
             if name not in scope.values:
                 self.take_script("-")  # the paper's u^-
             if self.peek().kind == "(":
-                argument = self.run(token, do.scalar, self._group(self.next()))
-                return self.run(token, scope.functions[known].at, argument)
+                several = len(scope.functions[known].arguments) > 1
+                arguments = self._arguments() if several else [self._group(self.next())]
+                return self.run(token, scope.functions[known].at, *arguments)
             if not match(name, scope.values):
                 raise self.fail(token, f"{name} needs its argument, as in {name}(t)")
         if called and name in _INTEGRALS:
@@ -266,7 +272,10 @@ class Parser(Cursor):
         if called and name in _BLOCKS:
             return self.run(token, do.special_matrix, name, *self._arguments())
         if called and name in _WRAPPERS:
-            return self._group(self.next())
+            value = self._group(self.next())
+            if name == "int64" and not isinstance(value, sp.Integer):
+                raise self.fail(token, "int64 would cut this value off")
+            return type(value)(value.tolist()) if is_matrix(value) else value  # no longer a list
         if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
             return self.run(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
         if name == "Pi" and self.context == "braces":

@@ -12,8 +12,15 @@ import sympy as sp
 
 from .._errors import DeriveError
 from .._model import TF, T
-from .arithmetic import Value, substitute
-from .language import Language
+from .arithmetic import Value, scalar, substitute
+from .language import Language, Syntax
+
+# difflib's ratio from which a name is worth suggesting; it is that library's own default.
+NEAR = 0.6
+
+
+class TimeInDoubtError(DeriveError):
+    """A snippet computes what may be the time from what may be the time too."""
 
 
 class UnknownNameError(DeriveError):
@@ -34,17 +41,19 @@ def _no_exponential(M: Value) -> Value:
 
 
 class Definition(NamedTuple):
-    """name(argument) = body. An argument that is not a symbol is only a label, as in y(2 pi)."""
+    """name(arguments) = body. An argument that is not a symbol is only a label, as in y(2 pi)."""
 
-    argument: sp.Expr
+    arguments: tuple[sp.Expr, ...]
     body: Value
 
-    def at(self, x: sp.Expr) -> Value:
-        if self.argument.is_Symbol:
-            return substitute(self.body, {self.argument: x})
-        if x != self.argument:
-            raise DeriveError(f"this is defined only at {self.argument}")
-        return self.body
+    def at(self, *values: Value) -> Value:
+        if len(values) != len(self.arguments):
+            raise DeriveError(f"wrong number of arguments: this takes {len(self.arguments)}")
+        given = dict(zip(self.arguments, map(scalar, values), strict=True))
+        for argument, x in given.items():
+            if not argument.is_Symbol and x != argument:
+                raise DeriveError(f"this is defined only at {argument}")
+        return substitute(self.body, given)
 
 
 def match(name: str, names: Iterable[str]) -> str | None:
@@ -54,7 +63,7 @@ def match(name: str, names: Iterable[str]) -> str | None:
 
 
 def nearest(name: str, names: Iterable[str]) -> str:
-    """The closest of `names`, and the whole list, for a message."""
+    """The list of `names` for a message, with the closest one if that is near."""
     names = sorted(names)
     if not names:
         return "there are none"
@@ -64,7 +73,20 @@ def nearest(name: str, names: Iterable[str]) -> str:
         spelt = "tf" if name == "T" else spelt
         return difflib.SequenceMatcher(None, spelt, other.lower()).ratio()
 
-    return f"the nearest is {max(names, key=likeness)} (known: {', '.join(names)})"
+    best = max(names, key=likeness)
+    listed = ", ".join(names)
+    if likeness(best) < NEAR:
+        return f"the known names are {listed}"
+    return f"the nearest is {best} (known: {listed})"
+
+
+@dataclass
+class Times:
+    """The times whose value in a snippet is set aside, so that they stay symbols."""
+
+    sure: set[str] = field(default_factory=set)  # the names that are known to be times
+    sought: bool = False  # whether any usual name may be the time
+    set_aside: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -81,10 +103,11 @@ class Scope:
     pending: set[str] = field(default_factory=set)  # abbreviations that are not defined yet
     variables: dict[str, Value] = field(default_factory=dict)  # a snippet's, or their errors
     integers: set[str] = field(default_factory=set)  # the variables that C++ gives that type
-    # While the time's name is sought, each unknown name gets a symbol here instead of an error,
-    # and a snippet's values for the names that `may_be_input` are set aside.
+    # While the time's name is sought, each unknown name gets a symbol here instead of an error.
     guesses: dict[str, sp.Symbol] | None = None
-    may_be_input: Callable[[str], bool] = field(default=lambda name: False)
+    times: Times = field(default_factory=Times)
+    spellings: dict[str, str] = field(default_factory=dict)  # how this text spells each name
+    lists: list[Value] = field(default_factory=list)  # the values that are Python's bare lists
     used: set[str] = field(default_factory=set)  # the names that were looked up
     notes: list[str] = field(default_factory=list)  # on the choices made in reading
 
@@ -106,16 +129,27 @@ class Scope:
             defaults=dict(self.defaults),
         )
 
+    def spell(self, spelling: str) -> str:
+        """Note a spelling, and return the text's first one for the same value."""
+        name = unqualified(spelling)
+        return self.spellings.setdefault(match(name, self.values) or name, spelling)
+
+    def _are_one_in_print(self, *spellings: str) -> bool:
+        """Outside code, omega_0 is omega0."""
+        is_code = self.variables or (self.language and self.language.syntax is not Syntax.PLAIN)
+        return not is_code and len({re.sub(r"\B_\B", "", x) for x in spellings}) == 1
+
     def lookup(self, name: str, raised: bool) -> Value:
         """The value of a name; `raised` says whether an exponent follows it."""
-        if name in ("pi", "\\e"):
-            return sp.pi if name == "pi" else sp.E
+        if name in ("pi", "\\pi", "\\e"):
+            return sp.E if name == "\\e" else sp.pi
         spelling = name
         name = unqualified(name)
-        if spelling != name and any(
-            x not in (name, spelling) and unqualified(x) == name for x in self.used
-        ):
-            raise DeriveError(f"two objects have a field {name}; give them different names")
+        first = self.spell(spelling) if self.language else spelling
+        if first != spelling and not self._are_one_in_print(first, spelling):
+            raise DeriveError(
+                f"{first} and {spelling} may differ, but would be read as one; rename one of them"
+            )
         self.used.add(spelling)
         if known := match(name, self.values):
             return self.values[known]

@@ -20,12 +20,11 @@ from .pasted import blank
 from .scope import Scope, match
 from .script_parser import ScriptParser
 from .snippet import EQUALS, Snippet
-from .statements import Span, split, without_block_comments
+from .statements import MATLAB_STRING, Span, split, without_block_comments
 
-_STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
 _HIDDEN_STRING = re.compile("'_*'")
 _COMMENT = r"[%#].*|(?<=\.\.\.).+"
-_TEXT = re.compile(rf"(?P<comment>{_COMMENT})|{_STRING}", re.MULTILINE)
+_TEXT = re.compile(rf"(?P<comment>{_COMMENT})|{MATLAB_STRING}", re.MULTILINE)
 _FIELD = re.compile(r"(?<![\w.])[A-Za-z]\w*(?:\.[A-Za-z]\w*)+")
 _CALL = re.compile(r"(?P<function>\w+)\s*\((?P<arguments>(?:[^()]|\([^()]*\))*)\)")
 # Statements that cannot change a variable, since they only show something.
@@ -74,13 +73,13 @@ class _Script(Snippet):
         language = Language(Syntax.MATLAB, Algebra.MATLAB)
         super().__init__(str(path), code, Scope(values=constants, language=language))
 
-    def _is_input(self, name: str, value: Value) -> bool:
+    def _kept(self, name: str, value: Value) -> Value | None:
         """A name that the user gives a value stays a symbol, until the script computes with it."""
         is_first = name not in self.scope.variables and name not in self.scope.used
-        return is_first and bool(match(name, self.symbols))
+        return None if is_first and match(name, self.symbols) else value
 
     def run(self) -> None:
-        code = split(self.label, self.source, Syntax.MATLAB)
+        code = split(self.label, self.source, Syntax.MATLAB, "paste the lines of one case")
         statements = [part for line in code.statements for part in line.split(",") if part.text]
         header = code.header
         if header and statements and statements[0].start < header.start:  # a local function

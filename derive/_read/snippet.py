@@ -12,15 +12,17 @@ import sympy as sp
 
 from .._errors import DeriveError, LimitError, error_at
 from . import arithmetic as do
-from . import arrays
+from . import arrays, effects
 from .arithmetic import Value, is_matrix
 from .cursor import END
+from .declarations import INTEGER_TYPES, Aliases, eigen_shape, is_modelled
 from .formula_parser import FormulaParser
+from .inputs import Inputs
 from .language import Algebra, Syntax
-from .scope import Scope, UnknownNameError, match, unqualified
-from .statements import Code, Span
+from .scope import Scope, match
+from .statements import Code, Header, Span
 from .storage import INDIRECTION, Storage
-from .tokens import NAME, eigen_shape
+from .tokens import LIBRARIES, NAME
 from .values import name_of
 
 # Each assignment can double a formula. No check of one this large would end in time.
@@ -28,18 +30,24 @@ MAX_NODES = 200_000
 EQUALS = r"(?<![<>=!~]):?=(?!=)"
 _UNSET = sp.Dummy("unset")  # an entry of a matrix that was declared with no values
 
+# Statements that set nothing. What they call is still looked at.
 _IDLE = re.compile(
-    r"(?:import|from|using|typedef|syms|assert|clc|close|format|global)\b(?! *=).*|pass|end"
-    r"|endfunction|clear(?: all)?|(?:print|disp|fprintf|printf|pprint) *\(.*|(?:std::)?cout\b.*"
-    r"|[\w, ]+= *(?:\w+\.)?(?:symbols|Symbol)\(.*",
+    r"(?:using|syms|clc|close|format|global)\b[\w :,]*|pass|end|endfunction|clear(?: all)?"
+    r"|(?:import|from|assert)\b(?! *=).*|(?:print|disp|fprintf|printf|pprint) *\(.*\)"
+    r"|(?:std::)?cout\s*<<.*|[\w, ]+= *(?:\w+\.)?(?:symbols|Symbol)\([^()]*\)",
     re.DOTALL,
 )
+_SYMBOLS = re.compile(r"syms\b([\w ]*)|([\w, ]+)= *(?:\w+\.)?(?:symbols|Symbol)\(")
+_FOREIGN_DECLARATION = re.compile(r"(?:(?:let|var|val|const|final|local|mut)\s+)+(?=\w+\s*=)")
+_TRANSPOSED = re.compile(r"\.transpose\(\)(?!\)?\.eval)")
+_CONSTANTS = {"pi", "e", "E", "i", "j", "I"}
 _TYPE = re.compile(
     r"(?:(?:const|constexpr|static)\s+)*(?!return\b)"
     r"(?P<type>[A-Za-z_][\w:]*(?:\s*<[^<>]*>)?)(?:\s+const)?(?:\s*&\s*|\s+|(?<=>))(?=[A-Za-z_])"
 )
-_INTEGER_TYPES = {"int", "long", "short", "unsigned", "size_t", "std::size_t"}
-_TARGET = re.compile(rf"(?P<name>{NAME}|[^\W\d]\w*)\s*(?::[^=]*|(?P<index>[(\[].*))?", re.DOTALL)
+_TARGET = re.compile(
+    rf"(?P<name>{NAME}|[^\W\d]\w*)\s*(?::[^=]*|(?P<index>[(\[].*[)\]]))?", re.DOTALL
+)
 _FILLED = re.compile(rf"(?P<name>{NAME})\s*<<")
 _SET = re.compile(rf"(?P<name>{NAME})\.set(?P<kind>Identity|Zero)\((?P<sizes>[^()]*)\)")
 _EMPTY = re.compile(r"(?:np|numpy|torch)\.empty\((?:[^()]|\([^()]*\))*\)")
@@ -55,6 +63,8 @@ def is_snippet(code: Code, syntax: Syntax) -> bool:
     first = code.statements[0].text
     if code.header or re.match(r"return\b", first):
         return True
+    if _FOREIGN_DECLARATION.match(first):
+        return True
     if syntax is Syntax.CPP and (_TYPE.match(first) or _FILLED.match(first)):
         return True
     if len(code.statements) == 1:
@@ -67,7 +77,7 @@ class Snippet:
     """The variables of a snippet, as its statements are read in turn.
 
     An assignment that cannot be read is an error only when its variable is used, since source
-    files hold much else.
+    files hold much else. Whatever it may have changed is such an error too.
     """
 
     parser_class = FormulaParser
@@ -76,10 +86,15 @@ class Snippet:
         assert scope.language is not None
         self.label = label
         self.source = source
-        self.syntax, self.algebra = scope.language
+        self.syntax, self.algebra, self.foreign = scope.language
         self.scope = replace(scope, variables={}, integers=set(), used=set())
         self._outer = scope
         self._storage = Storage()
+        self._inputs = Inputs(label, self.scope)
+        self._aliases = Aliases()
+        self._unmodelled: dict[str, DeriveError] = {}  # by the type of the variable
+        self._lasting: set[str] = set()  # the variables that outlive a call of the function
+        self._right_side = ""  # of the statement that is being read
 
     def result(self, code: Code, suits: Callable[[str], bool]) -> Result:
         """What is returned or comes last. `suits` tells the usual names of what is wanted."""
@@ -95,36 +110,111 @@ class Snippet:
             if self.syntax is Syntax.CPP and INDIRECTION.search(statement.text):
                 message = "pointers, Eigen::Ref, Eigen::Map and their like are not read; use a copy"
                 raise self._fail(statement, message)
-        statements = [x for x in code.statements if not _IDLE.fullmatch(x.text)]
+        statements = code.statements
+        if self.syntax is Syntax.MATLAB:
+            statements = [x for line in statements for x in line.split(",") if x.text]
+        last = next((x for x in statements[::-1] if not _IDLE.fullmatch(x.text)), None)
         entered = False
-        for statement in statements:
+        for i, statement in enumerate(statements):
             if header and not entered and statement.start > header.start:
                 entered = True
-                self.scope.integers.update(header.integers)
-                for name in header.parameters:
-                    self.scope.variables.pop(name, None)
-            if re.match(r"return\b\s*\S", statement.text):
-                return self._returned(statement.part(len("return")), suits)
-            if statement.text == "return":
+                self._enter(header)
+            if statement.text == "return" or (entered and statement.text in ("end", "endfunction")):
+                self._refuse_late_changes(statements[i + 1 :])
                 break
-            if not self.read(statement):
-                if statement is not statements[-1] or statement.text[0] in "+-":
+            if re.match(r"return\b", statement.text):
+                self._refuse_late_changes(statements[i + 1 :])
+                return self._returned(statement.part(len("return")), suits)
+            if self._aliases.read(statement.text):
+                continue
+            if _IDLE.fullmatch(statement.text):
+                self._pass_over(statement)
+            elif not self.read(statement):
+                if statement is not last or statement.text[0] in "+-":
                     raise self._fail(statement, "this is neither an assignment nor the result")
                 return self._returned(statement, suits)
         if header and header.outputs:
             return self._variable(self._one_of(list(header.outputs), suits))
         return self._variable(self._last_variable(suits))
 
+    def _enter(self, header: Header) -> None:
+        variables = self.scope.variables
+        self.scope.integers.update(header.integers)
+        self._inputs.arguments = tuple(x for x in header.parameters if x not in ("self", "cls"))
+        for name in self._inputs.arguments:
+            variables.pop(name, None)
+            self.scope.spell(name)
+            if name in _CONSTANTS and not match(name, self.scope.values):
+                variables[name] = DeriveError(f"{self.label}: the argument {name} has no meaning")
+        self._lasting |= variables.keys() - set(header.parameters)
+
+    def _refuse_late_changes(self, statements: list[Span]) -> None:
+        """What follows a function runs before it is called, and may change what it uses."""
+        for statement in statements:
+            *targets, body = statement.split(EQUALS)
+            names = effects.endangered(body.text, is_cpp=False)
+            names = {x for x in names if is_matrix(self.scope.variables.get(x))}
+            names |= {x for target in targets for x in re.findall(NAME, target.text)}
+            for name in sorted(names & self._lasting & self.scope.variables.keys()):
+                raise self._fail(statement, f"this changes {name}, which the function may use")
+
+    def _pass_over(self, statement: Span) -> None:
+        """A statement that sets nothing may still forget a variable, or give a name a meaning."""
+        variables = self.scope.variables
+        text = statement.text
+        if text.startswith("clear"):
+            variables.clear()
+        elif found := _SYMBOLS.match(text):
+            for name in re.findall(r"\w+", found[1] or found[2] or ""):
+                variables.pop(name, None)
+        elif bound := effects.imported(text):
+            for name, is_usual in bound.items():
+                variables.pop(name, None)
+                is_called = re.search(rf"(?<![\w.]){name}\(", self.source)
+                if not is_usual and re.fullmatch(LIBRARIES, name):
+                    raise self._fail(statement, f"{name} is not the usual library of that name")
+                if not is_usual and (is_called or name in _CONSTANTS):
+                    variables[name] = self._fail(statement, f"this {name} is not one that is known")
+                    self.scope.used.add(name)
+        elif self.syntax is not Syntax.PYTHON and re.search(EQUALS, text):
+            raise self._fail(statement, "an assignment within this statement is not read")
+        else:
+            self._spoil(statement)
+
+    def _spoil(self, span: Span) -> None:
+        """Give up each variable that an expression which is not read may have changed."""
+        variables = self.scope.variables
+        is_cpp = self.syntax is Syntax.CPP
+        if self.syntax is Syntax.MATLAB and not self.foreign:  # It passes copies.
+            if not re.search(rf"\b(?:eval\w*|assignin|load)\b|{EQUALS}|\+\+|--", span.text):
+                return
+            names = {*variables, *re.findall(NAME, span.text)}
+        else:
+            names = effects.endangered(span.text, is_cpp)
+        if names & self._storage.frozen.keys():
+            names |= self._storage.frozen.keys()
+        assigns = bool(re.search(r":=|\+\+|--|[(,]\s*&" + f"|{EQUALS}" * is_cpp, span.text))
+        for name in names | variables.keys():
+            value = variables.get(name)
+            is_field = "." in name and name.partition(".")[0] in names
+            is_changeable = is_matrix(value) or (value is not None and is_cpp) or assigns
+            if is_field or (name in names and is_changeable and name not in self._storage.constant):
+                message = f"this is not read, and may change {name}; leave the statement out"
+                variables[name] = self._fail(span, message)
+
     def _fail(self, span: Span, message: str) -> DeriveError:
         return error_at(self.label, self.source, span.start, message)
 
     def _parser(self, span: Span) -> FormulaParser:
+        if self.syntax in (Syntax.CPP, Syntax.MATLAB) and re.search(r"\+\+|--", span.text):
+            raise self._fail(span, "++ and -- are not read")
         return self.parser_class(self.label, span.placed(self.source), self.scope)
 
     def _value(self, span: Span) -> Value:
         if _EMPTY.fullmatch(span.text):
             ones = self._value(Span(span.text.replace("empty", "ones ", 1), span.start))
             return arrays.entrywise(do.multiply, ones, _UNSET) if is_matrix(ones) else ones
+        self._right_side = span.text
         return _attempt(lambda: self._parser(span).whole())
 
     def _returned(self, span: Span, suits: Callable[[str], bool]) -> Result:
@@ -168,23 +258,36 @@ class Snippet:
 
     def read(self, statement: Span) -> bool:
         """Read a statement, and return whether it set something."""
+        if self.foreign and (found := _FOREIGN_DECLARATION.match(statement.text)):
+            return all(map(self._read, statement.part(found.end()).split(",")))
+        return self._read(statement)
+
+    def _read(self, statement: Span) -> bool:
         if self.syntax is Syntax.CPP:
+            if self._aliases.resolved(statement.text) != statement.text:
+                statement = Span(self._aliases.resolved(statement.text), statement.start)
             if found := _TYPE.match(statement.text):
                 for declarator in statement.part(found.end()).split(","):
-                    self._declare(found["type"], declarator)
                     name, *rest = re.split(r"(?=\W)", declarator.text, maxsplit=1)
+                    self._lasting.discard(name)
+                    self._declare(found["type"], declarator)
+                    if "static" in found[0].split():
+                        self._make_static(name, declarator)
                     self._storage.declare(name, found[0], "".join(rest), self.scope.variables)
                 return True
             if found := _FILLED.match(statement.text):
                 items = statement.part(found.end())
                 name = found["name"]
-                self._store(name, lambda: self._filled(name, items))
+                self._refuse_part(name, statement)
+                self._store(name, items, lambda: self._filled(name, items))
                 return True
             if found := _SET.fullmatch(statement.text):
                 sizes = statement.part(*found.span("sizes"))
                 kind = "eye" if found["kind"] == "Identity" else "zeros"
                 shape = self._parser(sizes).items() if sizes.text else self._shape(found["name"])
-                self._store(found["name"], lambda: do.special_matrix(kind, *map(sp.S, shape)))
+                self._store(
+                    found["name"], sizes, lambda: do.special_matrix(kind, *map(sp.S, shape))
+                )
                 return True
         *targets, body = statement.split(EQUALS)
         if len(targets) == 1 and targets[0].text[-1:] in tuple("+-*/@"):
@@ -205,6 +308,8 @@ class Snippet:
         return value.shape if is_matrix(value) and value is not None else self.scope.dynamics.shape
 
     def _filled(self, name: str, items: Span) -> Value:
+        if name in re.findall(NAME, items.text) or f"{name}." in items.text:
+            raise self._fail(items, f"Eigen overwrites {name} while it reads these values")
         values = self._parser(items).items()
         try:
             return arrays.comma_initialized(*self._shape(name), values)
@@ -218,22 +323,45 @@ class Snippet:
             raise self._fail(target, "cannot read this declaration")
         name = found["name"]
         index = target.part(found.end("name"))
+        self._unmodelled.pop(name, None)
+        if not is_modelled(kind):
+            message = f"the type {kind} is not read; write double or an Eigen::Matrix of doubles"
+            self._unmodelled[name] = self.scope.variables[name] = self._fail(target, message)
         if bodies:
-            self._store(name, lambda: self._initial_value(kind, name, bodies[0]))
+            self._store(name, bodies[0], lambda: self._initial_value(kind, name, bodies[0]))
         elif index.text.startswith("(") and not re.search("Matrix|Vector", kind):
-            self._store(name, lambda: self._initial_value(kind, name, index))
+            self._store(name, index, lambda: self._initial_value(kind, name, index))
         elif index.text:
             sizes = Span(re.sub(r"\]\s*\[", ", ", index.text), index.start).part(1, -1)
-            self._store(name, lambda: _unset(*self._parser(sizes).items()))
+            self._store(name, index, lambda: _unset(*self._parser(sizes).items()))
+        elif kind in INTEGER_TYPES:
+            self.scope.integers.add(name)
         elif shape := eigen_shape(kind):
-            self._store(name, lambda: _unset(*map(sp.Integer, shape)))
+            self._store(name, index, lambda: _unset(*map(sp.Integer, shape)))
+
+    def _make_static(self, name: str, declarator: Span) -> None:
+        self._lasting.add(name)
+        value = self.scope.variables.get(name)
+        if isinstance(value, sp.Basic) and value.free_symbols - {_UNSET}:
+            message = f"{name} is static, so it keeps the value from the first call"
+            self.scope.variables[name] = self._fail(declarator, message)
+
+    def _refuse_part(self, name: str, target: Span) -> None:
+        """F.flat and its like are not variables of their own."""
+        owner = re.split(r"\.|->", name)[0]
+        is_array = is_matrix(self.scope.variables.get(owner)) or owner in self._storage.frozen
+        if owner != name and (is_array or re.fullmatch(LIBRARIES, owner)):
+            raise self._fail(target, f"an assignment to a part of {owner} is not read")
 
     def _initial_value(self, kind: str, name: str, body: Span) -> Value:
         parser = self._parser(body)
         value = parser.whole()
-        if kind in _INTEGER_TYPES and (is_matrix(value) or not value.is_Integer):
+        if kind in INTEGER_TYPES and (is_matrix(value) or not value.is_Integer):
             raise self._fail(body, f"{name} is an integer, so this value would be cut off")
-        if kind in _INTEGER_TYPES or (kind == "auto" and parser.is_integer()):
+        is_subtracted = re.search(rf"\b{name}\s*-|-[\s(]*{name}\b", self.source)
+        if re.search("unsigned|size_t", kind) and is_subtracted:
+            raise self._fail(body, f"{name} is unsigned, so a difference may wrap round")
+        if kind in INTEGER_TYPES or (kind == "auto" and parser.is_integer()):
             self.scope.integers.add(name)
         return value
 
@@ -246,29 +374,54 @@ class Snippet:
             values = [self._value(x) for x in bodies]
         else:
             values = [self._fail(body, "give each name a value of its own")] * len(targets)
-        for target, value in zip(targets, values, strict=True):
+        if any(isinstance(x, DeriveError) for x in values):
+            self._spoil(body)
+        for i, (target, value) in enumerate(zip(targets, values, strict=True)):
+            self._refuse_part(target.text, target)
+            self._right_side = bodies[min(i, len(bodies) - 1)].text
             self._keep(target.text, value)
         for target, source in zip(targets, bodies, strict=False):
             self._freeze(target.text, source if len(bodies) == len(targets) else body, shared=False)
 
     def _assign(self, targets: list[Span], body: Span) -> None:
         value = self._value(body)
+        if isinstance(value, DeriveError):
+            self._spoil(body)
         for target in targets:
             found = _TARGET.fullmatch(target.text)
             if not found:
                 raise self._fail(target, "only a name or its entries can be assigned to")
             name = found["name"] if found["name"].isascii() else name_of(self.label, found["name"])
+            self._refuse_part(name, target)
+            if self.foreign and isinstance(value, sp.Integer) and "." not in body.text:
+                self.scope.integers.add(name)
             if name in self.scope.integers and not isinstance(value, sp.Integer):
                 raise self._fail(body, f"{name} is an integer, so this value would be cut off")
-            if self.syntax is Syntax.CPP and _aliases(name, body.text, value):
+            if self.syntax is Syntax.CPP and self._is_overwritten(name, body, value):
                 raise self._fail(body, f"Eigen overwrites {name} while it transposes; add .eval()")
             if found["index"]:
                 self._refuse_frozen(target, name)
                 index = target.part(found.start("index"))
+                self._spoil(index)
                 self._keep(name, self._with_entries(name, index, value))
             else:
                 self._keep(name, value)
                 self._freeze(name, body, shared=len(targets) > 1)
+
+    def _is_overwritten(self, name: str, body: Span, value: Value) -> bool:
+        """Whether Eigen reads entries that it has written. Only a matrix product copies first."""
+        variables = self.scope.variables
+        old = variables.get(name)
+        if not is_matrix(old) or old is None or value == old == old.T:
+            return False
+        for term in body.split(r"[-+]"):
+            words = [(x.text, re.findall(r"\w+\b(?!\()", x.text)) for x in term.split(r"\*")]
+            factors = [
+                (x, names) for x, names in words if any(map(is_matrix, map(variables.get, names)))
+            ]
+            if len(factors) == 1 and name in factors[0][1] and _TRANSPOSED.search(factors[0][0]):
+                return True
+        return False
 
     def _freeze(self, name: str, body: Span, shared: bool) -> None:
         """Note the arrays in which Python would do more, or less, than an assignment says."""
@@ -304,43 +457,33 @@ class Snippet:
         except DeriveError as error:
             raise self._fail(index, str(error)) from None
 
-    def _store(self, name: str, read: Callable[[], Value]) -> None:
-        self._keep(name, _attempt(read))
+    def _store(self, name: str, source: Span, read: Callable[[], Value]) -> None:
+        value = _attempt(read)
+        if isinstance(value, DeriveError):
+            self._spoil(source)
+        self._right_side = source.text
+        self._keep(name, value)
 
     def _keep(self, name: str, value: Value) -> None:
         if self.syntax is Syntax.CPP and name in self._storage.frozen:
             raise DeriveError(f"{self.label}: {name} {self._storage.frozen[name]}")
-        if self._is_input(name, value):
+        if name in self._lasting and name in self.scope.used:
+            value = DeriveError(
+                f"{self.label}: {name} is static or global, so each call starts from the last one's"
+            )
+        value = self._kept(name, self._unmodelled.get(name, value))
+        if value is None:
             return
+        for field in [x for x in self.scope.variables if x.startswith(f"{name}.")]:
+            self.scope.variables[field] = DeriveError(f"{self.label}: {name} is replaced later")
         if not isinstance(value, DeriveError) and _too_large(value):
             raise LimitError(f"{self.label}: {name} has more terms than the limit of {MAX_NODES}")
         self.scope.variables.pop(name, None)
         self.scope.variables[name] = value
         self.scope.used.discard(name)
 
-    def _is_input(self, name: str, value: Value) -> bool:
-        """Whether this only gives a parameter, or the time, its value for one run of the code."""
-        scope = self.scope
-        bare = unqualified(name)
-        if name in scope.variables or name in scope.used:
-            return False
-        symbol = scope.values.get(match(bare, scope.values) or "")
-        if not (isinstance(symbol, sp.Symbol) or scope.may_be_input(bare)):
-            return False
-        if isinstance(value, DeriveError):
-            foreign = isinstance(value, UnknownNameError)
-        else:
-            guessed = value.free_symbols & set((scope.guesses or {}).values())
-            foreign = not is_matrix(value) and (value.is_number or bool(guessed))
-        if foreign:
-            scope.notes.append(f"The snippet's value for {bare} was set aside: it stays a symbol.")
-        return foreign
-
-
-def _aliases(name: str, text: str, value: Value) -> bool:
-    """Whether F = F.transpose() reads entries that it has written. A product makes a copy first."""
-    is_read = re.search(rf"(?<![\w.]){re.escape(name)}\.transpose\(\)(?!\.eval)", text)
-    return bool(is_read) and "*" not in text and is_matrix(value) and value != value.T
+    def _kept(self, name: str, value: Value) -> Value | None:
+        return self._inputs.kept(name, value, self._right_side)
 
 
 def _attempt(read: Callable[[], Value]) -> Value:

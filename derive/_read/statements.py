@@ -15,7 +15,11 @@ MAX_STATEMENTS = 2000
 
 _CONTINUATION = r"(?<!\\)\\[ \t]*\n"
 _MATLAB_COMMENTS = r"(?<!\\)[%#][^\n]*"
-_C_COMMENTS = rf"{C_BLOCK_COMMENT}|//[^\n]*|#[ \t]*(?:include|pragma)[^\n]*"
+_C_COMMENTS = rf"{C_BLOCK_COMMENT}|//(?:[^\n\\]|\\.)*|#[ \t]*(?:include|pragma)[^\n]*"
+MATLAB_STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
+_STRING = r"""(?!\"{3}|'{3})(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')"""
+_FIELD = r"\{[^{}]*\}"
+_STRINGS = {Syntax.PYTHON: _STRING, Syntax.CPP: _STRING, Syntax.MATLAB: MATLAB_STRING}
 _COMMENTS = {
     Syntax.PYTHON: rf"{DOCSTRING}|#[^\n]*",
     Syntax.CPP: _C_COMMENTS,
@@ -23,16 +27,16 @@ _COMMENTS = {
     Syntax.PLAIN: rf"{DOCSTRING}|(?:(?<=[\s;\]])|^)[%#][^\n]*",
     Syntax.PYTHON_OR_CPP: r"#[^\n]*",
 }
+_FLOATS = r"(?:float(?:32|64|_)?|(?:long)?double|complex(?:64|128)?|object|dtype|[fd]|f[48])"
 _STORAGE = re.compile(
-    r",\s*(?:dtype|device)\s*=\s*"
-    r"(?![^,()]*(?:int|bool|long|short|byte|['\"][<>=]?[iubhlqIBHLQ]\d?['\"]))[\w.'\"]+"
+    rf""",\s*(?:device\s*=\s*[\w.'"]+|dtype\s*=\s*(?:\w+\.)*['"]?{_FLOATS}['"]?)(?=\s*[,)])"""
 )
 # What _STORAGE has left of dtype=..., and Eigen's matrices of integers.
 _INTEGER_MATRIX = re.compile(
     r"\bdtype\s*=|\b(?:Matrix|Vector)[2-4X]i\b|\bMatrix\s*<\s*(?:u?int|long|short|unsigned|bool)"
 )
 _CONTROL = re.compile(
-    r"\b(?:if|ifdef|else|elif|elseif|for|parfor|while|switch|try|with|goto|yield)\b"
+    r"\b(?:if|ifdef|else|elif|elseif|for|parfor|while|switch|try|with|goto|yield)\b|\?(?=[^:;]*:)"
 )
 _ARGUMENTS = r"\((?P<parameters>(?:[^()]|\([^()]*\)){0,2000})\)"
 _INTEGER_PARAMETER = re.compile(
@@ -50,7 +54,19 @@ _HEADERS = {
         rf"{_ARGUMENTS}\s*(?:(?:const|override|noexcept)\s*)*\{{"
     ),
 }
-_ENCLOSURES = re.compile(r"^[ \t]*(?:class [^\n]*:|@[\w.]+[^\n]*|namespace +[\w:]+\s*\{)$", re.M)
+_ENCLOSURES = re.compile(r"^[ \t]*(?:class [^\n]*:|namespace +[\w:]+\s*\{)[ \t]*$", re.M)
+_DECORATOR = re.compile(r"^[ \t]*@(?:(?:\w+\.)?partial\()?(?P<name>[\w.]+)[^\n]*", re.M)
+# The decorators that leave a function's value as it is.
+_HARMLESS_DECORATORS = re.compile(
+    r"(?:\w+\.)*(?:staticmethod|classmethod|(?:cached_)?property|override|final|dataclass|n?jit"
+    r"|filter_jit|(?:lru_)?cache|no_grad)|torch\.(?:jit\.script|compile)|tf\.function"
+)
+_INTEGER_RESULT = re.compile(r"\s*(?:\w+\s+)*?(?:u?int\w*|long(?! double)|short|bool)\s+(?!main\b)")
+_TEMPLATE = r"\b(?:Matrix|Array|array)\s*<[^<>]*>"  # Its commas separate nothing.
+RUN_INSTEAD = (
+    "paste the lines of one case, or run a Python function with --run NAME "
+    "(in Python, check(phi=function))"
+)
 _CONTINUED = "+-*/^=@"
 
 
@@ -68,9 +84,9 @@ class Span(NamedTuple):
         """The parts between the separators, a pattern, that stand outside all brackets."""
         parts = []
         depth = start = 0
-        for found in re.finditer(rf"({separator})|([(\[{{])|[)\]}}]", self.text):
+        for found in re.finditer(rf"({separator})|([(\[{{])|([)\]}}])|{_TEMPLATE}", self.text):
             if found[1] is None:
-                depth += 1 if found[2] else -1
+                depth += bool(found[2]) - bool(found[3])
             elif depth == 0:
                 parts.append(self.part(start, found.start()))
                 start = found.end()
@@ -108,28 +124,49 @@ def without_block_comments(text: str) -> str:
     return "\n".join(lines)
 
 
+def _hidden(found: re.Match[str]) -> str:
+    """A comment as spaces, and a string as one word, with no sign that could end a statement."""
+    text = found["string"]
+    if not text:
+        return blank(found)
+    is_formatted = found.string[found.start() - 1 : found.start()] == "f"  # Its fields are code.
+    hidden = rf"({_FIELD if is_formatted else '(?!)'})|\W"
+    return text[0] + re.sub(hidden, lambda x: x[1] or "_", text[1:-1]) + text[-1]
+
+
 def without_comments(text: str, syntax: Syntax) -> str:
     """The text without comments and storage options, with continued lines joined."""
     text = without_block_comments(text) if syntax is Syntax.MATLAB else text
-    text = re.sub(_COMMENTS[syntax], blank, text, flags=re.DOTALL | re.MULTILINE)
+    pattern = rf"{_COMMENTS[syntax]}|(?P<string>{_STRINGS.get(syntax, '(?!)')})"
+    text = re.sub(pattern, _hidden, text, flags=re.DOTALL | re.MULTILINE)
     joined = re.sub(rf"{_CONTINUATION}|\.\.\.[ \t]*\n", lambda found: " " * len(found[0]), text)
     return text if is_latex(joined) else _STORAGE.sub(blank, joined)
 
 
-def split(label: str, source: str, syntax: Syntax) -> Code:
+def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) -> Code:
+    """The statements. `advice` says what to do about control flow."""
     text = without_comments(source, syntax)
     if found := _CONTROL.search(text):
-        message = f"'{found[0]}' is control flow, which is not read; paste the lines of one case"
+        message = f"'{found[0]}' is control flow, which is not read; {advice}"
         raise error_at(label, source, found.start(), message)
     if found := _INTEGER_MATRIX.search(text):
-        message = "this dtype or type holds integers, which would cut the entries off"
+        message = "this dtype or type may hold integers, which would cut the entries off"
         raise error_at(label, source, found.start(), message)
+    if syntax is Syntax.PYTHON and re.search(r"\b(?:def|class) ", text):
+        for found in _DECORATOR.finditer(text):
+            if not _HARMLESS_DECORATORS.fullmatch(found["name"]):
+                message = f"the decorator {found['name']} may change the result; {advice}"
+                raise error_at(label, source, found.start("name"), message)
+        text = _DECORATOR.sub(blank, text)
     if syntax in (Syntax.PYTHON, Syntax.CPP):
         text = _ENCLOSURES.sub(blank, text)
     header = None
     for found in re.finditer(_HEADERS.get(syntax, "(?!)"), text, re.MULTILINE):
         if header is not None:
-            message = f"this is a second function, after {header.name}; paste only one"
+            message = f"this is a second function, after {header.name}; {advice}"
+            raise error_at(label, source, found.start("name"), message)
+        if syntax is Syntax.CPP and _INTEGER_RESULT.match(found[0]):
+            message = "this function returns an integer, which would cut its value off"
             raise error_at(label, source, found.start("name"), message)
         header = _header(found, syntax)
         text = text[: found.start()] + blank(found) + text[found.end() :]

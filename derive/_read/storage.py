@@ -31,11 +31,15 @@ class Storage:
 
     def __init__(self) -> None:
         self.frozen: dict[str, str] = {}
+        self.constant: set[str] = set()  # C++'s const
         self._floating: set[str] = set()
 
     def declare(self, name: str, kind: str, text: str, values: Mapping[str, Value]) -> None:
         """Note a C++ declaration. `kind` has its &, and `text` is what follows the name."""
         sources = [x for x in re.findall(NAME, text) if x in values]
+        self.constant.discard(name)
+        if re.search(r"\bconst(?:expr)?\b", kind) and not re.search(r"&|\bauto\b", kind):
+            self.constant.add(name)
         if "&" in kind:
             why = f"is tied to another name by the C++ reference {name}; make {name} a copy"
         elif re.search(r"\bauto\b", kind) and is_matrix(values.get(name)):
@@ -52,7 +56,7 @@ class Storage:
     ) -> None:
         """Note Python's name = text, `typed` with its dtype. `values` has the new value."""
         value = values.get(name)
-        words = set(re.findall(NAME, text))
+        words = {*re.findall(NAME, text), *re.findall(r"(\w+)\.", text)}
         matrices = [x for x in words if is_matrix(values.get(x))]
         unread = [x for x in words if isinstance(values.get(x), DeriveError) and x in self.frozen]
         dtypes = re.findall(r"dtype\s*=\s*([\w.'\"]+)", typed)
@@ -66,6 +70,8 @@ class Storage:
             return
         if floating or not all(x.is_Integer for x in plain(value)):
             self._floating.add(name)
+        if not is_matrix(value) and (text in self.frozen or re.search(r"array\(|tensor\(", text)):
+            self.frozen[name] = _SHARED  # An array with no axes is not copied either.
         if not is_matrix(value) and ":" not in text:  # A slice of one entry is a view too.
             return
         viewed = [] if _COPY.search(_SUBSCRIPT.sub("", text)) else matrices

@@ -10,6 +10,7 @@ from typing import NamedTuple
 from .._errors import DeriveError, LimitError, error_at
 from .._limits import SIZES
 from .arithmetic import FUNCTIONS
+from .declarations import MATRIX_TYPE, eigen_shape
 from .language import Language, Syntax, is_latex
 
 _SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
@@ -46,9 +47,9 @@ _CODE_NUMBER = re.compile(
 # A name keeps the object that it is a field of. Only after some objects is .T a field.
 _OWNER = r"(?:self|obj|model|params?)\.|[A-Za-z]\w*(?:->|\.(?!T\b|\w+\s*\())"
 NAME = rf"(?:{_OWNER})?_*[A-Za-z][A-Za-z0-9_]*"
-_LIBRARIES = "np|numpy|jnp|jax|torch|tf|cp|scipy|sp|sympy|math|Math|linalg|la|LA|special"
+LIBRARIES = "np|numpy|jnp|jax|torch|tf|cp|scipy|sp|sympy|math|Math|linalg|la|LA|special"
 _CODE_WORD = re.compile(
-    rf"(?P<library>(?:(?:{_LIBRARIES})\.(?!T\b)|(?:std|Eigen)::)*)(?P<name>{NAME})(?![₀-₉])\b"
+    rf"(?P<library>(?:(?:{LIBRARIES})\.(?!T\b)|(?:std|Eigen)::)*)(?P<name>{NAME})(?![₀-₉])\b"
 )
 _EIGEN_CONSTANT = re.compile(r"((?:\w+::)?\w+(?:<[^<>]*>)?)::(Identity|Zero|Ones)\b")
 _CAST = re.compile(r"\((?:double|float)\)|static_cast<\w*(?:double|float)>")
@@ -82,15 +83,6 @@ class Token(NamedTuple):
     text: str
     position: int
     spaced: bool  # after white space
-
-
-def eigen_shape(kind: str) -> tuple[int, int] | None:
-    """The rows and columns that a type such as Matrix3d or Matrix<double, 2, 2> has."""
-    if found := re.search(r"Matrix\s*<[\w\s:]+,\s*(\d{1,9})\s*,\s*(\d{1,9})\s*>", kind):
-        return int(found[1]), int(found[2])
-    if found := re.search(r"(Matrix|Vector)([2-9])[df]?$", kind):
-        return int(found[2]), int(found[2]) if found[1] == "Matrix" else 1
-    return None
 
 
 def greek_name(character: str) -> str | None:
@@ -202,10 +194,14 @@ class Lexer:
             found = self._take(_DT) if self.dt_is_a_name else None
             return ("name", f"d{found[1]}{self._subscript()}") if found else None
         if self.code and (found := self._take(_CODE_NUMBER)):
+            if re.match("0[0-9]", found[2] or ""):
+                raise self.error(found.start(), "a leading 0 makes a number octal; leave it out")
             return "number", found[1] or found[2]
         if self.syntax is Syntax.CPP and (found := self._take(_CAST)):
             return "+", found[0]
         if self.syntax is Syntax.CPP and (found := self._take(_EIGEN_CONSTANT)):
+            if not re.fullmatch(MATRIX_TYPE, found[1]):
+                raise self.error(found.start(), f"the type {found[1]} is not read")
             shape = eigen_shape(found[1]) or ()
             return "name", ":".join([found[2], *map(str, shape)])
         if found := self._take(_CODE_WORD):
@@ -225,8 +221,8 @@ class Lexer:
             return "function", name[:-1]
         if name in FUNCTIONS and (from_library or name not in self.known):
             return "function", name
-        if name == "M_PI":
-            return "name", "pi"
+        if name == "M_PI" or (from_library and name == "pi"):
+            return "name", "\\pi"  # which no variable can hide
         return "name", "\\e" if from_library and name in ("e", "E") else name
 
     def _stem(self, accent: bool = True) -> str | None:

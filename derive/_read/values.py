@@ -39,7 +39,7 @@ def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value
 def name_of(label: str, text: str, language: Language | None = None) -> str:
     """The name that a text such as \\omega_0 spells."""
     tokens = list(Lexer(label, text.strip(), (), language).tokens())
-    if [token.kind for token in tokens[:-1]] != ["name"] or tokens[0].text in ("pi", "\\e"):
+    if [token.kind for token in tokens[:-1]] != ["name"] or tokens[0].text in ("pi", "\\pi", "\\e"):
         raise DeriveError(f"{label}: {text.strip()!r} cannot be a name")
     return tokens[0].text
 

@@ -291,3 +291,66 @@ def test_end_states_and_transposes_beside_the_horizon():
         mass.check(energy=r"r'*(W\r)/2", let=["W=[T^3/3 T^2/2; T^2/2 T]", "r=xf-[1 T; 0 1]*x0"]),
     ]
     assert [str(x).partition(":")[0] for x in verdicts] == ["proved"] * len(verdicts)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "cause"),
+    [
+        ("[1 h; 0 t]", {"time": "h"}, "one name"),
+        ("[h^3/3 h^2/2; h^2/2 tf]", {"time": "h", "quantity": "gramian"}, "one name"),
+        ("np.array([[1, h], [0, self.h]])", {}, "read as one"),
+        ("np.array([[k_, t], [0, k]])", {"model": DRAG}, "read as one"),
+        ("dt = T/N; F = [1 dt; 0 1];", {}, "--time"),
+        ("dt = 0.1; h = dt/2; F = [1 h; 0 1];", {}, "--time"),
+        ("def f(h):\n    k = 2\n    return np.exp(-k*h)", {"model": DRAG}, "--set k=2"),
+        (NUMPY + "G = np.multiply(F, 2, out=F)\nreturn F", {}, "may change F"),
+        (NUMPY + "G = np.sin(F, F)\nreturn F", {}, "may change F"),
+        (NUMPY + "print(F.fill(0))\nreturn F", {}, "may change F"),
+        (NUMPY + "F.flat[1] = 0\nreturn F", {}, "a part of F"),
+        (f"@doubled\ndef f(t):\n    return {ARRAY}", {}, "decorator doubled"),
+        ("from math import cos as sin\nx = sin(t)", {}, "sin is not one"),
+        ("np.array([[1, t], [0, 1]], dtype=kind)", {}, "dtype"),
+        ("np.array([t] * 2)", {}, "repeats"),
+        ("static double c = dt; double x = c;", {}, "static"),
+        ("Eigen::Array22d F; F << 1, dt, 0, 1;", {}, "Array22d"),
+        ("using real = int; const real x = dt;", {}, "integer"),
+        (EIGEN + "F = 2 * F.transpose();", {}, "eval"),
+        ("let Q = [[h^3/3, h^2/2], [h^2/2, h]];", {}, "JavaScript"),
+        ("F = [1.0 0.0; 0.0 1.0]\nF[1,1] = h", {}, "Julia"),
+        ("for i in range(2):\n    F = np.eye(2)", {}, "--run NAME"),
+        ("g(t)", {"let": "g(a,b)=a*b"}, "number of arguments"),
+        ("[1 zzz; 0 t]", {}, "zzz; the known names"),
+    ],
+)
+def test_only_what_has_a_rule_is_read(text, options, cause):
+    with pytest.raises(DeriveError, match=cause):
+        read(text, **options)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "t = h/2; F = [1 2*t; 0 1]",
+        "dt = t1 - t0; F = [1 dt; 0 1];",
+        "fs = 100; dt = 1/fs; F = [1 dt; 0 1];",
+        "dt = 1/fs\nF = np.array([[1, dt], [0, 1]])",
+        "t = 0.5; F = [1 t; 0 1];",
+        "def f(self):\n    dt = self.dt\n    return np.array([[1, dt], [0, 1]])",
+        "def f(self, dt):\n    self.dt = dt\n    self.F = np.array([[1, self.dt], [0, 1]])",
+        f"@partial(jax.jit, static_argnums=0)\ndef f(self, t):\n    return {ARRAY}",
+        NUMPY + "x = np.dot(F, x) + np.random.randn(2)\nprint('if (#', F)\nreturn F",
+        "syms dt\nF = eye(2); disp(F), F(1,2) = dt;",
+        "Eigen::Matrix<double,2,2> F = Eigen::Matrix<double,2,2>::Identity();\nF(0,1) = h;",
+        "using M = Eigen::Matrix<double, 2, 2>;\nM F = M::Zero();\nF << 1, dt, 0, 1;",
+        "static const double c = 2; Matrix2d F; F << 1, c*dt/2, 0, 1;",
+        "const F = [[1, Math.pow(h, 2)/h], [0, 1]];",
+    ],
+)
+def test_what_is_harmless_is_read(text):
+    assert same(read(text).formula, PHI)
+
+
+def test_an_assignment_to_the_time_is_kept():
+    assert read("t = k*h; F = [1 t; 0 1]", model=DRAG).formula[0, 1] == k * t
+    assert read("def f(h):\n    h = 1.0\n    return np.exp(h)").formula[0] == sp.E
+    assert read("[1 g(t, 1); 0 1]", let="g(a,b)=a*b").formula == PHI
