@@ -171,6 +171,9 @@ class System:
     ) -> Verdict:
         """Check one formula, given as text, LaTeX, source code, a Path or SymPy.
 
+        A matrix may also be given as a function, which is then run. Its arguments are matched to
+        the parameters by name, and the one that is left is the time.
+
         `let` defines abbreviations, `x0` and `xf` are the end states, `rtol` accepts rounded
         decimals, and `time` is the formula's name for t or for the horizon.
         """

@@ -22,6 +22,7 @@ from .claims import control_comparison, energy_comparison, matrix_comparison
 from .comparison import QUANTITIES, Comparison, Truth, projector_comparison
 from .formula import Reading, add_signals, read_formula, system_scope
 from .judge import PROOF_SECONDS, judge
+from .running.judge import judge_function
 from .verdict import PROVED, Verdict
 
 Compare = Callable[[Formulas, sp.ImmutableMatrix], Comparison]
@@ -39,9 +40,13 @@ class Request(NamedTuple):
 def check(
     d: Derivation, request: Request, rtol: float | None = None, timeout: float = TIMEOUT
 ) -> Verdict:
-    """The verdict on a formula; on a chain a = b = c, that on its weakest link."""
+    """The verdict on a function or a formula; on a chain a = b = c, that on its weakest link."""
     if rtol is not None and not 0 < rtol < 1:
         raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
+    if is_function(request.formula):
+        if request.let or request.x0 is not None or request.xf is not None:
+            raise DeriveError("--let, --x0 and --xf do not go with a function that is run")
+        return judge_function(d, request.quantity, request.formula, request.time, rtol, timeout)
     reading, compare = _read(d, request)
     subject = f"the {QUANTITIES[request.quantity]}"
     patience = min(PROOF_SECONDS, timeout / 3)
@@ -58,6 +63,11 @@ def check(
             return replace(other, notes=(*other.notes, note))
         verdict = verdict if other.status == PROVED else other
     return verdict
+
+
+def is_function(given: Any) -> bool:
+    """Some of SymPy's objects can be called, but they are formulas."""
+    return callable(given) and not isinstance(given, sp.Basic | sp.MatrixBase)
 
 
 def comparison_for(d: Derivation, request: Request) -> tuple[Comparison, sp.ImmutableMatrix]:

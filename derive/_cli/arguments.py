@@ -105,6 +105,7 @@ def _parser(command: str) -> Parser:
         one = group.add_mutually_exclusive_group(required=True)
         for name, summary in FORMULAS.items():
             one.add_argument(f"--{name}", metavar="F", help=summary)
+        add("--run", metavar="NAME", help="run this function of F, which is then a Python file")
         add("--let", action="append", default=[], metavar="NAME=F", help="define an abbreviation")
         add("--time", metavar="NAME", help="the formula's name for t, or for the horizon")
         add("--x0", metavar="V", help="the first state (default: x0_1,x0_2,...)")

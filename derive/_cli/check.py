@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import json
 from argparse import Namespace
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
 
 from .._check.check import Request
 from .._check.comparison import QUANTITIES
+from .._check.running.loading import loaded
 from .._clock import symbolic_work
 from .._pipeline import Pipeline
 from .._read.sources import as_path
+from .foreign import foreign_code
 from .progress import Progress
 from .system import load
 
@@ -17,10 +22,18 @@ from .system import load
 def run(arguments: Namespace) -> int:
     quantity = next(name for name in QUANTITIES if getattr(arguments, name) is not None)
     text = getattr(arguments, quantity)
-    formula = as_path("--" + quantity.replace("_", "-"), text) or text
-    request = Request(quantity, formula, arguments.let, arguments.x0, arguments.xf, arguments.time)
-    with symbolic_work(arguments.timeout), Progress("reading") as progress:
+    timeout = arguments.timeout
+    formula: Any = None
+    if arguments.run is None:
+        formula = as_path("--" + quantity.replace("_", "-"), text) or text
+    with symbolic_work(timeout), Progress("reading") as progress, ExitStack() as stack:
         pipeline = Pipeline(load(arguments).model, progress.announce)
-        verdict = pipeline.verdict(request, arguments.rtol, arguments.timeout)
+        if arguments.run is not None:
+            stack.enter_context(foreign_code(timeout))
+            formula = stack.enter_context(loaded(Path(text), arguments.run, timeout))
+        request = Request(
+            quantity, formula, arguments.let, arguments.x0, arguments.xf, arguments.time
+        )
+        verdict = pipeline.verdict(request, arguments.rtol, timeout)
     print(json.dumps(verdict._data(), indent=1) if arguments.format == "json" else verdict)
     return 0 if verdict else 1

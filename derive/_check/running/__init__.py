@@ -1,0 +1,1 @@
+"""Verdicts on Python functions, which are called and compared with exact values."""

@@ -1,0 +1,129 @@
+"""The true matrices at given numbers, in ball arithmetic.
+
+They come from the exponential of a matrix of balls, which is what the closed forms are proved to
+equal. Unlike those it has no excluded values, and that is where functions break.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import sympy as sp
+from flint import acb_mat, arb, arb_mat, ctx
+
+from ..._balls import Evaluator, Point
+from ..._model import Model
+from ..._runtime import Array
+
+Values = dict[sp.Symbol, float]
+
+BITS = (192, 768, 3072)  # tried in turn, until the balls are narrow
+SURE_BITS = 70  # of each entry, which is then exact as a float64
+NEGLIGIBLE_BITS = 150  # A ball around zero that is so far below the largest entry counts as zero.
+EIGENVALUE_BITS = 100  # for each state, since an eigenvalue of multiplicity n gets 1/n of them
+SAME_RATE = 1e-24  # Rates that differ by this share of A's largest entry are equal.
+SHORT_STEP = 1.0  # norm of A times the step over which an integral is taken before it is doubled
+
+
+def _blocks(rows: list[list[arb_mat]]) -> arb_mat:
+    return arb_mat(np.block([[np.array(M.tolist(), object) for M in row] for row in rows]).tolist())
+
+
+def _corner(A: arb_mat, C: arb_mat, D: arb_mat, t: arb) -> arb_mat:
+    """The integral of exp(A (t - s)) C exp(D s) over [0, t], by Van Loan's block matrix."""
+    n = A.nrows()
+    whole = (_blocks([[A, C], [arb_mat(D.nrows(), n), D]]) * t).exp()
+    return arb_mat([row[n:] for row in whole.tolist()[:n]])
+
+
+def _gramian(A: arb_mat, B: arb_mat, t: arb) -> arb_mat:
+    """By doubling a short step, since exp(-A t) would cancel over a long one."""
+    reach = float(sum(abs(x) for x in A.entries()) * t)
+    doublings = math.ceil(math.log2(max(reach / SHORT_STEP, 1)))
+    step = t / 2**doublings
+    phi = (A * step).exp()
+    W = _corner(A, B * B.transpose(), -A.transpose(), step) * phi.transpose()
+    for _ in range(doublings):
+        W += phi * W * phi.transpose()
+        phi *= phi
+    return W
+
+
+def _jacobian(A: arb_mat, B: arb_mat, t: arb) -> arb_mat:
+    return -_corner(A, B * B.transpose(), -A.transpose(), t)
+
+
+def _inverse(M: arb_mat) -> arb_mat:
+    return M.solve(M**0, nonstop=True)
+
+
+class Matrix(NamedTuple):
+    value: Callable[[arb_mat, arb_mat, arb], arb_mat]  # of A, B and the time
+    shape: Callable[[Model], tuple[int, int]] = lambda model: model.A.shape
+    is_forward: bool = True  # It needs neither an inverse nor Phi at negative times.
+
+
+MATRICES = {
+    "phi": Matrix(lambda A, B, t: (A * t).exp()),
+    "gramian": Matrix(_gramian),
+    "jacobian": Matrix(_jacobian, is_forward=False),
+    "inverse_gramian": Matrix(lambda *x: _inverse(_gramian(*x)), is_forward=False),
+    "inverse_jacobian": Matrix(lambda *x: _inverse(_jacobian(*x)), is_forward=False),
+}
+
+
+class Rates(NamedTuple):
+    """Taken over the eigenvalues of A and their sums and differences. All are 0 if those are."""
+
+    slow: float  # the least size that is not zero
+    fast: float  # the largest size of an eigenvalue
+    growth: float  # the largest real part of one, or 0
+    frequency: float  # the largest imaginary part
+
+
+def rational(values: Values) -> Point:
+    return {s: sp.Rational(x) for s, x in values.items()}
+
+
+def _system(model: Model, values: Values) -> tuple[arb_mat, arb_mat] | None:
+    evaluate = Evaluator(rational(values))
+    if not all(evaluate(x).is_finite() and evaluate(x).imag == 0 for x in (*model.A, *model.B)):
+        return None
+    A, B = ([[evaluate(x).real for x in row] for row in M.tolist()] for M in (model.A, model.B))
+    return arb_mat(A), arb_mat(B)
+
+
+def exact(model: Model, quantity: str, values: Values, time: float) -> Array | None:
+    """The matrix, rounded to float64. None where it is undefined or out of reach."""
+    for bits in BITS:
+        with ctx.workprec(bits):
+            if (system := _system(model, values)) is None:
+                return None
+            M = MATRICES[quantity].value(*system, arb(time))
+            entries = M.entries()
+            if not all(x.is_finite() for x in entries):
+                continue
+            floor = max(x.abs_lower() for x in entries) * arb(2) ** -NEGLIGIBLE_BITS
+            vague = (x for x in entries if x.rel_accuracy_bits() <= SURE_BITS)
+            if all(0 in x and x.abs_upper() <= floor for x in vague):
+                numbers = [0.0 if 0 in x else float(x) for x in entries]
+                return np.reshape(numbers, (M.nrows(), M.ncols()))
+    return None
+
+
+def rates(model: Model, values: Values) -> Rates | None:
+    """None where the system is undefined or not real."""
+    with ctx.workprec(EIGENVALUE_BITS * (model.n + 1)):
+        if (system := _system(model, values)) is None:
+            return None
+        A = system[0]
+        roots = acb_mat(A).eig(algorithm="approx")
+        noise = SAME_RATE * max(float(abs(x)) for x in A.entries())
+        gaps = [float(abs(x + sign * y)) for x in roots for y in (0, *roots) for sign in (1, -1)]
+    z = np.array([complex(x) for x in roots])
+    slow = min((x for x in gaps if x > noise), default=0.0)
+    sizes = abs(z).max(), z.real.max(), z.imag.max()
+    return Rates(slow, *(float(x) if x > noise else 0.0 for x in sizes))

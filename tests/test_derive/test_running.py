@@ -1,0 +1,193 @@
+"""Functions that are checked by running them."""
+
+import functools
+import json
+import math
+import pickle
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from scipy.linalg import expm
+
+from derive import DeriveError, System
+
+LAG = System("-a", "1", assume="a > 0")
+LAGS = System("[-a 0; 1 -b]", "[1; 0]")
+CHAIN = System("[0 1; 0 0]", "[0; 1]")
+SPRING = System("[0 1; -k/m -c/m]", "[0; 1]", assume=["k > 0", "m > 0", "c >= 0"])
+TURN = System("[0 1 0; 0 0 1; 0 -w^2 0]", "[0; 0; 1]")
+SINGER = System("[0 1 0; 0 0 1; 0 0 -a]", "[0; 0; 1]", assume="a > 0")
+COMMAND = ["check", "system", "--A", "-a", "--phi", "f.py", "--run"]
+
+
+def variance(a, dt):
+    return -math.expm1(-2 * a * dt) / (2 * a)
+
+
+def lags(h, a, b):
+    x, y = math.exp(-a * h), math.exp(-b * h)
+    return [[x, 0], [(x - y) / (b - a), y]]
+
+
+def turn(w, t, kind=float):
+    w, t = kind(w), kind(t)
+    s, c = np.sin(w * t), np.cos(w * t)
+    return np.array([[1, s / w, (1 - c) / w**2], [0, c, s / w], [0, -w * s, c]], kind)
+
+
+def singer(a, t):
+    x = a * t
+    e, f = np.exp(-x), np.exp(-2 * x)
+    p = (1 - f + 2 * x + 2 * x**3 / 3 - 2 * x**2 - 4 * x * e) / a**5
+    q = (f + 1 - 2 * e + 2 * x * e - 2 * x + x**2) / a**4
+    r = (1 - f - 2 * x * e) / a**3
+    s = (f + 1 - 2 * e) / a**2
+    return np.array([[p, q, r], [q, (4 * e - 3 - f + 2 * x) / a**3, s], [r, s, (1 - f) / a]]) / 2
+
+
+def jerk_noise(dt):
+    orders = 3, 2, 1, 0
+    row = np.array([dt**k / math.factorial(k) for k in orders])
+    return dt * np.outer(row, row) / (np.add.outer(orders, orders) + 1)
+
+
+def spring(k, m, c, t):
+    return expm(np.array([[0, 1], [-k / m, -c / m]]) * t)
+
+
+class Filter:
+    shared = np.eye(2)
+
+    def step(self, dt=1.0, scale=1.0):
+        print("a step")
+        self.shared[0, 1] = scale * dt
+        return self.shared
+
+
+@pytest.mark.parametrize(
+    ("system", "request_"),
+    [
+        (LAG, {"gramian": variance}),
+        (LAG, {"gramian": lambda a, dt: np.float32(variance(a, dt))}),
+        (LAG, {"gramian": lambda a, dt: float(np.float32(variance(a, dt)))}),
+        (LAG, {"inverse_gramian": lambda a, tf, /: 1 / variance(a, tf)}),
+        (LAG, {"jacobian": lambda a, tf: -math.sinh(a * tf) / a}),
+        (LAG, {"phi": lambda t, **named: math.exp(-named["a"] * t)}),
+        (LAG, {"phi": lambda a, h, t=0: math.exp(-a * h)}),
+        (LAG, {"phi": lambda a, x=1, y=2: math.exp(-a * y), "time": "y"}),
+        (System("-2", "1"), {"gramian": functools.partial(variance, a=2)}),
+        (System("-a", "1", 3, values={"a": 0.1}), {"gramian": variance}),
+        (System("-a", "1", 3, assume="a > 0"), {"gramian": lambda a: variance(a, 3)}),
+        (System("-a", "1", "T", assume=["a > 0", "T > 5"]), {"gramian": variance}),
+        (System("-1/3", "1"), {"phi": lambda t: math.exp(-0.3333 * t), "rtol": 1e-3}),
+        (CHAIN, {"phi": Filter().step}),
+        (CHAIN, {"phi": lambda *args: [[1, args[0]], [0, 1]]}),
+        (System(np.eye(4, k=1), [0, 0, 0, 1]), {"gramian": jerk_noise}),
+        (SPRING, {"phi": spring}),
+        (TURN, {"phi": lambda w, t: expm(np.array([[0, 1, 0], [0, 0, 1], [0, -w * w, 0]]) * t)}),
+    ],
+)
+def test_a_stable_function_has_no_weak_points(system, request_):
+    verdict = system.check(**request_)
+    assert (verdict.status, verdict.weak_points) == ("agrees numerically", ())
+
+
+@pytest.mark.parametrize(
+    ("system", "request_", "words"),
+    [
+        (LAGS, {"phi": lags}, "At a = b it divides by zero"),
+        (TURN, {"phi": turn}, "At w = 0 it gives NaN"),
+        (TURN, {"phi": functools.partial(turn, kind=np.float32)}, "Over a short time it loses"),
+        (TURN, {"phi": lambda w, t: turn(w, t, np.float32).tolist()}, "Near w = 0 it loses"),
+        (SINGER, {"gramian": singer}, "Over a short time it loses"),
+        (SINGER, {"gramian": lambda a, t: singer(np.float32(a), np.float32(t))}, "short time"),
+    ],
+)
+def test_rounding_is_a_weak_point(system, request_, words):
+    verdict = system.check(**request_)
+    assert verdict.status == "agrees numerically"
+    assert words in " ".join(verdict.weak_points)
+
+
+@pytest.mark.parametrize(
+    ("system", "request_"),
+    [
+        (LAG, {"gramian": lambda a, t: 1.00001 * variance(a, t)}),
+        (LAG, {"gramian": lambda a, t: 1.01 * variance(a, t), "rtol": 1e-3}),
+        (LAG, {"gramian": lambda a, t: np.float32(1.01 * variance(a, t))}),
+        (LAG, {"gramian": lambda a, t: t * (1 + a * t) if a * t < 1e-2 else variance(a, t)}),
+        (LAG, {"gramian": lambda a, t: 1 / a if a * t > 50 else variance(a, t)}),
+        (LAGS, {"phi": lambda h, a, b: lags(h, a, b) if a != b else np.eye(2) * np.exp(-a * h)}),
+        (SPRING, {"phi": lambda k, m, c, t: spring(k, m, c * (1 + (c * c == 4 * k * m)), t)}),
+        (System("-a", "1"), {"phi": lambda a, t: math.exp(-abs(a) * t)}),
+        (System("-1", "1", 2), {"gramian": lambda: 0.5}),
+        (System("[-1e-4 0; 0 -1e4]", "[1; 1]"), {"phi": lambda t: np.diag([1, np.exp(-1e4 * t)])}),
+    ],
+)
+def test_a_slip_is_wrong(system, request_):
+    verdict = system.check(**request_)
+    assert verdict.status == "wrong"
+    assert "the function gives" in str(verdict) and verdict._repr_latex_()
+
+
+@pytest.mark.parametrize(
+    ("function", "words"),
+    [
+        (lambda alpha, dt=1: 1, "no parameter for the function's alpha"),
+        (lambda a, h, dt: 1, "--time"),
+        (lambda a: 1, "left for the time"),
+        (lambda dt: math.exp(-dt), "takes no a"),
+        (lambda *args: 1, "no names"),
+        (lambda a, t: [1, 2], "shape"),
+        (lambda a, t: None, "NoneType"),
+        (lambda a, t: sys.exit(0), "SystemExit"),
+        (lambda a, t: math.sqrt(-a), "ValueError"),
+        (lambda a, t: math.nan, "no ordinary point"),
+    ],
+)
+def test_bad_input(function, words):
+    with pytest.raises(DeriveError, match=words):
+        LAG.check(phi=function)
+
+
+def test_a_verdict_stored_without_weak_points():
+    verdict = LAG.check(phi="exp(-a*t)")
+    del vars(verdict)["weak_points"]
+    old = pickle.loads(pickle.dumps(verdict))
+    assert old.weak_points == old._data()["weak_points"] == ()
+    assert str(old).startswith("proved")
+
+
+def process(folder, source, *words):
+    Path(folder, "f.py").write_text(source)
+    command = [sys.executable, "-m", "derive", *COMMAND, *words]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
+
+
+def test_a_file_with_a_neighbour_that_prints(tmp_path):
+    (tmp_path / "neighbour.py").write_text("from math import exp\nprint('imported')\n")
+    source = (
+        "import os\nfrom neighbour import exp\n"
+        "def step(a, t):\n    print(t)\n    os.write(1, b'raw')\n    return exp(-a * t)\n"
+        "if __name__ == '__main__':\n    raise SystemExit(5)\n"
+    )
+    done = process(tmp_path, source, "step", "--format", "json")
+    assert (done.returncode, json.loads(done.stdout)["weak_points"]) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("source", "words"),
+    [
+        ("def step(a, t):\n    while True: pass", "did not end"),
+        ("import time\ndef step(a, t): time.sleep(100)", "did not end"),
+        ("raise SystemExit(0)", "SystemExit"),
+        ("def step(:", "SyntaxError"),
+        ("def other(): pass", "its functions are other"),
+    ],
+)
+def test_a_bad_file(tmp_path, source, words):
+    done = process(tmp_path, source, "step", "--timeout", "3")
+    assert done.returncode == 2 and words in done.stderr and "Traceback" not in done.stderr
