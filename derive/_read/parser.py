@@ -195,7 +195,8 @@ class Parser(Cursor):
     def _exponent_body(self) -> Value:
         value = self._atom()
         if token := self.take("**"):
-            if self.scope.language and self.scope.language.syntax is Syntax.MATLAB:
+            syntax = self.scope.language.syntax if self.scope.language else None
+            if syntax is Syntax.MATLAB or (syntax is Syntax.PLAIN and self.scope.variables):
                 raise self.fail(token, "ambiguous: a**b**c needs brackets")
             with self.inside(self.context):
                 return self.run(token, do.power, value, self._exponent())

@@ -115,10 +115,12 @@ class Snippet:
             statements = [x for line in statements for x in line.split(",") if x.text]
         last = next((x for x in statements[::-1] if not _IDLE.fullmatch(x.text)), None)
         entered = False
+        body_indent = 0
         for i, statement in enumerate(statements):
             if header and not entered and statement.start > header.start:
                 entered = True
                 self._enter(header)
+                body_indent = self._indent(statement)
             if statement.text == "return" or (entered and statement.text in ("end", "endfunction")):
                 self._refuse_late_changes(statements[i + 1 :])
                 break
@@ -129,6 +131,8 @@ class Snippet:
                 continue
             if _IDLE.fullmatch(statement.text):
                 self._pass_over(statement)
+            elif self.syntax is Syntax.PYTHON and self._indent(statement) < body_indent:
+                raise self._fail(statement, "this follows a function that returns nothing")
             elif not self.read(statement):
                 if statement is not last or statement.text[0] in "+-":
                     raise self._fail(statement, "this is neither an assignment nor the result")
@@ -136,6 +140,10 @@ class Snippet:
         if header and header.outputs:
             return self._variable(self._one_of(list(header.outputs), suits))
         return self._variable(self._last_variable(suits))
+
+    def _indent(self, statement: Span) -> int:
+        line = self.source[self.source.rfind("\n", 0, statement.start) + 1 : statement.start]
+        return len(line) - len(line.lstrip())
 
     def _enter(self, header: Header) -> None:
         variables = self.scope.variables
