@@ -24,21 +24,32 @@ from runtime import (
     minimum_time,
     solve,
 )
-from runtime import _standalone as standalone
 from runtime._exact_system import Entry, ExactSystem
 from runtime._plot import pyplot
 from runtime._precise.balls import precision
-from runtime._standalone import bounded, elementary
-from runtime._standalone.checks import Array, RangeError, UnreachableError
-from runtime._standalone.extended import MEASURED_TOLERANCE, PHASE_ERROR, radians
-from runtime._standalone.pieces import fit
+from runtime._standalone import checks, doubling, grid, interface, pieces
+from runtime._standalone.checks import (
+    EPSILON,
+    Array,
+    RangeError,
+    UnreachableError,
+    at_index,
+    common_shape,
+    in_range,
+    real,
+    warn_of_digits,
+)
+from runtime._standalone.doubling import Doubling, taylor_terms
+from runtime._standalone.doubling import precision as decimal_precision
+from runtime._standalone.interface import end_states, require_reachable
+from runtime._standalone.pieces import fit, radians, walk
 from runtime._statespace import matrices
 
 __all__ = [
-    "MEASURED_TOLERANCE",
-    "PHASE_ERROR",
+    "EPSILON",
     "AccuracyWarning",
     "Array",
+    "Doubling",
     "Entry",
     "ExactSystem",
     "NumericProjector",
@@ -47,15 +58,27 @@ __all__ = [
     "Result",
     "SolveWarning",
     "UnreachableError",
-    "bounded",
+    "at_index",
+    "checks",
+    "common_shape",
     "critical_bound",
-    "elementary",
+    "decimal_precision",
+    "doubling",
+    "end_states",
     "fit",
+    "grid",
+    "in_range",
+    "interface",
     "matrices",
     "minimum_time",
+    "pieces",
     "precision",
     "pyplot",
     "radians",
+    "real",
+    "require_reachable",
     "solve",
-    "standalone",
+    "taylor_terms",
+    "walk",
+    "warn_of_digits",
 ]

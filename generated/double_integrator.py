@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 66047eac299cdeb0
+# Made by derive-projectors; checksum of what follows: c0ee055493092f7f
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -217,6 +217,7 @@ def energy(x0: ArrayLike, xf: ArrayLike, *, tf: ArrayLike) -> Array:
 # Errors, warnings and checks of arguments.
 
 Array = NDArray[Any]
+EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 SLACK = 1e-9  # the share of the horizon by which rounding may carry a time past its ends
 
 
@@ -294,7 +295,6 @@ def within(t: ArrayLike, t0: float, tf: float) -> Array:
 
 Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
-EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
 ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum

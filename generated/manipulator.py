@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: a2e87e5ddd0d3c74
+# Made by derive-projectors; checksum of what follows: 66359ea2af2e785c
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -434,6 +434,7 @@ def energy(x0: ArrayLike, xf: ArrayLike, *, tf: ArrayLike) -> Array:
 # Errors, warnings and checks of arguments.
 
 Array = NDArray[Any]
+EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 PROMISED = 1e-9  # a larger relative error comes with a warning
 SLACK = 1e-9  # the share of the horizon by which rounding may carry a time past its ends
 NO_DIGIT = 0.1  # a relative error that leaves no correct digit
@@ -523,7 +524,6 @@ def warn_of_digits(name: str, error: float, advice: str) -> None:
 
 Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
-EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
 ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
@@ -1299,6 +1299,13 @@ class Grid:
 # The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic.
 
 
+def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
+    """Work in `digits` digits, whatever the caller's decimal settings are."""
+    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
+    context = decimal.Context(digits, decimal.ROUND_HALF_EVEN, -exponent, exponent, traps=traps)
+    return decimal.localcontext(context)
+
+
 def taylor_terms(digits: float, margin: int) -> int:
     """How many terms give `digits` digits, once the norm of A h is below 2**-margin."""
     terms = 1
@@ -1621,13 +1628,6 @@ class Precise:
 FIRST_DIGITS = 38  # two machine words of the decimal module
 
 
-def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
-    """Work in `digits` digits, whatever the caller's decimal settings are."""
-    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
-    context = decimal.Context(digits, decimal.ROUND_HALF_EVEN, -exponent, exponent, traps=traps)
-    return decimal.localcontext(context)
-
-
 def decimals(fractions: Any) -> Any:
     """A fraction, or an array of them, in the working precision."""
     return np.frompyfunc(lambda x: Decimal(x.numerator) / x.denominator, 1, 1)(fractions)
@@ -1654,14 +1654,7 @@ BELOW_FLOAT64 = Decimal("1e-330")  # a difference that rounds to zero
 MEASURED_TOLERANCE = 1e-11  # what a formula must meet at the probes, to be trusted between them
 PHASE_ERROR = 4e-16  # for each radian: no method can undo the rounding of t
 MAX_PIECES = 8192  # of a table; each follows about a radian
-LIFETIME = 40  # time constants after which a mode has died out
 FEW_TIMES = 16  # Up to here, a run for each time is quicker than a table.
-
-
-def radians(A: Array, horizon: float) -> float:
-    """The largest angle through which a mode turns before it dies out or the horizon ends."""
-    rates = np.linalg.eigvals(A) * horizon
-    return float((np.abs(rates.imag) / np.maximum(1, np.abs(rates.real) / LIFETIME)).max())
 
 
 def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> float:
@@ -1808,6 +1801,7 @@ UNMOVED = 1e-14  # of a panel's width, by which rounding may move a node unheede
 FEWEST_FLOATS = 1024  # A panel that holds fewer times is not halved,
 NARROWEST = 1e-40  # nor one that is less than this share of the whole,
 OVERFLOWING = 1e305  # nor one whose values are above this.
+LIFETIME = 40  # time constants after which a mode has died out
 FEW_POINTS = 64  # Up to here cosines are quicker than a recurrence.
 # Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
 # off the lattice, where no fast oscillation can hide from it.
@@ -1924,6 +1918,12 @@ def interpolated(x: Array, values: Array, is_tiny: Array) -> Array:
     if moved.any():
         series[moved] = np.linalg.solve(chebvander(2 * x[moved] - 1, DEGREE), values[moved])
     return series
+
+
+def radians(A: Array, horizon: float) -> float:
+    """The largest angle through which a mode turns before it dies out or the horizon ends."""
+    rates = np.linalg.eigvals(A) * horizon
+    return float((np.abs(rates.imag) / np.maximum(1, np.abs(rates.real) / LIFETIME)).max())
 
 
 def walk(step: Callable[[int], Array], start: Array) -> Callable[[float], Array]:

@@ -11,8 +11,8 @@ import numpy as np
 from ._exact_system import MAX_PRECISE_STATES, ExactSystem
 from ._flow import Flow, balanced_norm, exponential
 from ._response import ConstantResponse, Factors, orthonormalize
-from ._standalone.bounded import EPSILON
 from ._standalone.checks import (
+    EPSILON,
     PROMISED,
     AccuracyWarning,
     Array,
@@ -20,7 +20,7 @@ from ._standalone.checks import (
     RangeError,
     warn_of_digits,
 )
-from ._standalone.extended import radians
+from ._standalone.pieces import radians
 
 if TYPE_CHECKING:
     from ._precise.targets import Targets

@@ -9,10 +9,8 @@ import numpy as np
 
 from ._flow import Flow, at, balanced_norm, exponential
 from ._newton.panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS
-from ._standalone.bounded import EPSILON
-from ._standalone.checks import Array, RangeError
-from ._standalone.extended import radians
-from ._standalone.pieces import DEGREE, NODES, TO_SERIES, Pieces, fit, walk
+from ._standalone.checks import EPSILON, Array, RangeError
+from ._standalone.pieces import DEGREE, NODES, TO_SERIES, Pieces, fit, radians, walk
 
 LARGEST = 1e150  # The square of a larger entry may overflow.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.

@@ -7,18 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, ctx
 
+from .._carried import bounded, elementary
+from .._carried.extended import MEASURED_TOLERANCE, PHASE_ERROR
 from .._errors import LimitError
 from .._model import Names
-from .._runtime import (
-    MEASURED_TOLERANCE,
-    PHASE_ERROR,
-    Array,
-    ProjectorError,
-    bounded,
-    elementary,
-    fit,
-    radians,
-)
+from .._runtime import Array, ProjectorError, fit, radians
 from . import code
 from .reference import Reference
 from .rounded import rounded_body

@@ -1,4 +1,4 @@
-"""The part of runtime._standalone that a generated module uses, as source text."""
+"""The part of the support code that a generated module uses, as source text."""
 
 from __future__ import annotations
 
@@ -7,17 +7,26 @@ import re
 import symtable
 from collections.abc import Iterable
 from functools import cache
-from importlib.resources import files
+from importlib import import_module
+from inspect import getsource
 from itertools import groupby
 from typing import NamedTuple
 
-from .._runtime import standalone
+from .. import _carried
+from .._runtime import checks, doubling, grid, interface, pieces
 
 # Each file comes after those whose definitions it needs when it is imported.
 FILES = """
     checks bounded elementary modes system steering instance evaluation interface grid
     doubling stacks precise rational digits extended stored pieces
 """
+SHARED = {
+    "checks": checks,
+    "doubling": doubling,
+    "grid": grid,
+    "interface": interface,
+    "pieces": pieces,
+}
 
 
 class Definition(NamedTuple):
@@ -33,7 +42,7 @@ class Definition(NamedTuple):
 
 @cache
 def _text(file: str) -> str:
-    return files(standalone).joinpath(f"{file}.py").read_text("utf-8")
+    return getsource(SHARED.get(file) or import_module(f"{_carried.__name__}.{file}"))
 
 
 @cache

@@ -20,7 +20,7 @@ from .._problem import Problem, Projector, Settings, pose, settings_for
 from .._result import Result
 from .._solve import SolveWarning, solved
 from .._standalone.checks import ProjectorError, real
-from .._standalone.extended import radians
+from .._standalone.pieces import radians
 from .horizons import Proof, holds_until
 from .planes import minimum_on_plane
 

@@ -12,7 +12,7 @@ from .._exact_system import MAX_PRECISE_STATES, ExactSystem
 from .._numeric import NumericProjector
 from .._options import square_root
 from .._problem import Problem
-from .._standalone import digits
+from .._standalone import doubling as digits
 from .._standalone.checks import Array, ProjectorError, UnreachableError, in_range, warn_of_digits
 from .._standalone.interface import REACH_TOLERANCE
 from .._standalone.pieces import Pieces

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 Array = NDArray[Any]
+EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 PROMISED = 1e-9  # a larger relative error comes with a warning
 SLACK = 1e-9  # the share of the horizon by which rounding may carry a time past its ends
 NO_DIGIT = 0.1  # a relative error that leaves no correct digit

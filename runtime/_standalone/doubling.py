@@ -1,8 +1,17 @@
 """The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic."""
 
+import decimal
 import math
+from contextlib import AbstractContextManager
 from functools import cached_property
 from typing import Any
+
+
+def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
+    """Work in `digits` digits, whatever the caller's decimal settings are."""
+    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
+    context = decimal.Context(digits, decimal.ROUND_HALF_EVEN, -exponent, exponent, traps=traps)
+    return decimal.localcontext(context)
 
 
 def taylor_terms(digits: float, margin: int) -> int:

@@ -16,6 +16,7 @@ UNMOVED = 1e-14  # of a panel's width, by which rounding may move a node unheede
 FEWEST_FLOATS = 1024  # A panel that holds fewer times is not halved,
 NARROWEST = 1e-40  # nor one that is less than this share of the whole,
 OVERFLOWING = 1e305  # nor one whose values are above this.
+LIFETIME = 40  # time constants after which a mode has died out
 FEW_POINTS = 64  # Up to here cosines are quicker than a recurrence.
 # Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
 # off the lattice, where no fast oscillation can hide from it.
@@ -132,6 +133,12 @@ def interpolated(x: Array, values: Array, is_tiny: Array) -> Array:
     if moved.any():
         series[moved] = np.linalg.solve(chebvander(2 * x[moved] - 1, DEGREE), values[moved])
     return series
+
+
+def radians(A: Array, horizon: float) -> float:
+    """The largest angle through which a mode turns before it dies out or the horizon ends."""
+    rates = np.linalg.eigvals(A) * horizon
+    return float((np.abs(rates.imag) / np.maximum(1, np.abs(rates.real) / LIFETIME)).max())
 
 
 def walk(step: Callable[[int], Array], start: Array) -> Callable[[float], Array]:

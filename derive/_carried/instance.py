@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .bounded import EPSILON, ZERO_SIZE, bounded, matrix, product
-from .checks import Array, ProjectorError, in_range, real
+from .._runtime import EPSILON, Array, ProjectorError, in_range, real
+from .bounded import ZERO_SIZE, bounded, matrix, product
 from .evaluation import plainly_valid
 from .precise import Curve, Precise
 from .steering import Steering, cancels, steer

@@ -10,11 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from .checks import Array, ProjectorError, warn_of_digits
-from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves, precision
-from .doubling import Doubling
+from .._runtime import Array, Doubling, ProjectorError, fit, radians, walk, warn_of_digits
+from .._runtime import decimal_precision as precision
+from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves
 from .instance import probes
-from .pieces import fit, walk
 from .precise import SURE_DIGITS, Curve, Precise, exact_matrix, floats, row_scale
 from .system import NEGLIGIBLE, PHI, ClosedForm, Quantity
 
@@ -24,14 +23,7 @@ BELOW_FLOAT64 = Decimal("1e-330")  # a difference that rounds to zero
 MEASURED_TOLERANCE = 1e-11  # what a formula must meet at the probes, to be trusted between them
 PHASE_ERROR = 4e-16  # for each radian: no method can undo the rounding of t
 MAX_PIECES = 8192  # of a table; each follows about a radian
-LIFETIME = 40  # time constants after which a mode has died out
 FEW_TIMES = 16  # Up to here, a run for each time is quicker than a table.
-
-
-def radians(A: Array, horizon: float) -> float:
-    """The largest angle through which a mode turns before it dies out or the horizon ends."""
-    rates = np.linalg.eigvals(A) * horizon
-    return float((np.abs(rates.imag) / np.maximum(1, np.abs(rates.real) / LIFETIME)).max())
 
 
 def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> float:

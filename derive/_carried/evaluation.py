@@ -8,9 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .bounded import EPSILON, Bounded, bounded, matrix
-from .checks import Array, ProjectorError, at_index, common_shape, in_range, real
-from .interface import end_states, require_reachable
+from .._runtime import (
+    EPSILON,
+    Array,
+    ProjectorError,
+    at_index,
+    common_shape,
+    end_states,
+    in_range,
+    real,
+    require_reachable,
+)
+from .bounded import Bounded, bounded, matrix
 from .steering import cancels, steer
 from .system import (
     GRAMIAN,

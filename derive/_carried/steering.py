@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .bounded import EPSILON, product
-from .checks import Array
+from .._runtime import EPSILON, Array
+from .bounded import product
 from .system import NEGLIGIBLE, TOLERANCE, Method, largest_entry
 
 ROOM_TO_CANCEL = 30  # how much Phi(tf) x0 may cancel in a target before Phi's error matters

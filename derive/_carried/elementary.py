@@ -8,9 +8,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .bounded import EPSILON, UNDERFLOW, Bounded, Number, bounded, rounded
-from .checks import Array
-from .digits import FIRST_DIGITS, decimal_doubling, decimals, precision
+from .._runtime import EPSILON, Array
+from .._runtime import decimal_precision as precision
+from .bounded import UNDERFLOW, Bounded, Number, bounded, rounded
+from .digits import FIRST_DIGITS, decimal_doubling, decimals
 
 LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
 FLOAT_DIGITS = 14  # that the math module is sure to get right

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from .._runtime import EPSILON
+
 Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
-EPSILON = 2.0**-52  # twice the largest relative error of one rounding
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
 ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum

@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .bounded import EPSILON, SMALL_PRODUCT, UNDERFLOW, ZERO_SIZE, Bounded, bounded, matrix, product
-from .checks import Array
-from .doubling import Doubling, taylor_terms
+from .._runtime import EPSILON, Array, Doubling, taylor_terms
+from .bounded import SMALL_PRODUCT, UNDERFLOW, ZERO_SIZE, Bounded, bounded, matrix, product
 from .system import ClosedForm, Method, Points, System, largest_entry
 
 FLOAT_MARGIN = 2  # halvings beyond a rate of 1: more would add rounding errors, fewer add terms

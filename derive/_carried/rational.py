@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .checks import Array
+from .._runtime import Array
 from .precise import Curve, Precise, exact, floats
 from .system import Quantity
 

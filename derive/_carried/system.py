@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._runtime import Array, common_shape, real
 from .bounded import Matrix, Number
-from .checks import Array, common_shape, real
 
 TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
 SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised

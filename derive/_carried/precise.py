@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._runtime import Array, ProjectorError
 from .bounded import Number, rounded
-from .checks import Array, ProjectorError
 from .steering import Steering, whiten
 from .system import PHI, ClosedForm, Points, Quantity, System
 

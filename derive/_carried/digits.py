@@ -2,23 +2,14 @@
 
 import decimal
 import math
-from contextlib import AbstractContextManager
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
-from .checks import Array
-from .doubling import Doubling, taylor_terms
+from .._runtime import Array, Doubling, taylor_terms
 
 FIRST_DIGITS = 38  # two machine words of the decimal module
-
-
-def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
-    """Work in `digits` digits, whatever the caller's decimal settings are."""
-    traps = [decimal.InvalidOperation, decimal.DivisionByZero, decimal.Overflow]
-    context = decimal.Context(digits, decimal.ROUND_HALF_EVEN, -exponent, exponent, traps=traps)
-    return decimal.localcontext(context)
 
 
 def decimals(fractions: Any) -> Any:

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .bounded import EPSILON, UNDERFLOW, Bounded, Number, bounded, matrix
+from .._runtime import EPSILON
+from .bounded import UNDERFLOW, Bounded, Number, bounded, matrix
 from .elementary import exp
 
 LEAST_BETA = 1e-150  # stands for zero, where sin(beta t) / beta is t
