@@ -116,6 +116,10 @@ def test_rounding_is_a_weak_point(system, request_, words):
     ("system", "request_"),
     [
         (LAG, {"gramian": lambda a, t: 1.00001 * variance(a, t)}),
+        (LAG, {"phi": lambda a, t: 2.718 ** (-a * t)}),
+        (LAG, {"phi": lambda a, t: math.exp(-a * t) * (1 + 1e-5)}),
+        (LAG, {"phi": lambda a, t: math.exp(-a * t) * (1 + 1e-4 * (a > 2.5)) * (1 + 3e-8)}),
+        (System("-1", "1", 5), {"gramian": lambda: 0.5}),
         (LAG, {"gramian": lambda a, t: 1.01 * variance(a, t), "rtol": 1e-3}),
         (LAG, {"gramian": lambda a, t: np.float32(1.01 * variance(a, t))}),
         (LAG, {"gramian": lambda a, t: t * (1 + a * t) if a * t < 1e-2 else variance(a, t)}),
@@ -131,6 +135,27 @@ def test_a_slip_is_wrong(system, request_):
     verdict = system.check(**request_)
     assert verdict.status == "wrong"
     assert "the function gives" in str(verdict) and verdict._repr_latex_()
+
+
+@pytest.mark.parametrize(
+    ("system", "function", "is_single"),
+    [
+        (LAG, lambda a, t: -math.expm1(-2 * a * t) / (2 * a + 1e-9), False),
+        (LAG, lambda a, t: variance(a, t) * (1 + 1e-7), False),
+        (LAG, lambda a, t: float(np.expm1(np.float32(-2 * a * t))) / (-2 * a), True),
+        (LAG, lambda a, t: variance(float(np.float32(a)), float(np.float32(t))), True),
+        (System("-1", "1", 2), lambda: float(np.float32(variance(1, 2))), True),
+        (SINGER, singer, False),
+        (
+            SINGER,
+            lambda a, t: singer(np.float32(a), np.float32(t)).astype(float) * (1 + 1e-12),
+            True,
+        ),
+    ],
+)
+def test_float32_needs_evidence(system, function, is_single):
+    verdict = system.check(gramian=function)
+    assert (verdict.status, "float32" in str(verdict)) == ("agrees numerically", is_single)
 
 
 @pytest.mark.parametrize(

@@ -50,7 +50,7 @@ def judge_function(
     bench = Bench(function, Places(d, quantity, function.time is not None, is_horizon))
     with quiet():
         runs = _runs(bench)
-        is_single = works_in_single(runs)
+        is_single = works_in_single(bench, runs)
         standard = Standard(SINGLE if is_single else DOUBLE, rtol, MATRICES[quantity].is_forward)
         runs = [run for run in runs if standard.covers(run)]
         wrong = _wrong_entries(bench, runs, standard)

@@ -21,6 +21,7 @@ EARLIER = (0.6, 0.25, 0.06, 0.015, 0.003, 0.0)  # shares of the time, for an ent
 VANISHING = 1e-5  # least size near a special value, as a share of the largest entry
 NUDGES = 12  # Rounding errors do not keep their sign and size so many times in a row.
 STEADY = 0.3  # A steady error changes by less than this share of itself.
+SLIGHT = 1e-5  # A relative nudge of this size spans about a hundred values of float32.
 
 
 class Run(NamedTuple):
@@ -79,22 +80,31 @@ class Bench:
         size = np.max(sizes, axis=0)
         return np.where(truth == 0, size.max(), size)
 
+    def _change(self, run: Run, rng: random.Random, share: float = 1.0) -> Array:
+        """Of the gap, by a nudge of this share of the usual size. NaN where it has no value."""
+        place = run.place
+        reach = share / max(1, max(place.rates.frequency, place.rates.growth) * run.time)
+        values = {
+            s: x * (1 + rng.uniform(-1, 1) * place.play * reach) for s, x in place.values.items()
+        }
+        values = values if self.places.allows(values) else place.values
+        time = self.places.nudged(values, run.time * (1 - rng.random() * 2 * PLAY * reach))
+        truth = self._truth(values, time)
+        if truth is None:
+            return np.full(run.truth.shape, np.nan)
+        gap = self.function(self.places.with_time(values, time), time).matrix - truth
+        return abs(gap - run.gap)
+
     def steady(self, run: Run, entries: Array) -> Array:
         """Those of the entries whose error stays the same when the arguments are nudged."""
         rng = random.Random(0)
-        place = run.place
-        calm = max(1, max(place.rates.frequency, place.rates.growth) * run.time)
         for _ in range(NUDGES):
-            values = {
-                s: x * (1 + rng.uniform(-1, 1) * place.play / calm) for s, x in place.values.items()
-            }
-            values = values if self.places.allows(values) else place.values
-            time = self.places.nudged(values, run.time * (1 - rng.random() * 2 * PLAY / calm))
-            truth = self._truth(values, time)
-            if truth is None:
-                return np.zeros_like(entries)
-            gap = self.function(self.places.with_time(values, time), time).matrix - truth
-            entries = entries & (abs(gap - run.gap) < STEADY * abs(run.gap))
+            entries = entries & (self._change(run, rng) < STEADY * abs(run.gap))
             if not entries.any():
                 break
         return entries
+
+    def jumps(self, runs: list[Run]) -> Array:
+        """How far each relative error moves under a nudge that is too slight to change a slip."""
+        rng = random.Random(0)
+        return np.array([self._change(run, rng, SLIGHT / PLAY) / run.size for run in runs])

@@ -8,13 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._runtime import Array
-from .measure import Run
+from .measure import Bench, Run
 
 DOUBLE = float(np.finfo(np.float64).eps)
 SINGLE = float(np.finfo(np.float32).eps)
 SINGLE_RANGE = 1e30  # and its reciprocal: further out, float32 overflows or loses digits
-SINGLE_ERRORS = (1e-9, 1e-6)  # Most errors of a function that works in float32 lie in this range,
-DOUBLE_ERROR = 1e-12  # and most of one that works in float64 lie below this.
+SINGLE_ERRORS = (1e-9, 1e-6)  # Most errors of a function that works in float32 lie in this range.
+SINGLE_BITS = 24  # in the significand of a float32
+ROUND_BITS = 16  # A number that needs no more, such as 0.5 or 1000, may be a constant in any code.
+JUMP = 0.01  # A slight nudge changes a rounding error by more than this share, and a slip by less.
 ORDINARY = (0.05, 10.0)  # rate times time, between which closed forms hardly cancel
 GROSS = 1e-3  # Away from ordinary points, a smaller error may be a deliberate approximation.
 ROUNDINGS = 1000  # So many roundings of the largest entry may reach any other entry.
@@ -31,12 +33,36 @@ def is_ordinary(run: Run) -> bool:
     return is_short and is_developed(run) and not run.place.special
 
 
-def works_in_single(runs: list[Run]) -> bool:
-    """By the type of the results or, since that may be wider, by their errors."""
-    errors = np.array([run.error for run in runs if is_ordinary(run)])
-    single = ((errors > SINGLE_ERRORS[0]) & (errors < SINGLE_ERRORS[1])).sum()
-    double = ((errors > 0) & (errors < DOUBLE_ERROR)).sum()
-    return single > double or any(run.outcome.is_single for run in runs)
+def works_in_single(bench: Bench, runs: list[Run]) -> bool:
+    """By the type of the results or, since that may be wider, by the traces of its rounding.
+
+    The size of an error is no evidence, since a slip may have any size.
+    """
+    if any(run.outcome.is_single for run in runs):
+        return True
+    return _has_single_values(runs) or _has_single_noise(bench, runs)
+
+
+def _has_single_values(runs: list[Run]) -> bool:
+    """Whether float32 holds every result, and not just because they are round numbers."""
+    values = np.array([run.outcome.matrix.real for run in runs])
+    fractions, _ = np.frexp(values[np.isfinite(values)])
+    return not (fractions * 2**SINGLE_BITS % 1).any() and bool(
+        (fractions * 2**ROUND_BITS % 1).any()
+    )
+
+
+def _has_single_noise(bench: Bench, runs: list[Run]) -> bool:
+    """Whether more errors jump about as those of float32 do than are too calm for that."""
+    low, high = SINGLE_ERRORS
+    ordinary = [run for run in runs if is_ordinary(run)]
+    errors = np.array([run.error for run in ordinary])
+    if not (errors > low).any():
+        return False
+    jumps = bench.jumps(ordinary)
+    single = (jumps > low) & (jumps < high) & (jumps > JUMP * errors)
+    double = (jumps < low) & (errors > 0)
+    return bool(single.sum() > double.sum())
 
 
 class Standard(NamedTuple):
