@@ -1,14 +1,13 @@
 """FLINT's operations on polynomials that can take hours. As a script, this is their helper process.
 
-The script imports nothing of derive, so that it starts quickly. It answers each pickled request
-on its standard input, with polynomials as text.
+The script imports nothing of derive, so that it starts quickly. It greets on the channel that it
+inherits, and then answers each request there, with polynomials as text.
 """
 
 from __future__ import annotations
 
 import ctypes
 import faulthandler
-import pickle
 import signal
 import sys
 import threading
@@ -17,10 +16,17 @@ from typing import Any
 
 from flint import fmpq_mpoly, fmpq_mpoly_ctx
 
+if sys.platform == "win32":
+    from multiprocessing.connection import PipeConnection as Connection
+else:
+    from multiprocessing.connection import Connection
+
 SLOTS = 64  # Slot 0 is the variable of polynomials over the field; generators fill from the end.
 RING = fmpq_mpoly_ctx.get(("x", SLOTS), "lex")
 MAX_TERMS = 300_000
 PR_SET_PDEATHSIG = 1  # Linux's request for a signal when the parent ends
+GREETING = b"ready for polynomials"
+OUT_OF_MEMORY = "out of memory"
 
 Answer = list[Any]  # of polynomials and integers
 
@@ -52,7 +58,7 @@ def is_too_long(values: Answer) -> bool:
     return any(not isinstance(x, int) and len(x) > MAX_TERMS for x in values)
 
 
-def _serve(seconds: float) -> None:
+def _serve(channel: Connection, seconds: float) -> None:
     """If derive is killed, end at once on Linux, and elsewhere when its time would be up."""
     if sys.platform == "linux":
         ctypes.CDLL(None).prctl(PR_SET_PDEATHSIG, signal.SIGKILL)
@@ -60,12 +66,15 @@ def _serve(seconds: float) -> None:
         faulthandler.dump_traceback_later(seconds, exit=True)
     operations: tuple[Callable[..., Answer], ...] = product, cofactors, factors
     by_name = {operation.__name__: operation for operation in operations}
+    channel.send_bytes(GREETING)
     while True:
-        name, operands = pickle.load(sys.stdin.buffer)
-        answer = by_name[name](*from_text(operands))
-        pickle.dump(None if is_too_long(answer) else as_text(answer), sys.stdout.buffer)
-        sys.stdout.buffer.flush()
+        name, operands = channel.recv()
+        try:
+            answer = by_name[name](*from_text(operands))
+            channel.send(None if is_too_long(answer) else as_text(answer))
+        except MemoryError:
+            channel.send(OUT_OF_MEMORY)
 
 
 if __name__ == "__main__":
-    _serve(float(sys.argv[1]))
+    _serve(Connection(int(sys.argv[1])), float(sys.argv[2]))

@@ -6,13 +6,8 @@ which can be killed. The thresholds keep a call that stays in this process to ab
 
 from __future__ import annotations
 
-import os
-import pickle
-import subprocess
-import sys
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from contextvars import ContextVar
 
 from flint import fmpq, fmpq_mpoly
@@ -20,6 +15,7 @@ from flint import fmpq, fmpq_mpoly
 from .._errors import LimitError
 from .._limits import SMALLER
 from . import operations
+from .helper import Helper
 from .operations import MAX_TERMS, Answer
 
 QUICK_PAIRS = 3_000_000  # of terms, one from each operand
@@ -29,73 +25,14 @@ MAX_GCD_DEGREE = 5000  # FLINT's gcd is dense in each variable.
 QUICK_FACTOR_TERMS = 300
 QUICK_FACTOR_DEGREE = 12  # in several variables; a**30 - b**30 takes seconds
 QUICK_UNIVARIATE_DEGREE = 100
-POLL_SECONDS = 0.02  # An interruption arrives only between waits.
 
-
-class _Helper:
-    """The process starts when it is first needed, and again after it has been interrupted."""
-
-    def __init__(self, seconds: float) -> None:
-        self.seconds = seconds
-        self.process: subprocess.Popen[bytes] | None = None
-
-    def start(self) -> bool:
-        """Whether there is a process. An embedded Python may be unable to start one."""
-        if self.process is None and sys.executable and not getattr(sys, "frozen", False):
-            with suppress(OSError):
-                self.process = subprocess.Popen(
-                    [sys.executable, "-P", operations.__file__, str(self.seconds)],
-                    stdin=subprocess.PIPE,
-                    stdout=subprocess.PIPE,
-                    stderr=subprocess.DEVNULL,
-                    env=os.environ | {"PYTHONPATH": _home_of_flint()},
-                )
-        return self.process is not None
-
-    def ask(self, name: str, operands: Answer) -> Answer | None:
-        """The answer, or None if it is too long."""
-        assert self.process and self.process.stdin and self.process.stdout
-        requests = self.process.stdin
-        replies = self.process.stdout
-        received = []
-
-        def exchange() -> None:
-            with suppress(OSError, EOFError, ValueError, pickle.UnpicklingError):
-                pickle.dump((name, operations.as_text(operands)), requests)
-                requests.flush()
-                received.append(pickle.load(replies))
-
-        thread = threading.Thread(target=exchange, daemon=True)
-        try:
-            thread.start()
-            while thread.is_alive():
-                thread.join(POLL_SECONDS)
-        finally:
-            if not received:
-                self.stop()
-        if not received:
-            raise LimitError(f"the work on a formula ran out of memory or was killed; {SMALLER}")
-        return received[0] and operations.from_text(received[0])
-
-    def stop(self) -> None:
-        process = self.process
-        self.process = None
-        if process is not None:
-            with suppress(OSError), process:
-                process.kill()
-
-
-def _home_of_flint() -> str:
-    return os.path.dirname(sys.modules["flint"].__path__[0])
-
-
-_HELPER: ContextVar[_Helper | None] = ContextVar("helper", default=None)
+_HELPER: ContextVar[Helper | None] = ContextVar("helper", default=None)
 
 
 @contextmanager
 def helper_process(seconds: float) -> Iterator[None]:
     """Allow a helper within this block, which lasts at most `seconds`."""
-    helper = _Helper(seconds)
+    helper = Helper(seconds)
     token = _HELPER.set(helper)
     try:
         yield
