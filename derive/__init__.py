@@ -5,6 +5,7 @@ from __future__ import annotations
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import _stored
 from ._errors import DeriveError
 
 if TYPE_CHECKING:
@@ -13,6 +14,8 @@ if TYPE_CHECKING:
 
 __all__ = ["DeriveError", "System", "Verdict"]
 _HOMES = {"System": "._system", "Verdict": "._check.verdict"}
+
+_stored.stand_in_for_moved_modules()
 
 
 def __getattr__(name: str) -> Any:

@@ -7,6 +7,7 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from ._errors import LimitError
 from ._exact.polynomials import helper_process
 from ._limits import SMALLER
 from ._runtime import precision
+from ._stored import stored_error
 
 USUAL_BITS = 53  # FLINT's own default, whatever precision the caller has set
 REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.
@@ -21,6 +23,9 @@ REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then 
 
 class _Expired(BaseException):
     """Not an Exception, which SymPy catches in places."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_error(self)
 
 
 @contextmanager

@@ -2,9 +2,16 @@
 
 from __future__ import annotations
 
+from typing import Any
+
+from ._stored import stored_error
+
 
 class DeriveError(ValueError):
     """Input that derive cannot work with. The message says why, and what to do."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored_error(self)
 
 
 class LimitError(DeriveError):

@@ -9,6 +9,7 @@ from typing import Any
 from weakref import WeakValueDictionary
 
 from ._runtime import AccuracyWarning, ProjectorError, RangeError, UnreachableError
+from ._stored import released, stored
 
 KEPT_CLASSES = 32  # so that a worker which gets many projectors runs their source once
 _BY_NAME: WeakValueDictionary[str, type] = WeakValueDictionary()
@@ -34,7 +35,7 @@ def run_module(source: str) -> dict[str, Any]:
 
 @lru_cache(maxsize=KEPT_CLASSES)
 def load(source: str) -> type:
-    """The Projector class of a module. Pickles refer to this function by name."""
+    """The Projector class of a module."""
     name = f"Projector_{hashlib.sha256(source.encode()).hexdigest()[:16]}"
     if known := _BY_NAME.get(name):
         return known
@@ -43,30 +44,26 @@ def load(source: str) -> type:
         "__doc__": generated.__doc__,
         "__module__": __name__,
         "__qualname__": name,
-        "__reduce__": lambda p: (restore, (source, dict(p.parameters))),
+        "__reduce__": lambda p: stored(projector, source=source, parameters=dict(p.parameters)),
         "_source": source,
     }
-    projector = _Compiled("Projector", (generated,), attributes)
-    _BY_NAME[name] = projector
-    return projector
+    compiled = _Compiled("Projector", (generated,), attributes)
+    _BY_NAME[name] = compiled
+    return compiled
 
 
-def restore(source: str, parameters: dict[str, float]) -> Any:
-    """Pickles refer to this function by name, so it must stay where it is."""
+def projector(source: str, parameters: dict[str, float]) -> Any:
     return load(source)(**parameters)
 
 
-def __getattr__(name: str) -> type:
+def __getattr__(name: str) -> Any:
     """Cloudpickle copies a class piece by piece unless it finds the class in its module."""
-    try:
-        return _BY_NAME[name]
-    except KeyError:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}") from None
+    return _BY_NAME.get(name) or released(__name__, name)
 
 
-def _reduce(projector: _Compiled) -> Any:
-    is_subclass = "_source" not in vars(projector)
-    return projector.__qualname__ if is_subclass else (load, (projector._source,))
+def _reduce(compiled: _Compiled) -> Any:
+    is_subclass = "_source" not in vars(compiled)
+    return compiled.__qualname__ if is_subclass else stored(load, source=compiled._source)
 
 
 copyreg.pickle(_Compiled, _reduce)

@@ -16,10 +16,11 @@ import sympy as sp
 from . import _files
 from ._clock import exclusive, symbolic_work
 from ._errors import DeriveError
+from ._exact.conditions import Conditions
 from ._exact.least_energy import LeastEnergy
 from ._limits import TIMEOUT
 from ._load import load
-from ._model import TF
+from ._model import TF, Model
 from ._pipeline import Pipeline
 from ._read import sources
 from ._read import values as read
@@ -27,6 +28,7 @@ from ._read.ends import end_states
 from ._read.sources import Sources, as_path
 from ._report import text
 from ._runtime import AccuracyWarning, ProjectorError, matrices
+from ._stored import stored
 
 if TYPE_CHECKING:
     from ._check.verdict import Verdict
@@ -90,8 +92,26 @@ class System:
     def _pipeline(self) -> Pipeline:
         return Pipeline(self._model)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: vars(self)[name] for name in ("_timeout", "_model", "_own", "_conditions")}
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored(
+            type(self),
+            timeout=self._timeout,
+            model=vars(self._model),
+            own=self._own,
+            conditions=self._conditions._asdict(),
+        )
+
+    @classmethod
+    def _from_record(
+        cls, timeout: float, model: dict[str, Any], own: dict[Any, Any], conditions: dict[str, Any]
+    ) -> System:
+        """Released pickles set these four attributes by name."""
+        system = cls.__new__(cls)
+        system._timeout = timeout
+        system._model = Model(**model)
+        system._own = own
+        system._conditions = Conditions(**conditions)
+        return system
 
     def _formula(self, name: str) -> Any:
         with self._working():

@@ -10,6 +10,7 @@ import sympy as sp
 from .._clock import exclusive
 from .._report import latex, text
 from .._report.blocks import Array, Math
+from .._stored import stored
 
 PROVED = "proved"
 WRONG = "wrong"
@@ -27,6 +28,9 @@ class Mismatch(NamedTuple):
     @property
     def where(self) -> str:
         return ", ".join(f"{name} = {decimal(x)}" for name, x in self.point.items())
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored(type(self), **self._asdict())
 
 
 def decimal(x: sp.Expr) -> str:
@@ -70,6 +74,9 @@ class Verdict:
 
     def __bool__(self) -> bool:
         return self.status != WRONG
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return stored(type(self), **vars(self))
 
     @exclusive()
     def __repr__(self) -> str:
