@@ -318,6 +318,11 @@ def test_end_states_and_transposes_beside_the_horizon():
         ("let Q = [[h^3/3, h^2/2], [h^2/2, h]];", {}, "JavaScript"),
         ("F = [1.0 0.0; 0.0 1.0]\nF[1,1] = h", {}, "Julia"),
         ("for i in range(2):\n    F = np.eye(2)", {}, "--run NAME"),
+        ("np.array([[1, math.tau], [0, 1]])", {}, "math.tau is not read"),
+        ("F = np.array([[1, np.euler_gamma], [0, 1]])", {}, "euler_gamma is not read"),
+        ("from math import tau\nF = np.array([[1, tau], [0, 1]])", {}, "tau is not one"),
+        (f"a = 1\ndef g():\n    a = 0\nF = a * {ARRAY}", {}, "returns nothing"),
+        ("double a = 1, b = 1; a = std::exp(dt), b = 2; return a;", {}, "comma operator"),
         ("g(t)", {"let": "g(a,b)=a*b"}, "number of arguments"),
         ("[1 zzz; 0 t]", {}, "zzz; the known names"),
     ],
@@ -339,6 +344,7 @@ def test_only_what_has_a_rule_is_read(text, options, cause):
         "def f(self, dt):\n    self.dt = dt\n    self.F = np.array([[1, self.dt], [0, 1]])",
         f"@partial(jax.jit, static_argnums=0)\ndef f(self, t):\n    return {ARRAY}",
         NUMPY + "x = np.dot(F, x) + np.random.randn(2)\nprint('if (#', F)\nreturn F",
+        f"def f(t):\n    F = {ARRAY}\n    c = '''\n    F = 0\n    '''\n    return F / 2 + F / 2",
         "syms dt\nF = eye(2); disp(F), F(1,2) = dt;",
         "Eigen::Matrix<double,2,2> F = Eigen::Matrix<double,2,2>::Identity();\nF(0,1) = h;",
         "using M = Eigen::Matrix<double, 2, 2>;\nM F = M::Zero();\nF << 1, dt, 0, 1;",
@@ -348,6 +354,11 @@ def test_only_what_has_a_rule_is_read(text, options, cause):
 )
 def test_what_is_harmless_is_read(text):
     assert same(read(text).formula, PHI)
+
+
+def test_only_the_first_value_of_an_input_is_set_aside():
+    assert read("k = 1.3; k = 2; F = [1 k*t; 0 1]", model=DRAG).formula[0, 1] == 2 * t
+    assert read("h = 0.7; h = 2; F = [1 h; 0 1]", time="h").formula[0, 1] == 2
 
 
 def test_an_assignment_to_the_time_is_kept():
