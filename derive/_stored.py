@@ -25,8 +25,8 @@ HOMES = {
     "compiled projector": "derive._load.projector",
     "error": "derive._errors.DeriveError",
     "limit error": "derive._errors.LimitError",
-    "unknown name": "derive._read.scope.UnknownNameError",
-    "time in doubt": "derive._read.scope.TimeInDoubtError",
+    "unknown name": "derive._read.grammar.scope.UnknownNameError",
+    "time in doubt": "derive._read.grammar.scope.TimeInDoubtError",
     "interruption": "derive._clock._Expired",  # the context of a timeout, which Dask takes along
 }
 

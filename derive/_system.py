@@ -23,8 +23,8 @@ from ._load import load
 from ._model import TF, Model
 from ._pipeline import Pipeline
 from ._read import sources
-from ._read import values as read
 from ._read.ends import end_states
+from ._read.grammar import values as read
 from ._read.sources import Sources, as_path
 from ._report import text
 from ._runtime import AccuracyWarning, ProjectorError, matrices

@@ -14,9 +14,9 @@ from .._exact.derivation import Derivation
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas
 from .._limits import TIMEOUT
-from .._read.arithmetic import unboxed
 from .._read.ends import EndStates, end_states
-from .._read.scope import Scope, match
+from .._read.grammar.arithmetic import unboxed
+from .._read.grammar.scope import Scope, match
 from .affine import Signals
 from .claims import control_comparison, energy_comparison, matrix_comparison
 from .comparison import QUANTITIES, Comparison, Truth, projector_comparison

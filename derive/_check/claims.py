@@ -11,7 +11,7 @@ from .._errors import DeriveError
 from .._exact.least_energy import LeastEnergy, inverted
 from .._exact.symbolic import Formulas, product
 from .._model import TF, Model, T
-from .._read.arithmetic import substitute
+from .._read.grammar.arithmetic import substitute
 from .._report.text import plain
 from .comparison import QUANTITIES, Alternative, Comparison, Proof, entrywise
 from .exponentials import integrated

@@ -10,11 +10,18 @@ import sympy as sp
 
 from .._errors import DeriveError, LimitError
 from .._model import Model, T
-from .._read import values as read
-from .._read.arithmetic import substitute
-from .._read.arrays import plain
-from .._read.inputs import is_time_name
-from .._read.scope import Scope, TimeInDoubtError, Times, UnknownNameError, match, unqualified
+from .._read.code.inputs import is_time_name
+from .._read.grammar import values as read
+from .._read.grammar.arithmetic import substitute
+from .._read.grammar.arrays import plain
+from .._read.grammar.scope import (
+    Scope,
+    TimeInDoubtError,
+    Times,
+    UnknownNameError,
+    match,
+    unqualified,
+)
 from . import sides, time_name, written
 from .names import add_signals, system_scope
 from .time_name import IN_T

@@ -12,11 +12,11 @@ from .._errors import DeriveError
 from .._exact.conditions import conditions
 from .._exact.derivation import derive
 from .._model import TF, Model, T
-from .._read import values as read
-from .._read.arithmetic import FUNCTIONS, Value, apply, is_matrix, unboxed
-from .._read.arrays import plain
-from .._read.language import Language
-from .._read.scope import Definition, Scope, match
+from .._read.grammar import values as read
+from .._read.grammar.arithmetic import FUNCTIONS, Value, apply, is_matrix, unboxed
+from .._read.grammar.arrays import plain
+from .._read.grammar.language import Language
+from .._read.grammar.scope import Definition, Scope, match
 from .affine import Signals
 from .comparison import Truth
 

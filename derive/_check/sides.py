@@ -9,9 +9,9 @@ import sympy as sp
 
 from .._errors import DeriveError, error_at
 from .._model import Model, T
-from .._read import values as read
-from .._read.scope import Scope, match, unqualified
-from .._read.statements import Span
+from .._read.code.statements import Span
+from .._read.grammar import values as read
+from .._read.grammar.scope import Scope, match, unqualified
 
 # Longer than any name with its scripts and arguments, and so short that no pattern can run away.
 MAX_LABEL = 200

@@ -9,7 +9,7 @@ import sympy as sp
 
 from .._errors import DeriveError
 from .._model import Model
-from .._read.inputs import is_time_name
+from .._read.code.inputs import is_time_name
 
 # The quantities that are functions of t. The others are functions of the horizon.
 IN_T = ("phi", "control", "projector")

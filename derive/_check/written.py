@@ -15,12 +15,14 @@ from sympy.core.function import AppliedUndef
 
 from .._errors import DeriveError, LimitError, error_at
 from .._model import TF, T
-from .._read import statements
-from .._read import values as read
-from .._read.arithmetic import is_matrix, unboxed
-from .._read.arrays import plain
-from .._read.files import read_text
-from .._read.language import (
+from .._read.code import statements
+from .._read.code.snippet import Snippet, is_snippet
+from .._read.code.statements import Span
+from .._read.files.contents import read_text
+from .._read.grammar import values as read
+from .._read.grammar.arithmetic import is_matrix, unboxed
+from .._read.grammar.arrays import plain
+from .._read.grammar.language import (
     MATHEMATICAL,
     Algebra,
     Language,
@@ -31,11 +33,9 @@ from .._read.language import (
     not_modelled,
     syntax_of,
 )
-from .._read.pasted import unwrapped
-from .._read.scope import Definition, Scope, UnknownNameError, match
-from .._read.snippet import Snippet, is_snippet
-from .._read.statements import Span
-from .._read.tokens import Lexer
+from .._read.grammar.pasted import unwrapped
+from .._read.grammar.scope import Definition, Scope, UnknownNameError, match
+from .._read.grammar.tokens import Lexer
 from . import sides
 from .names import claim
 from .sides import Label

@@ -13,10 +13,10 @@ import sympy as sp
 from .._balls import value
 from .._errors import DeriveError
 from .._model import Model
-from .._read import values as read
-from .._read.arithmetic import substitute
 from .._read.ends import FREE
-from .._read.system_file import PROBLEM_KEYS
+from .._read.files.system_file import PROBLEM_KEYS
+from .._read.grammar import values as read
+from .._read.grammar.arithmetic import substitute
 from .._runtime import Array
 from .numeric import rounded
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from .._errors import DeriveError
 from .._model import Model
 from .._read import sources
-from .._read import values as read
+from .._read.grammar import values as read
 from .._read.presets import PRESETS
 from .._read.sources import Loaded, Sources
 from .._report.text import plain

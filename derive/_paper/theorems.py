@@ -15,10 +15,10 @@ from .._check.numeric import Sampler
 from .._check.verdict import AGREES, PROVED, WRONG
 from .._exact.symbolic import inverse, product
 from .._model import TAU, TF, T
-from .._read import values as read
-from .._read.arithmetic import integral
-from .._read.parser import Parser
-from .._read.scope import Scope
+from .._read.grammar import values as read
+from .._read.grammar.arithmetic import integral
+from .._read.grammar.parser import Parser
+from .._read.grammar.scope import Scope
 from .statements import PATIENCE, Finding, comparison, derivation, paper
 
 ZETA = sp.Symbol("zeta")

@@ -13,10 +13,10 @@ from .._errors import DeriveError, LimitError
 from .._limits import MAX_PARAMETERS, SMALLER
 from .._model import TF, Model, T
 from .._region import Region
-from . import values as read
-from .arithmetic import substitute
-from .parser import Parser
-from .scope import Scope, match, nearest
+from .grammar import values as read
+from .grammar.arithmetic import substitute
+from .grammar.parser import Parser
+from .grammar.scope import Scope, match, nearest
 
 _SIGNS = {
     "positive": ">",

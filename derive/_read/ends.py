@@ -8,9 +8,9 @@ import sympy as sp
 
 from .._errors import DeriveError
 from .._model import TF, Model, T
-from . import values as read
-from .arithmetic import substitute
-from .scope import Scope
+from .grammar import values as read
+from .grammar.arithmetic import substitute
+from .grammar.scope import Scope
 
 FREE = "free"
 

@@ -11,13 +11,13 @@ from typing import Any, NamedTuple
 
 from .._errors import DeriveError
 from .._model import Model
-from . import files, system_file
-from . import values as read
 from .build import build
-from .labels import Table, aligned
-from .scope import match
-from .system_file import SystemFile
-from .tables import from_frame, read_table
+from .files import contents, system_file
+from .files.labels import Table, aligned
+from .files.system_file import SystemFile
+from .files.tables import from_frame, read_table
+from .grammar import values as read
+from .grammar.scope import match
 
 _PATH = re.compile(r".*\.(csv|tsv|txt|dat|npy|npz|mat|tex|toml|json|xlsx?|ods)", re.IGNORECASE)
 _SCRIPT = re.compile(r"[-\w/\\.: ]+(?<!\bself)\.m")  # A formula may end in self.m.
@@ -52,7 +52,7 @@ def as_path(label: str, given: Any, folder: Path = Path(), any_file: bool = True
         return None
     if _PATH.fullmatch(given) or (_SCRIPT.fullmatch(given) and not any_file):
         return folder / given
-    if not any_file or not files.is_file(str(folder / given)):
+    if not any_file or not contents.is_file(str(folder / given)):
         return None
     if re.fullmatch(r"[-\w]+|[\d.]+", given):
         raise DeriveError(

@@ -11,7 +11,7 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from .._read.tokens import ACCENTS, GREEK
+from .._read.grammar.tokens import ACCENTS, GREEK
 from .._templates import fill
 from .blocks import Block, Cases, Equation, Math, Section, Text
 from .sums import fraction, length

@@ -13,9 +13,9 @@ from reference import Reference, dense, distance
 from sympy.core.function import AppliedUndef
 
 from derive import System
-from derive._read import values as read
 from derive._read.ends import end_states
-from derive._read.scope import Scope
+from derive._read.grammar import values as read
+from derive._read.grammar.scope import Scope
 from derive._region import Region
 from derive._report import latex, text
 from derive._report.blocks import Array

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from sympy.physics.control import StateSpace
 
 from derive import DeriveError, System
-from derive._read.scope import Scope
-from derive._read.values import matrix
+from derive._read.grammar.scope import Scope
+from derive._read.grammar.values import matrix
 
 WANTED = sp.Matrix([[0, 1], [sp.Rational(-5, 2), sp.Rational(-1, 2)]])
 ARRAY = np.array(WANTED, float)

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 from derive import DeriveError, System
-from derive._read.labels import Table, aligned
+from derive._read.files.labels import Table, aligned
 from runtime import NumericProjector, ProjectorError
 
 A = [[0, 1], [-2.5, -0.5]]

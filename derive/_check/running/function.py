@@ -13,8 +13,8 @@ import sympy as sp
 
 from ..._errors import DeriveError
 from ..._model import Model
-from ..._read.inputs import is_time_name
-from ..._read.scope import match
+from ..._read.code.inputs import is_time_name
+from ..._read.grammar.scope import match
 from ..._runtime import Array
 from .exact import MATRICES, Values
 from .guard import attempt, described

@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 
 from . import arithmetic as do
 from .arithmetic import Value
+from .descent import Descent
 from .tokens import Token
 
-if TYPE_CHECKING:
-    from .parser import Parser
 
-
-def _integrand(parser: Parser, name: str) -> tuple[Value, sp.Symbol]:
+def _integrand(parser: Descent, name: str) -> tuple[Value, sp.Symbol]:
     saved = parser.scope.values
     variable = saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
     parser.scope.values = {**saved, name: variable}
@@ -24,7 +20,7 @@ def _integrand(parser: Parser, name: str) -> tuple[Value, sp.Symbol]:
         parser.scope.values = saved
 
 
-def plain(parser: Parser, token: Token) -> Value:
+def plain(parser: Descent, token: Token) -> Value:
     opener = parser.next()
     with parser.inside("group"):
         comma = parser.ahead({","}, {")"})
@@ -45,7 +41,7 @@ def plain(parser: Parser, token: Token) -> Value:
     return parser.run(token, do.integral, body, variable, *limits)
 
 
-def latex(parser: Parser, token: Token) -> Value:
+def latex(parser: Descent, token: Token) -> Value:
     with parser.inside("group"):
         limits = {}
         while script := parser.take("_", "^"):

@@ -12,12 +12,12 @@ from typing import Any
 
 import sympy as sp
 
-from .._errors import DeriveError, error_at
-from . import arithmetic as do
-from .arithmetic import Value
-from .language import Algebra, Language, Syntax
-from .pasted import blank
-from .scope import Scope, match
+from ..._errors import DeriveError, error_at
+from ..grammar import arithmetic as do
+from ..grammar.arithmetic import Value
+from ..grammar.language import Algebra, Language, Syntax
+from ..grammar.pasted import blank
+from ..grammar.scope import Scope, match
 from .script_parser import ScriptParser
 from .snippet import EQUALS, Snippet
 from .statements import MATLAB_STRING, Span, split, without_block_comments

@@ -6,21 +6,18 @@ and because each ambiguity has to be refused at its position. No text is ever ev
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Callable
 
 import sympy as sp
 
-from .._errors import DeriveError, LimitError, error_at
-from .._limits import MAX_NESTING
-from .._model import TF, T
+from ..._model import TF, T
 from . import arithmetic as do
 from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
-from .cursor import CLOSERS, END, Cursor
+from .cursor import CLOSERS, END
+from .descent import Descent
 from .language import Syntax
-from .scope import Scope, match
+from .scope import match
 from .tokens import Token
 
 _STARTS = {"number", "name", "function", "(", "[", "{", "frac", "int", "begin", "|"}
@@ -33,37 +30,10 @@ _IN_ARGUMENT = "ambiguous: is this in the function's argument? Add brackets"
 _RELATIONS = ("<", "<=", ">", ">=", "!=")
 
 
-class Parser(Cursor):
+class Parser(Descent):
     """Reads one text. `context` is the innermost construct: it decides what white space means."""
 
     commas_rule = True  # In a row that has commas, spaces separate nothing.
-
-    def __init__(self, label: str, text: str, scope: Scope) -> None:
-        super().__init__(label, text, scope.names | scope.end_states, scope.language)
-        self.scope = scope
-        self.depth = 0
-
-    @contextmanager
-    def inside(self, context: str) -> Iterator[None]:
-        if self.depth >= MAX_NESTING:
-            message = f"the nesting is deeper than the limit of {MAX_NESTING}"
-            raise error_at(self.label, self.source, self.peek().position, message, LimitError)
-        outer = self.context
-        self.context = context
-        self.depth += 1
-        try:
-            yield
-        finally:
-            self.context = outer
-            self.depth -= 1
-
-    def run(self, token: Token, operation: Callable[..., Value], *arguments: Any) -> Value:
-        """Run an operation, and point its refusal at `token`."""
-        try:
-            return operation(*arguments)
-        except DeriveError as error:
-            error.args = self.fail(token, str(error)).args
-            raise
 
     # A formula's language may give these four another meaning.
     def _add(self, *terms: Value) -> Value:

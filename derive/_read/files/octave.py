@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._errors import DeriveError
-from .._limits import MAX_FILE_BYTES
-from .files import too_large
+from ..._errors import DeriveError
+from ..._limits import MAX_FILE_BYTES
+from .contents import too_large
 from .matlab import unread_object
 
 RANGE_SLACK = 1e-9  # of a step, by which rounding may carry a range past its end

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import re
 
-from .arithmetic import FUNCTIONS
+from ..grammar.arithmetic import FUNCTIONS
+from ..grammar.tokens import LIBRARIES, NAME
 from .statements import Span
-from .tokens import LIBRARIES, NAME
 
 # The most arguments with which a function changes none of them. One more is NumPy's `out`.
 _PURE = dict.fromkeys([*FUNCTIONS, "square", "expm1", "log1p", "fabs", "sum", "max", "min"], 1)

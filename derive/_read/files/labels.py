@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError
-from .tokens import greek_name
+from ..._errors import DeriveError
+from ..grammar.tokens import greek_name
 
 Labels = tuple[str, ...]
 # A label resembles one that holds it, if it has this many letters or the other has no more to add.

@@ -6,13 +6,13 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from .._errors import DeriveError
-from . import arithmetic as do
-from . import arrays
-from .arithmetic import Value, is_matrix
-from .formula_parser import FormulaParser
-from .parser import Parser
-from .tokens import Token
+from ..._errors import DeriveError
+from ..grammar import arithmetic as do
+from ..grammar import arrays
+from ..grammar.arithmetic import Value, is_matrix
+from ..grammar.formula_parser import FormulaParser
+from ..grammar.parser import Parser
+from ..grammar.tokens import Token
 
 
 def _size(x: Value, dimension: Value = None) -> Value:

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from .._errors import DeriveError
-from .arithmetic import Value, is_matrix
-from .arrays import plain
-from .tokens import NAME
+from ..._errors import DeriveError
+from ..grammar.arithmetic import Value, is_matrix
+from ..grammar.arrays import plain
+from ..grammar.tokens import NAME
 
 # C++'s ways to reach a variable under another name, but for a declared reference.
 INDIRECTION = re.compile(

@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from .._errors import DeriveError
+from ..._errors import DeriveError
 from . import arithmetic as do
 from . import arrays, makers
 from .arithmetic import Value, is_matrix
@@ -320,9 +320,9 @@ class FormulaParser(Parser):
                 raise self.fail(token, "the size of this matrix is not known; give it in brackets")
             return self.run(token, do.special_matrix, _EIGEN_CONSTANTS[found[1]], *sizes)
         if name in ("eye", "identity", "zeros", "ones"):
-            return makers.constant(self, token)
+            return makers.constant(self, token, self.algebra)
         if name == "diag" and not self.latex:
-            return makers.diagonal(self, token)
+            return makers.diagonal(self, token, self.algebra, self.syntax)
         return None
 
     def _group(self, opener: Token, context: str = "group") -> Value:

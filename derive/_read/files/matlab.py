@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import DeriveError
-from .._limits import MAX_FILE_BYTES
-from .files import read_bytes, too_large
+from ..._errors import DeriveError
+from ..._limits import MAX_FILE_BYTES
+from .contents import read_bytes, too_large
 
 VERSION_5 = 1  # SciPy's number for the format of -v6 and -v7
 

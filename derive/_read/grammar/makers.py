@@ -2,30 +2,26 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import sympy as sp
 
 from . import arithmetic as do
 from .arithmetic import Value, is_matrix
 from .arrays import Flat, plain
+from .descent import Descent
 from .language import Algebra, Syntax
 from .tokens import Token
-
-if TYPE_CHECKING:
-    from .formula_parser import FormulaParser
 
 _NUMPY = ("np.", "numpy.", "jnp.", "jax.", "torch.", "cp.")
 _SYMPY = ("sp.", "sympy.")
 
 
-def _is_numpy(parser: FormulaParser, token: Token) -> bool:
+def _is_numpy(parser: Descent, token: Token, algebra: Algebra) -> bool:
     if parser.source.startswith(_SYMPY, token.position):
         return False
-    return parser.algebra is Algebra.ARRAYS or parser.source.startswith(_NUMPY, token.position)
+    return algebra is Algebra.ARRAYS or parser.source.startswith(_NUMPY, token.position)
 
 
-def _arguments(parser: FormulaParser, token: Token) -> tuple[list[Value], Value | None]:
+def _arguments(parser: Descent, token: Token) -> tuple[list[Value], Value | None]:
     """The arguments, and apart from them the k=... that may come last."""
     opener = parser.next()
     values: list[Value] = []
@@ -44,37 +40,42 @@ def _arguments(parser: FormulaParser, token: Token) -> tuple[list[Value], Value 
     return values, k
 
 
-def constant(parser: FormulaParser, token: Token) -> Value:
+def constant(parser: Descent, token: Token, algebra: Algebra) -> Value:
     name = "eye" if token.text == "identity" else token.text
     arguments, k = _arguments(parser, token)
-    if token.text == "eye" and k is None and len(arguments) == 3 and _is_numpy(parser, token):
+    if (
+        token.text == "eye"
+        and k is None
+        and len(arguments) == 3
+        and _is_numpy(parser, token, algebra)
+    ):
         k = arguments.pop()
     sizes = [x for argument in arguments for x in plain(argument)]
     if k is not None:
         return parser.run(token, do.shifted_eye, k, *sizes)
-    if name != "eye" and len(sizes) == 1 and parser.algebra is Algebra.ARRAYS:
+    if name != "eye" and len(sizes) == 1 and algebra is Algebra.ARRAYS:
         return Flat(parser.run(token, do.special_matrix, name, sp.S.One, *sizes).tolist())
     return parser.run(token, do.special_matrix, name, *sizes)
 
 
-def diagonal(parser: FormulaParser, token: Token) -> Value:
+def diagonal(parser: Descent, token: Token, algebra: Algebra, syntax: Syntax) -> Value:
     """In MATLAB and NumPy a second argument picks the diagonal. Elsewhere it is an entry."""
     arguments, k = _arguments(parser, token)
     first = arguments[0]
-    numpy = _is_numpy(parser, token)
+    numpy = _is_numpy(parser, token, algebra)
     if numpy and not (
-        isinstance(first, Flat) or (is_matrix(first) and parser.algebra is not Algebra.ARRAYS)
+        isinstance(first, Flat) or (is_matrix(first) and algebra is not Algebra.ARRAYS)
     ):
         raise parser.fail(token, "NumPy's diag is read only for a flat list of entries")
     if k is not None:
         arguments.append(k)
-    if numpy or k is not None or parser.syntax is Syntax.MATLAB:
+    if numpy or k is not None or syntax is Syntax.MATLAB:
         if len(arguments) > 2:
             raise parser.fail(token, "diag takes a list of entries and the number of a diagonal")
         return parser.run(
             token, do.off_diagonal, first, arguments[1] if arguments[1:] else sp.S.Zero
         )
-    if parser.syntax is Syntax.PYTHON:
+    if syntax is Syntax.PYTHON:
         if arguments[1:] and any(map(is_matrix, arguments)):
             raise parser.fail(token, "diag takes entries here; for blocks, write block_diag")
     elif len(arguments) == 2 and not is_matrix(first) and isinstance(arguments[1], sp.Integer):

@@ -15,13 +15,13 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError, LimitError
-from .._limits import SIZES
-from . import values
-from .arithmetic import FUNCTIONS, ragged
-from .files import read_array, read_text
+from ..._errors import DeriveError, LimitError
+from ..._limits import SIZES
+from ..grammar import values
+from ..grammar.arithmetic import FUNCTIONS, ragged
+from ..grammar.tokens import GREEK
+from .contents import read_array, read_text
 from .labels import Labels, Table
-from .tokens import GREEK
 
 Rows = list[list[str]]
 _PASTED = re.compile(r"(?:\s*[%#].*\n)*\s*(?:\w+\s*=|[\[{\\⎡$]|[\w.]*(?:array|atrix)\()")

@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .._errors import DeriveError
-from . import values
-from .files import naming, read_bytes, read_text
+from ..._errors import DeriveError
+from ..grammar import values
+from ..grammar.scope import match
+from .contents import naming, read_bytes, read_text
 from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave
-from .scope import match
 
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
 # The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
@@ -158,7 +158,7 @@ def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
         elif suffix not in (".npy", ".xls", ".xlsx") and is_octave(text := read_text(path)):
             content = read_octave(path, text)
         elif suffix == ".m":
-            from .script import read_script
+            from ..code.script import read_script
 
             content = read_script(path, text, symbols, {*KEYS, *PROBLEM_KEYS, *SAMPLE_TIMES})
         elif suffix == ".mat":

@@ -1,0 +1,1 @@
+"""Source code with statements, which is read as algebra and never executed."""

@@ -1,0 +1,1 @@
+"""System files, workspaces and tables."""

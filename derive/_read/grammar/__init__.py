@@ -1,0 +1,1 @@
+"""One expression or matrix, in any notation, to exact SymPy."""

@@ -1,0 +1,54 @@
+"""What a rule of the grammar needs of the parser that calls it."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ..._errors import DeriveError, LimitError, error_at
+from ..._limits import MAX_NESTING
+from .arithmetic import Value
+from .cursor import Cursor
+from .scope import Scope
+from .tokens import Token
+
+
+class Descent(Cursor, ABC):
+    """A cursor with a scope and a depth, which can read the expressions inside a construct."""
+
+    def __init__(self, label: str, text: str, scope: Scope) -> None:
+        super().__init__(label, text, scope.names | scope.end_states, scope.language)
+        self.scope = scope
+        self.depth = 0
+
+    @contextmanager
+    def inside(self, context: str) -> Iterator[None]:
+        if self.depth >= MAX_NESTING:
+            message = f"the nesting is deeper than the limit of {MAX_NESTING}"
+            raise error_at(self.label, self.source, self.peek().position, message, LimitError)
+        outer = self.context
+        self.context = context
+        self.depth += 1
+        try:
+            yield
+        finally:
+            self.context = outer
+            self.depth -= 1
+
+    def run(self, token: Token, operation: Callable[..., Value], *arguments: Any) -> Value:
+        """Run an operation, and point its refusal at `token`."""
+        try:
+            return operation(*arguments)
+        except DeriveError as error:
+            error.args = self.fail(token, str(error)).args
+            raise
+
+    @abstractmethod
+    def sum(self) -> Value:
+        """A whole expression."""
+
+    @abstractmethod
+    def argument(self, split: bool = False) -> Value:
+        """The argument of a LaTeX command."""
