@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 66359ea2af2e785c
+# Made by derive-projectors; checksum of what follows: b38f916c3df5fb03
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -29,10 +29,10 @@ import decimal
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
-from decimal import Decimal, Inexact, getcontext
+from contextlib import AbstractContextManager, contextmanager
+from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property
 from types import MappingProxyType
 from typing import Any, NamedTuple, Protocol
 
@@ -59,11 +59,6 @@ def _system(tf: Number = None) -> tuple[Matrix, Matrix, Number]:
     ]
     B = [[0], [0], [0], [0], [0], [0], [400]]
     return A, B, tf
-
-
-def _assumptions(tf: Number = None) -> dict[str, Any]:
-    """What the derivation took for granted, and whether it holds."""
-    return {}
 
 
 def _Phi(t: Number) -> Matrix:
@@ -339,7 +334,6 @@ class Projector:
         """
         ends = end_states(x0, xf, self._shape[0])
         with np.errstate(all="ignore"):
-            require_reachable(ends, self._gap, self._shape[1])
             return in_range("the target", self._target(ends), ends.shape[:-1])
 
     def _basis(self, t: Array) -> Any:
@@ -382,7 +376,6 @@ class Projector:
 
     def _setup(self, given: dict[str, ArrayLike]) -> None:
         self._at = Instance(_SYSTEM, given)
-        self._gap = self._at.gap
         vars(self)["tf"] = self._at.tf
 
     def __getattr__(self, name: str) -> float:
@@ -428,7 +421,7 @@ def energy(x0: ArrayLike, xf: ArrayLike, *, tf: ArrayLike) -> Array:
 
 # ==================================================================================================
 # Support code. It evaluates the formulas above with a bound on the error, and falls back on more
-# digits where that bound fails. Nothing below is particular to this system until the last lines.
+# digits where that bound fails. It holds only the parts that this system can come to use.
 # ==================================================================================================
 
 # Errors, warnings and checks of arguments.
@@ -446,12 +439,6 @@ class ProjectorError(ValueError):
 
 class RangeError(ProjectorError, OverflowError):
     """A result that float64 cannot hold."""
-
-
-class UnreachableError(ProjectorError):
-    """No control moves the state along `direction`, and the target needs it moved."""
-
-    direction: Array
 
 
 class AccuracyWarning(UserWarning):
@@ -545,9 +532,6 @@ class Bounded:
     def __neg__(self) -> Bounded:
         return Bounded(-self.value, self.size)
 
-    def __abs__(self) -> Bounded:
-        return Bounded(abs(self.value), self.size)
-
     def __add__(self, other: Number) -> Bounded:
         other = bounded(other)
         return Bounded(self.value + other.value, self.size + other.size)
@@ -574,12 +558,14 @@ class Bounded:
         if type(other) is int:
             divisor = rounded(other)
             return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
-        other = bounded(other)
-        try:
-            value = self.value / other.value
-        except ZeroDivisionError:
-            return Bounded(np.nan, np.nan)
-        return Bounded(value, (self.size + abs(value) * other.size) / abs(other.value) + UNDERFLOW)
+        else:
+            other = bounded(other)
+            try:
+                value = self.value / other.value
+            except ZeroDivisionError:
+                return Bounded(np.nan, np.nan)
+            size = (self.size + abs(value) * other.size) / abs(other.value)
+            return Bounded(value, size + UNDERFLOW)
 
     def __rtruediv__(self, other: Number) -> Bounded:
         return bounded(other) / self
@@ -642,66 +628,28 @@ def matrix(rows: Matrix) -> Bounded:
 
 # Elementary functions: of floats, with or without a bound, and of fractions, to many digits.
 
-LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
-NOISE_LEVELS = 997  # a prime; the noise takes about the last three digits of a result
-
-
-@lru_cache(maxsize=256)
-def to_digits(function: Callable[..., Decimal], digits: int, *arguments: Number) -> Fraction:
-    """A rounded result gets noise in its last digits, which differs from one call to another.
-
-    Otherwise exp(x) - 1 would be 0 for a tiny x in two precisions alike, and pass as settled.
-    """
-    with precision(max(digits, FIRST_DIGITS), LARGEST_EXPONENT) as context:
-        result = Fraction(function(*map(decimals, arguments)))
-    seed = hash((int.from_bytes(function.__name__.encode()), arguments))
-    noise = Fraction(1 + seed % NOISE_LEVELS, 10**context.prec)
-    return result * (1 + noise) if context.flags[Inexact] else result
-
-
-def extended(function: Callable[..., Decimal], *arguments: Number) -> Fraction:
-    """A function of fractions, in the working precision."""
-    return to_digits(function, getcontext().prec, *arguments)
-
 
 def exp(x: Number) -> Number:
     if type(x) is not Bounded:
-        return extended(Decimal.exp, x) if type(x) is Fraction else np.exp(x)
+        return np.exp(x)
     value = np.exp(x.value)
     return Bounded(value, abs(value) * (1 + x.size) + UNDERFLOW)
 
 
 def sqrt(x: Number) -> Number:
-    if type(x) is not Bounded:
-        return extended(Decimal.sqrt, x) if type(x) is Fraction else np.sqrt(x)
-    value = np.sqrt(x.value)
-    return Bounded(value, value + x.size / (value + np.sqrt(EPSILON * x.size) + UNDERFLOW))
+    return np.sqrt(x)
 
 
 def cos(x: Number) -> Number:
     if type(x) is not Bounded:
-        return extended(decimal_cos, x) if type(x) is Fraction else np.cos(x)
+        return np.cos(x)
     return Bounded(np.cos(x.value), 1 + x.size)
 
 
 def sin(x: Number) -> Number:
     if type(x) is not Bounded:
-        return extended(decimal_sin, x) if type(x) is Fraction else np.sin(x)
+        return np.sin(x)
     return Bounded(np.sin(x.value), 2 * x.size)
-
-
-def rotation(angle: Decimal) -> Array:
-    """[cos, sin], the first row of the transition matrix of an undamped oscillator."""
-    A = decimals(np.array([[0, 1], [-1, 0]], object))
-    return np.asarray(decimal_doubling(A, A, angle).phi[0])
-
-
-def decimal_cos(x: Decimal) -> Decimal:
-    return Decimal(rotation(x)[0])
-
-
-def decimal_sin(x: Decimal) -> Decimal:
-    return Decimal(rotation(x)[1])
 
 
 # A system's formulas as one record, and the points at which they are evaluated.
@@ -765,14 +713,12 @@ class System(NamedTuple):
 
     shape: tuple[int, int, int]  # states, rank, inputs
     matrices: Callable[..., tuple[Matrix, Matrix, Number]]
-    assumptions: Callable[..., dict[str, Any]]
     phi: Callable[..., Matrix]
     response: Callable[..., Matrix]
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
-    doubling: Callable[[System, Points, Array], Iterator[tuple[Array, Method]]] | None = None
-    steers_in_float64: bool = True  # False where L^-1 is known to need more
+    assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
 
 
 class ClosedForm:
@@ -878,7 +824,6 @@ def cancels(r: Array, size: Array) -> Any:
 
 # A system at one point: the constants of its projector.
 
-FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
 INNER_SHARES = (49 / 128, 85 / 128)  # of the horizon: probes that are far from both of its ends
 EXACT_INTEGERS = 2**53  # float64 holds every integer below this
@@ -912,24 +857,20 @@ class Instance:
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
         self.form = ClosedForm(system, self.point, bounded, matrix)
         self.tf: float = float(self.form.t.value)
-        self.gap = np.empty(0)
         steering = self.float_steering() if plainly_valid(self.form) else None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
             self.precise.check_phase()
             steering = self.precise.steering()
-            self.gap = self.precise.gap()
         self.steering = steering
 
     def float_steering(self) -> Steering | None:
-        if not self.system.steers_in_float64:
-            return None
         # A formula that divides by zero needs no closer look.
         is_defined = np.isfinite(self.form.gramian.size).all()
         steering, accurate = steer(self.form) if is_defined else (None, False)
-        if not accurate and self.system.doubling:
-            for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
+        if not accurate:
+            for _, method in float_doubling(self.system, self.point, np.zeros(1, int)):
                 steering, accurate = steer(method)
         return steering if accurate else None
 
@@ -943,10 +884,7 @@ class Instance:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
         A = matrix(self.form.A)
         B = matrix(self.form.B)
-        accurate = all(
-            (M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all() for M in (A, B)
-        )
-        pair = (A.value, B.value) if accurate else (self.precise.A, self.precise.B)
+        pair = A.value, B.value
         for M in pair:
             M.flags.writeable = False
         return pair
@@ -970,7 +908,7 @@ class Instance:
     @cached_property
     def fallback_basis(self) -> Curve | None:
         """q as a function of the time left, if the formula is not accurate enough."""
-        if self.system.steers_in_float64 and self.formula_basis_is_bounded():
+        if self.formula_basis_is_bounded():
             return None
         return self.precise.basis(lambda left: self.steering.inverse_L @ self.G(left))
 
@@ -1004,15 +942,9 @@ def blamed_on(i: int, shape: tuple[int, ...]) -> Iterator[None]:
 def plainly_valid(form: ClosedForm) -> Any:
     """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
     valid: Any = True
-    for holds in form.system.assumptions(*form.values).values():
-        valid = valid & holds
     if form.tf is not None:
         tf = bounded(form.tf)
         valid = valid & (tf.value > EPSILON * tf.size)
-    for row in (*form.A, *form.B):
-        for x in row:
-            if type(x) is Bounded:
-                valid = valid & (x.size < math.inf)
     return valid
 
 
@@ -1026,11 +958,10 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, form
-    if system.doubling:
-        failed = np.flatnonzero(pending)
-        block *= DOUBLING_BLOCKS
-        for start in range(0, failed.size, block):
-            yield from system.doubling(system, points, failed[start : start + block])
+    failed = np.flatnonzero(pending)
+    block *= DOUBLING_BLOCKS
+    for start in range(0, failed.size, block):
+        yield from float_doubling(system, points, failed[start : start + block])
 
 
 @np.errstate(all="ignore")
@@ -1088,12 +1019,11 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     maps = np.zeros((points.size, rank, 2 * n))
     sizes = np.full_like(maps, np.nan)  # Where it stays NaN, every target counts as cancelled.
     pending = np.ones(points.size, bool)
-    if system.steers_in_float64:
-        for index, method in float_methods(system, points, pending):
-            steering, accurate = steer(method, points.tolerance)
-            maps[index] = steering.ends
-            sizes[index] = steering.sizes
-            pending[index] = ~accurate
+    for index, method in float_methods(system, points, pending):
+        steering, accurate = steer(method, points.tolerance)
+        maps[index] = steering.ends
+        sizes[index] = steering.sizes
+        pending[index] = ~accurate
     own = point_of if points.size > 1 else slice(None)
     r = np.einsum("...ij,...j->...i", maps[own], ends)
     failed = pending[point_of] | cancels(r, np.einsum("...ij,...j->...i", sizes[own], np.abs(ends)))
@@ -1105,7 +1035,6 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
             with blamed_on(moves[0], shape):
                 precise = system.precise(system, points.take(point_of[moves[0]]))
                 steering = precise.steering()
-            require_reachable(ends[moves], precise.gap(), rank, moves, shape)
             r[moves] = ends[moves] @ steering.ends.T
             lost = moves[cancels(r[moves], np.abs(ends[moves]) @ steering.sizes.T)]
             r[lost] = precise.target(ends[lost])
@@ -1115,7 +1044,6 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
 # What every projector does with its orthonormal basis q and its target r.
 
 TIMES_PER_BLOCK = 16384  # so that the temporaries stay small
-REACH_TOLERANCE = 1e-10  # of the terms of a move, for its part outside the reachable subspace
 SAFE_SQUARE = 1e300  # With a smaller squared miss, u is finite and its projection too.
 
 
@@ -1139,26 +1067,6 @@ def end_states(x0: ArrayLike, xf: ArrayLike, n: int) -> Array:
         common_shape({"x0": x0.shape[:-1], "xf": xf.shape[:-1]})
         x0, xf = np.broadcast_arrays(x0, xf)
     return np.concatenate([x0, xf], axis=-1)
-
-
-def require_reachable(
-    ends: Array, to_gap: Array, rank: int, places: Array | None = None, shape: tuple[int, ...] = ()
-) -> None:
-    """Refuse a move outside the reachable subspace. `places` locates each in an array's `shape`."""
-    if not to_gap.size:
-        return
-    gap = ends @ to_gap.T
-    size = np.abs(ends) @ np.abs(to_gap.T)
-    missed = ~((np.abs(gap) <= REACH_TOLERANCE * size) & np.isfinite(size)).all(axis=-1)
-    if missed.any():
-        first = int(missed.argmax())
-        place = at_index(first, missed.shape) if places is None else at_index(places[first], shape)
-        error = UnreachableError(
-            f"xf cannot be reached from x0{place}: the system is not controllable (rank {rank} of "
-            f"{len(to_gap)}), and xf - Phi(tf) x0 lies outside the reachable subspace"
-        )
-        error.direction = gap[missed][0]
-        raise error
 
 
 def control_samples(u: ArrayLike, m: int, r: Array) -> Array:
@@ -1462,8 +1370,6 @@ def members(M: Bounded, group: Array) -> Bounded:
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
 
 Curve = Callable[[Array], Array]  # a matrix function of time
-SURE_DIGITS = 1500  # What cancels to half of these is zero: float64 spans fewer.
-HUGE = 1e308  # stands for what float64 cannot hold
 
 
 def exact(x: Number) -> Fraction:
@@ -1493,57 +1399,23 @@ class Maps(NamedTuple):
 class Precise:
     """A system at one point. Creating it raises an error if the point is not valid.
 
-    A subclass provides the arithmetic, in the methods from `arithmetic` to `check_phase`.
+    A subclass provides the arithmetic.
     """
 
     def __init__(self, system: System, point: Points) -> None:
         self.system = system
         self.point = point
         with self.arithmetic():
-            try:
-                form = self.closed_form()
-                assumptions = system.assumptions(*form.values)
-            except ArithmeticError:
-                raise ProjectorError(f"A, B or tf is undefined or too large at {self}") from None
-        for assumption, holds in assumptions.items():
-            if not holds:
-                raise ProjectorError(f"this projector assumes {assumption}, unlike {self}")
+            form = self.closed_form()
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
         self.A = floats(exact_matrix(form.A))
         self.B = floats(exact_matrix(form.B))
         self.t = rounded(form.t)
 
-    def __str__(self) -> str:
-        return ", ".join(f"{name}={float(x)!r}" for name, x in self.point.values.items())
-
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
         return ClosedForm(self.system, point, exact, exact_matrix)
-
-    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
-        return nullcontext()
-
-    def numbers(self, fractions: Array) -> Array:
-        return fractions
-
-    def root(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def noise(self) -> Any:
-        """The relative size below which a result counts as zero."""
-        return 0
-
-    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
-        """The quantity at the time t, with more correct digits than float64 holds."""
-        raise NotImplementedError
-
-    def basis(self, formula: Curve) -> Curve | None:
-        """q as a function of the time left; None if `formula` is accurate after all."""
-        raise NotImplementedError
-
-    def check_phase(self) -> None:
-        """Warn if the rounding of t costs digits."""
 
     def value(self, quantity: Quantity) -> Array:
         return floats(self.settled(quantity))
@@ -1559,62 +1431,20 @@ class Precise:
 
     def _maps(self, method: Any) -> Array | None:
         """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
-        n, rank, _ = self.system.shape
+        n = self.system.shape[0]
         identity = self.numbers(np.eye(n, dtype=object) * Fraction(1))
-        is_whole = rank == n and (len(self.reachable()) == n or len(self.subspace) == n)
-        V = identity if is_whole else self.subspace
-        W = method.gramian if is_whole else V @ method.gramian @ V.T
+        V = identity
+        W = method.gramian
         try:
             inverse_L = whiten(W, V, self.root)
         except ArithmeticError:
             return None
-        target = np.array([-inverse_L @ method.phi, inverse_L])
-        if is_whole:
-            return target
-        with self.arithmetic(SURE_DIGITS):
-            outside = identity - V.T / (V * V).sum(axis=1) @ V
-            outside[np.abs(outside) < self.noise()] = 0
-        move = np.array([-method.phi, identity])
-        gap = outside @ move
-        gap[np.abs(gap) < self.noise() * np.abs(outside) @ np.abs(move)] = 0
-        return np.concatenate([target, gap], axis=1)
-
-    @cached_property
-    def subspace(self) -> Array:
-        """The reachable rows, in so many digits that their number is sure."""
-        rank = self.system.shape[1]
-        with self.arithmetic(SURE_DIGITS):
-            V = self.reachable()
-        if len(V) != rank:
-            raise ProjectorError(
-                f"the system loses controllability at {self}: its rank is {len(V)}, not {rank}. "
-                "Fix these values and regenerate the module to work in the reachable subspace"
-            )
-        return V
-
-    def reachable(self) -> Array:
-        """Orthogonal rows that span B, A B, A^2 B and so on, by Gram and Schmidt."""
-        form = self.closed_form()
-        noise = self.noise()
-        A = self.numbers(exact_matrix(form.A))
-        columns = self.numbers(exact_matrix(form.B)).T
-        size_of_A = (A * A).sum()
-        rows = columns[:0]
-        queue = [(b, b @ b) for b in columns]
-        while queue and len(rows) < len(A):
-            v, size = queue.pop(0)
-            v = v - rows @ v / (rows * rows).sum(axis=1) @ rows
-            if v @ v > size * noise * noise:
-                rows = np.vstack([rows, v])
-                queue.append((A @ v, size_of_A * (v @ v)))
-        return rows
+        maps = np.array([-inverse_L @ method.phi, inverse_L])
+        return maps
 
     def steering(self) -> Steering:
         ends = floats(self.maps.target)
         return Steering(ends[:, self.system.shape[0] :], ends, np.abs(ends))
-
-    def gap(self) -> Array:
-        return floats(self.maps.gap).clip(-HUGE, HUGE)
 
     def target(self, ends: Array) -> Array:
         """r for a stack of (x0, xf)."""
@@ -1667,53 +1497,17 @@ def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> fl
     return float(np.nan_to_num(error[representable], nan=np.inf).max(initial=0))
 
 
-def side_by_side(form: ClosedForm) -> Array:
-    return np.hstack([exact_matrix(form.A), exact_matrix(form.B)])
-
-
 class Extended(Precise):
     digits = 2 * FIRST_DIGITS  # the most that any result has needed so far
 
     def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
         return precision(digits or self.digits)
 
-    @cached_property
-    def cancellation(self) -> tuple[int, Array]:
-        """The digits that functions in A, B and tf may cancel, and which entries cancel to zero."""
-
-        def entries(digits: int) -> Array:
-            with precision(digits):
-                form = Precise.closed_form(self)
-            return np.append(side_by_side(form), form.tf or 0)
-
-        digits = FIRST_DIGITS
-        while digits < 2 * SURE_DIGITS:
-            before = entries(digits)
-            now = entries(2 * digits)
-            change = np.abs(now - before)
-            unsettled = change > Fraction(AGREEMENT) * np.abs(now)
-            if (change[unsettled] * 10 ** (SURE_DIGITS // 2) < 1).all():
-                return digits, unsettled[:-1].reshape(self.system.shape[0], -1)
-            digits *= 2
-        raise ArithmeticError
-
-    def closed_form(self, t: float | None = None) -> ClosedForm:
-        lost, is_zero = self.cancellation
-        with precision(decimal.getcontext().prec + lost):
-            form = super().closed_form(t)
-        if is_zero.any():
-            entries = np.where(is_zero, 0, side_by_side(form))
-            form.A, form.B = np.hsplit(entries, [len(entries)])
-        return form
-
     def numbers(self, fractions: Array) -> Array:
         return np.asarray(decimals(fractions))
 
     def root(self, x: Array) -> Array:
         return np.sqrt(x)
-
-    def noise(self) -> Decimal:
-        return Decimal(10) ** (-decimal.getcontext().prec // 2)
 
     def doubling(self, t: float | None = None) -> Doubling:
         form = self.closed_form(t)
@@ -1942,11 +1736,9 @@ def walk(step: Callable[[int], Array], start: Array) -> Callable[[float], Array]
 _SYSTEM = System(
     shape=Projector._shape,
     matrices=_system,
-    assumptions=_assumptions,
     phi=_Phi,
     response=_G,
     gramian=_W,
     jacobian=_J,
     precise=Extended,
-    doubling=float_doubling,
 )

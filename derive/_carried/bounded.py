@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._runtime import EPSILON
+from .facts import VARIABLE_DIVISORS
 
 Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
@@ -57,15 +58,17 @@ class Bounded:
     __rmul__ = __mul__
 
     def __truediv__(self, other: Number) -> Bounded:
-        if type(other) is int:
+        if not VARIABLE_DIVISORS or type(other) is int:
             divisor = rounded(other)
             return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
-        other = bounded(other)
-        try:
-            value = self.value / other.value
-        except ZeroDivisionError:
-            return Bounded(np.nan, np.nan)
-        return Bounded(value, (self.size + abs(value) * other.size) / abs(other.value) + UNDERFLOW)
+        else:
+            other = bounded(other)
+            try:
+                value = self.value / other.value
+            except ZeroDivisionError:
+                return Bounded(np.nan, np.nan)
+            size = (self.size + abs(value) * other.size) / abs(other.value)
+            return Bounded(value, size + UNDERFLOW)
 
     def __rtruediv__(self, other: Number) -> Bounded:
         return bounded(other) / self

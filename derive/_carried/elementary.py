@@ -12,6 +12,7 @@ from .._runtime import EPSILON, Array
 from .._runtime import decimal_precision as precision
 from .bounded import UNDERFLOW, Bounded, Number, bounded, rounded
 from .digits import FIRST_DIGITS, decimal_doubling, decimals
+from .facts import IRRATIONAL, VARIABLE_ROOTS
 
 LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
 FLOAT_DIGITS = 14  # that the math module is sure to get right
@@ -37,28 +38,34 @@ def extended(function: Callable[..., Decimal], *arguments: Number) -> Fraction:
 
 
 def exp(x: Number) -> Number:
+    if IRRATIONAL and type(x) is Fraction:
+        return extended(Decimal.exp, x)
     if type(x) is not Bounded:
-        return extended(Decimal.exp, x) if type(x) is Fraction else np.exp(x)
+        return np.exp(x)
     value = np.exp(x.value)
     return Bounded(value, abs(value) * (1 + x.size) + UNDERFLOW)
 
 
 def log(x: Number) -> Number:
+    if IRRATIONAL and type(x) is Fraction:
+        return extended(Decimal.ln, x)
     if type(x) is not Bounded:
-        return extended(Decimal.ln, x) if type(x) is Fraction else np.log(x)
+        return np.log(x)
     value = np.log(x.value)
     return Bounded(value, abs(value) + np.divide(x.size, abs(x.value)))
 
 
 def sqrt(x: Number) -> Number:
-    if type(x) is not Bounded:
-        return extended(Decimal.sqrt, x) if type(x) is Fraction else np.sqrt(x)
-    value = np.sqrt(x.value)
-    return Bounded(value, value + x.size / (value + np.sqrt(EPSILON * x.size) + UNDERFLOW))
+    if IRRATIONAL and type(x) is Fraction:
+        return extended(Decimal.sqrt, x)
+    if VARIABLE_ROOTS and type(x) is Bounded:
+        value = np.sqrt(x.value)
+        return Bounded(value, value + x.size / (value + np.sqrt(EPSILON * x.size) + UNDERFLOW))
+    return np.sqrt(x)
 
 
 def power(x: Number, y: Number) -> Number:
-    if type(x) is type(y) is Fraction:
+    if IRRATIONAL and type(x) is type(y) is Fraction:
         return extended(Decimal.__pow__, x, y)
     if Bounded in (type(x), type(y)):
         return exp(log(bounded(x)) * y)
@@ -66,14 +73,18 @@ def power(x: Number, y: Number) -> Number:
 
 
 def cos(x: Number) -> Number:
+    if IRRATIONAL and type(x) is Fraction:
+        return extended(decimal_cos, x)
     if type(x) is not Bounded:
-        return extended(decimal_cos, x) if type(x) is Fraction else np.cos(x)
+        return np.cos(x)
     return Bounded(np.cos(x.value), 1 + x.size)
 
 
 def sin(x: Number) -> Number:
+    if IRRATIONAL and type(x) is Fraction:
+        return extended(decimal_sin, x)
     if type(x) is not Bounded:
-        return extended(decimal_sin, x) if type(x) is Fraction else np.sin(x)
+        return np.sin(x)
     return Bounded(np.sin(x.value), 2 * x.size)
 
 
@@ -82,14 +93,16 @@ def cosh(x: Number) -> Number:
 
 
 def sinh(x: Number) -> Number:
+    if IRRATIONAL and type(x) is Fraction:
+        return (exp(x) - exp(-x)) / 2
     if type(x) is not Bounded:
-        return (exp(x) - exp(-x)) / 2 if type(x) is Fraction else np.sinh(x)
+        return np.sinh(x)
     return Bounded(np.sinh(x.value), 2 * np.cosh(x.value) * x.size)
 
 
 def arctan2(y: Number, x: Number) -> Number:
     """The angle of the point (x, y)."""
-    if type(x) is type(y) is Fraction:
+    if IRRATIONAL and type(x) is type(y) is Fraction:
         return extended(decimal_arctan2, y, x)
     y = bounded(y)
     x = bounded(x)

@@ -20,6 +20,15 @@ from .._runtime import (
     require_reachable,
 )
 from .bounded import Bounded, bounded, matrix
+from .facts import (
+    HAS_ASSUMPTIONS,
+    PHI_MAY_FAIL,
+    POLYNOMIAL,
+    STEERS_IN_FLOAT64,
+    UNCONTROLLABLE,
+    VARIABLE_MATRICES,
+)
+from .stacks import float_doubling
 from .steering import cancels, steer
 from .system import (
     GRAMIAN,
@@ -52,15 +61,17 @@ def blamed_on(i: int, shape: tuple[int, ...]) -> Iterator[None]:
 def plainly_valid(form: ClosedForm) -> Any:
     """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
     valid: Any = True
-    for holds in form.system.assumptions(*form.values).values():
-        valid = valid & holds
+    if HAS_ASSUMPTIONS:
+        for holds in form.system.assumptions(*form.values).values():
+            valid = valid & holds
     if form.tf is not None:
         tf = bounded(form.tf)
         valid = valid & (tf.value > EPSILON * tf.size)
-    for row in (*form.A, *form.B):
-        for x in row:
-            if type(x) is Bounded:
-                valid = valid & (x.size < math.inf)
+    if VARIABLE_MATRICES:
+        for row in (*form.A, *form.B):
+            for x in row:
+                if type(x) is Bounded:
+                    valid = valid & (x.size < math.inf)
     return valid
 
 
@@ -74,11 +85,11 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, form
-    if system.doubling:
+    if not POLYNOMIAL:
         failed = np.flatnonzero(pending)
         block *= DOUBLING_BLOCKS
         for start in range(0, failed.size, block):
-            yield from system.doubling(system, points, failed[start : start + block])
+            yield from float_doubling(system, points, failed[start : start + block])
 
 
 @np.errstate(all="ignore")
@@ -95,7 +106,7 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     if not pending.any():
         return result.reshape(*points.shape, n, n)
 
-    if quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
+    if PHI_MAY_FAIL and quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
         form = ClosedForm(system, points, bounded, matrix)
         times = np.atleast_1d(points.t)[pending]
         precise = system.precise(system, points.take(0))
@@ -136,7 +147,7 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     maps = np.zeros((points.size, rank, 2 * n))
     sizes = np.full_like(maps, np.nan)  # Where it stays NaN, every target counts as cancelled.
     pending = np.ones(points.size, bool)
-    if system.steers_in_float64:
+    if STEERS_IN_FLOAT64:
         for index, method in float_methods(system, points, pending):
             steering, accurate = steer(method, points.tolerance)
             maps[index] = steering.ends
@@ -153,7 +164,8 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
             with blamed_on(moves[0], shape):
                 precise = system.precise(system, points.take(point_of[moves[0]]))
                 steering = precise.steering()
-            require_reachable(ends[moves], precise.gap(), rank, moves, shape)
+            if UNCONTROLLABLE:
+                require_reachable(ends[moves], precise.gap(), rank, moves, shape)
             r[moves] = ends[moves] @ steering.ends.T
             lost = moves[cancels(r[moves], np.abs(ends[moves]) @ steering.sizes.T)]
             r[lost] = precise.target(ends[lost])

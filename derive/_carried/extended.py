@@ -13,6 +13,7 @@ import numpy as np
 from .._runtime import Array, Doubling, ProjectorError, fit, radians, walk, warn_of_digits
 from .._runtime import decimal_precision as precision
 from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves
+from .facts import IRRATIONAL
 from .instance import probes
 from .precise import SURE_DIGITS, Curve, Precise, exact_matrix, floats, row_scale
 from .system import NEGLIGIBLE, PHI, ClosedForm, Quantity
@@ -66,14 +67,16 @@ class Extended(Precise):
             digits *= 2
         raise ArithmeticError
 
-    def closed_form(self, t: float | None = None) -> ClosedForm:
-        lost, is_zero = self.cancellation
-        with precision(decimal.getcontext().prec + lost):
-            form = super().closed_form(t)
-        if is_zero.any():
-            entries = np.where(is_zero, 0, side_by_side(form))
-            form.A, form.B = np.hsplit(entries, [len(entries)])
-        return form
+    if IRRATIONAL:
+
+        def closed_form(self, t: float | None = None) -> ClosedForm:
+            lost, is_zero = self.cancellation
+            with precision(decimal.getcontext().prec + lost):
+                form = super().closed_form(t)
+            if is_zero.any():
+                entries = np.where(is_zero, 0, side_by_side(form))
+                form.A, form.B = np.hsplit(entries, [len(entries)])
+            return form
 
     def numbers(self, fractions: Array) -> Array:
         return np.asarray(decimals(fractions))

@@ -8,9 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import EPSILON, Array, ProjectorError, in_range, real
-from .bounded import ZERO_SIZE, bounded, matrix, product
+from .bounded import ZERO_SIZE, Bounded, bounded, matrix, product
 from .evaluation import plainly_valid
+from .facts import POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
 from .precise import Curve, Precise
+from .stacks import float_doubling
 from .steering import Steering, cancels, steer
 from .system import TOLERANCE, ClosedForm, Points, System
 
@@ -39,6 +41,11 @@ def one_number(name: str, value: ArrayLike) -> float:
     return float(real(name, value))
 
 
+def is_rounded(M: Bounded) -> bool:
+    """Whether each entry is off by a few roundings at most."""
+    return bool((M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all())
+
+
 class Instance:
     """L^-1 and the map from (x0, xf) to r, by the first method that is accurate enough."""
 
@@ -48,24 +55,20 @@ class Instance:
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
         self.form = ClosedForm(system, self.point, bounded, matrix)
         self.tf: float = float(self.form.t.value)
-        self.gap = np.empty(0)
-        steering = self.float_steering() if plainly_valid(self.form) else None
+        steering = self.float_steering() if STEERS_IN_FLOAT64 and plainly_valid(self.form) else None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
             self.precise.check_phase()
             steering = self.precise.steering()
-            self.gap = self.precise.gap()
         self.steering = steering
 
     def float_steering(self) -> Steering | None:
-        if not self.system.steers_in_float64:
-            return None
         # A formula that divides by zero needs no closer look.
         is_defined = np.isfinite(self.form.gramian.size).all()
         steering, accurate = steer(self.form) if is_defined else (None, False)
-        if not accurate and self.system.doubling:
-            for _, method in self.system.doubling(self.system, self.point, np.zeros(1, int)):
+        if not POLYNOMIAL and not accurate:
+            for _, method in float_doubling(self.system, self.point, np.zeros(1, int)):
                 steering, accurate = steer(method)
         return steering if accurate else None
 
@@ -79,10 +82,9 @@ class Instance:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
         A = matrix(self.form.A)
         B = matrix(self.form.B)
-        accurate = all(
-            (M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all() for M in (A, B)
-        )
-        pair = (A.value, B.value) if accurate else (self.precise.A, self.precise.B)
+        pair = A.value, B.value
+        if VARIABLE_MATRICES and not (is_rounded(A) and is_rounded(B)):
+            pair = self.precise.A, self.precise.B
         for M in pair:
             M.flags.writeable = False
         return pair
@@ -106,7 +108,7 @@ class Instance:
     @cached_property
     def fallback_basis(self) -> Curve | None:
         """q as a function of the time left, if the formula is not accurate enough."""
-        if self.system.steers_in_float64 and self.formula_basis_is_bounded():
+        if STEERS_IN_FLOAT64 and self.formula_basis_is_bounded():
             return None
         return self.precise.basis(lambda left: self.steering.inverse_L @ self.G(left))
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._runtime import Array, ProjectorError
 from .bounded import Number, rounded
+from .facts import HAS_ASSUMPTIONS, MAY_BE_UNDEFINED, RANK_MAY_FALL, UNCONTROLLABLE
 from .steering import Steering, whiten
 from .system import PHI, ClosedForm, Points, Quantity, System
 
@@ -47,29 +48,36 @@ class Maps(NamedTuple):
 class Precise:
     """A system at one point. Creating it raises an error if the point is not valid.
 
-    A subclass provides the arithmetic, in the methods from `arithmetic` to `check_phase`.
+    A subclass provides the arithmetic.
     """
 
     def __init__(self, system: System, point: Points) -> None:
         self.system = system
         self.point = point
         with self.arithmetic():
-            try:
-                form = self.closed_form()
-                assumptions = system.assumptions(*form.values)
-            except ArithmeticError:
-                raise ProjectorError(f"A, B or tf is undefined or too large at {self}") from None
-        for assumption, holds in assumptions.items():
-            if not holds:
-                raise ProjectorError(f"this projector assumes {assumption}, unlike {self}")
+            form = self.defined_form() if MAY_BE_UNDEFINED else self.closed_form()
+            if HAS_ASSUMPTIONS:
+                for claim, holds in system.assumptions(*form.values).items():
+                    if not holds:
+                        raise ProjectorError(f"this projector assumes {claim}, unlike {self.place}")
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
         self.A = floats(exact_matrix(form.A))
         self.B = floats(exact_matrix(form.B))
         self.t = rounded(form.t)
 
-    def __str__(self) -> str:
+    @property
+    def place(self) -> str:
         return ", ".join(f"{name}={float(x)!r}" for name, x in self.point.values.items())
+
+    def defined_form(self) -> ClosedForm:
+        try:
+            form = self.closed_form()
+            if HAS_ASSUMPTIONS:
+                self.system.assumptions(*form.values)
+        except ArithmeticError:
+            raise ProjectorError(f"A, B or tf is undefined or too large at {self.place}") from None
+        return form
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
@@ -113,25 +121,26 @@ class Precise:
 
     def _maps(self, method: Any) -> Array | None:
         """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
-        n, rank, _ = self.system.shape
+        n = self.system.shape[0]
         identity = self.numbers(np.eye(n, dtype=object) * Fraction(1))
-        is_whole = rank == n and (len(self.reachable()) == n or len(self.subspace) == n)
-        V = identity if is_whole else self.subspace
-        W = method.gramian if is_whole else V @ method.gramian @ V.T
+        if RANK_MAY_FALL and not UNCONTROLLABLE and len(self.reachable()) < n:
+            _ = self.subspace  # It takes a closer look, and refuses a rank that has fallen.
+        V = self.subspace if UNCONTROLLABLE else identity
+        W = V @ method.gramian @ V.T if UNCONTROLLABLE else method.gramian
         try:
             inverse_L = whiten(W, V, self.root)
         except ArithmeticError:
             return None
-        target = np.array([-inverse_L @ method.phi, inverse_L])
-        if is_whole:
-            return target
-        with self.arithmetic(SURE_DIGITS):
-            outside = identity - V.T / (V * V).sum(axis=1) @ V
-            outside[np.abs(outside) < self.noise()] = 0
-        move = np.array([-method.phi, identity])
-        gap = outside @ move
-        gap[np.abs(gap) < self.noise() * np.abs(outside) @ np.abs(move)] = 0
-        return np.concatenate([target, gap], axis=1)
+        maps = np.array([-inverse_L @ method.phi, inverse_L])
+        if UNCONTROLLABLE:
+            with self.arithmetic(SURE_DIGITS):
+                outside = identity - V.T / (V * V).sum(axis=1) @ V
+                outside[np.abs(outside) < self.noise()] = 0
+            move = np.array([-method.phi, identity])
+            gap = outside @ move
+            gap[np.abs(gap) < self.noise() * np.abs(outside) @ np.abs(move)] = 0
+            maps = np.concatenate([maps, gap], axis=1)
+        return maps
 
     @cached_property
     def subspace(self) -> Array:
@@ -141,8 +150,9 @@ class Precise:
             V = self.reachable()
         if len(V) != rank:
             raise ProjectorError(
-                f"the system loses controllability at {self}: its rank is {len(V)}, not {rank}. "
-                "Fix these values and regenerate the module to work in the reachable subspace"
+                f"the system loses controllability at {self.place}: its rank is {len(V)}, "
+                f"not {rank}. Fix these values and regenerate the module to work in the "
+                "reachable subspace"
             )
         return V
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, NamedTuple, Protocol
 
@@ -72,14 +72,12 @@ class System(NamedTuple):
 
     shape: tuple[int, int, int]  # states, rank, inputs
     matrices: Callable[..., tuple[Matrix, Matrix, Number]]
-    assumptions: Callable[..., dict[str, Any]]
     phi: Callable[..., Matrix]
     response: Callable[..., Matrix]
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
-    doubling: Callable[[System, Points, Array], Iterator[tuple[Array, Method]]] | None = None
-    steers_in_float64: bool = True  # False where L^-1 is known to need more
+    assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
 
 
 class ClosedForm:

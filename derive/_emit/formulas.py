@@ -19,6 +19,7 @@ from .._report.text import plain
 from .._runtime import Array
 from . import code
 from .code import GLOBALS, FloatPrinter, Nested, Printer
+from .facts import is_polynomial
 from .modal import Modal
 from .reference import Reference
 from .rounded import rounded_body
@@ -36,19 +37,6 @@ class Signature(NamedTuple):
     time: sp.Symbol
     stem: str  # of the names of its entries
     summary: str
-
-
-def is_polynomial(d: Derivation) -> bool:
-    """Whether fractions can evaluate the formulas: A is nilpotent and every entry rational."""
-    model = d.model
-    parts = [*model.A, *model.B, model.tf, *(r.lhs - r.rhs for r in model.assumptions)]
-    return all(f == (0, 1) for f in d.factors) and all(map(_is_rational, parts))
-
-
-def _is_rational(x: sp.Expr) -> bool:
-    if x.is_Pow:
-        return x.exp.is_Integer and _is_rational(x.base)
-    return x.is_Rational or x.is_Symbol or (x.is_Add or x.is_Mul) and all(map(_is_rational, x.args))
 
 
 class FormulaWriter:
@@ -80,7 +68,7 @@ class FormulaWriter:
             integrals.append(self._modal(F, self.d.F, self.reference.F))
         return [
             self._system(),
-            self._assumptions(),
+            *([self._assumptions()] if self.model.assumptions else []),
             self._modal(phi, self.d.phi, self.reference.phi),
             self._modal(G, self.d.response, self.reference.response),
             *integrals,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from .._model import TF, Model
 from .._region import Region
 from .._templates import fill
 from . import code, public, support
+from .facts import facts
+from .folding import Facts
 from .formulas import FormulaWriter
 from .reference import reference
 from .stored import stored
@@ -43,8 +46,6 @@ class Parts(NamedTuple):
     keywords: list[str]
     shape: tuple[int, int, int]
     constructor: str
-    theorem: str
-    immutability: str
     functions: list[str]
     binding: str
 
@@ -69,34 +70,38 @@ def generate(d: Derivation, conditions: Conditions, command: list[str] | None = 
         keywords=names,
         shape=(model.n, d.rank, model.m),
         constructor=public.constructor(names),
-        theorem=support.methods("interface", "Interface", THEOREM),
-        immutability=support.methods("interface", "Interface", ["__setattr__"]),
         functions=public.functions(names),
-        binding=_binding("Rational" if writer.polynomial else "Extended", controllable),
+        binding=_binding("Rational" if writer.polynomial else "Extended", model),
     )
-    source = _source(parts)
+    source = _source(parts, facts(d, conditions, parts.formulas, is_stored=False))
     if not (names or writer.polynomial or (controllable and _float64_serves(source))):
         basis, subclass = stored(exact, A)
         parts = parts._replace(
             formulas=parts.formulas + [basis] * bool(basis),
-            binding=f"{subclass}\n\n\n{_binding('_Stored', steers_in_float64=False)}",
+            binding=f"{subclass}\n\n\n{_binding('_Stored', model)}",
         )
-        source = _source(parts)
+        source = _source(parts, facts(d, conditions, parts.formulas, is_stored=True))
     arguments = {name: float(point[symbol]) for symbol, name in keywords.items()}
     return Module(source, trial(source, arguments, exact))
 
 
-def _source(parts: Parts) -> str:
-    imports, carried = support.needed_by(fill("projector.py.j2", m=parts, imports="", support=""))
-    return stamped(fill("projector.py.j2", m=parts, imports=imports, support=carried))
+def _source(parts: Parts, known: Facts) -> str:
+    text = partial(
+        fill,
+        "projector.py.j2",
+        m=parts,
+        theorem=support.methods("interface", "Interface", THEOREM, known),
+        immutability=support.methods("interface", "Interface", ["__setattr__"], known),
+    )
+    imports, carried = support.needed_by(text(imports="", support=""), parts.formulas, known)
+    return stamped(text(imports=imports, support=carried))
 
 
-def _binding(precise: str, steers_in_float64: bool) -> str:
+def _binding(precise: str, model: Model) -> str:
     """The record that ties the support code to this system."""
-    fields = ["shape=Projector._shape", "matrices=_system", "assumptions=_assumptions"]
+    fields = ["shape=Projector._shape", "matrices=_system"]
     fields += ["phi=_Phi", "response=_G", "gramian=_W", "jacobian=_J", f"precise={precise}"]
-    fields += ["doubling=float_doubling"] * (precise != "Rational")
-    fields += ["steers_in_float64=False"] * (not steers_in_float64)
+    fields += ["assumptions=_assumptions"] * bool(model.assumptions)
     return "\n".join(["_SYSTEM = System(", *(f"    {field}," for field in fields), ")"])
 
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 import ast
 import re
-import symtable
 from collections.abc import Iterable
 from functools import cache
 from importlib import import_module
 from inspect import getsource
 from itertools import groupby
-from typing import NamedTuple
 
 from .. import _carried
 from .._runtime import checks, doubling, grid, interface, pieces
+from .folding import Facts, folded
+from .reach import Definition, reached
+from .usage import usage
 
 # Each file comes after those whose definitions it needs when it is imported.
 FILES = """
@@ -27,17 +28,6 @@ SHARED = {
     "interface": interface,
     "pieces": pieces,
 }
-
-
-class Definition(NamedTuple):
-    file: str
-    name: str
-    source: str  # with the comments above it
-    uses: set[str]
-
-    @property
-    def is_block(self) -> bool:
-        return bool(re.search("^(def|class) ", self.source, re.MULTILINE))
 
 
 @cache
@@ -63,42 +53,28 @@ def _library() -> tuple[dict[str, str], list[Definition]]:
                     imports |= {alias.name: f"from {node.module} import " for alias in node.names}
             elif not isinstance(node, ast.Expr):
                 name = re.findall(r"^(?:def |class )?(\w+)", source, re.MULTILINE)[0]
-                definitions.append(Definition(file, name, source, _free_names(source)))
+                definitions.append(Definition(file, name, source))
     return imports, definitions
 
 
-def _free_names(source: str) -> set[str]:
-    """The global names that code refers to, in its annotations too."""
-    names = set()
-    tables = [
-        symtable.symtable(source.replace("from __future__ import annotations", ""), "", "exec")
-    ]
-    while tables:
-        table = tables.pop()
-        names |= {x.get_name() for x in table.get_symbols() if x.is_global() and x.is_referenced()}
-        tables += table.get_children()
-    return names
-
-
-def methods(file: str, class_name: str, wanted: Iterable[str]) -> str:
+def methods(file: str, class_name: str, wanted: Iterable[str], facts: Facts) -> str:
     """The source of some methods of a class."""
-    lines = _text(file).splitlines()
-    classes = (x for x in ast.parse(_text(file)).body if isinstance(x, ast.ClassDef))
+    text = folded(_text(file), facts)
+    lines = text.splitlines()
+    classes = (x for x in ast.parse(text).body if isinstance(x, ast.ClassDef))
     body = next(x for x in classes if x.name == class_name).body
     found = {x.name: x for x in body if isinstance(x, ast.FunctionDef)}
     sources = ("\n".join(lines[found[x].lineno - 1 : found[x].end_lineno]) for x in wanted)
     return "\n\n".join(sources)
 
 
-def needed_by(source: str) -> tuple[str, str]:
-    """The imports and the definitions that a piece of code needs."""
-    imports, definitions = _library()
-    needed = _free_names(source)
-    count = 0
-    while count < len(needed):
-        count = len(needed)
-        needed = needed.union(*(d.uses for d in definitions if d.name in needed))
-    sections = groupby((d for d in definitions if d.name in needed), lambda d: d.file)
+def needed_by(source: str, formulas: list[str], facts: Facts) -> tuple[str, str]:
+    """The imports and the definitions that a module needs. `formulas` are the functions in it."""
+    imports, library = _library()
+    library = [d._replace(source=folded(d.source, facts)) for d in library]
+    definitions = reached(library, source, formulas)
+    needed = usage(source).names.union(*(usage(d.source).names for d in definitions))
+    sections = groupby(definitions, lambda d: d.file)
     carried = "\n\n\n".join(_section(file, list(members)) for file, members in sections)
     return _imports({name: imports[name] for name in needed & imports.keys()}), carried
 
@@ -109,9 +85,10 @@ def _section(file: str, definitions: list[Definition]) -> str:
     text = f"# {title}"
     after_block = False
     for i, definition in enumerate(definitions):
-        text += "\n\n\n" if definition.is_block or after_block else "\n" if i else "\n\n"
+        is_block = bool(re.search("^(def|class) ", definition.source, re.MULTILINE))
+        text += "\n\n\n" if is_block or after_block else "\n" if i else "\n\n"
         text += definition.source
-        after_block = definition.is_block
+        after_block = is_block
     return text
 
 

@@ -67,7 +67,8 @@ class Interface:
         """
         ends = end_states(x0, xf, self._shape[0])
         with np.errstate(all="ignore"):
-            require_reachable(ends, self._gap, self._shape[1])
+            if self._gap.size:
+                require_reachable(ends, self._gap, self._shape[1])
             return in_range("the target", self._target(ends), ends.shape[:-1])
 
     def _basis(self, t: Array) -> Array:
@@ -108,8 +109,6 @@ def require_reachable(
     ends: Array, to_gap: Array, rank: int, places: Array | None = None, shape: tuple[int, ...] = ()
 ) -> None:
     """Refuse a move outside the reachable subspace. `places` locates each in an array's `shape`."""
-    if not to_gap.size:
-        return
     gap = ends @ to_gap.T
     size = np.abs(ends) @ np.abs(to_gap.T)
     missed = ~((np.abs(gap) <= REACH_TOLERANCE * size) & np.isfinite(size)).all(axis=-1)
