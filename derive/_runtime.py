@@ -24,8 +24,8 @@ from runtime import (
     minimum_time,
     solve,
 )
-from runtime._exact_system import Entry, ExactSystem
-from runtime._plot import pyplot
+from runtime._linear.exact_system import Entry, ExactSystem
+from runtime._solving.plot import pyplot
 from runtime._precise.balls import precision
 from runtime._standalone import checks, doubling, grid, interface, pieces
 from runtime._standalone.checks import (
@@ -43,7 +43,7 @@ from runtime._standalone.doubling import Doubling, taylor_terms
 from runtime._standalone.doubling import precision as decimal_precision
 from runtime._standalone.interface import end_states, require_reachable
 from runtime._standalone.pieces import fit, radians, walk
-from runtime._statespace import matrices
+from runtime._linear.state_space import matrices
 
 __all__ = [
     "EPSILON",

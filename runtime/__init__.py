@@ -1,10 +1,10 @@
 """Minimum-energy control with bounded inputs, on generated or numerical projectors."""
 
-from ._feasibility.critical import critical_bound
-from ._feasibility.least_time import minimum_time
-from ._numeric import NumericProjector
-from ._result import Result
-from ._solve import SolveWarning, solve
+from ._core.edge.critical import critical_bound
+from ._solving.least_time import minimum_time
+from ._numerical.projector import NumericProjector
+from ._solving.result import Result
+from ._solving.entry import SolveWarning, solve
 from ._standalone.checks import AccuracyWarning, ProjectorError
 
 __all__ = [

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from flint import arb, arb_mat, ctx, fmpq
 
-from .._exact_system import Entry, rational
+from .._linear.exact_system import Entry, rational
 from .._standalone.checks import Array
 
 _PRECISION_LOCK = threading.RLock()  # FLINT has one precision for all threads.

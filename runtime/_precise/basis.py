@@ -12,7 +12,7 @@ from functools import cache
 
 import numpy as np
 
-from .._flow import exponential
+from .._linear.flow import exponential
 from .._standalone.checks import Array, ProjectorError
 from .._standalone.doubling import Doubling
 from .._standalone.pieces import Pieces, fit

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._exact_system import ExactSystem
-from .._response import Factors, mirrored, onto_horizon, triangular_factor
+from .._linear.exact_system import ExactSystem
+from .._linear.response import Factors, mirrored, onto_horizon, triangular_factor
 from .._standalone.checks import Array
 from .._standalone.doubling import Doubling
 from .._standalone.pieces import DEGREE, Pieces

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from flint import fmpz_mod_ctx
 
-from .._exact_system import ExactSystem, rational
+from .._linear.exact_system import ExactSystem, rational
 from .._standalone.checks import Array, ProjectorError
 from .balls import Balls, log2, precision
 

@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._exact_system import ExactSystem
-from .._flow import balanced_norm
+from .._linear.exact_system import ExactSystem
+from .._linear.flow import balanced_norm
 from .._standalone.checks import Array, ProjectorError
 from .._standalone.doubling import Doubling, taylor_terms
 from .balls import Balls, ball, log2, precision

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._exact_system import ExactSystem
+from .._linear.exact_system import ExactSystem
 from .._standalone.checks import Array
 from .balls import Balls, precision
 from .scaling import FIRST_BITS, GOOD_BITS, doubling

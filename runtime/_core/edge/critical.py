@@ -1,0 +1,130 @@
+"""The smallest symmetric bound under which the target can be reached."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._posing.plain import Conditions, dual_for
+from ..._posing.general import conditions_of
+from ..newton.dual import Dual
+from ..._posing.problem import Projector, pose
+from ..projections import Bounds
+from ..._linear.batches import blocks
+from ..._standalone.checks import Array, ProjectorError, UnreachableError, at_index, warn_of_digits
+from .planes import STRIDE, excess_of, minimum_on_plane
+
+PROMISED_GAP = 1e-7  # between the ends of a bracket, relative; a wider one comes with a warning
+AIMED_GAP = 1e-10  # Its lower end is then far closer, so that `solve` accepts it as a bound.
+FAIR_GAP = 1e-8  # Below this, a gap that no longer halves is as good as rounding allows.
+MAX_PLANES = 40
+
+
+class Bracket(NamedTuple):
+    """Factors by which B can be scaled to be too small, and to be large enough."""
+
+    low: Array
+    high: Array
+
+    @property
+    def gap(self) -> Array:
+        return np.where(self.high > 0, 1 - self.low / np.where(self.high > 0, self.high, 1), 0)
+
+
+def critical_bound(
+    projector: Projector,
+    x0: ArrayLike,
+    xf: Any,
+    *,
+    drift: ArrayLike | None = None,
+    waypoints: Mapping[float, Any] | None = None,
+    radius: bool = False,
+) -> Any:
+    """The smallest b for which a control with every |u_i(t)| <= b steers x0 to xf.
+
+    With `radius`, b bounds the Euclidean norm of u(t) instead. The other arguments are those of
+    `solve`, and a batch gives an array. It raises ProjectorError if no control at all will do.
+    """
+    if not isinstance(radius, bool | np.bool_):
+        raise ProjectorError("radius must be True, to ask for the smallest radius, or False")
+    size = {"radius" if radius else "bound": 1}
+    problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, **size)
+    with np.errstate(all="ignore"):
+        conditions = conditions_of(problem)
+        for member, cause in conditions.unreachable.items():
+            error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
+            error.direction = cause.direction
+            raise error if problem.shape else cause
+        found = bracket_of(conditions, conditions.r, problem.bounds)
+    if found.gap.max(initial=0) > PROMISED_GAP:
+        i = found.gap.argmax()
+        advice = f"it is from {found.low[i]:.9g} to {found.high[i]:.9g}"
+        warn_of_digits("the critical bound", found.gap[i], advice)
+    # The lower end converges much faster than the upper.
+    return found.low.reshape(problem.shape) if problem.shape else float(found.low[0])
+
+
+def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
+    """For symmetric bounds on the solver's inputs, each taken in units of its own bound."""
+    hard = conditions.hard_rows
+    extents = bounds[-1]
+    unit_set = bounds.in_units(extents)
+    q = conditions.q._replace(series=conditions.q.series[:, :, :hard] * extents[:, 0])
+    r = r[:, :hard]
+    dual = dual_for(q, unit_set)
+    if (extents != 1).any():  # The basis must be made orthonormal again.
+        R = np.linalg.qr((dual.q * np.tile(np.sqrt(dual.grid.weights), extents.size)).T)[1]
+        M = np.linalg.inv(R).T
+        dual = dual_for(q._replace(series=M @ q.series), unit_set)
+        r = r @ M.T
+    return bracket(dual, r)
+
+
+@np.errstate(all="ignore")
+def bracket(dual: Dual, r: Array) -> Bracket:
+    """For a dual whose set B is symmetric, and holds every control of size 1."""
+    unit = np.abs(r).max(axis=1, initial=0)
+    found = Bracket(np.zeros(len(r)), np.zeros(len(r)))
+    moving = np.flatnonzero(unit)
+    for block in blocks(moving.size, dual.block):
+        members = moving[block]
+        low, high = _bracket(dual, r[members] / unit[members, None])
+        found.low[members] = low * unit[members]
+        found.high[members] = high * unit[members]
+    return found
+
+
+def _bracket(dual: Dual, r: Array) -> Bracket:
+    """The critical factor is the largest ratio of r . mu to the support of B, which has kinks.
+
+    So this minimizes the smooth dual on planes r . mu = s, for rising s. There the control reaches
+    a multiple of r, which gives the upper end. Any mu gives a lower end, and the difference of the
+    last two gives a far better one.
+    """
+    found = Bracket(np.zeros(len(r)), np.full(len(r), np.inf))
+    members = np.arange(len(r))
+    mu = 2 * r / excess_of(dual, r)[:, None]
+    last = np.zeros_like(r)
+    for _ in range(MAX_PLANES):
+        point = minimum_on_plane(dual, mu, r, r / np.linalg.norm(r, axis=1, keepdims=True))
+        reach = np.vecdot(point.moments, r) / np.vecdot(r, r)
+        high = (1 + excess_of(dual, point.moments - reach[:, None] * r)) / reach
+        directions = np.array([point.mu, point.mu - last])
+        supports = dual.support(directions.reshape(-1, dual.rank)).reshape(2, -1)
+        gap_before = found.gap[members]
+        found.high[members] = np.fmin(found.high[members], np.where(reach > 0, high, np.inf))
+        found.low[members] = np.fmax(
+            found.low[members], np.fmax(*np.vecdot(r, directions) / supports)
+        )
+        gap = found.gap[members]
+        goes_on = (gap > AIMED_GAP) & ((gap > FAIR_GAP) | (gap < gap_before / 2))
+        if not goes_on.any():
+            break
+        mu = (point.mu + STRIDE * (point.mu - last))[goes_on]
+        last = point.mu[goes_on]
+        members = members[goes_on]
+        r = r[goes_on]
+    return found

@@ -1,0 +1,133 @@
+"""The dual function of the continuous problem, for a batch of multipliers.
+
+The optimum is u = P_B(v) with v = q^T mu, where mu minimizes the convex function
+
+    f(mu) = integral of (u v - |u|^2 / 2) - r . mu.
+
+Its gradient is the miss, integral of q u - r. Its Hessian is the integral of q P_B'(v) q^T. Soft
+conditions add mu^T D mu / 2 to f.
+"""
+
+from __future__ import annotations
+
+import copy
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._standalone.checks import Array
+from ..._standalone.grid import Grid
+from ..._standalone.pieces import DEGREE, Pieces
+from ..._linear.panels import AT_NODES, NODES, WEIGHTS
+
+BLOCK_ENTRIES = 2**16  # members times nodes in a block, so that its signals stay in the cache
+BLOCK_PRODUCTS = 2**22  # and that times the rank, so that its Hessians take little memory
+SAME_TIME = 1e-9  # Switches within this share of the horizon are one: a jump from bound to bound.
+TINY = 1e-300  # is added to a size, so that it can be divided by
+
+
+class Point(NamedTuple):
+    """The dual at one multiplier for each member."""
+
+    mu: Array
+    moments: Array  # integral of q u
+    hessian: Array
+    scale: Array  # integral of |q u|
+    cost: Array
+
+    @property
+    def value(self) -> Array:
+        """f without its term in r."""
+        return np.asarray(np.vecdot(self.moments, self.mu) - self.cost)
+
+
+class Dual(ABC):
+    """q at the nodes of its panels. A subclass integrates over one kind of set B."""
+
+    is_bounded: bool  # whether B is
+    softness: Array | None = None  # D
+
+    def __init__(self, q: Pieces) -> None:
+        self.pieces = q
+        self.edges = q.edges
+        self.panels, _, self.rank, self.inputs = q.series.shape
+        self.hard_rows = self.rank
+        self.half_widths = (self.edges[1:] - self.edges[:-1])[:, None] / 2
+        t = self.edges[:-1, None] + self.half_widths * (NODES + 1)
+        values = AT_NODES @ q.series.reshape(self.panels, DEGREE + 1, self.rank * self.inputs)
+        values = values.reshape(t.size, self.rank, self.inputs)
+        self.grid = Grid(t.ravel(), (self.half_widths * WEIGHTS).ravel(), values)
+        self.q = self.grid.q
+        self.magnitude = np.abs(self.grid.weighted).T
+
+    @property
+    def block(self) -> int:
+        """How many members to take at once."""
+        return max(1, min(BLOCK_ENTRIES // self.q.shape[1], BLOCK_PRODUCTS // (self.q.size + 1)))
+
+    def blank(self, members: int) -> Point:
+        """A point to be filled in."""
+        shapes = (self.rank,), (self.rank,), (self.rank, self.rank), (self.rank,), ()
+        return Point(*(np.full((members, *shape), np.nan) for shape in shapes))
+
+    def signal(self, mu: Array) -> Array:
+        """v at the nodes, of shape (members, m, nodes)."""
+        return np.asarray(mu @ self.q).reshape(len(mu), self.inputs, self.grid.t.size)
+
+    @abstractmethod
+    def project(self, v: Array) -> Array:
+        """P_B."""
+
+    @abstractmethod
+    def integrals(self, mu: Array) -> Point: ...
+
+    def at(self, mu: Array) -> Point:
+        point = self.integrals(mu)
+        if self.softness is None:
+            return point
+        slack = mu @ self.softness
+        return Point(
+            mu,
+            point.moments + slack,
+            point.hessian + self.softness,
+            point.scale + np.abs(slack),
+            point.cost + np.vecdot(mu, slack) / 2,
+        )
+
+    def softened(self, softness: float) -> Dual:
+        """The same dual with every condition soft."""
+        dual = copy.copy(self)
+        dual.softness = softness * np.eye(self.rank)
+        return dual
+
+    @abstractmethod
+    def support(self, mu: Array) -> Array:
+        """The largest integral of v u over B; infinite if v, beyond rounding, leaves room."""
+
+    @abstractmethod
+    def rough_support(self, mu: Array) -> Array:
+        """The same from the nodes alone, and without any open side."""
+
+    @abstractmethod
+    def crossing_times(self, mu: Array) -> Array:
+        """When the control of one multiplier meets or leaves a bound, in any order."""
+
+    @abstractmethod
+    def switch_times(self, mu: Array) -> Array:
+        """The same in order, with those that fall between two panels, as at a waypoint."""
+
+    def kinks(self, mu: Array) -> Array:
+        """Times that cut the panels so that the control is one polynomial on each part."""
+        return self.crossing_times(mu)
+
+    @property
+    def slack(self) -> float:
+        start, end = self.edges[[0, -1]]
+        return float(max(SAME_TIME * (end - start), 4 * np.spacing(max(-start, end))))
+
+    def distinct(self, t: Array) -> Array:
+        """The times in order, less those that are as good as the one before or an end."""
+        t = np.sort(t)
+        gaps = t - np.concatenate([self.edges[:1], t[:-1]])[: t.size]
+        return t[(gaps > self.slack) & (t < self.edges[-1] - self.slack)]

@@ -1,0 +1,35 @@
+"""Newton steps on the nodes alone, which cost a tenth of those with exact switch times."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._standalone.checks import Array
+from .box import BoxDual
+from .dual import Dual
+
+STEPS = 4  # Further ones would only solve the grid's problem better, and not the true one.
+RIDGE = 1e-3  # beside a Hessian of at most 1; the nodes see no ramp that is steeper
+
+
+def improved(dual: Dual, mu: Array, r: Array) -> Array:
+    """The multiplier after some full steps; for each member, the one with the least miss."""
+    if dual.softness is not None or not isinstance(dual, BoxDual):
+        return mu
+    grid = dual.grid
+    ridge = RIDGE * np.eye(dual.rank)
+    best = mu
+    least = np.full(len(mu), np.inf)
+    for step in range(STEPS + 1):
+        v = dual.signal(mu)
+        u = dual.project(v)
+        miss = r - grid.integrate(u)
+        size = np.vecdot(miss, miss)
+        is_better = size < least
+        best = np.where(is_better[:, None], mu, best)
+        if step == STEPS or not is_better.any():
+            break
+        least = np.minimum(size, least)
+        hessian = ((u == v).reshape(len(mu), 1, -1) * grid.weighted) @ grid.q.T
+        mu = mu + np.linalg.solve(hessian + ridge, miss[..., None])[..., 0]
+    return best

@@ -1,0 +1,80 @@
+"""How each member's solve ended, and the record of its iterations."""
+
+from __future__ import annotations
+
+from enum import IntEnum
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._posing.problem import Settings
+from .._standalone.checks import Array
+
+
+class Ending(IntEnum):
+    SOLVED = 0
+    BANG_BANG = 1  # solved, at the very edge of what the bounds allow
+    REFUTED = 2  # a certificate shows that the bounds are too tight
+    UNREACHABLE = 3  # no control at all reaches the target
+    OUT_OF_ITERATIONS = 4
+    STALLED = 5  # Newton's method can go no further, and has found no certificate
+    COARSE_GRID = 6
+    OPEN_GAP = 7  # the control meets the conditions, but no lower bound comes close to its cost
+
+    @property
+    def status(self) -> str:
+        if self <= Ending.BANG_BANG:
+            return "optimal"
+        return "infeasible" if self <= Ending.UNREACHABLE else "max_iterations"
+
+
+class Outcome(NamedTuple):
+    """One row for each member."""
+
+    ending: Array
+    mu: Array
+    residual: Array
+    error: Array  # the estimated relative error of the control
+    cost: Array
+    certificate: Array  # a multiplier, if the ending is REFUTED
+    iterations: Array
+    lower_bound: Any = None  # NaN until it is computed; older pickles have none
+
+    @classmethod
+    def blank(cls, members: int, rank: int) -> Outcome:
+        return cls(
+            ending=np.full(members, Ending.UNREACHABLE.value, np.int8),
+            mu=np.zeros((members, rank)),
+            residual=np.full(members, np.nan),
+            error=np.zeros(members),
+            cost=np.full(members, np.nan),
+            certificate=np.zeros((members, rank)),
+            iterations=np.zeros(members, int),
+            lower_bound=np.full(members, np.inf),
+        )
+
+    @property
+    def is_solved(self) -> Array:
+        return self.ending <= Ending.BANG_BANG.value
+
+
+class Log:
+    """The residuals of a block of members, a row for each iteration."""
+
+    def __init__(self, settings: Settings, members: int) -> None:
+        self.settings = settings
+        self.rows: list[Array] = []
+        self.iterations = np.zeros(members, int)
+        # Half the memory for a large batch, whose histories are seldom read.
+        self._blank = np.full(members, np.nan, np.float32 if members > 1 else float)
+
+    def record(self, members: Array | slice, residuals: Array) -> None:
+        self.rows.append(self._blank.copy())
+        self.rows[-1][members] = residuals
+        self.iterations[members] = len(self.rows)
+        if self.settings.callback:
+            self.settings.callback(len(self.rows), float(residuals.max()))
+
+    @property
+    def is_full(self) -> bool:
+        return len(self.rows) >= self.settings.max_iter

@@ -1,0 +1,127 @@
+"""The projectors of the paper, and that onto a ball, for signals of shape ``(..., m, N)``."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._standalone.checks import Array
+from .._standalone.grid import Grid
+
+FAR_AWAY = 1e9  # times the largest finite bound
+ON_THE_SPHERE = 1e-14  # the relative distance that is left to rounding
+MAX_SHIFT_STEPS = 50  # Newton's method takes under ten.
+WIDEST_BALL = 1e100  # in the solver's unit; a wider one is never met, and its square would overflow
+
+
+class AffineSet(NamedTuple):
+    """The paper's set A on a grid: the controls for which the integral of q u is r."""
+
+    q: Grid
+    r: Array
+    inverse: Array  # of the grid's own Gramian; a soft end adds to that Gramian
+
+    def miss(self, u: Array) -> Array:
+        return np.asarray(self.r - self.q.integrate(u))
+
+    def project(self, u: Array) -> Array:
+        """Theorem 1."""
+        return np.asarray(u + (self.miss(u) @ self.inverse @ self.q.q).reshape(u.shape))
+
+
+class Box(NamedTuple):
+    """The paper's set B: the bounds of each input, as columns."""
+
+    lower: Array
+    upper: Array
+
+    def project(self, u: Array) -> Array:
+        """Theorem 2."""
+        clipped: Array = np.maximum(u, self.lower)
+        return np.asarray(np.minimum(clipped, self.upper, out=clipped))
+
+    def in_units(self, unit: Array | float) -> Box:
+        with np.errstate(over="ignore"):
+            return Box(self.lower / unit, self.upper / unit)
+
+    @property
+    def is_open(self) -> bool:
+        return bool(np.isinf(self).any())
+
+    @property
+    def least_size(self) -> float:
+        """A lower bound on the size of any control in it."""
+        return float(max(0, self.lower.max(), -self.upper.min()))
+
+    @property
+    def is_whole_space(self) -> bool:
+        return bool(np.isinf(self).all())
+
+    @property
+    def extent(self) -> float:
+        """The size of its largest finite bound."""
+        sizes = np.abs(self)
+        return float(sizes[np.isfinite(sizes)].max(initial=0))
+
+    def support(self, v: Array) -> float:
+        """The largest v . u, for one vector v. An open side counts as one that is far away."""
+        far = FAR_AWAY * (self.extent or 1)
+        return float(v @ np.where(v > 0, self.upper[:, 0], self.lower[:, 0]).clip(-far, far))
+
+
+class Ball(NamedTuple):
+    """The set |u / axes| <= 1. Its axes differ when the inputs have different weights."""
+
+    axes: Array  # a column
+
+    def project(self, u: Array) -> Array:
+        return np.asarray(u * self._shrinking(u))
+
+    def _shrinking(self, v: Array) -> Array:
+        """The factors a^2 / (a^2 + s) that take v onto the set, for the least s >= 0 that does.
+
+        Newton's method on 1 / |u / a| finds s, and for a round ball in its first step.
+        """
+        squares = self.axes**2
+        shift = np.zeros_like(v[..., :1, :])
+        for _ in range(MAX_SHIFT_STEPS):
+            denominators = squares + shift
+            terms = (v * self.axes / denominators) ** 2
+            norm = np.sqrt(terms.sum(axis=-2, keepdims=True))
+            is_outside = norm > 1 + ON_THE_SPHERE
+            if not is_outside.any():
+                break
+            slope = (terms / denominators).sum(axis=-2, keepdims=True)
+            shift = shift + np.divide((norm - 1) * norm**2, slope, where=is_outside, out=0 * shift)
+        return np.asarray(squares / denominators / np.maximum(norm, 1))
+
+    def linearized(self, v: Array) -> tuple[Array, Array, Array]:
+        """The projection, and its derivative as D (I - e e^T) D: the diagonal of D, and e."""
+        factors = self._shrinking(v)
+        root = np.sqrt(factors)
+        normal = root * factors * v / self.axes**2
+        length = np.linalg.norm(normal, axis=-2, keepdims=True)
+        is_held = factors.min(axis=-2, keepdims=True) < 1
+        return factors * v, root, np.divide(normal, length, where=is_held, out=0 * normal)
+
+    def in_units(self, unit: Array | float) -> Ball:
+        return Ball(np.clip(self.axes / unit, 1 / WIDEST_BALL, WIDEST_BALL))
+
+    @property
+    def least_size(self) -> float:
+        return 0
+
+    @property
+    def is_whole_space(self) -> bool:
+        return False
+
+    @property
+    def extent(self) -> float:
+        return float(self.axes.max())
+
+    def support(self, v: Array) -> float:
+        return float(np.linalg.norm(v * self.axes[:, 0]))
+
+
+Bounds = Box | Ball

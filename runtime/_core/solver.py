@@ -1,0 +1,228 @@
+"""One run of the solver over a batch: Douglas-Rachford, then Newton's method."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from .._posing.plain import Conditions
+from .douglas_rachford import Iterate, douglas_rachford, has_converged
+from .newton.dual import Dual
+from .newton.first_guess import improved
+from .newton.gap import lower_bounds
+from .polish import polish
+from .outcome import Ending, Log, Outcome
+from .._posing.problem import Problem, Settings
+from .projections import AffineSet
+from .._linear.batches import blocks, put
+from .._standalone.checks import Array, ProjectorError, in_range
+from .._standalone.grid import Grid
+
+WARM_UP = 3  # Douglas-Rachford steps before the polish
+DEFAULT_TOL = 1e-8  # of the size of the unbounded control
+ROUGH = 1e-4  # the largest residual of an unpolished solution, whatever its tol
+COARSE = 1e-2  # A grid whose integrals are off by more gives no solution.
+PATIENCE = 500  # unpolished steps before the dual is asked whether there is a solution
+INQUIRY = Settings(max_iter=200)  # for that question
+STEEPEST_START = 1e9  # A warm start that is this many times the control is of no use.
+UNIT_BITS = 64  # Members whose sizes are within about 2**64 share a unit of u.
+MOST_LEVELS = 15  # A unit lies between 2**-960 and 2**960, which float64 holds.
+
+
+class Solution(NamedTuple):
+    outcome: Outcome
+    histories: list[tuple[Array, Array]]  # members, and their residuals by iteration
+    inputs: Array | None  # on the grid, if that is all that is known of the control
+
+
+def run(problem: Problem, conditions: Conditions, settings: Settings, start: Array) -> Solution:
+    """`start` has a multiplier for each member, or NaN."""
+    outcome = Outcome.blank(*conditions.r.shape)
+    histories = []
+    shape = (problem.size, len(problem.bounds[0]), settings.points)
+    inputs = None if settings.polish else np.zeros(shape)
+    with np.errstate(all="ignore"):
+        for unit, group in _by_unit(problem, conditions):
+            solver = Solver(problem, conditions, settings, unit)
+            for block in blocks(group.size, solver.dual.block if settings.polish else 1):
+                members = group[block]
+                log = Log(settings, members.size)
+                r = conditions.r[members] / unit
+                if inputs is None:
+                    part = solver.polished(r, start[members] / unit, log)
+                else:
+                    part, u = solver.plain(r, start[members] / unit, log)
+                    inputs[members] = problem.unscaled(u * unit)
+                part = part._replace(
+                    mu=part.mu * unit,
+                    cost=part.cost * unit * unit,
+                    lower_bound=part.lower_bound * unit * unit,
+                )
+                put(outcome, members, part)
+                histories.append((members, np.array(log.rows)))
+    numbers = np.column_stack([outcome.mu, np.where(outcome.is_solved, outcome.cost, 0)])
+    in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
+    return Solution(outcome, histories, inputs)
+
+
+@np.errstate(all="ignore")
+def completed_bounds(problem: Problem, conditions: Conditions, outcome: Outcome) -> Array:
+    """The lower bounds, with the continuous dual's at each multiplier that came from a grid."""
+    is_due = np.isnan(outcome.lower_bound)
+    found = np.where(is_due, -np.inf, outcome.lower_bound)
+    if not is_due.any():
+        return found
+    with suppress(ProjectorError):  # A grid can sample a q that is too fast to be fitted.
+        for unit, group in _by_unit(problem, conditions):
+            dual = conditions.dual(unit)
+            due = group[is_due[group]]
+            for block in blocks(due.size, dual.block):
+                members = due[block]
+                point = dual.at(outcome.mu[members] / unit)
+                bounds = lower_bounds(dual, point, conditions.r[members] / unit)
+                found[members] = np.fmax(bounds[:, 0], 0) * unit * unit
+    return found
+
+
+def _sizes(r: Array, horizon: float, least: float) -> Array:
+    """About how large each member's control is."""
+    return np.asarray(np.maximum(np.abs(r).max(axis=1, initial=0) / math.sqrt(horizon), least))
+
+
+def _by_unit(problem: Problem, conditions: Conditions) -> Iterator[tuple[float, Array]]:
+    """The members that can be reached, by a unit of u in which no square leaves float64."""
+    p = problem.projector
+    sizes = _sizes(conditions.r, p.tf - p.t0, conditions.bounds.least_size)
+    levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-MOST_LEVELS, MOST_LEVELS)
+    levels[list(conditions.unreachable)] = np.nan
+    for level in set(levels[~np.isnan(levels)].tolist()):
+        yield 2.0 ** (level * UNIT_BITS), np.flatnonzero(levels == level)
+
+
+class Solver:
+    """Solves blocks of members, in one unit of u."""
+
+    def __init__(self, problem: Problem, conditions: Conditions, settings: Settings, unit: float):
+        self.conditions = conditions
+        self.settings = settings
+        self.unit = unit
+        self.bounds = conditions.bounds.in_units(unit)
+        self.tol = None if settings.tol is None else settings.tol / unit
+        self.t0 = problem.projector.t0
+        self.tf = problem.projector.tf
+
+    @cached_property
+    def dual(self) -> Dual:
+        return self.conditions.dual(self.unit)
+
+    @cached_property
+    def grid(self) -> Grid:
+        grid = Grid.sample(
+            self.conditions.basis, np.linspace(self.t0, self.tf, self.settings.points)
+        )
+        if self.conditions.is_smooth and self.conditions.softness is None:
+            grid.warn_if_coarse(self.conditions.basis, 0)
+        return grid
+
+    def _affine_set(self, grid: Grid, r: Array) -> AffineSet:
+        """For a soft end its projector is the proximal map of that end's cost."""
+        softness = self.conditions.softness
+        if softness is None:
+            return AffineSet(grid, r, grid.inverse)
+        lam = self.settings.lam
+        return AffineSet(grid, r, np.linalg.pinv(grid.gram + softness * (lam / (1 - lam))))
+
+    def _slack(self, A: AffineSet, iterate: Iterate) -> Array | float:
+        """The part of the target that soft conditions leave unmet."""
+        softness = self.conditions.softness
+        return 0.0 if softness is None else self._multiplier(A, iterate) @ softness
+
+    def _size(self, r: Array) -> Array:
+        size = _sizes(r, self.tf - self.t0, self.bounds.least_size)
+        return np.where(size > 0, size, 1)
+
+    def _epsilon(self, r: Array) -> Array | float:
+        return DEFAULT_TOL * self._size(r)[:, None, None] if self.tol is None else self.tol
+
+    def _is_usable(self, start: Array, r: Array) -> Array:
+        limit = STEEPEST_START * self._size(r) * math.sqrt(self.tf - self.t0)
+        return np.asarray((np.abs(start) < limit[:, None]).all(axis=1))
+
+    def _iterates(
+        self, A: AffineSet, mu: Array | None, log: Log
+    ) -> Iterator[tuple[Iterate, Array]]:
+        """Algorithm 1 with the residual of each step, from 0 or from the fixed point of mu."""
+        lam = self.settings.lam
+        shape = len(A.r), A.q.inputs, A.q.t.size
+        if mu is None:
+            u = np.zeros(shape)
+        else:
+            v = (mu @ A.q.q).reshape(shape)
+            u = self.bounds.project(v) + (1 / lam - 1) * v
+        size = np.sqrt(np.vecdot(A.r, A.r))
+        size[size == 0] = 1
+        for iterate in douglas_rachford(A.project, self.bounds.project, lam, u):
+            miss = A.miss(iterate.u_tilde) - self._slack(A, iterate)
+            residual = np.sqrt(np.vecdot(miss, miss)) / size
+            log.record(slice(None), residual)
+            yield iterate, residual
+
+    def _multiplier(self, A: AffineSet, iterate: Iterate) -> Array:
+        """At a fixed point, P_A moves the reflection by q^T mu (1 - lam) / lam."""
+        lam = self.settings.lam
+        return np.asarray(A.miss(iterate.reflected) @ A.inverse * (lam / (1 - lam)))
+
+    def polished(self, r: Array, start: Array, log: Log) -> Outcome:
+        """A few steps of Algorithm 1 on the nodes of the dual, and then Newton's method."""
+        is_warm = self._is_usable(start, r)
+        if not is_warm.all():
+            A = self._affine_set(self.dual.grid, r)
+            for iterate, residual in self._iterates(A, r, log):
+                is_solved = residual.max() <= ROUGH and has_converged(iterate, self._epsilon(r))
+                if is_solved or log.is_full or len(log.rows) == WARM_UP:
+                    break
+            guess = self._multiplier(A, iterate)
+            if not (is_solved or log.is_full):
+                guess = improved(self.dual, guess, r)
+            start = np.where(is_warm[:, None], start, guess)
+        return polish(self.dual, start, r, log)
+
+    def plain(self, r: Array, start: Array, log: Log) -> tuple[Outcome, Array]:
+        """Algorithm 1 alone, for one member: its outcome, and its control on the grid."""
+        A = self._affine_set(self.grid, r)
+        epsilon = self._epsilon(r)
+        ending = Ending.OUT_OF_ITERATIONS
+        for iterate, residual in self._iterates(
+            A, start if self._is_usable(start, r) else None, log
+        ):
+            if residual[0] <= ROUGH and has_converged(iterate, epsilon):
+                ending = Ending.SOLVED
+                break
+            if len(log.rows) == min(PATIENCE, self.settings.max_iter):
+                inquiry = polish(self.dual, r, r, Log(INQUIRY, 1))
+                if inquiry.ending[0] == Ending.REFUTED:
+                    return inquiry._replace(iterations=log.iterations), iterate.u_tilde
+            if log.is_full:
+                break
+        softness = 0 if self.conditions.softness is None else self.conditions.softness
+        grid_error = np.abs(self.grid.gram + softness - np.eye(r.shape[1])).max(initial=0)
+        if grid_error > COARSE:
+            ending = Ending.COARSE_GRID
+            residual = np.maximum(residual, grid_error)
+        u = iterate.u_tilde
+        mu = self._multiplier(A, iterate)
+        energy = np.einsum("kij,kij,j->k", u, u, self.grid.weights)
+        outcome = Outcome.blank(*r.shape)._replace(
+            ending=np.array([ending]),
+            mu=mu,
+            residual=residual,
+            cost=(energy + (mu * self._slack(A, iterate)).sum(axis=1)) / 2,
+            iterations=log.iterations,
+            lower_bound=np.array([np.nan]),
+        )
+        return outcome, u

@@ -1,0 +1,1 @@
+"""Linear systems and polynomials, with no optimization: exponentials, panels and states."""

@@ -1,0 +1,37 @@
+"""A and B from the state-space objects of other libraries, none of which is imported."""
+
+from __future__ import annotations
+
+import warnings
+from itertools import combinations
+from typing import Any
+
+from .._standalone.checks import ProjectorError
+
+
+def require_one_order(A: Any, B: Any) -> None:
+    """Refuse tables of pandas that have their states in two orders, and warn if they may."""
+    axes = [list(axis) for axis in (*getattr(A, "axes", ()), *getattr(B, "axes", ())[:1])]
+    for first, second in combinations(axes, 2):
+        if first != second and set(first) == set(second):
+            raise ProjectorError(
+                f"A and B label the states in the order {first} and in the order {second}; "
+                "bring them into one, as with A.loc[states, states] and B.loc[states]"
+            )
+    names = [axis for axis in axes if axis != list(range(len(axis)))]
+    if other := next((axis for axis in names if axis != names[0]), None):
+        message = f"the labels {names[0]} differ from {other}, and are taken to be in one order"
+        warnings.warn(message, stacklevel=4)
+
+
+def matrices(system: Any) -> tuple[Any, Any]:
+    """Take a continuous-time object of python-control, SciPy or SymPy."""
+    if getattr(system, "dt", None) or "Discrete" in type(system).__name__:
+        raise ProjectorError("the system is discrete-time; only continuous time is supported")
+    for A, B in (("state_matrix", "input_matrix"), ("A", "B")):
+        if hasattr(system, A) and hasattr(system, B):
+            return getattr(system, A), getattr(system, B)
+    raise ProjectorError(
+        f"B is missing, and a {type(system).__name__} is not a state-space object; give A and B, "
+        "or convert a transfer function first"
+    )

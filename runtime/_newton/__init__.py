@@ -1,1 +1,0 @@
-"""The polish: Newton's method on the dual of the continuous problem."""

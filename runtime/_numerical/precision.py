@@ -1,0 +1,159 @@
+"""Constant systems: each quantity in float64 if its error estimate allows, and else precisely."""
+
+from __future__ import annotations
+
+import warnings
+from contextlib import suppress
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._linear.exact_system import MAX_PRECISE_STATES, ExactSystem
+from .._linear.flow import Flow, balanced_norm, exponential
+from .._linear.response import ConstantResponse, Factors, orthonormalize
+from .._standalone.checks import (
+    EPSILON,
+    PROMISED,
+    AccuracyWarning,
+    Array,
+    ProjectorError,
+    RangeError,
+    warn_of_digits,
+)
+from .._standalone.pieces import radians
+
+if TYPE_CHECKING:
+    from .._precise.targets import Targets
+
+# Float64 serves if its estimated error is a tenth of what is promised.
+TRUSTED = PROMISED / 10
+# No panel follows an oscillation for longer, so too long a horizon can be refused at once.
+RADIANS_PER_PANEL = 8
+# Phi(t) is checked against Phi(s t) Phi((1 - s) t), which for this s has other rounding errors.
+SPLIT = (3 - 5**0.5) / 2
+# The two may agree by chance, so their difference counts this many times.
+SPLIT_SAFETY = 30
+# The limit on times * states**3 for phi(t) in extended precision: about half a minute. A small
+# system costs as much for each time as one of OVERHEAD_STATES.
+MAX_PHI_WORK = 50_000_000
+OVERHEAD_STATES = 15
+_TOO_MANY_STATES = (
+    f"the system is ill-conditioned, and past the limit of {MAX_PRECISE_STATES} states for "
+    "extended precision; use fewer states or more inputs"
+)
+
+
+class ConstantSystem:
+    """Chooses the precision. A, B, t0 and tf are those of `exact`, rounded to float64."""
+
+    def __init__(self, exact: ExactSystem, A: Array, B: Array, t0: float, tf: float) -> None:
+        self.exact = exact
+        self.A = A
+        self.B = B
+        self.t0 = t0
+        self.tf = tf
+        self.can_be_precise = len(A) <= MAX_PRECISE_STATES
+        self.gramian_error = 0.0
+        self.targets: Targets | None = None
+
+    def factor(self, most_panels: int) -> Factors:
+        if radians(self.A, self.tf - self.t0) > RADIANS_PER_PANEL * most_panels:
+            raise ProjectorError(
+                f"the system varies too fast to be followed within the limit of {most_panels} "
+                "panels; use a shorter horizon"
+            )
+        if not self.can_be_precise:
+            return self._factor_in_float64(most_panels)
+        with suppress(RangeError):
+            response = ConstantResponse(self.A, self.B, self.t0, self.tf)
+            if response.noise <= TRUSTED:
+                factors = orthonormalize(response.fitted(most_panels))
+                if factors.rank == len(self.A) and factors.error <= TRUSTED:
+                    self.gramian_error = response.noise
+                    return factors
+        from .._precise.factor import factor
+
+        grain = Flow(self.A, self.t0, self.tf).grain
+        warn_of_digits("the projector", grain, "times so far from 0 are coarse; start at t0 = 0")
+        factors, self.targets = factor(self.exact, most_panels)
+        return factors
+
+    def _factor_in_float64(self, most_panels: int) -> Factors:
+        response = ConstantResponse(self.A, self.B, self.t0, self.tf)
+        factors = orthonormalize(response.fitted(most_panels))
+        if factors.rank < len(self.A):
+            from .._precise.rank import independent_states
+
+            if not factors.rank_is_clear or len(independent_states(self.exact)) != factors.rank:
+                raise ProjectorError(_TOO_MANY_STATES)
+        warn_of_digits("the projector", factors.error, _TOO_MANY_STATES)
+        self.gramian_error = response.noise
+        return factors
+
+    def target(self, ends: Array, to_target: Array, to_error: Array) -> Array:
+        """The targets ``ends @ to_target.T``, where `to_error` bounds the errors of `to_target`."""
+        rows = ends.reshape(-1, ends.shape[-1])
+        r = rows @ to_target.T
+        error = (np.abs(rows) @ to_error.T).max(axis=1, initial=0)
+        size = np.abs(r).max(axis=1, initial=0)
+        doubtful = np.flatnonzero(~(error <= TRUSTED * size) | ~np.isfinite(size))
+        if doubtful.size and self.can_be_precise:
+            from .._precise.targets import Targets
+
+            if self.targets is None:
+                self.targets = Targets.for_float_basis(self.exact, to_target[:, len(self.A) :])
+            r[doubtful] = [self.targets(rows[i]) for i in doubtful]
+        elif doubtful.size and np.isfinite(r).all():
+            _warn_of_cancellation(float((error[doubtful] / size[doubtful]).max()))
+        return r.reshape(*ends.shape[:-1], len(to_target))
+
+    def phi(self, t: Array) -> Array:
+        """Phi(t, t0) for each of the times `t`."""
+        phi, error = self._float_phi(t.ravel() - self.t0)
+        error += EPSILON * abs(self.t0) * balanced_norm(self.A)
+        doubtful = np.flatnonzero(~(error <= TRUSTED))
+        if doubtful.size * max(len(self.A), OVERHEAD_STATES) ** 3 > MAX_PHI_WORK:
+            if np.isfinite(phi).all():
+                warn_of_digits("phi(t)", error.max(), "ask for fewer times at once")
+        elif doubtful.size:
+            from .._precise.scaling import transition
+
+            phi[doubtful] = [transition(self.exact, t.flat[i]) for i in doubtful]
+        return phi.reshape(t.shape + self.A.shape)
+
+    def _float_phi(self, durations: Array) -> tuple[Array, Array]:
+        """exp(A t) for each duration, and estimates of their relative errors."""
+        X = np.multiply.outer(durations, self.A)
+        phi = exponential(X)
+        again = exponential(SPLIT * X) @ exponential((1 - SPLIT) * X)
+        size = np.abs(phi).max(axis=(1, 2)) + np.finfo(float).tiny
+        difference = np.abs(again - phi).max(axis=(1, 2)) / size
+        rounding = EPSILON * balanced_norm(self.A) * np.abs(durations)
+        return phi, SPLIT_SAFETY * difference + rounding
+
+    def jacobian(self, W: Array) -> Array:
+        (back,), (back_error,) = self._float_phi(np.array([self.t0 - self.tf]))
+        J = -W @ back.T
+        root = np.sqrt(W.diagonal())
+        terms = root.max() * root.sum() * np.abs(back).max()
+        size = np.abs(J).max() + np.finfo(float).tiny
+        error = (EPSILON + self.gramian_error + back_error) * terms / size
+        if error <= TRUSTED:
+            return J
+        if not self.can_be_precise:
+            warn_of_digits("the Jacobian", error, _TOO_MANY_STATES)
+            return J
+        from .._precise.scaling import jacobian
+
+        return jacobian(self.exact)
+
+
+def _warn_of_cancellation(error: float) -> None:
+    """Never an error: a target of exactly zero has no correct digit, and is still of use."""
+    if error > PROMISED:
+        warnings.warn(
+            f"the terms of the target cancel, which leaves a relative error of up to {error:.0e}; "
+            f"the system is past the limit of {MAX_PRECISE_STATES} states for extended precision",
+            AccuracyWarning,
+            stacklevel=5,
+        )

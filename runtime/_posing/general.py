@@ -1,0 +1,142 @@
+"""The conditions of a problem with free entries, waypoints, a soft end, a drift or a weight."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from decimal import Decimal
+
+import numpy as np
+
+from .plain import Conditions, pieces_of
+from .._linear.exact_system import MAX_PRECISE_STATES, ExactSystem
+from .._numerical.projector import NumericProjector
+from .._solving.options import square_root
+from .problem import Problem
+from .._standalone import doubling as digits
+from .._standalone.checks import Array, ProjectorError, UnreachableError, in_range, warn_of_digits
+from .._standalone.interface import REACH_TOLERANCE
+from .._standalone.pieces import Pieces
+from .._linear.anchoring import Anchor
+from .stages import Stage, float_stages
+from .sweep import Condition, Swept, sweep
+
+TRUSTED = 1e-10  # With a larger estimated error, a constant system is swept in more digits.
+
+
+def conditions_of(problem: Problem) -> Conditions:
+    return Conditions(problem) if problem.is_plain else GeneralConditions(problem)
+
+
+class GeneralConditions(Conditions):
+    """The waypoints' entries come in the order of time, then those of xf, hard or soft."""
+
+    def _pose(self, problem: Problem) -> None:
+        p = problem.projector
+        self.times = sorted({p.t0, p.tf, *(waypoint.time for waypoint in problem.waypoints)})
+        self.listed, self.values = _listed(problem, self.times)
+        with np.errstate(all="ignore"):
+            stages, self.swept = _accurate_sweep(problem, self.times, self.listed)
+            data = np.column_stack([problem.x0, self.values, np.ones(problem.size)])
+            self.r = in_range("the target", data @ self.swept.targets.T)
+        widths = [stage.L.shape[1] for stage in stages]
+        *parts, self.slacks = np.hsplit(self.swept.rows, np.cumsum(widths))
+        series = [stage.series(part) for stage, part in zip(stages, parts, strict=True)]
+        edges = np.concatenate([[p.t0], *(stage.edges[1:] for stage in stages)])
+        self._q = Pieces(edges, np.concatenate(series))
+        self.is_smooth = len(stages) == 1
+        if self.slacks.size:
+            self.softness = self.slacks @ self.slacks.T
+        self._find_clashes(data, problem.x0.shape[1])
+
+    def _find_clashes(self, data: Array, n: int) -> None:
+        gaps = self.swept.gaps
+        dependent = sorted(set(range(len(self.listed))) - set(self.swept.kept))
+        misses = data @ gaps.T
+        clashes = np.abs(misses) > REACH_TOLERANCE * (np.abs(data) @ np.abs(gaps).T)
+        for member in np.flatnonzero(clashes.any(axis=1)).tolist():
+            k = clashes[member].argmax()
+            self.unreachable[member] = UnreachableError(self._clash(dependent[k]))
+            self.unreachable[member].direction = np.sign(misses[member, k]) * gaps[k, n:-1]
+            self.r[member] = 0
+
+    def _clash(self, k: int) -> str:
+        stages, selector, _ = self.listed[k]
+        return (
+            f"entry {selector.argmax() + 1} of the state at t = {self.times[stages]:g} contradicts "
+            "x0 and the conditions before it, which leave no control any effect on it"
+        )
+
+    @property
+    def q(self) -> Pieces:
+        return self._q
+
+    @property
+    def hard_rows(self) -> int:
+        return len(self.slacks) - self.slacks.shape[1]
+
+    def basis(self, t: Array) -> Array:
+        return self._q(t)
+
+    def certificate(self, mu: Array) -> Array:
+        """One weight for each entry that is asked for."""
+        return np.asarray(mu @ self.swept.targets)[-len(self.listed) - 1 : -1]
+
+    def anchors(self, problem: Problem, member: int, mu: Array) -> list[Anchor]:
+        values = self.values[member].copy()
+        values[values.size - self.slacks.shape[1] :] -= mu @ self.slacks
+        anchors = []
+        for stages, time in enumerate(self.times):
+            here = [k for k in self.swept.kept if self.listed[k].stages == stages]
+            if here:
+                anchors.append(
+                    Anchor(time, np.array([self.listed[k].selector for k in here]), values[here])
+                )
+        return anchors
+
+
+def _listed(problem: Problem, times: list[float]) -> tuple[list[Condition], Array]:
+    """The conditions, and each member's value for each."""
+    identity = np.eye(problem.x0.shape[1])
+    listed = []
+    values = []
+    for time, state in problem.waypoints:
+        for i in np.flatnonzero(~np.isnan(state)):
+            listed.append(Condition(times.index(time), identity[i]))
+            values.append(np.full(problem.size, state[i]))
+    is_given = ~problem.is_free
+    selectors = identity[is_given]
+    if problem.Qf is not None:
+        selectors = square_root(problem.Qf * np.outer(is_given, is_given))
+    listed += [Condition(len(times) - 1, row, problem.Qf is not None) for row in selectors]
+    values += list(selectors @ np.nan_to_num(problem.xf).T)
+    return listed, np.array(values).reshape(len(listed), problem.size).T
+
+
+def _accurate_sweep(
+    problem: Problem, times: list[float], listed: list[Condition]
+) -> tuple[list[Stage], Swept]:
+    """In float64 if that is accurate and leaves no doubt about the rank, and else in decimals."""
+    p = problem.projector
+    basis = pieces_of(p)
+    can_be_precise = not problem.is_time_varying and len(p.A) <= MAX_PRECISE_STATES
+    swept = None
+    with suppress(*[ProjectorError] * can_be_precise):
+        stages = float_stages(problem, times, basis.edges)
+        swept = sweep(stages, listed, np.array)
+    if can_be_precise and (swept is None or swept.has_doubt or swept.error > TRUSTED):
+        from .._precise.rank import independent_states
+        from .precise_stages import precise_stages
+
+        system = p._exact_system() if isinstance(p, NumericProjector) else None
+        system = system or ExactSystem(p.A, p.B, p.t0, p.tf)
+        # Rounding A may make a system controllable that its projector knows not to be.
+        if swept is None or len(independent_states(system)) == basis.series.shape[2]:
+            drift = problem.drift_or_zero
+            stages, count = precise_stages(system, times, drift, problem.input_scale)
+            with digits.precision(count):
+                swept = sweep(stages, listed, np.frompyfunc(Decimal, 1, 1))
+    assert swept is not None
+    advice = "the conditions are close to depending on each other"
+    is_controllable = basis.series.shape[2] == problem.x0.shape[1]
+    warn_of_digits("the control", 1 if swept.has_doubt and is_controllable else swept.error, advice)
+    return stages, swept

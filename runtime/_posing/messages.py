@@ -1,0 +1,80 @@
+"""The sentence that says how a solve ended."""
+
+from __future__ import annotations
+
+from decimal import ROUND_CEILING, Context
+
+import numpy as np
+
+from .plain import Conditions
+from .._core.edge.critical import PROMISED_GAP, bracket_of
+from .._core.newton.gap import GAP
+from .._core.outcome import Ending, Outcome
+from .problem import Problem, Settings
+from .._core.projections import Ball, Box
+from .._standalone.checks import Array
+
+_TOO_TIGHT = "no control within the bounds reaches the target."
+_STALLED = (
+    "Newton's method can improve it no further, and has found no proof that there is no solution"
+)
+_NOT_OPTIMAL = "The cost is that of the control where it stopped, and is not the optimum."
+
+
+def messages(
+    problem: Problem, conditions: Conditions, settings: Settings, outcome: Outcome, members: Array
+) -> list[str]:
+    refuted = members[outcome.ending[members] == Ending.REFUTED]
+    reasons = dict(zip(refuted.tolist(), _too_tight(problem, conditions, refuted), strict=True))
+    reasons |= {i: f"{conditions.unreachable[i]}." for i in members if i in conditions.unreachable}
+    return [
+        reasons.get(i) or _sentence(Ending(outcome.ending[i]), outcome.residual[i], settings)
+        for i in members.tolist()
+    ]
+
+
+def _sentence(ending: Ending, residual: float, settings: Settings) -> str:
+    if ending == Ending.SOLVED:
+        return f"the relative residual is {residual:.0e}."
+    if ending == Ending.BANG_BANG:
+        return (
+            "the bounds only just allow a solution, so the control is bang-bang; "
+            f"the relative residual is {residual:.0e}."
+        )
+    other_ways = "" if settings.polish else " to meet tol, try another lam, or use polish=True"
+    cause = {
+        Ending.OUT_OF_ITERATIONS: f"raise max_iter from {settings.max_iter}{other_ways}",
+        Ending.STALLED: _STALLED,
+        Ending.COARSE_GRID: "the grid needs more points",
+        Ending.OPEN_GAP: f"no lower bound was found within {GAP:g} of the cost",
+    }[ending]
+    return f"it stopped with a relative residual of {residual:.0e}; {cause}. {_NOT_OPTIMAL}"
+
+
+def _too_tight(problem: Problem, conditions: Conditions, members: Array) -> list[str]:
+    """That the bounds are too tight; for symmetric ones, by how much."""
+    bounds = problem.bounds
+    extents = bounds[-1]
+    is_even = (extents == extents[0]).all()
+    is_symmetric = isinstance(bounds, Ball) or (bounds.lower == -extents).all()
+    is_symmetric = is_symmetric and np.isfinite(extents).all()
+    if not (members.size and is_symmetric and (is_even or extents.all())):
+        return [_TOO_TIGHT] * members.size
+    words = f"{_TOO_TIGHT} The smallest multiple of these bounds that does is"
+    if is_even:
+        ones = np.ones_like(extents)
+        name = "radius" if isinstance(bounds, Ball) else "bound"
+        words = f"no control with |u| <= {extents[0, 0]:.15g} reaches the target. "
+        words += f"The smallest {name} that does is"
+        bounds = Ball(ones) if isinstance(bounds, Ball) else Box(-ones, ones)
+    found = bracket_of(
+        conditions, conditions.r[members], problem._replace(bounds=bounds).scaled_bounds
+    )
+    return [
+        f"{words} {_rounded_up(high)}." if gap < PROMISED_GAP else _TOO_TIGHT
+        for high, gap in zip(found.high.tolist(), found.gap, strict=True)
+    ]
+
+
+def _rounded_up(x: float) -> str:
+    return f"{float(Context(7, ROUND_CEILING).create_decimal(x)):.7g}"

@@ -1,0 +1,1 @@
+"""Solvers of sparse quadratic programs. They know nothing of control."""

@@ -1,0 +1,154 @@
+"""The entry to the solver: its arguments, their checks, and its warning."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._posing.plain import Conditions
+from .._posing.general import conditions_of
+from .._core.outcome import Ending
+from .._posing.problem import Problem, Projector, Settings, pose, settings_for
+from .result import Result
+from .._core.solver import run
+from .._standalone.checks import Array, ProjectorError, at_index, warn_of_digits
+
+
+class SolveWarning(UserWarning):
+    """A solve ended without an optimal control."""
+
+
+def solve(
+    projector: Projector,
+    x0: ArrayLike,
+    xf: Any,
+    bound: ArrayLike | None = None,
+    *,
+    lower: Any = None,
+    upper: Any = None,
+    radius: float | None = None,
+    drift: ArrayLike | None = None,
+    R: ArrayLike | None = None,
+    Qf: ArrayLike | None = None,
+    waypoints: Mapping[float, Any] | None = None,
+    Q: ArrayLike | None = None,
+    reference: ArrayLike | None = None,
+    state_bounds: Any = None,
+    polish: bool = True,
+    points: int = 1001,
+    lam: float = 0.7,
+    tol: float | None = None,
+    max_iter: int | None = None,
+    callback: Callable[[int, float], object] | None = None,
+    warm_start: Result | None = None,
+) -> Result:
+    """Find the control of least energy that steers x0 to xf within bounds.
+
+    Parameters
+    ----------
+    projector
+        A generated projector, or a NumericProjector.
+    x0, xf : (..., n)
+        The first and the last state. Leading axes broadcast, and make a batch of problems.
+        None leaves an entry of xf free, and ``xf=None`` every entry.
+    bound, lower, upper : scalar or (m,)
+        Either |u| <= bound, or lower <= u <= upper. What is left out is unbounded.
+    radius
+        A bound on the Euclidean norm of u(t), in place of those.
+    drift : (n,)
+        The c in x' = A x + B u + c.
+    R : scalar, (m,) or (m, m)
+        The cost is half the integral of u^T R u.
+    Qf : scalar, (n,) or (n, n)
+        Makes xf an aim: the cost gains (x(tf) - xf)^T Qf (x(tf) - xf) / 2.
+    waypoints
+        States to pass through, by time. None leaves an entry free.
+    Q : scalar, (n,) or (n, n)
+        The cost gains half the integral of (x - reference)^T Q (x - reference).
+    reference : (n,)
+        Zero by default.
+    state_bounds
+        A pair (lower, upper) that holds at every t. None leaves an entry or a side open.
+    polish
+        Finish with Newton's method on the continuous problem. Without it this is the paper's
+        Algorithm 1 on the grid.
+    points
+        The size of the grid of the result. A polished solution does not depend on it.
+    lam
+        The paper's lambda, between 0 and 1.
+    tol
+        The paper's epsilon: Douglas-Rachford stops when no sample moves by more. It is in the
+        units of u; the default is 1e-8 of the unbounded control's root mean square.
+    max_iter
+        The default is 500 with the polish and 100,000 without.
+    callback
+        Called after each iteration with its number and its residual.
+    warm_start
+        The result of a similar problem.
+    """
+    extras: dict[str, Any] = {"radius": radius, "drift": drift, "waypoints": waypoints}
+    extras |= {"R": R, "Qf": Qf, "Q": Q, "reference": reference, "state_bounds": state_bounds}
+    problem = pose(projector, x0, xf, bound, lower, upper, **extras)
+    settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
+    if problem.Qf is not None and problem.is_free.all():
+        warnings.warn(
+            "Qf has no effect, because every entry of xf is free; give xf the values to aim at",
+            stacklevel=2,
+        )
+    if problem.Q is None and problem.state_bounds is None:
+        result = solved(problem, settings, warm_start)
+        outcome = result._solution.outcome
+        error = outcome.error[outcome.is_solved].max(initial=0)
+        warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
+    else:
+        from .._states.search import solve_for_states
+
+        result = solve_for_states(problem, settings, warm_start)
+    if not np.all(result.success):
+        warnings.warn(_failures(result, problem), SolveWarning, stacklevel=2)
+    return result
+
+
+@np.errstate(all="ignore")
+def solved(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Result:
+    conditions = conditions_of(problem)
+    solution = run(problem, conditions, settings, _start(warm_start, problem, conditions))
+    return Result(problem, conditions, settings, solution)
+
+
+def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array:
+    """A multiplier to start each member from, or NaN."""
+    rank = conditions.r.shape[1]
+    if earlier is None:
+        return np.broadcast_to(np.nan, (problem.size, rank))
+    try:
+        if not isinstance(earlier, Result) or earlier.multiplier.shape[-1] != rank:
+            raise ValueError
+        is_infeasible = np.expand_dims(earlier.status == "infeasible", -1)
+        mu = np.where(is_infeasible, np.nan, earlier.multiplier)
+        return np.broadcast_to(mu, (*problem.shape, rank)).reshape(problem.size, rank)
+    except ValueError:
+        raise ProjectorError(
+            "warm_start must be the result of a solve for a system and a batch of this size"
+        ) from None
+
+
+def _failures(result: Result, problem: Problem) -> str:
+    """One sentence for a whole batch, which leaves the members' messages for when they are read."""
+    if not problem.shape:
+        return f"{result.status}: {result.message}"
+    outcome = result._solution.outcome
+    failed = np.flatnonzero(~outcome.is_solved)
+    counts: Counter[str] = Counter()
+    for ending, count in enumerate(np.bincount(outcome.ending[failed])):
+        counts[Ending(ending).status] += int(count)
+    tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
+    return (
+        f"{failed.size} of {problem.size} problems were not solved ({tally}), the first"
+        f"{at_index(failed[0], problem.shape)}; see the result's status and message"
+    )

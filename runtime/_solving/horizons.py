@@ -1,0 +1,116 @@
+"""For how much longer a proof of infeasibility holds, as the horizon grows.
+
+A costate p, with p' = -A^T p, proves that xf is out of reach at the time T if the margin
+
+    p(T) . xf - p(t0) . x0 - integral of (p . drift + the largest p . B u over the bounds)
+
+is positive. With p(t0) held fixed, or with p(T) if A and B are constant, its derivative in T is
+-p . (A x + drift) - the largest p . B u, where x is xf in the first case and x0 in the second.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from .._linear.flow import at
+from .._posing.problem import Problem
+from .._standalone.checks import Array
+
+LEFT_OVER = 1e-3  # of the margin, at which a proof is given up; the integration's error is far less
+LARGEST_COSTATE = 1e8  # relative to its first size; its rounding errors then reach the margin
+MAX_EVALUATIONS = 300_000  # some seconds; the next proof goes on from there
+LONGEST_STEP = 0.1  # in the logarithm of time, so that no dip of the margin is stepped over
+RTOL = 1e-11
+COSTATE_ATOL = 1e-15
+MARGIN_ATOL = 1e-7
+DIP_SAMPLES = 65  # of the margin, within a step in which it turns from falling to rising
+
+
+class Proof(NamedTuple):
+    horizon: float
+    margin: float
+    first: Array  # p(t0)
+    last: Array  # p(horizon)
+    noise: float = 0.0  # the rounding error of the margin
+
+
+def holds_until(problem: Problem, proof: Proof, limit: float) -> float:
+    """The longest horizon, up to `limit`, that this proof rules out along with all before it."""
+    ways = []
+    if not problem.is_free.any():
+        ways.append((proof.last, problem.xf[0], -1))
+    if not problem.is_time_varying:
+        ways.append((proof.first, problem.x0[0], 1))
+    return max(_followed(problem, proof, limit, *way) for way in ways)
+
+
+def _followed(
+    problem: Problem, proof: Proof, limit: float, costate: Array, x: Array, sign: int
+) -> float:
+    from scipy.integrate import solve_ivp
+    from scipy.optimize import brentq
+
+    size = np.abs(costate).max()
+    if not 0 < size < math.inf:
+        return proof.horizon
+    least = max(LEFT_OVER, proof.noise / proof.margin)
+    if least >= 1:
+        return proof.horizon
+    drift = problem.drift_or_zero
+
+    def fall(t: float, p: Array) -> float:
+        """How fast the margin falls, as a share of its first value."""
+        A = at(problem.projector.A, t)
+        B = at(problem.projector.B, t)
+        return float(p @ (A @ x + drift) + problem.bounds.support(p @ B)) * size / proof.margin
+
+    # The clock is logarithmic, and starts at the pace of the margin's first fall or of the horizon.
+    span = proof.horizon - problem.projector.t0 or 1.0
+    unit = 1 / max(abs(fall(proof.horizon, costate / size)), 1 / span) * LEFT_OVER
+
+    evaluations = 0
+    last_clock = math.inf
+
+    def time(clock: float) -> float:
+        return proof.horizon + unit * math.expm1(clock)
+
+    def slope(clock: float, y: Array) -> Array:
+        nonlocal evaluations, last_clock
+        evaluations += 1
+        if evaluations == MAX_EVALUATIONS:
+            last_clock = clock
+        t = time(clock)
+        change = np.append(sign * y[:-1] @ at(problem.projector.A, t), -fall(t, y[:-1]))
+        return change * unit * math.exp(clock)
+
+    def is_spent(clock: float, y: Array) -> float:
+        room = LARGEST_COSTATE - np.abs(y[:-1]).max()
+        return float(min(y[-1] - least, room, last_clock - clock))
+
+    def turns(clock: float, y: Array) -> float:
+        return fall(time(clock), y[:-1])
+
+    is_spent.terminal = True  # type: ignore[attr-defined]
+    end = math.log1p((limit - proof.horizon) / unit)
+    run = solve_ivp(
+        slope,
+        (0, end),
+        np.append(costate / size, 1),
+        "LSODA",
+        dense_output=True,
+        events=is_spent,
+        max_step=LONGEST_STEP,
+        rtol=RTOL,
+        atol=np.append(np.full(costate.size, COSTATE_ATOL), MARGIN_ATOL),
+    )
+    falls = np.array([turns(clock, y) for clock, y in zip(run.t, run.y.T, strict=True)])
+    for i in np.flatnonzero((falls[:-1] > 0) & (falls[1:] < 0)):  # A dip may lie within one step.
+        clocks = np.linspace(run.t[i], run.t[i + 1], DIP_SAMPLES)
+        margins = run.sol(clocks)[-1]
+        if margins.min() < least < margins[0]:
+            ends = clocks[0], clocks[margins.argmin()]
+            return time(brentq(lambda clock: run.sol(clock)[-1] - least, *ends))
+    return limit if run.status == 0 else time(run.t[-1])

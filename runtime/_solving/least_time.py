@@ -1,0 +1,227 @@
+"""The least horizon in which the target can be reached.
+
+Starting from zero, each horizon that is too short yields a proof, which rules out the horizons for
+some way ahead. So no window of feasible horizons is stepped over, however narrow it is.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._linear.flow import at
+from .._posing.general import GeneralConditions
+from .._posing.problem import Problem, Projector, Settings, pose, settings_for
+from .result import Result
+from .entry import SolveWarning, solved
+from .._standalone.checks import ProjectorError, real
+from .._standalone.pieces import radians
+from .horizons import Proof, holds_until
+from .._core.edge.planes import minimum_on_plane
+
+FIRST_HORIZON = 1.0  # at which a projector is built just to learn A and B
+FARTHEST = 1e6  # times the first step or the slowest time constant: where the search ends
+MOST_RADIANS = 2000  # through which an oscillation may turn by then
+MOST_GROWTH = 300  # time constants of an unstable mode by then
+ZERO_RATE = 1e-7  # of the fastest
+MAX_HORIZONS = 300
+SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]  # tried in turn for the nearest reachable point
+GOOD_PROOF = 0.9  # the share of the distance to that point which a proof's margin must reach
+REACHED = 1e-13  # a relative distance that is rounding error
+MARGIN_ERROR = 1e-14  # of the terms of a proof's margin
+PROMISED = 1e-7  # the relative error of the least time
+NUDGES = (0, 1e-11, 1e-10, 1e-9, 1e-8, 3e-8, PROMISED)  # Rounding may leave a horizon short.
+EARLIER = 0.01  # This share before a least time, the target must be out of reach
+CLEAR = 100  # by a margin of this many times its rounding error
+STEADY = 0.2  # Ratios of steps that differ by less than this share show linear convergence.
+
+
+def minimum_time(
+    projector_for: Callable[[float], Projector],
+    x0: ArrayLike,
+    xf: Any,
+    bound: ArrayLike | None = None,
+    *,
+    lower: Any = None,
+    upper: Any = None,
+    radius: float | None = None,
+    drift: ArrayLike | None = None,
+    points: int = 1001,
+    max_time: float | None = None,
+    **unsupported: Any,
+) -> Result:
+    """Find the least horizon in which a bounded control steers x0 to xf, and that control.
+
+    Parameters
+    ----------
+    projector_for
+        Returns the projector for a horizon, as ``lambda tf: Projector(tf=tf)`` does.
+    x0, xf, bound, lower, upper, radius, drift, points
+        As for `solve`.
+    max_time
+        Where to stop looking. The default is far beyond the system's own time scales.
+
+    The result's `tf` is the least horizon. If none is found it is NaN, and the message says how
+    far the search went.
+    """
+    if unsupported:
+        raise ProjectorError(f"minimum_time does not support {', '.join(unsupported)}")
+    if not callable(projector_for) or isinstance(projector_for, type):
+        raise ProjectorError(
+            "the first argument must be a function such as lambda tf: Projector(tf=tf)"
+        )
+    if max_time is not None and (real("max_time", max_time).ndim or max_time <= 0):
+        raise ProjectorError(f"max_time must be a positive number, not {max_time}")
+
+    def problem_for(tf: float) -> Problem:
+        problem = pose(projector_for(tf), x0, xf, bound, lower, upper, radius=radius, drift=drift)
+        if not math.isclose(problem.projector.tf, tf, rel_tol=REACHED):
+            raise ProjectorError(
+                f"asked for the horizon {tf:g}, the function gave a projector with "
+                f"tf = {problem.projector.tf:g}"
+            )
+        return problem
+
+    problem = problem_for(FIRST_HORIZON)
+    settings = settings_for(problem, True, points, Settings().lam, None, None, None)
+    _require_sense(problem)
+    with np.errstate(all="ignore"):
+        search = Search(problem_for, problem, max_time)
+        is_found = search.run()
+    if is_found:
+        for nudge in NUDGES:
+            result = solved(problem_for(search.estimate() * (1 + nudge)), settings)
+            if result.success:
+                return result
+    else:
+        result = solved(search.problem, settings)
+    result._miss_least_time(search.horizons[-1], search.is_at_limit)
+    warnings.warn(f"{result.status}: {result.message}", SolveWarning, stacklevel=2)
+    return result
+
+
+def _require_sense(problem: Problem) -> None:
+    if problem.shape:
+        raise ProjectorError(
+            "minimum_time does not support a batch: each member has its own horizon"
+        )
+    if problem.is_free.any() and problem.is_time_varying:
+        raise ProjectorError("minimum_time does not support free entries of a time-varying system")
+    if problem.bounds.is_whole_space:
+        raise ProjectorError("minimum_time needs bounds: without them any horizon is enough")
+    if not np.nan_to_num(problem.xf - problem.x0).any():
+        raise ProjectorError("x0 already meets xf, so the least time is zero")
+
+
+class Search:
+    """`horizons` rise, and every horizon below the last of them has been ruled out."""
+
+    def __init__(
+        self, problem_for: Callable[[float], Problem], problem: Problem, max_time: float | None
+    ) -> None:
+        self.problem_for = problem_for
+        self.problem = problem
+        t0 = problem.projector.t0
+        move = np.nan_to_num(problem.xf[0] - problem.x0[0])
+        self.limit = max_time or self._default_limit(move)
+        self.horizons = [t0, holds_until(problem, Proof(t0, move @ move, move, move), self.limit)]
+
+    def _default_limit(self, move: Any) -> float:
+        p = self.problem.projector
+        A = at(p.A, p.t0)
+        rates = np.abs(np.linalg.eigvals(A))
+        scales = [1 / rate for rate in rates if rate > ZERO_RATE * rates.max()]
+        # A chain of integrators has no time scale of its own, but the move and the bounds give one.
+        push = at(p.B, p.t0) * self.problem.bounds.extent
+        size = np.abs(move).max() + np.abs(self.problem.x0).max()
+        for order in range(1, len(A) + 1):
+            scales += [(size / np.abs(push).max()) ** (1 / order)] if push.any() else []
+            push = A @ push
+        span = FARTHEST * max(scales, default=1)
+        if callable(p.A) or radians(A, span) > MOST_RADIANS:
+            turning = np.abs(np.linalg.eigvals(A).imag).max()
+            span = min(span, MOST_RADIANS / (turning or FARTHEST / span))
+        growth = np.linalg.eigvals(A).real.max()
+        if growth > ZERO_RATE**0.5 * rates.max():
+            span = min(span, MOST_GROWTH / growth)
+        return float(p.t0 + span)
+
+    @property
+    def is_at_limit(self) -> bool:
+        return self.horizons[-1] >= self.limit
+
+    def run(self) -> bool:
+        """Whether the last horizon is enough, to rounding error."""
+        for _ in range(MAX_HORIZONS):
+            horizon = self.horizons[-1]
+            if self.is_at_limit:
+                return False
+            if horizon <= self.horizons[-2] * (1 + REACHED):
+                return len(self.horizons) > 2 and not self._only_approaches()
+            self.problem = self.problem_for(horizon)
+            proof = _best_proof(self.problem)
+            if proof is None:
+                return not self._only_approaches()
+            self.horizons.append(holds_until(self.problem, proof, self.limit))
+        return False
+
+    def _only_approaches(self) -> bool:
+        """Whether the distance vanished without the horizons settling, as if it took for ever."""
+        steps = np.diff(self.horizons[-5:])
+        steps = steps[steps > 0][-3:]
+        is_long = steps.size == 3 and steps[-1] > PROMISED * self.horizons[-1]
+        if is_long and steps[1] > (1 - STEADY) * steps[0]:
+            return True
+        earlier = self.horizons[-1] - EARLIER * (self.horizons[-1] - self.horizons[0])
+        proof = _best_proof(self.problem_for(earlier))
+        return proof is None or proof.margin < CLEAR * proof.noise
+
+    def estimate(self) -> float:
+        """Where the target grazes what can be reached, the steps shrink linearly: sum the rest."""
+        steps = np.diff(self.horizons[-5:-1])
+        if steps.size == 3 and steps.all():
+            before, ratio = steps[1:] / steps[:-1]
+            if 0 < ratio < 1 - STEADY and abs(ratio - before) < STEADY * ratio:
+                return float(
+                    max(self.horizons[-1], self.horizons[-2] + steps[-1] * ratio / (1 - ratio))
+                )
+        return self.horizons[-1]
+
+
+def _best_proof(problem: Problem) -> Proof | None:
+    """The direction from the nearest reachable point to the target; None if that is the target.
+
+    With soft conditions the miss is the softness times mu, and tends to that of the nearest point.
+    """
+    conditions = GeneralConditions(problem)
+    data = np.concatenate([problem.x0[0], conditions.values[0], [1]])
+    n = problem.x0.shape[1]
+
+    def proof(weights: Any, support: float) -> Proof:
+        last = np.zeros(n)
+        last[~problem.is_free] = weights[n:-1]
+        noise = MARGIN_ERROR * (np.abs(weights) @ np.abs(data) + abs(support))
+        return Proof(problem.projector.tf, weights @ data - support, -weights[:n], last, noise)
+
+    if conditions.unreachable:
+        misses = conditions.swept.gaps @ data
+        return proof(misses @ conditions.swept.gaps, 0)
+    dual = conditions.dual()
+    r = conditions.r
+    mu = r
+    for softness in SOFTNESSES:
+        point = minimum_on_plane(dual.softened(softness), mu, r, None)
+        mu = point.mu
+        length = np.linalg.norm(mu)
+        if softness * length <= REACHED * np.linalg.norm(point.scale + np.abs(r)):
+            return None
+        support = dual.support(mu)[0]
+        if (r @ mu.T).item() - support >= GOOD_PROOF * softness * length**2:
+            return proof(mu[0] @ conditions.swept.targets, support)
+    margin = (r @ mu.T).item() - support
+    return proof(mu[0] @ conditions.swept.targets, support) if 0 < margin < math.inf else None

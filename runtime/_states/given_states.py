@@ -1,0 +1,100 @@
+"""What x0, the waypoints and xf say about the state bounds before anything is solved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._solving.options import Waypoint
+from .._posing.problem import Problem
+from .._core.projections import Box
+from .._standalone.checks import Array
+from .regulator import TOLERANCE, Regulator
+
+OUTWARD = 1e-6  # of a state's size over the horizon; a slower move is put down to rounding
+
+
+class Conflict(NamedTuple):
+    """The proof that a given state rules out any solution.
+
+    With `order` 0 the state is beyond that side of its bounds. Otherwise it is on it, and that is
+    the order of its first derivative that is not zero, which no input acts on and which leads out.
+    """
+
+    time: float
+    state: int
+    side: str
+    order: int
+
+
+def _named(problem: Problem) -> Iterator[tuple[str, Waypoint]]:
+    p = problem.projector
+    yield "x0", Waypoint(p.t0, problem.x0[0])
+    if problem.Qf is None:
+        yield "xf", Waypoint(p.tf, problem.xf[0])
+    for waypoint in problem.waypoints:
+        yield f"the waypoint at t = {waypoint.time:g}", waypoint
+
+
+def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
+    """Why a given state rules out any solution, in words and as a proof."""
+    if problem.state_bounds is None:
+        return None
+    for name, given in _named(problem):
+        for side, sign, limits in zip(Box._fields, (-1, 1), problem.state_bounds, strict=True):
+            excess = sign * (given.state - limits[:, 0]) / size
+            for i in np.flatnonzero(excess >= 0).tolist():
+                entry = f"entry {i + 1} of {name} is"
+                if excess[i] > TOLERANCE:
+                    words = f"{given.state[i]:.15g}, beyond its state bound {limits[i, 0]:.15g}"
+                    return f"{entry} {words}", Conflict(given.time, i, side, 0)
+                if not excess[i] and (order := _crossing(problem, given, i, sign / size[i])):
+                    words = "on its state bound and crosses it, whatever the control"
+                    return f"{entry} {words}", Conflict(given.time, i, side, order)
+    return None
+
+
+def _crossing(problem: Problem, given: Waypoint, i: int, outward: float) -> int:
+    """The order of the derivative that carries state i across its bound, or 0 if none must."""
+    p = problem.projector
+    row = outward * np.eye(len(p.A))[i]
+    for order in range(1, len(p.A) + 1):
+        row = row * (p.tf - p.t0) / order
+        if (row @ p.B).any() or (row @ p.A)[np.isnan(given.state)].any():
+            return 0
+        if term := row @ (p.A @ np.nan_to_num(given.state) + problem.drift_or_zero):
+            leaves_after = given.time < p.tf and term > OUTWARD
+            leaves_before = given.time > p.t0 and term * (-1) ** order > OUTWARD
+            return order if leaves_after or leaves_before else 0
+        row = row @ p.A
+    return 0
+
+
+def with_turns(problem: Problem) -> tuple[Waypoint, ...]:
+    """The waypoints, with the entries that follow from their lying on a state bound.
+
+    A state on which no input acts must turn there. No finite multiplier of the bound can say so.
+    """
+    p = problem.projector
+    found = []
+    for time, given in problem.waypoints:
+        state = given.copy()
+        if problem.state_bounds is not None and p.t0 < time < p.tf:
+            is_on_bound = (given[:, None] == np.hstack(problem.state_bounds)).any(axis=1)
+            for i in np.flatnonzero(is_on_bound & ~p.B.any(axis=1)):
+                free = np.flatnonzero(np.isnan(state) * p.A[i])
+                if free.size == 1:
+                    slope = p.A[i] @ np.nan_to_num(state) + problem.drift_or_zero[i]
+                    state[free] = -slope / p.A[i, free]
+        found.append(Waypoint(time, state))
+    return tuple(found)
+
+
+def enclosing(regulator: Regulator, margin: Array | float = 0.0) -> Regulator:
+    """With each state bound moved out by a margin, or to a given state that is further out."""
+    given = np.array([regulator.x0, *(stop.state for stop in regulator.stops)])
+    lower = np.fmin(regulator.states.lower[:, 0] - margin, np.nanmin(given, axis=0))
+    upper = np.fmax(regulator.states.upper[:, 0] + margin, np.nanmax(given, axis=0))
+    return regulator._replace(states=Box(lower[:, None], upper[:, None]))

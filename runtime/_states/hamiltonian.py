@@ -1,0 +1,150 @@
+"""The optimality conditions, once it is known when each input is at a bound.
+
+With the costate p, u = clip(-R^-1 B^T p) and p' = -Q (x - reference) - A^T p. Between switches that
+is a linear system in (x, p). Multiple shooting on short steps solves it, so nothing overflows.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg.lapack import dgbtrf, dgbtrs
+
+from .._standalone.checks import Array
+from .._standalone.pieces import Pieces
+from .._linear.constant_states import subdivided
+from .._linear.collocation import NODES, Steps, graded
+from .regulator import Path, Regulator, sizes
+
+LEAST_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators
+# With a larger error the equations are scaled by their solution, and solved again.
+WELL_SCALED = 1e-11
+OFF_SCALE = 1e4  # So they are if the sizes of the unknowns were wrong by this factor.
+
+
+class Schedule(NamedTuple):
+    """Between two `edges`, each input is at its lower bound (-1), free (0) or at its upper (1)."""
+
+    edges: Array
+    places: Array  # (arcs, m)
+
+
+class Shot(NamedTuple):
+    path: Path
+    costate: Pieces
+    places: Array  # for each of the path's panels
+    error: float  # of the linear solve, relative
+
+
+class Hamiltonian:
+    def __init__(self, regulator: Regulator) -> None:
+        self.regulator = regulator
+        self.n = len(regulator.A)
+        self.gain = regulator.gain
+        self.scale = np.ones(2 * self.n)
+
+    def held(self, places: Array) -> Array:
+        """The values of the inputs that are at a bound, and zero for the others."""
+        lower, upper = (side[:, 0] for side in self.regulator.inputs)
+        return np.where(places < 0, lower, np.where(places > 0, upper, 0))
+
+    def _matrix(self, places: Array) -> Array:
+        """Of (x, p)."""
+        r = self.regulator
+        return np.block([[r.A, r.B * (places == 0) @ self.gain], [-r.Q, -r.A.T]])
+
+    def shoot(self, schedule: Schedule) -> Shot:
+        r = self.regulator
+        kinds, kind_of = np.unique(schedule.places, axis=0, return_inverse=True)
+        matrices = np.array([self._matrix(places) for places in kinds])
+        edges, kind_of = self._edges(schedule.edges, kind_of.ravel(), matrices)
+        pushes = np.empty((len(kinds), 2 * self.n))
+        pushes[:, : self.n] = r.drift + self.held(kinds) @ r.B.T
+        pushes[:, self.n :] = r.Q @ r.reference
+        for _ in range(2):
+            scale = self.scale
+            f = np.broadcast_to(
+                pushes[kind_of, None] / scale, (kind_of.size, NODES.size, scale.size)
+            )
+            steps = Steps.of(
+                (matrices * scale / scale[:, None])[kind_of], np.diff(edges), f[..., None]
+            )
+            transitions, forced = steps.across
+            equations = self._equations(edges, transitions * scale[:, None] / scale, forced * scale)
+            starts, error = _solve_banded(*equations, scale)
+            if np.isfinite(starts).all():
+                self.scale = np.concatenate([sizes(half[None]) for half in np.hsplit(starts, 2)])
+            if not error > WELL_SCALED and np.ptp(np.log(self.scale / scale)) < np.log(OFF_SCALE):
+                break
+        x, costate = np.split(steps.series(starts[:-1] / scale) * scale, 2, axis=2)
+        path = Path.of(edges, x, costate @ self.gain.T)
+        return Shot(path, Pieces(edges, costate), kinds[kind_of], error)
+
+    def _edges(self, arcs: Array, kind_of: Array, matrices: Array) -> tuple[Array, Array]:
+        """The arcs, cut into steps that follow their modes; and the kind of each step."""
+        horizon = arcs[-1] - arcs[0]
+        poles = np.linalg.eigvals(matrices)
+        parts = [graded(arcs[k : k + 2], poles[kind], horizon) for k, kind in enumerate(kind_of)]
+        edges = subdivided(np.unique(np.concatenate(parts)), horizon / LEAST_STEPS)
+        return edges, kind_of[arcs.searchsorted(edges[:-1], "right") - 1]
+
+    def _equations(self, edges: Array, transitions: Array, forced: Array) -> tuple[Array, Array]:
+        """Blocks of rows on (x, p) at two neighbouring edges, and their right sides.
+
+        The first block has x0, and the last the conditions at tf; each uses half of its rows.
+        """
+        r = self.regulator
+        n = self.n
+        blocks = np.zeros((len(forced) + 2, 2 * n, 4 * n))
+        sides = np.zeros((len(forced) + 2, 2 * n))
+        blocks[0, n:, 2 * n : 3 * n] = np.eye(n)
+        sides[0, n:] = r.x0
+        blocks[1:-1, :, : 2 * n] = -transitions
+        blocks[1:-1, :, 2 * n :] = np.eye(2 * n)
+        sides[1:-1] = forced
+        blocks[-1, :n, : 2 * n] = np.hstack([-r.Qf, np.eye(n)])
+        sides[-1, :n] = -r.Qf @ r.aim
+        for time, state in r.stops:  # Where an entry is given, its costate may jump.
+            given = np.flatnonzero(~np.isnan(state))
+            if time == r.tf:
+                block = -1
+                rows = given
+                columns = given
+            else:
+                block = int(edges.searchsorted(time))
+                rows = n + given
+                columns = 2 * n + given
+            blocks[block, rows] = 0
+            blocks[block, rows, columns] = 1
+            sides[block, rows] = state[given]
+        return blocks, sides
+
+
+def _solve_banded(blocks: Array, sides: Array, scale: Array) -> tuple[Array, float]:
+    """(x, p) at each edge, and the relative size of a step of iterative refinement."""
+    count, size, _ = blocks.shape
+    n = size // 2
+    blocks = blocks * np.tile(scale, 2)
+    lengths = np.abs(blocks).max(axis=2)
+    lengths[lengths == 0] = 1
+    blocks /= lengths[..., None]
+    sides = sides / lengths
+    # In LAPACK's band storage, entry (i, j) lies in row 2 * reach + i - j of column j.
+    reach = 3 * n - 1
+    row = np.arange(size)[:, None]
+    column = np.arange(2 * size)
+    band = np.zeros((3 * reach + 1, (count + 1) * size), order="F")
+    band[2 * reach + n + row - column, size * np.arange(count)[:, None, None] + column] = blocks
+    factors, pivots, is_singular = dgbtrf(band[:, size:-size], reach, reach)
+    unknowns = np.zeros((count + 1, size))
+    if is_singular:
+        return unknowns[1:-1] + np.nan, np.inf
+    for _ in range(2):
+        both = np.hstack([unknowns[:-1], unknowns[1:]])
+        misses = sides - (blocks @ both[..., None])[..., 0]
+        change = dgbtrs(factors, reach, reach, misses.ravel()[n:-n], pivots)[0].reshape(-1, size)
+        unknowns[1:-1] += change
+    found = unknowns[1:-1] * scale
+    size_of = np.concatenate([sizes(half[None]) for half in np.hsplit(found, 2)])
+    return found, float(np.abs(change * scale / size_of).max())

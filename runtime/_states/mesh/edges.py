@@ -1,0 +1,60 @@
+"""The edges of the panels: a first choice, and cuts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._standalone.checks import Array
+from ..._linear.constant_states import subdivided
+from .bernstein import STATE_DEGREE
+from ..regulator import Regulator
+
+FIRST_PANELS = 12  # at least, in the first mesh
+REACH = 1.2  # the rate of a mode times the width of a panel that follows it to about nine digits
+LIFETIME = 10  # radians; a mode that decays by a factor e within fewer does not last
+GRADING = 3  # the ratio of the widths of neighbouring panels near a stop
+NARROWEST = 1e-9  # share of the horizon below which a panel is not cut
+GAIN_PER_HALVING = 5  # about the factor by which the gap of a panel with a junction falls
+MOST_PARTS = 8
+POLLUTION = 0.02  # A panel with less than this share of the worst error may owe it to that one.
+
+
+def first_mesh(regulator: Regulator) -> Array:
+    """A mode that dies out is followed only near the stops, where it is set off."""
+    r = regulator
+    horizon = r.tf - r.t0
+    poles = np.linalg.eigvals(r.A)
+    lasting = np.abs(poles[poles.real * LIFETIME > -np.abs(poles)])
+    widest = min(horizon / FIRST_PANELS, REACH / max(lasting.max(initial=0), 1 / horizon))
+    edges = subdivided(r.times, widest)
+    finest = REACH / max(np.abs(poles).max(), 1 / horizon)
+    count = int(np.log(max(np.diff(edges).min() / finest, 1)) / np.log(GRADING) + 0.5)
+    offsets = np.diff(edges).min() / GRADING ** np.arange(1.0, count + 1)
+    offsets = offsets[offsets > NARROWEST * horizon]
+    after = np.add.outer(r.times[:-1], offsets)
+    before = np.subtract.outer(r.times[1:], offsets)
+    return np.unique(np.concatenate([edges, after.ravel(), before.ravel()]))
+
+
+def cut(edges: Array, parts: Array) -> Array:
+    """Each panel in its number of equal parts."""
+    parts = np.where(np.diff(edges) > NARROWEST * (edges[-1] - edges[0]), parts, 1)
+    marks = np.concatenate([[0], parts.cumsum()])
+    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, edges))
+
+
+def variable_count(regulator: Regulator, edges: Array) -> int:
+    return int(edges.size * (STATE_DEGREE + 1) * sum(regulator.B.shape))
+
+
+def parts_for(errors: Array, aim: float) -> Array:
+    """Into how many parts to cut each panel, so that the errors come to the aim."""
+    order = errors.argsort()
+    is_kept = np.empty(errors.size, bool)
+    is_kept[order] = errors[order].cumsum() < aim / 2
+    is_kept |= errors < POLLUTION * errors.max()
+    share = max(aim / 2 / max(1, (~is_kept).sum()), POLLUTION * errors.max())
+    halvings = np.ceil(np.log(errors / share + 1) / np.log(GAIN_PER_HALVING))
+    return np.where(is_kept | np.isnan(halvings), 1, np.clip(2**halvings, 2, MOST_PARTS)).astype(
+        int
+    )

@@ -1,0 +1,125 @@
+"""A certificate where an input has no bound, so that B^T p must vanish at every t.
+
+A program on a mesh makes it vanish only at its nodes. Here the exact costate of each elementary
+multiplier is a column, and nonnegative least squares combines them to rounding error.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.optimize import nnls
+
+from ..._standalone.checks import Array
+from ..._standalone.pieces import DEGREE, Pieces
+from .bernstein import Basis, values_at
+from ..._linear.collocation import Steps, graded, nodes_of
+from ..duality import Multipliers
+from .program import FAR, Units
+from ..regulator import TOLERANCE, Regulator, padded
+from .signals import reversed_in_time
+
+DENSITY_DEGREE = 11  # It follows a mode over a panel of the first mesh to 13 digits.
+MAX_COLUMNS = 1500  # The search then takes some seconds.
+ROOM = 10 * TOLERANCE  # of its unit, by which each state bound is widened, so that a proof has room
+_DENSITIES = Basis.of(DENSITY_DEGREE).chebyshev
+_TERMS = DENSITY_DEGREE + 1
+_MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])  # of each T_k
+_SIGNS = np.array([-1.0, 1.0])  # of the multipliers of a lower and of an upper bound
+
+
+class Columns:
+    """The multipliers are densities on each panel, and weights at the stops. Time runs backward."""
+
+    def __init__(self, regulator: Regulator, edges: Array, units: Units) -> None:
+        r = self.regulator = regulator
+        self.edges = edges
+        self.units = units
+        limits = np.array(r.states)[..., 0] + np.outer(_SIGNS, ROOM * units.x)
+        self.is_bounded = np.abs(limits) < FAR * units.x
+        given = np.array([stop.state for stop in r.stops])[:, None]
+        self.is_given = ~np.isnan(given)
+        self.has_weight = self.is_given | self.is_bounded  # (stops, 2, n)
+        signed = _SIGNS[:, None] * limits
+        of_densities = np.outer(np.diff(edges), signed[self.is_bounded].repeat(_TERMS) / _TERMS)
+        of_weights = np.where(self.is_given, _SIGNS[:, None] * given, signed)[self.has_weight]
+        self.prices = np.concatenate([of_densities.ravel(), of_weights])
+        self.fine = graded(-edges[::-1], np.linalg.eigvals(r.A), r.tf - r.t0)
+
+    def costates(self) -> Array:
+        """(steps, terms, n, columns)."""
+        r = self.regulator
+        unit = self.units.x
+        n = unit.size
+        t = -nodes_of(self.fine)
+        panel = self.edges.searchsorted(t[:, 0]) - 1
+        shares = (t - self.edges[panel, None]) / np.diff(self.edges)[panel, None]
+        bumps = values_at(DENSITY_DEGREE, shares.ravel()).reshape(*t.shape, 1, 1, _TERMS)
+        directions = _SIGNS[:, None, None] * np.diag(unit)
+        f = (directions[self.is_bounded].T[..., None] * bumps).reshape(*t.shape, n, -1)
+        steps = Steps.of(r.A.T * unit[:, None] / unit, np.diff(self.fine), f)
+        width = f.shape[-1]
+        stop, side, entry = self.has_weight.nonzero()
+        first = self.prices.size - stop.size
+        series = np.empty((len(t), DEGREE + 1, n, self.prices.size))
+        p = np.zeros((n, self.prices.size))
+        for k, maps in enumerate(steps.maps):
+            here = np.flatnonzero(r.times[1 + stop] == -self.fine[k])
+            p[:, first + here] = directions[side[here], entry[here]].T
+            series[k] = maps[..., :n] @ p
+            series[k, ..., panel[k] * width : (panel[k] + 1) * width] += maps[..., n:]
+            p = series[k].sum(axis=0)
+        return series / unit[:, None]
+
+    def equations(self, costates: Array) -> Array:
+        """The terms of B^T p, which must vanish; and last the margin of the proof.
+
+        Further columns let B^T p point away from each side on which an input is bounded.
+        """
+        r = self.regulator
+        widths = np.diff(self.fine)
+        scale = self.units.u * (r.tf - r.t0)
+        pulls = np.einsum("skic,ij->sjkc", costates, r.B * scale).reshape(-1, self.prices.size)
+        drifts = np.einsum("s,k,skic,i->c", widths, _MEANS, costates, r.drift, optimize=True)
+        margin = r.x0 @ costates[-1].sum(axis=0) + drifts - self.prices
+        limits = np.array(r.inputs)[..., 0]
+        side, j = (np.abs(limits) < FAR * self.units.u).nonzero()
+        bumps = np.pad(_DENSITIES, ((0, DEGREE + 1 - _TERMS), (0, 0)))
+        step = np.kron(np.eye(scale.size)[:, j] * _SIGNS[side], bumps)
+        gains = np.outer(widths, (-_SIGNS[side] * limits[side, j] / scale[j]).repeat(_TERMS))
+        away = block_diag(*[step] * widths.size)
+        return np.block([[pulls, away], [margin, gains.ravel() / _TERMS]])
+
+    def multipliers(self, costates: Array, amounts: Array) -> Multipliers:
+        r = self.regulator
+        panels = self.edges.size - 1
+        of_densities, of_weights = np.split(amounts, [-self.has_weight.sum() or amounts.size])
+        series = np.zeros((panels, _TERMS, *self.is_bounded.shape))
+        series[:, :, self.is_bounded] = _DENSITIES @ of_densities.reshape(panels, -1, _TERMS).mT
+        weights = np.zeros(self.has_weight.shape)
+        weights[self.has_weight] = of_weights
+        masses = np.zeros((panels + 1, *self.is_bounded.shape))
+        masses[self.edges.searchsorted(r.times[1:])] = weights * ~self.is_given
+        p = reversed_in_time(Pieces(self.fine, costates @ amounts))
+        y = padded(self.edges, np.zeros((panels, 1, r.x0.size)))
+        return Multipliers(p, y, self.edges, masses, Pieces(self.edges, series))
+
+
+def farkas_multipliers(regulator: Regulator, edges: Array, units: Units) -> Multipliers | None:
+    """The best candidate for a certificate on this mesh; None if the search is too large."""
+    columns = Columns(regulator, edges, units)
+    sides = np.isfinite(regulator.inputs).sum()
+    if not columns.is_bounded.any() or (
+        columns.prices.size + sides * _TERMS * columns.fine.size > MAX_COLUMNS
+    ):
+        return None
+    costates = columns.costates()
+    equations = columns.equations(costates)
+    lengths = np.linalg.norm(equations, axis=0)
+    lengths[lengths == 0] = 1
+    margin_of_one = np.eye(1, len(equations), len(equations) - 1)[0]
+    try:
+        amounts = nnls(equations / lengths, margin_of_one, maxiter=10 * lengths.size)[0] / lengths
+    except (RuntimeError, ValueError):  # It did not end, or an unstable costate has overflowed.
+        return None
+    return columns.multipliers(costates, amounts[: columns.prices.size])

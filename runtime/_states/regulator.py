@@ -1,0 +1,188 @@
+"""A problem with every term filled in, and a trajectory that may solve it."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._core.newton.box import BoxDual
+from .._linear.panels import AT_NODES, WEIGHTS
+from .._solving.options import Waypoint
+from .._posing.problem import Problem
+from .._core.projections import Box
+from .._standalone.checks import Array
+from .._standalone.pieces import DEGREE, Pieces
+
+TOLERANCE = 1e-7  # of a state's size: a state that is no further past a bound is on it
+ONE = np.ones(1)
+LEAST_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
+AT_REST = 1e-12  # of the size that its terms would give a state, below which it is rounding noise
+
+
+class Regulator(NamedTuple):
+    A: Array
+    B: Array
+    drift: Array
+    Q: Array
+    R: Array
+    Qf: Array
+    reference: Array
+    aim: Array  # of Qf
+    t0: float
+    tf: float
+    x0: Array
+    stops: tuple[Waypoint, ...]  # independent, after t0; the last is at tf, and may be all free
+    inputs: Box
+    states: Box
+    origin: Array  # from which all of these states are measured
+
+    @classmethod
+    def of(cls, problem: Problem, stops: tuple[Waypoint, ...]) -> Regulator:
+        p = problem.projector
+        n, m = p.B.shape
+        is_given = ~problem.is_free
+        assert isinstance(problem.bounds, Box)
+        return cls(
+            A=p.A,
+            B=p.B,
+            drift=problem.drift_or_zero,
+            Q=np.zeros((n, n)) if problem.Q is None else problem.Q,
+            R=np.eye(m) if problem.R is None else problem.R,
+            Qf=np.outer(is_given, is_given) * (0.0 if problem.Qf is None else problem.Qf),
+            reference=np.zeros(n) if problem.reference is None else problem.reference,
+            aim=np.nan_to_num(problem.xf[0]),
+            t0=p.t0,
+            tf=p.tf,
+            x0=problem.x0[0],
+            stops=stops,
+            inputs=problem.bounds,
+            states=problem.state_bounds or Box(np.full((n, 1), -np.inf), np.full((n, 1), np.inf)),
+            origin=np.zeros(n),
+        )
+
+    def measured_from(self, origin: Array) -> Regulator:
+        return self._replace(
+            drift=self.drift + self.A @ origin,
+            reference=self.reference - origin,
+            aim=self.aim - origin,
+            x0=self.x0 - origin,
+            stops=tuple(Waypoint(time, state - origin) for time, state in self.stops),
+            states=Box(*(side - origin[:, None] for side in self.states)),
+            origin=self.origin + origin,
+        )
+
+    def without_state_cost(self) -> Regulator:
+        return self._replace(Q=np.zeros_like(self.Q), Qf=np.zeros_like(self.Qf))
+
+    @property
+    def gain(self) -> Array:
+        """Takes the costate to the control before it is clipped."""
+        return np.asarray(-np.linalg.solve(self.R, self.B.T))
+
+    def state_sizes(self, x: Array, u: Array) -> Array:
+        """From samples. A state at rest gets the size of its terms, and not that of their noise."""
+        is_moved = (self.x0 != 0) | (self.drift != 0) | self.B.any(axis=1)
+        while (is_new := self.A[:, is_moved].any(axis=1) & ~is_moved).any():
+            is_moved |= is_new
+        size = np.abs(x).max(axis=(0, 1)) * is_moved
+        is_at_rest = np.zeros(size.size, bool)
+        for _ in is_moved:  # Down a chain of integrators, each passes its size on to the next.
+            reach = self.reaches(size, np.abs(u).max(axis=(0, 1)))
+            is_new = (size < AT_REST * reach) & ~is_at_rest
+            if not is_new.any():
+                break
+            size = np.where(is_new, reach, size)
+            is_at_rest |= is_new
+        return np.where(size > 0, size, sizes(x))
+
+    def reaches(self, x: Array, u: Array) -> Array:
+        """How far each state would go if its terms, of these sizes, did not cancel."""
+        moment = 1 / (np.abs(self.A.diagonal()) + 1 / (self.tf - self.t0))
+        return np.asarray(moment * (np.abs(self.A) @ x + np.abs(self.B) @ u + np.abs(self.drift)))
+
+    def cost_of_moving(self, distances: Array) -> float:
+        """About the least that it costs to move each state by its distance within the horizon."""
+        n, m = self.B.shape
+        undriven = self._replace(drift=np.zeros(n))
+        gains = np.zeros((m, n))  # by way of the fewest states between an input and a state
+        for gain, push in zip(gains, np.eye(m) / np.sqrt(self.R.diagonal()), strict=True):
+            while (is_new := (gain == 0) & ((reach := undriven.reaches(gain, push)) > 0)).any():
+                gain[is_new] = reach[is_new]
+        best = gains.max(axis=0)
+        efforts = np.divide(distances, best, out=np.zeros(n), where=best > 0)
+        return float((self.tf - self.t0) * efforts.max() ** 2 / 2)
+
+    @property
+    def times(self) -> Array:
+        return np.array([self.t0, *(stop.time for stop in self.stops)])
+
+
+class Path(NamedTuple):
+    """The states, and the inputs before they are clipped, as polynomials on the same panels."""
+
+    x: Pieces
+    v: Pieces
+
+    @classmethod
+    def of(cls, edges: Array, x: Array, v: Array) -> Path:
+        return cls(padded(edges, x), padded(edges, v))
+
+    def samples(self, regulator: Regulator) -> tuple[Array, Array]:
+        """x and u at the nodes of each panel."""
+        return AT_NODES @ self.x.series, regulator.inputs.project((AT_NODES @ self.v.series).mT).mT
+
+    def cost(self, regulator: Regulator) -> float:
+        x, u = self.samples(regulator)
+        miss = x[-1, -1] - regulator.aim
+        x = x - regulator.reference
+        running = np.vecdot(x @ regulator.Q, x) + np.vecdot(u @ regulator.R, u)
+        return float(np.diff(self.x.edges) / 2 @ running @ WEIGHTS + miss @ regulator.Qf @ miss) / 2
+
+
+def padded(edges: Array, series: Array) -> Pieces:
+    """From Chebyshev series of a lower degree than the solver's usual one."""
+    full = np.zeros((len(series), DEGREE + 1, series.shape[2]))
+    full[:, : series.shape[1]] = series
+    return Pieces(edges, full)
+
+
+def _as_dual(signal: Pieces, box: Box) -> BoxDual:
+    """A signal as the only row of a basis, for the sake of the dual's search for crossings."""
+    return BoxDual(signal._replace(series=signal.series[:, :, None]), box)
+
+
+def crossing_times(signal: Pieces, box: Box) -> Array:
+    """Where the signal crosses a side of the box within a panel."""
+    return np.empty(0) if box.is_whole_space else _as_dual(signal, box).crossing_times(ONE)
+
+
+def switch_times(signal: Pieces, box: Box) -> Array:
+    return _as_dual(signal, box).switch_times(ONE)
+
+
+def sizes(samples: Array) -> Array:
+    """The largest size of each component, and never zero."""
+    size = np.abs(samples).max(axis=(0, 1))
+    return np.where(size > LEAST_SIZE**2 * size.max(), size, LEAST_SIZE * size.max() or 1.0)
+
+
+class Contact(NamedTuple):
+    """A state is on its "lower" or "upper" bound. For a touch, `start` and `end` are equal."""
+
+    state: int
+    side: str
+    start: float
+    end: float
+
+
+class Answer(NamedTuple):
+    path: Path
+    residual: float
+    cause: str = ""  # why it is no solution
+    is_infeasible: bool = False
+    contacts: tuple[Contact, ...] = ()
+    is_exact: bool = True  # whether v crosses a bound at each switch, and does not just reach it
+    lower_bound: float = -np.inf
+    certificate: Any = None
+    cost: float = np.nan

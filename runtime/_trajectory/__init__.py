@@ -1,1 +1,0 @@
-"""From a control to its states."""
