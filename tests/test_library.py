@@ -19,7 +19,14 @@ from systems import UNCONTROLLABLE, compiled
 
 from derive import DeriveError, System
 from generated import double_integrator, oscillator
-from runtime import NumericProjector, ProjectorError, critical_bound, minimum_time, solve
+from runtime import (
+    AccuracyWarning,
+    NumericProjector,
+    ProjectorError,
+    critical_bound,
+    minimum_time,
+    solve,
+)
 
 SPRING = "[0 1; -k 0]", "[0; 1]"
 LARGE = "[0 1 0 0 0; a b c d e; 0 0 0 1 0; f g h i j; k l m n o]", "[0; 1; 0; 1; 1]"
@@ -133,3 +140,30 @@ def test_underflow_is_harmless_even_if_numpy_is_told_to_raise(build):
             result.plot()
         assert minimum_time(lambda tf: oscillator.Projector(omega0=1, zeta=9, tf=tf), *ENDS, 1).tf
     plt.close("all")
+
+
+class Shifted(double_integrator.Projector):
+    def target(self, x0, xf):
+        return super().target(x0, np.add(xf, [1, 0]))
+
+
+class Wrapper:
+    def __init__(self, p):
+        vars(self).update(A=p.A, B=p.B, t0=p.t0, tf=p.tf, basis=p.basis, target=p.target)
+
+
+@pytest.mark.parametrize("build", [Shifted, lambda tf: Wrapper(Shifted(tf=tf))])
+def test_a_projector_of_ones_own_keeps_its_errors(build):
+    classes = ProjectorError, double_integrator.ProjectorError
+    assert solve(build(tf=1), [0, 0], [0, 0]).cost == pytest.approx(6)
+    for cls in classes:
+        with pytest.raises(cls, match="overflows"):
+            solve(build(tf=1e-9), [0, 0], [1e300, 0])
+    assert classes == (ProjectorError, double_integrator.ProjectorError)
+
+
+def test_one_filter_serves_for_the_warnings_of_every_module():
+    with warnings.catch_warnings(action="ignore", category=AccuracyWarning):
+        oscillator.Projector(omega0=50, zeta=0, tf=9).project(np.zeros(20), *ENDS)
+        with pytest.raises(UserWarning):
+            warnings.warn("another", stacklevel=1)

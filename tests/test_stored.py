@@ -1,17 +1,21 @@
-"""What users stored with format version 1, which is commit 227d190, still opens whole.
+"""What users stored still opens whole. Format version 1 is commit 227d190, and 2 is dafddea.
 
-Every file in stored/version1 was written with that commit and holds x'' + x' + 4 x = u, which is
-steered from (1, 0) to rest in time 3 with |u| <= 0.45. Never regenerate them.
+Each folder in stored/ was written with its commit and holds x'' + x' + 4 x = u, which is steered
+from (1, 0) to rest in time 3, mostly with |u| <= 0.45. Never regenerate them.
 """
 
+import io
 import json
 import pickle
+import warnings
 from pathlib import Path
 
 import numpy as np
 import pytest
 from reference import Reference, distance, errors
 
+import runtime
+from generated import double_integrator
 from runtime import NumericProjector, critical_bound, solve
 
 FOLDER = Path(__file__).parent / "stored" / "version1"
@@ -68,3 +72,53 @@ def test_a_generated_module(fresh):
 def test_a_system_file(cli, fresh):
     done = cli("solve", "system", str(FOLDER / "system.toml"), "--format", "json")
     assert json.loads(done.out)["cost"] == pytest.approx(fresh.cost, rel=1e-9)
+
+
+@pytest.fixture(scope="module")
+def version2():
+    return pickle.loads((FOLDER.with_name("version2") / "objects.pickle").read_bytes())
+
+
+def test_results_of_version_2(version2):
+    for name, options in version2["options"].items():
+        with warnings.catch_warnings(action="ignore"):
+            now = solve(NumericProjector(A, [0, 1], 3), *ENDS, points=31, **options)
+        old = version2["results"][name]
+        for result in (old, pickle.loads(pickle.dumps(old))):
+            assert (result.status, result.lower_bound) == (now.status, -np.inf)
+            assert (result.certificate is None) == now.success
+            assert result.history.size == result.nit
+            assert len(result.contacts) == len(now.contacts)
+            if now.success:
+                assert result.cost == pytest.approx(now.cost, rel=1e-6)
+                assert distance(result.states, now.states) < 1e-3
+                assert result.switch_times == pytest.approx(now.switch_times)
+
+
+def test_other_objects_of_version_2(version2):
+    move = np.zeros(9), np.eye(9)[0]
+    exact = Reference(np.eye(9, k=1), np.eye(9)[-1], 3)
+    assert solve(version2["chain"], *move).cost == pytest.approx(exact.energy(*move), rel=1e-9)
+    assert isinstance(version2["error"], runtime.ProjectorError)
+    assert isinstance(version2["error"], double_integrator.ProjectorError)
+    assert all(x is getattr(runtime, x.__name__) for x in version2["functions"])
+
+
+def test_a_pickle_names_no_internals(version2):
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            if module.startswith("runtime."):
+                assert (module, name) == ("runtime._stored", "restore")
+            return super().find_class(module, name)
+
+    mass = double_integrator.Projector(tf=1)
+    with warnings.catch_warnings(action="ignore"):
+        refuted = [
+            solve(mass, [0, 0], [1, 0], state_bounds=(None, [None, 0.9])),
+            solve(mass, [0, 0], [1, 0], state_bounds=(None, 0.5)),
+            solve(NumericProjector(np.eye(2), [1, 0], 1), [0, 0], [1, 1]),
+            solve(NumericProjector(lambda t: np.eye(2), np.eye(2), 1), [0, 0], [9, 9], radius=1),
+        ]
+    *_, again = Watching(io.BytesIO(pickle.dumps((version2, refuted)))).load()
+    assert [x.message for x in again] == [x.message for x in refuted]
+    assert all(x.certificate is not None for x in again)

@@ -2,35 +2,43 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from .._standalone.checks import Array
 
-Projection = Callable[[Array], Array]
+Projection = Callable[[Array], Array]  # may overwrite its argument
 
 
 class Iterate(NamedTuple):
+    u: Array  # u^(k+1)
     u_tilde: Array  # lies in B, and is what the algorithm returns
-    reflected: Array  # what was projected onto A
     change: Array  # u^(k+1) - u^k
 
 
-def douglas_rachford(
-    project_onto_A: Projection, project_onto_B: Projection, lam: float, u: Array
-) -> Iterator[Iterate]:
-    """The iterates, without end. Step 1 is the caller's choice of lam, u and epsilon."""
-    while True:
-        u_tilde = project_onto_B(lam * u)  # Step 2
-        reflected = 2 * u_tilde - u
-        u_hat = project_onto_A(reflected)  # Step 3
-        change = u_hat - u_tilde
-        u = u + change  # Step 4
-        yield Iterate(u_tilde, reflected, change)
+def step(project_onto_A: Projection, project_onto_B: Projection, lam: float, u: Array) -> Iterate:
+    """It works in place, so that a long signal is held only three times."""
+    u_tilde = project_onto_B(lam * u)  # Step 2
+    u_hat = project_onto_A(2 * u_tilde - u)  # Step 3
+    change = u_hat
+    change -= u_tilde
+    u += change  # Step 4
+    return Iterate(u, u_tilde, change)
 
 
 def has_converged(iterate: Iterate, epsilon: Any) -> bool:
     """Step 5: no sample has moved by more than epsilon."""
-    return bool((np.abs(iterate.change) <= epsilon).all())
+    return bool((iterate.change <= epsilon).all() and (iterate.change >= -epsilon).all())
+
+
+def douglas_rachford(
+    project_onto_A: Projection,
+    project_onto_B: Projection,
+    lam: float,
+    u: Array,
+    stops: Callable[[Iterate], bool],
+) -> Iterate:
+    """The first iterate at which the rule stops. Step 1 is the caller's choice of lam and u."""
+    while not stops(iterate := step(project_onto_A, project_onto_B, lam, u)):
+        del iterate  # This frees its signals before the next are made.
+    return iterate

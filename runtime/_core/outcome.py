@@ -1,14 +1,29 @@
-"""How each member's solve ended, and the record of its iterations."""
+"""How to solve, how each member's solve ended, and the record of its iterations."""
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._posing.problem import Settings
 from .._standalone.checks import Array
+from .._stored import storable
+
+POLISHED_ITERATIONS = 500
+
+
+@storable
+class Settings(NamedTuple):
+    """How to solve; `solve` explains each."""
+
+    polish: bool = True
+    points: int = 1001
+    lam: float = 0.7
+    tol: float | None = None
+    max_iter: int = POLISHED_ITERATIONS
+    callback: Callable[[int, float], object] | None = None
 
 
 class Ending(IntEnum):
@@ -28,6 +43,7 @@ class Ending(IntEnum):
         return "infeasible" if self <= Ending.UNREACHABLE else "max_iterations"
 
 
+@storable
 class Outcome(NamedTuple):
     """One row for each member."""
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from .edge.bang_bang import JUMP, best_bounded, sharpen, steepness
-from .edge.certificate import first_proof, search
-from .outcome import Ending, Log, Outcome
 from .._linear.batches import take
 from .._standalone.checks import Array
+from .edge.bang_bang import JUMP, best_bounded, sharpen, steepness
+from .edge.certificate import first_proof, search
 from .newton.descent import State, descend
 from .newton.dual import TINY, Dual, Point
 from .newton.gap import bound_of_solution, closes, lower_bounds
+from .outcome import Ending, Log, Outcome
 
 OPTIMAL = 1e-10  # the largest residual of a solution
 SETTLED = 1e-6  # the most by which the next step may change its control

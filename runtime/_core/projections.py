@@ -6,9 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._linear.batches import blocks
 from .._standalone.checks import Array
 from .._standalone.grid import Grid
+from .._stored import storable
 
+BLOCK_SAMPLES = 2**15  # so that a long signal needs no temporary of its own length
 FAR_AWAY = 1e9  # times the largest finite bound
 ON_THE_SPHERE = 1e-14  # the relative distance that is left to rounding
 MAX_SHIFT_STEPS = 50  # Newton's method takes under ten.
@@ -26,10 +29,15 @@ class AffineSet(NamedTuple):
         return np.asarray(self.r - self.q.integrate(u))
 
     def project(self, u: Array) -> Array:
-        """Theorem 1."""
-        return np.asarray(u + (self.miss(u) @ self.inverse @ self.q.q).reshape(u.shape))
+        """Theorem 1: u + q^T (r - integral of q u). It overwrites u."""
+        weights = self.miss(u) @ self.inverse
+        flat = u.reshape(len(u), -1)
+        for block in blocks(flat.shape[1], BLOCK_SAMPLES):
+            flat[:, block] += weights @ self.q.q[:, block]
+        return flat.reshape(u.shape)
 
 
+@storable
 class Box(NamedTuple):
     """The paper's set B: the bounds of each input, as columns."""
 
@@ -70,6 +78,7 @@ class Box(NamedTuple):
         return float(v @ np.where(v > 0, self.upper[:, 0], self.lower[:, 0]).clip(-far, far))
 
 
+@storable
 class Ball(NamedTuple):
     """The set |u / axes| <= 1. Its axes differ when the inputs have different weights."""
 

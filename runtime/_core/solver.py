@@ -3,25 +3,25 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._posing.plain import Conditions
+from .._linear.batches import blocks, put
+from .._standalone.checks import Array, ProjectorError
+from .._standalone.grid import Grid
+from .._stored import storable
+from .conditions import Conditions
 from .douglas_rachford import Iterate, douglas_rachford, has_converged
 from .newton.dual import Dual
 from .newton.first_guess import improved
 from .newton.gap import lower_bounds
+from .outcome import Ending, Log, Outcome, Settings
 from .polish import polish
-from .outcome import Ending, Log, Outcome
-from .._posing.problem import Problem, Settings
 from .projections import AffineSet
-from .._linear.batches import blocks, put
-from .._standalone.checks import Array, ProjectorError, in_range
-from .._standalone.grid import Grid
 
 WARM_UP = 3  # Douglas-Rachford steps before the polish
 DEFAULT_TOL = 1e-8  # of the size of the unbounded control
@@ -34,30 +34,30 @@ UNIT_BITS = 64  # Members whose sizes are within about 2**64 share a unit of u.
 MOST_LEVELS = 15  # A unit lies between 2**-960 and 2**960, which float64 holds.
 
 
+@storable
 class Solution(NamedTuple):
     outcome: Outcome
     histories: list[tuple[Array, Array]]  # members, and their residuals by iteration
-    inputs: Array | None  # on the grid, if that is all that is known of the control
+    inputs: Array | None = None  # on the grid, if that is all that is known of the control
 
 
-def run(problem: Problem, conditions: Conditions, settings: Settings, start: Array) -> Solution:
+def run(conditions: Conditions, settings: Settings, start: Array) -> Solution:
     """`start` has a multiplier for each member, or NaN."""
     outcome = Outcome.blank(*conditions.r.shape)
     histories = []
-    shape = (problem.size, len(problem.bounds[0]), settings.points)
-    inputs = None if settings.polish else np.zeros(shape)
+    samples = {}
     with np.errstate(all="ignore"):
-        for unit, group in _by_unit(problem, conditions):
-            solver = Solver(problem, conditions, settings, unit)
+        for unit, group in _by_unit(conditions):
+            solver = Solver(conditions, settings, unit)
             for block in blocks(group.size, solver.dual.block if settings.polish else 1):
                 members = group[block]
                 log = Log(settings, members.size)
                 r = conditions.r[members] / unit
-                if inputs is None:
+                if settings.polish:
                     part = solver.polished(r, start[members] / unit, log)
                 else:
                     part, u = solver.plain(r, start[members] / unit, log)
-                    inputs[members] = problem.unscaled(u * unit)
+                    samples[members.item()] = np.multiply(u[0], unit, out=u[0])
                 part = part._replace(
                     mu=part.mu * unit,
                     cost=part.cost * unit * unit,
@@ -65,20 +65,23 @@ def run(problem: Problem, conditions: Conditions, settings: Settings, start: Arr
                 )
                 put(outcome, members, part)
                 histories.append((members, np.array(log.rows)))
-    numbers = np.column_stack([outcome.mu, np.where(outcome.is_solved, outcome.cost, 0)])
-    in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
+    if settings.polish:
+        return Solution(outcome, histories)
+    inputs = np.zeros((len(conditions.r), len(conditions.bounds[0]), settings.points))
+    for member, signal in samples.items():
+        inputs[member] = signal
     return Solution(outcome, histories, inputs)
 
 
 @np.errstate(all="ignore")
-def completed_bounds(problem: Problem, conditions: Conditions, outcome: Outcome) -> Array:
+def completed_bounds(conditions: Conditions, outcome: Outcome) -> Array:
     """The lower bounds, with the continuous dual's at each multiplier that came from a grid."""
     is_due = np.isnan(outcome.lower_bound)
     found = np.where(is_due, -np.inf, outcome.lower_bound)
     if not is_due.any():
         return found
     with suppress(ProjectorError):  # A grid can sample a q that is too fast to be fitted.
-        for unit, group in _by_unit(problem, conditions):
+        for unit, group in _by_unit(conditions):
             dual = conditions.dual(unit)
             due = group[is_due[group]]
             for block in blocks(due.size, dual.block):
@@ -94,10 +97,10 @@ def _sizes(r: Array, horizon: float, least: float) -> Array:
     return np.asarray(np.maximum(np.abs(r).max(axis=1, initial=0) / math.sqrt(horizon), least))
 
 
-def _by_unit(problem: Problem, conditions: Conditions) -> Iterator[tuple[float, Array]]:
+def _by_unit(conditions: Conditions) -> Iterator[tuple[float, Array]]:
     """The members that can be reached, by a unit of u in which no square leaves float64."""
-    p = problem.projector
-    sizes = _sizes(conditions.r, p.tf - p.t0, conditions.bounds.least_size)
+    t0, tf = conditions.span
+    sizes = _sizes(conditions.r, tf - t0, conditions.bounds.least_size)
     levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-MOST_LEVELS, MOST_LEVELS)
     levels[list(conditions.unreachable)] = np.nan
     for level in set(levels[~np.isnan(levels)].tolist()):
@@ -107,14 +110,13 @@ def _by_unit(problem: Problem, conditions: Conditions) -> Iterator[tuple[float, 
 class Solver:
     """Solves blocks of members, in one unit of u."""
 
-    def __init__(self, problem: Problem, conditions: Conditions, settings: Settings, unit: float):
+    def __init__(self, conditions: Conditions, settings: Settings, unit: float):
         self.conditions = conditions
         self.settings = settings
         self.unit = unit
         self.bounds = conditions.bounds.in_units(unit)
         self.tol = None if settings.tol is None else settings.tol / unit
-        self.t0 = problem.projector.t0
-        self.tf = problem.projector.tf
+        self.t0, self.tf = conditions.span
 
     @cached_property
     def dual(self) -> Dual:
@@ -122,12 +124,7 @@ class Solver:
 
     @cached_property
     def grid(self) -> Grid:
-        grid = Grid.sample(
-            self.conditions.basis, np.linspace(self.t0, self.tf, self.settings.points)
-        )
-        if self.conditions.is_smooth and self.conditions.softness is None:
-            grid.warn_if_coarse(self.conditions.basis, 0)
-        return grid
+        return self.conditions.grid(self.settings.points)
 
     def _affine_set(self, grid: Grid, r: Array) -> AffineSet:
         """For a soft end its projector is the proximal map of that end's cost."""
@@ -153,39 +150,42 @@ class Solver:
         limit = STEEPEST_START * self._size(r) * math.sqrt(self.tf - self.t0)
         return np.asarray((np.abs(start) < limit[:, None]).all(axis=1))
 
-    def _iterates(
-        self, A: AffineSet, mu: Array | None, log: Log
-    ) -> Iterator[tuple[Iterate, Array]]:
-        """Algorithm 1 with the residual of each step, from 0 or from the fixed point of mu."""
+    def _iterate(
+        self, A: AffineSet, mu: Array | None, log: Log, gives_up: Callable[[], bool]
+    ) -> tuple[Iterate, bool]:
+        """Algorithm 1 from 0, or from the fixed point of mu; and whether it has converged."""
         lam = self.settings.lam
-        shape = len(A.r), A.q.inputs, A.q.t.size
-        if mu is None:
-            u = np.zeros(shape)
-        else:
-            v = (mu @ A.q.q).reshape(shape)
-            u = self.bounds.project(v) + (1 / lam - 1) * v
+        u = np.zeros((len(A.r), A.q.inputs, A.q.t.size))
+        if mu is not None:
+            u = (mu @ A.q.q).reshape(u.shape)
+            u = self.bounds.project(u) + (1 / lam - 1) * u
         size = np.sqrt(np.vecdot(A.r, A.r))
         size[size == 0] = 1
-        for iterate in douglas_rachford(A.project, self.bounds.project, lam, u):
+        epsilon = self._epsilon(A.r)
+
+        def is_solved(iterate: Iterate) -> bool:
+            return bool(log.rows[-1].max() <= ROUGH and has_converged(iterate, epsilon))
+
+        def stops(iterate: Iterate) -> bool:
             miss = A.miss(iterate.u_tilde) - self._slack(A, iterate)
-            residual = np.sqrt(np.vecdot(miss, miss)) / size
-            log.record(slice(None), residual)
-            yield iterate, residual
+            log.record(slice(None), np.sqrt(np.vecdot(miss, miss)) / size)
+            return is_solved(iterate) or gives_up() or log.is_full
+
+        last = douglas_rachford(A.project, self.bounds.project, lam, u, stops)
+        return last, is_solved(last)
 
     def _multiplier(self, A: AffineSet, iterate: Iterate) -> Array:
-        """At a fixed point, P_A moves the reflection by q^T mu (1 - lam) / lam."""
+        """At a fixed point, u lies q^T mu (1 - lam) / lam from u_tilde."""
         lam = self.settings.lam
-        return np.asarray(A.miss(iterate.reflected) @ A.inverse * (lam / (1 - lam)))
+        moved = A.q.integrate(iterate.u) - A.q.integrate(iterate.u_tilde)
+        return np.asarray(moved @ A.q.inverse * (lam / (1 - lam)))
 
     def polished(self, r: Array, start: Array, log: Log) -> Outcome:
         """A few steps of Algorithm 1 on the nodes of the dual, and then Newton's method."""
         is_warm = self._is_usable(start, r)
         if not is_warm.all():
             A = self._affine_set(self.dual.grid, r)
-            for iterate, residual in self._iterates(A, r, log):
-                is_solved = residual.max() <= ROUGH and has_converged(iterate, self._epsilon(r))
-                if is_solved or log.is_full or len(log.rows) == WARM_UP:
-                    break
+            iterate, is_solved = self._iterate(A, r, log, lambda: len(log.rows) == WARM_UP)
             guess = self._multiplier(A, iterate)
             if not (is_solved or log.is_full):
                 guess = improved(self.dual, guess, r)
@@ -195,20 +195,21 @@ class Solver:
     def plain(self, r: Array, start: Array, log: Log) -> tuple[Outcome, Array]:
         """Algorithm 1 alone, for one member: its outcome, and its control on the grid."""
         A = self._affine_set(self.grid, r)
-        epsilon = self._epsilon(r)
-        ending = Ending.OUT_OF_ITERATIONS
-        for iterate, residual in self._iterates(
-            A, start if self._is_usable(start, r) else None, log
-        ):
-            if residual[0] <= ROUGH and has_converged(iterate, epsilon):
-                ending = Ending.SOLVED
-                break
+        refutations = []
+
+        def is_refuted() -> bool:
             if len(log.rows) == min(PATIENCE, self.settings.max_iter):
                 inquiry = polish(self.dual, r, r, Log(INQUIRY, 1))
                 if inquiry.ending[0] == Ending.REFUTED:
-                    return inquiry._replace(iterations=log.iterations), iterate.u_tilde
-            if log.is_full:
-                break
+                    refutations.append(inquiry)
+            return bool(refutations)
+
+        first = start if self._is_usable(start, r) else None
+        iterate, is_solved = self._iterate(A, first, log, is_refuted)
+        if refutations:
+            return refutations[0]._replace(iterations=log.iterations), iterate.u_tilde
+        ending = Ending.SOLVED if is_solved else Ending.OUT_OF_ITERATIONS
+        residual = log.rows[-1]
         softness = 0 if self.conditions.softness is None else self.conditions.softness
         grid_error = np.abs(self.grid.gram + softness - np.eye(r.shape[1])).max(initial=0)
         if grid_error > COARSE:

@@ -6,10 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from .batches import blocks
 from .._standalone.checks import Array, in_range
 from .._standalone.pieces import Pieces
 from .anchoring import Anchor, cuts_for, fitted_states
+from .batches import blocks
 from .propagator import INPUT_NODES, Propagator, Signal
 
 MOST_SERIES_ENTRIES = 20_000  # short steps times states; a stiffer system is not tabulated

@@ -7,6 +7,7 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 from .._standalone.checks import Array
+from .._stored import storable
 
 # A float means its shortest decimal. An irrational number is a function that returns it as a FLINT
 # ball, at FLINT's current precision.
@@ -16,6 +17,7 @@ Entry = float | Fraction | Callable[[], Any]
 MAX_PRECISE_STATES = 200
 
 
+@storable
 class ExactSystem(NamedTuple):
     """x' = A x + B u on [t0, tf]. The arrays hold an `Entry` in each place."""
 

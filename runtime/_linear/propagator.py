@@ -14,10 +14,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
-from .flow import exponential
-from .batches import blocks
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE
+from .batches import blocks
+from .flow import exponential
 
 Signal = Callable[[Array], Array]  # from times to values, with one more axis
 

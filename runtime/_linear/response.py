@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .flow import Flow, at, balanced_norm, exponential
-from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS
 from .._standalone.checks import EPSILON, Array, RangeError
 from .._standalone.pieces import DEGREE, NODES, TO_SERIES, Pieces, fit, radians, walk
+from .flow import Flow, at, balanced_norm, exponential
+from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS
 
 LARGEST = 1e150  # The square of a larger entry may overflow.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.

@@ -6,7 +6,7 @@ import warnings
 from itertools import combinations
 from typing import Any
 
-from .._standalone.checks import ProjectorError
+from .._standalone.checks import Array, ProjectorError, real
 
 
 def require_one_order(A: Any, B: Any) -> None:
@@ -35,3 +35,13 @@ def matrices(system: Any) -> tuple[Any, Any]:
         f"B is missing, and a {type(system).__name__} is not a state-space object; give A and B, "
         "or convert a transfer function first"
     )
+
+
+def matrix(name: str, value: Any, n: int | None) -> Array:
+    """A square matrix, or one with n rows."""
+    M = real(name, value.toarray() if hasattr(value, "toarray") else value)
+    M = M.reshape(-1, 1) if M.ndim < 2 else M
+    if M.ndim != 2 or not M.size or len(M) != (n or M.shape[1]):
+        need = f"a matrix with {n} rows" if n else "a square matrix"
+        raise ProjectorError(f"{name} must be {need}, but its shape is {M.shape}")
+    return M

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .flow import Flow, at, exponential
-from .batches import blocks
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE
 from .anchoring import GROWTH_PER_STRETCH, LEAST_SCALE, TINY, Anchor, cuts_for, fitted_states
+from .batches import blocks
+from .flow import Flow, at, exponential
 from .propagator import INPUT_NODES, INPUT_TO_SERIES, Signal
 
 LEAST_STRETCHES = 8  # The eigenvalues of A(t) do not show all of its growth.

@@ -21,6 +21,7 @@ from .._standalone.checks import (
     warn_of_digits,
 )
 from .._standalone.pieces import radians
+from .._stored import storable
 
 if TYPE_CHECKING:
     from .._precise.targets import Targets
@@ -43,6 +44,7 @@ _TOO_MANY_STATES = (
 )
 
 
+@storable
 class ConstantSystem:
     """Chooses the precision. A, B, t0 and tf are those of `exact`, rounded to float64."""
 

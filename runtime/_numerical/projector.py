@@ -9,14 +9,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .precision import ConstantSystem
 from .._linear.exact_system import ExactSystem
 from .._linear.flow import Flow, at
 from .._linear.response import FIT_NOISE, nonzero, orthonormalize, varying_response
+from .._linear.state_space import matrices, matrix, require_one_order
 from .._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
 from .._standalone.interface import Interface
 from .._standalone.pieces import DEGREE, MAX_PANELS, fit
-from .._linear.state_space import matrices, require_one_order
+from .._stored import public, storable
+from .precision import ConstantSystem
 
 MAX_COEFFICIENTS = 100_000_000  # of the basis: 800 MB
 GRAMIAN_ERROR = 1e-14  # the relative error of a time-varying system's W, at best
@@ -26,6 +27,7 @@ _REMEDY = (
 )
 
 
+@storable
 class Checked:
     """A matrix that depends on time. Every value is checked, and has the same shape."""
 
@@ -33,10 +35,10 @@ class Checked:
         self.name = name
         self.function = function
         self.n = n
-        self.shape = _matrix(f"{name}(t)", function(t0), n).shape
+        self.shape = matrix(f"{name}(t)", function(t0), n).shape
 
     def __call__(self, t: float) -> Array:
-        M = _matrix(f"{self.name}({t:.6g})", self.function(t), self.n)
+        M = matrix(f"{self.name}({t:.6g})", self.function(t), self.n)
         if M.shape != self.shape:
             raise ProjectorError(f"{self.name}(t) changes its shape at t = {t:.6g}")
         return M
@@ -50,16 +52,8 @@ class Checked:
         return Checked(self.name, series, edges[0], self.n)
 
 
-def _matrix(name: str, value: Any, n: int | None) -> Array:
-    """A square matrix, or one with n rows."""
-    M = real(name, value.toarray() if hasattr(value, "toarray") else value)
-    M = M.reshape(-1, 1) if M.ndim < 2 else M
-    if M.ndim != 2 or not M.size or len(M) != (n or M.shape[1]):
-        need = f"a matrix with {n} rows" if n else "a square matrix"
-        raise ProjectorError(f"{name} must be {need}, but its shape is {M.shape}")
-    return M
-
-
+@public
+@storable
 class NumericProjector(Interface):
     """The projector of x' = A(t) x + B(t) u on [t0, tf], with the interface of a generated one.
 
@@ -92,9 +86,9 @@ class NumericProjector(Interface):
             raise ProjectorError(f"tf must be a number above t0 = {t0}, not {tf}")
         t0 = float(t0)
         tf = float(tf)
-        A = Checked("A", A, t0, None) if callable(A) else _matrix("A", A, None).copy()
+        A = Checked("A", A, t0, None) if callable(A) else matrix("A", A, None).copy()
         n = A.shape[0]
-        B = Checked("B", B, t0, n) if callable(B) else _matrix("B", B, n).copy()
+        B = Checked("B", B, t0, n) if callable(B) else matrix("B", B, n).copy()
         for M in (A, B):
             if not callable(M):
                 M.flags.writeable = False

@@ -1,40 +1,80 @@
-"""From the multipliers of a batch to its controls, switch times and states."""
+"""The core's answer: from the multipliers of a batch to its controls, switch times and states."""
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from .plain import Conditions
-from .._linear.flow import at
-from .._core.newton.dual import Dual
-from .._core.outcome import Outcome
-from .problem import Problem
+from .._core.outcome import Ending, Outcome, Settings
+from .._core.solver import Solution, completed_bounds, run
 from .._linear.batches import blocks
-from .._standalone.checks import Array
 from .._linear.constant_states import ConstantTrajectory
+from .._linear.flow import at
 from .._linear.propagator import Propagator
 from .._linear.varying_states import VaryingTrajectory
+from .._standalone.checks import AccuracyWarning, Array, at_index, in_range
+from .._stored import storable
+from .answer import Answer
+from .messages import messages
+from .plain import PlainConditions
+from .problem import Problem
 
+# The states may miss xf by this share of the end states' size before a warning says so. Without
+# the polish the control is only as good as its grid, and a larger miss is no news.
+MISS = 1e-7
+UNPOLISHED_MISS = 1e-2
 BLOCK_ENTRIES = 2_000_000  # of the basis at a block of times
 
 Trajectory = Callable[[Array], Array]
 
 
-class Signals:
-    def __init__(self, problem: Problem, conditions: Conditions, outcome: Outcome) -> None:
-        self.problem = problem
+@np.errstate(all="ignore")
+def solved(
+    problem: Problem, settings: Settings, conditions: PlainConditions, start: Array | None = None
+) -> DualAnswer:
+    """By the core. `start` has a multiplier for each member, or NaN."""
+    first = np.broadcast_to(np.nan, conditions.r.shape) if start is None else start
+    solution = run(conditions, settings, first)
+    outcome = solution.outcome
+    numbers = np.column_stack([outcome.mu, np.where(outcome.is_solved, outcome.cost, 0)])
+    in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
+    if solution.inputs is not None:
+        solution = solution._replace(inputs=problem.unscaled(solution.inputs))
+    return DualAnswer(problem, settings, solution, conditions)
+
+
+@storable
+class DualAnswer(Answer):
+    def __init__(
+        self, problem: Problem, settings: Settings, solution: Solution, conditions: PlainConditions
+    ) -> None:
+        super().__init__(problem, settings, solution)
         self.conditions = conditions
-        self.outcome = outcome
+
+    @property
+    def outcome(self) -> Outcome:
+        return self.solution.outcome
+
+    def lower_bounds(self) -> Array:
+        return completed_bounds(self.conditions, self.outcome)
+
+    def messages(self) -> list[str]:
+        return messages(self.problem, self.conditions, self.settings, self.outcome)
+
+    def certificates(self) -> list[Any]:
+        found: list[Any] = [None] * self.problem.size
+        for i in np.flatnonzero(self.outcome.ending == Ending.REFUTED).tolist():
+            found[i] = self.conditions.certificate(self.outcome.certificate[i])
+        for i, error in self.conditions.unreachable.items():
+            found[i] = error.direction
+        return found
 
     @cached_property
-    def dual(self) -> Dual:
-        return self.conditions.dual()
-
-    @cached_property
-    def propagator(self) -> Propagator:
+    def _propagator(self) -> Propagator:
         p = self.problem.projector
         return Propagator(p.A, self._with_drift(p.B), p.tf - p.t0)
 
@@ -43,7 +83,6 @@ class Signals:
         return B if self.problem.drift is None else np.column_stack([B, self.problem.drift])
 
     def controls(self, t: Array, members: slice = slice(None)) -> Array:
-        """Of shape (members, m, times), for a flat t."""
         mu = self.outcome.mu[members]
         _, _, rank, m = self.conditions.q.series.shape
         u = np.empty((len(mu), m, t.size))
@@ -54,15 +93,53 @@ class Signals:
             u[..., block] = self.problem.unscaled(w)
         return u
 
-    def switch_times(self, member: int) -> Array:
-        return self.dual.switch_times(self.outcome.mu[member])
+    def switch_times(self) -> list[Array]:
+        return [self.conditions.dual().switch_times(mu) for mu in self.outcome.mu]
+
+    @cached_property
+    def _only_trajectory(self) -> Trajectory:
+        """That of a single problem is kept. A batch keeps none, so that its memory stays small."""
+        return self.trajectory(0)
+
+    def states(self, t: Array) -> Array:
+        problem = self.problem
+        times = t
+        if not (t.size and t[-1] == problem.projector.tf):  # Read twice, it may round two ways.
+            times = np.append(t, problem.projector.tf)
+        x = np.empty((*problem.x0.shape, times.size))
+        for i in range(problem.size):
+            x[i] = (self.trajectory(i) if problem.shape else self._only_trajectory)(times).T
+        self._warn_of_miss(in_range("a state", x)[..., -1])
+        return x[..., : t.size]
+
+    def _warn_of_miss(self, ends: Array) -> None:
+        problem = self.problem
+        is_due = self.outcome.is_solved & (problem.Qf is None)
+        misses = np.fmax(np.abs(ends - problem.xf), 0).max(axis=1) * is_due
+        sizes = np.fmax(np.abs(problem.x0), np.abs(problem.xf)).max(axis=1)
+        for waypoint in problem.waypoints:
+            sizes = np.fmax(sizes, np.fmax.reduce(np.abs(waypoint.state)))
+        allowed = MISS if self.settings.polish else UNPOLISHED_MISS
+        for i in np.flatnonzero(misses > allowed * sizes).tolist():
+            t = np.linspace(*self.conditions.span, self.settings.points)
+            if sizes[i] or misses[i] > allowed * np.abs(self.trajectory(i)(t)).max():
+                peak = np.abs(self.controls(t, slice(i, i + 1))).max()
+                warnings.warn(
+                    f"the states miss xf by {misses[i]:.1e}{at_index(i, problem.shape)}: the "
+                    f"control reaches {peak:.1e}, and float64 cannot follow its effect closely "
+                    "enough to hit the target",
+                    AccuracyWarning,
+                    stacklevel=5,
+                )
+                return
 
     def trajectory(self, member: int) -> Trajectory:
         """A control that is no solution does not reach xf, so its states just run forward."""
         p = self.problem.projector
         x0 = self.problem.x0[member]
         mu = self.outcome.mu[member]
-        edges = np.unique(np.concatenate([self.dual.edges, self.dual.kinks(mu)]))
+        dual = self.conditions.dual()
+        edges = np.unique(np.concatenate([dual.edges, dual.kinks(mu)]))
         edges = edges[(edges >= p.t0) & (edges <= p.tf)]
         is_solved = self.outcome.is_solved[member]
         anchors = self.conditions.anchors(self.problem, member, mu) if is_solved else []
@@ -77,4 +154,4 @@ class Signals:
             return VaryingTrajectory(
                 p.A, lambda t: self._with_drift(at(p.B, t)), u, edges, x0, anchors
             )
-        return ConstantTrajectory(self.propagator, u, edges, x0, anchors)
+        return ConstantTrajectory(self._propagator, u, edges, x0, anchors)

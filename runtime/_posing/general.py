@@ -7,27 +7,27 @@ from decimal import Decimal
 
 import numpy as np
 
-from .plain import Conditions, pieces_of
+from .._linear.anchoring import Anchor
 from .._linear.exact_system import MAX_PRECISE_STATES, ExactSystem
-from .._numerical.projector import NumericProjector
-from .._solving.options import square_root
-from .problem import Problem
-from .._standalone import doubling as digits
 from .._standalone.checks import Array, ProjectorError, UnreachableError, in_range, warn_of_digits
+from .._standalone.doubling import precision
 from .._standalone.interface import REACH_TOLERANCE
 from .._standalone.pieces import Pieces
-from .._linear.anchoring import Anchor
+from .._stored import storable
+from .plain import PlainConditions, pieces_of
+from .problem import Problem, square_root
 from .stages import Stage, float_stages
 from .sweep import Condition, Swept, sweep
 
 TRUSTED = 1e-10  # With a larger estimated error, a constant system is swept in more digits.
 
 
-def conditions_of(problem: Problem) -> Conditions:
-    return Conditions(problem) if problem.is_plain else GeneralConditions(problem)
+def conditions_of(problem: Problem) -> PlainConditions:
+    return PlainConditions(problem) if problem.is_plain else GeneralConditions(problem)
 
 
-class GeneralConditions(Conditions):
+@storable
+class GeneralConditions(PlainConditions):
     """The waypoints' entries come in the order of time, then those of xf, hard or soft."""
 
     def _pose(self, problem: Problem) -> None:
@@ -127,13 +127,13 @@ def _accurate_sweep(
         from .._precise.rank import independent_states
         from .precise_stages import precise_stages
 
-        system = p._exact_system() if isinstance(p, NumericProjector) else None
+        system = getattr(p, "_exact_system", lambda: None)()
         system = system or ExactSystem(p.A, p.B, p.t0, p.tf)
         # Rounding A may make a system controllable that its projector knows not to be.
         if swept is None or len(independent_states(system)) == basis.series.shape[2]:
             drift = problem.drift_or_zero
             stages, count = precise_stages(system, times, drift, problem.input_scale)
-            with digits.precision(count):
+            with precision(count):
                 swept = sweep(stages, listed, np.frompyfunc(Decimal, 1, 1))
     assert swept is not None
     advice = "the conditions are close to depending on each other"

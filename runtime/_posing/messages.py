@@ -6,13 +6,13 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
-from .plain import Conditions
+from .._core.conditions import Conditions
 from .._core.edge.critical import PROMISED_GAP, bracket_of
 from .._core.newton.gap import GAP
-from .._core.outcome import Ending, Outcome
-from .problem import Problem, Settings
+from .._core.outcome import Ending, Outcome, Settings
 from .._core.projections import Ball, Box
 from .._standalone.checks import Array
+from .problem import Problem
 
 _TOO_TIGHT = "no control within the bounds reaches the target."
 _STALLED = (
@@ -22,14 +22,14 @@ _NOT_OPTIMAL = "The cost is that of the control where it stopped, and is not the
 
 
 def messages(
-    problem: Problem, conditions: Conditions, settings: Settings, outcome: Outcome, members: Array
+    problem: Problem, conditions: Conditions, settings: Settings, outcome: Outcome
 ) -> list[str]:
-    refuted = members[outcome.ending[members] == Ending.REFUTED]
+    refuted = np.flatnonzero(outcome.ending == Ending.REFUTED)
     reasons = dict(zip(refuted.tolist(), _too_tight(problem, conditions, refuted), strict=True))
-    reasons |= {i: f"{conditions.unreachable[i]}." for i in members if i in conditions.unreachable}
+    reasons |= {i: f"{cause}." for i, cause in conditions.unreachable.items()}
     return [
         reasons.get(i) or _sentence(Ending(outcome.ending[i]), outcome.residual[i], settings)
-        for i in members.tolist()
+        for i in range(problem.size)
     ]
 
 

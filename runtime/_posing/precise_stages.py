@@ -9,12 +9,12 @@ from itertools import pairwise
 import numpy as np
 
 from .._linear.exact_system import ExactSystem
-from .stages import Stage, coordinates
-from .._standalone.checks import Array
-from .._standalone.pieces import MAX_PANELS, Pieces
 from .._precise.balls import Balls, precision
 from .._precise.factor import factor
 from .._precise.scaling import FIRST_BITS, doubling
+from .._standalone.checks import Array
+from .._standalone.pieces import MAX_PANELS, Pieces
+from .stages import Stage, coordinates
 
 
 def precise_stages(

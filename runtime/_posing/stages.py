@@ -13,11 +13,11 @@ import numpy as np
 
 from .._linear.flow import Flow
 from .._linear.panels import AT_GAUSS_POINTS
-from .problem import Problem
+from .._linear.propagator import Propagator
 from .._linear.response import gauss_roots, gauss_samples, nonzero, varying_response
 from .._standalone.checks import Array
 from .._standalone.pieces import MAX_PANELS, NODES, Pieces, fit
-from .._linear.propagator import Propagator
+from .problem import Problem
 
 CONSTANT_NOISE = 1e-14  # the relative error of G, for a constant system
 FIT_NOISE = 1e-11  # Rounding errors may stop its fit short of 13 digits, but not short of this.

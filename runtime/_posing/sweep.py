@@ -13,11 +13,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._standalone.checks import Array
+from .._stored import storable
 from .stages import Stage
 
 DEPENDENT = 100  # A row within this many times its noise follows from those before it.
 
 
+@storable
 class Condition(NamedTuple):
     """selector @ x must equal the next value in the data, once `stages` of them have passed."""
 
@@ -26,6 +28,7 @@ class Condition(NamedTuple):
     is_soft: bool = False  # It then has a slack, whose square is part of the cost.
 
 
+@storable
 class Swept(NamedTuple):
     rows: Array  # orthonormal; the coordinates of each stage, and then the slacks
     targets: Array  # takes the data to r

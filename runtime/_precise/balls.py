@@ -15,6 +15,7 @@ from flint import arb, arb_mat, ctx, fmpq
 
 from .._linear.exact_system import Entry, rational
 from .._standalone.checks import Array
+from .._stored import storable
 
 _PRECISION_LOCK = threading.RLock()  # FLINT has one precision for all threads.
 if sys.platform != "win32":  # A child that is forked while another thread works would hang.
@@ -46,6 +47,7 @@ def log2(x: Any) -> float:
     return math.log2(int(mantissa)) + int(exponent) if mantissa else -math.inf
 
 
+@storable
 class Balls:
     """A matrix whose entries each have a midpoint, and a radius that bounds the rounding errors."""
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._linear.exact_system import ExactSystem
 from .._standalone.checks import Array
+from .._stored import storable
 from .balls import Balls, precision
 from .scaling import FIRST_BITS, GOOD_BITS, doubling
 
@@ -14,6 +15,7 @@ from .scaling import FIRST_BITS, GOOD_BITS, doubling
 ZERO_BITS = 256
 
 
+@storable
 class Targets:
     """Holds M exactly as the basis q = M G used it, and Phi in a precision that can rise."""
 

@@ -10,19 +10,25 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._posing.plain import Conditions
+from .._core.conditions import Conditions
+from .._core.outcome import Ending, Settings
+from .._core.projections import Ball
+from .._posing.answer import Answer
+from .._posing.dual_answer import solved
 from .._posing.general import conditions_of
-from .._core.outcome import Ending
-from .._posing.problem import Problem, Projector, Settings, pose, settings_for
-from .result import Result
-from .._core.solver import run
+from .._posing.problem import Problem, Projector
 from .._standalone.checks import Array, ProjectorError, at_index, warn_of_digits
+from .._stored import public
+from .arguments import pose, settings_for
+from .result import Result
 
 
+@public
 class SolveWarning(UserWarning):
     """A solve ended without an optimal control."""
 
 
+@public
 def solve(
     projector: Projector,
     x0: ArrayLike,
@@ -100,32 +106,44 @@ def solve(
             "Qf has no effect, because every entry of xf is free; give xf the values to aim at",
             stacklevel=2,
         )
-    if problem.Q is None and problem.state_bounds is None:
-        result = solved(problem, settings, warm_start)
-        outcome = result._solution.outcome
-        error = outcome.error[outcome.is_solved].max(initial=0)
-        warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
-    else:
-        from .._states.search import solve_for_states
-
-        result = solve_for_states(problem, settings, warm_start)
+    result = Result(answer_to(problem, settings, warm_start))
+    outcome = result._method.solution.outcome
+    error = outcome.error[outcome.is_solved].max(initial=0)
+    warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
     if not np.all(result.success):
         warnings.warn(_failures(result, problem), SolveWarning, stacklevel=2)
     return result
 
 
 @np.errstate(all="ignore")
-def solved(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Result:
-    conditions = conditions_of(problem)
-    solution = run(problem, conditions, settings, _start(warm_start, problem, conditions))
-    return Result(problem, conditions, settings, solution)
+def answer_to(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Answer:
+    """By the method that suits the problem."""
+    if problem.Q is None and problem.state_bounds is None:
+        conditions = conditions_of(problem)
+        return solved(problem, settings, conditions, _start(warm_start, problem, conditions))
+    from .._states.search import solve_for_states
+
+    _refuse_unsupported(problem, warm_start)
+    return solve_for_states(problem, settings)
 
 
-def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array:
+def _refuse_unsupported(problem: Problem, warm_start: Result | None) -> None:
+    refused = {
+        "a batch": bool(problem.shape),
+        "a radius": isinstance(problem.bounds, Ball),
+        "a time-varying system": problem.is_time_varying,
+        "warm_start": warm_start is not None,
+    }
+    for name, is_given in refused.items():
+        if is_given:
+            raise ProjectorError(f"{name} is not supported together with Q or state_bounds")
+
+
+def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array | None:
     """A multiplier to start each member from, or NaN."""
     rank = conditions.r.shape[1]
     if earlier is None:
-        return np.broadcast_to(np.nan, (problem.size, rank))
+        return None
     try:
         if not isinstance(earlier, Result) or earlier.multiplier.shape[-1] != rank:
             raise ValueError
@@ -142,7 +160,7 @@ def _failures(result: Result, problem: Problem) -> str:
     """One sentence for a whole batch, which leaves the members' messages for when they are read."""
     if not problem.shape:
         return f"{result.status}: {result.message}"
-    outcome = result._solution.outcome
+    outcome = result._method.solution.outcome
     failed = np.flatnonzero(~outcome.is_solved)
     counts: Counter[str] = Counter()
     for ending, count in enumerate(np.bincount(outcome.ending[failed])):

@@ -14,15 +14,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.edge.planes import minimum_on_plane
+from .._core.outcome import Settings
 from .._linear.flow import at
 from .._posing.general import GeneralConditions
-from .._posing.problem import Problem, Projector, Settings, pose, settings_for
-from .result import Result
-from .entry import SolveWarning, solved
+from .._posing.problem import Problem, Projector
 from .._standalone.checks import ProjectorError, real
 from .._standalone.pieces import radians
+from .._stored import public
+from .arguments import pose, settings_for
+from .entry import SolveWarning, answer_to
 from .horizons import Proof, holds_until
-from .._core.edge.planes import minimum_on_plane
+from .result import Result
 
 FIRST_HORIZON = 1.0  # at which a projector is built just to learn A and B
 FARTHEST = 1e6  # times the first step or the slowest time constant: where the search ends
@@ -41,6 +44,7 @@ CLEAR = 100  # by a margin of this many times its rounding error
 STEADY = 0.2  # Ratios of steps that differ by less than this share show linear convergence.
 
 
+@public
 def minimum_time(
     projector_for: Callable[[float], Projector],
     x0: ArrayLike,
@@ -95,11 +99,11 @@ def minimum_time(
         is_found = search.run()
     if is_found:
         for nudge in NUDGES:
-            result = solved(problem_for(search.estimate() * (1 + nudge)), settings)
+            result = Result(answer_to(problem_for(search.estimate() * (1 + nudge)), settings))
             if result.success:
                 return result
     else:
-        result = solved(search.problem, settings)
+        result = Result(answer_to(search.problem, settings))
     result._miss_least_time(search.horizons[-1], search.is_at_limit)
     warnings.warn(f"{result.status}: {result.message}", SolveWarning, stacklevel=2)
     return result

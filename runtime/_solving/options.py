@@ -3,20 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from .._core.projections import Ball, Bounds, Box
+from .._posing.problem import ZERO_EIGENVALUE, Waypoint
 from .._standalone.checks import SLACK, Array, ProjectorError, real
 
 ASYMMETRY = 1e-12  # of a weight, relative to its diagonal, that is put down to rounding
-ZERO_EIGENVALUE = 1e-13  # of a weight with a unit diagonal
-
-
-class Waypoint(NamedTuple):
-    time: float
-    state: Array  # NaN where it is free
 
 
 def states(name: str, value: Any, n: int, may_be_free: bool = False) -> Array:
@@ -93,22 +88,6 @@ def weight(name: str, value: Any, size: int, definite: bool = False) -> Array:
     if is_stray or least < (ZERO_EIGENVALUE if definite else -ZERO_EIGENVALUE * size):
         raise ProjectorError(f"{name} is not positive {'definite' if definite else 'semidefinite'}")
     return M
-
-
-def is_diagonal(M: Array) -> bool:
-    return np.count_nonzero(M) == np.count_nonzero(M.diagonal())
-
-
-def square_root(M: Array) -> Array:
-    """Independent rows C with C^T C = M, for a semidefinite M."""
-    used = np.flatnonzero(M.diagonal())
-    units = np.sqrt(M.diagonal()[used])
-    rows = np.eye(len(M))[used] * units[:, None]
-    if is_diagonal(M):
-        return np.asarray(rows)
-    values, vectors = np.linalg.eigh(M[np.ix_(used, used)] / np.outer(units, units))
-    kept = values > ZERO_EIGENVALUE * len(M)
-    return np.asarray((vectors[:, kept] * np.sqrt(values[kept])).T @ rows)
 
 
 def bounds(m: int, bound: Any, lower: Any, upper: Any, radius: Any) -> Bounds:

@@ -2,16 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from .._posing.problem import Problem
 from .._core.projections import Ball, Bounds
+from .._posing.problem import Problem
 from .._standalone.checks import Array, ProjectorError
-
-if TYPE_CHECKING:
-    from .result import Result
 
 _LIMIT = {"linestyle": "--", "linewidth": 0.8}
 ROUNDING = 1e-12  # A state this much smaller than the largest is not magnified.
@@ -32,7 +29,7 @@ def pyplot() -> Any:
     return plt
 
 
-def draw(result: Result, problem: Problem, ax: Any) -> Any:
+def draw(result: Any, problem: Problem, ax: Any) -> Any:
     if problem.shape:
         raise ProjectorError("plot draws one problem, not a batch; solve that member by itself")
     if ax is None:

@@ -28,7 +28,14 @@ class UnreachableError(ProjectorError):
     direction: Array
 
 
-class AccuracyWarning(UserWarning):
+class SameInEveryModule(type):
+    """Each generated module has its own copy of a warning. A filter for one serves for all."""
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        return (cls.__name__, cls.__doc__) in [(x.__name__, x.__doc__) for x in other.__mro__]
+
+
+class AccuracyWarning(UserWarning, metaclass=SameInEveryModule):
     """A result has fewer correct digits than usual."""
 
 

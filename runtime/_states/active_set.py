@@ -7,9 +7,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._linear.panels import AT_NODES
 from .._core.outcome import Log
 from .._core.projections import Box
+from .._linear.panels import AT_NODES
 from .._standalone.pieces import Pieces
 from .hamiltonian import Hamiltonian, Schedule, Shot
 from .regulator import Regulator, switch_times

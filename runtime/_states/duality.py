@@ -15,12 +15,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linear.panels import AT_NODES, DERIVATIVE, GAUSS_POINTS, GAUSS_WEIGHTS
 from .._core.projections import Box
+from .._linear.panels import AT_NODES, DERIVATIVE, GAUSS_POINTS, GAUSS_WEIGHTS
+from .._posing.given_states import TOLERANCE
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
+from .._stored import storable
 from .growth import escape_rate, sizes_so_far
-from .regulator import TOLERANCE, Path, Regulator, crossing_times
+from .regulator import Path, Regulator, crossing_times
 
 ROUNDING = 1e-14  # of the terms of a bound, which is taken off it
 # The costate's defect is charged as if each state could be this many times its size, and
@@ -32,6 +34,7 @@ VANISHES = 1e-12
 HUGE_INPUT = 1e6  # provided that inputs of this many times their size leave the proof intact.
 
 
+@storable
 class Certificate(NamedTuple):
     """Farkas's proof that no control meets the bounds; docs/states.md shows how to check it."""
 

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 from scipy.linalg import null_space, schur
 
-from .._solving.options import Waypoint
-from .._standalone.checks import Array
 from .._linear.collocation import MILD_GROWTH
+from .._posing.problem import Waypoint
+from .._standalone.checks import Array
 from .regulator import Regulator
 
 UNSEEN = 1e-8  # the share of a mode in a condition, below which that does not confine it

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
+from .._linear.collocation import NODES, Steps, graded
+from .._linear.constant_states import subdivided
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
-from .._linear.constant_states import subdivided
-from .._linear.collocation import NODES, Steps, graded
 from .regulator import Path, Regulator, sizes
 
 LEAST_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators

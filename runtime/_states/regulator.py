@@ -7,19 +7,20 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._core.newton.box import BoxDual
-from .._linear.panels import AT_NODES, WEIGHTS
-from .._solving.options import Waypoint
-from .._posing.problem import Problem
 from .._core.projections import Box
+from .._linear.panels import AT_NODES, WEIGHTS
+from .._posing.answer import Contact
+from .._posing.problem import Problem, Waypoint
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, Pieces
+from .._stored import storable
 
-TOLERANCE = 1e-7  # of a state's size: a state that is no further past a bound is on it
 ONE = np.ones(1)
 LEAST_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
 AT_REST = 1e-12  # of the size that its terms would give a state, below which it is rounding noise
 
 
+@storable
 class Regulator(NamedTuple):
     A: Array
     B: Array
@@ -118,6 +119,7 @@ class Regulator(NamedTuple):
         return np.array([self.t0, *(stop.time for stop in self.stops)])
 
 
+@storable
 class Path(NamedTuple):
     """The states, and the inputs before they are clipped, as polynomials on the same panels."""
 
@@ -167,16 +169,10 @@ def sizes(samples: Array) -> Array:
     return np.where(size > LEAST_SIZE**2 * size.max(), size, LEAST_SIZE * size.max() or 1.0)
 
 
-class Contact(NamedTuple):
-    """A state is on its "lower" or "upper" bound. For a touch, `start` and `end` are equal."""
+@storable
+class Finding(NamedTuple):
+    """What a method has found."""
 
-    state: int
-    side: str
-    start: float
-    end: float
-
-
-class Answer(NamedTuple):
     path: Path
     residual: float
     cause: str = ""  # why it is no solution
@@ -186,3 +182,11 @@ class Answer(NamedTuple):
     lower_bound: float = -np.inf
     certificate: Any = None
     cost: float = np.nan
+
+
+def enclosing(regulator: Regulator, margin: Array | float = 0.0) -> Regulator:
+    """With each state bound moved out by a margin, or to a given state that is further out."""
+    given = np.array([regulator.x0, *(stop.state for stop in regulator.stops)])
+    lower = np.fmin(regulator.states.lower[:, 0] - margin, np.nanmin(given, axis=0))
+    upper = np.fmax(regulator.states.upper[:, 0] + margin, np.nanmax(given, axis=0))
+    return regulator._replace(states=Box(lower[:, None], upper[:, None]))

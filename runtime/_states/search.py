@@ -6,24 +6,23 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .._posing.general import GeneralConditions
-from .._solving.options import Waypoint
-from .._core.outcome import Log
-from .._posing.problem import Problem, Settings
-from .._core.projections import Ball
-from .._solving.result import Result
-from .._solving.entry import solved
+from .._core.outcome import Ending, Log, Settings
+from .._posing.answer import Answer
+from .._posing.dual_answer import solved
+from .._posing.errors import translated
+from .._posing.general import GeneralConditions, conditions_of
+from .._posing.given_states import conflict, with_turns
+from .._posing.problem import Problem, Waypoint
 from .._standalone.checks import ProjectorError
 from .active_set import EXACT, all_free, schedule_of, settle
+from .answer import PathAnswer, narrowed
 from .duality import Duality, Multipliers
-from .given_states import conflict, enclosing, with_turns
 from .growth import growth_rate, sizes_so_far
 from .hamiltonian import Hamiltonian, Shot
 from .mesh.edges import first_mesh
 from .mesh.program import Units
 from .mesh.refinement import Refinement
-from .regulator import Answer, Regulator, sizes
-from .answer import PathResult, narrowed
+from .regulator import Finding, Regulator, enclosing, sizes
 from .splitting import split
 from .standing import Standing, is_feasible
 
@@ -33,13 +32,11 @@ FIRST_LEAST_UNIT = 0.01  # A state that is at rest without the bounds may move w
 FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
 
 
-@np.errstate(all="ignore")
-def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | None) -> Result:
-    _refuse_unsupported(problem, warm_start)
+def solve_for_states(problem: Problem, settings: Settings) -> Answer:
     plain = problem._replace(Q=None, reference=None, state_bounds=None)
     stops = _independent_stops(plain)
     if stops is None:
-        return solved(plain, settings._replace(polish=True))
+        return solved(plain, settings._replace(polish=True), conditions_of(plain))
     if problem.waypoints:
         stops = _independent_stops(plain._replace(waypoints=with_turns(problem))) or stops
     log = Log(settings, 1)
@@ -48,34 +45,22 @@ def solve_for_states(problem: Problem, settings: Settings, warm_start: Result | 
     standing = search.standing
     if outside := conflict(problem, search.sizes):
         standing.refute(*outside)
-        return PathResult(problem, settings, search.regulator, standing.answer(log), log)
+        return PathAnswer(problem, settings, search.regulator, standing.finding(log), [])
     is_checked = problem.bounds.is_whole_space
     for is_in_doubt in search.attempts():
         if is_in_doubt and not is_checked:
             is_checked = True
-            without_states = solved(plain, Settings(points=settings.points))
-            if without_states.status == "infeasible":
+            without_states = solved(plain, Settings(points=settings.points), conditions_of(plain))
+            if without_states.outcome.ending[0] == Ending.REFUTED:
                 return without_states  # It has a certificate, and says how far off it is.
         # Douglas-Rachford never ends on an infeasible problem, so that is ruled out first.
         if not settings.polish and standing.cost < np.inf:
             break
-    answer = standing.answer(search.log)
-    if not settings.polish and not answer.is_infeasible:
+    finding = standing.finding(search.log)
+    if not settings.polish and not finding.is_infeasible:
         on_grid = split(search.regulator, search.units, settings, log)
-        answer = on_grid._replace(lower_bound=answer.lower_bound)
-    return PathResult(problem, settings, search.regulator, answer, log)
-
-
-def _refuse_unsupported(problem: Problem, warm_start: Result | None) -> None:
-    refused = {
-        "a batch": bool(problem.shape),
-        "a radius": isinstance(problem.bounds, Ball),
-        "a time-varying system": problem.is_time_varying,
-        "warm_start": warm_start is not None,
-    }
-    for name, is_given in refused.items():
-        if is_given:
-            raise ProjectorError(f"{name} is not supported together with Q or state_bounds")
+        finding = on_grid._replace(lower_bound=finding.lower_bound)
+    return PathAnswer(problem, settings, search.regulator, finding, log.rows)
 
 
 def _independent_stops(problem: Problem) -> tuple[Waypoint, ...] | None:
@@ -85,7 +70,9 @@ def _independent_stops(problem: Problem) -> tuple[Waypoint, ...] | None:
     end = problem.xf[0] if problem.Qf is None else np.full(n, np.nan)
     stops = (*problem.waypoints, Waypoint(p.tf, end))
     times = {p.t0, *(stop.time for stop in stops)}
-    if len(p.basis(p.tf)) == n and len(times) > len(stops):
+    with translated():
+        rank = len(p.basis(p.tf))
+    if rank == n and len(times) > len(stops):
         return stops
     conditions = GeneralConditions(problem._replace(xf=end[None], Qf=None))
     if conditions.unreachable:
@@ -164,4 +151,4 @@ class Search:
             size = r.state_sizes(*shot.path.samples(r))
             self.standing.raise_bound(Duality(r, multipliers, size).lower_bound())
         if residual <= EXACT:
-            self.standing.offer(Answer(shot.path, residual))
+            self.standing.offer(Finding(shot.path, residual))

@@ -14,13 +14,12 @@ from scipy import sparse
 from scipy.linalg import block_diag
 from scipy.sparse.linalg import splu
 
-from .._core.douglas_rachford import douglas_rachford, has_converged
-from .._solving.options import is_diagonal
-from .._core.outcome import Log
-from .._posing.problem import Settings
+from .._core.douglas_rachford import Iterate, douglas_rachford, has_converged
+from .._core.outcome import Log, Settings
+from .._posing.problem import is_diagonal
 from .._standalone.checks import Array
 from .mesh.program import Units
-from .regulator import Answer, Path, Regulator
+from .regulator import Finding, Path, Regulator
 
 DEFAULT_TOL = 1e-6  # of each signal's size
 ROUGH = 1e-4  # the largest residual of a solution, whatever its tol
@@ -106,20 +105,23 @@ class Splitting:
         return Path.of(self.t, *np.split(series, [len(self.regulator.A)], axis=2))
 
 
-def split(regulator: Regulator, units: Units, settings: Settings, log: Log) -> Answer:
+def split(regulator: Regulator, units: Units, settings: Settings, log: Log) -> Finding:
     splitting = Splitting(regulator, units, settings)
     tol = DEFAULT_TOL if settings.tol is None else settings.tol / units.u.max()
     start = np.zeros((settings.points, splitting.unit.size))
+    epsilon = min(tol, ROUGH) * splitting.size
+
+    def stops(iterate: Iterate) -> bool:
+        log.record(slice(None), np.abs(iterate.change / splitting.size).max(keepdims=True)[0])
+        return has_converged(iterate, epsilon) or log.is_full
+
     projectors = splitting.project_onto_dynamics, splitting.project_onto_box
-    for iterate in douglas_rachford(*projectors, settings.lam, start):
-        residual = float(np.abs(iterate.change / splitting.size).max())
-        log.record(slice(None), np.array([residual]))
-        is_solved = has_converged(iterate, min(tol, ROUGH) * splitting.size)
-        if is_solved or log.is_full:
-            break
+    iterate = douglas_rachford(*projectors, settings.lam, start, stops)
+    residual = log.rows[-1].item()
+    is_solved = has_converged(iterate, epsilon)
     cause = "" if is_solved else f"raise max_iter from {settings.max_iter}, or use polish=True"
     rate = np.abs(np.linalg.eigvals(regulator.A)).max()
     if rate * (splitting.t[1] - splitting.t[0]) > COARSE:
         cause = "the grid needs more points"
     path = splitting.path(iterate.u_tilde)
-    return Answer(path, residual, cause, is_exact=False, cost=path.cost(regulator))
+    return Finding(path, residual, cause, is_exact=False, cost=path.cost(regulator))

@@ -9,9 +9,10 @@ import numpy as np
 from .._core.newton.gap import GAP
 from .._core.outcome import Log
 from .._core.projections import Box
+from .._posing.given_states import TOLERANCE
 from .._standalone.checks import Array
 from .growth import sizes_so_far
-from .regulator import TOLERANCE, Answer, Path, Regulator, crossing_times
+from .regulator import Finding, Path, Regulator, crossing_times
 
 AT_STOPS = 5e-9  # of a state's size, by which it may miss a value that is given
 NEGLIGIBLE = 1e-13  # of each state's size; what it costs to move so little is rounding
@@ -45,7 +46,7 @@ class Standing:
         self.regulator = regulator
         self.lower_bound = 0.0
         self.cost = np.inf
-        self.best = Answer(fallback, np.inf, is_exact=False)
+        self.best = Finding(fallback, np.inf, is_exact=False)
         self.certificate: Any = None
         self.cause = ""  # of infeasibility, or why the last method gave up
 
@@ -56,14 +57,14 @@ class Standing:
         self.cause = cause
         self.certificate = certificate
 
-    def offer(self, answer: Answer) -> bool:
+    def offer(self, finding: Finding) -> bool:
         """Whether its control meets the conditions. An exact one is kept if it closes the gap."""
-        if not is_feasible(self.regulator, answer.path):
+        if not is_feasible(self.regulator, finding.path):
             return False
-        cost = self._cost_of(answer.path)
-        if cost < self.cost or (answer.is_exact and self._gap(cost) <= GAP):
+        cost = self._cost_of(finding.path)
+        if cost < self.cost or (finding.is_exact and self._gap(cost) <= GAP):
             self.cost = cost
-            self.best = answer
+            self.best = finding
         return True
 
     def _cost_of(self, path: Path) -> float:
@@ -88,9 +89,9 @@ class Standing:
     def is_decided(self) -> bool:
         return self.certificate is not None or self.gap <= GAP
 
-    def answer(self, log: Log) -> Answer:
+    def finding(self, log: Log) -> Finding:
         if self.certificate is not None:
-            found = Answer(self.best.path, np.nan, self.cause, True, is_exact=False)
+            found = Finding(self.best.path, np.nan, self.cause, True, is_exact=False)
             return found._replace(lower_bound=np.inf, certificate=self.certificate)
         found = self.best._replace(lower_bound=min(self.lower_bound, self.cost), cost=self.cost)
         if not found.is_exact or not self.is_decided:

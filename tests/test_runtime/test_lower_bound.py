@@ -9,7 +9,7 @@ from duality import Dual
 
 from generated import double_integrator, oscillator
 from runtime import NumericProjector, SolveWarning, critical_bound, minimum_time, solve
-from runtime._newton import gap
+from runtime._core.newton import gap
 
 pytestmark = pytest.mark.filterwarnings("ignore::runtime.SolveWarning")
 

@@ -281,7 +281,7 @@ def test_a_result_plots_its_bounds_and_pickles():
 
 
 def test_the_core_solver_does_not_import_this():
-    code = "import sys, runtime; sys.exit(bool({'piqp', 'runtime._constrained'} & {*sys.modules}))"
+    code = "import sys, runtime; sys.exit(bool({'piqp', 'runtime._states', 'runtime._numerical'} & {*sys.modules}))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 

@@ -6,10 +6,10 @@ import math
 
 import numpy as np
 
-from ..newton.dual import Dual, Point
-from ..newton.gap import lower_bounds
 from ..._linear.batches import put, take
 from ..._standalone.checks import Array
+from ..newton.dual import Dual, Point
+from ..newton.gap import lower_bounds
 from .planes import STRIDE, minimum_on_plane
 
 JUMP = 1e11  # At this steepness a ramp takes about 1e-11 of the horizon, and costs as little.

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._standalone.checks import Array
 from ..newton.box import BoxDual
 from ..newton.dual import TINY, Dual
-from ..._standalone.checks import Array
 
 MARGIN = 1e-10  # of the terms of r . mu, by which a proof must hold: more than q's error explains
 ROUGH_ERROR = 0.02  # the most by which the nodes alone overestimate a support, of those terms

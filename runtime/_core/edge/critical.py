@@ -1,20 +1,16 @@
-"""The smallest symmetric bound under which the target can be reached."""
+"""A bracket of the least factor by which a symmetric set B must grow to hold a solution."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..._posing.plain import Conditions, dual_for
-from ..._posing.general import conditions_of
-from ..newton.dual import Dual
-from ..._posing.problem import Projector, pose
-from ..projections import Bounds
 from ..._linear.batches import blocks
-from ..._standalone.checks import Array, ProjectorError, UnreachableError, at_index, warn_of_digits
+from ..._standalone.checks import Array
+from ..conditions import Conditions, dual_for
+from ..newton.dual import Dual
+from ..projections import Bounds
 from .planes import STRIDE, excess_of, minimum_on_plane
 
 PROMISED_GAP = 1e-7  # between the ends of a bracket, relative; a wider one comes with a warning
@@ -32,39 +28,6 @@ class Bracket(NamedTuple):
     @property
     def gap(self) -> Array:
         return np.where(self.high > 0, 1 - self.low / np.where(self.high > 0, self.high, 1), 0)
-
-
-def critical_bound(
-    projector: Projector,
-    x0: ArrayLike,
-    xf: Any,
-    *,
-    drift: ArrayLike | None = None,
-    waypoints: Mapping[float, Any] | None = None,
-    radius: bool = False,
-) -> Any:
-    """The smallest b for which a control with every |u_i(t)| <= b steers x0 to xf.
-
-    With `radius`, b bounds the Euclidean norm of u(t) instead. The other arguments are those of
-    `solve`, and a batch gives an array. It raises ProjectorError if no control at all will do.
-    """
-    if not isinstance(radius, bool | np.bool_):
-        raise ProjectorError("radius must be True, to ask for the smallest radius, or False")
-    size = {"radius" if radius else "bound": 1}
-    problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, **size)
-    with np.errstate(all="ignore"):
-        conditions = conditions_of(problem)
-        for member, cause in conditions.unreachable.items():
-            error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
-            error.direction = cause.direction
-            raise error if problem.shape else cause
-        found = bracket_of(conditions, conditions.r, problem.bounds)
-    if found.gap.max(initial=0) > PROMISED_GAP:
-        i = found.gap.argmax()
-        advice = f"it is from {found.low[i]:.9g} to {found.high[i]:.9g}"
-        warn_of_digits("the critical bound", found.gap[i], advice)
-    # The lower end converges much faster than the upper.
-    return found.low.reshape(problem.shape) if problem.shape else float(found.low[0])
 
 
 def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:

@@ -7,10 +7,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..newton.descent import State, descend
-from ..newton.dual import Dual, Point
 from ..._linear.batches import put
 from ..._standalone.checks import Array
+from ..newton.descent import State, descend
+from ..newton.dual import Dual, Point
 
 STRIDE = (
     4  # The next plane is this many times as far from the last as that was from the one before.

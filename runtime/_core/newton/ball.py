@@ -12,12 +12,21 @@ from typing import NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 
-from ..projections import Ball
 from ..._linear.batches import take
+from ..._linear.panels import (
+    AT_NODES,
+    DERIVATIVE,
+    GAPS,
+    GAUSS_POINTS,
+    GAUSS_WEIGHTS,
+    NODES,
+    Function,
+    roots,
+)
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces, chebyshev_values
+from ..projections import Ball
 from .dual import Dual, Point
-from ..._linear.panels import AT_NODES, DERIVATIVE, GAPS, GAUSS_POINTS, GAUSS_WEIGHTS, NODES, Function, roots
 
 RESOLVED = 1e-12  # the last terms of u on an arc, times its share of the horizon, over the radius
 PARTS = 4  # into which an arc is cut

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..projections import Box
+from ..._linear.crossings import OUTWARD, Crossings, crossings
+from ..._linear.panels import GAUSS_POINTS, GAUSS_WEIGHTS, NODES, ROOT_STEP, WEIGHTS, interpolation
 from ..._standalone.checks import Array
 from ..._standalone.pieces import Pieces
-from ..._linear.crossings import OUTWARD, Crossings, crossings
+from ..projections import Box
 from .dual import TINY, Dual, Point
-from ..._linear.panels import GAUSS_POINTS, GAUSS_WEIGHTS, NODES, ROOT_STEP, WEIGHTS, interpolation
 
 STEEP = 300  # Where v is this many times u, weights on the fixed nodes cancel too many digits.
 # u is continuous at a switch, so the error of an integral is about the fourth power of this.

@@ -16,10 +16,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._linear.panels import AT_NODES, NODES, WEIGHTS
 from ..._standalone.checks import Array
 from ..._standalone.grid import Grid
 from ..._standalone.pieces import DEGREE, Pieces
-from ..._linear.panels import AT_NODES, NODES, WEIGHTS
 
 BLOCK_ENTRIES = 2**16  # members times nodes in a block, so that its signals stay in the cache
 BLOCK_PRODUCTS = 2**22  # and that times the rank, so that its Hessians take little memory

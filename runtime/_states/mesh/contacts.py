@@ -6,10 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._posing.answer import Contact
 from ..._standalone.checks import Array
+from ..regulator import Regulator
 from .bernstein import STATES
 from .program import Solved
-from ..regulator import Contact, Regulator
 
 NEAR = 1e-4  # of a state's size: a curve this close to a bound may be on it
 PRESSES = 1e-4  # of the largest multiplier in a stretch near a bound; a smaller one is noise

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._standalone.checks import Array
 from ..._linear.constant_states import subdivided
-from .bernstein import STATE_DEGREE
+from ..._standalone.checks import Array
 from ..regulator import Regulator
+from .bernstein import STATE_DEGREE
 
 FIRST_PANELS = 12  # at least, in the first mesh
 REACH = 1.2  # the rate of a mode times the width of a panel that follows it to about nine digits

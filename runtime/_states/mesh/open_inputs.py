@@ -10,13 +10,14 @@ import numpy as np
 from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
+from ..._linear.collocation import Steps, graded, nodes_of
+from ..._posing.given_states import TOLERANCE
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces
-from .bernstein import Basis, values_at
-from ..._linear.collocation import Steps, graded, nodes_of
 from ..duality import Multipliers
+from ..regulator import Regulator, padded
+from .bernstein import Basis, values_at
 from .program import FAR, Units
-from ..regulator import TOLERANCE, Regulator, padded
 from .signals import reversed_in_time
 
 DENSITY_DEGREE = 11  # It follows a mode over a panel of the first mesh to 13 digits.

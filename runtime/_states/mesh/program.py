@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..._standalone.checks import Array
-from .bernstein import SLOPE, STATE_DEGREE, STATES, Scheme
 from ..._quadratic.program import Optimum, QuadraticProgram, Solver
+from ..._standalone.checks import Array
 from ..regulator import Regulator
+from .bernstein import SLOPE, STATE_DEGREE, STATES, Scheme
 
 LEAST_UNIT = 0.01  # of the size that an input could have, whatever size it has so far
 FAR = 1e4  # units; bounds further off, such as 1e20 for "none", would spoil PIQP's start

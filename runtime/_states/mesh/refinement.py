@@ -12,19 +12,19 @@ import numpy as np
 
 from ..._core.newton.gap import GAP
 from ..._linear.panels import AT_NODES
+from ..._posing.given_states import TOLERANCE
+from ..._quadratic.interior_point import by_pivoting
+from ..._quadratic.program import Optimum, QuadraticProgram, by_clarabel, by_piqp
 from ..._standalone.checks import Array
+from ..duality import Duality
+from ..regulator import Finding, Path, Regulator, enclosing
+from ..standing import Standing
 from .bernstein import RELAXED, STATES, STRICT, Scheme
 from .contacts import contacts
-from ..duality import Duality
-from ..given_states import enclosing
-from ..._quadratic.interior_point import by_pivoting
 from .edges import POLLUTION, cut, parts_for, variable_count
 from .program import Program, Solved, Units
-from ..._quadratic.program import Optimum, QuadraticProgram, by_clarabel, by_piqp
 from .refutation import Refutation
-from ..regulator import TOLERANCE, Answer, Path, Regulator
 from .signals import control_on_mesh, multipliers_of, path_of, states_on_mesh
-from ..standing import Standing
 
 MAX_VARIABLES = 60_000  # A round then takes some ten seconds.
 PATIENCE = 3  # rounds in a row that may fail to halve what is left, before the method changes,
@@ -52,7 +52,7 @@ class Refinement:
         self.units = units
         self.refutation = Refutation(standing, units)
         self.size = units.x  # of each state
-        self.latest: Answer | None = None  # the last control, whether or not it is feasible
+        self.latest: Finding | None = None  # the last control, whether or not it is feasible
         self.solvers = [by_piqp, by_clarabel, by_pivoting]
         self.changes = [self._only_pivot, self._widen]
         self.least: dict[str, float] = {}
@@ -121,7 +121,7 @@ class Refinement:
         path = path_of(r, strict, self.units)
         cost = path.cost(r)
         gaps = duality.gaps(path, self.edges) / (cost or self.units.cost)
-        self.latest = Answer(path, gaps.sum(), contacts=contacts(r, relaxed, cost), is_exact=False)
+        self.latest = Finding(path, gaps.sum(), contacts=contacts(r, relaxed, cost), is_exact=False)
         # A bound that is held too soon, or passed between nodes, spreads its harm over the horizon.
         parts = parts_for(np.max([gaps, strict.slackness, self._overshoot(relaxed)], 0), GAP / 2)
         if self.standing.offer(self.latest):

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._posing.given_states import TOLERANCE
+from ..._quadratic.program import Solver
 from ..._standalone.checks import Array
-from .bernstein import RELAXED
 from ..duality import Duality, Multipliers
 from ..growth import beginnings
+from ..regulator import Regulator
+from ..standing import Standing
+from .bernstein import RELAXED
 from .edges import cut, first_mesh
 from .open_inputs import farkas_multipliers
 from .program import Program, Units
-from ..._quadratic.program import Solver
-from ..regulator import TOLERANCE, Regulator
 from .signals import multipliers_of
-from ..standing import Standing
 
 ACTIVE_SHARE = 1e-3  # of the largest pressure on a bound, from which another one is named too
 

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
+from ..._linear.collocation import flow, resampled
 from ..._standalone.checks import Array
 from ..._standalone.pieces import Pieces
-from .bernstein import STATES, TO_DENSITY
-from ..._linear.collocation import flow, resampled
 from ..duality import Multipliers, net
 from ..growth import escape_rate
-from .program import Solved, Units
 from ..regulator import Path, Regulator, padded
+from .bernstein import STATES, TO_DENSITY
+from .program import Solved, Units
 
 # A multiplier with less effect on the cost is the QP solver's noise, which growth would magnify.
 NOISE = 1e-9

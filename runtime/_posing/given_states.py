@@ -7,15 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._solving.options import Waypoint
-from .._posing.problem import Problem
 from .._core.projections import Box
 from .._standalone.checks import Array
-from .regulator import TOLERANCE, Regulator
+from .._stored import storable
+from .problem import Problem, Waypoint
 
+TOLERANCE = 1e-7  # of a state's size: a state that is no further past a bound is on it
 OUTWARD = 1e-6  # of a state's size over the horizon; a slower move is put down to rounding
 
 
+@storable
 class Conflict(NamedTuple):
     """The proof that a given state rules out any solution.
 
@@ -90,11 +91,3 @@ def with_turns(problem: Problem) -> tuple[Waypoint, ...]:
                     state[free] = -slope / p.A[i, free]
         found.append(Waypoint(time, state))
     return tuple(found)
-
-
-def enclosing(regulator: Regulator, margin: Array | float = 0.0) -> Regulator:
-    """With each state bound moved out by a margin, or to a given state that is further out."""
-    given = np.array([regulator.x0, *(stop.state for stop in regulator.stops)])
-    lower = np.fmin(regulator.states.lower[:, 0] - margin, np.nanmin(given, axis=0))
-    upper = np.fmax(regulator.states.upper[:, 0] + margin, np.nanmax(given, axis=0))
-    return regulator._replace(states=Box(lower[:, None], upper[:, None]))

@@ -1,0 +1,120 @@
+"""From the arguments of a public function to a checked Problem and Settings."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._core.outcome import POLISHED_ITERATIONS, Settings
+from .._core.projections import Box
+from .._posing.errors import translated
+from .._posing.problem import Problem, Projector, is_diagonal
+from .._standalone.checks import ProjectorError, common_shape, real
+from . import options
+
+MAX_POINTS = 20_000_000
+MAX_SAMPLES = 200_000_000  # points times states times inputs: 1.6 GB
+PLAIN_ITERATIONS = 100_000
+
+
+def pose(
+    projector: Projector,
+    x0: ArrayLike,
+    xf: Any,
+    bound: Any = None,
+    lower: Any = None,
+    upper: Any = None,
+    *,
+    radius: Any = None,
+    drift: Any = None,
+    R: Any = None,
+    Qf: Any = None,
+    waypoints: Any = None,
+    Q: Any = None,
+    reference: Any = None,
+    state_bounds: Any = None,
+) -> Problem:
+    n, m = sizes_of(projector)
+    first = options.states("x0", x0, n)
+    last = options.states("xf", [None] * n if xf is None else xf, n, may_be_free=True)
+    is_free = np.isnan(last.reshape(-1, n))
+    if (is_free != is_free[:1]).any():
+        raise ProjectorError("the members of a batch must leave the same entries of xf free")
+    shape = first.shape[:-1]
+    if last.shape != first.shape:
+        shape = common_shape({"x0": shape, "xf": last.shape[:-1]})
+        first, last = np.broadcast_arrays(first, last)
+    span = projector.t0, projector.tf
+    problem = Problem(
+        projector,
+        shape,
+        first.reshape(-1, n).copy(),
+        last.reshape(-1, n).copy(),
+        options.bounds(m, bound, lower, upper, radius),
+        None if drift is None else options.vector("drift", drift, n),
+        None if R is None else options.weight("R", R, m, definite=True),
+        None if Qf is None else options.weight("Qf", Qf, n),
+        () if waypoints is None else options.waypoints_in(*span, waypoints, n),
+        None if Q is None or not real("Q", Q).any() else options.weight("Q", Q, n),
+        None if reference is None else options.vector("reference", reference, n),
+        None if state_bounds is None else options.state_bounds(state_bounds, n),
+    )
+    if Q is None and reference is not None:
+        raise ProjectorError("reference has no effect without Q, which weighs the distance from it")
+    has_box = isinstance(problem.bounds, Box) and not problem.bounds.is_whole_space
+    if problem.R is not None and has_box and not is_diagonal(problem.R):
+        raise ProjectorError(
+            "an R that is not diagonal is not supported with bound, lower or upper"
+        )
+    return problem
+
+
+def sizes_of(p: Projector) -> tuple[int, int]:
+    """The numbers of states and of inputs."""
+    if isinstance(p, type) or not all(hasattr(p, name) for name in ("basis", "target", "tf")):
+        raise ProjectorError("the first argument must be a projector, such as Projector(tf=1)")
+    with translated():
+        n, m = p.B.shape
+    return n, m
+
+
+def settings_for(
+    problem: Problem,
+    polish: bool,
+    points: int,
+    lam: float,
+    tol: float | None,
+    max_iter: int | None,
+    callback: Callable[[int, float], object] | None,
+) -> Settings:
+    if max_iter is None:
+        max_iter = POLISHED_ITERATIONS if polish else PLAIN_ITERATIONS
+    points = _count("points", points, 2)
+    n, m = problem.projector.B.shape
+    if points > MAX_POINTS or points * m * n > MAX_SAMPLES:
+        raise ProjectorError(
+            f"{points} points are past the limit of {MAX_POINTS} points, or of {MAX_SAMPLES} for "
+            "points times states times inputs"
+        )
+    if not polish and points * m * problem.size > MAX_SAMPLES:
+        raise ProjectorError(
+            f"polish=False keeps all samples, and these pass the limit of {MAX_SAMPLES}; "
+            "use fewer points or members, or the polish"
+        )
+    if callback is not None and not callable(callback):
+        raise ProjectorError("callback must be a function of the iteration and its residual")
+    if real("lam", lam).ndim or not 0 < lam < 1:
+        raise ProjectorError(f"lam must lie strictly between 0 and 1, not {lam}")
+    if tol is not None and (real("tol", tol).ndim or tol <= 0):
+        raise ProjectorError(f"tol must be positive, not {tol}")
+    return Settings(polish, points, lam, tol, _count("max_iter", max_iter, 1), callback)
+
+
+def _count(name: str, value: Any, least: int) -> int:
+    is_whole = type(value) is int or (not real(name, value).ndim and value == int(value))
+    if not is_whole or value < least:
+        raise ProjectorError(f"{name} must be a whole number of at least {least}, not {value}")
+    return int(value)
