@@ -10,19 +10,11 @@ from .._standalone.checks import Array, in_range
 from .._standalone.pieces import Pieces
 from .anchoring import Anchor, cuts_for, fitted_states
 from .batches import blocks
+from .panels import subdivided
 from .propagator import INPUT_NODES, Propagator, Signal
 
 MOST_SERIES_ENTRIES = 20_000  # short steps times states; a stiffer system is not tabulated
 TIMES_PER_BLOCK = 4096
-
-
-def subdivided(edges: Array, longest: float) -> Array:
-    """The edges, with each gap cut evenly into steps of at most that length."""
-    counts = np.ceil((edges[1:] - edges[:-1]) / longest)
-    if counts.max() <= 1:
-        return edges
-    marks = np.concatenate([[0], counts.cumsum()])
-    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, edges))
 
 
 class ConstantTrajectory:

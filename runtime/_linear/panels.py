@@ -1,4 +1,4 @@
-"""Polynomials on [-1, 1], given by their values at fixed nodes, and their roots."""
+"""Polynomials on [-1, 1], given by their values at fixed nodes; their roots; and their panels."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import chebyshev, legendre
 
 from .._standalone.checks import Array
-from .._standalone.pieces import DEGREE, chebyshev_values
+from .._standalone.pieces import DEGREE, Pieces, chebyshev_values
 
 # There are enough nodes for the product of two polynomials of q's degree.
 NODES = chebyshev.chebpts2(2 * DEGREE + 1)
@@ -85,3 +85,23 @@ def roots(
                 return new
         x = new
     return x
+
+
+def in_parts(edges: Array, counts: Array) -> Array:
+    """The edges, with each panel cut into its number of equal parts."""
+    if counts.max() <= 1:
+        return edges
+    marks = np.concatenate([[0], counts.cumsum()])
+    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, edges))
+
+
+def subdivided(edges: Array, longest: float) -> Array:
+    return in_parts(edges, np.ceil((edges[1:] - edges[:-1]) / longest))
+
+
+def reversed_in_time(signal: Pieces) -> Pieces:
+    """The function at -t."""
+    signs = (-1.0) ** np.arange(signal.series.shape[1])
+    return Pieces(
+        -signal.edges[::-1], (signal.series[::-1].swapaxes(1, -1) * signs).swapaxes(1, -1)
+    )

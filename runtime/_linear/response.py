@@ -10,7 +10,7 @@ import numpy as np
 from .._standalone.checks import EPSILON, Array, RangeError
 from .._standalone.pieces import DEGREE, NODES, TO_SERIES, Pieces, fit, radians, walk
 from .flow import Flow, at, balanced_norm, exponential
-from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS
+from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS, reversed_in_time
 
 LARGEST = 1e150  # The square of a larger entry may overflow.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
@@ -110,7 +110,7 @@ def varying_response(A: Any, B: Any, t0: float, tf: float, most_panels: int) -> 
 def mirrored(backward: Pieces, t0: float, tf: float) -> Pieces:
     """A function of the share of the horizon that is left, as a function of time."""
     edges = np.r_[t0, tf - (tf - t0) * backward.edges[-2::-1]]
-    return Pieces(edges, backward.series[::-1] * (-1.0) ** np.arange(DEGREE + 1)[:, None, None])
+    return Pieces(edges, reversed_in_time(backward).series)
 
 
 def onto_horizon(backward: Pieces, t0: float, tf: float) -> Pieces:

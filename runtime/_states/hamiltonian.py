@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
 from .._linear.collocation import NODES, Steps, graded
-from .._linear.constant_states import subdivided
+from .._linear.panels import subdivided
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
 from .regulator import Path, Regulator, sizes

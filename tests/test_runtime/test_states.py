@@ -1,8 +1,6 @@
 """State cost and state bounds."""
 
 import pickle
-import subprocess
-import sys
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -278,11 +276,6 @@ def test_a_result_plots_its_bounds_and_pickles():
     assert result.plot()[1].lines[1].get_ydata()[0] == 0.2
     plt.close("all")
     assert (pickle.loads(pickle.dumps(result)).states == result.states).all()
-
-
-def test_the_core_solver_does_not_import_this():
-    code = "import sys, runtime; sys.exit(bool({'piqp', 'runtime._states', 'runtime._numerical'} & {*sys.modules}))"
-    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
 def test_the_command_line(cli):

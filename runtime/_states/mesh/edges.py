@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._linear.constant_states import subdivided
+from ..._linear.panels import in_parts, subdivided
 from ..._standalone.checks import Array
 from ..regulator import Regulator
 from .bernstein import STATE_DEGREE
@@ -37,10 +37,9 @@ def first_mesh(regulator: Regulator) -> Array:
 
 
 def cut(edges: Array, parts: Array) -> Array:
-    """Each panel in its number of equal parts."""
+    """Each panel in its number of equal parts, unless it is too narrow."""
     parts = np.where(np.diff(edges) > NARROWEST * (edges[-1] - edges[0]), parts, 1)
-    marks = np.concatenate([[0], parts.cumsum()])
-    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, edges))
+    return in_parts(edges, parts)
 
 
 def variable_count(regulator: Regulator, edges: Array) -> int:

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from ..._linear.collocation import Steps, graded, nodes_of
+from ..._linear.panels import reversed_in_time
 from ..._posing.given_states import TOLERANCE
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces
@@ -18,7 +19,6 @@ from ..duality import Multipliers
 from ..regulator import Regulator, padded
 from .bernstein import Basis, values_at
 from .program import FAR, Units
-from .signals import reversed_in_time
 
 DENSITY_DEGREE = 11  # It follows a mode over a panel of the first mesh to 13 digits.
 MAX_COLUMNS = 1500  # The search then takes some seconds.

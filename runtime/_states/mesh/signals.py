@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..._linear.collocation import flow, resampled
+from ..._linear.panels import reversed_in_time
 from ..._standalone.checks import Array
 from ..._standalone.pieces import Pieces
 from ..duality import Multipliers, net
@@ -54,8 +55,3 @@ def multipliers_of(regulator: Regulator, relaxed: Solved, units: Units) -> Multi
 
     reverse = flow(r.A.T, push, -edges[::-1], falls[:0:-1], -falls[0], units.cost / units.x)
     return Multipliers(reversed_in_time(reverse), y, edges, masses, densities)
-
-
-def reversed_in_time(signal: Pieces) -> Pieces:
-    signs = (-1.0) ** np.arange(signal.series.shape[1])[:, None]
-    return Pieces(-signal.edges[::-1], signal.series[::-1] * signs)
