@@ -25,8 +25,9 @@ from runtime import (
     solve,
 )
 from runtime._linear.exact_system import Entry, ExactSystem
-from runtime._solving.plot import pyplot
+from runtime._linear.state_space import matrices
 from runtime._precise.balls import precision
+from runtime._solving.plot import pyplot
 from runtime._standalone import checks, doubling, grid, interface, pieces
 from runtime._standalone.checks import (
     EPSILON,
@@ -43,7 +44,6 @@ from runtime._standalone.doubling import Doubling, taylor_terms
 from runtime._standalone.doubling import precision as decimal_precision
 from runtime._standalone.interface import end_states, require_reachable
 from runtime._standalone.pieces import fit, radians, walk
-from runtime._linear.state_space import matrices
 
 __all__ = [
     "EPSILON",

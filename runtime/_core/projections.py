@@ -26,7 +26,8 @@ class AffineSet(NamedTuple):
     inverse: Array  # of the grid's own Gramian; a soft end adds to that Gramian
 
     def miss(self, u: Array) -> Array:
-        return np.asarray(self.r - self.q.integrate(u))
+        miss: Array = self.r - u.reshape(len(u), -1) @ self.q.weighted.T
+        return miss
 
     def project(self, u: Array) -> Array:
         """Theorem 1: u + q^T (r - integral of q u). It overwrites u."""
@@ -47,7 +48,8 @@ class Box(NamedTuple):
     def project(self, u: Array) -> Array:
         """Theorem 2."""
         clipped: Array = np.maximum(u, self.lower)
-        return np.asarray(np.minimum(clipped, self.upper, out=clipped))
+        np.minimum(clipped, self.upper, out=clipped)
+        return clipped
 
     def in_units(self, unit: Array | float) -> Box:
         with np.errstate(over="ignore"):

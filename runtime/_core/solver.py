@@ -26,6 +26,7 @@ from .projections import AffineSet
 WARM_UP = 3  # Douglas-Rachford steps before the polish
 DEFAULT_TOL = 1e-8  # of the size of the unbounded control
 ROUGH = 1e-4  # the largest residual of an unpolished solution, whatever its tol
+ROUNDED_MISS = 1e-12  # a residual that may be rounding alone
 COARSE = 1e-2  # A grid whose integrals are off by more gives no solution.
 PATIENCE = 500  # unpolished steps before the dual is asked whether there is a solution
 INQUIRY = Settings(max_iter=200)  # for that question
@@ -162,9 +163,12 @@ class Solver:
         size = np.sqrt(np.vecdot(A.r, A.r))
         size[size == 0] = 1
         epsilon = self._epsilon(A.r)
+        # The miss is the integral of q times the change, so a larger one rules out convergence.
+        reach = math.sqrt(A.q.inputs * (self.tf - self.t0) * np.trace(A.q.gram))
+        enough = min(ROUGH, reach * np.max(epsilon) / size.min() + ROUNDED_MISS)
 
         def is_solved(iterate: Iterate) -> bool:
-            return bool(log.rows[-1].max() <= ROUGH and has_converged(iterate, epsilon))
+            return max(log.rows[-1].tolist()) <= enough and has_converged(iterate, epsilon)
 
         def stops(iterate: Iterate) -> bool:
             miss = A.miss(iterate.u_tilde) - self._slack(A, iterate)
