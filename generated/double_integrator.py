@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 1b1dfd795c0b3d8f
+# Made by derive-projectors; checksum of what follows: 7ec91aa9c1d6d461
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -222,7 +222,14 @@ class RangeError(ProjectorError, OverflowError):
     """A result that float64 cannot hold."""
 
 
-class AccuracyWarning(UserWarning):
+class SameInEveryModule(type):
+    """Each generated module has its own copy of a warning. A filter for one serves for all."""
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        return (cls.__name__, cls.__doc__) in [(x.__name__, x.__doc__) for x in other.__mro__]
+
+
+class AccuracyWarning(UserWarning, metaclass=SameInEveryModule):
     """A result has fewer correct digits than usual."""
 
 
@@ -958,6 +965,17 @@ class Precise:
 
     def numbers(self, fractions: Array) -> Array:
         return fractions
+
+    def root(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
+        """The quantity at the time t, with more correct digits than float64 holds."""
+        raise NotImplementedError
+
+    def basis(self, formula: Curve) -> Curve | None:
+        """q as a function of the time left; None if `formula` is accurate after all."""
+        raise NotImplementedError
 
     def check_phase(self) -> None:
         """Warn if the rounding of t costs digits."""

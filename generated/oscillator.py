@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: ff1c3368e6a8a33a
+# Made by derive-projectors; checksum of what follows: 60152251184f273b
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -29,7 +29,7 @@ import decimal
 import math
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from decimal import Decimal
 from fractions import Fraction
 from functools import cached_property
@@ -282,7 +282,14 @@ class RangeError(ProjectorError, OverflowError):
     """A result that float64 cannot hold."""
 
 
-class AccuracyWarning(UserWarning):
+class SameInEveryModule(type):
+    """Each generated module has its own copy of a warning. A filter for one serves for all."""
+
+    def __subclasscheck__(cls, other: type) -> bool:
+        return (cls.__name__, cls.__doc__) in [(x.__name__, x.__doc__) for x in other.__mro__]
+
+
+class AccuracyWarning(UserWarning, metaclass=SameInEveryModule):
     """A result has fewer correct digits than usual."""
 
 
@@ -1296,6 +1303,26 @@ class Precise:
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
         return ClosedForm(self.system, point, exact, exact_matrix)
+
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def numbers(self, fractions: Array) -> Array:
+        return fractions
+
+    def root(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
+        """The quantity at the time t, with more correct digits than float64 holds."""
+        raise NotImplementedError
+
+    def basis(self, formula: Curve) -> Curve | None:
+        """q as a function of the time left; None if `formula` is accurate after all."""
+        raise NotImplementedError
+
+    def check_phase(self) -> None:
+        """Warn if the rounding of t costs digits."""
 
     def value(self, quantity: Quantity) -> Array:
         return floats(self.settled(quantity))

@@ -21,76 +21,50 @@ class Definition(NamedTuple):
     source: str  # with the comments above it
 
 
-class _Class(NamedTuple):
-    base: str
-    methods: dict[str, ast.stmt]  # those that run only if some code names them or their operator
-
-
 def reached(library: list[Definition], source: str, formulas: list[str]) -> list[Definition]:
     """What `source` needs of the library, in its order. `formulas` are the functions in it."""
-    trees = (
-        ast.parse(text) for text in (source, *(d.source for d in library if "class " in d.source))
-    )
-    classes = {
-        x.name: _class(x) for tree in trees for x in tree.body if isinstance(x, ast.ClassDef)
-    }
-    waiting = dict(piece for d in library for piece in _pieces(d, classes))
+    methods = {d.name: _methods(d.source) for d in library}
+    waiting = dict(piece for d in library for piece in _pieces(d, methods[d.name]))
     names: set[str] = set()
-    values: set[str] = set()
-    attributes = operators(ast.parse("\n".join(formulas)))
-    inherited: set[str] = set()
-
-    def is_reached(name: str, method: str) -> bool:
-        if name not in names or not method:
-            return name in names
-        is_base = any(x.base == name for x in classes.values())
-        owners = (_owner(x, method, classes) for x in values & classes.keys())
-        return method in attributes and (not is_base or method in inherited or name in owners)
-
+    attributes = {"", *operators(ast.parse("\n".join(formulas)))}
     new = [Definition("", "", source)]
     while new:
         for piece in new:
-            used = usage(piece.source)
-            names |= used.names
-            values |= used.values
-            attributes |= used.attributes
-            inherited |= used.inherited
+            names |= usage(piece.source).names
+            attributes |= usage(piece.source).attributes
             if piece.file in ARITHMETIC:
                 attributes |= operators(ast.parse(piece.source)) - {"__abs__"}
-        new = [waiting.pop(key) for key in list(waiting) if is_reached(*key)]
+        keys = [
+            (name, method) for name, method in waiting if name in names and method in attributes
+        ]
+        new = [waiting.pop(key) for key in keys]
 
     def pruned(d: Definition) -> Definition:
-        unused = [classes[name].methods[method] for name, method in waiting if name == d.name]
+        unused = [methods[name][method] for name, method in waiting if name == d.name]
         return d._replace(source=without(d.source, unused))
 
     return [pruned(d) for d in library if d.name in names]
 
 
-def _class(node: ast.ClassDef) -> _Class:
+def _methods(source: str) -> dict[str, ast.stmt]:
+    """The methods of a class that run only if some code names them or their operator."""
+    node = ast.parse(source).body[0]
     methods = {}
-    for x in node.body:
+    for x in node.body if isinstance(node, ast.ClassDef) else ():
         is_method = isinstance(x, ast.FunctionDef)
         name = ast.unparse(x.targets[0]) if isinstance(x, ast.Assign) else getattr(x, "name", "")
         if name in _OPERATOR_METHODS or (is_method and not name.startswith("__")):
             methods[name] = x
-    return _Class(ast.unparse(node.bases[0]) if node.bases else "", methods)
+    return methods
 
 
 def _pieces(
-    d: Definition, classes: dict[str, _Class]
+    d: Definition, methods: dict[str, ast.stmt]
 ) -> Iterator[tuple[tuple[str, str], Definition]]:
-    """Each method of a definition, and the rest of it, under the two names."""
-    methods = classes[d.name].methods if d.name in classes else {}
+    """Each method of a definition, and under the empty name the rest of it."""
     lines = d.source.split("\n")
     for name, x in methods.items():
         text = textwrap.dedent("\n".join(lines[first_line(x) - 1 : x.end_lineno]))
         yield (d.name, name), d._replace(source=text)
     rest = without(d.source, list(methods.values())) + "\n    pass" * bool(methods)
     yield (d.name, ""), d._replace(source=rest)
-
-
-def _owner(name: str, method: str, classes: dict[str, _Class]) -> str:
-    """The class from which an instance of the class `name` takes a method."""
-    while name in classes and method not in classes[name].methods:
-        name = classes[name].base
-    return name

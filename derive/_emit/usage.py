@@ -23,29 +23,13 @@ KEPT_PIECES = 1024  # more than the support code has
 
 class Usage(NamedTuple):
     names: frozenset[str]  # the global ones, in annotations too
-    values: frozenset[str]  # names that may be called: all but bases, annotations and C in C.x
     attributes: frozenset[str]
-    inherited: frozenset[str]  # the x of super().x and C.x, which no override hides
 
 
 @lru_cache(maxsize=KEPT_PIECES)
 def usage(source: str) -> Usage:
-    nodes = list(ast.walk(ast.parse(source)))
-    attributes = [x for x in nodes if isinstance(x, ast.Attribute)]
-    passive = {x.value for x in attributes}
-    passive |= {base for x in nodes if isinstance(x, ast.ClassDef) for base in x.bases}
-    passive |= {
-        getattr(x, field, x)
-        for x in nodes
-        if not isinstance(x, ast.Name)
-        for field in ("annotation", "returns")
-    }
-    return Usage(
-        _free_names(source),
-        frozenset(x.id for x in nodes if isinstance(x, ast.Name) and x not in passive),
-        frozenset(x.attr for x in attributes),
-        frozenset(x.attr for x in attributes if _may_be_class(x.value)),
-    )
+    attributes = (x.attr for x in ast.walk(ast.parse(source)) if isinstance(x, ast.Attribute))
+    return Usage(_free_names(source), frozenset(attributes))
 
 
 def operators(tree: ast.AST) -> set[str]:
@@ -53,21 +37,13 @@ def operators(tree: ast.AST) -> set[str]:
     found: set[str] = set()
     for node in ast.walk(tree):
         if isinstance(node, ast.BinOp):
-            is_literal = isinstance(
-                node.right, ast.Constant
-            )  # which has no reflected method of ours
+            is_literal = isinstance(node.right, ast.Constant)  # Then nothing is reflected.
             found.update(OPERATORS.get(type(node.op), ("__mul__",))[: 1 if is_literal else 2])
         elif isinstance(node, ast.UnaryOp | ast.AugAssign):
             found.update(OPERATORS.get(type(node.op), ()))
         elif isinstance(node, ast.Name):
             found.update(OPERATORS.get(node.id, ()))
     return found
-
-
-def _may_be_class(node: ast.expr) -> bool:
-    if isinstance(node, ast.Call):
-        return isinstance(node.func, ast.Name) and node.func.id == "super"
-    return isinstance(node, ast.Name) and node.id[0].isupper()
 
 
 def _free_names(source: str) -> frozenset[str]:

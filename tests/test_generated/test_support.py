@@ -18,7 +18,7 @@ SYSTEMS = {
     "longer chain": ({"A": "0 1 0; 0 0 1; 0 0 0", "B": "0; 0; 1"}, ["__rtruediv__", "__matmul__"]),
     "mass": ({"A": "0 1; 0 0", "B": "0; 1/a", "assume": "a > 0"}, ["reachable", "Decimal"]),
     "falling rank": ({"A": "0, a - 1; 0, 0", "B": "0; 1"}, ["require_reachable", "defined_form"]),
-    "lags": ({"A": "-a 0; 0 -1", "B": "1; 1"}, ["to_digits", "cancellation"]),
+    "lags": ({"A": "-a 0; 0 -1", "B": "1; 1"}, ["to_digits", "def cancellation"]),
     "root": ({"A": "0, 1; -sqrt(a), -abs(a)", "B": "0; 1"}, ["require_reachable"]),
     "cubic": ({"A": "0 1 0; 0 0 1; -a -2 -3", "B": "0; 0; 1"}, ["reachable", "to_digits"]),
     "uncontrollable": ({"A": "-a 0; 0 -1", "B": "1; 0"}, ["float_steering"]),
@@ -74,7 +74,7 @@ def test_what_is_left_out_changes_no_answer(name, tmp_path, monkeypatch):
     unknown = {x: True for x, value in vars(general).items() if value is True}
     del unknown["STEERS_IN_FLOAT64"]  # It chooses between methods.
     monkeypatch.setattr(module, "facts", lambda *x, **y: known(*x, **y) | unknown)
-    monkeypatch.setattr(reach, "_class", lambda _: reach._Class("", {}))
+    monkeypatch.setattr(reach, "_methods", lambda _: {})
     full = source_of(arguments, tmp_path / "full.py")
     assert len(full) > len(source)
     assert list(answers(source)) == list(answers(full))
