@@ -14,6 +14,7 @@ from ..grammar.pasted import blank
 MAX_STATEMENTS = 2000
 
 _CONTINUATION = r"(?<!\\)\\[ \t]*\n"
+_SIGN_AT_BREAK = re.compile(r"(?<=\s)[-+](?=\.\.\.)")  # Octave does not take ... for a space.
 _MATLAB_COMMENTS = r"(?<!\\)[%#][^\n]*"
 _C_COMMENTS = rf"{C_BLOCK_COMMENT}|//(?:[^\n\\]|\\.)*|#[ \t]*(?:include|pragma)[^\n]*"
 MATLAB_STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
@@ -151,6 +152,10 @@ def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) ->
     if found := _CONTROL.search(text):
         message = f"'{found[0]}' is control flow, which is not read; {advice}"
         raise error_at(label, source, found.start(), message)
+    for found in _SIGN_AT_BREAK.finditer(source):
+        if text[found.start()] == found[0] and _is_in_row(text[: found.start()]):
+            message = "ambiguous: this sign may start a new entry; put a space after it"
+            raise error_at(label, source, found.start(), message)
     if found := _INTEGER_MATRIX.search(text):
         message = "this dtype or type may hold integers, which would cut the entries off"
         raise error_at(label, source, found.start(), message)
@@ -178,6 +183,12 @@ def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) ->
     if not statements:
         raise DeriveError(f"{label} is empty")
     return Code(statements, header)
+
+
+def _is_in_row(before: str) -> bool:
+    """Whether what follows this text stands directly within square brackets."""
+    row = before.rpartition("[")[2]
+    return before.count("[") > before.count("]") and row.count("(") <= row.count(")")
 
 
 def _header(found: re.Match[str], syntax: Syntax) -> Header:
