@@ -127,6 +127,11 @@ class System:
         return sp.Matrix(self._formula("phi"))
 
     @cached_property
+    def input_matrix(self) -> sp.Matrix:
+        """Gamma(t), the integral of Phi B from 0 to t: the Bd of a zero-order hold."""
+        return sp.Matrix(self._formula("input_matrix"))
+
+    @cached_property
     def gramian(self) -> sp.Matrix:
         """The controllability Gramian W over [0, tf]."""
         return sp.Matrix(self._formula("gramian"))

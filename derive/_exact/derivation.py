@@ -6,6 +6,9 @@ exp(s t) (sI - A)^-1 B B^T (sI + A^T)^-1 at the eigenvalues of A. Then F' + F A^
     W(t) = F(t) Phi(t)^T - F(0)        J(t) = F(0) Phi(-t)^T - F(t).
 
 Where two eigenvalues add up to zero a pole has a higher order, and nothing else changes.
+
+Gamma, the integral of Phi B from 0 to t, is the inverse Laplace transform of (sI - A)^-1 B / s. A
+singular A only raises the order of the pole at 0.
 """
 
 from __future__ import annotations
@@ -51,6 +54,22 @@ class Derivation:
     def jacobian(self) -> Expansion:
         return self.F.at_zero() @ self.phi.reversed().T + -self.F
 
+    @cached_property
+    def input_matrix(self) -> Expansion:
+        """Gamma. It is derived and verified when it is first asked for."""
+        A, B = _matrices(self.field, self.model)
+        poles = self.factors + Counter([(fmpq(0), fmpq(1))])
+        try:
+            gamma = residues([al.matmul(N, B) for N in al.resolvent(A)[1]], poles, list(poles))
+        except ZeroDivisionError:
+            raise hidden_relation() from None
+        proofs = {
+            "Gamma' = Phi B": gamma.derivative().equals(self.response),
+            "Gamma(0) = 0": not gamma.at_zero().terms,
+        }
+        _require(proofs)
+        return gamma
+
 
 def derive(model: Model) -> Derivation:
     """Derive the closed forms of a model. What is returned has been verified."""
@@ -60,10 +79,15 @@ def derive(model: Model) -> Derivation:
         raise hidden_relation() from None
 
 
+def _matrices(field: Field, model: Model) -> tuple[Matrix, Matrix]:
+    A, B = (np.array([field(x) for x in M], object).reshape(M.shape) for M in (model.A, model.B))
+    return A, B
+
+
 def _derive(model: Model) -> Derivation:
     field = Field()
     n = model.n
-    A, B = (np.array([field(x) for x in M], object).reshape(M.shape) for M in (model.A, model.B))
+    A, B = _matrices(field, model)
     factors = factor_characteristic(field, A)
     adjugate = al.resolvent(A)[1]
     phi = residues(adjugate, factors, list(factors))
@@ -100,6 +124,10 @@ def verify(
         "W' = Phi B B^T Phi^T": W is None or W.derivative().equals(response @ response.T),
         "W(0) = 0": W is None or not W.at_zero().terms,
     }
+    _require(proofs)
+
+
+def _require(proofs: dict[str, bool]) -> None:
     for identity, holds in proofs.items():
         if not holds:
             raise DeriveError(f"the derived formulas fail {identity}; this is a fault in derive")

@@ -161,6 +161,10 @@ class Formulas:
         return self.matrix(self.derivation.phi, T)
 
     @cached_property
+    def input_matrix(self) -> sp.ImmutableMatrix:
+        return self.matrix(self.derivation.input_matrix, T)
+
+    @cached_property
     def gramian(self) -> sp.ImmutableMatrix:
         d = self.derivation
         tf = self.model.tf
