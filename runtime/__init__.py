@@ -11,9 +11,11 @@ from ._standalone.checks import AccuracyWarning, ProjectorError
 
 if TYPE_CHECKING:
     from ._numerical.projector import NumericProjector
+    from ._sampled.discrete import DiscreteProjector
 
 __all__ = [
     "AccuracyWarning",
+    "DiscreteProjector",
     "NumericProjector",
     "ProjectorError",
     "Result",

@@ -24,4 +24,4 @@ print(*sys.modules)
 """
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     extensions = {"runtime._states", "runtime._numerical", "runtime._precise", "runtime._quadratic"}
-    assert not {*extensions, "piqp", "flint", "sympy"} & set(loaded)
+    assert not {*extensions, "runtime._sampled", "piqp", "flint", "sympy"} & set(loaded)

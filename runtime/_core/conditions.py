@@ -17,10 +17,6 @@ from .newton.dual import Dual
 from .projections import Bounds, Box
 
 
-def dual_for(q: Pieces, bounds: Bounds) -> Dual:
-    return BoxDual(q, bounds) if isinstance(bounds, Box) else BallDual(q, bounds)
-
-
 class Conditions(ABC):
     """The rows of q are orthonormal. The members of a batch share q, and each has its r."""
 
@@ -28,6 +24,7 @@ class Conditions(ABC):
     bounds: Bounds
     unreachable: dict[int, UnreachableError]  # by member; their r is zero
     softness: Array | None = None  # the D of soft conditions: integral of q u + D mu = r
+    is_held = False  # whether the control has one value between any two points of the grid
     is_smooth = True  # whether q is, as it is without waypoints
 
     @property
@@ -55,6 +52,9 @@ class Conditions(ABC):
             grid.warn_if_coarse(self.basis, 0)
         return grid
 
+    def dual_for(self, q: Pieces, bounds: Bounds) -> Dual:
+        return BoxDual(q, bounds) if isinstance(bounds, Box) else BallDual(q, bounds)
+
     @cached_property
     def _duals(self) -> dict[float, Dual]:
         return {}
@@ -62,7 +62,7 @@ class Conditions(ABC):
     def dual(self, unit: float = 1) -> Dual:
         """The dual function, with u in the given unit."""
         if unit not in self._duals:
-            dual = self._duals[unit] = dual_for(self.q, self.bounds.in_units(unit))
+            dual = self._duals[unit] = self.dual_for(self.q, self.bounds.in_units(unit))
             dual.softness = self.softness
             dual.hard_rows = self.hard_rows
         return self._duals[unit]

@@ -68,7 +68,9 @@ def run(conditions: Conditions, settings: Settings, start: Array) -> Solution:
                 histories.append((members, np.array(log.rows)))
     if settings.polish:
         return Solution(outcome, histories)
-    inputs = np.zeros((len(conditions.r), len(conditions.bounds[0]), settings.points))
+    inputs = np.zeros(
+        (len(conditions.r), len(conditions.bounds[0]), settings.points - conditions.is_held)
+    )
     for member, signal in samples.items():
         inputs[member] = signal
     return Solution(outcome, histories, inputs)

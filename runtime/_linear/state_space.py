@@ -27,7 +27,9 @@ def require_one_order(A: Any, B: Any) -> None:
 def matrices(system: Any) -> tuple[Any, Any]:
     """Take a continuous-time object of python-control, SciPy or SymPy."""
     if getattr(system, "dt", None) or "Discrete" in type(system).__name__:
-        raise ProjectorError("the system is discrete-time; only continuous time is supported")
+        raise ProjectorError(
+            "the system is discrete-time, which only runtime.DiscreteProjector takes"
+        )
     for A, B in (("state_matrix", "input_matrix"), ("A", "B")):
         if hasattr(system, A) and hasattr(system, B):
             return getattr(system, A), getattr(system, B)
@@ -45,3 +47,10 @@ def matrix(name: str, value: Any, n: int | None) -> Array:
         need = f"a matrix with {n} rows" if n else "a square matrix"
         raise ProjectorError(f"{name} must be {need}, but its shape is {M.shape}")
     return M
+
+
+def whole_number(name: str, value: Any, least: int) -> int:
+    is_whole = type(value) is int or (not real(name, value).ndim and value == int(value))
+    if not is_whole or value < least:
+        raise ProjectorError(f"{name} must be a whole number of at least {least}, not {value}")
+    return int(value)

@@ -37,6 +37,10 @@ class Answer(ABC):
     def lower_bounds(self) -> Array:
         return self.solution.outcome.lower_bound
 
+    def moves(self) -> Array | None:
+        """(members, m, steps), if the control is constant on each step."""
+        return None
+
     @abstractmethod
     def messages(self) -> list[str]: ...
 

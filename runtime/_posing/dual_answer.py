@@ -11,6 +11,7 @@ import numpy as np
 
 from .._core.outcome import Ending, Outcome, Settings
 from .._core.solver import Solution, completed_bounds, run
+from .._linear.anchoring import Anchor
 from .._linear.batches import blocks
 from .._linear.constant_states import ConstantTrajectory
 from .._linear.flow import at
@@ -34,7 +35,11 @@ Trajectory = Callable[[Array], Array]
 
 @np.errstate(all="ignore")
 def solved(
-    problem: Problem, settings: Settings, conditions: PlainConditions, start: Array | None = None
+    problem: Problem,
+    settings: Settings,
+    conditions: PlainConditions,
+    start: Array | None = None,
+    kind: type[DualAnswer] | None = None,
 ) -> DualAnswer:
     """By the core. `start` has a multiplier for each member, or NaN."""
     first = np.broadcast_to(np.nan, conditions.r.shape) if start is None else start
@@ -44,7 +49,7 @@ def solved(
     in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
     if solution.inputs is not None:
         solution = solution._replace(inputs=problem.unscaled(solution.inputs))
-    return DualAnswer(problem, settings, solution, conditions)
+    return (kind or DualAnswer)(problem, settings, solution, conditions)
 
 
 @storable
@@ -133,16 +138,20 @@ class DualAnswer(Answer):
                 )
                 return
 
-    def trajectory(self, member: int) -> Trajectory:
+    def _anchors(self, member: int) -> list[Anchor]:
         """A control that is no solution does not reach xf, so its states just run forward."""
+        if not self.outcome.is_solved[member]:
+            return []
+        return self.conditions.anchors(self.problem, member, self.outcome.mu[member])
+
+    def trajectory(self, member: int) -> Trajectory:
         p = self.problem.projector
         x0 = self.problem.x0[member]
         mu = self.outcome.mu[member]
         dual = self.conditions.dual()
         edges = np.unique(np.concatenate([dual.edges, dual.kinks(mu)]))
         edges = edges[(edges >= p.t0) & (edges <= p.tf)]
-        is_solved = self.outcome.is_solved[member]
-        anchors = self.conditions.anchors(self.problem, member, mu) if is_solved else []
+        anchors = self._anchors(member)
 
         def u(t: Array) -> Array:
             samples = self.controls(t.ravel(), slice(member, member + 1))[0]

@@ -35,7 +35,7 @@ class GeneralConditions(PlainConditions):
         self.times = sorted({p.t0, p.tf, *(waypoint.time for waypoint in problem.waypoints)})
         self.listed, self.values = _listed(problem, self.times)
         with np.errstate(all="ignore"):
-            stages, self.swept = _accurate_sweep(problem, self.times, self.listed)
+            stages, self.swept = self._sweep(problem)
             data = np.column_stack([problem.x0, self.values, np.ones(problem.size)])
             self.r = in_range("the target", data @ self.swept.targets.T)
         widths = [stage.L.shape[1] for stage in stages]
@@ -47,6 +47,9 @@ class GeneralConditions(PlainConditions):
         if self.slacks.size:
             self.softness = self.slacks @ self.slacks.T
         self._find_clashes(data, problem.x0.shape[1])
+
+    def _sweep(self, problem: Problem) -> tuple[list[Stage], Swept]:
+        return _accurate_sweep(problem, self.times, self.listed)
 
     def _find_clashes(self, data: Array, n: int) -> None:
         gaps = self.swept.gaps

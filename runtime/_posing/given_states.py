@@ -32,11 +32,13 @@ class Conflict(NamedTuple):
 
 def _named(problem: Problem) -> Iterator[tuple[str, Waypoint]]:
     p = problem.projector
-    yield "x0", Waypoint(p.t0, problem.x0[0])
+    if problem.steps is None:
+        yield "x0", Waypoint(p.t0, problem.x0[0])
     if problem.Qf is None:
         yield "xf", Waypoint(p.tf, problem.xf[0])
     for waypoint in problem.waypoints:
-        yield f"the waypoint at t = {waypoint.time:g}", waypoint
+        if problem.steps is None or waypoint.time > p.t0:
+            yield f"the waypoint at t = {waypoint.time:g}", waypoint
 
 
 def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
@@ -51,7 +53,8 @@ def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
                 if excess[i] > TOLERANCE:
                     words = f"{given.state[i]:.15g}, beyond its state bound {limits[i, 0]:.15g}"
                     return f"{entry} {words}", Conflict(given.time, i, side, 0)
-                if not excess[i] and (order := _crossing(problem, given, i, sign / size[i])):
+                is_on = not excess[i] and problem.steps is None
+                if is_on and (order := _crossing(problem, given, i, sign / size[i])):
                     words = "on its state bound and crosses it, whatever the control"
                     return f"{entry} {words}", Conflict(given.time, i, side, order)
     return None

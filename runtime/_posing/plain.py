@@ -44,6 +44,7 @@ class PlainConditions(Conditions):
 
     def _pose(self, problem: Problem) -> None:
         self.r = self._targets(problem, 0, problem.size)
+        self.slacks = np.empty((self.r.shape[1], 0))  # a factor of the softness
 
     def _targets(self, problem: Problem, start: int, stop: int) -> Array:
         """A projector refuses a whole batch for one target out of reach, so halving finds those."""

@@ -12,6 +12,7 @@ from .._core.projections import Bounds, Box
 from .._standalone.checks import Array
 from .._stored import storable
 
+AT_A_SAMPLE = 1e-12  # the relative distance from a sample time that is put down to rounding
 ZERO_EIGENVALUE = 1e-13  # of a weight with a unit diagonal
 
 
@@ -54,6 +55,7 @@ class Problem(NamedTuple):
     Q: Array | None = None  # None also if it is zero
     reference: Array | None = None
     state_bounds: Box | None = None  # None also if every side is open
+    steps: int | None = None  # on each of which u is constant
 
     @property
     def size(self) -> int:
@@ -66,6 +68,25 @@ class Problem(NamedTuple):
     @property
     def is_time_varying(self) -> bool:
         return callable(self.projector.A) or callable(self.projector.B)
+
+    @property
+    def is_discrete(self) -> bool:
+        return hasattr(self.projector, "_is_discrete")
+
+    @property
+    def step_length(self) -> float:
+        return (self.projector.tf - self.projector.t0) / (self.steps or 1)
+
+    @property
+    def sample_times(self) -> Array:
+        return np.linspace(self.projector.t0, self.projector.tf, (self.steps or 1) + 1)
+
+    def nearest_samples(self, t: Array) -> tuple[Array, Array]:
+        """The number of the sample nearest to each time, and whether it is that time."""
+        counts = (t - self.projector.t0) / self.step_length
+        nearest = np.rint(counts)
+        grain = AT_A_SAMPLE * (1 + np.abs(t) / self.step_length)
+        return nearest.astype(int), np.abs(counts - nearest) <= grain
 
     @property
     def drift_or_zero(self) -> Array:

@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from .._core.outcome import POLISHED_ITERATIONS, Settings
 from .._core.projections import Box
+from .._linear.state_space import whole_number
 from .._posing.errors import translated
-from .._posing.problem import Problem, Projector, is_diagonal
-from .._standalone.checks import ProjectorError, common_shape, real
+from .._posing.problem import Problem, Projector, Waypoint, is_diagonal
+from .._standalone.checks import SLACK, ProjectorError, common_shape, real
 from . import options
 
 MAX_POINTS = 20_000_000
@@ -36,6 +37,7 @@ def pose(
     Q: Any = None,
     reference: Any = None,
     state_bounds: Any = None,
+    steps: Any = None,
 ) -> Problem:
     n, m = sizes_of(projector)
     first = options.states("x0", x0, n)
@@ -69,12 +71,42 @@ def pose(
         raise ProjectorError(
             "an R that is not diagonal is not supported with bound, lower or upper"
         )
-    return problem
+    return problem if steps is None and not problem.is_discrete else _on_steps(problem, steps)
+
+
+def _on_steps(problem: Problem, steps: Any) -> Problem:
+    """With its steps, and each waypoint exactly at its sample."""
+    own = vars(problem.projector)["steps"] if problem.is_discrete else None
+    if own is not None and steps not in (None, own):
+        raise ProjectorError(f"steps is {steps}, but the DiscreteProjector has {own}")
+    problem = problem._replace(steps=own or whole_number("steps", steps, 1))
+    _require_room("steps", own or int(steps), problem)
+    times = problem.sample_times
+    waypoints = []
+    for time, state in problem.waypoints:
+        k = problem.nearest_samples(np.array(time))[0]
+        if abs(time - times[k]) > SLACK * (times[-1] - times[0]):
+            raise ProjectorError(
+                f"the waypoint at t = {time:g} lies between two samples, which is not supported "
+                f"with steps; the nearest is at t = {times[k]:.12g}"
+            )
+        waypoints.append(Waypoint(float(times[k]), state))
+    return problem._replace(waypoints=tuple(waypoints))
+
+
+def _require_room(name: str, count: int, problem: Problem) -> None:
+    n, m = problem.projector.B.shape
+    if count > MAX_POINTS or count * m * n > MAX_SAMPLES:
+        raise ProjectorError(
+            f"{count} {name} are past the limit of {MAX_POINTS} {name}, or of {MAX_SAMPLES} for "
+            f"{name} times states times inputs"
+        )
 
 
 def sizes_of(p: Projector) -> tuple[int, int]:
     """The numbers of states and of inputs."""
-    if isinstance(p, type) or not all(hasattr(p, name) for name in ("basis", "target", "tf")):
+    needed = ["tf"] if hasattr(p, "_is_discrete") else ["basis", "target", "tf"]
+    if isinstance(p, type) or not all(hasattr(p, name) for name in needed):
         raise ProjectorError("the first argument must be a projector, such as Projector(tf=1)")
     with translated():
         n, m = p.B.shape
@@ -92,13 +124,9 @@ def settings_for(
 ) -> Settings:
     if max_iter is None:
         max_iter = POLISHED_ITERATIONS if polish else PLAIN_ITERATIONS
-    points = _count("points", points, 2)
-    n, m = problem.projector.B.shape
-    if points > MAX_POINTS or points * m * n > MAX_SAMPLES:
-        raise ProjectorError(
-            f"{points} points are past the limit of {MAX_POINTS} points, or of {MAX_SAMPLES} for "
-            "points times states times inputs"
-        )
+    points = whole_number("points", points, 2) if problem.steps is None else problem.steps + 1
+    _require_room("points", points, problem)
+    m = len(problem.bounds[0])
     if not polish and points * m * problem.size > MAX_SAMPLES:
         raise ProjectorError(
             f"polish=False keeps all samples, and these pass the limit of {MAX_SAMPLES}; "
@@ -110,11 +138,4 @@ def settings_for(
         raise ProjectorError(f"lam must lie strictly between 0 and 1, not {lam}")
     if tol is not None and (real("tol", tol).ndim or tol <= 0):
         raise ProjectorError(f"tol must be positive, not {tol}")
-    return Settings(polish, points, lam, tol, _count("max_iter", max_iter, 1), callback)
-
-
-def _count(name: str, value: Any, least: int) -> int:
-    is_whole = type(value) is int or (not real(name, value).ndim and value == int(value))
-    if not is_whole or value < least:
-        raise ProjectorError(f"{name} must be a whole number of at least {least}, not {value}")
-    return int(value)
+    return Settings(polish, points, lam, tol, whole_number("max_iter", max_iter, 1), callback)

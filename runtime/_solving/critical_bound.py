@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.edge.critical import PROMISED_GAP, bracket_of
-from .._posing.general import conditions_of
 from .._posing.problem import Projector
 from .._standalone.checks import ProjectorError, UnreachableError, at_index, warn_of_digits
 from .._stored import public
 from .arguments import pose
+from .methods import for_the_core
 
 
 @public
@@ -25,6 +25,7 @@ def critical_bound(
     drift: ArrayLike | None = None,
     waypoints: Mapping[float, Any] | None = None,
     radius: bool = False,
+    steps: int | None = None,
 ) -> Any:
     """The smallest b for which a control with every |u_i(t)| <= b steers x0 to xf.
 
@@ -34,9 +35,9 @@ def critical_bound(
     if not isinstance(radius, bool | np.bool_):
         raise ProjectorError("radius must be True, to ask for the smallest radius, or False")
     size = {"radius" if radius else "bound": 1}
-    problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, **size)
+    problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, steps=steps, **size)
     with np.errstate(all="ignore"):
-        conditions = conditions_of(problem)
+        conditions = for_the_core(problem)[0]
         for member, cause in conditions.unreachable.items():
             error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
             error.direction = cause.direction

@@ -10,16 +10,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.conditions import Conditions
-from .._core.outcome import Ending, Settings
-from .._core.projections import Ball
-from .._posing.answer import Answer
-from .._posing.dual_answer import solved
-from .._posing.general import conditions_of
+from .._core.outcome import Ending
 from .._posing.problem import Problem, Projector
-from .._standalone.checks import Array, ProjectorError, at_index, warn_of_digits
+from .._standalone.checks import at_index, warn_of_digits
 from .._stored import public
 from .arguments import pose, settings_for
+from .methods import answer_to
 from .result import Result
 
 
@@ -45,6 +41,7 @@ def solve(
     Q: ArrayLike | None = None,
     reference: ArrayLike | None = None,
     state_bounds: Any = None,
+    steps: int | None = None,
     polish: bool = True,
     points: int = 1001,
     lam: float = 0.7,
@@ -58,7 +55,7 @@ def solve(
     Parameters
     ----------
     projector
-        A generated projector, or a NumericProjector.
+        A generated projector, a NumericProjector or a DiscreteProjector.
     x0, xf : (..., n)
         The first and the last state. Leading axes broadcast, and make a batch of problems.
         None leaves an entry of xf free, and ``xf=None`` every entry.
@@ -80,6 +77,8 @@ def solve(
         Zero by default.
     state_bounds
         A pair (lower, upper) that holds at every t. None leaves an entry or a side open.
+    steps
+        Hold the control constant on each of so many equal steps. Those are then the grid.
     polish
         Finish with Newton's method on the continuous problem. Without it this is the paper's
         Algorithm 1 on the grid.
@@ -99,7 +98,7 @@ def solve(
     """
     extras: dict[str, Any] = {"radius": radius, "drift": drift, "waypoints": waypoints}
     extras |= {"R": R, "Qf": Qf, "Q": Q, "reference": reference, "state_bounds": state_bounds}
-    problem = pose(projector, x0, xf, bound, lower, upper, **extras)
+    problem = pose(projector, x0, xf, bound, lower, upper, steps=steps, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
     if problem.Qf is not None and problem.is_free.all():
         warnings.warn(
@@ -113,47 +112,6 @@ def solve(
     if not np.all(result.success):
         warnings.warn(_failures(result, problem), SolveWarning, stacklevel=2)
     return result
-
-
-@np.errstate(all="ignore")
-def answer_to(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Answer:
-    """By the method that suits the problem."""
-    if problem.Q is None and problem.state_bounds is None:
-        conditions = conditions_of(problem)
-        return solved(problem, settings, conditions, _start(warm_start, problem, conditions))
-    from .._states.search import solve_for_states
-
-    _refuse_unsupported(problem, warm_start)
-    return solve_for_states(problem, settings)
-
-
-def _refuse_unsupported(problem: Problem, warm_start: Result | None) -> None:
-    refused = {
-        "a batch": bool(problem.shape),
-        "a radius": isinstance(problem.bounds, Ball),
-        "a time-varying system": problem.is_time_varying,
-        "warm_start": warm_start is not None,
-    }
-    for name, is_given in refused.items():
-        if is_given:
-            raise ProjectorError(f"{name} is not supported together with Q or state_bounds")
-
-
-def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array | None:
-    """A multiplier to start each member from, or NaN."""
-    rank = conditions.r.shape[1]
-    if earlier is None:
-        return None
-    try:
-        if not isinstance(earlier, Result) or earlier.multiplier.shape[-1] != rank:
-            raise ValueError
-        is_infeasible = np.expand_dims(earlier.status == "infeasible", -1)
-        mu = np.where(is_infeasible, np.nan, earlier.multiplier)
-        return np.broadcast_to(mu, (*problem.shape, rank)).reshape(problem.size, rank)
-    except ValueError:
-        raise ProjectorError(
-            "warm_start must be the result of a solve for a system and a batch of this size"
-        ) from None
 
 
 def _failures(result: Result, problem: Problem) -> str:

@@ -23,8 +23,9 @@ from .._standalone.checks import ProjectorError, real
 from .._standalone.pieces import radians
 from .._stored import public
 from .arguments import pose, settings_for
-from .entry import SolveWarning, answer_to
+from .entry import SolveWarning
 from .horizons import Proof, holds_until
+from .methods import answer_to
 from .result import Result
 
 FIRST_HORIZON = 1.0  # at which a projector is built just to learn A and B
@@ -84,6 +85,8 @@ def minimum_time(
 
     def problem_for(tf: float) -> Problem:
         problem = pose(projector_for(tf), x0, xf, bound, lower, upper, radius=radius, drift=drift)
+        if problem.is_discrete:
+            raise ProjectorError("minimum_time does not support a DiscreteProjector")
         if not math.isclose(problem.projector.tf, tf, rel_tol=REACHED):
             raise ProjectorError(
                 f"asked for the horizon {tf:g}, the function gave a projector with "

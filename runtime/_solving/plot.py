@@ -41,7 +41,11 @@ def draw(result: Any, problem: Problem, ax: Any) -> Any:
     t = np.unique(
         np.r_[np.linspace(start, end, EVEN_POINTS), start + layers, end - layers, switches]
     )
-    _inputs(axes[0], t, result.control(t), problem.bounds)
+    if problem.steps:
+        t = result.time if problem.is_discrete else np.union1d(t, result.time)
+        _inputs(axes[0], result.time, result.inputs, problem.bounds, "steps-post")
+    else:
+        _inputs(axes[0], t, result.control(t), problem.bounds, "default")
     if switches.size:
         marks = {"transform": axes[0].get_xaxis_transform(), "color": "0.8", "zorder": 0}
         height = 1 if switches.size <= MOST_SWITCH_LINES else TICK_HEIGHT
@@ -60,10 +64,10 @@ def draw(result: Any, problem: Problem, ax: Any) -> Any:
     return ax
 
 
-def _inputs(axis: Any, t: Array, u: Array, bounds: Bounds) -> None:
-    lines = axis.plot(t, u.T, label=_names("u", len(u)))
+def _inputs(axis: Any, t: Array, u: Array, bounds: Bounds, style: str) -> None:
+    lines = axis.plot(t, u.T, label=_names("u", len(u)), drawstyle=style)
     if isinstance(bounds, Ball):
-        axis.plot(t, np.linalg.norm(u, axis=0), color="black", label="$|u|$")
+        axis.plot(t, np.linalg.norm(u, axis=0), color="black", label="$|u|$", drawstyle=style)
         axis.axhline(bounds.extent, color="0.3", label="radius", **_LIMIT)
         return
     shared = all((side == side[0]).all() for side in bounds)
@@ -85,7 +89,7 @@ def _states(axis: Any, t: Array, x: Array, problem: Problem) -> None:
             else 0
         )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name
-        (line,) = axis.plot(t, row * 10.0**power, label=label)
+        (line,) = axis.plot(t, row * 10.0**power, ".-" if problem.is_discrete else "-", label=label)
         for level in filter(np.isfinite, [side[i, 0] for side in problem.state_bounds or ()]):
             axis.axhline(level * 10.0**power, color=line.get_color(), label="bound", **_LIMIT)
         passed = [(time, state[i]) for time, state in problem.waypoints if not np.isnan(state[i])]

@@ -158,7 +158,16 @@ class Result:
     def inputs(self) -> Array:
         """The control on the grid, of shape ``(m, N)``."""
         samples = self._method.solution.inputs
-        return self.control(self.time) if samples is None else self._shaped(samples)
+        if samples is None or self._problem.steps:
+            return self.control(self.time)
+        return self._shaped(samples)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def moves(self) -> Array | None:
+        """The control on each step, of shape ``(m, steps)``; None if it has no steps."""
+        moves = self._method.moves()
+        return None if moves is None else self._shaped(moves)
 
     @cached_property
     def states(self) -> Array:

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg import null_space, schur
 
 from .._linear.collocation import MILD_GROWTH
+from .._linear.modes import escapes
 from .._posing.problem import Waypoint
 from .._standalone.checks import Array
 from .regulator import Regulator
 
-UNSEEN = 1e-8  # the share of a mode in a condition, below which that does not confine it
 # Time constants of the fastest growth, after which a horizon is cut in search of a certificate.
 EARLY_ENDS = (2, 6, 14)
 
@@ -27,20 +26,10 @@ def escape_rate(regulator: Regulator, size: Array) -> float:
     if not growth_rate(r):
         return 0.0
     A = r.A * size / size[:, None]
-    _, basis, count = schur(A, sort=lambda real, _: real * (r.tf - r.t0) > MILD_GROWTH)
-
-    def unseen(modes: Array, rows: Array) -> Array:
-        lengths = np.linalg.norm(rows, axis=1)
-        seen = rows[lengths > 0] / lengths[lengths > 0, None] @ modes
-        return np.asarray(modes @ null_space(seen * (np.abs(seen) > UNSEEN), UNSEEN))
-
-    modes = basis[:, :count]
-    rows = np.vstack([r.Q * size, np.diag(np.isfinite(r.states).all(axis=(0, 2)))])
-    for _ in range(count):
-        modes = unseen(modes, rows)
-        rows = rows @ A
-    modes = unseen(modes, np.vstack([r.Qf * size, np.diag(~np.isnan(r.stops[-1].state))]))
-    return growth_rate(r) if modes.size else 0.0
+    running = np.vstack([r.Q * size, np.diag(np.isfinite(r.states).all(axis=(0, 2)))])
+    final = np.vstack([r.Qf * size, np.diag(~np.isnan(r.stops[-1].state))])
+    is_free = escapes(A, lambda real, _: real * (r.tf - r.t0) > MILD_GROWTH, running, final)
+    return growth_rate(r) if is_free else 0.0
 
 
 def sizes_so_far(regulator: Regulator, edges: Array, x: Array, size: Array) -> Array:

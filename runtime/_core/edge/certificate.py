@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from ..._standalone.checks import Array
-from ..newton.box import BoxDual
 from ..newton.dual import TINY, Dual
+from ..projections import Box
 
 MARGIN = 1e-10  # of the terms of r . mu, by which a proof must hold: more than q's error explains
 ROUGH_ERROR = 0.02  # the most by which the nodes alone overestimate a support, of those terms
@@ -52,9 +52,9 @@ def search(dual: Dual, r: Array) -> Array:
     from scipy import sparse
     from scipy.optimize import linprog
 
-    if not isinstance(dual, BoxDual) or dual.q.size > MAX_PROGRAM:
+    if not isinstance(dual.bounds, Box) or dual.q.size > MAX_PROGRAM:
         return np.zeros_like(r)
-    lower, upper = (side[:, 0] for side in dual.box)
+    lower, upper = (side[:, 0] for side in dual.bounds)
     weights = dual.grid.weights
     rank = dual.rank
     q = dual.q.T.reshape(dual.inputs, weights.size, rank)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._linear.batches import blocks
 from ..._standalone.checks import Array
-from ..conditions import Conditions, dual_for
+from ..conditions import Conditions
 from ..newton.dual import Dual
 from ..projections import Bounds
 from .planes import STRIDE, excess_of, minimum_on_plane
@@ -37,11 +37,11 @@ def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
     unit_set = bounds.in_units(extents)
     q = conditions.q._replace(series=conditions.q.series[:, :, :hard] * extents[:, 0])
     r = r[:, :hard]
-    dual = dual_for(q, unit_set)
+    dual = conditions.dual_for(q, unit_set)
     if (extents != 1).any():  # The basis must be made orthonormal again.
         R = np.linalg.qr((dual.q * np.tile(np.sqrt(dual.grid.weights), extents.size)).T)[1]
         M = np.linalg.inv(R).T
-        dual = dual_for(q._replace(series=M @ q.series), unit_set)
+        dual = conditions.dual_for(q._replace(series=M @ q.series), unit_set)
         r = r @ M.T
     return bracket(dual, r)
 

@@ -111,13 +111,10 @@ class BallDual(Dual):
     is_bounded = True
 
     def __init__(self, q: Pieces, ball: Ball) -> None:
-        super().__init__(q)
+        super().__init__(q, ball)
         self.ball = ball
         self.axes = ball.axes[:, 0]
         self._shares = self.half_widths[:, 0] / (self.edges[-1] - self.edges[0])
-
-    def project(self, v: Array) -> Array:
-        return self.ball.project(v)
 
     def _series(self, mu: Array) -> Array:
         """Of v, with the shape (rows, terms, m)."""
@@ -128,7 +125,7 @@ class BallDual(Dual):
         z = v / self.axes
         marks = _turning_points(z)
         arcs = marks.joined(_crossings(z, marks.arcs())).arcs()
-        return self._refined(arcs, v, lambda values: self.project(values.mT).mT / self.axes)
+        return self._refined(arcs, v, lambda values: self.ball.project(values.mT).mT / self.axes)
 
     def _refined(self, arcs: Arcs, v: Array, unit_signal: Callable[[Array], Array]) -> Arcs:
         finished = []

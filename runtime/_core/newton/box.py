@@ -25,7 +25,7 @@ LARGE_BASIS = 100_000  # With more entries in q, it pays to leave saturated cell
 
 class BoxDual(Dual):
     def __init__(self, q: Pieces, box: Box) -> None:
-        super().__init__(q)
+        super().__init__(q, box)
         self.box = box
         self.is_bounded = not box.is_open
         self.cells = self.inputs * self.panels
@@ -33,9 +33,6 @@ class BoxDual(Dual):
         self._half = np.concatenate([self.half_widths] * self.inputs)
         self._whole = self._half * WEIGHTS
         self._finite = np.where(np.isfinite(self.limits), self.limits, 0)[:, None, :, None]
-
-    def project(self, v: Array) -> Array:
-        return self.box.project(v)
 
     def _by_cell(self, v: Array) -> Array:
         return v.reshape(len(v), self.cells, NODES.size)

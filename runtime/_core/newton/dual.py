@@ -20,6 +20,7 @@ from ..._linear.panels import AT_NODES, NODES, WEIGHTS
 from ..._standalone.checks import Array
 from ..._standalone.grid import Grid
 from ..._standalone.pieces import DEGREE, Pieces
+from ..projections import Bounds
 
 BLOCK_ENTRIES = 2**16  # members times nodes in a block, so that its signals stay in the cache
 BLOCK_PRODUCTS = 2**22  # and that times the rank, so that its Hessians take little memory
@@ -48,18 +49,22 @@ class Dual(ABC):
     is_bounded: bool  # whether B is
     softness: Array | None = None  # D
 
-    def __init__(self, q: Pieces) -> None:
+    def __init__(self, q: Pieces, bounds: Bounds) -> None:
         self.pieces = q
+        self.bounds = bounds
         self.edges = q.edges
         self.panels, _, self.rank, self.inputs = q.series.shape
         self.hard_rows = self.rank
         self.half_widths = (self.edges[1:] - self.edges[:-1])[:, None] / 2
+        self.grid = self._sampled(q)
+        self.q = self.grid.q
+        self.magnitude = np.abs(self.grid.weighted).T
+
+    def _sampled(self, q: Pieces) -> Grid:
         t = self.edges[:-1, None] + self.half_widths * (NODES + 1)
         values = AT_NODES @ q.series.reshape(self.panels, DEGREE + 1, self.rank * self.inputs)
         values = values.reshape(t.size, self.rank, self.inputs)
-        self.grid = Grid(t.ravel(), (self.half_widths * WEIGHTS).ravel(), values)
-        self.q = self.grid.q
-        self.magnitude = np.abs(self.grid.weighted).T
+        return Grid(t.ravel(), (self.half_widths * WEIGHTS).ravel(), values)
 
     @property
     def block(self) -> int:
@@ -74,10 +79,6 @@ class Dual(ABC):
     def signal(self, mu: Array) -> Array:
         """v at the nodes, of shape (members, m, nodes)."""
         return np.asarray(mu @ self.q).reshape(len(mu), self.inputs, self.grid.t.size)
-
-    @abstractmethod
-    def project(self, v: Array) -> Array:
-        """P_B."""
 
     @abstractmethod
     def integrals(self, mu: Array) -> Point: ...

@@ -22,7 +22,7 @@ def improved(dual: Dual, mu: Array, r: Array) -> Array:
     least = np.full(len(mu), np.inf)
     for step in range(STEPS + 1):
         v = dual.signal(mu)
-        u = dual.project(v)
+        u = dual.box.project(v)
         miss = r - grid.integrate(u)
         size = np.vecdot(miss, miss)
         is_better = size < least

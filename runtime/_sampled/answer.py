@@ -1,0 +1,53 @@
+"""The core's answer when the control is constant on each step."""
+
+from __future__ import annotations
+
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._posing.dual_answer import DualAnswer, Trajectory
+from .._posing.plain import PlainConditions
+from .._posing.problem import Problem
+from .._standalone.checks import Array
+from .._stored import storable
+from .discrete import DiscreteConditions
+from .dual import switches
+from .held import HeldConditions
+from .recursion import Recursion
+from .stairs import states_at, step_at
+
+
+def sampled_conditions(problem: Problem) -> PlainConditions:
+    return DiscreteConditions(problem) if problem.is_discrete else HeldConditions(problem)
+
+
+@storable
+class SampledAnswer(DualAnswer):
+    def moves(self, members: slice = slice(None)) -> Array:
+        if self.solution.inputs is not None:
+            return self.solution.inputs[members]
+        v = self.conditions.dual().signal(self.outcome.mu[members])
+        return self.problem.unscaled(self.conditions.bounds.project(v))
+
+    def controls(self, t: Array, members: slice = slice(None)) -> Array:
+        return np.asarray(self.moves(members)[..., step_at(self.problem, t)])
+
+    def switch_times(self) -> list[Array]:
+        return [switches(self.problem.sample_times, self.problem.bounds, u) for u in self.moves()]
+
+    @cached_property
+    def _recursion(self) -> Recursion:
+        return Recursion.of(self.problem)
+
+    def trajectory(self, member: int) -> Trajectory:
+        problem = self.problem
+        if problem.is_time_varying:
+            return super().trajectory(member)
+        moves = self.moves(slice(member, member + 1))[0].T
+        anchors = [
+            anchor._replace(time=problem.nearest_samples(np.array(anchor.time))[0].item())
+            for anchor in self._anchors(member)
+        ]
+        samples = self._recursion.states(problem.x0[member], moves, anchors)
+        return partial(states_at, problem, moves, samples)

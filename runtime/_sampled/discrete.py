@@ -1,0 +1,144 @@
+"""A system in discrete time, and its conditions."""
+
+from __future__ import annotations
+
+import math
+from contextlib import suppress
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from .._linear.state_space import matrix, require_one_order, whole_number
+from .._posing.general import TRUSTED, GeneralConditions
+from .._posing.problem import Problem
+from .._posing.stages import Stage
+from .._posing.sweep import Swept, sweep
+from .._standalone.checks import EPSILON, Array, ProjectorError, real, warn_of_digits
+from .._standalone.doubling import precision
+from .._stored import public, storable
+from .dual import OnSteps
+
+LEAST_ROUNDINGS = 50  # in a power of A; a longer stretch has one for each step
+DIGITS = (60, 400)  # tried in turn where float64 fails, on top of those that growth takes
+MAX_WORK = 2_000_000_000  # steps times digits times entries of A and B: about a minute
+
+
+@public
+@storable
+class DiscreteProjector:
+    """x[k + 1] = A x[k] + B u[k] over some steps, for `solve` and `critical_bound`.
+
+    A and B are arrays, or A is a discrete model of python-control or SciPy and B is left out. The
+    times are the multiples of `dt`, which is the model's own or else 1. The cost is a sum, with no
+    factor dt.
+    """
+
+    A: Array
+    B: Array
+    steps: int
+    dt: float
+    tf: float
+    t0 = 0.0
+    _is_discrete = True
+
+    def __init__(self, A: Any, B: Any = None, steps: Any = None, dt: float | None = None) -> None:
+        if hasattr(A, "dt"):
+            if B is not None and steps is not None:
+                raise ProjectorError("give a model, or A and B, but not both")
+            steps = B if steps is None else steps
+            A, B, dt = _of_model(A, dt)
+        if B is None or steps is None:
+            raise ProjectorError("give A, B and steps, or a discrete model and steps")
+        if dt is not None and (real("dt", dt).ndim or dt <= 0):
+            raise ProjectorError(f"dt must be a positive number, not {dt}")
+        require_one_order(A, B)
+        A = matrix("A", A, None).copy()
+        B = matrix("B", B, len(A)).copy()
+        A.flags.writeable = B.flags.writeable = False
+        steps = whole_number("steps", steps, 1)
+        dt = float(dt or 1)
+        vars(self).update(A=A, B=B, steps=steps, dt=dt, tf=steps * dt)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"cannot set {name}: make a new projector instead")
+
+    def __repr__(self) -> str:
+        n, m = self.B.shape
+        return f"DiscreteProjector({n} states, {m} inputs, steps={self.steps}, dt={self.dt:g})"
+
+
+def _of_model(model: Any, dt: float | None) -> tuple[Any, Any, float | None]:
+    """A model whose dt is True is discrete, with no stated period."""
+    if not model.dt:
+        raise ProjectorError("the model is in continuous time; give solve its projector and steps")
+    if not (hasattr(model, "A") and hasattr(model, "B")):
+        raise ProjectorError(f"a {type(model).__name__} is not in state space; convert it first")
+    if model.dt is not True and dt not in (None, model.dt):
+        raise ProjectorError(f"dt is {dt}, but the model's own is {model.dt}")
+    return model.A, model.B, dt if model.dt is True else model.dt
+
+
+@storable
+class DiscreteConditions(OnSteps, GeneralConditions):
+    """Each step has the length 1, whatever dt is."""
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return 0.0, float(self._q.edges[-1])
+
+    def _sweep(self, problem: Problem) -> tuple[list[Stage], Swept]:
+        """In float64 if that is accurate and sure of the rank, and else in decimals."""
+        p = problem.projector
+        samples = problem.sample_times.searchsorted(self.times).tolist()
+        data = p.A, p.B, problem.input_scale, problem.drift_or_zero
+        stages = [_stage(*data, *span, None) for span in pairwise(samples)]
+        swept = sweep(stages, self.listed, np.array)
+        is_finite = all(np.isfinite(stage.L @ stage.L.T).all() for stage in stages)
+        radius = np.abs(np.linalg.eigvals(p.A)).max()
+        growth = math.ceil(samples[-1] * math.log10(max(radius, 1)))
+        for digits in (spare + 2 * growth for spare in DIGITS):
+            if is_finite and not swept.has_doubt and swept.error <= TRUSTED:
+                break
+            if samples[-1] * digits * (p.A.size + p.B.size) * math.sqrt(digits) > MAX_WORK:
+                if not is_finite or swept.has_doubt:
+                    raise ProjectorError(
+                        f"the system needs {digits} digits over so many steps, which is past the "
+                        "limit; use fewer steps"
+                    )
+                break
+            with precision(digits), suppress(ArithmeticError):
+                exact = [np.frompyfunc(lambda x: Decimal(repr(x)), 1, 1)(M) for M in data]
+                noise = Decimal(10) ** (DIGITS[0] // 4 - digits)
+                stages = [_stage(*exact, *span, noise) for span in pairwise(samples)]  # type: ignore[call-arg]
+                swept = sweep(stages, self.listed, np.frompyfunc(Decimal, 1, 1))
+                is_finite = True
+        warn_of_digits("the control", swept.error, "the conditions nearly depend on each other")
+        return stages, swept
+
+
+def _stage(
+    A: Array, B: Array, scale: Array, drift: Array, start: int, end: int, noise: Any
+) -> Stage:
+    """In the arithmetic of A. In float64 the noise is None, and is estimated."""
+    n, m = B.shape
+    count = end - start
+    columns = np.column_stack([B @ scale, drift])
+    power = A
+    while columns.shape[1] < count * (m + 1):
+        columns = np.hstack([columns, power @ columns[:, : count * (m + 1) - columns.shape[1]]])
+        power = power @ power
+    by_step = columns.reshape(n, count, m + 1)[:, ::-1]
+    L = by_step[..., :m].reshape(n, count * m)
+    if noise is None:
+        sizes = np.linalg.norm(L, axis=1)
+        earlier = np.linalg.norm(L[:, m:], axis=1)
+        cancellation = np.divide(np.abs(A) @ earlier, sizes, out=np.ones(n), where=sizes > 0)
+        noise = EPSILON * max(LEAST_ROUNDINGS, count) * cancellation.max(initial=1)
+
+    def series(rows: Array) -> Array:
+        return rows.reshape(len(rows), count, 1, m).transpose(1, 2, 0, 3)
+
+    phi = np.linalg.matrix_power(A, count)
+    return Stage(phi, by_step[..., m].sum(axis=1), L, np.arange(start, end + 1.0), series, noise)

@@ -1,0 +1,101 @@
+"""The answer of a quadratic program in the moves and the states at the samples."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._core.outcome import Settings
+from .._core.solver import Solution
+from .._linear.batches import blocks
+from .._linear.flow import exponential
+from .._posing.answer import Answer, Contact
+from .._posing.given_states import TOLERANCE
+from .._posing.problem import Problem
+from .._standalone.checks import Array
+from .._stored import storable
+from .dual import switches
+from .recursion import generator
+from .stairs import states_at, step_at
+
+# Within a step the states are looked at this often, and as often again for each radian. A peak is
+# then found to about a percent.
+LOOKS = 16
+MOST_LOOKS = 4096
+BLOCK_ENTRIES = 2**22
+
+
+@storable
+class MovesAnswer(Answer):
+    def __init__(
+        self,
+        problem: Problem,
+        settings: Settings,
+        solution: Solution,
+        u: Array,
+        x: Array,
+        cause: str,
+        certificate: Any,
+    ) -> None:
+        super().__init__(problem, settings, solution)
+        self.u = u  # (steps, m)
+        self.x = x  # (steps + 1, n)
+        self.cause = cause
+        self.certificate = certificate
+        if problem.state_bounds is not None and solution.outcome.is_solved[0]:
+            self.contacts = _contacts(problem, x)
+
+    def messages(self) -> list[str]:
+        problem = self.problem
+        is_due = problem.state_bounds is not None and not problem.is_discrete
+        is_due = is_due and bool(self.solution.outcome.is_solved[0])
+        return [f"{self.cause}.{_between_samples(problem, self.u, self.x) if is_due else ''}"]
+
+    def certificates(self) -> list[Any]:
+        return [self.certificate]
+
+    def switch_times(self) -> list[Array]:
+        return [switches(self.problem.sample_times, self.problem.bounds, self.u.T)]
+
+    def moves(self) -> Array:
+        return self.u.T[None]
+
+    def controls(self, t: Array) -> Array:
+        return np.asarray(self.moves()[..., step_at(self.problem, t)])
+
+    def states(self, t: Array) -> Array:
+        return states_at(self.problem, self.u, self.x, t).T[None]
+
+
+def _contacts(problem: Problem, x: Array) -> tuple[Contact, ...]:
+    """Each run of samples at which a state is on a bound."""
+    times = problem.sample_times[1:].tolist()
+    found = []
+    for side, limits in zip(("lower", "upper"), problem.state_bounds or (), strict=True):
+        is_on = np.abs(x[1:] - limits.T) <= TOLERANCE * np.abs(x).max(axis=0)
+        state, k = np.diff(is_on.T, prepend=False, append=False).nonzero()
+        runs = zip(state[::2].tolist(), k[::2], k[1::2], strict=True)
+        found += [Contact(i, side, times[start], times[stop - 1]) for i, start, stop in runs]
+    return tuple(sorted(found, key=lambda contact: contact.start))
+
+
+def _between_samples(problem: Problem, u: Array, x: Array) -> str:
+    """The words on each state that passes a bound between the samples."""
+    assert problem.state_bounds is not None
+    n = x.shape[1]
+    radians = np.abs(np.linalg.eigvals(problem.projector.A)).max() * problem.step_length
+    count = int(min(LOOKS * (1 + radians), MOST_LOOKS))
+    offsets = problem.step_length * np.arange(1, count) / count
+    maps = exponential(np.multiply.outer(offsets, generator(problem)))[:, :n]
+    z = np.column_stack([x[:-1], u, np.ones(len(u))])
+    excess = np.zeros((2, n))
+    for block in blocks(len(z), BLOCK_ENTRIES // (count * n)):
+        inside = maps @ z[block].T
+        lower, upper = problem.state_bounds
+        excess = np.maximum(excess, np.array([lower - inside, inside - upper]).max(axis=(1, 3)))
+    passes = [
+        f"x{i + 1} passes its {('lower', 'upper')[side]} bound by {excess[side, i]:.2g}"
+        for side, i in np.argwhere(excess > TOLERANCE * np.abs(x).max(axis=0))
+    ]
+    return f" Between the samples, {' and '.join(passes)}." if passes else ""
