@@ -148,4 +148,7 @@ def on_active_set(program: QuadraticProgram, found: Optimum) -> Optimum:
     values = program.limited @ z
     misses = np.concatenate([limits[0] - values, values - limits[1], np.abs(rows @ z - sides)])
     rise = (z - found.z) @ (program.hessian @ (z + found.z) / 2 + program.linear)
-    return found._replace(z=z) if misses.max() < RESIDUAL and rise < USABLE else found
+    is_better = misses.max() < RESIDUAL * np.abs(z).max() and rise < USABLE * (
+        1 + z @ program.hessian @ z
+    )
+    return found._replace(z=z) if is_better else found

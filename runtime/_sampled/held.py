@@ -46,7 +46,8 @@ class HeldConditions(OnSteps, PlainConditions):
         basis = np.eye(rank)
         basis[:hard, :hard] = axes
         independent = np.delete(basis, slice(kept, hard), axis=0)
-        triangle = np.linalg.qr((independent @ np.hstack([rows, whole.slacks])).T, "r")
+        together: Array = independent @ np.hstack([rows, whole.slacks])
+        triangle = np.asarray(np.linalg.qr(together.T, "r"))
         self.mixing = np.linalg.solve(triangle.T, independent)
         advice = "so few steps, or steps of this length, hardly move a mode"
         warn_of_digits("the control", MEAN_ERROR / sizes[:kept].min(initial=1), advice)

@@ -22,7 +22,7 @@ ROUNDING = 1e-14  # of the terms of a bound, which is taken off it
 STRAY = 2  # What p leaves unmet is charged as if each state could be this many times its size.
 AT_GIVEN = 1e-9  # of a state's size, by which it may miss a value that is given
 FOLLOWS = 1e-11  # and by which each step of an unstable plant may miss its recursion
-NOISE = 1e-10  # of the largest multiplier of a state bound; a smaller one is left out
+NOISE = 1e-10  # of the largest multiplier of a state bound; growth would magnify a smaller one
 VANISHES = 1e-12  # of its terms, below which B^T p counts as zero where an input has no bound
 
 
@@ -72,9 +72,9 @@ def _limits(stages: Stages, weights: Array) -> Array:
 
 
 def _valid(stages: Stages, weights: Array, size: Array) -> Array:
-    """The weights without noise, and without any on an open side."""
+    """The weights without any on an open side, and for an unstable plant without noise."""
     pressure = np.abs(weights * size) * np.isnan(stages.given)
-    is_noise = (pressure < NOISE * pressure.max()) & np.isnan(stages.given)
+    is_noise = (pressure < NOISE * pressure.max()) & np.isnan(stages.given) & is_unstable(stages)
     return np.where(is_noise | np.isinf(_limits(stages, weights)), 0, weights)
 
 

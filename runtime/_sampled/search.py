@@ -94,7 +94,9 @@ class Search:
         states = np.abs(np.vstack([x, np.maximum(lower.T, 0), np.minimum(upper.T, 0)])).max(axis=0)
         steps = len(self.stages.given) - 1
         effects = (B / np.where(states > 0, states, np.inf)[:, None]).max(axis=0) * steps
-        needed = np.divide(LEAST_UNIT, effects, out=np.zeros_like(effects), where=effects > 0)
+        beyond = np.abs(self.stages.states.project(x.T).T - x).max(axis=0)
+        share = np.max(beyond / np.where(states > 0, states, 1), initial=LEAST_UNIT)
+        needed = np.divide(share, effects, out=np.zeros_like(effects), where=effects > 0)
         inputs = np.maximum(np.abs(u).max(axis=0), needed)
         inputs[inputs == 0] = inputs.max() or 1
         for _ in states:
@@ -118,9 +120,9 @@ class Search:
             point = program.point(found)
             if found.is_usable:
                 self.units = self._units_of(point.x, point.u, stages.cost(point.x, point.u))
-                self._raise_bound(point)
-                point = program.point(on_active_set(program.quadratic, found))
-            yield point
+            self._raise_bound(point)
+            is_finite = np.isfinite(found.z).all()
+            yield program.point(on_active_set(program.quadratic, found)) if is_finite else point
 
     def _raise_bound(self, point: Point) -> None:
         bound = proof.lower_bound(self.stages, point, LEAST_UNIT * self.first_units.x)

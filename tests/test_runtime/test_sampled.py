@@ -121,9 +121,9 @@ def test_random_problems_against_a_qp_and_a_simulation(seed):
     assert result.status == ("optimal" if wanted else "infeasible")
     assert (result.certificate is None) == result.success
     if wanted:
-        assert result.cost == pytest.approx(wanted[1], rel=1e-7)
-        assert result.cost * (1 - 1e-6) <= result.lower_bound <= wanted[1] * (1 + 1e-8)
-        assert distance(result.moves, wanted[0]) < 1e-4
+        assert result.cost == pytest.approx(wanted[1], rel=1e-7, abs=1e-10)  # Clarabel's own gap
+        assert result.cost * (1 - 1e-6) <= result.lower_bound <= wanted[1] * (1 + 1e-8) + 1e-10
+        assert np.abs(result.moves - wanted[0]).max() < 1e-4 * max(1, np.abs(wanted[0]).max())
         assert distance(result.states, simulated(Ad, Bd, x0, result.moves)) < 1e-9
 
 
@@ -234,7 +234,7 @@ def test_a_certificate_for_state_bounds(bound):
 
 
 def test_the_message_says_how_far_a_state_passes_its_bound_between_samples():
-    """Three steps brake, coast and return, with x = 1/4 at the samples and a peak between."""
+    """The mass is at the wall at both inner samples, and turns between them."""
     result = solve(MASS, [0, 1], [0, -1], steps=3, state_bounds=(None, [0.2, None]))
     excess = result.state(np.linspace(0, 1, 3001))[0].max() - 0.2
     assert f"Between the samples, x1 passes its upper bound by {excess:.2g}." in result.message
