@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 7ec91aa9c1d6d461
+# Made by derive-projectors; checksum of what follows: e44a364c2242bc7b
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -11,6 +11,7 @@ With Phi(t) = exp(A t), G(t) = Phi(tf - t) B and the Gramian W, the integral of 
 That is Theorem 1 of Burachik, Caldwell and Kaya, "Douglas-Rachford algorithm for
 control-constrained minimum-energy control problems", with W in place of their shooting Jacobian
 J = -W Phi(-tf)^T. The formulas come first, then `Projector`, then functions over arrays.
+Gamma(t), the integral of Phi B from 0 to t, is the input matrix of a zero-order hold.
 
     p = Projector(tf=...)
     p.project(u, x0, xf)    # the nearest control to the samples u that steers x0 to xf
@@ -40,7 +41,16 @@ from numpy.typing import ArrayLike, NDArray
 if int(np.__version__.split(".")[0]) < 2:
     raise ImportError(f"this module needs NumPy 2 or later, but this is NumPy {np.__version__}")
 
-__all__ = ["AccuracyWarning", "Projector", "ProjectorError", "energy", "gramian", "jacobian", "phi"]
+__all__ = [
+    "AccuracyWarning",
+    "Projector",
+    "ProjectorError",
+    "energy",
+    "gramian",
+    "input_matrix",
+    "jacobian",
+    "phi",
+]
 
 
 def _system(tf: Number = None) -> tuple[Matrix, Matrix, Number]:
@@ -68,6 +78,11 @@ def _W(tf: Number) -> Matrix:
 def _J(tf: Number) -> Matrix:
     """J = -W Phi(-tf)^T, the shooting Jacobian."""
     return [[tf**3 / 6, -tf**2 / 2], [tf**2 / 2, -tf]]
+
+
+def _Gamma(t: Number) -> Matrix:
+    """Gamma(t), the integral of Phi B from 0 to t."""
+    return [[t**2 / 2], [t]]
 
 
 class Projector:
@@ -133,6 +148,11 @@ class Projector:
         values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
         return _phi_at(_SYSTEM, t, values)
 
+    def input_matrix(self, t: ArrayLike) -> Array:
+        """Gamma(t) for any real t, of shape ``t.shape + (n, m)``."""
+        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
+        return _input_matrix_at(_SYSTEM, t, values)
+
     def gramian(self) -> Array:
         """W, of shape ``(n, n)``."""
         return evaluate(_SYSTEM, GRAMIAN, self._at.point)
@@ -185,6 +205,11 @@ class Projector:
 def phi(t: ArrayLike) -> Array:
     """Phi(t), of shape ``(..., n, n)``."""
     return _phi_at(_SYSTEM, t, {})
+
+
+def input_matrix(t: ArrayLike) -> Array:
+    """Gamma(t), of shape ``(..., n, m)``."""
+    return _input_matrix_at(_SYSTEM, t, {})
 
 
 def gramian(*, tf: ArrayLike) -> Array:
@@ -382,10 +407,13 @@ NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little be
 
 
 class Method(Protocol):
-    """A way to compute Phi, W and J for one time, in some arithmetic."""
+    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
 
     @property
     def phi(self) -> Any: ...
+
+    @property
+    def input_matrix(self) -> Any: ...
 
     @property
     def gramian(self) -> Any: ...
@@ -399,7 +427,7 @@ class Points(NamedTuple):
 
     values: dict[str, Any]
     shape: tuple[int, ...] = ()
-    t: Any = None  # the time of Phi, if it is not the horizon
+    t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
     def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
@@ -437,6 +465,7 @@ class System(NamedTuple):
     matrices: Callable[..., tuple[Matrix, Matrix, Number]]
     phi: Callable[..., Matrix]
     response: Callable[..., Matrix]
+    input_matrix: Callable[..., Matrix]
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
@@ -459,6 +488,10 @@ class ClosedForm:
     @property
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
+
+    @property
+    def input_matrix(self) -> Any:
+        return self.stack(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
@@ -490,6 +523,7 @@ class Quantity(NamedTuple):
 
 
 PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
 GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
 JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
 
@@ -565,7 +599,8 @@ def one_number(name: str, value: ArrayLike) -> float:
         return float(value)
     if real(name, value).ndim:
         raise ProjectorError(
-            f"{name} must be one number; phi, gramian, jacobian and energy take arrays"
+            f"{name} must be one number; "
+            "phi, input_matrix, gramian, jacobian and energy take arrays"
         )
     return float(real(name, value))
 
@@ -640,7 +675,7 @@ class Instance:
         return np.asarray(r)
 
 
-# Phi, W, J and the energy at many points: by the formulas, and by a fallback where they fail.
+# Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback.
 
 BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
 LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
@@ -681,8 +716,9 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
 @np.errstate(all="ignore")
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
-    n = system.shape[0]
-    result = np.empty((points.size, n, n))
+    n, _, m = system.shape
+    shape = n, m if quantity is INPUT_MATRIX else n
+    result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
     for index, method in float_methods(system, points, pending):
         M = quantity.of(method)
@@ -690,17 +726,21 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
         result[index] = M.value
         pending[index] = ~accurate.all(axis=(-2, -1))
     if not pending.any():
-        return result.reshape(*points.shape, n, n)
+        return result.reshape(*points.shape, *shape)
 
     for i in map(int, np.flatnonzero(pending)):
         with blamed_on(i, points.shape):
             precise = system.precise(system, points.take(i))
             result[i] = in_range(quantity.name, precise.value(quantity))
-    return in_range(quantity.name, result.reshape(*points.shape, n, n), points.shape)
+    return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
 def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
     return evaluate(system, PHI, Points.of(values, real("t", t)))
+
+
+def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
 
 
 def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
@@ -1051,6 +1091,7 @@ _SYSTEM = System(
     matrices=_system,
     phi=_Phi,
     response=_G,
+    input_matrix=_Gamma,
     gramian=_W,
     jacobian=_J,
     precise=Rational,

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 60152251184f273b
+# Made by derive-projectors; checksum of what follows: e9a1ca2a1fa7902d
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -11,6 +11,7 @@ With Phi(t) = exp(A t), G(t) = Phi(tf - t) B and the Gramian W, the integral of 
 That is Theorem 1 of Burachik, Caldwell and Kaya, "Douglas-Rachford algorithm for
 control-constrained minimum-energy control problems", with W in place of their shooting Jacobian
 J = -W Phi(-tf)^T. The formulas come first, then `Projector`, then functions over arrays.
+Gamma(t), the integral of Phi B from 0 to t, is the input matrix of a zero-order hold.
 
     p = Projector(omega0=..., zeta=..., tf=...)
     p.project(u, x0, xf)    # the nearest control to the samples u that steers x0 to xf
@@ -43,7 +44,16 @@ from numpy.typing import ArrayLike, NDArray
 if int(np.__version__.split(".")[0]) < 2:
     raise ImportError(f"this module needs NumPy 2 or later, but this is NumPy {np.__version__}")
 
-__all__ = ["AccuracyWarning", "Projector", "ProjectorError", "energy", "gramian", "jacobian", "phi"]
+__all__ = [
+    "AccuracyWarning",
+    "Projector",
+    "ProjectorError",
+    "energy",
+    "gramian",
+    "input_matrix",
+    "jacobian",
+    "phi",
+]
 
 
 def _system(omega0: Number, zeta: Number, tf: Number = None) -> tuple[Matrix, Matrix, Number]:
@@ -121,6 +131,16 @@ def _J(tf: Number, omega0: Number, zeta: Number) -> Matrix:
     return [[J11, J12], [J21, J22]]
 
 
+def _Gamma(t: Number, omega0: Number, zeta: Number) -> Matrix:
+    """Gamma(t), the integral of Phi B from 0 to t."""
+    alpha = omega0 * zeta
+    decay = exp(-alpha * t)
+    delta = -omega0**2 * (zeta - 1) * (zeta + 1)
+    # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
+    c, s = waves(delta, t)
+    return [[decay * (-c / omega0**2 - s * zeta / omega0) + 1 / omega0**2], [decay * s]]
+
+
 class Projector:
     """The projector at one value of each parameter. It cannot be changed, and it pickles.
 
@@ -184,6 +204,11 @@ class Projector:
         values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
         return _phi_at(_SYSTEM, t, values)
 
+    def input_matrix(self, t: ArrayLike) -> Array:
+        """Gamma(t) for any real t, of shape ``t.shape + (n, m)``."""
+        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
+        return _input_matrix_at(_SYSTEM, t, values)
+
     def gramian(self) -> Array:
         """W, of shape ``(n, n)``."""
         return evaluate(_SYSTEM, GRAMIAN, self._at.point)
@@ -236,6 +261,11 @@ class Projector:
 def phi(t: ArrayLike, *, omega0: ArrayLike, zeta: ArrayLike) -> Array:
     """Phi(t), of shape ``(..., n, n)``. All arguments broadcast."""
     return _phi_at(_SYSTEM, t, {"omega0": omega0, "zeta": zeta})
+
+
+def input_matrix(t: ArrayLike, *, omega0: ArrayLike, zeta: ArrayLike) -> Array:
+    """Gamma(t), of shape ``(..., n, m)``. All arguments broadcast."""
+    return _input_matrix_at(_SYSTEM, t, {"omega0": omega0, "zeta": zeta})
 
 
 def gramian(*, omega0: ArrayLike, zeta: ArrayLike, tf: ArrayLike) -> Array:
@@ -526,10 +556,13 @@ NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little be
 
 
 class Method(Protocol):
-    """A way to compute Phi, W and J for one time, in some arithmetic."""
+    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
 
     @property
     def phi(self) -> Any: ...
+
+    @property
+    def input_matrix(self) -> Any: ...
 
     @property
     def gramian(self) -> Any: ...
@@ -543,7 +576,7 @@ class Points(NamedTuple):
 
     values: dict[str, Any]
     shape: tuple[int, ...] = ()
-    t: Any = None  # the time of Phi, if it is not the horizon
+    t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
     def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
@@ -581,6 +614,7 @@ class System(NamedTuple):
     matrices: Callable[..., tuple[Matrix, Matrix, Number]]
     phi: Callable[..., Matrix]
     response: Callable[..., Matrix]
+    input_matrix: Callable[..., Matrix]
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
@@ -603,6 +637,10 @@ class ClosedForm:
     @property
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
+
+    @property
+    def input_matrix(self) -> Any:
+        return self.stack(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
@@ -634,6 +672,7 @@ class Quantity(NamedTuple):
 
 
 PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
 GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
 JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
 
@@ -710,7 +749,8 @@ def one_number(name: str, value: ArrayLike) -> float:
         return float(value)
     if real(name, value).ndim:
         raise ProjectorError(
-            f"{name} must be one number; phi, gramian, jacobian and energy take arrays"
+            f"{name} must be one number; "
+            "phi, input_matrix, gramian, jacobian and energy take arrays"
         )
     return float(real(name, value))
 
@@ -795,7 +835,7 @@ class Instance:
         return np.asarray(r)
 
 
-# Phi, W, J and the energy at many points: by the formulas, and by a fallback where they fail.
+# Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback.
 
 BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
 LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
@@ -847,8 +887,9 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
 @np.errstate(all="ignore")
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
-    n = system.shape[0]
-    result = np.empty((points.size, n, n))
+    n, _, m = system.shape
+    shape = n, m if quantity is INPUT_MATRIX else n
+    result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
     for index, method in float_methods(system, points, pending):
         M = quantity.of(method)
@@ -856,7 +897,7 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
         result[index] = M.value
         pending[index] = ~accurate.all(axis=(-2, -1))
     if not pending.any():
-        return result.reshape(*points.shape, n, n)
+        return result.reshape(*points.shape, *shape)
 
     if quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
         form = ClosedForm(system, points, bounded, matrix)
@@ -870,11 +911,15 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
             with blamed_on(i, points.shape):
                 precise = system.precise(system, points.take(i))
                 result[i] = in_range(quantity.name, precise.value(quantity))
-    return in_range(quantity.name, result.reshape(*points.shape, n, n), points.shape)
+    return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
 def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
     return evaluate(system, PHI, Points.of(values, real("t", t)))
+
+
+def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
 
 
 def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
@@ -1084,7 +1129,7 @@ class Grid:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-# The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic.
+# The one fallback: Phi, Gamma and W by a Taylor series and doubling, in any arithmetic.
 
 
 def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
@@ -1103,11 +1148,12 @@ def taylor_terms(digits: float, margin: int) -> int:
 
 
 class Doubling:
-    """Phi(t), W(t) and J(t) by scaling and squaring.
+    """Phi(t), Gamma(t), W(t) and J(t) by scaling and squaring.
 
-    Taylor series give Phi and W for the short step h = t / 2**halvings. Each doubling of the step
-    is then W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices need only @, +, -, .mT, and * and /
-    by a number, so they may hold float64 stacks with error bounds, or numbers of any precision.
+    Taylor series give Phi, Gamma and W for the short step h = t / 2**halvings. Each doubling of the
+    step is then Gamma <- Gamma + Phi Gamma, W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices
+    need only @, +, -, .mT, and * and / by a number, so they may hold float64 stacks with error
+    bounds, or numbers of any precision.
     """
 
     def __init__(self, A: Any, B: Any, t: Any, identity: Any, halvings: int, terms: int) -> None:
@@ -1138,6 +1184,13 @@ class Doubling:
             total = self.identity + X @ total / k
         return total
 
+    def short_input_matrix(self, h: Any) -> Any:
+        X = self.A * h
+        total = self.B
+        for k in range(self.terms + 1, 1, -1):
+            total = self.B + X @ total / k
+        return total * h
+
     def short_gramian(self, h: Any) -> Any:
         X = self.A * h
         W = term = self.B @ self.B.mT * h
@@ -1150,6 +1203,13 @@ class Doubling:
     @cached_property
     def phi(self) -> Any:
         return self.step(0)
+
+    @cached_property
+    def input_matrix(self) -> Any:
+        Gamma = self.short_input_matrix(self.t / 2**self.halvings)
+        for k in range(self.halvings, 0, -1):
+            Gamma = Gamma + self.step(k) @ Gamma
+        return Gamma
 
     @cached_property
     def gramian(self) -> Any:
@@ -1195,7 +1255,7 @@ class BoundedDoubling(Doubling):
     """For speed, the series run on bare arrays: once on the entries and once on their magnitudes.
 
     A term of order k has k times the relative error of an entry, and the orders that matter are
-    those below n in Phi, and below 2 n in W.
+    those below n in Phi and Gamma, and below 2 n in W.
     """
 
     def short_phi(self, h: Bounded) -> Bounded:
@@ -1204,6 +1264,10 @@ class BoundedDoubling(Doubling):
         return Bounded(
             value, identity + (magnitude - identity) * self._weight(h, self.A) + UNDERFLOW
         )
+
+    def short_input_matrix(self, h: Bounded) -> Bounded:
+        value, magnitude = self._both(Doubling.short_input_matrix, h)
+        return Bounded(value, magnitude * self._weight(h, self.A, self.B) + UNDERFLOW)
 
     def short_gramian(self, h: Bounded) -> Bounded:
         value, magnitude = self._both(Doubling.short_gramian, h)
@@ -1226,7 +1290,7 @@ class BoundedDoubling(Doubling):
 
         plain = Doubling(paired(self.A), paired(self.B), None, paired(self.identity), 0, self.terms)
         both = np.asarray(series(plain, paired(h)))
-        return both.reshape(2, *self.A.value.shape)
+        return both.reshape(2, *self.A.value.shape[:-1], -1)
 
 
 class Stack(np.ndarray[Any, Any]):
@@ -1645,6 +1709,7 @@ _SYSTEM = System(
     matrices=_system,
     phi=_Phi,
     response=_G,
+    input_matrix=_Gamma,
     gramian=_W,
     jacobian=_J,
     precise=Extended,

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 91e1257750e616a8
+# Made by derive-projectors; checksum of what follows: fa528cc51b193440
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -11,6 +11,7 @@ With Phi(t) = exp(A t), G(t) = Phi(tf - t) B and the Gramian W, the integral of 
 That is Theorem 1 of Burachik, Caldwell and Kaya, "Douglas-Rachford algorithm for
 control-constrained minimum-energy control problems", with W in place of their shooting Jacobian
 J = -W Phi(-tf)^T. The formulas come first, then `Projector`, then functions over arrays.
+Gamma(t), the integral of Phi B from 0 to t, is the input matrix of a zero-order hold.
 
     p = Projector(omega0=..., tf=...)
     p.project(u, x0, xf)    # the nearest control to the samples u that steers x0 to xf
@@ -43,7 +44,16 @@ from numpy.typing import ArrayLike, NDArray
 if int(np.__version__.split(".")[0]) < 2:
     raise ImportError(f"this module needs NumPy 2 or later, but this is NumPy {np.__version__}")
 
-__all__ = ["AccuracyWarning", "Projector", "ProjectorError", "energy", "gramian", "jacobian", "phi"]
+__all__ = [
+    "AccuracyWarning",
+    "Projector",
+    "ProjectorError",
+    "energy",
+    "gramian",
+    "input_matrix",
+    "jacobian",
+    "phi",
+]
 
 
 def _system(omega0: Number, tf: Number = None) -> tuple[Matrix, Matrix, Number]:
@@ -122,6 +132,19 @@ def _J(tf: Number, omega0: Number) -> Matrix:
     return [[J11, J12], [J21, J22]]
 
 
+def _Gamma(t: Number, omega0: Number) -> Matrix:
+    """Gamma(t), the integral of Phi B from 0 to t."""
+    alpha = omega0 / 2
+    beta = sqrt(3) * omega0 / 2
+    decay = exp(-alpha * t)
+    s = sin(beta * t)
+    c = cos(beta * t)
+    return [
+        [decay * (-c / omega0**2 - s / (2 * beta * omega0)) + 1 / omega0**2],
+        [decay * s / beta],
+    ]
+
+
 class Projector:
     """The projector at one value of each parameter. It cannot be changed, and it pickles.
 
@@ -185,6 +208,11 @@ class Projector:
         values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
         return _phi_at(_SYSTEM, t, values)
 
+    def input_matrix(self, t: ArrayLike) -> Array:
+        """Gamma(t) for any real t, of shape ``t.shape + (n, m)``."""
+        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
+        return _input_matrix_at(_SYSTEM, t, values)
+
     def gramian(self) -> Array:
         """W, of shape ``(n, n)``."""
         return evaluate(_SYSTEM, GRAMIAN, self._at.point)
@@ -237,6 +265,11 @@ class Projector:
 def phi(t: ArrayLike, *, omega0: ArrayLike) -> Array:
     """Phi(t), of shape ``(..., n, n)``. All arguments broadcast."""
     return _phi_at(_SYSTEM, t, {"omega0": omega0})
+
+
+def input_matrix(t: ArrayLike, *, omega0: ArrayLike) -> Array:
+    """Gamma(t), of shape ``(..., n, m)``. All arguments broadcast."""
+    return _input_matrix_at(_SYSTEM, t, {"omega0": omega0})
 
 
 def gramian(*, omega0: ArrayLike, tf: ArrayLike) -> Array:
@@ -506,10 +539,13 @@ NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little be
 
 
 class Method(Protocol):
-    """A way to compute Phi, W and J for one time, in some arithmetic."""
+    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
 
     @property
     def phi(self) -> Any: ...
+
+    @property
+    def input_matrix(self) -> Any: ...
 
     @property
     def gramian(self) -> Any: ...
@@ -523,7 +559,7 @@ class Points(NamedTuple):
 
     values: dict[str, Any]
     shape: tuple[int, ...] = ()
-    t: Any = None  # the time of Phi, if it is not the horizon
+    t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
     def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
@@ -561,6 +597,7 @@ class System(NamedTuple):
     matrices: Callable[..., tuple[Matrix, Matrix, Number]]
     phi: Callable[..., Matrix]
     response: Callable[..., Matrix]
+    input_matrix: Callable[..., Matrix]
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
@@ -583,6 +620,10 @@ class ClosedForm:
     @property
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
+
+    @property
+    def input_matrix(self) -> Any:
+        return self.stack(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
@@ -614,6 +655,7 @@ class Quantity(NamedTuple):
 
 
 PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
 GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
 JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
 
@@ -690,7 +732,8 @@ def one_number(name: str, value: ArrayLike) -> float:
         return float(value)
     if real(name, value).ndim:
         raise ProjectorError(
-            f"{name} must be one number; phi, gramian, jacobian and energy take arrays"
+            f"{name} must be one number; "
+            "phi, input_matrix, gramian, jacobian and energy take arrays"
         )
     return float(real(name, value))
 
@@ -775,7 +818,7 @@ class Instance:
         return np.asarray(r)
 
 
-# Phi, W, J and the energy at many points: by the formulas, and by a fallback where they fail.
+# Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback.
 
 BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
 LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
@@ -827,8 +870,9 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
 @np.errstate(all="ignore")
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
-    n = system.shape[0]
-    result = np.empty((points.size, n, n))
+    n, _, m = system.shape
+    shape = n, m if quantity is INPUT_MATRIX else n
+    result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
     for index, method in float_methods(system, points, pending):
         M = quantity.of(method)
@@ -836,7 +880,7 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
         result[index] = M.value
         pending[index] = ~accurate.all(axis=(-2, -1))
     if not pending.any():
-        return result.reshape(*points.shape, n, n)
+        return result.reshape(*points.shape, *shape)
 
     if quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
         form = ClosedForm(system, points, bounded, matrix)
@@ -850,11 +894,15 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
             with blamed_on(i, points.shape):
                 precise = system.precise(system, points.take(i))
                 result[i] = in_range(quantity.name, precise.value(quantity))
-    return in_range(quantity.name, result.reshape(*points.shape, n, n), points.shape)
+    return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
 def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
     return evaluate(system, PHI, Points.of(values, real("t", t)))
+
+
+def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
 
 
 def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
@@ -1064,7 +1112,7 @@ class Grid:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-# The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic.
+# The one fallback: Phi, Gamma and W by a Taylor series and doubling, in any arithmetic.
 
 
 def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextManager[Any]:
@@ -1083,11 +1131,12 @@ def taylor_terms(digits: float, margin: int) -> int:
 
 
 class Doubling:
-    """Phi(t), W(t) and J(t) by scaling and squaring.
+    """Phi(t), Gamma(t), W(t) and J(t) by scaling and squaring.
 
-    Taylor series give Phi and W for the short step h = t / 2**halvings. Each doubling of the step
-    is then W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices need only @, +, -, .mT, and * and /
-    by a number, so they may hold float64 stacks with error bounds, or numbers of any precision.
+    Taylor series give Phi, Gamma and W for the short step h = t / 2**halvings. Each doubling of the
+    step is then Gamma <- Gamma + Phi Gamma, W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices
+    need only @, +, -, .mT, and * and / by a number, so they may hold float64 stacks with error
+    bounds, or numbers of any precision.
     """
 
     def __init__(self, A: Any, B: Any, t: Any, identity: Any, halvings: int, terms: int) -> None:
@@ -1118,6 +1167,13 @@ class Doubling:
             total = self.identity + X @ total / k
         return total
 
+    def short_input_matrix(self, h: Any) -> Any:
+        X = self.A * h
+        total = self.B
+        for k in range(self.terms + 1, 1, -1):
+            total = self.B + X @ total / k
+        return total * h
+
     def short_gramian(self, h: Any) -> Any:
         X = self.A * h
         W = term = self.B @ self.B.mT * h
@@ -1130,6 +1186,13 @@ class Doubling:
     @cached_property
     def phi(self) -> Any:
         return self.step(0)
+
+    @cached_property
+    def input_matrix(self) -> Any:
+        Gamma = self.short_input_matrix(self.t / 2**self.halvings)
+        for k in range(self.halvings, 0, -1):
+            Gamma = Gamma + self.step(k) @ Gamma
+        return Gamma
 
     @cached_property
     def gramian(self) -> Any:
@@ -1175,7 +1238,7 @@ class BoundedDoubling(Doubling):
     """For speed, the series run on bare arrays: once on the entries and once on their magnitudes.
 
     A term of order k has k times the relative error of an entry, and the orders that matter are
-    those below n in Phi, and below 2 n in W.
+    those below n in Phi and Gamma, and below 2 n in W.
     """
 
     def short_phi(self, h: Bounded) -> Bounded:
@@ -1184,6 +1247,10 @@ class BoundedDoubling(Doubling):
         return Bounded(
             value, identity + (magnitude - identity) * self._weight(h, self.A) + UNDERFLOW
         )
+
+    def short_input_matrix(self, h: Bounded) -> Bounded:
+        value, magnitude = self._both(Doubling.short_input_matrix, h)
+        return Bounded(value, magnitude * self._weight(h, self.A, self.B) + UNDERFLOW)
 
     def short_gramian(self, h: Bounded) -> Bounded:
         value, magnitude = self._both(Doubling.short_gramian, h)
@@ -1206,7 +1273,7 @@ class BoundedDoubling(Doubling):
 
         plain = Doubling(paired(self.A), paired(self.B), None, paired(self.identity), 0, self.terms)
         both = np.asarray(series(plain, paired(h)))
-        return both.reshape(2, *self.A.value.shape)
+        return both.reshape(2, *self.A.value.shape[:-1], -1)
 
 
 class Stack(np.ndarray[Any, Any]):
@@ -1625,6 +1692,7 @@ _SYSTEM = System(
     matrices=_system,
     phi=_Phi,
     response=_G,
+    input_matrix=_Gamma,
     gramian=_W,
     jacobian=_J,
     precise=Extended,

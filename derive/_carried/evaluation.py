@@ -1,4 +1,4 @@
-"""Phi, W, J and the energy at many points: by the formulas, and by a fallback where they fail."""
+"""Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback."""
 
 import math
 from collections.abc import Iterator
@@ -32,6 +32,7 @@ from .stacks import float_doubling
 from .steering import cancels, steer
 from .system import (
     GRAMIAN,
+    INPUT_MATRIX,
     JACOBIAN,
     NEGLIGIBLE,
     PHI,
@@ -95,8 +96,9 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
 @np.errstate(all="ignore")
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
-    n = system.shape[0]
-    result = np.empty((points.size, n, n))
+    n, _, m = system.shape
+    shape = n, m if quantity is INPUT_MATRIX else n
+    result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
     for index, method in float_methods(system, points, pending):
         M = quantity.of(method)
@@ -104,7 +106,7 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
         result[index] = M.value
         pending[index] = ~accurate.all(axis=(-2, -1))
     if not pending.any():
-        return result.reshape(*points.shape, n, n)
+        return result.reshape(*points.shape, *shape)
 
     if PHI_MAY_FAIL and quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
         form = ClosedForm(system, points, bounded, matrix)
@@ -118,11 +120,15 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
             with blamed_on(i, points.shape):
                 precise = system.precise(system, points.take(i))
                 result[i] = in_range(quantity.name, precise.value(quantity))
-    return in_range(quantity.name, result.reshape(*points.shape, n, n), points.shape)
+    return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
 def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
     return evaluate(system, PHI, Points.of(values, real("t", t)))
+
+
+def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
+    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
 
 
 def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:

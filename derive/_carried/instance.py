@@ -36,7 +36,8 @@ def one_number(name: str, value: ArrayLike) -> float:
         return float(value)
     if real(name, value).ndim:
         raise ProjectorError(
-            f"{name} must be one number; phi, gramian, jacobian and energy take arrays"
+            f"{name} must be one number; "
+            "phi, input_matrix, gramian, jacobian and energy take arrays"
         )
     return float(real(name, value))
 

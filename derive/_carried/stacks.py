@@ -38,7 +38,7 @@ class BoundedDoubling(Doubling):
     """For speed, the series run on bare arrays: once on the entries and once on their magnitudes.
 
     A term of order k has k times the relative error of an entry, and the orders that matter are
-    those below n in Phi, and below 2 n in W.
+    those below n in Phi and Gamma, and below 2 n in W.
     """
 
     def short_phi(self, h: Bounded) -> Bounded:
@@ -47,6 +47,10 @@ class BoundedDoubling(Doubling):
         return Bounded(
             value, identity + (magnitude - identity) * self._weight(h, self.A) + UNDERFLOW
         )
+
+    def short_input_matrix(self, h: Bounded) -> Bounded:
+        value, magnitude = self._both(Doubling.short_input_matrix, h)
+        return Bounded(value, magnitude * self._weight(h, self.A, self.B) + UNDERFLOW)
 
     def short_gramian(self, h: Bounded) -> Bounded:
         value, magnitude = self._both(Doubling.short_gramian, h)
@@ -69,7 +73,7 @@ class BoundedDoubling(Doubling):
 
         plain = Doubling(paired(self.A), paired(self.B), None, paired(self.identity), 0, self.terms)
         both = np.asarray(series(plain, paired(h)))
-        return both.reshape(2, *self.A.value.shape)
+        return both.reshape(2, *self.A.value.shape[:-1], -1)
 
 
 class Stack(np.ndarray[Any, Any]):

@@ -19,10 +19,13 @@ NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little be
 
 
 class Method(Protocol):
-    """A way to compute Phi, W and J for one time, in some arithmetic."""
+    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
 
     @property
     def phi(self) -> Any: ...
+
+    @property
+    def input_matrix(self) -> Any: ...
 
     @property
     def gramian(self) -> Any: ...
@@ -36,7 +39,7 @@ class Points(NamedTuple):
 
     values: dict[str, Any]
     shape: tuple[int, ...] = ()
-    t: Any = None  # the time of Phi, if it is not the horizon
+    t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
     def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
@@ -74,6 +77,7 @@ class System(NamedTuple):
     matrices: Callable[..., tuple[Matrix, Matrix, Number]]
     phi: Callable[..., Matrix]
     response: Callable[..., Matrix]
+    input_matrix: Callable[..., Matrix]
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
@@ -96,6 +100,10 @@ class ClosedForm:
     @property
     def phi(self) -> Any:
         return self.stack(self.system.phi(self.t, *self.parameters))
+
+    @property
+    def input_matrix(self) -> Any:
+        return self.stack(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
@@ -127,5 +135,6 @@ class Quantity(NamedTuple):
 
 
 PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
 GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
 JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)

@@ -197,7 +197,7 @@ def matrix_lines(rows: list[list[str]], indent: int, head: str) -> list[str]:
     entries = {
         (i + 1, j + 1): x for i, row in enumerate(rows) for j, x in enumerate(row) if x != "0"
     }
-    zeros = len(rows) * len(rows[0]) - len(entries)
+    zeros = sum(map(len, rows)) - len(entries)
     if zeros <= max(MOST_ZEROS, 2 * len(entries)):
         nested: Nested = [list(row) for row in rows]
         return layout(nested, indent, head)

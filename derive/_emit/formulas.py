@@ -1,4 +1,4 @@
-"""The functions at the top of a module: the system, and Phi, G, W and J as formulas."""
+"""The functions at the top of a module: the system, and Phi, G, W, J and Gamma as formulas."""
 
 from __future__ import annotations
 
@@ -63,6 +63,7 @@ class FormulaWriter:
         W = Signature("_W", TF, "w", "W, the integral of G G^T over the horizon: the Gramian.")
         J = Signature("_J", TF, "J", "J = -W Phi(-tf)^T, the shooting Jacobian.")
         F = Signature("_F", T, "F", "The sum of modes of A for which F' + F A^T = Phi B B^T.")
+        Gamma = Signature("_Gamma", T, "Gamma", "Gamma(t), the integral of Phi B from 0 to t.")
         integrals = [self._gramian(W), self._jacobian(J)]
         if any("_F(" in text for text in integrals):
             integrals.append(self._modal(F, self.d.F, self.reference.F))
@@ -72,6 +73,7 @@ class FormulaWriter:
             self._modal(phi, self.d.phi, self.reference.phi),
             self._modal(G, self.d.response, self.reference.response),
             *integrals,
+            self._modal(Gamma, self.d.input_matrix, self.reference.input_matrix),
         ]
 
     def _all_arguments(self) -> list[str]:

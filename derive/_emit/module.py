@@ -100,7 +100,8 @@ def _source(parts: Parts, known: Facts) -> str:
 def _binding(precise: str, model: Model) -> str:
     """The record that ties the support code to this system."""
     fields = ["shape=Projector._shape", "matrices=_system"]
-    fields += ["phi=_Phi", "response=_G", "gramian=_W", "jacobian=_J", f"precise={precise}"]
+    fields += ["phi=_Phi", "response=_G", "input_matrix=_Gamma"]
+    fields += ["gramian=_W", "jacobian=_J", f"precise={precise}"]
     fields += ["assumptions=_assumptions"] * bool(model.assumptions)
     return "\n".join(["_SYSTEM = System(", *(f"    {field}," for field in fields), ")"])
 

@@ -69,7 +69,7 @@ def constructor(keywords: list[str]) -> str:
 
 
 def functions(keywords: list[str]) -> list[str]:
-    """phi, gramian, jacobian and energy. Their bodies use no name that a parameter could hide."""
+    """The functions over arrays. Their bodies use no name that a parameter could hide."""
     names = Names(keywords)
     x0 = names.fresh("x0")
     xf = names.fresh("xf")
@@ -85,6 +85,7 @@ def functions(keywords: list[str]) -> list[str]:
     least = "The least integral of |u|^2 / 2 from x0 to xf, both ``(..., n)``."
     return [
         function("phi", ["t"], without_tf, "Phi(t), of shape ``(..., n, n)``."),
+        function("input_matrix", ["t"], without_tf, "Gamma(t), of shape ``(..., n, m)``."),
         function("gramian", [], keywords, "W, of shape ``(..., n, n)``."),
         function("jacobian", [], keywords, "J, of shape ``(..., n, n)``."),
         function("energy", [x0, xf], keywords, least),

@@ -55,6 +55,7 @@ class Reference:
     tf: arb
     phi: Modal
     response: Modal  # Phi B
+    input_matrix: Modal
     F: Modal
     basis: Modal  # q at tf - t
     ends: arb_mat  # takes (x0, xf) to r
@@ -71,6 +72,12 @@ class Reference:
     def sample(self, modal: Modal, t: Array) -> Array:
         with ctx.workprec(self.bits):
             return floats(modal.at([arb(x) for x in t.tolist()])).reshape(t.size, *modal.size)
+
+    def sample_input_matrix(self, t: Array) -> Array:
+        """Near a zero of Gamma it matters that, in a module, a float means its shortest decimal."""
+        with ctx.workprec(self.bits):
+            values = self.input_matrix.at([arb(repr(x)) for x in t.tolist()])
+            return floats(values).reshape(t.size, *self.input_matrix.size)
 
 
 def reference(d: Derivation, point: Point) -> Reference:
@@ -135,6 +142,12 @@ def _attempt(d: Derivation, balls: Balls) -> Reference:
         _require(block, SURE_BITS)
     for block in (*(arb_mat([[W[i, i]]]) for i in range(n)), phi(arb(0))):
         _require(block, SURE_BITS)
+    # The terms of Gamma cancel most at times that are short against every mode.
+    gamma = balls.modal(d.input_matrix)
+    speed = sum((abs(balls.evaluate(x).real) for x in d.model.A), 1 / tf)
+    _require(gamma(1 / speed), SURE_BITS)
     ends = arb_mat(rank, 2 * n, list(np.hstack([objects(block) for block in blocks]).flat))
     gap = np.hstack([floats(x) for x in gaps]).clip(-HUGE, HUGE) if gaps else np.empty((0, 2 * n))
-    return Reference(ctx.prec, digits, tf, phi, response, F, basis, ends, gap, floats(W), floats(J))
+    return Reference(
+        ctx.prec, digits, tf, phi, response, gamma, F, basis, ends, gap, floats(W), floats(J)
+    )

@@ -7,14 +7,15 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from flint import arb_mat, ctx
 
 from .._errors import DeriveError
-from .._load import load
+from .._load import run_module
 from .._runtime import Array, radians
 from .reference import Reference, floats
 
@@ -31,7 +32,7 @@ INNER_PROBES = 23  # spread over the horizon, at multiples of GOLDEN
 
 
 class Trial(NamedTuple):
-    """The largest relative error in control, phi, gramian and jacobian, and where it was taken."""
+    """The largest relative error in the control and in the matrices, and where it was taken."""
 
     error: float
     arguments: dict[str, float]
@@ -57,9 +58,11 @@ def trial(source: str, arguments: dict[str, float], reference: Reference) -> Tri
     with warnings.catch_warnings(record=True) as caught, np.errstate(all="ignore"):
         warnings.simplefilter("always")
         try:
-            p = load(source)(**arguments)
+            module = run_module(source)
+            p = module["Projector"](**arguments)
+            without_tf = {name: x for name, x in arguments.items() if name != "tf"}
             _check_formulas(p, reference)
-            error = max(_errors(p, reference))
+            error = max(_errors(p, partial(module["input_matrix"], **without_tf), reference))
         except DeriveError:
             raise
         except ValueError as cause:
@@ -84,6 +87,10 @@ def _check_formulas(p: Any, reference: Reference) -> None:
             reference.sample(reference.phi, t),
         ),
         "G": (form.response(times), reference.sample(reference.response, t)),
+        "Gamma": (
+            form.stack(form.system.input_matrix(times, *form.parameters)),
+            reference.sample_input_matrix(t),
+        ),
         "W": (form.gramian, reference.gramian),
         "J": (form.jacobian, reference.jacobian),
     }
@@ -96,7 +103,7 @@ def _check_formulas(p: Any, reference: Reference) -> None:
             )
 
 
-def _errors(p: Any, reference: Reference) -> Iterator[float]:
+def _errors(p: Any, input_matrix: Callable[..., Array], reference: Reference) -> Iterator[float]:
     t = probes(p.A, p.tf)
     n = len(p.A)
     ends = np.sin(np.arange(1.0, 2 * n + 1))
@@ -105,8 +112,9 @@ def _errors(p: Any, reference: Reference) -> Iterator[float]:
     if r.size and np.abs(r).max() < LARGEST:
         yield _distance(p._target(ends) @ p.basis(t), r @ reference.sample_basis(t))
     phi = reference.sample(reference.phi, t)
-    fits = _largest(phi).ravel() < LARGEST
-    yield _distance(p.phi(t[fits]), phi[fits])
+    for function, wanted in ((p.phi, phi), (input_matrix, reference.sample_input_matrix(t))):
+        fits = _largest(wanted).ravel() < LARGEST
+        yield _distance(function(t[fits]), wanted[fits])
     if np.abs(reference.gramian).max() < LARGEST:
         root = np.sqrt(reference.gramian.diagonal())
         yield _distance(p.gramian(), reference.gramian, np.outer(root, root))

@@ -34,8 +34,8 @@ RADIANS_PER_PANEL = 8
 SPLIT = (3 - 5**0.5) / 2
 # The two may agree by chance, so their difference counts this many times.
 SPLIT_SAFETY = 30
-# The limit on times * states**3 for phi(t) in extended precision: about half a minute. A small
-# system costs as much for each time as one of OVERHEAD_STATES.
+# The limit on times * states**3 for phi(t) or input_matrix(t) in extended precision: about half a
+# minute. A small system costs as much for each time as one of OVERHEAD_STATES.
 MAX_PHI_WORK = 50_000_000
 OVERHEAD_STATES = 15
 _TOO_MANY_STATES = (
@@ -113,15 +113,52 @@ class ConstantSystem:
         """Phi(t, t0) for each of the times `t`."""
         phi, error = self._float_phi(t.ravel() - self.t0)
         error += EPSILON * abs(self.t0) * balanced_norm(self.A)
-        doubtful = np.flatnonzero(~(error <= TRUSTED))
-        if doubtful.size * max(len(self.A), OVERHEAD_STATES) ** 3 > MAX_PHI_WORK:
-            if np.isfinite(phi).all():
-                warn_of_digits("phi(t)", error.max(), "ask for fewer times at once")
-        elif doubtful.size:
+        if doubtful := self._to_refine("phi(t)", phi, error):
             from .._precise.scaling import transition
 
             phi[doubtful] = [transition(self.exact, t.flat[i]) for i in doubtful]
         return phi.reshape(t.shape + self.A.shape)
+
+    def input_matrix(self, t: Array) -> Array:
+        """The integral of Phi(t, s) B from t0, for each of the times `t`."""
+        gamma, error = self._float_input_matrix(t.ravel() - self.t0)
+        if doubtful := self._to_refine("input_matrix(t)", gamma, error):
+            from .._precise.scaling import input_matrix
+
+            gamma[doubtful] = [input_matrix(self.exact, t.flat[i]) for i in doubtful]
+        return gamma.reshape(t.shape + self.B.shape)
+
+    def _to_refine(self, name: str, values: Array, error: Array) -> list[int]:
+        """The values that need extended precision; none, with a warning, if they are too many."""
+        doubtful = np.flatnonzero(~(error <= TRUSTED))
+        if doubtful.size * max(len(self.A), OVERHEAD_STATES) ** 3 <= MAX_PHI_WORK:
+            return list(doubtful)
+        if np.isfinite(values).all():
+            warn_of_digits(name, error.max(), "ask for fewer times at once")
+        return []
+
+    def _float_input_matrix(self, durations: Array) -> tuple[Array, Array]:
+        """Gamma for each duration, and estimates of their relative errors.
+
+        The exponential of [A t, B; 0, 0] is [Phi, Gamma / t; 0, I].
+        """
+        n, m = self.B.shape
+        unit = _largest(self.B)  # so that a large B causes no squarings
+        X = np.zeros((durations.size, n + m, n + m))
+        X[:, :n, :n] = np.multiply.outer(durations, self.A)
+        X[:, :n, n:] = self.B / unit
+        whole = exponential(X)[:, :n]
+        first = exponential(SPLIT * X)[:, :n]
+        second = exponential((1 - SPLIT) * X)[..., n:]
+        mean = whole[..., n:]
+        difference = _largest(first @ second - mean)
+        # Unlike Phi, Gamma may pass through zero, so rounding counts against the size of its terms.
+        terms = _largest(np.abs(first) @ np.abs(second))
+        rounding = EPSILON * (1 + balanced_norm(self.A) * np.abs(durations)) * terms
+        slope = _largest(whole[..., :n] @ self.B / unit)
+        shift = EPSILON * (1 + abs(self.t0) / np.abs(durations)) * slope
+        error = (SPLIT_SAFETY * difference + rounding + shift) / _largest(mean)
+        return mean * (unit * durations[:, None, None]), np.where(durations == 0, 0, error)
 
     def _float_phi(self, durations: Array) -> tuple[Array, Array]:
         """exp(A t) for each duration, and estimates of their relative errors."""
@@ -148,6 +185,11 @@ class ConstantSystem:
         from .._precise.scaling import jacobian
 
         return jacobian(self.exact)
+
+
+def _largest(M: Array) -> Array:
+    """The size of each matrix in a stack, which is never zero."""
+    return np.asarray(np.abs(M).max(axis=(-2, -1)) + np.finfo(float).tiny)
 
 
 def _warn_of_cancellation(error: float) -> None:

@@ -18,6 +18,7 @@ from .._standalone.interface import Interface
 from .._standalone.pieces import DEGREE, MAX_PANELS, fit
 from .._stored import public, storable
 from .precision import ConstantSystem
+from .varying import varying_input_matrix
 
 MAX_COEFFICIENTS = 100_000_000  # of the basis: 800 MB
 GRAMIAN_ERROR = 1e-14  # the relative error of a time-varying system's W, at best
@@ -136,6 +137,22 @@ class NumericProjector(Interface):
             return in_range(
                 "phi(t)", Flow(self.A, self.t0, self.tf).transition(self.t0, self.tf)(t)
             )
+
+    def input_matrix(self, t: ArrayLike) -> Array:
+        """The integral of Phi(t, s) B(s) from t0 to t, of shape ``t.shape + (n, m)``.
+
+        It is the state that an input held at 1 since t0 leads to: the Bd of a zero-order hold.
+        """
+        varies = callable(self.A) or callable(self.B)
+        t = within(t, self.t0, self.tf) if varies else real("t", t)
+        if not t.size:
+            return np.empty(t.shape + self.B.shape)
+        given = self.A, self.B, self.t0, self.tf
+        with np.errstate(all="ignore"):
+            if varies:
+                return in_range("input_matrix(t)", varying_input_matrix(*given, t))
+            system = self._constant_system or ConstantSystem(ExactSystem(*given), *given)
+            return in_range("input_matrix(t)", system.input_matrix(t))
 
     def gramian(self) -> Array:
         """The controllability Gramian W over the horizon, of shape ``(n, n)``."""

@@ -29,7 +29,7 @@ NEAR_LIMIT = 0.75
 
 
 def doubling(system: ExactSystem, bits: int) -> Doubling:
-    """Phi, W and J over the horizon. Make it and use it within ``precision(bits)``."""
+    """Phi, Gamma, W and J over the horizon. Make it and use it within ``precision(bits)``."""
     A = Balls.of(system.A)
     horizon = ball(system.tf) - ball(system.t0)
     log_norm = math.log2(balanced_norm(A.floats()) or 1) + log2(horizon)
@@ -72,6 +72,11 @@ def _rounded(system: ExactSystem, quantity: Callable[[Doubling], Balls]) -> Arra
 def transition(system: ExactSystem, t: float) -> Array:
     """Phi(t, t0)."""
     return _rounded(system._replace(tf=t), lambda squares: squares.phi)
+
+
+def input_matrix(system: ExactSystem, t: float) -> Array:
+    """The integral of Phi(t, s) B from t0 to t."""
+    return _rounded(system._replace(tf=t), lambda squares: squares.input_matrix)
 
 
 def jacobian(system: ExactSystem) -> Array:

@@ -1,4 +1,4 @@
-"""The one fallback: Phi and W by a Taylor series and doubling, in any arithmetic."""
+"""The one fallback: Phi, Gamma and W by a Taylor series and doubling, in any arithmetic."""
 
 import decimal
 import math
@@ -23,11 +23,12 @@ def taylor_terms(digits: float, margin: int) -> int:
 
 
 class Doubling:
-    """Phi(t), W(t) and J(t) by scaling and squaring.
+    """Phi(t), Gamma(t), W(t) and J(t) by scaling and squaring.
 
-    Taylor series give Phi and W for the short step h = t / 2**halvings. Each doubling of the step
-    is then W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices need only @, +, -, .mT, and * and /
-    by a number, so they may hold float64 stacks with error bounds, or numbers of any precision.
+    Taylor series give Phi, Gamma and W for the short step h = t / 2**halvings. Each doubling of the
+    step is then Gamma <- Gamma + Phi Gamma, W <- W + Phi W Phi^T and Phi <- Phi^2. The matrices
+    need only @, +, -, .mT, and * and / by a number, so they may hold float64 stacks with error
+    bounds, or numbers of any precision.
     """
 
     def __init__(self, A: Any, B: Any, t: Any, identity: Any, halvings: int, terms: int) -> None:
@@ -58,6 +59,13 @@ class Doubling:
             total = self.identity + X @ total / k
         return total
 
+    def short_input_matrix(self, h: Any) -> Any:
+        X = self.A * h
+        total = self.B
+        for k in range(self.terms + 1, 1, -1):
+            total = self.B + X @ total / k
+        return total * h
+
     def short_gramian(self, h: Any) -> Any:
         X = self.A * h
         W = term = self.B @ self.B.mT * h
@@ -70,6 +78,13 @@ class Doubling:
     @cached_property
     def phi(self) -> Any:
         return self.step(0)
+
+    @cached_property
+    def input_matrix(self) -> Any:
+        Gamma = self.short_input_matrix(self.t / 2**self.halvings)
+        for k in range(self.halvings, 0, -1):
+            Gamma = Gamma + self.step(k) @ Gamma
+        return Gamma
 
     @cached_property
     def gramian(self) -> Any:

@@ -44,7 +44,7 @@ def test_a_corrupted_formula_changes_the_answer(name):
         assert errors(broken, exact)[result] > 1e-5
 
 
-@pytest.mark.parametrize("function", AFFECTS)
+@pytest.mark.parametrize("function", [*AFFECTS, "_Gamma"])
 @pytest.mark.parametrize("A", ["[0 1; -k -1]", "[-1 1; 0 -1.001]"])
 def test_a_module_with_a_corrupted_formula_is_not_written(A, function, monkeypatch, tmp_path):
     """In the second system the formulas cancel, so that the fallback would hide the fault."""

@@ -51,6 +51,7 @@ def answers(source):
         lambda **point: names["energy"](*ends, **point),
         lambda **point: names["Projector"](**point).A,
         lambda **point: names["Projector"](**point).phi([1e-200, -3, 50]),
+        lambda **point: names["Projector"](**point).input_matrix([1e-200, -3, 50]),
     ]
     for point in [usual, *(usual | {x: value} for x in usual for value in VALUES[x])]:
         for call in calls:
