@@ -19,6 +19,7 @@ from ._model import Model
 from ._read.ends import EndStates
 from ._report import data, latex, text
 from ._report.document import Document
+from ._report.sampled import SampledDocument
 from ._shipped import name_clash
 
 if TYPE_CHECKING:
@@ -63,8 +64,19 @@ class Pipeline:
             return json.dumps(data.data(*derived, ends), indent=1)
         sections = Document(*derived, ends, full).sections()
         if style == "latex":
-            return latex.render(self.model.name, sections)
+            return latex.render(f"Projector for {self.model.name}", sections)
         return latex.notebook(sections) if style == "notebook" else text.render(sections)
+
+    def sampled_report(self, style: str | None, full: bool = False) -> str:
+        """Ad, Bd and Qd as "json", "latex", or else as text."""
+        derived = self._derived
+        self._announce("writing out the formulas")
+        if style == "json":
+            return json.dumps(data.sampled(*derived), indent=1)
+        sections = SampledDocument(*derived, full).sections()
+        if style == "latex":
+            return latex.render(f"Sampled form of {self.model.name}", sections)
+        return text.render(sections)
 
     def module(self, command: list[str] | None = None) -> Module:
         from ._emit.module import generate

@@ -16,6 +16,7 @@ if _place and not Path(_place).with_name("_standalone").is_dir():
 
 from runtime import (
     AccuracyWarning,
+    DiscreteProjector,
     NumericProjector,
     ProjectorError,
     Result,
@@ -49,6 +50,7 @@ __all__ = [
     "EPSILON",
     "AccuracyWarning",
     "Array",
+    "DiscreteProjector",
     "Doubling",
     "Entry",
     "ExactSystem",

@@ -193,6 +193,7 @@ class System:
         control: Any = None,
         energy: Any = None,
         time: str | None = None,
+        input_matrix: Any = None,
     ) -> Verdict:
         """Check one formula, given as text, LaTeX, source code, a Path or SymPy.
 
@@ -206,6 +207,7 @@ class System:
 
         formulas = {
             "phi": phi,
+            "input_matrix": input_matrix,
             "gramian": gramian,
             "jacobian": jacobian,
             "inverse_jacobian": inverse_jacobian,

@@ -13,7 +13,7 @@ from .._exact.symbolic import Formulas, product
 from .._model import TF, Model, T
 from .._read.grammar.arithmetic import substitute
 from .._report.text import plain
-from .comparison import QUANTITIES, Alternative, Comparison, Proof, entrywise
+from .comparison import MATRICES_IN_T, QUANTITIES, Alternative, Comparison, Proof, entrywise
 from .exponentials import integrated
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
@@ -22,9 +22,11 @@ _INVERSES = {"inverse_gramian": "gramian", "inverse_jacobian": "jacobian"}
 
 def matrix_comparison(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
     n = forms.model.n
-    _require_shape(quantity, F, (n, n))
-    if quantity == "phi":
-        return _transition(forms, F)
+    shape = forms.model.B.shape if quantity == "input_matrix" else (n, n)
+    F = F.T if 1 in shape and F.T.shape == shape else F  # A vector may lie either way, as B may.
+    _require_shape(quantity, F, shape)
+    if quantity in MATRICES_IN_T:
+        return _in_time(quantity, forms, F)
     _require_no_time(quantity, F)
     if quantity in _INVERSES and forms.derivation.rank < n:
         name = QUANTITIES[_INVERSES[quantity]]
@@ -41,7 +43,8 @@ def matrix_comparison(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> 
             "Phi(-t) B B^T Phi(-t)^T. Here W integrates Phi(t) B B^T Phi(t)^T."
         )
         alternatives.append(Alternative(sentence, partial(_other_convention, forms, quantity, F)))
-    return replace(_integral(forms, quantity, F), alternatives=tuple(alternatives))
+    held = partial(_held_noise, forms, F) if quantity == "gramian" else None
+    return replace(_integral(forms, quantity, F), alternatives=tuple(alternatives), held=held)
 
 
 def _require_shape(quantity: str, F: sp.Matrix, shape: tuple[int, int]) -> None:
@@ -59,20 +62,24 @@ def _require_no_time(quantity: str, F: sp.Matrix) -> None:
         )
 
 
-def _transition(forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
-    """Phi(t); or Phi at the horizon, if the formula has no t but can be meant for that."""
+def _in_time(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
+    """Phi or Gamma at t; or at the horizon, if the formula has no t but can be meant for that."""
     model = forms.model
     at_horizon = T not in F.free_symbols and (model.tf != TF or TF in F.free_symbols)
     t = model.tf if at_horizon else T
 
     def at(time: sp.Expr, given: sp.Matrix = F) -> Comparison:
-        return entrywise(model, given, forms.matrix(forms.derivation.phi, time))
+        return entrywise(model, given, forms.matrix(getattr(forms.derivation, quantity), time))
 
-    inverse = Alternative("It is Phi(-t), the inverse of Phi(t).", partial(at, -t))
-    comparison = replace(at(t), alternatives=(inverse,))
+    if quantity == "phi":
+        inverse = Alternative("It is Phi(-t), the inverse of Phi(t).", partial(at, -t))
+        why_past = "The Jacobian needs Phi(-tf), so Phi must hold for all t."
+        comparison = replace(at(t), alternatives=(inverse,), why_past=why_past)
+    else:  # Its columns are inputs, even if there are as many as states.
+        comparison = replace(at(t), square=False)
     if at_horizon:
         return replace(comparison, qualifier=f" at t = {plain(t)}")
-    proofs = [*comparison.proofs, lambda: _initial_value_problem(model, "phi", F)]
+    proofs = [*comparison.proofs, lambda: _initial_value_problem(model, quantity, F)]
     # Times are sampled and proved for t > 0, which settles every t unless the formula can branch.
     past = partial(at, -T, substitute(F, {T: -T})) if _may_branch(F, T) else None
     return replace(comparison, proofs=proofs, past=past)
@@ -108,9 +115,14 @@ def _other_convention(forms: Formulas, quantity: str, F: sp.ImmutableMatrix) -> 
     return entrywise(forms.model, F, inverted(W) if quantity in _INVERSES else W)
 
 
+def _held_noise(forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
+    gamma = forms.matrix(forms.derivation.input_matrix, forms.model.tf)
+    return entrywise(forms.model, F, product(gamma, gamma.T))
+
+
 def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp.Expr]:
     """The equations that define the quantity. They need no eigenvalues, so any radicals will do."""
-    t = T if quantity == "phi" else TF
+    t = T if quantity in MATRICES_IN_T else TF
     if _may_branch(F, t):  # Uniqueness needs a smooth function.
         return [sp.S.One]
     A = model.A
@@ -119,6 +131,8 @@ def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp
     rest = product(A, F) - F.diff(t)
     if quantity == "phi":
         return [*(start - sp.eye(model.n)), *rest]
+    if quantity == "input_matrix":
+        return [*start, *(rest + model.B)]
     if quantity == "gramian":
         return [*start, *(rest + product(F, A.T) + BB)]
     return [*start, *(substitute(rest, {t: sp.S.Zero}) - BB), *(rest.diff(t) + product(rest, A.T))]

@@ -18,6 +18,7 @@ from .affine import Affine, Signals, affine
 
 QUANTITIES = {
     "phi": "transition matrix",
+    "input_matrix": "input matrix",
     "gramian": "Gramian",
     "jacobian": "Jacobian",
     "inverse_jacobian": "inverse Jacobian",
@@ -26,6 +27,8 @@ QUANTITIES = {
     "control": "control of least energy",
     "energy": "least energy",
 }
+# The matrices that are functions of t. The others are functions of the horizon.
+MATRICES_IN_T = ("phi", "input_matrix")
 Proof = Callable[[], Iterable[sp.Expr]]  # expressions that all vanish only if the formula is right
 
 
@@ -48,6 +51,8 @@ class Comparison:
     qualifier: str = ""  # words that follow the quantity's name in a verdict
     alternatives: tuple[Alternative, ...] = ()
     past: Callable[[], Comparison] | None = None  # the same at -t, if t > 0 does not settle that
+    why_past: str = ""  # a sentence on why negative times count
+    held: Callable[[], Comparison] | None = None  # for a Gramian, the formula beside Gamma Gamma^T
 
 
 class Truth(Formulas):

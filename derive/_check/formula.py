@@ -33,7 +33,7 @@ __all__ = ["Reading", "add_signals", "define", "formula", "read_formula", "syste
 class Reading(NamedTuple):
     """What a formula was taken to mean."""
 
-    formula: sp.ImmutableMatrix  # in t for Phi and the controls, and in the horizon for the rest
+    formula: sp.ImmutableMatrix  # in t for the quantities of IN_T, and else in the horizon
     links: tuple[sp.ImmutableMatrix, ...] = ()  # what else a chain a = b = c says that it equals
     notes: tuple[str, ...] = ()  # sentences on each choice that was made for the user
 
@@ -156,8 +156,8 @@ class _Reader:
         if draft.has_horizon:
             return None
         if draft.has_t:
-            return None if self.quantity == "phi" else _Time("t", is_horizon=True)
-        return self._unknown_time(draft, is_horizon=self.quantity != "phi")
+            return None if self.quantity in IN_T else _Time("t", is_horizon=True)
+        return self._unknown_time(draft, is_horizon=self.quantity not in IN_T)
 
     def _likely_time(self) -> _Time | None:
         """For a formula that cannot be read, so that its error is not blamed on the time's name."""

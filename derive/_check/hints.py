@@ -38,6 +38,11 @@ SLIP_BITS = 256  # at which slips are tried, so that rounding errors are far bel
 TINY_TIMES = sp.Rational(1, 2**80), sp.Rational(1, 2**81)
 WHOLE = 1e-6
 SERIES_BITS = 4000  # resolve an error of order 40 at those times
+STEP_POWERS = (0, -1, 1, -2, 2, -3, 3, -4, 4)  # by which a held input's noise may be scaled
+HELD = (
+    "Up to a factor it is Gamma Gamma^T, where Gamma is the input matrix. That is the noise of an "
+    "input that is held over the step, while the Gramian is that of white noise."
+)
 
 
 def _same(a: acb, b: acb) -> bool:
@@ -125,6 +130,18 @@ def _state_orders(n: int, sample: Sample, start: tuple[int, ...] = ()) -> Iterat
             yield from _state_orders(n, sample, order)
 
 
+def _is_held_noise(held: Comparison, samples: list[Sample]) -> bool:
+    """Whether the formula is Gamma Gamma^T times a constant and a power of the step."""
+    step = held.model.tf
+    for power in (0,) if step.is_number else STEP_POWERS:
+        scaled = replace(held, truth=[x * step**power for x in held.truth])
+        sampler = Sampler(scaled)
+        values = [sampler.at(sample.point) for sample in samples]
+        if _factor(scaled, {i: i for i in range(len(held.given))}, values) is not None:
+            return True
+    return False
+
+
 def _whole(comparison: Comparison, samples: list[Sample]) -> Iterator[str]:
     """Slips that concern the whole formula, the simplest first."""
     entries = range(len(comparison.given))
@@ -134,6 +151,8 @@ def _whole(comparison: Comparison, samples: list[Sample]) -> Iterator[str]:
     for sentence, other in comparison.alternatives:
         if survives(other()):
             yield sentence
+    if comparison.held and _is_held_noise(comparison.held(), samples):
+        yield HELD
     if not comparison.square:
         return
     cure = _factor(comparison, {i: i % n * n + i // n for i in entries}, samples)

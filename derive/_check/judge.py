@@ -33,7 +33,6 @@ MOST_NODES = 3000  # of a right expression that is printed
 SHORTER = 0.8  # A right expression is shown reduced if that takes less than this share of its text.
 DECIMAL_PLACES = 40  # A fraction that ends within so many places may be a rounded decimal,
 PLAIN_DENOMINATOR = 8  # unless its denominator is at most this, as in 1/2 or 3/8.
-_PAST_HINT = "It is right for t >= 0 only. The Jacobian needs Phi(-tf), so Phi must hold for all t."
 
 
 def judge(
@@ -53,7 +52,8 @@ def judge(
     if past:
         return verdict if past.status == PROVED else past
     mismatches = tuple(map(_mirrored, past.mismatches))
-    return replace(past, mismatches=mismatches, hints=(_PAST_HINT,))
+    hint = f"It is right for t >= 0 only. {comparison.why_past}".strip()
+    return replace(past, mismatches=mismatches, hints=(hint,))
 
 
 def _mirrored(mismatch: Mismatch) -> Mismatch:

@@ -12,6 +12,8 @@ from .._model import Model, T
 from .._read.code.statements import Span
 from .._read.grammar import values as read
 from .._read.grammar.scope import Scope, match, unqualified
+from .comparison import MATRICES_IN_T
+from .time_name import IN_T
 
 # Longer than any name with its scripts and arguments, and so short that no pattern can run away.
 MAX_LABEL = 200
@@ -20,6 +22,7 @@ MISMATCH = "this left side is not the quantity that is being checked"
 
 _USUAL_NAMES = {
     "phi": r"phi|f|a|stm|transition",
+    "input_matrix": r"b|g|gam|gamma|γ|input",
     "gramian": r"w|q|gramian|cov",
     "jacobian": r"j|jac|jacobian",
     "inverse_gramian": r"[wq]inv|inv[wq]",
@@ -124,7 +127,7 @@ def _spaced(text: str) -> str:
 def names_the_quantity(label: Label, quantity: str) -> bool:
     """Whether a name, apart from its arguments, can stand for the quantity."""
     name = unqualified(label.name)
-    if label.altered or re.search(r"dot\b|dot_|Dot|^d_?(?:Phi|phi|F|W|Q)", name):
+    if label.altered or re.search(r"dot\b|dot_|Dot|^d_?(?:Phi|phi|Gamma|F|W|Q)", name):
         return False
     inverted = label.inverted != bool(re.search(r"[iI]nv(?!ariant)", name))
     if not quantity.startswith("inverse"):
@@ -139,7 +142,7 @@ def require_harmless(
     if not names_the_quantity(label, quantity):
         raise error_at(flag, source, side.start, MISMATCH)
     if not _from_start_to_time(label.arguments, quantity, model, scope):
-        wanted = "t" if quantity in ("phi", "control", "projector") else "the horizon"
+        wanted = "t" if quantity in IN_T else "the horizon"
         message = f"{MISMATCH}, which runs from time 0 to {wanted}"
         raise error_at(flag, source, side.start, message)
 
@@ -153,13 +156,16 @@ def _from_start_to_time(
     if all(re.fullmatch(_INDEX, x) for x in texts):
         return quantity != "phi" or len(texts) < 2 or _later(*texts[:2])
     values = [_value(x, scope) for x in texts]
-    times = {"phi": {T, *model.tf.atoms(sp.Symbol) & {model.tf}}, "control": {T}, "projector": {T}}
-    allowed = times.get(quantity, {model.tf})
+    allowed = {T} if quantity in IN_T else {model.tf}
+    if quantity in MATRICES_IN_T and model.tf.is_Symbol:
+        allowed.add(model.tf)
     if len(texts) == 1:
         if values[0] is None:
             return argument_name(texts[0], scope) is not None
         at_zero = quantity.endswith("jacobian") and values[0] == 0  # the paper's J(0)
-        return values[0] in allowed or at_zero or (quantity != "phi" and texts[0] == "t")
+        return (
+            values[0] in allowed or at_zero or (quantity not in MATRICES_IN_T and texts[0] == "t")
+        )
     if len(texts) != 2:
         return False
     if quantity != "phi" and _from_to(texts, values, allowed):

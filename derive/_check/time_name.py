@@ -10,9 +10,10 @@ import sympy as sp
 from .._errors import DeriveError
 from .._model import Model
 from .._read.code.inputs import is_time_name
+from .comparison import MATRICES_IN_T
 
 # The quantities that are functions of t. The others are functions of the horizon.
-IN_T = ("phi", "control", "projector")
+IN_T = (*MATRICES_IN_T, "control", "projector")
 # difflib's ratio from which two names count as one misspelt: omega and omega0 are at 0.91.
 MISSPELT = 0.75
 

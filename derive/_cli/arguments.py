@@ -6,6 +6,7 @@ import argparse
 import difflib
 import math
 import re
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from .._errors import DeriveError
@@ -20,6 +21,7 @@ COMMANDS = {
 }
 FORMULAS = {
     "phi": "the transition matrix, in t",
+    "input-matrix": "the input matrix Bd of a zero-order hold, in t",
     "gramian": "the Gramian, in tf",
     "jacobian": "the shooting Jacobian, in tf",
     "inverse-jacobian": "its inverse",
@@ -37,6 +39,7 @@ _EXAMPLES = {
     "check": 'check double-integrator --phi "[1 t; 0 1]"',
     "solve": "solve double-integrator --tf 1 --x0 0,1 --xf 0,0 --bound 2.5",
 }
+POINTS = 1001
 LEAST_LIKENESS = 0.75  # by difflib's ratio, of an option that is suggested for an unknown one
 
 
@@ -61,6 +64,13 @@ def _seconds(text: str) -> float:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"must be a positive number, not {text!r}")
+
+
+def _count(text: str) -> int:
+    with suppress(ValueError):
+        if int(text) > 0:
+            return int(text)
+    raise argparse.ArgumentTypeError(f"must be a positive whole number, not {text!r}")
 
 
 def _system_options(parser: Parser) -> None:
@@ -100,6 +110,7 @@ def _parser(command: str) -> Parser:
         add("--x0", metavar="V", help="with --xf, print the least-energy control from this state")
         add("--xf", metavar="V", help="to this one, such as d,0 or d,free")
         add("--full", action="store_true", help="print every formula, however long")
+        add("--sampled", action="store_true", help="print only Ad, Bd and Qd, for a step dt")
     elif command == "check":
         group = parser.add_argument_group("the formula, as text, LaTeX or a file; give one")
         one = group.add_mutually_exclusive_group(required=True)
@@ -131,13 +142,13 @@ def _parser(command: str) -> Parser:
         add("--state-lower", metavar="V", help="x >= V at every time; free leaves an entry open")
         add("--state-upper", metavar="V", help="x <= V at every time")
         add("--waypoint", dest="waypoints", action="append", metavar="T=V", help="pass V at time T")
+        add("--steps", type=_count, metavar="N", help="hold u constant on each of N equal steps")
+        add("--discrete", action="store_true", help="with --steps: x(k+1) = A x(k) + B u(k)")
         add("--min-time", action="store_true", help="find the least horizon")
         add("--max-time", metavar="X", help="where that search ends")
         add("--plot", metavar="FILE", help="draw the control and the states (.png, .pdf or .svg)")
         add("--csv", metavar="FILE", help="write the time, the control and the states")
-        add(
-            "--points", type=int, default=1001, metavar="N", help="rows of --csv and of JSON (1001)"
-        )
+        add("--points", type=int, metavar="N", help=f"rows of --csv and of JSON ({POINTS})")
     elif command == "reproduce":
         add("-o", "--output", metavar="FOLDER", help="where to write (default: reproduction)")
     if command not in ("check", "verify"):

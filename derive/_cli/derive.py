@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .. import _files
 from .._clock import symbolic_work
+from .._errors import DeriveError
 from .._pipeline import Pipeline
 from .._read.ends import end_states
 from .._report.text import paragraph
@@ -15,18 +16,23 @@ from .progress import Progress
 from .system import load
 
 _NOT_OF_THE_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
-_NOT_OF_THE_MODULE |= {"x0", "xf", "full"}
+_NOT_OF_THE_MODULE |= {"x0", "xf", "full", "sampled"}
 
 
 def run(arguments: Namespace) -> int:
     with symbolic_work(arguments.timeout), Progress("reading") as progress:
         model = load(arguments).model
         has_ends = arguments.x0 is not None or arguments.xf is not None
+        if has_ends and arguments.sampled:
+            raise DeriveError("--sampled prints no control, so it takes no --x0 or --xf")
         ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
         path = Path(arguments.output or f"generated/{model.name}.py")
         _files.require_replaceable(path, arguments.force)  # before the user has waited
         pipeline = Pipeline(model, progress.announce)
-        report = pipeline.report(arguments.format, ends, arguments.full)
+        if arguments.sampled:
+            report = pipeline.sampled_report(arguments.format, arguments.full)
+        else:
+            report = pipeline.report(arguments.format, ends, arguments.full)
         module = pipeline.module(_command(arguments))
     clash = pipeline.write(module, path, arguments.force)
     print(report, flush=True)

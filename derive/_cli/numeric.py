@@ -1,4 +1,4 @@
-"""A model without parameters as a NumericProjector that knows its exact entries."""
+"""A model without parameters as a projector. A NumericProjector knows its exact entries."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from flint import ctx
 from .._balls import value
 from .._errors import DeriveError
 from .._model import Model
-from .._runtime import Array, Entry, ExactSystem, NumericProjector
+from .._runtime import Array, DiscreteProjector, Entry, ExactSystem, NumericProjector
 
 # A formula may cancel, so it is evaluated with more bits until float64 has all of its own. What is
 # still uncertain with the most bits is within 1e-4900 of zero.
@@ -25,13 +25,24 @@ def projector(model: Model, ends: list[sp.Expr] | None) -> NumericProjector:
     """`ends` joins x0 and xf. The projector uses them when it is asked for their roundings."""
     A = np.array(model.A.tolist(), object)
     B = np.array(model.B.tolist(), object)
-    floats = rounded(A), rounded(B), _float(model.tf)
-    if not all(np.isfinite(x).all() for x in floats):
-        raise DeriveError("A, B and tf must hold numbers within float64; rescale the system")
+    floats = _floats(model)
     entries = np.frompyfunc(_entry, 1, 1)
     exact_ends = None if ends is None else entries(np.array(ends, object))
     exact = ExactSystem(entries(A), entries(B), 0.0, _entry(model.tf), exact_ends)
     return NumericProjector._of_exact(exact, *floats)
+
+
+def discrete_projector(model: Model, steps: int) -> DiscreteProjector:
+    A, B, _ = _floats(model)
+    return DiscreteProjector(A, B, steps, dt=_float(model.tf / steps))
+
+
+def _floats(model: Model) -> tuple[Array, Array, float]:
+    A, B = (rounded(np.array(M.tolist(), object)) for M in (model.A, model.B))
+    floats = A, B, _float(model.tf)
+    if not all(np.isfinite(x).all() for x in floats):
+        raise DeriveError("A, B and tf must hold numbers within float64; rescale the system")
+    return floats
 
 
 def rounded(numbers: Array) -> Array:

@@ -22,10 +22,12 @@ from .._limits import FOR_SOLVING, reading
 from .._model import Model
 from .._report.text import paragraph
 from .._runtime import Result, SolveWarning, minimum_time, pyplot, solve
-from .numeric import projector
+from .arguments import POINTS
+from .numeric import discrete_projector, projector
 from .problem import request, wants_least_time
 from .process import say
 from .progress import Progress
+from .steps import over_steps, require_compatible
 from .system import load
 
 _HEADER = re.compile(rb"t(,u\d+)+(,x\d+)+\r?\n[-+0-9.e,\r\n]*")
@@ -33,20 +35,27 @@ _HEADER = re.compile(rb"t(,u\d+)+(,x\d+)+\r?\n[-+0-9.e,\r\n]*")
 
 def run(arguments: Namespace) -> int:
     with symbolic_work(arguments.timeout), reading(FOR_SOLVING), Progress("reading the system"):
-        model, settings, *_ = load(arguments)
-        least_time = wants_least_time(arguments, settings)
+        loaded = load(arguments)
+        model = loaded.model
+        least_time = wants_least_time(arguments, loaded.settings)
+        require_compatible(arguments, least_time)
+        if arguments.discrete:
+            model = over_steps(model, arguments.steps, loaded.period)
         _require_values(arguments, model, least_time)
-        options, ends = request(arguments, settings, model)
+        options, ends = request(arguments, loaded.settings, model)
         _require_outputs(arguments)
     with warnings.catch_warnings(), Progress("solving"):
         warnings.simplefilter("ignore", SolveWarning)
-        options["points"] = arguments.points
+        if arguments.steps is None:
+            options["points"] = POINTS if arguments.points is None else arguments.points
         if least_time:
             result = minimum_time(lambda tf: projector(_until(tf, model), ends), **options)
         elif "max_time" in options:
             raise DeriveError("a max_time goes only with --min-time, or min_time in a file")
+        elif arguments.discrete:
+            result = solve(discrete_projector(model, arguments.steps), **options)
         else:
-            result = solve(projector(model, ends), **options)
+            result = solve(projector(model, ends), steps=arguments.steps, **options)
     if result.success:
         _write_outputs(arguments, result)
     elif arguments.csv or arguments.plot:
@@ -110,7 +119,11 @@ def _summary(result: Result, least_time: bool) -> str:
         lines += [f"least time: {result.tf:.9g}"] * least_time
         lines += [f"cost: {result.cost:.12g}", f"iterations: {result.nit}"]
         lines.append(f"lower bound on the cost: {_rounded_down(result.lower_bound)}")
-        lines += paragraph(f"switch times: {shown or 'none'}")
+        if result.moves is None:
+            lines += paragraph(f"switch times: {shown or 'none'}")
+        else:
+            steps = len(result.time) - 1
+            lines.append(f"steps: {steps} of length {result.tf / steps:.9g}")
         for state, side, start, end in result.contacts:
             when = f"at t = {start:.4g}" if start == end else f"from t = {start:.4g} to {end:.4g}"
             lines.append(f"x{state + 1} is at its {side} bound {when}")
@@ -126,7 +139,7 @@ def _rounded_down(x: float) -> str:
 def _data(result: Result) -> dict[str, Any]:
     names = ["status", "success", "message", "cost", "lower_bound", "residual", "nit"]
     names += ["certificate", "tf"]
-    names += ["multiplier", "switch_times", "time", "inputs", "states"] * result.success
+    names += ["multiplier", "switch_times", "time", "inputs", "states", "moves"] * result.success
     values = {name: getattr(result, name) for name in names}
     values["contacts"] = [contact._asdict() for contact in result.contacts]
     return {name: _plain(x) for name, x in values.items()}

@@ -53,6 +53,7 @@ def load(arguments: Namespace) -> Loaded:
             A=arguments.A,
             B=arguments.B,
             needs_B=getattr(arguments, "phi", None) is None,
+            is_discrete=getattr(arguments, "discrete", False),
         )
     loaded = sources.load(given)
     if loaded.unused:

@@ -74,6 +74,13 @@ def conditions(d: Derivation) -> Conditions:
     return Conditions(phi, gramian, rank)
 
 
+def of_input_matrix(d: Derivation) -> tuple[sp.Basic, ...]:
+    """What Gamma needs beyond the assumptions. It may divide by what neither Phi nor W does."""
+    region = Region(d.model.assumptions)
+    factors = sorted(set(_singular(d.field, region, d.input_matrix)), key=sp.default_sort_key)
+    return tuple(relation(x, "!=") for x in factors if x.free_symbols and not region.nonzero(x))
+
+
 def relation(x: sp.Expr, op: str) -> sp.Basic:
     """x op 0, with the negative terms on the right, as in zeta < 1."""
     terms = sp.Add.make_args(sp.expand_mul(x, deep=False) if x.as_coeff_Mul()[1].is_Add else x)

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from .._exact.conditions import Conditions
+from .._exact.conditions import Conditions, of_input_matrix
 from .._exact.derivation import IDENTITIES, Derivation, polynomial
 from .._exact.expansion import Wave
 from .._exact.least_energy import LeastEnergy
@@ -16,6 +16,7 @@ from .._model import T
 from .._read.ends import FREE, EndStates
 from .gramian import is_easily_inverted
 from .page import reserved_symbols
+from .sampled import over_a_step
 
 
 class Shared(Formulas):
@@ -119,4 +120,27 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
         **least_energy,
         "conditions": {name: list(map(_text, dict.fromkeys(x))) for name, x in needs.items()},
         "verified": IDENTITIES.split(", "),
+    }
+
+
+def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
+    """Phi, Gamma and W over one step."""
+    d = over_a_step(derivation)
+    model = d.model
+    forms = Shared(d)
+    matrices = {
+        "Ad": _rows(forms.matrix(d.phi, model.tf)),
+        "Bd": _rows(forms.matrix(d.input_matrix, model.tf)),
+        "Qd": _rows(forms.gramian),
+    }
+    phi = conditions.phi
+    needs = {"Ad": phi, "Bd": phi + of_input_matrix(d), "Qd": phi + conditions.gramian}
+    return {
+        "name": model.name,
+        "step": _text(model.tf),
+        "parameters": list(map(str, model.parameters)),
+        "assumptions": list(map(_text, model.assumptions)),
+        "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
+        **matrices,
+        "conditions": {name: list(map(_text, dict.fromkeys(x))) for name, x in needs.items()},
     }

@@ -11,12 +11,12 @@ from .._exact.symbolic import inverse, product
 from .._model import T
 from .._read.ends import EndStates
 from .blocks import Array, Block, Equation, Math, Ordered, Section, Text, listing
+from .conditions import stated
 from .control import ControlSection
 from .gramian import GramianSection
 from .page import ROOM, Page, left_out, reserved_symbols
 from .sums import length, pulled
 
-LONGEST_CONDITION = 400  # characters; a longer one says nothing to a reader
 PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
 
@@ -149,21 +149,7 @@ class Document:
         return [*blocks, *map(Equation, miss, misses)]
 
     def _conditions(self) -> list[Block]:
-        phi, gramian, rank = self.conditions
-        if not (phi or gramian or rank):
-            return [Text("The formulas hold wherever the system is defined as assumed.")]
-        blocks: list[Block] = []
-        seen: tuple[sp.Basic, ...] = ()
         integrals = " and ".join(self.page.renamed.get(x, x) for x in "WJ")
-        for name, needs in (("Phi", phi), (integrals, gramian), ("The projector", rank)):
-            new = [x for x in needs if x not in seen]
-            short = [x for x in new if self.page.full or len(str(x)) < LONGEST_CONDITION]
-            rest = [" and longer conditions, which --full prints"] * (len(short) < len(new))
-            lead = ("also " if seen else "") if new else "the same" if seen else "always"
-            blocks.append(Text(f"{name}: {lead}", *listing(short), *rest))
-            seen += needs
-        advice = (
-            "For the formulas at an excluded value, give it with --set. The generated module "
-            "covers such values too, if A and B are defined there and keep their rank."
-        )
-        return [*blocks, Text(advice)]
+        needs = self.conditions
+        named = {"Phi": needs.phi, integrals: needs.gramian, "The projector": needs.rank}
+        return stated(named, self.page.full)

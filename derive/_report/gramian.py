@@ -39,12 +39,13 @@ def is_easily_inverted(M: sp.ImmutableMatrix) -> bool:
 class GramianSection:
     """`blocks` print W. Later sections write it as `entries`, and may use its `inverse`."""
 
-    def __init__(self, page: Page) -> None:
+    def __init__(self, page: Page, name: Math = W, stem: str = "") -> None:
         self.page = page
         self.d = page.d
         self.notation = page.notation
         n = page.model.n
-        self.array = Array(W, page.stem("w", "W"), sp.ImmutableMatrix.zeros(n, n), symmetric=True)
+        stem = stem or page.stem("w", "W")
+        self.array = Array(name, stem, sp.ImmutableMatrix.zeros(n, n), symmetric=True)
         self.entries = sp.ImmutableMatrix(n, n, lambda i, j: self.array.name(min(i, j), max(i, j)))
         self.inverse: sp.ImmutableMatrix | None = None
         self.is_explicit = False  # whether `entries` are formulas rather than names

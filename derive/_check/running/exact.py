@@ -52,6 +52,10 @@ def _gramian(A: arb_mat, B: arb_mat, t: arb) -> arb_mat:
     return W
 
 
+def _input_matrix(A: arb_mat, B: arb_mat, t: arb) -> arb_mat:
+    return _corner(A, B, arb_mat(B.ncols(), B.ncols()), t)
+
+
 def _jacobian(A: arb_mat, B: arb_mat, t: arb) -> arb_mat:
     return -_corner(A, B * B.transpose(), -A.transpose(), t)
 
@@ -68,6 +72,7 @@ class Matrix(NamedTuple):
 
 MATRICES = {
     "phi": Matrix(lambda A, B, t: (A * t).exp()),
+    "input_matrix": Matrix(_input_matrix, lambda model: model.B.shape),
     "gramian": Matrix(_gramian),
     "jacobian": Matrix(_jacobian, is_forward=False),
     "inverse_gramian": Matrix(lambda *x: _inverse(_gramian(*x)), is_forward=False),

@@ -16,12 +16,14 @@ from ..._errors import DeriveError
 from ..._exact.derivation import Derivation
 from ..._model import TF, T
 from ..claims import matrix_comparison
-from ..comparison import QUANTITIES, Truth
+from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
+from ..hints import HELD
 from ..judge import MOST_NODES
 from ..verdict import AGREES, WRONG, Mismatch, Verdict
 from .exact import MATRICES
 from .function import Function
 from .guard import quiet
+from .held import is_held_noise
 from .measure import Bench, Run
 from .places import Places
 from .standard import DOUBLE, SINGLE, Standard, is_developed, is_ordinary, works_in_single
@@ -46,7 +48,7 @@ def judge_function(
     if quantity.startswith("inverse") and d.rank < d.model.n:
         raise DeriveError(f"the system is not controllable, so it has no {QUANTITIES[quantity]}")
     function = Function(given, d.model, quantity, time, timeout)
-    is_horizon = quantity != "phi" or function.takes_horizon
+    is_horizon = quantity not in MATRICES_IN_T or function.takes_horizon
     bench = Bench(function, Places(d, quantity, function.time is not None, is_horizon))
     with quiet():
         runs = _runs(bench)
@@ -65,7 +67,8 @@ def judge_function(
             f"{QUANTITIES[quantity]} may depend; add the argument, or give a value with --set"
         )
     summary = f"the function does not compute the {QUANTITIES[quantity]}."
-    return Verdict(WRONG, summary, NO_FORMULA, _mismatches(bench, wrong), notes=notes)
+    hints = (HELD,) if quantity == "gramian" and is_held_noise(d.model, runs) else ()
+    return Verdict(WRONG, summary, NO_FORMULA, _mismatches(bench, wrong), hints, notes=notes)
 
 
 def _runs(bench: Bench) -> list[Run]:
@@ -163,7 +166,8 @@ def _expressions(bench: Bench) -> dict[int, sp.Expr]:
     """The right expressions that are short enough to print, in the function's name for the time."""
     d = bench.places.d
     function = bench.function
-    stand_in = sp.ones(*function.shape) * (T if bench.quantity == "phi" and function.time else 1)
+    is_in_t = bench.quantity in MATRICES_IN_T and function.time
+    stand_in = sp.ones(*function.shape) * (T if is_in_t else 1)
     time = sp.Symbol(function.time or "t")
     names = {} if time in d.model.symbols else {T: time, TF: time}
     with suppress(DeriveError), deadline(EXPRESSION_SECONDS):

@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -76,7 +76,6 @@ class SystemFile:
     def unused(self) -> list[str]:
         """The other names, which a workspace may hold. A misspelt key is refused."""
         missing = {key.lower(): key for key in KEYS if key not in self.settings}
-        _require_continuous(self.path, self.others)
         unused = sorted(self.others.keys() - {*SAMPLE_TIMES, *OUTPUT_MATRICES})
         for key in unused:
             spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
@@ -90,13 +89,16 @@ class SystemFile:
         return unused
 
 
-def _require_continuous(path: Path, content: dict[str, Any]) -> None:
-    for key in SAMPLE_TIMES:
-        if not all(x in (0, "0") for x in _flat(content.get(key, 0))):
-            raise DeriveError(
-                f"{path}: {key} marks a discrete-time system, but it must be continuous; "
-                f"if {key} is only the step of a simulation, give it another name"
-            )
+class SampleTime(NamedTuple):
+    """A dt or Ts, and where it is given."""
+
+    place: Path | str
+    key: str
+    entries: list[Any]
+
+
+def sample_times(place: Path | str, content: dict[str, Any]) -> list[SampleTime]:
+    return [SampleTime(place, x, list(_flat(content[x]))) for x in SAMPLE_TIMES if x in content]
 
 
 def _flat(x: Any) -> Iterator[Any]:
@@ -240,10 +242,9 @@ def has_variables(path: Path) -> bool:
     return is_octave(text) or (suffix in marks and marks[suffix] in text)
 
 
-def one_matrix(path: Path, name: str) -> Any:
-    """The variable A or B of a file, or else its only matrix."""
+def one_matrix(path: Path, name: str) -> tuple[Any, list[SampleTime]]:
+    """The variable A or B of a file, or else its only matrix; and the sample times beside it."""
     content = _variables(path)
-    _require_continuous(path, content)
     others = {"A", "B", *SAMPLE_TIMES} - {name}
     found = [key for key, x in content.items() if key not in others and _is_numeric(x)]
     if name not in content and len(found) != 1:
@@ -251,4 +252,4 @@ def one_matrix(path: Path, name: str) -> Any:
             _raised(*content.values())
         listed = ", ".join(content) or "nothing"
         raise DeriveError(f"{path} must hold a variable {name}, or one matrix; it holds {listed}")
-    return _raised(content[name if name in content else found[0]])
+    return _raised(content[name if name in content else found[0]]), sample_times(path, content)

@@ -1,0 +1,58 @@
+"""What a file's dt or Ts says: continuous time, or the sampling period."""
+
+from __future__ import annotations
+
+import numpy as np
+import sympy as sp
+
+from .._errors import DeriveError
+from .._model import Model
+from .files.system_file import SampleTime, sample_times
+from .grammar import values as read
+from .grammar.arithmetic import substitute
+
+UNSPECIFIED = -1  # MATLAB's Ts of a discrete system with no period; python-control has dt = True
+
+
+def _is_continuous(time: SampleTime) -> bool:
+    return all(x in (0, "0") for x in time.entries)
+
+
+def require_continuous(times: list[SampleTime]) -> None:
+    for time in times:
+        if not _is_continuous(time):
+            raise DeriveError(
+                f"{time.place}: {time.key} marks a discrete-time system, which only solve "
+                f"--discrete reads; if {time.key} is only the step of a simulation, give it "
+                "another name"
+            )
+
+
+def period(times: list[SampleTime], model: Model) -> sp.Expr | None:
+    """The period of a discrete system, from its files or else from a parameter of such a name."""
+    times = times or sample_times("the system", {**model.fixed})
+    found = {x: time for time in times if (x := _period(time, model)) is not None}
+    if len(found) > 1:
+        listed = " and ".join(f"{x.key} = {value} in {x.place}" for value, x in found.items())
+        raise DeriveError(f"the sampling period is given twice, as {listed}")
+    return next(iter(found), None)
+
+
+def _period(time: SampleTime, model: Model) -> sp.Expr | None:
+    label = f"{time.place}: {time.key}"
+    if len(time.entries) != 1:
+        raise DeriveError(f"{label} must be one number, the sampling period")
+    (given,) = time.entries
+    if _is_continuous(time):
+        raise DeriveError(f"{label} is 0, which marks continuous time, so it takes no --discrete")
+    if isinstance(given, DeriveError):
+        raise given
+    if isinstance(given, bool | np.bool_):
+        return None
+    fixed = {sp.Symbol(name): x for name, x in model.fixed.items()}
+    x = model.fixed.get(time.key, substitute(read.scalar(label, given), fixed))
+    if x == UNSPECIFIED:
+        return None
+    if not (x.is_number and x.is_positive):
+        raise DeriveError(f"{label} must be a positive number, the sampling period, not {x}")
+    return x
