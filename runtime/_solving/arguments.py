@@ -22,7 +22,7 @@ PLAIN_ITERATIONS = 100_000
 
 
 def pose(
-    projector: Projector,
+    projector: Any,
     x0: ArrayLike,
     xf: Any,
     bound: Any = None,

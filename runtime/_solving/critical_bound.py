@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,10 +15,13 @@ from .._stored import public
 from .arguments import pose
 from .methods import for_the_core
 
+if TYPE_CHECKING:
+    from .._sampled.discrete import DiscreteProjector
+
 
 @public
 def critical_bound(
-    projector: Projector,
+    projector: Projector | DiscreteProjector,
     x0: ArrayLike,
     xf: Any,
     *,

@@ -5,7 +5,7 @@ from __future__ import annotations
 import warnings
 from collections import Counter
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,6 +18,9 @@ from .arguments import pose, settings_for
 from .methods import answer_to
 from .result import Result
 
+if TYPE_CHECKING:
+    from .._sampled.discrete import DiscreteProjector
+
 
 @public
 class SolveWarning(UserWarning):
@@ -26,7 +29,7 @@ class SolveWarning(UserWarning):
 
 @public
 def solve(
-    projector: Projector,
+    projector: Projector | DiscreteProjector,
     x0: ArrayLike,
     xf: Any,
     bound: ArrayLike | None = None,
