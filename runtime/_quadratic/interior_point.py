@@ -107,7 +107,10 @@ class Equations:
 
 def by_pivoting(program: QuadraticProgram) -> Optimum:
     equations = Equations(program)
-    best = iterate = equations.start()
+    try:
+        best = iterate = equations.start()
+    except RuntimeError:  # The equations are singular.
+        return without_limits(program)._replace(is_usable=False)
     least = np.inf
     idle_steps = 0
     for _ in range(MAX_ITERATIONS):

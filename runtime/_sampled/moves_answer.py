@@ -23,6 +23,7 @@ from .stairs import states_at, step_at
 # then found to about a percent.
 LOOKS = 16
 MOST_LOOKS = 4096
+ROUNDING = 1e-12  # of a state, after it has been through a solver
 BLOCK_ENTRIES = 2**22
 
 
@@ -68,12 +69,17 @@ class MovesAnswer(Answer):
         return states_at(self.problem, self.u, self.x, t).T[None]
 
 
+def _tolerance(x: Array) -> Array:
+    """Of each state, by its range, or by its rounding if it has a large offset."""
+    return np.asarray(TOLERANCE * np.ptp(x, axis=0) + ROUNDING * np.abs(x).max(axis=0))
+
+
 def _contacts(problem: Problem, x: Array) -> tuple[Contact, ...]:
     """Each run of samples at which a state is on a bound."""
     times = problem.sample_times[1:].tolist()
     found = []
     for side, limits in zip(("lower", "upper"), problem.state_bounds or (), strict=True):
-        is_on = np.abs(x[1:] - limits.T) <= TOLERANCE * np.abs(x).max(axis=0)
+        is_on = np.abs(x[1:] - limits.T) <= _tolerance(x)
         state, k = np.diff(is_on.T, prepend=False, append=False).nonzero()
         runs = zip(state[::2].tolist(), k[::2], k[1::2], strict=True)
         found += [Contact(i, side, times[start], times[stop - 1]) for i, start, stop in runs]
@@ -96,6 +102,6 @@ def _between_samples(problem: Problem, u: Array, x: Array) -> str:
         excess = np.maximum(excess, np.array([lower - inside, inside - upper]).max(axis=(1, 3)))
     passes = [
         f"x{i + 1} passes its {('lower', 'upper')[side]} bound by {excess[side, i]:.2g}"
-        for side, i in np.argwhere(excess > TOLERANCE * np.abs(x).max(axis=0))
+        for side, i in np.argwhere(excess > _tolerance(x))
     ]
     return f" Between the samples, {' and '.join(passes)}." if passes else ""

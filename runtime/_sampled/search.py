@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -22,13 +23,14 @@ from .answer import SampledAnswer, sampled_conditions
 from .moves_answer import MovesAnswer
 from .program import Point, Program, Stages, Units
 
+FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
 LEAST_UNIT = 1e-3  # of what the other states and the inputs add to a state in a step
 NEGLIGIBLE = 1e-26  # of the cost of states and moves of unit size; a smaller cost is rounding
 
 
 def solve_for_moves(problem: Problem, settings: Settings) -> Answer:
-    search = Search(problem, settings)
-    if outside := conflict(problem, search.units.x):
+    search = Search(problem, settings, np.zeros(problem.x0.shape[1])).centred()
+    if outside := conflict(problem, search.units.x * search.scale):
         return search.answer(Ending.REFUTED, *outside)
     times = [
         problem.projector.t0,
@@ -66,9 +68,37 @@ def _given(problem: Problem) -> Array:
     return given
 
 
+def _normalized(problem: Problem, origin: Array) -> tuple[Problem, float]:
+    """With the states measured from the origin, and every signal in a unit that is returned too."""
+    p = problem.projector
+    assert isinstance(problem.bounds, Box)
+    drift = problem.drift_or_zero + (p.A - problem.is_discrete * np.eye(origin.size)) @ origin
+    reference = (0 if problem.reference is None else problem.reference) - origin
+    reference *= problem.Q is not None and problem.Q.any(axis=0)
+    states = problem.state_bounds and Box(*(x - origin[:, None] for x in problem.state_bounds))
+    forced = [box.least_size for box in (problem.bounds, states) if box]
+    sizes = np.abs(
+        [*(_given(problem) - origin).flat, *(problem.xf[0] - origin), *drift, *reference, *forced]
+    )
+    scale = math.ldexp(1, math.frexp(np.nanmax(sizes))[1] - 1)
+    return problem._replace(
+        x0=(problem.x0 - origin) / scale,
+        xf=(problem.xf - origin) / scale,
+        waypoints=tuple(x._replace(state=(x.state - origin) / scale) for x in problem.waypoints),
+        drift=drift / scale,
+        reference=reference / scale,
+        bounds=problem.bounds.in_units(scale),
+        state_bounds=states and states.in_units(scale),
+    ), scale
+
+
 class Search:
-    def __init__(self, problem: Problem, settings: Settings) -> None:
+    """It works on the normalized problem, so that neither an offset nor a tiny state costs digits."""
+
+    def __init__(self, problem: Problem, settings: Settings, origin: Array) -> None:
         self.problem = problem
+        self.origin = origin
+        problem, self.scale = _normalized(problem, origin)
         self.settings = settings
         self.log = Log(settings, 1)
         self.stages = Stages.of(problem, _given(problem))
@@ -87,11 +117,18 @@ class Search:
             self.units = self._units_of(np.vstack([known, early]), u, self.stages.cost(x, u))
         self.first_units = self.units
 
+    def centred(self) -> Search:
+        x0 = self.problem.x0[0]
+        is_far_off = np.abs(x0) > FAR_OFF * self.scale * np.ptp(self.unbounded.x, axis=0)
+        return Search(self.problem, self.settings, x0 * is_far_off) if is_far_off.any() else self
+
     def _units_of(self, x: Array, u: Array, cost: float) -> Units:
         """From samples. What is zero in those gets the size that the rest would give it."""
         A, B, drift = map(np.abs, self.stages.step)
         lower, upper = self.stages.states
         states = np.abs(np.vstack([x, np.maximum(lower.T, 0), np.minimum(upper.T, 0)])).max(axis=0)
+        for _ in states:
+            states = np.maximum(states, LEAST_UNIT * (A @ states + drift))
         steps = len(self.stages.given) - 1
         effects = (B / np.where(states > 0, states, np.inf)[:, None]).max(axis=0) * steps
         beyond = np.abs(self.stages.states.project(x.T).T - x).max(axis=0)
@@ -169,7 +206,8 @@ class Search:
         lower_bound = np.inf if ending == Ending.REFUTED else min(self.lower_bound, self.cost)
         point = self.best or self.unbounded
         cost = np.nan if self.best is None else self.cost
+        cost, lower_bound = (x * self.scale * self.scale for x in (cost, lower_bound))
         solution = single(ending, cost, lower_bound, self.gap, self.log.rows)
-        return MovesAnswer(
-            self.problem, self.settings, solution, point.u, point.x, cause, certificate
-        )
+        u = self.problem.bounds.project(point.u.T * self.scale).T
+        x = point.x * self.scale + self.origin
+        return MovesAnswer(self.problem, self.settings, solution, u, x, cause, certificate)

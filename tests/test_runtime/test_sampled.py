@@ -288,3 +288,29 @@ def test_a_result_plots_stairs_and_pickles(p, options):
     again = pickle.loads(pickle.dumps(solve(p, [0, 0], [1, 0], steps=5, **options)))
     assert (again.states == result.states).all()
     assert (again.inputs[:, :-1] == result.moves).all()
+
+
+PLAN = DiscreteProjector([[1, 0.5], [0, 1]], [0.125, 0.5], 12)
+
+
+@pytest.mark.parametrize(("offset", "scale"), [(1e7, 1), (0, 1e-150), (0, 1e-200), (0, 1e100)])
+def test_neither_an_offset_nor_the_scale_matters(offset, scale):
+    def braking(distance, offset, scale):
+        x0 = [offset + distance * scale, -scale]
+        options = {"reference": [offset, 0], "state_bounds": ([offset, -scale], None)}
+        return solve(PLAN, x0, None, scale, Q=1, **options)
+
+    result = braking(1.5, offset, scale)
+    assert result.moves / scale == pytest.approx(braking(1.5, 0, 1).moves, abs=1e-8)
+    terms = ((result.states.T[:-1] - [offset, 0]) ** 2).sum() + (result.moves**2).sum()
+    assert result.cost == pytest.approx(terms / 2, rel=1e-8, abs=0)
+    with pytest.warns(SolveWarning, match="infeasible"):
+        braking(0.45, offset, scale)
+
+
+def test_a_receding_horizon_comes_to_rest_on_a_bound():
+    x = np.array([3.0, 0])
+    for _ in range(60):
+        x = solve(PLAN, x, None, 1, Q=1, state_bounds=([0, -1], None)).states[:, 1]
+    assert np.abs(x).max() < 1e-9
+    assert solve(PLAN, [1e-16, 0.1], None, 1, Q=1, state_bounds=([0, -1], None)).success
