@@ -1,0 +1,16 @@
+"""Gauss's rule for a header, from FLINT, so that its digits are the same on every machine."""
+
+from __future__ import annotations
+
+from flint import arb
+
+from .._runtime import precision
+
+BITS = 128
+
+
+def gauss_rule(count: int) -> list[tuple[float, float]]:
+    """The nodes in [-1, 1], each with its weight."""
+    with precision(BITS):
+        pairs = [arb.legendre_p_root(count, k, weight=True) for k in range(count)]
+    return [(float(node), float(weight)) for node, weight in pairs]
