@@ -28,6 +28,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.states
 	$(BIN)/python -m benchmarks.sampled
+	$(BIN)/python -m benchmarks.embedded
 	$(BIN)/python -m benchmarks.verdicts
 
 .venv/.run: pyproject.toml
