@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -21,10 +20,10 @@ from .._standalone.checks import Array
 from . import proof
 from .answer import SampledAnswer, sampled_conditions
 from .moves_answer import MovesAnswer
-from .program import Point, Program, Stages, Units
+from .program import Point, Program, Stages
+from .scaling import LEAST_UNIT, given_states, normalized, units_of
 
 FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
-LEAST_UNIT = 1e-3  # of what the other states and the inputs add to a state in a step
 NEGLIGIBLE = 1e-26  # of the cost of states and moves of unit size; a smaller cost is rounding
 
 
@@ -57,91 +56,35 @@ def solve_for_moves(problem: Problem, settings: Settings) -> Answer:
     return search.answer(Ending.STALLED, f"{reached} not the optimum; {cause}")
 
 
-def _given(problem: Problem) -> Array:
-    given = np.full((problem.sample_times.size, problem.x0.shape[1]), np.nan)
-    for time, state in problem.waypoints:
-        k = problem.sample_times.searchsorted(time)
-        given[k] = np.where(np.isnan(state), given[k], state)
-    given[0] = problem.x0[0]
-    if problem.Qf is None:
-        given[-1] = np.where(problem.is_free, given[-1], problem.xf[0])
-    return given
-
-
-def _normalized(problem: Problem, origin: Array) -> tuple[Problem, float]:
-    """With the states measured from the origin, and every signal in a unit that is returned too."""
-    p = problem.projector
-    assert isinstance(problem.bounds, Box)
-    drift = problem.drift_or_zero + (p.A - problem.is_discrete * np.eye(origin.size)) @ origin
-    reference = (0 if problem.reference is None else problem.reference) - origin
-    reference *= problem.Q is not None and problem.Q.any(axis=0)
-    states = problem.state_bounds and Box(*(x - origin[:, None] for x in problem.state_bounds))
-    forced = [box.least_size for box in (problem.bounds, states) if box]
-    sizes = np.abs(
-        [*(_given(problem) - origin).flat, *(problem.xf[0] - origin), *drift, *reference, *forced]
-    )
-    scale = math.ldexp(1, math.frexp(np.nanmax(sizes))[1] - 1)
-    return problem._replace(
-        x0=(problem.x0 - origin) / scale,
-        xf=(problem.xf - origin) / scale,
-        waypoints=tuple(x._replace(state=(x.state - origin) / scale) for x in problem.waypoints),
-        drift=drift / scale,
-        reference=reference / scale,
-        bounds=problem.bounds.in_units(scale),
-        state_bounds=states and states.in_units(scale),
-    ), scale
-
-
 class Search:
-    """It works on the normalized problem, so that neither an offset nor a tiny state costs digits."""
+    """It works on the normalized problem, in which no offset or tiny state costs digits."""
 
     def __init__(self, problem: Problem, settings: Settings, origin: Array) -> None:
         self.problem = problem
         self.origin = origin
-        problem, self.scale = _normalized(problem, origin)
+        problem, self.scale = normalized(problem, origin)
         self.settings = settings
         self.log = Log(settings, 1)
-        self.stages = Stages.of(problem, _given(problem))
+        self.stages = Stages.of(problem, given_states(problem))
         self.best: Point | None = None
         self.cost = np.inf
         self.lower_bound = 0.0
         self.has_failed = False  # whether a solver has found no solution
         self.refuters = [by_clarabel, by_pivoting]
         known = np.vstack([np.nan_to_num(self.stages.given), self.stages.aim])
-        self.units = self._units_of(known, np.zeros((1, len(self.stages.R))), 0)
+        self.units = units_of(self.stages, known, np.zeros((1, len(self.stages.R))), 0)
         program = Program(self.stages, self.units)
         self.unbounded = program.point(without_limits(program.quadratic))
         if np.isfinite(self.unbounded.x).all():
             x, u, *_ = self.unbounded
             early = proof.sizes_so_far(self.stages, x, np.zeros(1))[:1]
-            self.units = self._units_of(np.vstack([known, early]), u, self.stages.cost(x, u))
+            self.units = units_of(self.stages, np.vstack([known, early]), u, self.stages.cost(x, u))
         self.first_units = self.units
 
     def centred(self) -> Search:
         x0 = self.problem.x0[0]
         is_far_off = np.abs(x0) > FAR_OFF * self.scale * np.ptp(self.unbounded.x, axis=0)
         return Search(self.problem, self.settings, x0 * is_far_off) if is_far_off.any() else self
-
-    def _units_of(self, x: Array, u: Array, cost: float) -> Units:
-        """From samples. What is zero in those gets the size that the rest would give it."""
-        A, B, drift = map(np.abs, self.stages.step)
-        lower, upper = self.stages.states
-        states = np.abs(np.vstack([x, np.maximum(lower.T, 0), np.minimum(upper.T, 0)])).max(axis=0)
-        for _ in states:
-            states = np.maximum(states, LEAST_UNIT * (A @ states + drift))
-        steps = len(self.stages.given) - 1
-        effects = (B / np.where(states > 0, states, np.inf)[:, None]).max(axis=0) * steps
-        beyond = np.abs(self.stages.states.project(x.T).T - x).max(axis=0)
-        share = np.max(beyond / np.where(states > 0, states, 1), initial=LEAST_UNIT)
-        needed = np.divide(share, effects, out=np.zeros_like(effects), where=effects > 0)
-        inputs = np.maximum(np.abs(u).max(axis=0), needed)
-        inputs[inputs == 0] = inputs.max() or 1
-        for _ in states:
-            states = np.maximum(states, LEAST_UNIT * (A @ states + B @ inputs + drift))
-        states[states == 0] = states.max() or 1
-        return Units(
-            states, inputs, max(cost, steps * inputs @ self.stages.R @ inputs * LEAST_UNIT)
-        )
 
     def points(self) -> Iterator[Point]:
         """The optimum without bounds, and then each solver's, in the units of the one before."""
@@ -156,7 +99,7 @@ class Search:
             self.has_failed = not found.is_usable
             point = program.point(found)
             if found.is_usable:
-                self.units = self._units_of(point.x, point.u, stages.cost(point.x, point.u))
+                self.units = units_of(self.stages, point.x, point.u, stages.cost(point.x, point.u))
             self._raise_bound(point)
             is_finite = np.isfinite(found.z).all()
             yield program.point(on_active_set(program.quadratic, found)) if is_finite else point
