@@ -31,6 +31,11 @@ def is_unedited(content: bytes) -> bool:
     return _stamp(rest) in first
 
 
+def is_header(path: Path) -> bool:
+    """Whether the name of a file asks for C."""
+    return path.suffix.lower() in (".h", ".hh", ".hpp")
+
+
 def require_replaceable(
     path: Path, force: bool, is_ours: Callable[[bytes], bool] = is_unedited
 ) -> None:

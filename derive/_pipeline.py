@@ -1,6 +1,6 @@
 """The stages after reading, in their order. `System` and the commands all go through them here.
 
-model -> derivation -> conditions -> a report, a module or a verdict
+model -> derivation -> conditions -> a report, a module, a header or a verdict
 """
 
 from __future__ import annotations
@@ -25,6 +25,7 @@ from ._shipped import name_clash
 if TYPE_CHECKING:
     from ._check.check import Request
     from ._check.verdict import Verdict
+    from ._emit.c.header import Header
     from ._emit.module import Module
 
 
@@ -85,6 +86,14 @@ class Pipeline:
         self._announce("generating and trying the module")
         return generate(*derived, command)
 
+    def header(self, stem: str) -> Header:
+        """The C header whose names begin with `stem`."""
+        from ._emit.c.header import generate
+
+        derived = self._derived
+        self._announce("generating and trying the header")
+        return generate(*derived, stem)
+
     def verdict(self, request: Request, rtol: float | None, timeout: float) -> Verdict:
         from ._check.check import check
 
@@ -92,8 +101,8 @@ class Pipeline:
         self._announce("checking")
         return check(derivation, request, rtol, timeout)
 
-    def write(self, module: Module, path: Path, force: bool) -> str:
-        """Write the module, and return a warning about its name if it needs one."""
+    def write(self, module: Module | Header, path: Path, force: bool) -> str:
+        """Write a module or a header, and return a warning about its name if it needs one."""
         _files.require_replaceable(path, force)
         _files.write(path, module.source.encode())
-        return name_clash(path, self.model)
+        return "" if _files.is_header(path) else name_clash(path, self.model)

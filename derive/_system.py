@@ -32,6 +32,7 @@ from ._stored import stored
 
 if TYPE_CHECKING:
     from ._check.verdict import Verdict
+    from ._emit.c.header import Header
     from ._emit.module import Module
 
 SHOWN = 200  # characters of each matrix in a repr
@@ -228,12 +229,20 @@ class System:
         with self._working():
             return self._pipeline.module()
 
+    def _header(self, stem: str) -> Header:
+        with self._working():
+            return self._pipeline.header(stem)
+
     def emit(self, path: str | os.PathLike[str], force: bool = False) -> Path:
-        """Write the module. A file that derive did not write is replaced only with `force`."""
+        """Write the module, or a C header if the path ends in .h, .hh or .hpp.
+
+        A file that derive did not write is replaced only with `force`.
+        """
         _files.require_replaceable(Path(path), force)
-        for message in self._module.trial.warnings:
+        code = self._header(Path(path).stem) if _files.is_header(Path(path)) else self._module
+        for message in code.trial.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
-        if clash := self._pipeline.write(self._module, Path(path), force):
+        if clash := self._pipeline.write(code, Path(path), force):
             warnings.warn(clash, stacklevel=2)
         return Path(path)
 

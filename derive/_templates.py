@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 
-def fill(name: str, **values: object) -> str:
+def fill(name: str, /, **values: object) -> str:
     import jinja2
 
     package = Path(__file__).resolve().parent

@@ -106,7 +106,8 @@ def _parser(command: str) -> Parser:
         _system_options(parser)
         parser.usage = "%(prog)s SYSTEM [FILE] [options]"
     if command == "":
-        add("-o", "--output", metavar="FILE", help="the module (default: generated/NAME.py)")
+        add("-o", "--output", metavar="FILE", help="the file (default: generated/NAME.py or .h)")
+        add("--target", choices=["python", "c"], help="write a NumPy module, or a C header")
         add("--x0", metavar="V", help="with --xf, print the least-energy control from this state")
         add("--xf", metavar="V", help="to this one, such as d,0 or d,free")
         add("--full", action="store_true", help="print every formula, however long")

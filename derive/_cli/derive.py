@@ -16,7 +16,7 @@ from .progress import Progress
 from .system import load
 
 _NOT_OF_THE_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
-_NOT_OF_THE_MODULE |= {"x0", "xf", "full", "sampled"}
+_NOT_OF_THE_MODULE |= {"x0", "xf", "full", "sampled", "target"}
 
 
 def run(arguments: Namespace) -> int:
@@ -26,20 +26,31 @@ def run(arguments: Namespace) -> int:
         if has_ends and arguments.sampled:
             raise DeriveError("--sampled prints no control, so it takes no --x0 or --xf")
         ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
-        path = Path(arguments.output or f"generated/{model.name}.py")
+        path = _path(arguments, model.name)
         _files.require_replaceable(path, arguments.force)  # before the user has waited
         pipeline = Pipeline(model, progress.announce)
         if arguments.sampled:
             report = pipeline.sampled_report(arguments.format, arguments.full)
         else:
             report = pipeline.report(arguments.format, ends, arguments.full)
-        module = pipeline.module(_command(arguments))
+        is_c = _files.is_header(path)
+        module = pipeline.header(path.stem) if is_c else pipeline.module(_command(arguments))
     clash = pipeline.write(module, path, arguments.force)
     print(report, flush=True)
     say(f"\nwrote {path}\n" + "\n".join(paragraph(str(module.trial))))
     for message in filter(None, [*module.trial.warnings, clash]):
         say(f"warning: {message}")
     return 0
+
+
+def _path(arguments: Namespace, name: str) -> Path:
+    """Where to write. Its suffix tells the language."""
+    is_c = arguments.target == "c"
+    path = Path(arguments.output or f"generated/{name}.{'h' if is_c else 'py'}")
+    if arguments.target and is_c != _files.is_header(path):
+        wanted = "a header, such as plant.h" if is_c else "a module, such as plant.py"
+        raise DeriveError(f"--target {arguments.target} writes {wanted}, and not {path}")
+    return path
 
 
 def _command(arguments: Namespace) -> list[str]:

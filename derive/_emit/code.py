@@ -47,7 +47,7 @@ def number(x: float) -> str:
     return repr(x).removesuffix(".0") if math.isfinite(x) else "-" * (x < 0) + "np.inf"
 
 
-def _nearest_float(x: sp.Expr) -> float:
+def nearest_float(x: sp.Expr) -> float:
     for bits in PRECISIONS:
         ball = value(x, bits=bits).real
         if ball.rel_accuracy_bits() > SURE_BITS:
@@ -124,7 +124,7 @@ class FloatPrinter(Printer):
 
     def _print(self, x: Any, **options: Any) -> str:
         if isinstance(x, sp.Expr) and x.is_number and x.has(sp.Add, sp.Function):
-            return number(_nearest_float(x))
+            return number(nearest_float(x))
         return super()._print(x, **options)
 
     def _print_Integer(self, x: sp.Integer) -> str:
@@ -143,7 +143,7 @@ class FloatPrinter(Printer):
         constants = [term for term in x.args if term.is_number]
         if len(constants) > 1:
             rest = [term for term in x.args if not term.is_number]
-            x = sp.Add(sp.Float(_nearest_float(sp.Add(*constants))), *rest, evaluate=False)
+            x = sp.Add(sp.Float(nearest_float(sp.Add(*constants))), *rest, evaluate=False)
         return super()._print_Add(x, order)
 
     def _print_Mul(self, x: sp.Mul) -> str:

@@ -52,10 +52,7 @@ class Parts(NamedTuple):
 
 def generate(d: Derivation, conditions: Conditions, command: list[str] | None = None) -> Module:
     model = d.model
-    point = _typical_point(model, conditions)
-    A = _floats(model.A, point)
-    _floats(model.B, point)
-    _floats(sp.Matrix([model.tf, 1 / model.tf]), point)
+    point = trial_point(model, conditions)
     exact = reference(d, point)
     writer = FormulaWriter(d, exact)
     keywords = code.keywords(model.parameters)
@@ -75,7 +72,7 @@ def generate(d: Derivation, conditions: Conditions, command: list[str] | None = 
     )
     source = _source(parts, facts(d, conditions, parts.formulas, is_stored=False))
     if not (names or writer.polynomial or (controllable and _float64_serves(source))):
-        basis, subclass = stored(exact, A)
+        basis, subclass = stored(exact, _floats(model.A, point))
         parts = parts._replace(
             formulas=parts.formulas + [basis] * bool(basis),
             binding=f"{subclass}\n\n\n{_binding('_Stored', model)}",
@@ -129,6 +126,14 @@ def _floats(M: sp.Matrix, point: Point) -> Any:
     if not np.isfinite(result).all():
         raise LimitError("A, B or tf is past the limit of float64, about 1e308; rescale the system")
     return result
+
+
+def trial_point(model: Model, conditions: Conditions) -> Point:
+    """A typical point, at which A, B and tf must be within the range of float64."""
+    point = _typical_point(model, conditions)
+    for M in (model.A, model.B, sp.Matrix([model.tf, 1 / model.tf])):
+        _floats(M, point)
+    return point
 
 
 def _typical_point(model: Model, conditions: Conditions) -> Point:

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import numpy as np
+import sympy as sp
 from flint import arb
 
 from .._model import Names
 from .._runtime import Array
 from . import code
 from .code import LONGEST_SUM, Nested, number
+from .form import Formula, Let, Step
 from .modal import Modal, Shape
 from .reference import floats
 
 MOST_TERMS = 600  # A matrix with more is written as a sum of constant matrices, which is quicker.
+LEAST = 1e-300  # A smaller constant is close to losing digits in float64.
 
 
 def rounded_body(
@@ -34,6 +37,37 @@ def rounded_body(
     rows, columns = modal.size
     entries = [[_entry(terms, i, j) for j in range(columns)] for i in range(rows)]
     return modes.lines + code.entry_lines(entries, stem, names)
+
+
+def rounded_formula(modal: Modal, t: sp.Symbol, names: Names) -> Formula | None:
+    """The same sum in the intermediate form, unless it has too many terms."""
+    named: dict[str, dict[sp.Expr, sp.Symbol]] = {}
+
+    def let(stem: str, x: sp.Expr) -> sp.Symbol:
+        group = named.setdefault(stem, {})
+        if x not in group:
+            group[x] = sp.Symbol(names.fresh(f"{stem}{len(group) + 1}"))
+        return group[x]
+
+    total = sp.zeros(*modal.size)
+    count = 0
+    for shape, M in zip(modal.shapes, modal.matrices(), strict=True):
+        mode = t**shape.power
+        if 0 not in shape.rate:
+            mode *= let("growth" if shape.rate > 0 else "decay", sp.exp(float(shape.rate) * t))
+        if shape.delta is not None:
+            beta = abs(shape.delta).sqrt()
+            wave = ((sp.sin, sp.cos) if shape.delta > 0 else (sp.sinh, sp.cosh))[shape.j]
+            mode *= let("sc"[shape.j], wave(float(beta) * t))
+            M = M if shape.j else M / beta
+        constants = floats(M)
+        count += int(np.count_nonzero(constants))
+        is_lost = any(0 not in x and not LEAST < abs(float(x)) < 1 / LEAST for x in M.entries())
+        if count > MOST_TERMS or is_lost:
+            return None
+        total += sp.Matrix(*modal.size, [x * mode if x else 0 for x in constants.ravel().tolist()])
+    steps: list[Step] = [Let(name, x) for group in named.values() for x, name in group.items()]
+    return Formula(steps, total, names)
 
 
 def _entry(terms: list[tuple[str, Array]], i: int, j: int) -> str:

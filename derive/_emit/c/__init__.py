@@ -1,0 +1,1 @@
+"""From closed forms to a C header."""

@@ -1,0 +1,147 @@
+"""A derivation to the source of its header, which is tried before it is handed out."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import sympy as sp
+from flint import ctx
+
+from ..._exact.conditions import Conditions
+from ..._exact.derivation import Derivation
+from ..._exact.expansion import Expansion
+from ..._files import stamped
+from ..._model import TF, Model, Names, T
+from ..._report.notation import is_short
+from ..._report.text import plain, wrap
+from ..._templates import fill
+from ..form import Forms, RootSums
+from ..gauss import gauss_rule
+from ..modal import Modal
+from ..module import trial_point
+from ..public import LONGEST_QUOTE
+from ..reference import Reference, reference
+from ..rounded import rounded_formula
+from ..trial import Trial
+from . import names
+from .formulas import GLOBALS, Body, Writer
+from .printer import Printer
+from .trial import trial
+
+ROOM = 20_000  # characters of a formula; a longer one is left to the doubling
+FEW_ROUNDINGS = 32  # of an entry of A or B, or of a horizon that is a formula
+# Of stack: the matrices that the doubling holds at once, and the bytes for all else. Without
+# optimization, each local name of a formula takes a place as well.
+STACK_MATRICES = 9
+STACK_BYTES = 1024
+BYTES_PER_ASSIGNMENT = 48
+
+
+class Header(NamedTuple):
+    source: str
+    trial: Trial
+
+
+def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
+    model = d.model
+    name = names.prefix(stem)
+    fields = names.fields(model.parameters, name)
+    point = trial_point(model, conditions)
+    exact = reference(d, point)
+    time_roundings = 0 if model.tf.is_Symbol else 1 if model.tf.is_number else FEW_ROUNDINGS
+    formulas = _formulas(d, exact, fields, name, time_roundings)
+    matrices = _matrices(model, fields, name)
+    horizon = Writer(fields, name, Names())
+    horizon.entry("*t", "*error", model.tf)
+    in_matrices = model.A.free_symbols | model.B.free_symbols
+    bodies = [matrices, horizon.body(), *formulas.values()]
+    matrix_bytes = 16 * model.n * max(model.n, model.m) + 16
+    stack = STACK_MATRICES * matrix_bytes + STACK_BYTES
+    stack += BYTES_PER_ASSIGNMENT * sum(bool(x.kind) for body in bodies for x in body.assignments)
+    source = fill(
+        "header.h.j2",
+        name=name,
+        NAME=name.upper(),
+        n=model.n,
+        m=model.m,
+        rank=d.rank,
+        is_controllable=d.rank == model.n,
+        gauss_rule=gauss_rule,
+        wrapped=lambda text, indent=4: "\n".join(wrap(text, indent, 4, split_words=False)),
+        description=_description(model, fields),
+        fields=list(fields.values()),
+        valid=_validity(model, fields, in_matrices, None),
+        valid_horizon=_validity(model, fields, {*fields}, in_matrices),
+        matrices=matrices,
+        horizon=horizon.body(),
+        horizon_field=fields.get(model.tf),
+        formulas=formulas,
+        calls=" ".join(x.value for body in bodies for x in body.assignments),
+        time_roundings=time_roundings,
+        few_roundings=FEW_ROUNDINGS,
+        stack=stack,
+    )
+    arguments = {field: float(point[symbol]) for symbol, field in fields.items()}
+    tried = trial(name, matrices, formulas, time_roundings, arguments, exact)
+    renamed = [f"the parameter {x} is {own} in C" for x, own in fields.items() if x.name != own]
+    return Header(stamped(source, "/* {} */"), tried._replace(warnings=renamed + tried.warnings))
+
+
+def _formulas(
+    d: Derivation, exact: Reference, fields: dict[sp.Symbol, str], name: str, time_roundings: int
+) -> dict[str, Body]:
+    """Those matrices that have a formula in C. F stands in for a long W or J."""
+    forms = Forms(d, [*GLOBALS, *fields, *fields.values()])
+    others = {symbol: field for symbol, field in fields.items() if symbol != TF}
+
+    def written(expansion: Expansion | None, modal: Modal | None = None) -> Body | None:
+        if expansion is None:
+            return None
+        if modal and not forms.stays_exact(expansion):
+            with ctx.workprec(exact.bits):
+                formula = rounded_formula(modal, T, Names(forms.taken))
+        else:
+            formula = forms.exact(expansion, T) if is_short(expansion, ROOM) else None
+        if formula is None or any(isinstance(step, RootSums) for step in formula.steps):
+            return None
+        body = Writer(others, name, formula.names).formula(formula, T, time_roundings)
+        return body if body.decades and body.assignments else None
+
+    found = {"Phi": written(d.phi, exact.phi), "Gamma": written(d.input_matrix, exact.input_matrix)}
+    if found["Phi"]:
+        found["W"] = written(forms.explicit_gramian())
+        found["J"] = written(forms.explicit_jacobian())
+        if not (found["W"] and found["J"]):
+            found["F"] = written(d.F, exact.F)
+    return {key: body for key, body in found.items() if body}
+
+
+def _matrices(model: Model, fields: dict[sp.Symbol, str], name: str) -> Body:
+    writer = Writer(fields, name, Names())
+    for label, M in (("A", model.A), ("B", model.B)):
+        for i, x in enumerate(M):
+            if x != 0:
+                writer.entry(f"{label}->value[{i}]", f"{label}->error[{i}]", x)
+    return writer.body()
+
+
+def _validity(
+    model: Model, fields: dict[sp.Symbol, str], among: set[sp.Symbol], done: set[sp.Symbol] | None
+) -> str:
+    """The condition on the parameters `among`, less what concerns only those that are `done`."""
+    printer = Printer({symbol: f"p->{field}" for symbol, field in fields.items()})
+    tests = [f"isfinite(p->{field})" for x, field in fields.items() if x in among - (done or set())]
+    for r in model.assumptions:
+        if r.free_symbols <= among and not (done is not None and r.free_symbols <= done):
+            tests.append(f"{printer(r.lhs)} {r.rel_op} {printer(r.rhs)}")
+    return " && ".join(["p", *tests]) if tests else ""
+
+
+def _description(model: Model, fields: dict[sp.Symbol, str]) -> str:
+    """Lines of a comment. They hold only names and formulas, so nothing in them can end it."""
+    texts = [f"{label} = {plain(x)}" for label, x in (("A", model.A), ("B", model.B))]
+    texts += [f"tf = {plain(model.tf)}"] * (model.tf != TF)
+    texts += [", ".join(map(plain, model.assumptions))] * bool(model.assumptions)
+    texts += [f"{x} is the field {field}" for x, field in fields.items() if x.name != field]
+    lines = (line for x in texts if len(x) < LONGEST_QUOTE for line in wrap(x, 7, 4, False))
+    return "\n".join(" *" + line[2:] for line in lines) or " *     (See the code below.)"

@@ -1,0 +1,54 @@
+"""Expressions as C. The text is valid Python too, so the trial needs no compiler."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import sympy as sp
+from sympy.printing.c import known_functions_C99
+from sympy.printing.precedence import precedence
+
+from ..._errors import DeriveError, LimitError
+from ..code import EXACT_INTEGERS, FloatPrinter, nearest_float
+
+_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh"}
+FUNCTIONS = {name: x for name, x in known_functions_C99.items() if isinstance(x, str)}
+FUNCTIONS |= {"Abs": "fabs"}
+
+
+def literal(x: sp.Expr) -> str:
+    """The nearest double. It is never an int, which C would divide without the remainder."""
+    nearest = float(x) if x.is_Float else nearest_float(x)
+    if not math.isfinite(nearest):
+        raise LimitError("a constant is past the limit of double, about 1e308; rescale the system")
+    return repr(nearest)
+
+
+class Printer(FloatPrinter):
+    def _print(self, x: Any, **options: Any) -> str:
+        if isinstance(x, sp.Expr) and x.is_number:
+            is_short = x.is_Rational and x.q > 1 and max(abs(x.p), x.q) < EXACT_INTEGERS
+            return f"{x.p}.0/{x.q}.0" if is_short else literal(x)
+        return super()._print(x, **options)
+
+    def _print_Add(self, x: sp.Add, order: str | None = None) -> str:
+        terms = [self._print(term) for term in self._as_ordered_terms(x)]
+        return " + ".join(terms).replace(" + -", " - ")
+
+    def _print_Pow(self, x: sp.Pow, rational: bool = False) -> str:
+        if x.exp.is_Rational and x.exp < 0:
+            return "1.0/" + self.parenthesize(sp.Pow(x.base, -x.exp), precedence(x) - 1)
+        if x.exp == sp.S.Half:
+            return self.call("sqrt", x.base)
+        if x.exp.is_Integer and x.exp < EXACT_INTEGERS:
+            return f"pow({self._print(x.base)}, {x.exp})"
+        return self.call("pow", x.base, x.exp)
+
+    def _print_Function(self, x: sp.Function) -> str:
+        name = type(x).__name__
+        if name in _RECIPROCALS:
+            return f"(1.0/{self.call(_RECIPROCALS[name], *x.args)})"
+        if name not in FUNCTIONS:
+            raise DeriveError(f"C has no function {name}")
+        return self.call(FUNCTIONS[name], *x.args)
