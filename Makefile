@@ -19,6 +19,7 @@ generated: .venv/.run
 	$(BIN)/python -m derive oscillator --force > /dev/null
 	$(BIN)/python -m derive oscillator --zeta 0.5 --force > /dev/null
 	$(BIN)/python -m derive manipulator --force > /dev/null
+	$(BIN)/python -m derive oscillator --target c --force > /dev/null
 
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.commands

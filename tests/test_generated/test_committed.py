@@ -27,7 +27,7 @@ def test_committed_modules_are_not_stale(words, tmp_path):
 
 def test_modules_need_only_numpy():
     paths = list(ROOT.glob("generated/*.py"))
-    assert len(paths) == len(COMMANDS)
+    assert len(paths) == sum("--target c" not in words for words in COMMANDS)
     assert {path.stem for path in paths} == set(MODULES)
     for node in (node for path in paths for node in ast.walk(ast.parse(path.read_text()))):
         if isinstance(node, ast.Import | ast.ImportFrom):

@@ -18,6 +18,7 @@ from ..code import nearest_float
 from .printer import Printer
 
 LIBRARY = 4  # roundings of a function in libm, which is taken to be right to two last places
+_ROUNDED_ONCE = (sp.S.Half, 1, 2)  # exponents
 _ONE = "1.0"
 
 Roundings = Counter[str]  # a sum of C expressions, each so many times; "" stands for the number 1
@@ -122,9 +123,9 @@ class Bounds:
         if not x.exp.is_Rational:
             return self.of(sp.exp(x.exp * sp.log(x.base), evaluate=False))
         base = self.of(x.base)
-        k = math.ceil(abs(x.exp))
+        k = math.ceil(Fraction(abs(x.exp.p), x.exp.q))
         span = k * base.degree, k * base.decades
-        own = count(1 if x.exp in (-1, sp.S.Half) else LIBRARY + int(bool(x.exp < 0)))
+        own = count((1 if abs(x.exp) in _ROUNDED_ONCE else LIBRARY) + (x.exp.p < 0))
         if x.exp.is_Integer and x.exp > 0:
             size = base.size and f"pow({base.size}, {k})"
             return Bound(size, _scaled(base.roundings, k) + own, *span)

@@ -26,10 +26,10 @@ from ..trial import Trial
 from . import names
 from .formulas import GLOBALS, Body, Writer
 from .printer import Printer
-from .trial import trial
+from .trial import FEW_ROUNDINGS, trial
 
 ROOM = 20_000  # characters of a formula; a longer one is left to the doubling
-FEW_ROUNDINGS = 32  # of an entry of A or B, or of a horizon that is a formula
+HORIZON_ROUNDINGS = 32  # of a horizon that is a formula; with more it is refused
 # Of stack: the matrices that the doubling holds at once, and the bytes for all else. Without
 # optimization, each local name of a formula takes a place as well.
 STACK_MATRICES = 9
@@ -48,7 +48,7 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     fields = names.fields(model.parameters, name)
     point = trial_point(model, conditions)
     exact = reference(d, point)
-    time_roundings = 0 if model.tf.is_Symbol else 1 if model.tf.is_number else FEW_ROUNDINGS
+    time_roundings = 0 if model.tf.is_Symbol else 1 if model.tf.is_number else HORIZON_ROUNDINGS
     formulas = _formulas(d, exact, fields, name, time_roundings)
     matrices = _matrices(model, fields, name)
     horizon = Writer(fields, name, Names())

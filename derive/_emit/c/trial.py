@@ -20,6 +20,9 @@ from .formulas import Body
 from .printer import FUNCTIONS
 
 LEAST_MODE = 1e-150  # as in the template
+# In the bound of an entry of A or B, for the solver. The true error is about a tenth of the bound.
+FEW_ROUNDINGS = 128
+BOUND_ALLOWANCE = 10  # A formula that is off by so many times its bound is wrong.
 SHORTEST_DECIMALS = 1e-13  # of the largest entry; the reference reads each parameter as a decimal
 # The solver's limits, roughly: its error over the cells, the growth of a mode, and its cells.
 SOLVER_ERROR = 1e-9
@@ -43,6 +46,7 @@ def trial(
     tf = float(reference.tf)
     shapes = {"A": (n, n), "B": (n, m)}
     A, B = _run(name, matrices, arguments, tf, shapes)
+    is_rounded = all((M.error <= FEW_ROUNDINGS * ROUNDOFF * np.abs(M.value)).all() for M in (A, B))
     for M in (A, B):
         M.error[...] += time_roundings * ROUNDOFF * np.abs(M.value)
 
@@ -71,7 +75,7 @@ def trial(
         largest = np.abs(exact).max() + 1 / LARGEST
         if got and largest < LARGEST:
             slack = (SHORTEST_DECIMALS * bool(arguments) + REFERENCE_ERROR + EPSILON) * largest
-            if (np.abs(got.value - exact) > SOLVER_MARGIN * got.error + slack).any():
+            if (np.abs(got.value - exact) > BOUND_ALLOWANCE * got.error + slack).any():
                 raise DeriveError(
                     f"the header's formula for {key} is wrong, so it was not written; "
                     "this is a fault in derive"
@@ -89,7 +93,7 @@ def trial(
             f"the system is uncontrollable (rank {rank} of {n}), so {name}_solve and "
             f"{name}_project cannot serve it; its matrices still work"
         )
-    elif not _solver_serves(A.value, reference.gramian, tf):
+    elif not (is_rounded and _solver_serves(A.value, reference.gramian, tf)):
         refused += [f"{name}_solve", f"{name}_project"]
     if refused:
         where = ", ".join(f"{field} = {x:g}" for field, x in arguments.items())
