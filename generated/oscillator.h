@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 4fedd9899391cf96 */
+/* Made by derive-projectors; checksum of what follows: 50a61ea0af1f7cf1 */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -772,7 +772,7 @@ static inline double oscillator_sweep_trace(const oscillator_sweep *w) {
 static inline int oscillator_solve_refutes(const oscillator_solve_problem *P, const oscillator_sweep *at,
                                       const double box[][OSCILLATOR_INPUTS], int is_open) {
     oscillator_sweep w = *at;
-    const double shift = oscillator_sweep_trace(at) / 100;
+    const double shift = oscillator_sweep_trace(at) / 100 + DBL_EPSILON * DBL_EPSILON;
     double step[OSCILLATOR_STATES], margin = 0, error = P->r_error;
     oscillator_solve_step(at->hessian, shift, at->mu, step);
     for (int i = 0; i < OSCILLATOR_STATES && is_open; i++) w.mu[i] -= 3 * (at->mu[i] + shift * step[i]);

@@ -4,8 +4,10 @@ A block with a file name after its language is written to that file first.
 """
 
 import doctest
+import os
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -21,8 +23,11 @@ STATUSES = {"wrong": 1, "infeasible": 1, "error": 2}  # by the first word that t
 FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-def script(*words):
-    done = subprocess.run([sys.executable, *words], capture_output=True, text=True, timeout=120)
+def program(*words):
+    if words[0] == "cc" and not (shutil.which("cc") or os.environ.get("DERIVE_REQUIRE_COMPILER")):
+        pytest.skip("there is no C compiler")
+    words = [sys.executable if word == "python" else word for word in words]
+    done = subprocess.run(words, capture_output=True, text=True, timeout=120)
     return SimpleNamespace(status=done.returncode, out=done.stdout, err=done.stderr)
 
 
@@ -36,9 +41,9 @@ def test_examples_and_links(page, cli):
         elif language == "pycon":
             session += body + "\n"
         elif language == "console":
-            for command, shown in re.findall(r"\$ python (.*)\n((?:(?!\$ ).*\n)*)", body):
+            for command, shown in re.findall(r"\$ (.*)\n((?:(?!\$ ).*\n)*)", body):
                 words = shlex.split(command)
-                done = cli(*words[2:]) if words[:2] == ["-m", "derive"] else script(*words)
+                done = cli(*words[3:]) if words[1:3] == ["-m", "derive"] else program(*words)
                 printed = done.out + done.err
                 assert done.status == STATUSES.get(shown.partition(":")[0], 0), printed
                 assert doctest.OutputChecker().check_output(shown, printed, FLAGS), printed

@@ -44,7 +44,8 @@ def _child_of(theirs: type, ours: type) -> Any:
         return restore, (VERSION, "as_ours", {"error": error._original})
 
     attributes = {"__module__": theirs.__module__, "__reduce__": reduce}
-    return type(theirs.__name__, (theirs, ours), attributes)
+    kinds = tuple({type(theirs), type(ours)} - {type}) or (type,)  # A warning has a metaclass.
+    return type("Both", kinds, {})(theirs.__name__, (theirs, ours), attributes)
 
 
 def adopted_error(module: str, name: str, arguments: tuple[Any, ...]) -> Exception:

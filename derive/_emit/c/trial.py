@@ -24,11 +24,10 @@ LEAST_MODE = 1e-150  # as in the template
 FEW_ROUNDINGS = 128
 BOUND_ALLOWANCE = 10  # A formula that is off by so many times its bound is wrong.
 SHORTEST_DECIMALS = 1e-13  # of the largest entry; the reference reads each parameter as a decimal
-# The solver's limits, roughly: its error over the cells, the growth of a mode, and its cells.
-SOLVER_ERROR = 1e-9
+# The estimates of templates/solver.h.j2, roughly, with a third of its limit as a margin.
+SOLVER_ERROR = 1e-10
 SOLVER_ROUNDINGS = 20
-SOLVER_MARGIN = 10
-SOLVER_GROWTH = 12
+SHARE_IN_STATES = 1 / 16  # of the error of q
 SOLVER_RADIANS = 3e5
 _FUNCTIONS = {"Phi": "phi", "Gamma": "input_matrix", "W": "gramian", "J": "jacobian"}
 
@@ -111,9 +110,10 @@ def _solver_serves(A: Array, W: Array, tf: float) -> bool:
         return False
     modes = np.linalg.eigvals(A) * tf
     radians = np.abs(modes).max()
-    error = EPSILON * (SOLVER_ROUNDINGS + radians) * math.sqrt(np.linalg.cond(scaled))
-    is_precise = SOLVER_MARGIN * error <= SOLVER_ERROR
-    return bool(is_precise and modes.real.max() <= SOLVER_GROWTH and radians <= SOLVER_RADIANS)
+    noise = EPSILON * (SOLVER_ROUNDINGS + radians)
+    of_q = noise * math.sqrt(np.linalg.cond(scaled))
+    of_states = np.exp(modes.real.max()) * (noise + SHARE_IN_STATES * of_q)
+    return bool(max(of_q, of_states) <= SOLVER_ERROR and radians <= SOLVER_RADIANS)
 
 
 def _run(
