@@ -183,7 +183,8 @@ int main(void) {
         double x[9], cost, u[40] = {0}, states[2], W[4];
         for (int i = 0; i < 9; i++) x[i] = v[rand() % (trial % 2 ? 5 : 9)];
         const plant_parameters p = {x[0], x[1], x[2]};
-        solved += !solve(&p, x + 3, x + 4, trial % 3 ? x + 6 : NULL, x + 7, 1, x + 8, &cost, u, states);
+        const double *lower = trial % 3 ? x + 6 : NULL;
+        solved += !solve(&p, x + 3, x + 4, lower, x + 7, 1, x + 8, &cost, u, states);
         project(&p, x + 3, x + 4, trial % 41, u);
         plant_phi(&p, x[8], W), plant_input_matrix(&p, x[8], W);
         plant_gramian(&p, W), plant_jacobian(&p, W);
