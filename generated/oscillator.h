@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 50a61ea0af1f7cf1 */
+/* Made by derive-projectors; checksum of what follows: 6717bbcf422c7ff9 */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -410,7 +410,7 @@ static inline oscillator_status oscillator_system(const oscillator_parameters *p
  * where mu makes the integral of q u equal to r = L^-1 (xf - Phi(tf) x0). Newton's method finds mu.
  * The horizon is cut into equal cells, on each of which G is a polynomial to rounding error. So no
  * switch can hide, and no parameter value is special. These functions take at most
- * 4672 bytes of stack. */
+ * 6336 bytes of stack. */
 
 typedef struct {
     double cost;    /* half the integral of |u|^2 */
@@ -703,6 +703,7 @@ typedef struct {
     double r[OSCILLATOR_STATES];
     double q_error, r_error; /* the first relative, and the second absolute */
     double growth;           /* by which the states magnify rounding errors */
+    double leverage, ends;   /* how far a unit control moves a state; the size of x0 and xf */
 } oscillator_solve_problem;
 
 /* q and r, with estimates of their errors. It fills the system and x0 of s. */
@@ -712,6 +713,7 @@ static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *
     const oscillator_cells *c = &P->cells;
     oscillator_sweep w;
     double move[OSCILLATOR_STATES], size[OSCILLATOR_STATES];
+    int is_felt[OSCILLATOR_STATES] = {0}; /* by any state. If not, its column of Phi is exactly that of I. */
     if (status != OSCILLATOR_OK || !x0 || !xf) return status == OSCILLATOR_OK ? OSCILLATOR_BAD_INPUT : status;
     for (int i = 0; i < OSCILLATOR_STATES; i++)
         if (!isfinite(x0[i]) || !isfinite(xf[i])) return OSCILLATOR_BAD_INPUT;
@@ -721,12 +723,16 @@ static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *
     oscillator_sweep_over(&w, c, c->half, NULL, 0); /* With L = I, the Hessian is W. */
     oscillator_cell_whiten(w.hessian, 0, P->inverse_L);
     oscillator_cell_product(P->inverse_L, c->half, P->first);
-    P->q_error = P->r_error = P->growth = 0;
+    P->q_error = P->r_error = P->growth = P->leverage = P->ends = 0;
+    for (int i = 0; i < OSCILLATOR_STATES * OSCILLATOR_STATES; i++) is_felt[i % OSCILLATOR_STATES] |= fabs(s->A[i]) > 0;
     for (int i = 0; i < OSCILLATOR_STATES; i++) {
-        move[i] = xf[i];
-        size[i] = fabs(xf[i]) * DBL_EPSILON;
+        move[i] = is_felt[i] ? xf[i] : xf[i] - x0[i];
+        size[i] = fabs(move[i]) * DBL_EPSILON;
+        P->leverage = fmax(P->leverage, sqrt(w.hessian[i * OSCILLATOR_STATES + i]));
+        P->ends = fmax(P->ends, fmax(fabs(x0[i]), fabs(xf[i])));
         for (int k = 0; k < OSCILLATOR_STATES; k++) {
             for (int j = 0; j < OSCILLATOR_STATES; j++) {
+                if (!is_felt[j]) continue;
                 const double term = w.last[i * OSCILLATOR_STATES + k] * c->half[k * OSCILLATOR_STATES + j];
                 move[i] -= term * x0[j];
                 size[i] += fabs(term * x0[j]) * c->noise;
@@ -792,6 +798,62 @@ static inline int oscillator_solve_is_sure(const oscillator_solve_problem *P, co
     return error <= OSCILLATOR_SOLVE_ERROR * norm * sqrt(share) && of_states < OSCILLATOR_SOLVE_ERROR;
 }
 
+/* The costate at the time t, or NaN if there is none: steps of half a cell, and then a series. */
+static inline void oscillator_solution_costate(const oscillator_solution *s, double t, double *z) {
+    const int is_valid = s->cost >= 0 && fabs(2 * t - s->tf) <= s->tf * (1 + OSCILLATOR_SOLVE_SLACK);
+    const long steps = is_valid ? (long)((s->tf - t) / s->width) : 0;
+    double term[OSCILLATOR_STATES];
+    for (int i = 0; i < OSCILLATOR_STATES; i++) z[i] = is_valid ? s->costate[i] : (double)NAN;
+    if (!is_valid) return;
+    for (long k = 0; k < steps; k++) oscillator_cell_times(z, s->step, z);
+    memcpy(term, z, sizeof term);
+    for (int k = 1; k < OSCILLATOR_CELL_TERMS; k++) {
+        const double factor = (s->tf - t - (double)steps * s->width) / k;
+        oscillator_cell_times(term, s->A, term);
+        for (int i = 0; i < OSCILLATOR_STATES; i++) z[i] += term[i] *= factor;
+    }
+}
+
+/* The control at t. It is NaN outside the horizon, and after any status but OSCILLATOR_OK. */
+static inline void oscillator_control(const oscillator_solution *s, double t, double *u) {
+    double z[OSCILLATOR_STATES];
+    oscillator_solution_costate(s, t, z);
+    for (int j = 0; j < OSCILLATOR_INPUTS; j++) {
+        u[j] = isnan(z[0]) ? z[0] : 0;
+        if (isnan(z[0])) continue;
+        for (int i = 0; i < OSCILLATOR_STATES; i++) u[j] += s->B[i * OSCILLATOR_INPUTS + j] * z[i];
+        u[j] = u[j] < s->box[0][j] ? s->box[0][j] : u[j] > s->box[1][j] ? s->box[1][j] : u[j];
+    }
+}
+
+/* The state at t, likewise. It takes a sweep over [0, t]. */
+static inline void oscillator_state(const oscillator_solution *s, double t, double *x) {
+    oscillator_cells c;
+    oscillator_sweep w;
+    double start[OSCILLATOR_STATES] = {0};
+    oscillator_solution_costate(s, t, w.mu);
+    const int is_valid = !isnan(w.mu[0]) && oscillator_cell_cut(&c, s->A, s->B, t);
+    if (is_valid) {
+        oscillator_sweep_over(&w, &c, c.half, s->box, 0);
+        oscillator_cell_add(1, c.half, s->x0, start);
+        oscillator_cell_add(1, w.last, start, w.moments);
+    }
+    for (int i = 0; i < OSCILLATOR_STATES; i++)
+        x[i] = is_valid && w.cost >= 0 ? w.moments[i] : (double)NAN;
+}
+
+/* Whether the states end at xf. Inputs of very unlike sizes can be right while the states are not. */
+static inline int oscillator_solution_arrives(const oscillator_solution *s, const double *xf) {
+    double middle[OSCILLATOR_STATES], end[OSCILLATOR_STATES], size = 0, miss = 0;
+    oscillator_state(s, s->tf / 2, middle);
+    oscillator_state(s, s->tf, end);
+    for (int i = 0; i < OSCILLATOR_STATES; i++) {
+        size = fmax(size, fmax(fabs(middle[i]), fmax(fabs(s->x0[i]), fabs(xf[i]))));
+        miss += fabs(end[i] - xf[i]);
+    }
+    return miss <= OSCILLATOR_SOLVE_ERROR * size;
+}
+
 /* The control of least energy from x0 to xf with lower <= u <= upper. A side may be NULL. */
 static inline oscillator_status oscillator_solve(const oscillator_parameters *p, const double *x0,
                                        const double *xf, const double *lower, const double *upper,
@@ -848,7 +910,10 @@ static inline oscillator_status oscillator_solve(const oscillator_parameters *p,
                 memcpy(s->step, P.cells.half, sizeof s->step);
                 s->width = P.cells.width / 2;
                 s->cost = bound;
-                return OSCILLATOR_OK;
+                if (error * P.leverage <= OSCILLATOR_SOLVE_ERROR * P.ends) return OSCILLATOR_OK;
+                if (oscillator_solution_arrives(s, xf)) return OSCILLATOR_OK;
+                s->cost = (double)NAN;
+                return OSCILLATOR_INACCURATE;
             }
             if (is_slow && oscillator_solve_refutes(&P, &now, box, is_open)) return OSCILLATOR_INFEASIBLE;
         } else { /* The step went too far. Its slopes at both ends say about by how much. */
@@ -858,50 +923,6 @@ static inline oscillator_status oscillator_solve(const oscillator_parameters *p,
         for (int i = 0; i < OSCILLATOR_STATES; i++) trial.mu[i] = now.mu[i] + length * step[i];
     }
     return OSCILLATOR_NOT_CONVERGED;
-}
-
-/* The costate at the time t, or NaN if there is none: steps of half a cell, and then a series. */
-static inline void oscillator_solution_costate(const oscillator_solution *s, double t, double *z) {
-    const int is_valid = s->cost >= 0 && fabs(2 * t - s->tf) <= s->tf * (1 + OSCILLATOR_SOLVE_SLACK);
-    const long steps = is_valid ? (long)((s->tf - t) / s->width) : 0;
-    double term[OSCILLATOR_STATES];
-    for (int i = 0; i < OSCILLATOR_STATES; i++) z[i] = is_valid ? s->costate[i] : (double)NAN;
-    if (!is_valid) return;
-    for (long k = 0; k < steps; k++) oscillator_cell_times(z, s->step, z);
-    memcpy(term, z, sizeof term);
-    for (int k = 1; k < OSCILLATOR_CELL_TERMS; k++) {
-        const double factor = (s->tf - t - (double)steps * s->width) / k;
-        oscillator_cell_times(term, s->A, term);
-        for (int i = 0; i < OSCILLATOR_STATES; i++) z[i] += term[i] *= factor;
-    }
-}
-
-/* The control at t. It is NaN outside the horizon, and after any status but OSCILLATOR_OK. */
-static inline void oscillator_control(const oscillator_solution *s, double t, double *u) {
-    double z[OSCILLATOR_STATES];
-    oscillator_solution_costate(s, t, z);
-    for (int j = 0; j < OSCILLATOR_INPUTS; j++) {
-        u[j] = isnan(z[0]) ? z[0] : 0;
-        if (isnan(z[0])) continue;
-        for (int i = 0; i < OSCILLATOR_STATES; i++) u[j] += s->B[i * OSCILLATOR_INPUTS + j] * z[i];
-        u[j] = u[j] < s->box[0][j] ? s->box[0][j] : u[j] > s->box[1][j] ? s->box[1][j] : u[j];
-    }
-}
-
-/* The state at t, likewise. It takes a sweep over [0, t]. */
-static inline void oscillator_state(const oscillator_solution *s, double t, double *x) {
-    oscillator_cells c;
-    oscillator_sweep w;
-    double start[OSCILLATOR_STATES] = {0};
-    oscillator_solution_costate(s, t, w.mu);
-    const int is_valid = !isnan(w.mu[0]) && oscillator_cell_cut(&c, s->A, s->B, t);
-    if (is_valid) {
-        oscillator_sweep_over(&w, &c, c.half, s->box, 0);
-        oscillator_cell_add(1, c.half, s->x0, start);
-        oscillator_cell_add(1, w.last, start, w.moments);
-    }
-    for (int i = 0; i < OSCILLATOR_STATES; i++)
-        x[i] = is_valid && w.cost >= 0 ? w.moments[i] : (double)NAN;
 }
 
 /* Theorem 1 of the paper, in place: u + q^T (r - integral of q u). u has a row of `points` evenly

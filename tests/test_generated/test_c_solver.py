@@ -135,6 +135,29 @@ def test_no_switch_is_missed_over_a_hundred_oscillations(spring, bound):
     assert [one[1], hundred[1]] == pytest.approx([wanted.cost] * 2, rel=1e-11)
 
 
+@pytest.mark.parametrize("move", [0, 2**-40, 2**-20])
+def test_a_small_move_far_from_the_origin(spring, move):
+    status, cost, *_ = spring.solve([0, 0, 1], [1, 0], [1 + move, 0], -1, 1)
+    assert (status, cost) == (OK, pytest.approx(6 * move**2, rel=1e-12, abs=0))
+
+
+def test_the_states_arrive_with_inputs_of_unlike_sizes(tmp_path):
+    plant = Plant(tmp_path, "[0 1 0; 0 0 1; 0 0 1]", "[0 0; 1 0; 0 b]")
+    x0, xf = [-1.56, -0.3, -0.18], [-1.24, 0.68, -1.18]
+    t = np.linspace(0, 2 * np.pi, 50)
+    found = [plant.solve([10.0**-k, t[-1]], x0, xf, [0.2, -10], None, t) for k in range(10)]
+    solved = [x for status, _, _, x in found if status == OK]
+    assert solved
+    assert all(np.abs(x[:, -1] - xf).max() < 1e-9 * np.abs(x).max() for x in solved)
+
+
+def test_a_coarse_grid_is_projected_as_in_numpy(spring):
+    u = np.zeros(29)
+    wanted = NumericProjector([[0, 1], [-25, 0]], [0, 1], 1).project(u, [1, 0], [0, 0])
+    assert spring.project([0, 25, 1], [1, 0], [0, 0], u) == OK
+    assert distance(u, wanted) < 1e-9
+
+
 def test_the_critical_bound_divides_the_verdicts(spring):
     for share, status in ((1 - 1e-6, INFEASIBLE), (1 + 1e-4, OK)):
         bound = (1 + np.sqrt(2)) * share
