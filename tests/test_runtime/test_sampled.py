@@ -78,7 +78,7 @@ def least_moves(Ad, Bd, steps, h, x0, xf, options):
     limits = clarabel.DefaultSettings()
     limits.verbose = False
     limits.tol_gap_abs = limits.tol_gap_rel = limits.tol_feas = 1e-11
-    data = sparse.triu(H[:-1, :-1], format="csc"), H[-1, :-1], sparse.csc_matrix(rows[:, :-1])
+    data = sparse.csc_matrix(np.triu(H[:-1, :-1])), H[-1, :-1], sparse.csc_matrix(rows[:, :-1])
     found = clarabel.DefaultSolver(*data, -rows[:, -1], cones, limits).solve()
     if "Infeasible" in str(found.status):
         return None

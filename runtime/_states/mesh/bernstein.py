@@ -21,7 +21,7 @@ DENSITY_DEGREE = STATE_DEGREE - 2
 _X, _WEIGHTS = legendre.leggauss(STATE_DEGREE + 1)
 _GAUSS = (_X + 1) / 2
 # Radau's points end at 1, which damps a mode that is too fast for a panel.
-_RADAU = (legendre.legroots([0] * (STATE_DEGREE - 1) + [1, -1]) + 1) / 2
+_RADAU = (legendre.legroots([0] * (STATE_DEGREE - 1) + [1, -1]).real + 1) / 2
 _ZERO = 1e-13  # an entry of one of these small matrices that is only rounding
 
 
