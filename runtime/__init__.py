@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING, Any
 
 from . import _stored
+from ._solving.controller import Controller
 from ._solving.critical_bound import critical_bound
 from ._solving.entry import SolveWarning, solve
 from ._solving.least_time import minimum_time
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "AccuracyWarning",
+    "Controller",
     "DiscreteProjector",
     "NumericProjector",
     "ProjectorError",

@@ -32,6 +32,7 @@ KINDS = {
     "Conflict": "_posing.given_states:Conflict",
     "ConstantSystem": "_numerical.precision:ConstantSystem",
     "Contact": "_posing.answer:Contact",
+    "Controller": "_solving.controller:Controller",
     "DiscreteConditions": "_sampled.discrete:DiscreteConditions",
     "DiscreteProjector": "_sampled.discrete:DiscreteProjector",
     "DualAnswer": "_posing.dual_answer:DualAnswer",

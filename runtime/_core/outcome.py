@@ -43,6 +43,9 @@ class Ending(IntEnum):
         return "infeasible" if self <= Ending.UNREACHABLE else "max_iterations"
 
 
+_LAST_SOLVED = np.array(Ending.BANG_BANG, np.int8)
+
+
 @storable
 class Outcome(NamedTuple):
     """One row for each member."""
@@ -71,7 +74,7 @@ class Outcome(NamedTuple):
 
     @property
     def is_solved(self) -> Array:
-        return self.ending <= Ending.BANG_BANG.value
+        return self.ending <= _LAST_SOLVED
 
 
 class Log:

@@ -13,6 +13,9 @@ from .._standalone.checks import Array
 from .._stored import storable
 from .problem import Problem
 
+_NO_MULTIPLIER = np.zeros((1, 0))
+_FIRST_MEMBER = np.zeros(1, int)
+
 
 @storable
 class Contact(NamedTuple):
@@ -31,7 +34,7 @@ class Answer(ABC):
 
     def __init__(self, problem: Problem, settings: Settings, solution: Solution) -> None:
         self.problem = problem
-        self.settings = settings._replace(callback=None)
+        self.settings = settings._replace(callback=None) if settings.callback else settings
         self.solution = solution
 
     def lower_bounds(self) -> Array:
@@ -64,13 +67,18 @@ class Answer(ABC):
 
 
 def single(
-    ending: Ending, cost: float, lower_bound: float, residual: float, history: list[Array]
+    ending: Ending, cost: float, lower_bound: float, residual: float, history: list[float]
 ) -> Solution:
     """The record of one problem that was solved without a multiplier of the core's."""
-    outcome = Outcome.blank(1, 0)
-    outcome.ending[0] = ending
-    outcome.cost[0] = cost
-    outcome.lower_bound[0] = lower_bound
-    outcome.residual[0] = residual
-    outcome.iterations[0] = len(history)
-    return Solution(outcome, [(np.zeros(1, int), np.reshape(history, (-1, 1)))])
+    numbers = np.array([residual, 0, cost, lower_bound, *history])
+    outcome = Outcome(
+        ending=np.array([ending], np.int8),
+        mu=_NO_MULTIPLIER,
+        residual=numbers[0:1],
+        error=numbers[1:2],
+        cost=numbers[2:3],
+        certificate=_NO_MULTIPLIER,
+        iterations=np.array([len(history)]),
+        lower_bound=numbers[3:4],
+    )
+    return Solution(outcome, [(_FIRST_MEMBER, numbers[4:, None])])

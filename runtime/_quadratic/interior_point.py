@@ -110,7 +110,8 @@ def by_pivoting(program: QuadraticProgram) -> Optimum:
     try:
         best = iterate = equations.start()
     except RuntimeError:  # The equations are singular.
-        return without_limits(program)._replace(is_usable=False)
+        unknown = np.full((2, program.lower.size), np.nan)
+        return Optimum(program.linear * np.nan, program.sides * np.nan, unknown, False)
     least = np.inf
     idle_steps = 0
     for _ in range(MAX_ITERATIONS):
@@ -128,30 +129,3 @@ def by_pivoting(program: QuadraticProgram) -> Optimum:
     of_limits = np.zeros(equations.is_used.shape)
     of_limits[equations.is_used] = best.of_limits
     return Optimum(best.z, best.of_equalities, of_limits, least < USABLE)
-
-
-def without_limits(program: QuadraticProgram) -> Optimum:
-    """One linear solve. Its entries are NaN if the equations are singular."""
-    none = program.lower[:0]
-    free = program._replace(limited=program.limited[:0], lower=none, upper=none)
-    try:
-        z, of_equalities, *_ = Equations(free).start()
-    except RuntimeError:
-        z, of_equalities = program.linear * np.nan, program.sides * np.nan
-    return Optimum(z, of_equalities, np.zeros((2, program.lower.size)), True)
-
-
-def on_active_set(program: QuadraticProgram, found: Optimum) -> Optimum:
-    """With z right on the limits that it presses on, if that passes no other and is no dearer."""
-    limits = np.array([program.lower, program.upper])
-    side, row = np.nonzero(found.of_limits > np.abs(program.limited @ found.z - limits))
-    rows = sparse.vstack([program.rows, program.limited.tocsr()[row]], "csc")
-    sides = np.append(program.sides, limits[side, row])
-    z = without_limits(program._replace(rows=rows, sides=sides)).z
-    values = program.limited @ z
-    misses = np.concatenate([limits[0] - values, values - limits[1], np.abs(rows @ z - sides)])
-    rise = (z - found.z) @ (program.hessian @ (z + found.z) / 2 + program.linear)
-    is_better = misses.max() < RESIDUAL * np.abs(z).max() and rise < USABLE * (
-        1 + z @ program.hessian @ z
-    )
-    return found._replace(z=z) if is_better else found

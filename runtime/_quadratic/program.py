@@ -68,7 +68,7 @@ class QuadraticProgram(NamedTuple):
 Solver = Callable[[QuadraticProgram], Optimum]
 
 
-def by_piqp(program: QuadraticProgram) -> Optimum:
+def by_piqp(program: QuadraticProgram, is_scaled: bool = False) -> Optimum:
     solver = piqp.SparseSolver()
     settings = solver.settings
     settings.eps_abs = settings.eps_rel = RESIDUAL
@@ -77,6 +77,8 @@ def by_piqp(program: QuadraticProgram) -> Optimum:
     settings.reg_lower_limit = LEAST_REGULARIZATION
     settings.max_iter = MAX_ITERATIONS // 2  # It is only the first to be tried.
     settings.infeasibility_threshold = np.inf  # Its guess is often wrong on these programs.
+    if is_scaled:
+        settings.preconditioner_iter = 0
     used = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
     limited = program.limited if used.size == program.lower.size else program.limited[used]
     solver.setup(*program[:4], limited, program.lower[used], program.upper[used])

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._core.outcome import Ending
 from .._posing.dual_answer import DualAnswer, Trajectory
 from .._posing.plain import PlainConditions
 from .._posing.problem import Problem
@@ -17,6 +18,8 @@ from .held import HeldConditions
 from .recursion import Recursion
 from .stairs import states_at, step_at
 
+NOT_TO_BE_APPLIED = "Its moves must not be applied"
+
 
 def sampled_conditions(problem: Problem) -> PlainConditions:
     return DiscreteConditions(problem) if problem.is_discrete else HeldConditions(problem)
@@ -24,6 +27,14 @@ def sampled_conditions(problem: Problem) -> PlainConditions:
 
 @storable
 class SampledAnswer(DualAnswer):
+    def messages(self) -> list[str]:
+        is_undecided = [Ending(x).status == "max_iterations" for x in self.outcome.ending]
+        return [
+            f"{message} {NOT_TO_BE_APPLIED}." if undecided else message
+            for message, undecided in zip(super().messages(), is_undecided, strict=True)
+        ]
+
+    @np.errstate(all="ignore")
     def moves(self, members: slice = slice(None)) -> Array:
         if self.solution.inputs is not None:
             return self.solution.inputs[members]

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._linear.state_space import matrix, require_one_order, whole_number
 from .._posing.general import TRUSTED, GeneralConditions
-from .._posing.problem import Problem
+from .._posing.problem import AT_A_SAMPLE, Problem
 from .._posing.stages import Stage
 from .._posing.sweep import Swept, sweep
 from .._standalone.checks import EPSILON, Array, ProjectorError, real, warn_of_digits
@@ -70,14 +70,19 @@ class DiscreteProjector:
 
 
 def _of_model(model: Any, dt: float | None) -> tuple[Any, Any, float | None]:
-    """A model whose dt is True is discrete, with no stated period."""
-    if not model.dt:
+    """A model whose dt is True has no stated period, and with None it may be of either kind."""
+    is_either = model.dt is None and hasattr(model, "isdtime")  # In SciPy, None is continuous.
+    if is_either and dt is None:
+        raise ProjectorError("the model's dt is None; give dt to say that it is discrete")
+    if not (model.dt or is_either):
         raise ProjectorError("the model is in continuous time; give solve its projector and steps")
     if not (hasattr(model, "A") and hasattr(model, "B")):
         raise ProjectorError(f"a {type(model).__name__} is not in state space; convert it first")
-    if model.dt is not True and dt not in (None, model.dt):
+    if is_either or model.dt is True:
+        return model.A, model.B, dt
+    if dt is not None and not np.allclose(real("dt", dt), model.dt, AT_A_SAMPLE, 0):
         raise ProjectorError(f"dt is {dt}, but the model's own is {model.dt}")
-    return model.A, model.B, dt if model.dt is True else model.dt
+    return model.A, model.B, model.dt
 
 
 @storable

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -44,13 +45,17 @@ class MovesAnswer(Answer):
         self.x = x  # (steps + 1, n)
         self.cause = cause
         self.certificate = certificate
-        if problem.state_bounds is not None and solution.outcome.is_solved[0]:
-            self.contacts = _contacts(problem, x)
+
+    @cached_property
+    def contacts(self) -> tuple[Contact, ...]:  # type: ignore[override]
+        return _contacts(self.problem, self.x) if self._is_within_state_bounds() else ()
+
+    def _is_within_state_bounds(self) -> bool:
+        return self.problem.state_bounds is not None and bool(self.solution.outcome.is_solved[0])
 
     def messages(self) -> list[str]:
         problem = self.problem
-        is_due = problem.state_bounds is not None and not problem.is_discrete
-        is_due = is_due and bool(self.solution.outcome.is_solved[0])
+        is_due = self._is_within_state_bounds() and not problem.is_discrete
         return [f"{self.cause}.{_between_samples(problem, self.u, self.x) if is_due else ''}"]
 
     def certificates(self) -> list[Any]:

@@ -1,29 +1,32 @@
-"""What weak duality proves about a sampled problem. Nothing here trusts the QP solver.
+"""What weak duality proves about a sampled problem. Nothing here trusts a solver.
 
-With weights on the states, let the costate obey p[k] = A^T p[k + 1] + weights[k] + the slope of the
-cost in x[k]. Then the cost of any control is at least a sum of terms, each of which holds one move.
+For any multipliers, no feasible moves cost less than the least value of the Lagrangian. In Riccati
+coordinates that is its value at any point, less half its squared gradient there. Errors are charged
+against the terms of the point itself, and never against a guess of another point's size.
 """
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._linear.collocation import MILD_GROWTH
-from .._linear.modes import escapes
+from .._core.newton.gap import GAP
+from .._core.outcome import Ending
 from .._posing.given_states import TOLERANCE
 from .._standalone.checks import Array
 from .._stored import storable
-from .program import Point, Stages
-from .recursion import accumulated
+from .riccati import Feedback, Riccati
+from .stages import Instance, Point, Stages
 
-ROUNDING = 1e-14  # of the terms of a bound, which is taken off it
-STRAY = 2  # What p leaves unmet is charged as if each state could be this many times its size.
-AT_GIVEN = 1e-9  # of a state's size, by which it may miss a value that is given
-FOLLOWS = 1e-11  # and by which each step of an unstable plant may miss its recursion
-NOISE = 1e-10  # of the largest multiplier of a state bound; growth would magnify a smaller one
+ROUNDING = 1e-14  # of the sum of the sizes of a value's terms: the most that float64 adds to it
+UNDERFLOW = 1e-300  # Below this, float64 has an absolute error and not a relative one.
+ON_A_BOUND = 1e-10  # of a signal's range, by which it may miss a bound that it keeps or rests on
 VANISHES = 1e-12  # of its terms, below which B^T p counts as zero where an input has no bound
+# Shares of the largest weight of a certificate. A solver leaves noise on bounds that play no part,
+# so the weights below each share are dropped in turn.
+NOISE_LEVELS = (1e-9, 1e-13, 0)
 
 
 @storable
@@ -34,109 +37,148 @@ class SampledCertificate(NamedTuple):
     costate: Array  # (steps, n)
 
 
-def is_unstable(stages: Stages) -> bool:
-    return stages.step.growth * (len(stages.given) - 1) > MILD_GROWTH
+class Ray(NamedTuple):
+    """Multipliers along which a solver believes that the lower bound grows without end."""
+
+    multipliers: Array
+    costate: Array  # in the first n columns
 
 
-def sizes_so_far(stages: Stages, x: Array, least: Array) -> Array:
-    """At each sample, each state's size, less what it owes to growth that is still far ahead."""
-    peaks = np.maximum(np.maximum.accumulate(np.abs(x)), least)
-    ahead = int(MILD_GROWTH / stages.step.growth) + 1 if is_unstable(stages) else len(x)
-    return np.asarray(peaks[np.minimum(np.arange(len(x)) + ahead, len(x) - 1)])
+class Verdict(NamedTuple):
+    ending: Ending
+    signals: Array
+    cost: float  # NaN unless the signals keep their bounds
+    lower_bound: float
+    remark: str = ""
+    certificate: Any = None
+
+    @property
+    def gap(self) -> float:
+        """Relative to the cost; infinite while no moves are known."""
+        if math.isnan(self.cost):
+            return math.inf
+        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost else 0.0
 
 
-def replayed(stages: Stages, point: Point, least: Array) -> Point | None:
-    """The point with the states that its moves give, if those meet the conditions.
+class Refutation(NamedTuple):
+    certificate: SampledCertificate
+    margin: float  # by which the certificate's inequality fails, as computed
+    rounding: float  # the most that rounding adds to the margin
 
-    No float64 can follow an unstable plant from x0, so its states are checked step by step.
+
+def peaks(riccati: Riccati, signals: Array) -> Array:
+    """The largest size of each signal. If the plant runs away, only up to each sample."""
+    sizes = np.maximum.accumulate(np.abs(signals))
+    sizes[: riccati.mild_steps] = sizes[riccati.mild_steps]
+    return np.asarray(sizes)
+
+
+def rounding_errors(riccati: Riccati, signals: Array, free: Array) -> Array:
+    """Of each signal, which was computed as a change of the `free` one."""
+    n = riccati.stages.n
+    sizes = np.abs(signals)
+    sizes[:, n:] += np.abs(free[:, n:])
+    return np.asarray(ROUNDING * peaks(riccati, sizes) @ riccati.term_sizes + UNDERFLOW)
+
+
+def judge(riccati: Riccati, instance: Instance, point: Point, free: Array) -> tuple[Verdict, Array]:
+    """What a point proves, and where it passes a bound. No multiplier may press an open side."""
+    stages = riccati.stages
+    n = stages.n
+    signals, multipliers, costate = point
+    errors = rounding_errors(riccati, signals, free)
+    ranges = peaks(riccati, signals - signals[0] * (np.arange(signals.shape[1]) < n))
+    allowed = ON_A_BOUND * ranges + errors
+    is_passed = ~(np.maximum(instance.lower - signals, signals - instance.upper) <= allowed)
+    is_active = multipliers != 0
+    slacks = np.abs(np.where(multipliers > 0, instance.upper, instance.lower) - signals)[is_active]
+    misses = stages.misses(instance, signals)
+    cost = stages.cost(*misses)
+    gradient = stages.gradient(*misses) + multipliers
+    forces = np.abs(multipliers)
+    gap = ROUNDING * cost + forces[is_active] @ (slacks + errors[is_active])
+    defects = np.abs(stages.defects(instance, signals))
+    is_feasible = not is_passed.any() and (defects <= errors[:, :n]).all()
+    gap += np.vdot(np.abs(costate), defects)
+    gradient = _unexplained(stages, gradient, np.abs(gradient) + forces, costate)
+    descent = riccati.backward(gradient)[:-1, n:]
+    gap += np.vdot(descent, descent) / 2
+
+    # A gap says little of an axis that has little of the cost, so each move is tested too.
+    response = riccati.step_response
+    unexplained = np.abs(descent).max(axis=0) - ROUNDING * response @ forces.max(axis=0)
+    is_settled = unexplained @ response[:, n:] <= TOLERANCE * ranges[-1, n:] + errors[-1, n:]
+    is_optimal = is_feasible and is_settled.all() and (slacks <= allowed[is_active]).all()
+    if is_optimal and not gap <= GAP * cost < np.inf:
+        is_optimal = gap <= _rounding_of_cost(riccati, cost, errors, is_active) < np.inf
+    ending = Ending.SOLVED if is_optimal else Ending.STALLED
+    return Verdict(ending, signals, cost if is_feasible else math.nan, float(cost - gap)), is_passed
+
+
+def _rounding_of_cost(riccati: Riccati, cost: float, errors: Array, is_active: Array) -> float:
+    """The cost is half a squared distance. This is what the signals' errors can add to it."""
+    stages = riccati.stages
+    in_units = np.divide(errors, riccati.units, np.zeros(errors.shape), where=riccati.units > 0)
+    running = errors[:-1] @ np.abs(stages.root.T)
+    final = np.abs(stages.final_root) @ errors[-1, : stages.n]
+    distance = np.sqrt(2 * stages.cost(running, final)) + in_units[is_active].sum()
+    return float(distance * (2 * np.sqrt(2 * cost) + distance))
+
+
+def _unexplained(stages: Stages, weights: Array, terms: Array, costate: Array) -> Array:
+    """What a costate leaves of weights on the signals, where that is more than its own rounding.
+
+    An unstable plant would magnify the rounding, although it changes no entry of A or B.
     """
-    A, B, drift = stages.step
-    u = stages.inputs.project(point.u.T).T
-    pushes = np.vstack([stages.given[0], u @ B.T + drift])
-    x = point.x if is_unstable(stages) else accumulated(A, pushes)
-    size = sizes_so_far(stages, x, least)
-    follows = np.abs(x[:-1] @ A.T + pushes[1:] - x[1:]) <= FOLLOWS * (
-        size[1:] + size[:-1] @ np.abs(A.T)
-    )
-    misses = np.abs(x - stages.given) > AT_GIVEN * size
-    keeps = np.abs(stages.states.project(x.T).T - x) <= TOLERANCE * size
-    return (
-        point._replace(x=x, u=u) if follows.all() and keeps[1:].all() and not misses.any() else None
-    )
+    residual = weights + stages.adjoint(costate)
+    terms = terms.copy()
+    terms[:-1] += np.abs(costate[1:]) @ np.abs(stages.motion)
+    terms[:, : stages.n] += np.abs(costate)
+    return np.where(np.abs(residual) <= ROUNDING * terms, 0, residual)
 
 
-def _limits(stages: Stages, weights: Array) -> Array:
-    """The value of each state at which its weight takes the most."""
-    sides = np.where(weights > 0, stages.states.upper.T, stages.states.lower.T)
-    return np.where(np.isnan(stages.given), sides, stages.given)
+def refutation(riccati: Riccati, instance: Instance, ray: Ray) -> Refutation | None:
+    """The certificate that a ray leads to, unless rounding cannot explain a margin below zero."""
+    stages = riccati.stages
+    n = stages.n
+    open_loop = Feedback(stages, np.eye(stages.m, n + stages.m, n))
+    sides = np.where(ray.multipliers > 0, instance.upper, instance.lower)
+    usable = np.where(np.isfinite(sides), ray.multipliers, 0)
+    usable[:, n:] = 0
+    strengths = np.abs(usable) * np.where(riccati.units > 0, riccati.units, 1)
+    for level in NOISE_LEVELS:
+        weights = np.where(strengths > level * strengths.max(), usable, 0)
+        for guess in np.zeros((len(weights), n)), ray.costate[:, :n]:
+            unexplained = _unexplained(stages, weights, np.abs(weights), guess)
+            unexplained[:, n:] = 0
+            costate = (guess + open_loop.backward(unexplained)[:, :n])[1:]
+            found = _tested(riccati, instance, weights[:, :n].copy(), costate)
+            if found and found.margin > -found.rounding:
+                return found
+    return None
 
 
-def _valid(stages: Stages, weights: Array, size: Array) -> Array:
-    """The weights without any on an open side, and for an unstable plant without noise."""
-    pressure = np.abs(weights * size) * np.isnan(stages.given)
-    is_noise = (pressure < NOISE * pressure.max()) & np.isnan(stages.given) & is_unstable(stages)
-    return np.where(is_noise | np.isinf(_limits(stages, weights)), 0, weights)
-
-
-def _charge(stages: Stages, unmet: Array, size: Array) -> float:
-    """The most that weights on the samples from 1 on can take, if no multiplier explains them."""
-    n = len(stages.aim)
-    reach = STRAY * size[1:]
-    if is_unstable(stages):
-        A = stages.step.A * size[0] / size[0, :, None]
-        is_enclosed = np.isfinite(stages.states).all(axis=(0, 2))
-        running = np.vstack([stages.weight[:n, :n] * size[0], np.diag(is_enclosed)])
-        final = np.vstack([stages.Qf * size[0], np.diag(~np.isnan(stages.given[-1]))])
-        radius = np.exp(MILD_GROWTH / len(unmet))
-        if escapes(A, lambda real, imaginary: np.hypot(real, imaginary) > radius, running, final):
-            grown = reach * np.exp(stages.step.growth * np.arange(1, len(size)))[:, None]
-            sides = _limits(stages, np.pad(unmet, ((1, 0), (0, 0))))[1:]
-            reach = np.minimum(grown, np.abs(sides) + reach)
-    return float(np.abs(unmet * reach).sum(where=unmet != 0))
-
-
-def lower_bound(stages: Stages, point: Point, least: Array) -> float:
-    """The cost at the point, less the most that any other choice can gain on it."""
-    s = stages
-    A, B, drift = s.step
-    x, u, p, _ = point
-    size = sizes_so_far(s, x, least)
-    weights = _valid(s, point.weights, size)
-    slopes = np.column_stack([x[:-1], u, np.ones(len(u))]) @ s.weight
-    pushes = weights[1:] + np.vstack([slopes[1:, : len(A)], s.Qf @ (x[-1] - s.aim)])
-    if not is_unstable(s):
-        p = accumulated(A.T, pushes[::-1])[::-1]
-    unmet = p - pushes - np.pad(p[1:] @ A, ((0, 1), (0, 0)))
-    pull = slopes[:, len(A) : -1] + p @ B
-    change = s.inputs.project(u.T - np.linalg.solve(s.R, pull.T)).T - u
-    first = p[0] @ A + slopes[0, : len(A)]
-    terms = [
-        s.cost(x, u),
-        np.vecdot(pull + change @ s.R / 2, change).sum(),
-        (weights * (x - np.nan_to_num(_limits(s, weights), posinf=0, neginf=0)))[1:].sum(),
-        (p * (x[:-1] @ A.T + u @ B.T + drift - x[1:])).sum(),
-        first @ (s.given[0] - x[0]),
-    ]
-    rounding = ROUNDING * (terms[0] + np.abs(weights * x).sum())
-    return float(sum(terms) - rounding - _charge(s, unmet, size))
-
-
-def certificate(stages: Stages, point: Point, unit: Array) -> SampledCertificate | None:
-    """A proof that holds even if the state bounds are widened by their tolerance."""
-    s = stages._replace(weight=0 * stages.weight, Qf=0 * stages.Qf)
-    A, B, drift = s.step
-    size = np.tile(unit, (len(s.given), 1))
-    weights = _valid(s, point.weights, size)
-    pressure = np.abs(weights * size)[np.isnan(s.given)].sum()
-    has_grown = is_unstable(s) and not np.isnan(s.given[1:]).all()
-    p = point.costate if has_grown else accumulated(A.T, weights[:0:-1])[::-1]
-    unmet = p - weights[1:] - np.pad(p[1:] @ A, ((0, 1), (0, 0)))
-    weights[0] = -p[0] @ A
-    pull = p @ B
-    best = np.where(pull > 0, s.inputs.lower.T, s.inputs.upper.T)
-    if (np.abs(pull) * np.isinf(best) > VANISHES * np.abs(p * unit).max() / unit @ np.abs(B)).any():
+def _tested(
+    riccati: Riccati, instance: Instance, weights: Array, costate: Array
+) -> Refutation | None:
+    """For any moves, sum(weights x) = sum(costate (B u + drift)). Compare what each side can be."""
+    A, B, drift = riccati.stages.step
+    n = len(A)
+    weights[0] = -costate[0] @ A
+    states = np.where(weights > 0, instance.upper[:, :n], instance.lower[:, :n])
+    states[0] = instance.x0
+    states[weights == 0] = 0
+    gains = costate @ B
+    moves = np.where(gains > 0, instance.lower[:-1, n:], instance.upper[:-1, n:])
+    is_open = np.isinf(moves)
+    moves[is_open] = 0
+    units = riccati.units[:n]
+    later = np.maximum.accumulate(((np.abs(costate) + np.abs(weights[1:])) @ units)[::-1])[::-1]
+    terms = np.outer(later, np.divide(1, units, np.zeros(n), where=units > 0) @ np.abs(B))
+    if (np.abs(gains) > VANISHES * terms)[is_open].any():
         return None
-    sides = np.nan_to_num([*(-weights * _limits(s, weights)).flat], posinf=0, neginf=0)
-    terms = np.concatenate([sides, p @ drift, pull[np.isfinite(best)] * best[np.isfinite(best)]])
-    margin = terms.sum() - ROUNDING * np.abs(terms).sum() - _charge(s, unmet, size)
-    return SampledCertificate(weights, p) if margin > TOLERANCE * pressure > 0 else None
+    margin = np.vdot(gains, moves) + (costate @ drift).sum() - np.vdot(weights, states)
+    pushes = np.abs(moves) @ np.abs(B.T) + np.abs(drift)
+    pushes[0] += np.abs(A) @ np.abs(instance.x0)
+    rounding = ROUNDING * (np.vdot(np.abs(costate), pushes) + np.abs(weights * states).sum())
+    return Refutation(SampledCertificate(weights, costate), float(margin), float(rounding))

@@ -1,156 +1,149 @@
-"""A sampled problem with a state cost or state bounds: solvers in turn, until one gives a proof."""
+"""For a sampled problem that no direct projection solves: estimates in turn, until one is proved."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any
-
 import numpy as np
 
-from .._core.newton.gap import GAP
-from .._core.outcome import Ending, Log, Settings
-from .._core.projections import Box
-from .._posing.answer import Answer, single
-from .._posing.dual_answer import solved
-from .._posing.given_states import TOLERANCE, conflict
-from .._posing.problem import Problem
-from .._quadratic.interior_point import by_pivoting, on_active_set, without_limits
-from .._quadratic.program import by_clarabel, by_piqp
-from .._standalone.checks import Array
+from .._core.outcome import Ending, Settings
+from .._posing.given_states import TOLERANCE
+from .._standalone.checks import EPSILON, Array
 from . import proof
-from .answer import SampledAnswer, sampled_conditions
-from .moves_answer import MovesAnswer
-from .program import Point, Program, Stages
-from .scaling import LEAST_UNIT, given_states, normalized, units_of
+from .answer import NOT_TO_BE_APPLIED
+from .banded import Banded
+from .condensed import Condensed
+from .proof import Refutation, Verdict
+from .stages import Instance, Point
 
-FAR_OFF = 10  # A state this many times its range from zero is measured from its first value.
-NEGLIGIBLE = 1e-26  # of the cost of states and moves of unit size; a smaller cost is rounding
+MAX_EXCHANGES = 12  # corrections of one estimate's active set; a good estimate needs none
+MAX_WIDENINGS = 20  # Each overcomes one certificate, and one or two are usual.
+AT_GIVEN = 1e-9  # of a state's range, by which it may miss a value that is given
+NO_SOLUTION = "there is no solution: no moves within their bounds keep the state bounds"
 
 
-def solve_for_moves(problem: Problem, settings: Settings) -> Answer:
-    search = Search(problem, settings, np.zeros(problem.x0.shape[1])).centred()
-    if outside := conflict(problem, search.units.x * search.scale):
-        return search.answer(Ending.REFUTED, *outside)
-    times = [
-        problem.projector.t0,
-        *(waypoint.time for waypoint in problem.waypoints),
-        problem.projector.tf,
-    ]
-    is_twice_given = len(set(times)) < len(times)  # The values may contradict each other.
-    if is_twice_given and (refutation := search.plain_refutation()):
-        return refutation
-    for point in search.points():
-        search.consider(point)
-        if search.gap <= GAP or search.log.is_full:
+def search(
+    condensed: Condensed | None,
+    banded: Banded,
+    settings: Settings,
+    instance: Instance,
+    history: list[float],
+) -> Verdict:
+    """It adds the relative gap after each iteration to `history`.
+
+    A start that an earlier solution led to may leave no room, or a little less than none. So the
+    state bounds give way by what each certificate shows that they must, up to their leeway.
+    """
+    stages = banded.stages
+    attempts = Attempts([*filter(None, [condensed]), banded], banded, settings, instance, history)
+    widening = np.zeros(instance.lower.shape)
+    proved = None
+    for _ in range(MAX_WIDENINGS):
+        widened = instance._replace(lower=instance.lower - widening, upper=instance.upper + widening)
+        found = attempts.run(widened)
+        best = attempts.best
+        if best.ending == Ending.SOLVED and not widening.any():
+            return best
+        if best.ending == Ending.SOLVED and (widening <= attempts.leeway(best.signals)).all():
+            return best._replace(remark=f"; the states needed a leeway of {widening.max():.0e}")
+        if found is None:
             break
-        if search.best is None and search.has_failed and (refutation := search.refutation()):
-            return refutation
-    if search.gap <= GAP:
-        return search.answer(Ending.SOLVED, f"the relative duality gap is {search.gap:.0e}")
-    cause = "no QP solver did better"
-    if search.log.is_full:
+        weights = np.abs(found.certificate.weights[1:])
+        # With given states alone, the core decides. It raises its precision where it must.
+        if found.margin > found.rounding and weights[~stages.is_given[1:, : stages.n]].any():
+            proved = found.certificate
+        leeway = attempts.leeway(attempts.free.clip(instance.lower, instance.upper))
+        needed = (found.margin + 2 * found.rounding) / np.vdot(weights, leeway[1:, : stages.n])
+        widening += needed * leeway
+        if not (widening <= leeway).all():
+            break
+    if proved is not None:
+        return Verdict(Ending.REFUTED, attempts.free, np.nan, np.inf, NO_SOLUTION, proved)
+    reached = f"it stopped with a relative duality gap of {best.gap:.1e}"
+    if widening.any() or np.isnan(best.cost):
+        best = best._replace(cost=np.nan)
+        reached = "it is undecided whether there is a solution"
+    cause = "no solver gave a proof in float64"
+    if attempts.is_spent:
         cause = f"raise max_iter from {settings.max_iter}"
-    reached = f"it stopped with a relative duality gap of {search.gap:.1e}, so the cost is"
-    if search.best is None:
-        reached = "it is undecided whether there is a solution, so the signals are"
-    return search.answer(Ending.STALLED, f"{reached} not the optimum; {cause}")
+    return best._replace(ending=Ending.STALLED, remark=f"{reached}; {cause}. {NOT_TO_BE_APPLIED}")
 
 
-class Search:
-    """It works on the normalized problem, in which no offset or tiny state costs digits."""
+class Attempts:
+    """The best that is proved so far, for one x0."""
 
-    def __init__(self, problem: Problem, settings: Settings, origin: Array) -> None:
-        self.problem = problem
-        self.origin = origin
-        problem, self.scale = normalized(problem, origin)
+    def __init__(
+        self,
+        methods: list[Condensed | Banded],
+        banded: Banded,
+        settings: Settings,
+        instance: Instance,
+        history: list[float],
+    ) -> None:
+        self.methods = methods
+        self.banded = banded
+        self.riccati = banded.riccati
         self.settings = settings
-        self.log = Log(settings, 1)
-        self.stages = Stages.of(problem, given_states(problem))
-        self.best: Point | None = None
-        self.cost = np.inf
-        self.lower_bound = 0.0
-        self.has_failed = False  # whether a solver has found no solution
-        self.refuters = [by_clarabel, by_pivoting]
-        known = np.vstack([np.nan_to_num(self.stages.given), self.stages.aim])
-        self.units = units_of(self.stages, known, np.zeros((1, len(self.stages.R))), 0)
-        program = Program(self.stages, self.units)
-        self.unbounded = program.point(without_limits(program.quadratic))
-        if np.isfinite(self.unbounded.x).all():
-            x, u, *_ = self.unbounded
-            early = proof.sizes_so_far(self.stages, x, np.zeros(1))[:1]
-            self.units = units_of(self.stages, np.vstack([known, early]), u, self.stages.cost(x, u))
-        self.first_units = self.units
-
-    def centred(self) -> Search:
-        x0 = self.problem.x0[0]
-        is_far_off = np.abs(x0) > FAR_OFF * self.scale * np.ptp(self.unbounded.x, axis=0)
-        return Search(self.problem, self.settings, x0 * is_far_off) if is_far_off.any() else self
-
-    def points(self) -> Iterator[Point]:
-        """The optimum without bounds, and then each solver's, in the units of the one before."""
-        yield self.unbounded
-        stages = self.stages
-        for solver, leeway in (by_piqp, 0), (by_clarabel, 0), (by_pivoting, 0), (by_pivoting, 0.5):
-            # A start that an earlier solution led to may leave no room, or a little less than none.
-            margin = leeway * TOLERANCE * self.units.x[:, None]
-            states = Box(stages.states.lower - margin, stages.states.upper + margin)
-            program = Program(stages._replace(states=states), self.units)
-            found = solver(program.quadratic)
-            self.has_failed = not found.is_usable
-            point = program.point(found)
-            if found.is_usable:
-                self.units = units_of(self.stages, point.x, point.u, stages.cost(point.x, point.u))
-            self._raise_bound(point)
-            is_finite = np.isfinite(found.z).all()
-            yield program.point(on_active_set(program.quadratic, found)) if is_finite else point
-
-    def _raise_bound(self, point: Point) -> None:
-        bound = proof.lower_bound(self.stages, point, LEAST_UNIT * self.first_units.x)
-        self.lower_bound = float(np.fmax(self.lower_bound, bound))
-
-    def consider(self, point: Point) -> None:
-        self._raise_bound(point)
-        true = proof.replayed(self.stages, point, LEAST_UNIT * self.first_units.x)
-        if true is not None and (cost := self.stages.cost(true.x, true.u)) < self.cost:
-            z = np.concatenate([self.first_units.x, self.first_units.u, [1]])
-            is_noise = cost < NEGLIGIBLE * len(true.u) * (z @ np.abs(self.stages.weight) @ z)
-            self.cost = 0.0 if is_noise and self.lower_bound <= 0 else cost
-            self.best = true
-        if point is not self.unbounded or self.gap <= GAP:
-            self.log.record(slice(None), np.array([self.gap]))
+        self.origin = instance.origin
+        self.history = history
+        self.free = self.riccati.free_optimum(instance)
+        self.best = Verdict(Ending.STALLED, self.free, np.nan, 0.0)
 
     @property
-    def gap(self) -> float:
-        """Relative to the cost; infinite while no moves are known."""
-        if self.best is None:
-            return np.inf
-        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost else 0.0
+    def is_spent(self) -> bool:
+        return len(self.history) >= self.settings.max_iter
 
-    def plain_refutation(self) -> Answer | None:
-        """The core's answer without the state cost and bounds, if that is infeasible already."""
-        plain = self.problem._replace(Q=None, reference=None, state_bounds=None)
-        settings = Settings(points=self.settings.points)
-        answer = solved(plain, settings, sampled_conditions(plain), kind=SampledAnswer)
-        return answer if Ending(answer.outcome.ending[0]).status == "infeasible" else None
-
-    def refutation(self) -> Answer | None:
-        """That, or a certificate from the least widening of all bounds. It is tried once."""
-        if self.refuters and (answer := self.plain_refutation()):
-            return answer
-        program = Program(self.stages, self.first_units)
-        while self.refuters:
-            point = program.point(program.quadratic.least_widening(self.refuters.pop(0)))
-            if found := proof.certificate(self.stages, point, self.first_units.x):
-                cause = "there is no solution: no moves within their bounds keep the state bounds"
-                return self.answer(Ending.REFUTED, cause, found)
+    def run(self, instance: Instance) -> Refutation | None:
+        """It ends with a refutation, with an optimum in `best`, or with neither."""
+        free = self.free
+        costate = self.riccati.costate(instance, free)
+        if ((instance.lower <= free) & (free <= instance.upper)).all():
+            self._judge(instance, Point(free, np.zeros(free.shape), costate))
+        estimates = (x for method in self.methods for x in method.estimates(instance, free))
+        while self.best.ending != Ending.SOLVED and not self.is_spent:
+            estimate = next(estimates, None)
+            if estimate is None:
+                break
+            if isinstance(estimate, Point):
+                self._polish(instance, estimate)
+            elif found := proof.refutation(self.riccati, instance, estimate):
+                return found
         return None
 
-    def answer(self, ending: Ending, cause: str, certificate: Any = None) -> Answer:
-        lower_bound = np.inf if ending == Ending.REFUTED else min(self.lower_bound, self.cost)
-        point = self.best or self.unbounded
-        cost = np.nan if self.best is None else self.cost
-        cost, lower_bound = (x * self.scale * self.scale for x in (cost, lower_bound))
-        solution = single(ending, cost, lower_bound, self.gap, self.log.rows)
-        u = self.problem.bounds.project(point.u.T * self.scale).T
-        x = point.x * self.scale + self.origin
-        return MovesAnswer(self.problem, self.settings, solution, u, x, cause, certificate)
+    def _polish(self, instance: Instance, point: Point) -> None:
+        """Solve on an estimate's active set; release the bounds that pull, and hold those passed."""
+        held = self.banded.active_set(instance, point)
+        for _ in range(MAX_EXCHANGES):
+            point = self.banded.on_active_set(instance, point, held)
+            is_free = np.where(point.multipliers > 0, instance.upper, instance.lower) != held
+            point.multipliers[is_free] = 0
+            is_passed = self._judge(instance, point)
+            nearest = point.signals.clip(instance.lower, instance.upper)
+            corrected = np.where(is_free, np.where(is_passed, nearest, np.nan), held)
+            is_stuck = np.array_equal(corrected, held, equal_nan=True)
+            if is_stuck or self.is_spent or self.best.ending == Ending.SOLVED:
+                return
+            held = corrected
+
+    def _judge(self, instance: Instance, point: Point) -> Array:
+        """Keep what the point proves, and return where it passes a bound."""
+        found, is_passed = proof.judge(self.riccati, instance, point, self.free)
+        lower_bound = max(self.best.lower_bound, found.lower_bound)
+        if found.ending == Ending.SOLVED or found.cost < np.fmin(self.best.cost, np.inf):
+            self.best = found
+        self.best = self.best._replace(lower_bound=min(lower_bound, self.best.cost))
+        self.history.append(self.best.gap)
+        if self.settings.callback:
+            self.settings.callback(len(self.history), self.best.gap)
+        return is_passed
+
+    def leeway(self, signals: Array) -> Array:
+        """How far the states may pass their bounds, if no moves can keep them exactly.
+
+        Earlier moves may have been as large as a bound, and x0 may hold their rounding errors.
+        """
+        riccati = self.riccati
+        ranges = proof.peaks(riccati, signals - signals[0])
+        leeway = np.where(riccati.stages.is_given, AT_GIVEN, TOLERANCE) * ranges
+        leeway += proof.rounding_errors(riccati, np.abs(signals) + np.abs(self.origin), self.free)
+        leeway += EPSILON * riccati.least_bound * riccati.units @ riccati.term_sizes
+        leeway[:, riccati.stages.n :] = 0
+        return np.asarray(leeway)

@@ -13,11 +13,14 @@ from .._core.projections import Box
 from .._linear.state_space import whole_number
 from .._posing.errors import translated
 from .._posing.problem import Problem, Projector, Waypoint, is_diagonal
-from .._standalone.checks import SLACK, ProjectorError, common_shape, real
+from .._standalone.checks import SLACK, Array, ProjectorError, common_shape, real
 from . import options
 
 MAX_POINTS = 20_000_000
 MAX_SAMPLES = 200_000_000  # points times states times inputs: 1.6 GB
+# With Q or state bounds, the steps and the steps times (2 n + m)^2. Either takes some gigabytes.
+MAX_PLANNED_STEPS = 1_000_000
+MAX_BAND_ENTRIES = 100_000_000
 PLAIN_ITERATIONS = 100_000
 
 
@@ -45,33 +48,42 @@ def pose(
     is_free = np.isnan(last.reshape(-1, n))
     if (is_free != is_free[:1]).any():
         raise ProjectorError("the members of a batch must leave the same entries of xf free")
-    shape = first.shape[:-1]
-    if last.shape != first.shape:
-        shape = common_shape({"x0": shape, "xf": last.shape[:-1]})
-        first, last = np.broadcast_arrays(first, last)
     span = projector.t0, projector.tf
     problem = Problem(
         projector,
-        shape,
-        first.reshape(-1, n).copy(),
-        last.reshape(-1, n).copy(),
+        *_ends(first, last),
         options.bounds(m, bound, lower, upper, radius),
         None if drift is None else options.vector("drift", drift, n),
         None if R is None else options.weight("R", R, m, definite=True),
         None if Qf is None else options.weight("Qf", Qf, n),
         () if waypoints is None else options.waypoints_in(*span, waypoints, n),
         None if Q is None or not real("Q", Q).any() else options.weight("Q", Q, n),
-        None if reference is None else options.vector("reference", reference, n),
-        None if state_bounds is None else options.state_bounds(state_bounds, n),
+        state_bounds=None if state_bounds is None else options.state_bounds(state_bounds, n),
     )
-    if Q is None and reference is not None:
-        raise ProjectorError("reference has no effect without Q, which weighs the distance from it")
     has_box = isinstance(problem.bounds, Box) and not problem.bounds.is_whole_space
     if problem.R is not None and has_box and not is_diagonal(problem.R):
         raise ProjectorError(
             "an R that is not diagonal is not supported with bound, lower or upper"
         )
-    return problem if steps is None and not problem.is_discrete else _on_steps(problem, steps)
+    if steps is not None or problem.is_discrete:
+        problem = _on_steps(problem, steps)
+    if reference is None:
+        return problem
+    return problem._replace(reference=options.reference(reference, n, problem.steps, Q is not None))
+
+
+def with_ends(problem: Problem, first: Array, last: Array) -> Problem:
+    return Problem(problem.projector, *_ends(first, last), *problem[4:])
+
+
+def _ends(first: Array, last: Array) -> tuple[tuple[int, ...], Array, Array]:
+    """The shape of the batch, and each member's x0 and xf."""
+    n = first.shape[-1]
+    shape = first.shape[:-1]
+    if last.shape != first.shape:
+        shape = common_shape({"x0": shape, "xf": last.shape[:-1]})
+        first, last = np.broadcast_arrays(first, last)
+    return shape, first.reshape(-1, n).copy(), last.reshape(-1, n).copy()
 
 
 def _on_steps(problem: Problem, steps: Any) -> Problem:
@@ -80,6 +92,7 @@ def _on_steps(problem: Problem, steps: Any) -> Problem:
     if own is not None and steps not in (None, own):
         raise ProjectorError(f"steps is {steps}, but the DiscreteProjector has {own}")
     problem = problem._replace(steps=own or whole_number("steps", steps, 1))
+    _require_room_for_states(own or int(steps), problem)
     _require_room("steps", own or int(steps), problem)
     times = problem.sample_times
     waypoints = []
@@ -92,6 +105,16 @@ def _on_steps(problem: Problem, steps: Any) -> Problem:
             )
         waypoints.append(Waypoint(float(times[k]), state))
     return problem._replace(waypoints=tuple(waypoints))
+
+
+def _require_room_for_states(steps: int, problem: Problem) -> None:
+    n, m = problem.projector.B.shape
+    limit = min(MAX_PLANNED_STEPS, MAX_BAND_ENTRIES // (2 * n + m) ** 2)
+    if steps > limit and (problem.Q is not None or problem.state_bounds is not None):
+        raise ProjectorError(
+            f"{steps} steps are past the limit of {limit} for a system of this size with Q or "
+            "state_bounds; use fewer steps"
+        )
 
 
 def _require_room(name: str, count: int, problem: Problem) -> None:

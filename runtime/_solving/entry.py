@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.outcome import Ending
+from .._posing.answer import Answer
 from .._posing.problem import Problem, Projector
 from .._standalone.checks import at_index, warn_of_digits
 from .._stored import public
@@ -76,8 +77,8 @@ def solve(
         States to pass through, by time. None leaves an entry free.
     Q : scalar, (n,) or (n, n)
         The cost gains half the integral of (x - reference)^T Q (x - reference).
-    reference : (n,)
-        Zero by default.
+    reference : (n,) or (steps, n)
+        Zero by default. With steps it may have a row for each step.
     state_bounds
         A pair (lower, upper) that holds at every t. None leaves an entry or a side open.
     steps
@@ -103,17 +104,27 @@ def solve(
     extras |= {"R": R, "Qf": Qf, "Q": Q, "reference": reference, "state_bounds": state_bounds}
     problem = pose(projector, x0, xf, bound, lower, upper, steps=steps, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
+    warn_of_idle_weight(problem)
+    return reported(answer_to(problem, settings, warm_start))
+
+
+def warn_of_idle_weight(problem: Problem) -> None:
     if problem.Qf is not None and problem.is_free.all():
         warnings.warn(
             "Qf has no effect, because every entry of xf is free; give xf the values to aim at",
-            stacklevel=2,
+            stacklevel=3,
         )
-    result = Result(answer_to(problem, settings, warm_start))
-    outcome = result._method.solution.outcome
-    error = outcome.error[outcome.is_solved].max(initial=0)
-    warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
-    if not np.all(result.success):
-        warnings.warn(_failures(result, problem), SolveWarning, stacklevel=2)
+
+
+def reported(answer: Answer) -> Result:
+    """The answer as a Result, with a warning to the user's own line if it falls short."""
+    result = Result(answer)
+    outcome = answer.solution.outcome
+    if np.count_nonzero(outcome.error):
+        error = outcome.error[outcome.is_solved].max(initial=0)
+        warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
+    if result.success is not True and not np.all(result.success):
+        warnings.warn(_failures(result, answer.problem), SolveWarning, stacklevel=3)
     return result
 
 

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from .._core.conditions import Conditions
@@ -15,6 +18,8 @@ from .._posing.problem import Problem
 from .._standalone.checks import Array, ProjectorError
 from .result import Result
 
+UNSUPPORTED = "{} is not supported together with Q or state_bounds"
+
 
 def for_the_core(problem: Problem) -> tuple[PlainConditions, type[DualAnswer]]:
     """The problem's q and r, and the class that makes signals of its multipliers."""
@@ -25,19 +30,41 @@ def for_the_core(problem: Problem) -> tuple[PlainConditions, type[DualAnswer]]:
     return sampled_conditions(problem), SampledAnswer
 
 
-@np.errstate(all="ignore")
 def answer_to(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Answer:
+    return method_for(problem, settings, warm_start)(problem)
+
+
+@np.errstate(all="ignore")
+def method_for(
+    problem: Problem, settings: Settings, warm_start: Result | None
+) -> Callable[[Problem], Answer]:
+    """It solves this problem, and any that differs only in x0, xf's values and the reference."""
     if problem.Q is None and problem.state_bounds is None:
-        conditions, kind = for_the_core(problem)
-        return solved(problem, settings, conditions, _start(warm_start, problem, conditions), kind)
+        return partial(_by_the_core, settings=settings, warm_start=warm_start)
     _refuse_unsupported(problem, settings, warm_start)
+    method: Callable[[Problem], Answer]
     if problem.steps is None:
         from .._states.search import solve_for_states
 
-        return solve_for_states(problem, settings)
-    from .._sampled.search import solve_for_moves
+        method = partial(solve_for_states, settings=settings)
+    else:
+        from .._sampled.planner import Planner
 
-    return solve_for_moves(problem, settings)
+        method = Planner(problem, settings)
+    return partial(_one_problem, method)
+
+
+@np.errstate(all="ignore")
+def _by_the_core(problem: Problem, settings: Settings, warm_start: Result | None) -> Answer:
+    conditions, kind = for_the_core(problem)
+    return solved(problem, settings, conditions, _start(warm_start, problem, conditions), kind)
+
+
+@np.errstate(all="ignore")
+def _one_problem(method: Callable[[Problem], Answer], problem: Problem) -> Answer:
+    if problem.shape:
+        raise ProjectorError(UNSUPPORTED.format("a batch"))
+    return method(problem)
 
 
 def _refuse_unsupported(problem: Problem, settings: Settings, warm_start: Result | None) -> None:
@@ -50,7 +77,7 @@ def _refuse_unsupported(problem: Problem, settings: Settings, warm_start: Result
     }
     for name, is_given in refused.items():
         if is_given:
-            raise ProjectorError(f"{name} is not supported together with Q or state_bounds")
+            raise ProjectorError(UNSUPPORTED.format(name))
 
 
 def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array | None:

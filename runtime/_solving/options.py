@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,9 @@ ASYMMETRY = 1e-12  # of a weight, relative to its diagonal, that is put down to 
 
 def states(name: str, value: Any, n: int, may_be_free: bool = False) -> Array:
     """Of shape (..., n), with NaN for each None."""
+    is_plain = type(value) is np.ndarray and value.dtype == float and value.shape == (n,)
+    if is_plain and math.isfinite(sum(value.tolist())):
+        return value  # A closed loop takes this way at each step.
     x = _with_free_entries(name, value)
     if not may_be_free and np.isnan(x).any():
         raise ProjectorError(f"{name} must hold numbers; None is for xf and waypoints")
@@ -49,6 +53,19 @@ def vector(name: str, value: Any, n: int, may_be_free: bool = False) -> Array:
     return x.copy()
 
 
+def reference(value: Any, n: int, steps: int | None, has_weight: bool) -> Array:
+    """One vector, or one for each step."""
+    if not has_weight:
+        raise ProjectorError("reference has no effect without Q, which weighs the distance from it")
+    x = states("reference", value, n)
+    if x.ndim > 1 and x.shape != (steps, n):
+        rows = "and only with steps may it have" if steps is None else f"or of shape ({steps}, {n}), with"
+        raise ProjectorError(
+            f"reference must be one vector, {rows} a row for each step; its shape is {x.shape}"
+        )
+    return x.copy()
+
+
 def waypoints_in(t0: float, tf: float, given: Any, n: int) -> tuple[Waypoint, ...]:
     """In the order of time. One within rounding of an end of the horizon is put on it."""
     if not isinstance(given, Mapping):
@@ -73,6 +90,8 @@ def weight(name: str, value: Any, size: int, definite: bool = False) -> Array:
     M = real(name, value)
     if M.ndim < 2 and M.size in (1, size):
         M = np.eye(size) * M
+        if min(M.diagonal().tolist()) > 0:
+            return M
     if M.shape != (size, size):
         raise ProjectorError(
             f"{name} must be a number, a diagonal of {size} entries or a {size}x{size} matrix, "

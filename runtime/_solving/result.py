@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core.outcome import Ending
-from .._posing.answer import Answer
+from .._posing.answer import Answer, Contact
 from .._posing.problem import Problem
 from .._standalone.checks import Array, within
 from .._stored import public, storable
@@ -51,13 +51,7 @@ class Result:
 
     def __init__(self, answer: Answer) -> None:
         self._method = answer
-        outcome = answer.solution.outcome
-        self.contacts = answer.contacts
-        self.success = self._numbers(outcome.is_solved)
-        self.cost = self._numbers(outcome.cost)
-        self.residual = self._numbers(outcome.residual)
-        self.nit = self._numbers(outcome.iterations)
-        self.multiplier = self._shaped(outcome.mu)
+        self.success = self._numbers(answer.solution.outcome.is_solved)
         self.tf = answer.problem.projector.tf
 
     @property
@@ -103,6 +97,26 @@ class Result:
     @cached_property
     def status(self) -> Any:
         return self._numbers(_STATUSES[self._method.solution.outcome.ending])
+
+    @cached_property
+    def cost(self) -> Any:
+        return self._numbers(self._method.solution.outcome.cost)
+
+    @cached_property
+    def residual(self) -> Any:
+        return self._numbers(self._method.solution.outcome.residual)
+
+    @cached_property
+    def nit(self) -> Any:
+        return self._numbers(self._method.solution.outcome.iterations)
+
+    @cached_property
+    def multiplier(self) -> Array:
+        return self._shaped(self._method.solution.outcome.mu)
+
+    @cached_property
+    def contacts(self) -> tuple[Contact, ...]:
+        return self._method.contacts
 
     @cached_property
     def lower_bound(self) -> Any:
@@ -163,7 +177,6 @@ class Result:
         return self._shaped(samples)
 
     @cached_property
-    @np.errstate(all="ignore")
     def moves(self) -> Array | None:
         """The control on each step, of shape ``(m, steps)``; None if it has no steps."""
         moves = self._method.moves()

@@ -56,7 +56,8 @@ class PathAnswer(Answer):
         ending = Ending.STALLED if finding.cause else Ending.SOLVED
         cost = finding.cost if finding.cost < np.inf else np.nan
         ending = Ending.REFUTED if finding.is_infeasible else ending
-        solution = single(ending, cost, finding.lower_bound, finding.residual, history)
+        residuals = np.ravel(history).tolist()
+        solution = single(ending, cost, finding.lower_bound, finding.residual, residuals)
         super().__init__(problem, settings, solution)
         self.regulator = regulator
         self.finding = finding

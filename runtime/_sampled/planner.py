@@ -1,0 +1,103 @@
+"""A sampled problem with a state cost or state bounds: set up once, then solved for any x0."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from .._core.newton.gap import GAP
+from .._core.outcome import Ending, Settings
+from .._posing.answer import Answer, single
+from .._posing.dual_answer import solved
+from .._posing.given_states import TOLERANCE, conflict
+from .._posing.problem import Problem
+from .._standalone.checks import Array
+from .answer import SampledAnswer, sampled_conditions
+from .condensed import Condensed, is_short
+from .moves_answer import MovesAnswer
+from .proof import ROUNDING, UNDERFLOW, Verdict
+from .riccati import Riccati
+from .stages import Instance, Stages
+
+
+class Planner:
+    """It keeps nothing of one solve for the next."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.stages = Stages(problem)
+        self.riccati = Riccati(self.stages)
+        self.condensed = Condensed(self.riccati) if is_short(self.stages) else None
+        self.has_given_states = bool(problem.waypoints or self.stages.is_given.any())
+        self.usual = self._prepared(problem)
+
+    def _prepared(self, problem: Problem) -> tuple[Instance, Array]:
+        instance = self.stages.instance(problem)
+        return instance, self.condensed.prepared(instance) if self.condensed else np.empty(0)
+
+    @cached_property
+    def _search(self) -> Callable[..., Verdict]:
+        """Most loops never need the search, nor the solvers that it imports."""
+        from .banded import Banded
+        from .search import search
+
+        return partial(search, self.condensed, Banded(self.riccati), self.settings)
+
+    def __call__(self, problem: Problem) -> Answer:
+        is_usual = problem.xf is self.problem.xf and problem.reference is self.problem.reference
+        instance, prepared = self.usual if is_usual else self._prepared(problem)
+        x0 = problem.x0[0] - instance.origin[: self.stages.n]
+        if self.has_given_states and (answer := self._contradiction(problem, instance, x0)):
+            return answer
+        found = self.condensed and self.condensed.projection(prepared, x0)
+        if found and found.gap <= GAP * found.cost < math.inf:
+            lower_bound = found.cost * (1 - ROUNDING) - found.gap
+            verdict = Verdict(Ending.SOLVED, found.signals, found.cost, lower_bound)
+            if self.settings.callback:
+                self.settings.callback(1, verdict.gap)
+            return self._answer(problem, instance, verdict, [verdict.gap])
+        history: list[float] = []
+        verdict = self._search(instance._replace(x0=x0), history)
+        is_doubtful = verdict.ending != Ending.SOLVED or bool(verdict.remark)
+        if is_doubtful and self.has_given_states and (answer := self._plain_refutation(problem)):
+            return answer
+        return self._answer(problem, instance, verdict, history)
+
+    def _contradiction(self, problem: Problem, instance: Instance, x0: Array) -> Answer | None:
+        """Why a given state rules out any solution, by its bounds or by another for its time."""
+        if problem.state_bounds is not None:
+            given = np.vstack([problem.x0, problem.xf, *(x.state for x in problem.waypoints)])
+            sizes = np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
+            sizes += ROUNDING / TOLERANCE * np.abs(problem.x0[0]) + UNDERFLOW
+            if outside := conflict(problem, sizes):
+                free = self.riccati.free_optimum(instance._replace(x0=x0))
+                verdict = Verdict(Ending.REFUTED, free, math.nan, math.inf, *outside)
+                return self._answer(problem, instance, verdict, [])
+        ends = problem.projector.t0, problem.projector.tf
+        times = [*ends, *(waypoint.time for waypoint in problem.waypoints)]
+        return self._plain_refutation(problem) if len(set(times)) < len(times) else None
+
+    def _plain_refutation(self, problem: Problem) -> Answer | None:
+        """The core's answer without the state cost and bounds, if that is infeasible already."""
+        plain = problem._replace(Q=None, reference=None, state_bounds=None)
+        settings = Settings(points=self.settings.points)
+        answer = solved(plain, settings, sampled_conditions(plain), kind=SampledAnswer)
+        return answer if Ending(answer.outcome.ending[0]).status == "infeasible" else None
+
+    def _answer(
+        self, problem: Problem, instance: Instance, verdict: Verdict, history: list[float]
+    ) -> Answer:
+        n = self.stages.n
+        gap = verdict.gap
+        cause = verdict.remark
+        if verdict.ending == Ending.SOLVED:
+            cause = f"the relative duality gap is {gap:.0e}{cause}"
+        solution = single(verdict.ending, verdict.cost, verdict.lower_bound, gap, history)
+        signals = verdict.signals + instance.origin
+        u = problem.bounds.project(signals[:-1, n:].T).T
+        x = signals[:, :n]
+        return MovesAnswer(problem, self.settings, solution, u, x, cause, verdict.certificate)
