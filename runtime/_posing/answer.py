@@ -13,9 +13,6 @@ from .._standalone.checks import Array
 from .._stored import storable
 from .problem import Problem
 
-_NO_MULTIPLIER = np.zeros((1, 0))
-_FIRST_MEMBER = np.zeros(1, int)
-
 
 @storable
 class Contact(NamedTuple):
@@ -36,6 +33,16 @@ class Answer(ABC):
         self.problem = problem
         self.settings = settings._replace(callback=None) if settings.callback else settings
         self.solution = solution
+
+    def success(self) -> Any:
+        """An array for a batch, and otherwise a bool."""
+        is_solved = self.solution.outcome.is_solved
+        return is_solved.reshape(self.problem.shape) if self.problem.shape else is_solved.item()
+
+    def control_error(self) -> float:
+        """The largest relative error of a solved member's control."""
+        outcome = self.solution.outcome
+        return float(outcome.error[outcome.is_solved].max(initial=0))
 
     def lower_bounds(self) -> Array:
         return self.solution.outcome.lower_bound
@@ -70,15 +77,15 @@ def single(
     ending: Ending, cost: float, lower_bound: float, residual: float, history: list[float]
 ) -> Solution:
     """The record of one problem that was solved without a multiplier of the core's."""
-    numbers = np.array([residual, 0, cost, lower_bound, *history])
+    no_multiplier = np.zeros((1, 0))
     outcome = Outcome(
         ending=np.array([ending], np.int8),
-        mu=_NO_MULTIPLIER,
-        residual=numbers[0:1],
-        error=numbers[1:2],
-        cost=numbers[2:3],
-        certificate=_NO_MULTIPLIER,
+        mu=no_multiplier,
+        residual=np.array([residual]),
+        error=np.zeros(1),
+        cost=np.array([cost]),
+        certificate=no_multiplier,
         iterations=np.array([len(history)]),
-        lower_bound=numbers[3:4],
+        lower_bound=np.array([lower_bound]),
     )
-    return Solution(outcome, [(_FIRST_MEMBER, numbers[4:, None])])
+    return Solution(outcome, [(np.zeros(1, int), np.array(history, float).reshape(-1, 1))])

@@ -118,7 +118,8 @@ class Banded:
         limits = (np.array([instance.lower, instance.upper]) - start.signals) / self.divisors
         limits = limits[:, is_limited] / scale
         return QuadraticProgram(
-            sparse.block_diag([hessian, sparse.csr_matrix(self.final_hessian)], "csc") / self.balance,
+            sparse.block_diag([hessian, sparse.csr_matrix(self.final_hessian)], "csc")
+            / self.balance,
             gradient.ravel() / (scale * self.balance),
             dynamics * self.balance,
             -defects.ravel() * self.balance / scale,

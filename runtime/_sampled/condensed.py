@@ -8,14 +8,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import daqp
 import numpy as np
 
+from .._core.newton.gap import GAP
+from .._core.outcome import Ending
 from .._posing.given_states import TOLERANCE
 from .._standalone.checks import EPSILON, Array
-from .proof import ROUNDING, Ray
+from .proof import ROUNDING, Ray, Verdict
 from .riccati import Riccati
 from .stages import Instance, Point, Stages
 
@@ -35,12 +36,6 @@ EXCHANGES_PER_ROW = 10  # The solvers take about one for each active row.
 def is_short(stages: Stages) -> bool:
     moves = stages.steps * stages.m
     return moves <= MAX_MOVES and moves * stages.is_limited.size <= MAX_ENTRIES
-
-
-class Projection(NamedTuple):
-    signals: Array
-    cost: float
-    gap: float
 
 
 class Condensed:
@@ -63,11 +58,7 @@ class Condensed:
         self.lengths = np.where(is_moved, lengths[self.rows], 1)
         self.M = np.ascontiguousarray((self.responses[:, self.rows] * is_moved / self.lengths).T)
         self._longest_w = riccati.least_bound * TOLERANCE / EXACT if riccati.least_bound else np.inf
-        # What each entry of x0 adds to the summary, if there is no drift, target, aim or bound.
-        still = Instance(*[np.zeros(1)] * len(Instance._fields))
-        inputs = np.zeros((stages.n, *self.shape))
-        inputs[:, 0, : stages.n] = np.eye(stages.n)
-        self._per_x0 = np.array([self._summary(still, x) for x in riccati.forward(inputs)])
+        self._per_x0 = self._summary_per_x0()
         self._ends = 2 * self.rows.size, 2 * self.rows.size + stages.is_limited.size
 
     def _summary(self, instance: Instance, free: Array) -> Array:
@@ -77,12 +68,24 @@ class Condensed:
         above = (free - instance.upper).take(self.rows) / self.lengths
         return np.concatenate([below, above, free.ravel(), running.ravel(), final])
 
+    def _summary_per_x0(self) -> Array:
+        """What each entry of x0 adds to the summary, which is affine in x0."""
+        stages = self.riccati.stages
+        n = stages.n
+        inputs = np.zeros((n, *self.shape))
+        inputs[:, 0, :n] = np.eye(n)
+        free = self.riccati.forward(inputs)
+        above = free.reshape(n, -1)[:, self.rows] / self.lengths
+        running = free[:, :-1] @ stages.root.T
+        final = free[:, -1, :n] @ stages.final_root.T
+        return np.hstack([-above, above, free.reshape(n, -1), running.reshape(n, -1), final])
+
     def prepared(self, instance: Instance) -> Array:
         """All that `projection` needs of an instance, apart from x0."""
         free = self.riccati.free_optimum(instance._replace(x0=0 * instance.x0))
         return self._summary(instance, free)
 
-    def projection(self, prepared: Array, x0: Array) -> Projection | None:
+    def projection(self, prepared: Array, x0: Array) -> Verdict | None:
         """DAQP's solution, if it meets the optimality conditions to rounding.
 
         For any multipliers y, w = -M^T y minimizes the Lagrangian. It is the optimum if M w keeps
@@ -95,16 +98,16 @@ class Condensed:
         signals = summary[sides_end:signals_end]
         misses = summary[signals_end:]
         cost = float(misses.dot(misses)) / 2
-        scale = float(np.maximum.reduce(outside, initial=0))
-        if scale == 0:
-            return Projection(signals.reshape(self.shape), cost, 0.0)
+        scale = outside.item(outside.argmax()) if sides_end else 0.0
+        if scale <= 0:
+            return self._optimum(signals, cost, 0.0)
         if self.has_grown or not scale < self._longest_w:
             return None
         count = self.rows.size
         lower = outside[:count] / scale
         upper = outside[count:] / -scale
         limit = EXCHANGES_PER_ROW * count
-        *_, flag, found = daqp.solve(
+        _, _, flag, found = daqp.solve(
             self.identity, self.zero, self.M, upper, lower, primal_tol=ROUNDING, iter_limit=limit
         )
         if flag < 0:
@@ -114,12 +117,19 @@ class Condensed:
         values = self.M.dot(w)
         residual = values - np.minimum(np.maximum(values + y, lower), upper)
         length = math.sqrt(w.dot(w))
-        if not (residual.dot(residual) <= (EXACT * length) ** 2 and length * scale < self._longest_w):
+        distance = length * scale
+        if not (residual.dot(residual) <= (EXACT * length) ** 2 and distance < self._longest_w):
             return None
         signals += (scale * w).dot(self.responses)
-        gap = math.sqrt(y.dot(y)) * EXACT * length * scale * scale
-        cost += length * scale * length * scale / 2
-        return Projection(signals.reshape(self.shape), cost, gap)
+        gap = math.sqrt(y.dot(y)) * scale * EXACT * distance
+        return self._optimum(signals, cost + distance * distance / 2, gap)
+
+    def _optimum(self, signals: Array, cost: float, gap: float) -> Verdict | None:
+        if not gap <= GAP * cost < math.inf:
+            return None
+        return Verdict(
+            Ending.SOLVED, signals.reshape(self.shape), cost, cost * (1 - ROUNDING) - gap
+        )
 
     def estimates(self, instance: Instance, free: Array) -> Iterator[Point | Ray]:
         """By Lawson and Hanson's reduction to nonnegative least squares.

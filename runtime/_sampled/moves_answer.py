@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core.outcome import Settings
+from .._core.outcome import Ending, Settings
 from .._core.solver import Solution
 from .._linear.batches import blocks
 from .._linear.flow import exponential
-from .._posing.answer import Answer, Contact
+from .._posing.answer import Answer, Contact, single
 from .._posing.given_states import TOLERANCE
 from .._posing.problem import Problem
 from .._standalone.checks import Array
 from .._stored import storable
 from .dual import switches
+from .proof import Verdict
 from .recursion import generator
 from .stairs import states_at, step_at
 
@@ -30,21 +31,55 @@ BLOCK_ENTRIES = 2**22
 
 @storable
 class MovesAnswer(Answer):
+    """A closed loop reads only the moves, so all else waits until it is read."""
+
     def __init__(
         self,
         problem: Problem,
         settings: Settings,
-        solution: Solution,
-        u: Array,
-        x: Array,
-        cause: str,
-        certificate: Any,
+        verdict: Verdict,
+        origin: Array,
+        history: list[float],
     ) -> None:
-        super().__init__(problem, settings, solution)
-        self.u = u  # (steps, m)
-        self.x = x  # (steps + 1, n)
-        self.cause = cause
-        self.certificate = certificate
+        """The verdict's signals are measured from `origin`."""
+        self.problem = problem
+        self.settings = settings._replace(callback=None) if settings.callback else settings
+        self.certificate = verdict.certificate
+        self._verdict = verdict
+        self._origin = origin
+        self._history = history
+        moves = verdict.signals[:-1, problem.x0.shape[1] :]
+        self.u = problem.bounds.project(moves.T).T  # (steps, m)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return super().__getstate__() | {
+            "solution": self.solution,
+            "x": self.x,
+            "cause": self.cause,
+        }
+
+    def success(self) -> bool:
+        return self._verdict.ending == Ending.SOLVED
+
+    def control_error(self) -> float:
+        return 0.0
+
+    @cached_property
+    def solution(self) -> Solution:  # type: ignore[override]
+        verdict = self._verdict
+        return single(verdict.ending, verdict.cost, verdict.lower_bound, verdict.gap, self._history)
+
+    @cached_property
+    def x(self) -> Array:
+        """(steps + 1, n)."""
+        return np.asarray(self._verdict.signals + self._origin)[:, : self.problem.x0.shape[1]]
+
+    @cached_property
+    def cause(self) -> str:
+        verdict = self._verdict
+        if verdict.ending == Ending.SOLVED:
+            return f"the relative duality gap is {verdict.gap:.0e}{verdict.remark}"
+        return verdict.remark
 
     @cached_property
     def contacts(self) -> tuple[Contact, ...]:  # type: ignore[override]

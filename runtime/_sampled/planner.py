@@ -8,9 +8,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._core.newton.gap import GAP
 from .._core.outcome import Ending, Settings
-from .._posing.answer import Answer, single
+from .._posing.answer import Answer
 from .._posing.dual_answer import solved
 from .._posing.given_states import TOLERANCE, conflict
 from .._posing.problem import Problem
@@ -53,19 +52,16 @@ class Planner:
         x0 = problem.x0[0] - instance.origin[: self.stages.n]
         if self.has_given_states and (answer := self._contradiction(problem, instance, x0)):
             return answer
-        found = self.condensed and self.condensed.projection(prepared, x0)
-        if found and found.gap <= GAP * found.cost < math.inf:
-            lower_bound = found.cost * (1 - ROUNDING) - found.gap
-            verdict = Verdict(Ending.SOLVED, found.signals, found.cost, lower_bound)
+        if verdict := self.condensed and self.condensed.projection(prepared, x0):
             if self.settings.callback:
                 self.settings.callback(1, verdict.gap)
-            return self._answer(problem, instance, verdict, [verdict.gap])
+            return MovesAnswer(problem, self.settings, verdict, instance.origin, [verdict.gap])
         history: list[float] = []
         verdict = self._search(instance._replace(x0=x0), history)
         is_doubtful = verdict.ending != Ending.SOLVED or bool(verdict.remark)
         if is_doubtful and self.has_given_states and (answer := self._plain_refutation(problem)):
             return answer
-        return self._answer(problem, instance, verdict, history)
+        return MovesAnswer(problem, self.settings, verdict, instance.origin, history)
 
     def _contradiction(self, problem: Problem, instance: Instance, x0: Array) -> Answer | None:
         """Why a given state rules out any solution, by its bounds or by another for its time."""
@@ -76,7 +72,7 @@ class Planner:
             if outside := conflict(problem, sizes):
                 free = self.riccati.free_optimum(instance._replace(x0=x0))
                 verdict = Verdict(Ending.REFUTED, free, math.nan, math.inf, *outside)
-                return self._answer(problem, instance, verdict, [])
+                return MovesAnswer(problem, self.settings, verdict, instance.origin, [])
         ends = problem.projector.t0, problem.projector.tf
         times = [*ends, *(waypoint.time for waypoint in problem.waypoints)]
         return self._plain_refutation(problem) if len(set(times)) < len(times) else None
@@ -87,17 +83,3 @@ class Planner:
         settings = Settings(points=self.settings.points)
         answer = solved(plain, settings, sampled_conditions(plain), kind=SampledAnswer)
         return answer if Ending(answer.outcome.ending[0]).status == "infeasible" else None
-
-    def _answer(
-        self, problem: Problem, instance: Instance, verdict: Verdict, history: list[float]
-    ) -> Answer:
-        n = self.stages.n
-        gap = verdict.gap
-        cause = verdict.remark
-        if verdict.ending == Ending.SOLVED:
-            cause = f"the relative duality gap is {gap:.0e}{cause}"
-        solution = single(verdict.ending, verdict.cost, verdict.lower_bound, gap, history)
-        signals = verdict.signals + instance.origin
-        u = problem.bounds.project(signals[:-1, n:].T).T
-        x = signals[:, :n]
-        return MovesAnswer(problem, self.settings, solution, u, x, cause, verdict.certificate)

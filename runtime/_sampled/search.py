@@ -1,4 +1,4 @@
-"""For a sampled problem that no direct projection solves: estimates in turn, until one is proved."""
+"""Where no direct projection solves a sampled problem: estimates in turn, until one is proved."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.outcome import Ending, Settings
 from .._posing.given_states import TOLERANCE
-from .._standalone.checks import EPSILON, Array
+from .._standalone.checks import Array
 from . import proof
 from .answer import NOT_TO_BE_APPLIED
 from .banded import Banded
@@ -17,6 +17,9 @@ from .stages import Instance, Point
 MAX_EXCHANGES = 12  # corrections of one estimate's active set; a good estimate needs none
 MAX_WIDENINGS = 20  # Each overcomes one certificate, and one or two are usual.
 AT_GIVEN = 1e-9  # of a state's range, by which it may miss a value that is given
+# Earlier moves may have been as large as a bound. This share of the smallest bound covers the
+# rounding errors that they left in x0, summed over a horizon.
+INHERITED = 100 * proof.ROUNDING
 NO_SOLUTION = "there is no solution: no moves within their bounds keep the state bounds"
 
 
@@ -37,7 +40,9 @@ def search(
     widening = np.zeros(instance.lower.shape)
     proved = None
     for _ in range(MAX_WIDENINGS):
-        widened = instance._replace(lower=instance.lower - widening, upper=instance.upper + widening)
+        widened = instance._replace(
+            lower=instance.lower - widening, upper=instance.upper + widening
+        )
         found = attempts.run(widened)
         best = attempts.best
         if best.ending == Ending.SOLVED and not widening.any():
@@ -109,7 +114,7 @@ class Attempts:
         return None
 
     def _polish(self, instance: Instance, point: Point) -> None:
-        """Solve on an estimate's active set; release the bounds that pull, and hold those passed."""
+        """Solve on an estimate's active set. Release bounds that pull, and hold those passed."""
         held = self.banded.active_set(instance, point)
         for _ in range(MAX_EXCHANGES):
             point = self.banded.on_active_set(instance, point, held)
@@ -136,14 +141,11 @@ class Attempts:
         return is_passed
 
     def leeway(self, signals: Array) -> Array:
-        """How far the states may pass their bounds, if no moves can keep them exactly.
-
-        Earlier moves may have been as large as a bound, and x0 may hold their rounding errors.
-        """
+        """How far the states may pass their bounds, if no moves can keep them exactly."""
         riccati = self.riccati
         ranges = proof.peaks(riccati, signals - signals[0])
         leeway = np.where(riccati.stages.is_given, AT_GIVEN, TOLERANCE) * ranges
         leeway += proof.rounding_errors(riccati, np.abs(signals) + np.abs(self.origin), self.free)
-        leeway += EPSILON * riccati.least_bound * riccati.units @ riccati.term_sizes
+        leeway += INHERITED * riccati.least_bound * riccati.units @ riccati.term_sizes
         leeway[:, riccati.stages.n :] = 0
         return np.asarray(leeway)

@@ -73,7 +73,8 @@ def pose(
 
 
 def with_ends(problem: Problem, first: Array, last: Array) -> Problem:
-    return Problem(problem.projector, *_ends(first, last), *problem[4:])
+    shape, x0, xf = _ends(first, last)
+    return problem._replace(shape=shape, x0=x0, xf=xf)
 
 
 def _ends(first: Array, last: Array) -> tuple[tuple[int, ...], Array, Array]:
@@ -126,7 +127,7 @@ def _require_room(name: str, count: int, problem: Problem) -> None:
         )
 
 
-def sizes_of(p: Projector) -> tuple[int, int]:
+def sizes_of(p: Any) -> tuple[int, int]:
     """The numbers of states and of inputs."""
     needed = ["tf"] if hasattr(p, "_is_discrete") else ["basis", "target", "tf"]
     if isinstance(p, type) or not all(hasattr(p, name) for name in needed):

@@ -119,9 +119,7 @@ def warn_of_idle_weight(problem: Problem) -> None:
 def reported(answer: Answer) -> Result:
     """The answer as a Result, with a warning to the user's own line if it falls short."""
     result = Result(answer)
-    outcome = answer.solution.outcome
-    if np.count_nonzero(outcome.error):
-        error = outcome.error[outcome.is_solved].max(initial=0)
+    if error := answer.control_error():
         warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
     if result.success is not True and not np.all(result.success):
         warnings.warn(_failures(result, answer.problem), SolveWarning, stacklevel=3)

@@ -59,10 +59,8 @@ def reference(value: Any, n: int, steps: int | None, has_weight: bool) -> Array:
         raise ProjectorError("reference has no effect without Q, which weighs the distance from it")
     x = states("reference", value, n)
     if x.ndim > 1 and x.shape != (steps, n):
-        rows = "and only with steps may it have" if steps is None else f"or of shape ({steps}, {n}), with"
-        raise ProjectorError(
-            f"reference must be one vector, {rows} a row for each step; its shape is {x.shape}"
-        )
+        rows = f"or have a row for each of the {steps} steps" if steps else "unless steps is given"
+        raise ProjectorError(f"reference must be one vector, {rows}; its shape is {x.shape}")
     return x.copy()
 
 

@@ -51,7 +51,7 @@ class Result:
 
     def __init__(self, answer: Answer) -> None:
         self._method = answer
-        self.success = self._numbers(answer.solution.outcome.is_solved)
+        self.success = answer.success()
         self.tf = answer.problem.projector.tf
 
     @property
