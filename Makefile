@@ -29,6 +29,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.solvers
 	$(BIN)/python -m benchmarks.states
 	$(BIN)/python -m benchmarks.sampled
+	$(BIN)/python -m benchmarks.loops
 	$(BIN)/python -m benchmarks.embedded
 	$(BIN)/python -m benchmarks.verdicts
 

@@ -2,12 +2,14 @@
 
     python -m benchmarks.verdicts [COUNT]
 
-The problems are those of tests/feasible.py, and the checks those of tests/audit.py. The exit
-status is 1 if a verdict is wrong.
+The problems are those of tests/feasible.py, and the checks those of tests/audit.py. The closed
+loops of tests/loops.py follow. The exit status is 1 if a verdict is wrong.
 """
 
 import argparse
 import sys
+from collections import Counter
+from itertools import cycle
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ from benchmarks.timing import table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
+import loops  # noqa: E402
 from audit import Audit, audit  # noqa: E402
 from feasible import CYCLE, KINDS  # noqa: E402
 
@@ -23,6 +26,8 @@ COUNT = 2000
 # One problem in so many is solved again with a further waypoint, and another again cut short.
 # That keeps the run to minutes. It shares no factor with the cycle of kinds, so all get a turn.
 REPEAT = 5
+PROBLEMS_PER_LOOP = 7
+PASSES = 30
 
 
 def checked(seed):
@@ -43,6 +48,19 @@ def row(name, audits):
     return name, len(audits), wrong, f"{share:.2%}", *times, audits[np.nanargmax(seconds)].seed
 
 
+def closed_loops(count):
+    """Print the outcomes of each family's steps, and return how many were wrong."""
+    tallies = {family.__name__: Counter() for family in loops.FAMILIES}
+    for seed, tally in zip(range(count), cycle(tallies.values())):
+        for outcome, steps in loops.audit(seed, PASSES).items():
+            tally[outcome.partition(":")[0]] += steps
+    tallies["all"] = sum(tallies.values(), Counter())
+    outcomes = ["optimal", "infeasible", "undecided", "wrong"]
+    rows = ([name, *(tally[x] for x in outcomes)] for name, tally in tallies.items())
+    table(["Loops", *map(str.capitalize, outcomes)], rows)
+    return tallies["all"]["wrong"]
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("count", nargs="?", type=int, default=COUNT)
@@ -55,7 +73,8 @@ def main():
     if failed := [x for x in audits if x.faults or x.status != "optimal"]:
         rows = ((x.seed, x.kind, x.status, "; ".join(x.faults) or "none") for x in failed)
         table(["Seed", "Kind", "Status", "False claims"], rows)
-    return int(any(x.faults for x in audits))
+    wrong_steps = closed_loops(count // PROBLEMS_PER_LOOP)
+    return int(wrong_steps > 0 or any(x.faults for x in audits))
 
 
 if __name__ == "__main__":

@@ -23,9 +23,9 @@ COST_ERROR = 1e-9
 MOVE_ERROR = 1e-4
 EDGE = 1e-6
 ROUNDING = 1e-11  # of the terms of a certificate's equations
-# A step is divided into so many to stand for continuous time. The cost is then off by this share.
-FINER = 100
-SAMPLING_ERROR = 0.01
+# So many held inputs stand for a continuous one. The cost is then off by less than this share.
+SHORT_STEPS = 1000
+SAMPLING_ERROR = 1e-4
 SUM_AND_DIFFERENCE = np.array([[1.0, 1.0], [1.0, -1.0]])
 
 
@@ -260,21 +260,18 @@ def audit(seed, passes=12):
 
 
 def continuous_outcome(plant):
-    """What the solver without steps claims of a held plant, beside Clarabel's on fine steps."""
+    """What the solver without steps claims of a held plant, beside the one with short steps."""
     A, B, h = plant.continuous
-    projector = NumericProjector(A, B, h * plant.steps)
+    ends = NumericProjector(A, B, h * plant.steps), plant.x0, plant.aim if plant.arrives else None
     options = plant.options() | {"Qf": None}
     with warnings.catch_warnings(action="ignore", category=SolveWarning):
-        result = solve(projector, plant.x0, plant.aim if plant.arrives else None, **options)
-    step = h / FINER
-    weights = {"Q": plant.Q * step, "R": plant.R * step}
-    fine = replace(plant, steps=plant.steps * FINER, **weights, **held(A, B, step))
-    status, cost, _ = fine.optimum(plant.x0)
+        result = solve(*ends, **options)
+        fine = solve(*ends, **options, steps=SHORT_STEPS)
     if result.status == "infeasible":
-        return "wrong: infeasible" if status == "Solved" else "infeasible"
-    if status == "Solved" and not result.lower_bound <= cost * (1 + SAMPLING_ERROR):
+        return "wrong: infeasible" if fine.success else "infeasible"
+    if result.lower_bound > fine.cost * (1 + SAMPLING_ERROR):
         return "wrong: the lower bound"
     if not result.success:
         return "undecided"
-    is_near = status == "Solved" and abs(result.cost - cost) <= SAMPLING_ERROR * cost
+    is_near = abs(result.cost - fine.cost) <= SAMPLING_ERROR * fine.cost
     return "optimal" if is_near else "wrong: optimal"

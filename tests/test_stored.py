@@ -1,5 +1,6 @@
-"""What users stored still opens whole. Format version 1 is commit 227d190, and 2 is dafddea.
+"""What users stored still opens whole.
 
+Format version 1 is commit 227d190, version 2 is dafddea, and version 3 is 79e8a8b.
 Each folder in stored/ was written with its commit and holds x'' + x' + 4 x = u, which is steered
 from (1, 0) to rest in time 3, mostly with |u| <= 0.45. Never regenerate them.
 """
@@ -102,6 +103,24 @@ def test_other_objects_of_version_2(version2):
     assert isinstance(version2["error"], runtime.ProjectorError)
     assert isinstance(version2["error"], double_integrator.ProjectorError)
     assert all(x is getattr(runtime, x.__name__) for x in version2["functions"])
+
+
+def test_objects_of_version_3(fresh):
+    stored = pickle.loads((FOLDER.with_name("version3") / "objects.pickle").read_bytes())
+    for name, options in stored["options"].items():
+        with warnings.catch_warnings(action="ignore"):
+            now = solve(NumericProjector(A, [0, 1], 3), *ENDS, **options)
+        old = stored["results"][name]
+        for result in (old, pickle.loads(pickle.dumps(old))):
+            assert (result.status, result.contacts) == (now.status, now.contacts)
+            assert result.message[:12] == now.message[:12]
+            assert type(result.certificate) is type(now.certificate)
+            if now.success:
+                assert result.cost == pytest.approx(now.cost, rel=1e-6)
+                assert distance(result.states, now.states) < 1e-6
+    assert solve(stored["discrete"], *ENDS, Q=1).tf == 6
+    for p in stored["projector"], stored["system"].compile()(k=4, tf=3):
+        assert solve(p, *ENDS, 0.45).cost == pytest.approx(fresh.cost, rel=1e-9)
 
 
 def test_a_pickle_names_no_internals(version2):

@@ -86,7 +86,7 @@ class Banded:
             if found.is_usable:
                 finer = scale * RESOLUTION
                 yield self._moved(point, solver(self._program(instance, point, finer)), finer)
-            while refuters and not found.is_usable:
+            elif refuters:
                 yield Ray(*self._multipliers(program.least_widening(refuters.pop(0))))
 
     def _start(self, instance: Instance, free: Array) -> Point:

@@ -12,7 +12,7 @@ from .._core.outcome import POLISHED_ITERATIONS, Settings
 from .._core.projections import Box
 from .._linear.state_space import whole_number
 from .._posing.errors import translated
-from .._posing.problem import Problem, Projector, Waypoint, is_diagonal
+from .._posing.problem import Problem, Waypoint, is_diagonal
 from .._standalone.checks import SLACK, Array, ProjectorError, common_shape, real
 from . import options
 

@@ -176,7 +176,9 @@ def test_a_moving_reference_against_least_squares():
 
 def test_a_moving_reference_is_held_like_the_input():
     path = np.array([[0.0, 0], [1, 0], [3, 1]])
-    result = solve(double_integrator.Projector(tf=3), [1, 0], None, 0.5, Q=1, reference=path, steps=3)
+    result = solve(
+        double_integrator.Projector(tf=3), [1, 0], None, 0.5, Q=1, reference=path, steps=3
+    )
     nodes, weights = np.polynomial.legendre.leggauss(4)
     misses = [result.state(k + (1 + nodes) / 2).T - row for k, row in enumerate(path)]
     integral = np.sum(weights @ np.square(misses)) / 2 + np.sum(result.moves**2)
