@@ -18,6 +18,7 @@ from runtime import Controller, DiscreteProjector, NumericProjector, SolveWarnin
 INF = np.inf
 GRAVITY = 9.81
 GAP = 1e-6  # what "optimal" promises, as a share of the cost
+TOLERANCE = 1e-12  # Clarabel's, relative to a cost that lacks the constant term of the aim
 # Clarabel's own errors: in the cost, in a move, and in a bound that it takes as kept.
 COST_ERROR = 1e-9
 MOVE_ERROR = 1e-4
@@ -98,7 +99,7 @@ class Plant:
         used = np.isfinite(sides)
         settings = clarabel.DefaultSettings()
         settings.verbose = False
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-12
+        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
         cones = [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(int(used.sum()))]
         data = sparse.vstack([recursion, rows[used]], "csc"), np.r_[self.pushes(x0), sides[used]]
         found = clarabel.DefaultSolver(hessian, linear, *data, cones, settings).solve()
@@ -187,6 +188,23 @@ def unseen(rng):
     return Plant(A, SUM_AND_DIFFERENCE, steps, x0, [0, 1], least=-most, most=most, low=-1, high=1)
 
 
+def approach(rng):
+    """Two like axes close in on their bounds at 0, and a third rests on its own."""
+    A = np.kron([[1, 10], [0, 1]], np.eye(3))
+    B = np.kron([[0.1], [0.02]], np.eye(3))
+    x0 = rng.uniform(1, 10) * np.array([1, 1, 0, 0, 0, 0])
+    return Plant(A, B, rng.choice([60, 90]), x0, 1, least=-2, most=2, low=[0] * 3 + [-0.1] * 3)
+
+
+def tanks(rng):
+    """Two tanks drain, and the two above them are empty. The pumps, in m^3/s, stay off."""
+    A = [[-0.016, 0, 0.024, 0], [0, -0.011, 0, 0.011], [0, 0, -0.024, 0], [0, 0, 0, -0.011]]
+    model = held(A, [[250, 0], [0, 180], [0, 140], [110, 0]], 30)
+    x0 = [*rng.uniform(0.02, 0.15, 2), 0, 0]
+    limits = {"low": 0, "high": 0.2, "least": 0, "most": 2e-5}
+    return Plant(steps=rng.choice([40, 80, 140]), x0=x0, Q=[1, 1, 0, 0], R=1e6, **model, **limits)
+
+
 def arriving(rng):
     """The horizon must end at the aim, with a limit on the speed."""
     plant = gantry(rng)
@@ -199,7 +217,8 @@ def far_sighted(rng):
     return replace(plant, steps=300 // plant.B.shape[1])
 
 
-FAMILIES = gantry, balancing, quadcopter, pedals, docking, rooms, unseen, arriving, far_sighted
+FAMILIES = [gantry, balancing, quadcopter, pedals, docking, rooms, unseen, arriving, far_sighted]
+FAMILIES += [approach, tanks]
 
 
 def refutes(plant, x0, certificate):
@@ -232,9 +251,10 @@ def outcome(plant, x0, posed, units, result):
     if status != "Solved":
         is_refuted = plant.optimum(x0, EDGE)[0] == "PrimalInfeasible"
         return "wrong: optimal" if is_refuted else "optimal"
-    if not result.lower_bound <= cost * (1 + GAP) + COST_ERROR:
+    doubt = COST_ERROR + TOLERANCE * plant.steps * plant.Q @ plant.aim**2
+    if not result.lower_bound <= cost * (1 + GAP) + doubt:
         return "wrong: the lower bound"
-    if not abs(result.cost - cost) <= 2 * GAP * cost + COST_ERROR:
+    if not abs(result.cost - cost) <= 2 * GAP * cost + doubt:
         return "wrong: the cost"
     errors = np.abs(result.moves[:, 0] * units[1] - move) * np.sqrt(plant.R)
     return "optimal" if errors.max() <= MOVE_ERROR * max(1, np.sqrt(cost)) else "wrong: the move"

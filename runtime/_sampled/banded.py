@@ -27,6 +27,8 @@ FAR = 1e8  # units; a bound that is further off, such as 1e20 for "none", is lef
 # in that smaller scale then sees an axis that has little of the cost.
 RESOLUTION = 1e-4
 COMPLIANCE = 1e-15  # of an active bound, so that bounds which depend on each other can be solved
+LONGER = 4  # the factor between the lengths of the rays that are tried
+NOISE = 1e-8  # of its largest column, below which an interior point cannot be told from zero
 REFINEMENTS = 3  # solves with one factorization, each on the residuals of the one before
 
 
@@ -87,7 +89,30 @@ class Banded:
                 finer = scale * RESOLUTION
                 yield self._moved(point, solver(self._program(instance, point, finer)), finer)
             elif refuters:
-                yield Ray(*self._multipliers(program.least_widening(refuters.pop(0))))
+                yield from self._rays(program, refuters.pop(0))
+
+    def _rays(self, program: QuadraticProgram, solver: Solver) -> Iterator[Ray]:
+        """For ever more of the first steps, since growth magnifies the noise of a long ray."""
+        is_limited = self.stages.is_limited
+        steps = self.riccati.mild_steps
+        while True:
+            samples = min(steps + 1, len(is_limited))
+            variables = is_limited[:samples].size
+            rows = samples * self.stages.n
+            limits = np.count_nonzero(is_limited[:samples])
+            early = QuadraticProgram(
+                program.hessian[:variables, :variables],
+                program.linear[:variables],
+                program.rows[:rows, :variables],
+                program.sides[:rows],
+                program.limited[:limits, :variables],
+                program.lower[:limits],
+                program.upper[:limits],
+            )
+            yield Ray(*self._multipliers(early.least_widening(solver)))
+            if samples == len(is_limited):
+                return
+            steps *= LONGER
 
     def _start(self, instance: Instance, free: Array) -> Point:
         """The free optimum, but at rest from where a mode that the cost does not see runs away."""
@@ -128,11 +153,14 @@ class Banded:
         )
 
     def _multipliers(self, found: Optimum) -> tuple[Array, Array]:
-        """Those of the bounds, and the costate."""
+        """Those of the bounds, and the costate. They are zero after the program's last step."""
         n = self.stages.n
-        multipliers = np.zeros(self.stages.is_limited.shape)
-        multipliers[self.stages.is_limited] = found.of_limits[1] - found.of_limits[0]
-        costate = self.balance * found.of_equalities.reshape(-1, n)
+        is_limited = self.stages.is_limited
+        multipliers = np.zeros(is_limited.shape)
+        places = np.flatnonzero(is_limited)[: found.of_limits.shape[1]]
+        multipliers.put(places, found.of_limits[1] - found.of_limits[0])
+        costate = np.zeros((len(is_limited), n))
+        costate.flat[: found.of_equalities.size] = self.balance * found.of_equalities
         return multipliers / self.divisors, costate / self.divisors[:n]
 
     def _moved(self, start: Point, found: Optimum, scale: float) -> Point:
@@ -160,9 +188,13 @@ class Banded:
         np.multiply(self.band, sliding_window_view(row_scales, 2 * reach + 1), out=band[:, reach:])
         band[is_held_row, 2 * reach] += 1
         factors, pivots, _ = lapack.dgbtrf(band.T, reach, reach, overwrite_ab=True)
-        point = start
+        point = Point(
+            _without_noise(start.signals, 1 / self.divisors),
+            _without_noise(start.multipliers, self.divisors),
+            _without_noise(start.costate, self.divisors[:n]),
+        )
         defects, gradient = self._residuals(instance, point)
-        forces = start.multipliers * self.units
+        forces = point.multipliers * self.units
         for _ in range(REFINEMENTS):
             misses = (point.signals - held) / self.divisors + COMPLIANCE * (gradient + forces)
             residuals = np.hstack([defects, np.where(is_held, misses, gradient)])
@@ -175,3 +207,9 @@ class Banded:
             defects, gradient = self._residuals(instance, point)
             forces = -gradient
         return point._replace(multipliers=np.where(is_held, forces / self.divisors, 0))
+
+
+def _without_noise(start: Array, scales: Array) -> Array:
+    """A correction to noise leaves smaller noise, so an axis at rest must start from zero."""
+    peaks = np.abs(start).max(axis=0) * scales
+    return np.asarray(start * (peaks > NOISE * peaks.max()))

@@ -75,7 +75,7 @@ def _of_model(model: Any, dt: float | None) -> tuple[Any, Any, float | None]:
     if is_either and dt is None:
         raise ProjectorError("the model's dt is None; give dt to say that it is discrete")
     if not (model.dt or is_either):
-        raise ProjectorError("the model is in continuous time; give solve its projector and steps")
+        raise ProjectorError("the model is in continuous time; use NumericProjector, and steps")
     if not (hasattr(model, "A") and hasattr(model, "B")):
         raise ProjectorError(f"a {type(model).__name__} is not in state space; convert it first")
     if is_either or model.dt is True:

@@ -88,6 +88,9 @@ def judge(riccati: Riccati, instance: Instance, point: Point, free: Array) -> tu
     signals, multipliers, costate = point
     errors = rounding_errors(riccati, signals, free)
     ranges = peaks(riccati, signals - signals[0] * (np.arange(signals.shape[1]) < n))
+    # An input that rests on a bound of zero has the size that it would take without that bound.
+    unbounded = np.minimum(peaks(riccati, free), riccati.least_bound * riccati.units)
+    ranges[:, n:] = np.maximum(ranges, unbounded)[:, n:]
     allowed = ON_A_BOUND * ranges + errors
     is_passed = ~(np.maximum(instance.lower - signals, signals - instance.upper) <= allowed)
     is_active = multipliers != 0

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._core.newton.gap import GAP
 from .._core.outcome import Ending, Settings
 from .._posing.given_states import TOLERANCE
 from .._standalone.checks import Array
@@ -37,6 +38,8 @@ def search(
     """
     stages = banded.stages
     attempts = Attempts([*filter(None, [condensed]), banded], banded, settings, instance, history)
+    within = attempts.free.clip(instance.lower, instance.upper)
+    instance = stages.without_implied_bounds(instance, attempts.rounding(within))
     widening = np.zeros(instance.lower.shape)
     proved = None
     for _ in range(MAX_WIDENINGS):
@@ -55,7 +58,7 @@ def search(
         # With given states alone, the core decides. It raises its precision where it must.
         if found.margin > found.rounding and weights[~stages.is_given[1:, : stages.n]].any():
             proved = found.certificate
-        leeway = attempts.leeway(attempts.free.clip(instance.lower, instance.upper))
+        leeway = attempts.leeway(within)
         needed = (found.margin + 2 * found.rounding) / np.vdot(weights, leeway[1:, : stages.n])
         widening += needed * leeway
         if not (widening <= leeway).all():
@@ -63,6 +66,8 @@ def search(
     if proved is not None:
         return Verdict(Ending.REFUTED, attempts.free, np.nan, np.inf, NO_SOLUTION, proved)
     reached = f"it stopped with a relative duality gap of {best.gap:.1e}"
+    if best.gap <= GAP:
+        reached = "the cost is least, but the moves are not proved to be accurate"
     if widening.any() or np.isnan(best.cost):
         best = best._replace(cost=np.nan)
         reached = "it is undecided whether there is a solution"
@@ -142,10 +147,15 @@ class Attempts:
 
     def leeway(self, signals: Array) -> Array:
         """How far the states may pass their bounds, if no moves can keep them exactly."""
-        riccati = self.riccati
-        ranges = proof.peaks(riccati, signals - signals[0])
-        leeway = np.where(riccati.stages.is_given, AT_GIVEN, TOLERANCE) * ranges
-        leeway += proof.rounding_errors(riccati, np.abs(signals) + np.abs(self.origin), self.free)
-        leeway += INHERITED * riccati.least_bound * riccati.units @ riccati.term_sizes
-        leeway[:, riccati.stages.n :] = 0
+        stages = self.riccati.stages
+        ranges = proof.peaks(self.riccati, signals - signals[0])
+        leeway = np.where(stages.is_given, AT_GIVEN, TOLERANCE) * ranges + self.rounding(signals)
+        leeway[:, stages.n :] = 0
         return np.asarray(leeway)
+
+    def rounding(self, signals: Array) -> Array:
+        """The errors of this solve, and those that earlier ones can have left in x0."""
+        riccati = self.riccati
+        own = proof.rounding_errors(riccati, np.abs(signals) + np.abs(self.origin), self.free)
+        inherited = INHERITED * riccati.least_bound * riccati.units @ riccati.term_sizes
+        return np.asarray(own + inherited)

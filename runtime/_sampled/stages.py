@@ -121,6 +121,29 @@ class Stages:
             bounds[:, -1, self._fixed_ends] = aim[self._fixed_ends]
         return Instance(origin, problem.x0[0] - shift, target, aim, bounds[0], bounds[1])
 
+    def without_implied_bounds(self, instance: Instance, errors: Array) -> Instance:
+        """Open each state bound that no moves within their bounds pass by more than `errors`.
+
+        In a positive system, such as a tank with a pump, the level cannot fall below zero. That
+        bound then holds along with the pump's, and the multipliers of the two are not unique.
+        """
+        n = self.n
+        rising = np.maximum(self.motion, 0)
+        falling = np.maximum(-self.motion, 0)
+        motion = np.block([[rising, falling], [falling, rising]])
+        drift = np.r_[self.step.drift, -self.step.drift]
+        bounds = np.stack([instance.upper, -instance.lower], axis=1)
+        is_implied = np.isfinite(bounds[1:, :, :n]).all(axis=0)
+        most = np.array([instance.x0, -instance.x0])  # that x and -x can be
+        for k in range(self.steps):
+            terms = motion * np.hstack([most, bounds[k, :, n:]]).ravel()
+            most = (terms.sum(axis=1, where=motion != 0) + drift).reshape(2, n)
+            is_implied &= most <= bounds[k + 1, :, :n] + errors[k + 1, :n]
+            if not is_implied.any():
+                return instance
+        bounds[:, :, :n][:, is_implied] = np.inf
+        return instance._replace(lower=-bounds[:, 1], upper=bounds[:, 0])
+
     def misses(self, instance: Instance, signals: Array) -> tuple[Array, Array]:
         """The cost is half the sum of the squares of these."""
         running = signals[:-1] @ self.root.T - instance.target

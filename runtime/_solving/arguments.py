@@ -131,7 +131,10 @@ def sizes_of(p: Any) -> tuple[int, int]:
     """The numbers of states and of inputs."""
     needed = ["tf"] if hasattr(p, "_is_discrete") else ["basis", "target", "tf"]
     if isinstance(p, type) or not all(hasattr(p, name) for name in needed):
-        raise ProjectorError("the first argument must be a projector, such as Projector(tf=1)")
+        raise ProjectorError(
+            "the first argument must be a projector: a module's Projector(tf=1), or a "
+            "NumericProjector or DiscreteProjector of your matrices or model"
+        )
     with translated():
         n, m = p.B.shape
     return n, m

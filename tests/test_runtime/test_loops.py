@@ -36,7 +36,22 @@ def test_every_step_of_a_loop_gets_a_true_verdict(seed):
 
 
 def test_a_craft_that_has_come_to_rest_on_its_bound_stays_feasible():
-    assert loops.audit(49, passes=30) == {"optimal": 30}
+    plant = loops.docking(np.random.default_rng(49))
+    controller = plant.controller()
+    x = plant.x0
+    for _ in range(30):
+        x = plant.A @ x + plant.B @ controller.solve(x).moves[:, 0]
+    assert np.abs(x).max() < 1e-9
+
+
+def test_an_early_conflict_is_found_on_a_long_horizon_of_an_unstable_plant():
+    A = [[0, 1, 0, 0], [0, -0.18, 2.67, 0], [0, 0, 0, 1], [0, -0.45, 31.2, 0]]
+    model = loops.held(A, [[0], [1.82], [0], [4.55]], 0.05)
+    high = np.array([0.5, 0.6, 0.1, np.inf])
+    x0 = [-0.1855, -0.6597, -0.0723, 0.203]
+    plant = Plant(steps=300, x0=x0, Q=1, least=-10, most=10, low=-high, high=high, **model)
+    with pytest.warns(SolveWarning, match="infeasible"):
+        assert loops.refutes(plant, plant.x0, plant.controller().solve(x0).certificate)
 
 
 def test_the_audit_notices_false_claims():
