@@ -22,6 +22,9 @@ class Model:
     assumptions: tuple[sp.Rel, ...]
     fixed: Mapping[str, sp.Expr]  # parameters that were given values
     name: str = "system"
+    has_input: bool = True  # If no B was given, it is a column of zeros.
+    states: tuple[str, ...] = ()  # their names, if the system came from equations
+    inputs: tuple[str, ...] = ()
 
     @property
     def n(self) -> int:

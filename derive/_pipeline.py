@@ -7,17 +7,21 @@ from __future__ import annotations
 
 import json
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from . import _files
+from ._errors import DeriveError
 from ._exact.conditions import Conditions, conditions
 from ._exact.derivation import Derivation, derive
+from ._exact.groups import grouped
 from ._exact.symbolic import Formulas
 from ._model import Model
+from ._notation import latex, text
 from ._read.ends import EndStates
-from ._report import data, latex, text
+from ._report import data
 from ._report.document import Document
 from ._report.sampled import SampledDocument
 from ._shipped import name_clash
@@ -42,8 +46,22 @@ class Pipeline:
     def _derived(self) -> tuple[Derivation, Conditions]:
         """The two go together, since finding the conditions may refuse the derivation."""
         self._announce("deriving and verifying the closed forms")
+        if (way := grouped(self.model)).groups:
+            with suppress(DeriveError):  # The groups may depend on each other.
+                derivation = derive(self.model, way)
+                return derivation, conditions(derivation)
         derivation = derive(self.model)
         return derivation, conditions(derivation)
+
+    @cached_property
+    def _ungrouped(self) -> Derivation:
+        """A proof needs a field in which each parameter is a symbol."""
+        if "_derived" in vars(self) and not self.derivation.groups:
+            return self.derivation
+        self._announce("deriving and verifying the closed forms")
+        derivation = derive(self.model)
+        conditions(derivation)
+        return derivation
 
     @property
     def derivation(self) -> Derivation:
@@ -97,7 +115,7 @@ class Pipeline:
     def verdict(self, request: Request, rtol: float | None, timeout: float) -> Verdict:
         from ._check.check import check
 
-        derivation = self.derivation
+        derivation = self._ungrouped
         self._announce("checking")
         return check(derivation, request, rtol, timeout)
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import random
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 import sympy as sp
 
@@ -11,6 +11,8 @@ from ._balls import Point, value
 from ._model import TF, T
 
 LARGEST_EXPANDED = 200  # operations; multiplying out a longer expression may take too long
+SIGN_PROBES = 12
+PROBED_DECADES = 1.5  # on each side of 1
 MOST_MISSES = 3000  # draws in a row outside the region, after which the search for points ends
 MISSES_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
 POSITIVE_POINTS = 2  # The first points give positive values to symbols that have no interval,
@@ -40,7 +42,11 @@ def _definite_sign(x: sp.Expr) -> int | None:
 class Region:
     """An interval for each symbol, and the relations that are not of that shape."""
 
-    def __init__(self, assumptions: Iterable[sp.Rel]) -> None:
+    def __init__(
+        self, assumptions: Iterable[sp.Rel], names: Mapping[sp.Symbol, sp.Expr] | None = None
+    ) -> None:
+        """`names` are symbols that stand for expressions in the parameters."""
+        self.names = names or {}
         self.relations = tuple(assumptions)
         self.intervals: dict[sp.Symbol, sp.Interval] = {}
         self.others: list[sp.Rel] = []
@@ -58,7 +64,11 @@ class Region:
                 self.others.append(relation)
 
     def sign(self, x: sp.Expr, inside: bool = False) -> int | None:
-        """1 or -1 if x has that sign all over the region (or just its `inside`), else None."""
+        """1 or -1 if x has that sign all over the region, else None.
+
+        Its `inside` leaves out the ends of intervals, and the value 0 of a symbol without one.
+        """
+        x = x.xreplace(self.names) if self.names else x
         if x.is_number:
             ball = value(x)
             return None if ball.imag != 0 else 1 if ball.real > 0 else -1 if ball.real < 0 else None
@@ -71,11 +81,13 @@ class Region:
 
     def _box_sign(self, x: sp.Expr, inside: bool) -> int | None:
         """Map each interval to a half line, where SymPy reads signs from coefficients."""
+        if x.has(sp.Add) and self._changes_sign(x):
+            return None
         mapped = {}
         for symbol in x.free_symbols:
             box = self.intervals.get(symbol)
             if box is None:
-                mapped[symbol] = sp.Dummy(real=True)
+                mapped[symbol] = sp.Dummy(real=True, zero=False if inside else None)
                 continue
             p, q = (
                 sp.Dummy(positive=True) if inside or strict else sp.Dummy(nonnegative=True)
@@ -92,6 +104,18 @@ class Region:
             top, bottom = (part.expand() for part in y.as_numer_denom())
             y = (_definite_sign(top) or top) / bottom
         return 1 if y.is_positive else -1 if y.is_negative else None
+
+    def _changes_sign(self, x: sp.Expr) -> bool:
+        """Whether a few points within the intervals show both signs. That is quick to find out."""
+        rng = random.Random(0)
+        symbols = sorted(x.free_symbols, key=str)
+        signs = set()
+        for _ in range(SIGN_PROBES):
+            ball = value(x, {s: self._draw(s, rng, PROBED_DECADES, False) for s in symbols})
+            signs |= {1} if ball.real > 0 else {-1} if ball.real < 0 else set()
+            if len(signs) > 1:
+                return True
+        return False
 
     def nonzero(self, x: sp.Expr) -> bool:
         """Whether the assumptions rule out x = 0."""

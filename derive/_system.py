@@ -21,12 +21,12 @@ from ._exact.least_energy import LeastEnergy
 from ._limits import TIMEOUT
 from ._load import load
 from ._model import TF, Model
+from ._notation import text
 from ._pipeline import Pipeline
 from ._read import sources
 from ._read.ends import end_states
 from ._read.grammar import values as read
 from ._read.sources import Sources, as_path
-from ._report import text
 from ._runtime import AccuracyWarning, ProjectorError, matrices
 from ._stored import stored
 

@@ -10,7 +10,7 @@ from sympy.core.function import AppliedUndef
 
 from .._errors import DeriveError
 from .._model import T
-from .._report.text import plain
+from .._notation.text import plain
 
 
 class Signals(NamedTuple):

@@ -11,8 +11,8 @@ from .._errors import DeriveError
 from .._exact.least_energy import LeastEnergy, inverted
 from .._exact.symbolic import Formulas, product
 from .._model import TF, Model, T
+from .._notation.text import plain
 from .._read.grammar.arithmetic import substitute
-from .._report.text import plain
 from .comparison import MATRICES_IN_T, QUANTITIES, Alternative, Comparison, Proof, entrywise
 from .exponentials import integrated
 

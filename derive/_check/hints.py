@@ -17,7 +17,7 @@ from flint import acb, ctx
 
 from .._balls import Evaluator
 from .._model import T
-from .._report.text import plain
+from .._notation.text import plain
 from .comparison import Comparison
 from .numeric import Sample, Sampler
 from .rounding import Rounding

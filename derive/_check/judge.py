@@ -14,7 +14,7 @@ from .._clock import deadline
 from .._errors import DeriveError
 from .._exact.field import Field
 from .._model import T
-from .._report.text import plain
+from .._notation.text import plain
 from .comparison import Comparison
 from .exponentials import integrated
 from .hints import hints

@@ -10,7 +10,7 @@ import sympy as sp
 
 from .._balls import Point
 from .._model import TF, T
-from .._report.text import plain
+from .._notation.text import plain
 from .numeric import Sample, Sampler
 from .search import FIRST_LOOK, FULL_SEARCH, survives
 

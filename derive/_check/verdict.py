@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from .._clock import exclusive
-from .._report import latex, text
-from .._report.blocks import Array, Math
+from .._notation import latex, text
+from .._notation.blocks import Array, Math
 from .._stored import stored
 
 PROVED = "proved"

@@ -8,9 +8,9 @@ from pathlib import Path
 from .. import _files
 from .._clock import symbolic_work
 from .._errors import DeriveError
+from .._notation.text import paragraph
 from .._pipeline import Pipeline
 from .._read.ends import end_states
-from .._report.text import paragraph
 from .process import say
 from .progress import Progress
 from .system import load

@@ -20,7 +20,7 @@ from .._clock import symbolic_work
 from .._errors import DeriveError
 from .._limits import FOR_SOLVING, reading
 from .._model import Model
-from .._report.text import paragraph
+from .._notation.text import paragraph
 from .._runtime import Result, SolveWarning, minimum_time, pyplot, solve
 from .arguments import POINTS
 from .numeric import discrete_projector, projector

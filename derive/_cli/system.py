@@ -11,11 +11,11 @@ from pathlib import Path
 
 from .._errors import DeriveError
 from .._model import Model
+from .._notation.text import plain
 from .._read import sources
 from .._read.grammar import values as read
 from .._read.presets import PRESETS
 from .._read.sources import Loaded, Sources
-from .._report.text import plain
 from .process import say
 
 LONGEST_NAME = 100  # well within what file systems allow

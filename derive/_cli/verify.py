@@ -10,8 +10,8 @@ from rich.console import Console
 from rich.table import Table
 
 from .._clock import symbolic_work
+from .._notation.text import WIDTH
 from .._paper.verify import CITATION, verify
-from .._report.text import WIDTH
 from .progress import Progress
 
 

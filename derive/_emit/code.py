@@ -14,7 +14,7 @@ from sympy.printing.str import StrPrinter
 
 from .._balls import value
 from .._model import Names
-from .._report.text import WIDTH, PositiveFirst, wrap
+from .._notation.text import WIDTH, PositiveFirst, wrap
 
 # What the bodies of generated functions refer to. A parameter must not hide one of them.
 GLOBALS = {"np", "t", "sum", "abs", "Fraction", "combine", "matrix", "sparse", "root_sums", "waves"}

@@ -13,10 +13,9 @@ from sympy.core.function import AppliedUndef
 
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
-from .._exact.symbolic import Formulas
 from .._model import Names
-from .._report.blocks import Equation
-from .._report.notation import Notation, is_short
+from .._notation.blocks import Equation
+from .._notation.notation import Notation, is_short
 from .facts import is_polynomial
 
 ROOM = 1500  # characters of exact constants in a matrix; longer ones are rounded
@@ -88,7 +87,12 @@ class Forms:
         modes = _Modes(self.notation, names, time)
         M = M.xreplace(dict(modes.name_all(M)))
         used = M.free_symbols | modes.symbols
-        return Formula([*(x for x in abbreviations if x.name in used), *modes.steps], M, names)
+        steps: list[Step] = []
+        for step in reversed(abbreviations):
+            if step.name in used:
+                steps.insert(0, step)
+                used |= step.value.free_symbols
+        return Formula([*steps, *modes.steps], M, names)
 
     def _explicit(self, expansion: Callable[[], Expansion | None]) -> Expansion | None:
         explicit = expansion() if self._has_plain_modes() else None
@@ -102,8 +106,9 @@ class Forms:
         return all(len(f) == 3 and self.notation.quadratic(f).gate == 1 for f in waves)
 
     def _abbreviations(self) -> list[Let]:
+        groups = [Let(*x) for x in self.notation.named_groups.items()]
         rates = [Let(*x) for x in self.notation.definitions if isinstance(x, Equation)]
-        return rates + [Let(name, x) for x, name in self.notation.factors.items()]
+        return groups + rates + [Let(name, x) for x, name in self.notation.factors.items()]
 
 
 class _Modes:
@@ -139,7 +144,8 @@ class _Modes:
     def _name_waves(
         self, f: tuple[object, ...], functions: list[sp.Function], time: sp.Expr
     ) -> list[sp.Symbol]:
-        coefficients = [Formulas.number(self.notation, x) for x in reversed(f)]
+        coefficients = [self.notation.written(x) for x in reversed(f)]
+        self.symbols.update(*(x.free_symbols for x in coefficients))
         labels = [str(function) for function in functions]
         if time != self.time:
             labels = [self.names.fresh(f"{label}_back") for label in labels]

@@ -10,12 +10,12 @@ from flint import ctx
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._model import TF, Names, T
-from .._report.text import plain
+from .._notation.modal import Modal
+from .._notation.text import plain
 from .._runtime import Array
 from . import code
 from .code import GLOBALS, FloatPrinter, Nested, Printer
 from .form import Forms, Let, Step, Waves
-from .modal import Modal
 from .reference import Reference
 from .rounded import rounded_body
 

@@ -14,8 +14,8 @@ from flint import arb, arb_mat, ctx
 from .._balls import Point
 from .._errors import LimitError
 from .._exact.derivation import Derivation
+from .._notation.modal import Balls, Modal, TooFewBits
 from .._runtime import Array
-from .modal import Balls, Modal, TooFewBits
 
 MAX_BITS = 2**18
 HUGE = 1e308  # stands for what float64 cannot hold
@@ -85,7 +85,7 @@ def reference(d: Derivation, point: Point) -> Reference:
     while bits <= MAX_BITS:
         try:
             with ctx.workprec(bits):
-                return _attempt(d, Balls(d.field, point))
+                return _attempt(d, Balls(d.field, {**point, **d.groups}))
         except TooFewBits:
             bits *= 2
     raise LimitError(

@@ -7,11 +7,11 @@ import sympy as sp
 from flint import arb
 
 from .._model import Names
+from .._notation.modal import Modal, Shape
 from .._runtime import Array
 from . import code
 from .code import LONGEST_SUM, Nested, number
 from .form import Formula, Let, Step
-from .modal import Modal, Shape
 from .reference import floats
 
 MOST_TERMS = 600  # A matrix with more is written as a sum of constant matrices, which is quicker.

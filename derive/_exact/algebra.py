@@ -18,6 +18,8 @@ from .field import Number, Quotient, parts
 
 Poly = tuple[Number, ...]
 Matrix = NDArray[Any]
+ZERO = fmpq(0)
+ONE = fmpq(1)
 UNIT: Poly = (fmpq(1),)
 
 

@@ -6,23 +6,26 @@ denominators are not zero and their waves are defined.
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from .._balls import value
 from .._region import Region
 from . import algebra as al
 from .derivation import Derivation
-from .expansion import Expansion
+from .expansion import Expansion, Wave
 from .field import Field, Quotient, hidden_relation, parts
-from .residues import cleared
+from .residues import centered, cleared, residues
 from .symbolic import Quadratic
 
 ZERO_POINTS = 6  # A factor counts as zero if its ball holds zero at so many points,
 ZERO_BITS = (256, 16384)  # in each of these precisions. The first settles most factors cheaply.
+MOST_FACTORED_TERMS = 12  # A longer sum of groups is not multiplied out in the parameters.
 MOST_MOVED_TERMS = 6  # A longer sum stays whole on the left of a relation.
 
 
@@ -34,51 +37,86 @@ class Conditions(NamedTuple):
     rank: tuple[sp.Basic, ...]  # for the rank to be as stated, and so for the projector
 
 
-def conditions(d: Derivation) -> Conditions:
-    field = d.field
-    region = Region(d.model.assumptions)
-    points = list(islice(region.points(d.model.parameters), ZERO_POINTS))
-    seen: set[sp.Expr] = set()
+class _Needs:
+    """Turns what must not be zero into conditions on the parameters."""
 
-    def vanishes(x: sp.Expr) -> bool:
+    def __init__(self, d: Derivation) -> None:
+        self.d = d
+        self.region = Region(d.model.assumptions, d.groups)
+        self.points = list(islice(self.region.points(d.model.parameters), ZERO_POINTS))
+        self.own = Field()  # of the parameters, and not of their groups
+        self.seen: set[sp.Expr] = set()
+
+    def vanishes(self, x: sp.Expr) -> bool:
+        points = [point | dict(self.d.groups) for point in self.points]
         return not any(abs(value(x, point, bits)) > 0 for bits in ZERO_BITS for point in points)
 
-    def open_factors(factors: Iterable[sp.Expr]) -> list[sp.Expr]:
+    def open_factors(self, factors: Iterable[sp.Expr]) -> list[sp.Expr]:
+        """The factors in the parameters that the assumptions allow to be zero."""
         factors = list(dict.fromkeys(factors))
-        if any(map(vanishes, factors)):  # It is zero, although the field does not know it.
+        if any(map(self.vanishes, factors)):  # It is zero, although the field does not know it.
             raise hidden_relation()
-        return [x for x in factors if x.free_symbols and not region.nonzero(x)]
+        own = dict.fromkeys(y for x in factors for y in self._in_parameters(x))
+        return [x for x in own if x.free_symbols and not self.region.nonzero(x)]
 
-    def unequal(factors: Iterable[sp.Expr]) -> tuple[sp.Basic, ...]:
-        new = open_factors(x for x in factors if x not in seen)
-        seen.update(new)
+    def _in_parameters(self, x: sp.Expr) -> list[sp.Expr]:
+        written = x.xreplace(self.d.groups)
+        if written == x or len(sp.Add.make_args(x)) > MOST_FACTORED_TERMS:
+            return [written]
+        return [factor for factor, _ in self.own.factors(parts(self.own(written))[0])[1]]
+
+    def unequal(self, factors: Iterable[sp.Expr]) -> tuple[sp.Basic, ...]:
+        """The conditions that have not been stated yet."""
+        new = [x for x in self.open_factors(factors) if x not in self.seen]
+        self.seen.update(new)
         return tuple(relation(x, "!=") for x in sorted(new, key=sp.default_sort_key))
 
-    entries = [field(x) for x in (*d.model.A, *d.model.B)]
-    phi = unequal([*_denominators(field, entries), *_singular(field, region, d.phi)])
-    gramian = unequal(_singular(field, region, d.F))
+    def of_matrices(self) -> Iterator[sp.Expr]:
+        return _denominators(self.own, map(self.own, (*self.d.model.A, *self.d.model.B)))
+
+
+def conditions(d: Derivation) -> Conditions:
+    field = d.field
+    needs = _Needs(d)
+    phi = needs.unequal([*needs.of_matrices(), *_singular(field, needs.region, d.phi)])
+    gramian = needs.unequal(_singular(field, needs.region, d.F))
     options = [
-        set(open_factors(f for f, _ in field.factors(parts(minor)[0])[1]))
+        set(needs.open_factors(f for f, _ in field.factors(parts(minor)[0])[1]))
         for minor in d.minors
-        if not vanishes(field.expression(minor))
+        if not needs.vanishes(field.expression(minor))
     ]
     if not options:
         raise hidden_relation()
     common = set.intersection(*options)
-    seen.clear()
+    needs.seen.clear()
     spanning = d.reachable.flat if d.rank < d.model.n else ()
-    rank = unequal([*common, *_denominators(field, spanning)])
+    rank = needs.unequal([*common, *_denominators(field, spanning)])
     least = [x - common for x in options if not any(y < x for y in options)]
     if all(least):
         rank += (sp.Or(*(relation(sp.Mul(*x), "!=") for x in least)),)
     return Conditions(phi, gramian, rank)
 
 
+def of_matrices(d: Derivation) -> tuple[sp.Basic, ...]:
+    """What A and B themselves need beyond the assumptions."""
+    needs = _Needs(d)
+    return needs.unequal(needs.of_matrices())
+
+
+def of_simple_roots(d: Derivation, factors: Iterable[al.Poly]) -> tuple[sp.Basic, ...]:
+    """When these factors have simple roots and share none, and A and B are defined."""
+    needs = _Needs(d)
+    needs.unequal(needs.of_matrices())
+    distinct = Counter(list(factors))
+    fractions = residues([np.array([al.ONE], object)], distinct, list(distinct))
+    discriminants = _denominators(d.field, (1 / centered(f)[1][0] for f in distinct if len(f) == 3))
+    return needs.unequal([*discriminants, *_singular(d.field, needs.region, fractions)])
+
+
 def of_input_matrix(d: Derivation) -> tuple[sp.Basic, ...]:
     """What Gamma needs beyond the assumptions. It may divide by what neither Phi nor W does."""
-    region = Region(d.model.assumptions)
-    factors = sorted(set(_singular(d.field, region, d.input_matrix)), key=sp.default_sort_key)
-    return tuple(relation(x, "!=") for x in factors if x.free_symbols and not region.nonzero(x))
+    needs = _Needs(d)
+    return needs.unequal(_singular(d.field, needs.region, d.input_matrix))
 
 
 def relation(x: sp.Expr, op: str) -> sp.Basic:
@@ -105,7 +143,20 @@ def _singular(field: Field, region: Region, expansion: Expansion) -> Iterator[sp
     polynomials: dict[al.Poly, None] = {w.f: None for mode in expansion.terms for w in mode.waves}
     for f in polynomials:
         if len(f) == 3:
-            yield from Quadratic.of(field.expression(f[0]), region).idle
+            yield from _of_frequency(
+                field, Quadratic.of(field.expression(f[0]), region), expansion, f
+            )
         elif any(isinstance(c, Quotient) for c in f):
             discriminant = parts(field.quotient(cleared(f).discriminant(0)))[0]
             yield from (factor for factor, _ in field.factors(discriminant)[1])
+
+
+def _of_frequency(
+    field: Field, q: Quadratic, expansion: Expansion, f: al.Poly
+) -> Iterable[sp.Expr]:
+    """The factors of beta that no coefficient of sin(beta t) / beta cancels."""
+    if not (q.idle and q.is_a_square):
+        return q.idle
+    sines = [M for mode, M in expansion.terms.items() if Wave(f, 0) in mode.waves]
+    quotients = {field.expression(x) / q.outer for M in sines for x in M.flat if x}
+    return [base for base in q.idle if any(sp.denom(x).has(base) for x in quotients)]

@@ -14,6 +14,7 @@ singular A only raises the order of the pole at 0.
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,6 +28,7 @@ from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion
 from .field import Field, Number, hidden_relation
+from .groups import Grouped, ungrouped
 from .residues import factor_characteristic, residues
 
 IDENTITIES = "Phi' = A Phi, Phi(0) = I, W' = Phi B B^T Phi^T, W(0) = 0"
@@ -38,6 +40,9 @@ class Derivation:
 
     model: Model
     field: Field
+    groups: Mapping[sp.Symbol, sp.Expr]  # the field's symbols that are no parameters of the model
+    A: Matrix
+    B: Matrix
     factors: Counter[Poly]  # of the characteristic polynomial
     phi: Expansion
     response: Expansion  # Phi B
@@ -50,6 +55,9 @@ class Derivation:
     def rank(self) -> int:
         return len(self.reachable)
 
+    def in_parameters(self, x: Number) -> sp.Expr:
+        return self.field.expression(x).xreplace(self.groups)
+
     @cached_property
     def jacobian(self) -> Expansion:
         return self.F.at_zero() @ self.phi.reversed().T + -self.F
@@ -57,37 +65,32 @@ class Derivation:
     @cached_property
     def input_matrix(self) -> Expansion:
         """Gamma. It is derived and verified when it is first asked for."""
-        A, B = _matrices(self.field, self.model)
         poles = self.factors + Counter([(fmpq(0), fmpq(1))])
         try:
-            gamma = residues([al.matmul(N, B) for N in al.resolvent(A)[1]], poles, list(poles))
+            numerator = [al.matmul(N, self.B) for N in al.resolvent(self.A)[1]]
+            gamma = residues(numerator, poles, list(poles))
         except ZeroDivisionError:
             raise hidden_relation() from None
         proofs = {
             "Gamma' = Phi B": gamma.derivative().equals(self.response),
             "Gamma(0) = 0": not gamma.at_zero().terms,
         }
-        _require(proofs)
+        require(proofs)
         return gamma
 
 
-def derive(model: Model) -> Derivation:
-    """Derive the closed forms of a model. What is returned has been verified."""
+def derive(model: Model, way: Grouped | None = None) -> Derivation:
+    """Derive the closed forms of a model, in groups or else in its parameters, and verify them."""
     try:
-        return _derive(model)
+        return _derive(model, way or ungrouped(model))
     except ZeroDivisionError:
         raise hidden_relation() from None
 
 
-def _matrices(field: Field, model: Model) -> tuple[Matrix, Matrix]:
-    A, B = (np.array([field(x) for x in M], object).reshape(M.shape) for M in (model.A, model.B))
-    return A, B
-
-
-def _derive(model: Model) -> Derivation:
+def _derive(model: Model, way: Grouped) -> Derivation:
     field = Field()
     n = model.n
-    A, B = _matrices(field, model)
+    A, B = way.matrices(field)
     factors = factor_characteristic(field, A)
     adjugate = al.resolvent(A)[1]
     phi = residues(adjugate, factors, list(factors))
@@ -102,13 +105,16 @@ def _derive(model: Model) -> Derivation:
         rows = [right[degree - i] for i in pairs]
         numerator.append(al.matmul(np.hstack(columns), np.vstack(rows)))
     mirrored = Counter({al.reflected(f): count for f, count in factors.items()})
-    F = residues(numerator, factors + mirrored, list(factors))
+    F = residues(numerator, factors + mirrored, list(factors) if any(B.flat) else [])
 
     small = n <= 4 and all(len(f) <= 3 for f in factors) or all(f == (0, 1) for f in factors)
     gramian = F @ phi.T + -F.at_zero() if small else None
     response = phi @ Expansion.constant(B)
     verify(A, B, phi, response, F, gramian)
-    return Derivation(model, field, factors, phi, response, F, gramian, *_controllability(A, B))
+    closed_forms = phi, response, F, gramian
+    return Derivation(
+        model, field, way.groups, A, B, factors, *closed_forms, *_controllability(A, B)
+    )
 
 
 def verify(
@@ -124,10 +130,10 @@ def verify(
         "W' = Phi B B^T Phi^T": W is None or W.derivative().equals(response @ response.T),
         "W(0) = 0": W is None or not W.at_zero().terms,
     }
-    _require(proofs)
+    require(proofs)
 
 
-def _require(proofs: dict[str, bool]) -> None:
+def require(proofs: dict[str, bool]) -> None:
     for identity, holds in proofs.items():
         if not holds:
             raise DeriveError(f"the derived formulas fail {identity}; this is a fault in derive")
@@ -150,8 +156,3 @@ def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
                 return basis, (span.volume,)
             minors.append(span.volume)
     return basis, tuple(dict.fromkeys(minors))
-
-
-def polynomial(field: Field, f: Poly, variable: sp.Symbol) -> sp.Expr:
-    """A polynomial over the field, in SymPy."""
-    return sp.Add(*(field.expression(c) * variable**k for k, c in enumerate(f)))

@@ -26,7 +26,7 @@ def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
     edges = [tuple(edge) for edge in np.argwhere(A.astype(bool)).tolist()]
     factors: Counter[Poly] = Counter()
     for block in strongly_connected_components((range(len(A)), edges)):
-        factors.update(_irreducible(field, al.resolvent(A[np.ix_(block, block)])[0]))
+        factors.update(irreducible(field, al.resolvent(A[np.ix_(block, block)])[0]))
     # FLINT does not know the relations among radicals, so its factors may still share roots.
     while field.relations and (split := _shared_root(factors)):
         f, g = split
@@ -45,7 +45,8 @@ def cleared(p: Poly) -> fmpq_mpoly:
     )
 
 
-def _irreducible(field: Field, p: Poly) -> Counter[Poly]:
+def irreducible(field: Field, p: Poly) -> Counter[Poly]:
+    """The monic factors of a polynomial, with their multiplicities."""
     found: Counter[Poly] = Counter()
     for f, count in polynomials.factors(cleared(p))[1]:
         coefficients = []

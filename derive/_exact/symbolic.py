@@ -12,7 +12,7 @@ from .._balls import value
 from .._model import TAU, Names, T
 from .._region import Region
 from . import algebra as al
-from .derivation import Derivation, polynomial
+from .derivation import Derivation
 from .expansion import Expansion, Wave
 from .field import Number
 
@@ -41,6 +41,18 @@ class RootSum(sp.RootSum):
                 mantissa, exponent = map(int, ball.mid().man_exp())
                 return sp.Float(mantissa, precision=prec) * sp.Float(2, precision=prec) ** exponent
         return sp.S.Zero if ball.is_finite() and 0 in ball else sp.nan
+
+    def _lambdacode(self, printer: Any) -> str:
+        """For `lambdify`: the real part of the sum over NumPy's roots, or mpmath's."""
+        f, term, z = self.args
+        coefficients = ", ".join(map(printer._print, sp.Poly(f, z).all_coeffs()))
+        if printer.printmethod == "_mpmathcode":
+            roots = f"{printer._module_format('mpmath.polyroots')}([{coefficients}], 500)"
+        else:
+            roots = f"{printer._module_format('numpy.roots')}([{coefficients}])"
+        return f"sum({printer._print(term(z))} for {printer._print(z)} in {roots}).real"
+
+    _numpycode = _mpmathcode = _lambdacode
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         f, term, z = self.args
@@ -78,6 +90,11 @@ class Quadratic(NamedTuple):
             gate = sp.Integer(sign)
         return cls(delta, outer * sp.sqrt(abs(content)), top.expand() / bottom, gate, tuple(idle))
 
+    @property
+    def is_a_square(self) -> bool:
+        """Whether beta needs no square root."""
+        return abs(self.inner) == 1 and all(x.exp.is_Integer for x in self.outer.atoms(sp.Pow))
+
     def beta(self, sign: int) -> sp.Expr:
         """A square root of sign * delta. The waves are even in it, so either one will do."""
         top, bottom = self.inner.as_numer_denom()
@@ -100,25 +117,35 @@ class Formulas:
         self.derivation = derivation
         self.model = derivation.model
         self.region = Region(self.model.assumptions)
+        self.groups = dict(derivation.groups)  # how each is written
         self.names = Names([*self.model.parameters, *self.model.fixed, *reserved, "t", "tf"])
         self.z = sp.Symbol(self.names.fresh("z"))
+        self._written: dict[Number, sp.Expr] = {}
         self._quadratics: dict[al.Poly, Quadratic] = {}
 
+    def written(self, x: Number) -> sp.Expr:
+        if x not in self._written:
+            self._written[x] = self.derivation.field.expression(x).xreplace(self.groups)
+        return self._written[x]
+
     def number(self, x: Number) -> sp.Expr:
-        return self.derivation.field.expression(x)
+        return self.written(x)
 
     def rate(self, x: Number) -> sp.Expr:
-        return self.derivation.field.expression(x)
+        return self.written(x)
+
+    def polynomial(self, f: al.Poly) -> sp.Expr:
+        return sp.Add(*(self.written(c) * self.z**k for k, c in enumerate(f)))
 
     def quadratic(self, f: al.Poly) -> Quadratic:
         if f not in self._quadratics:
-            self._quadratics[f] = Quadratic.of(self.derivation.field.expression(f[0]), self.region)
+            self._quadratics[f] = Quadratic.of(self.written(f[0]), self.region)
         return self._quadratics[f]
 
     def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
         f, j = wave
         if len(f) > 3:
-            p = polynomial(self.derivation.field, f, self.z)
+            p = self.polynomial(f)
             z = self.z
             return RootSum(p, sp.Lambda(z, z**j * sp.exp(z * t) / p.diff(z)), z)
         q = self.quadratic(f)

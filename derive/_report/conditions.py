@@ -3,29 +3,56 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import sympy as sp
 
-from .blocks import Block, Text, listing
+from .._notation.blocks import Block, Math, Text, listing
+from .._notation.sums import length
 
-LONGEST_CONDITION = 400  # characters; a longer one says nothing to a reader
+LONGEST = 150  # characters of relations that say more to a reader than the same in words
+NO_ZERO_DIVISOR = Text("no denominator is zero")
+ROUNDING = "In floating point these formulas can cancel or overflow. The generated module does not."
 
 
-def stated(conditions: Mapping[str, tuple[sp.Basic, ...]], full: bool) -> list[Block]:
+class Need(NamedTuple):
+    """Relations, and the same in words."""
+
+    relations: tuple[sp.Basic, ...]
+    words: Text = NO_ZERO_DIVISOR
+
+    def items(self, full: bool) -> list[sp.Basic | Text]:
+        is_short = full or length(sp.Tuple(*self.relations)) <= LONGEST
+        return list(self.relations) if is_short else [self.words]
+
+
+Needs = list[Need]
+
+
+def spelt_out(items: list[sp.Basic | Text]) -> list[str | sp.Basic | Math]:
+    parts = (x.parts if isinstance(x, Text) else [x] for x in listing(items))
+    return [part for group in parts for part in group]
+
+
+def stated(conditions: Mapping[str, Needs], full: bool) -> list[Block]:
     """Each formula, by its name, needs its own conditions and those of the formulas before it."""
-    if not any(conditions.values()):
-        return [Text("The formulas hold wherever the system is defined as assumed.")]
     blocks: list[Block] = []
-    seen: tuple[sp.Basic, ...] = ()
+    seen: set[sp.Basic | tuple[object, ...]] = set()
     for name, needs in conditions.items():
-        new = [x for x in needs if x not in seen]
-        short = [x for x in new if full or len(str(x)) < LONGEST_CONDITION]
-        rest = [" and longer conditions, which --full prints"] * (len(short) < len(new))
+        items = {
+            x.parts if isinstance(x, Text) else x: x for need in needs for x in need.items(full)
+        }
+        new = [x for key, x in items.items() if key not in seen]
         lead = ("also " if seen else "") if new else "the same" if seen else "always"
-        blocks.append(Text(f"{name}: {lead}", *listing(short), *rest))
-        seen += needs
+        blocks.append(Text(f"{name}: {lead}", *spelt_out(new)))
+        seen.update(items)
+    if not seen:
+        return [
+            Text("The formulas hold wherever the system is defined as assumed."),
+            Text(ROUNDING),
+        ]
     advice = (
         "For the formulas at an excluded value, give it with --set. The generated module "
         "covers such values too, if A and B are defined there and keep their rank."
     )
-    return [*blocks, Text(advice)]
+    return [*blocks, Text(advice), Text(ROUNDING)]

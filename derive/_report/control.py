@@ -9,12 +9,12 @@ from .._balls import value
 from .._exact.least_energy import LeastEnergy, inverted, is_rational
 from .._exact.symbolic import Formulas, inverse, product
 from .._model import T
+from .._notation.blocks import Block, Equation, Math, Ordered, Text, listing
+from .._notation.sums import factored_sum, length, pulled, times
 from .._read.ends import FREE, EndStates
 from . import decimals
-from .blocks import Block, Equation, Math, Ordered, Text, listing
 from .gramian import GramianSection, is_easily_inverted
 from .page import Page
-from .sums import factored_sum, length, pulled, times
 
 LARGEST_CRAMER = 3  # rows; more unknowns read better as the equations that they solve
 LONGEST_FACTORED = 400  # characters of a polynomial that is worth an attempt to factor it
@@ -36,7 +36,8 @@ class ControlSection:
         self.least = LeastEnergy(Formulas(page.d), ends)
         self.rows = self.least.rows
         self.W = gramian.entries.extract(self.rows, self.rows)
-        self.is_short = page.fits(self.d.phi) and page.fits(self.d.response)
+        self.phi = page.entries("phi", self.model.tf)
+        self.is_short = self.phi is not None
 
     def blocks(self) -> list[Block]:
         cost = Math("integral(|u|^2)/2", r"\frac12 \int |u|^2\,dt")
@@ -56,8 +57,7 @@ class ControlSection:
         return [names[i] for i in self.rows]
 
     def _misses(self) -> list[sp.Expr]:
-        phi = self.page.notation.matrix(self.d.phi, self.model.tf)
-        free_motion = product(phi, sp.Matrix(self.ends.x0))
+        free_motion = product(self.phi, sp.Matrix(self.ends.x0))
         return [self.ends.xf[i] - free_motion[i] for i in self.rows]
 
     def _named_misses(self, misses: list[sp.Expr]) -> tuple[sp.ImmutableMatrix, list[Block]]:
@@ -111,9 +111,8 @@ class ControlSection:
             else:
                 blocks.append(Text("The multipliers solve these linear equations:"))
                 blocks += map(Equation, product(W, unknowns), right)
-        if not self.gramian.is_printed:
-            words = " and so on are entries of ", W_NAME, ", which --full prints."
-            blocks.append(Text(self.W[0, 0], *words))
+        if not self.gramian.is_listed:
+            blocks.append(Text(self.W[0, 0], " and so on are the entries of ", W_NAME, "."))
         return [*blocks, *definitions]
 
     def _in_matrices(self) -> list[Block]:
@@ -127,7 +126,7 @@ class ControlSection:
             kept = ", ".join(str(i + 1) for i in self.rows)
             words = " and e keep only the rows, and ", W_NAME, f" the columns, {kept}."
             blocks.append(Text("Here G, ", W_NAME, *words))
-        return [*blocks, Text("--full writes these formulas out.")]
+        return blocks
 
     def _in_decimals(self, mu: list[sp.Symbol]) -> list[Block]:
         if not self.page.is_numeric or self.ends.symbols:

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from .._exact.conditions import Conditions, of_input_matrix
-from .._exact.derivation import IDENTITIES, Derivation, polynomial
+from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Wave
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas, product
@@ -111,7 +111,7 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
         "controllable": d.rank == model.n,
         "rank": d.rank,
         "characteristic_factors": [
-            {"polynomial": _text(polynomial(d.field, f, forms.z)), "multiplicity": count}
+            {"polynomial": _text(forms.polynomial(f)), "multiplicity": count}
             for f, count in d.factors.items()
         ],
         "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},

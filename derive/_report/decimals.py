@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
 
 import sympy as sp
-from flint import acb, acb_mat, arb, ctx
+from flint import acb, acb_mat, arb, arb_mat, ctx
 
 from .._balls import value
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._exact.field import Number
 from .._exact.symbolic import Formulas
+from .._notation.modal import Balls, Modal, TooFewBits
 
 DIGITS = 12
+FEW_DIGITS = 6  # of poles and of the coefficients of modes
+MOST_ENTRIES = 100  # of a matrix of decimals that is printed without --full
 ACCURATE_BITS = 50  # a few more than DIGITS need
 PRECISIONS = (512, 4096)  # bits to try; if the last is not enough, no decimals are printed
 
@@ -55,3 +60,53 @@ def rounded(compute: Callable[[], acb_mat]) -> sp.ImmutableMatrix | None:
 
 def _is_negligible(x: arb) -> bool:
     return 0 in x and abs(x) * 2 ** (ctx.prec // 2) < 1
+
+
+def modes(d: Derivation) -> Modal | None:
+    """Phi of a system whose A has no parameters, in the modes exp, cos and sin."""
+    for bits in PRECISIONS:
+        with ctx.workprec(bits), suppress(TooFewBits):
+            modal = Balls(d.field, {}).modal(d.phi)
+            rows = []
+            for shape, row in zip(modal.shapes, modal.table.tolist(), strict=True):
+                is_sine = shape.delta is not None and not shape.j
+                rows.append([x / abs(shape.delta).sqrt() for x in row] if is_sine else row)
+            if all(
+                x.rel_accuracy_bits() > ACCURATE_BITS or _is_negligible(x)
+                for row in rows
+                for x in row
+            ):
+                return modal._replace(table=arb_mat(rows))
+    return None
+
+
+def poles(modal: Modal) -> list[tuple[sp.Expr, sp.Expr]]:
+    """The real and the imaginary part of each."""
+    found = []
+    for shape in modal.shapes:
+        if not (shape.power or shape.j):
+            found += [(short(rate), short(frequency)) for rate, frequency in shape.poles()]
+    return sorted(found, reverse=True)
+
+
+def short(x: arb) -> sp.Expr:
+    """To a few digits. A small whole number has no decimal point."""
+    if 0 in x:
+        return sp.S.Zero
+    rounded = sp.Float(x.str(FEW_DIGITS, radius=False), FEW_DIGITS)
+    is_whole = abs(rounded) < 10 ** (FEW_DIGITS - 1) and not rounded % 1
+    return sp.Integer(rounded) if is_whole else rounded
+
+
+def is_typed_so(M: sp.Matrix) -> bool:
+    """Whether a matrix seems to be made of decimals. Halves and quarters may be fractions."""
+    return any(x.q % 5 == 0 for x in M.atoms(sp.Rational))
+
+
+def as_typed(x: Any) -> Any:
+    """With each fraction that is a short decimal written as one, which rounds nothing."""
+    if not is_typed_so(x):
+        return x
+    exponents = {power.exp for power in x.atoms(sp.Pow)}
+    fractions = {y for y in x.atoms(sp.Rational) - exponents if not y.is_Integer}
+    return x.xreplace({y: sp.Float(y) for y in fractions if sp.Rational(f"{float(y):.12g}") == y})

@@ -9,20 +9,26 @@ from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Expansion
 from .._exact.symbolic import inverse, product
 from .._model import T
+from .._notation.blocks import Array, Block, Equation, Math, Ordered, Section, Text
+from .._notation.notation import is_short
+from .._notation.sums import length, pulled
 from .._read.ends import EndStates
-from .blocks import Array, Block, Equation, Math, Ordered, Section, Text, listing
-from .conditions import stated
+from .conditions import Need, spelt_out, stated
 from .control import ControlSection
 from .gramian import GramianSection
-from .page import ROOM, Page, left_out, reserved_symbols
-from .sums import length, pulled
+from .layout import Layout
+from .page import ROOM, Page, reserved_symbols
 
 PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
+PHI_VERIFIED = Math("Phi' = A Phi, Phi(0) = I", r"\Phi' = A\Phi,\ \Phi(0) = I")
+KRYLOV = Math("[B, A B, A^2 B, ...]", r"[B, AB, A^2 B, \dots]")
+SHORT_BASIS = 300  # characters of V that are worth printing
 
 
-class Document:
-    """Composes the sections. Names are chosen as it goes, so each is asked for once."""
+class Document(Layout):
+    MATRICES = "phi", "gramian", "jacobian", "response"
+    ROOM = 3400
 
     def __init__(
         self,
@@ -31,99 +37,92 @@ class Document:
         ends: EndStates | None = None,
         full: bool = False,
     ) -> None:
-        self.d = derivation
-        self.model = derivation.model
-        self.conditions = conditions
+        super().__init__(Page(derivation, reserved_symbols(ends), full), conditions)
         self.ends = ends
-        self.page = Page(derivation, reserved_symbols(ends), full)
         self.notation = self.page.notation
+        self.rank = Need(conditions.rank, Text(KRYLOV, " keeps that rank"))
 
-    def sections(self) -> list[Section]:
-        phi = Section("Transition matrix", self._phi())
-        gramian = GramianSection(self.page)
-        formulas = [
-            phi,
-            Section("Gramian", gramian.blocks),
-            Section("Shooting Jacobian", self._jacobian()),
-            Section("Projector", self._projector(gramian)),
-        ]
-        if self.ends:
-            control = ControlSection(self.page, gramian, self.ends)
-            formulas.append(Section("Least-energy control", control.blocks()))
-        sections = [
-            Section("System", self._system()),
-            Section("Notation", self.notation.explained()),
+    def composed(self) -> list[Section]:
+        page = self.page
+        system = self.system()
+        phi, for_phi = self.transition(PHI, page.phi_stem)
+        formulas = [Section("Transition matrix", phi)]
+        needs = {"Phi": for_phi}
+        if self.model.has_input:
+            system.append(self._controllability())
+            W = self.entries("gramian", self.model.tf)
+            J = self.entries("jacobian", self.model.tf)
+            self.gramian = GramianSection(page, self.structure, W)
+            formulas += [
+                Section("Gramian", self.gramian.blocks),
+                Section("Shooting Jacobian", self._jacobian(J)),
+                Section("Projector", self._projector(self.gramian)),
+            ]
+            for_W = self.structure.needs() if W is None else []
+            for_W += [] if W is None and J is None else [Need(self.conditions.gramian)]
+            needs[" and ".join(page.renamed.get(x, x) for x in "WJ")] = for_W
+            needs["The projector"] = [self.rank._replace(words=Text("the rank is as stated"))]
+        return [
+            Section("System", system),
+            *self.definitions(),
             *formulas,
-            Section("Conditions", self._conditions()),
-            Section("Verified exactly", [Text(VERIFIED)]),
+            Section("Conditions", stated(needs, page.full)),
+            Section("Verified exactly", [Text(VERIFIED if self.model.has_input else PHI_VERIFIED)]),
         ]
-        return [Section(title, [*map(self.page.spelt, x)]) for title, x in sections if x]
 
-    def _system(self) -> list[Block]:
-        model = self.model
+    def completed(self, sections: list[Section]) -> list[Section]:
+        if not self.ends:
+            return sections
+        control = ControlSection(self.page, self.gramian, self.ends).blocks()
+        *formulas, conditions, verified = sections
+        later = [x for x in formulas if x.title not in ("System", "Notation")]
+        notation = [x for x in self.definitions()[:1] if x.blocks]  # The control may add to it.
+        control_section = Section("Least-energy control", control)
+        return [formulas[0], *notation, *later, control_section, conditions, verified]
+
+    def _controllability(self) -> Block:
+        n = self.model.n
         rank = self.d.rank
-        count = f"{model.n} state{'s' * (model.n > 1)} and {model.m} input{'s' * (model.m > 1)}"
-        equation = Math("x' = A x + B u", r"\dot x = Ax + Bu")
-        blocks: list[Block] = [Text(equation, " for t from 0 to ", model.tf, f", with {count}.")]
-        for name, M in (("A", model.A), ("B", model.B)):
-            left = Math(name, name)
-            fits = self.page.full or length(sp.Tuple(*M)) < ROOM
-            blocks.append(Array(left, name, M) if fits else left_out(left))
-        if model.fixed:
-            given = (sp.Eq(sp.Symbol(k), x, evaluate=False) for k, x in model.fixed.items())
-            blocks.append(Text("Given: ", *listing(given)))
-        if model.assumptions:
-            blocks.append(Text("Assumed: ", *listing(model.assumptions)))
-        verdict = "Controllable" if rank == model.n else "Not controllable"
-        where = (" where ", *listing(self.conditions.rank)) if self.conditions.rank else ()
-        return [*blocks, Text(f"{verdict}: the rank is {rank} of {model.n}", *where, ".")]
+        verdict = "Controllable" if rank == n else "Not controllable"
+        where = [" where ", *spelt_out(self.rank.items(self.page.full))] * bool(self.rank.relations)
+        return Text(f"{verdict}: the rank is {rank} of {n}", *where, ".")
 
-    def _phi(self) -> list[Block]:
-        if self.page.fits(self.d.phi):
-            return [Array(PHI, self.page.phi_stem, self.notation.phi)]
-        words = " is a sum of constant matrices times the modes "
-        modes = listing(self.notation.modes(self.d.phi))
-        return [Text(PHI, words, *modes, "."), left_out(PHI)]
-
-    def _jacobian(self) -> list[Block]:
-        J = Math("J", r"J_\varphi")
-        formula = Equation(J, Math("-W Phi(-tf)^T", r"-W\,\Phi(-t_f)^T"))
-        if not (self.page.fits(self.d.F) and self.page.fits(self.d.jacobian)):
-            return [formula, left_out(J)]
-        array = Array(
-            J, self.page.stem("Jac" if "J" in self.page.renamed else "J"), self.notation.jacobian
-        )
-        return [formula, array, *self.page.in_decimals(array, self.d.jacobian)]
+    def _jacobian(self, M: sp.ImmutableMatrix | None) -> list[Block]:
+        J = Math("J", "J")
+        blocks: list[Block] = [Equation(J, Math("-W Phi(-tf)^T", r"-W\,\Phi(-t_f)^T"))]
+        stem = self.page.stem(self.page.renamed.get("J", "J"), exact=True)
+        array = Array(J, stem, sp.ImmutableMatrix() if M is None else M)
+        blocks += self.structure.jacobian(J) if M is None else [array]
+        if self.page.is_numeric and (M is None or length(sp.Tuple(*M)) > ROOM):
+            blocks += self.page.in_decimals(array, self.d.jacobian)
+        return blocks
 
     def _projector(self, gramian: GramianSection) -> list[Block]:
         d = self.d
         n = self.model.n
         page = self.page
         P = Math("P(u)(t)", "P(u)(t)")
-        explicit = gramian.inverse is not None or (gramian.is_printed and n <= 2)
-        if explicit and self.model.m == 1 and d.rank == n:
+        entries = self.entries("response", self.model.tf - T)
+        is_small = gramian.inverse is not None or (gramian.is_listed and n <= 2)
+        if is_small and entries is not None and self.model.m == 1 and d.rank == n:
             return self._corollary(P, gramian)
         miss = Math(
             "xf - Phi(tf) x0 - integral(G(tau) u(tau), (tau, 0, tf))",
             r"x_f - \Phi(t_f)\,x_0 - \int_0^{t_f} G(\tau)\,u(\tau)\,d\tau",
         )
+        G = Math("G(t)", "G(t)")
+        blocks: list[Block] = [] if entries is None else [Array(G, page.stem("G"), entries)]
         inverted = Math("W^-1", "W^{-1}")
-        blocks: list[Block] = []
         if d.rank < n:
             inverted = Math("V^T (V W V^T)^-1 V", "V^T (VWV^T)^{-1} V")
             if not d.rank:
                 return [Text("The input has no effect, so ", P, " is u(t) if xf can be reached.")]
-            blocks = [Text("The rows of V span the reachable subspace, in which e must lie.")]
-            V = Math("V", "V")
-            if page.fits(Expansion.constant(d.reachable)):
-                blocks.append(Array(V, page.stem("V"), self.notation.constant(d.reachable)))
-            else:
-                blocks.append(left_out(V))
-        G = Math("G(t)", "G(t)")
-        if page.fits(d.response):
-            blocks.insert(0, Array(G, page.stem("G"), self.notation.response(T)))
-        else:
-            blocks.insert(0, left_out(G))
+            blocks.append(Text("The rows of V span the reachable subspace, in which e must lie."))
+            if page.full or is_short(Expansion.constant(d.reachable), SHORT_BASIS):
+                V = sp.ImmutableMatrix(
+                    *d.reachable.shape, [*map(d.in_parameters, d.reachable.flat)]
+                )
+                blocks.append(Array(Math("V", "V"), page.stem("V"), V))
         update = Math(f"u(t) + G(t)^T {inverted.text} e", rf"u(t) + G(t)^T {inverted.latex} e")
         response = Equation(G, Math("Phi(tf - t) B", r"\Phi(t_f - t)\,B"))
         return [Equation(P, update), Equation(Math("e", "e"), miss), response, *blocks]
@@ -147,9 +146,3 @@ class Document:
         blocks += map(Equation, [f(T) for f in g], notation.response(T))
         blocks += map(Equation, k, weights)
         return [*blocks, *map(Equation, miss, misses)]
-
-    def _conditions(self) -> list[Block]:
-        integrals = " and ".join(self.page.renamed.get(x, x) for x in "WJ")
-        needs = self.conditions
-        named = {"Phi": needs.phi, integrals: needs.gramian, "The projector": needs.rank}
-        return stated(named, self.page.full)

@@ -3,21 +3,27 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
+from functools import cached_property
 from typing import Any
 
 import sympy as sp
 
+from .._exact.conditions import of_matrices, of_simple_roots
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
+from .._notation import latex
+from .._notation.blocks import Array, Block, Math, Ordered, Text, listing, mapped
+from .._notation.modal import Modal
+from .._notation.notation import is_short
+from .._notation.sums import length, times
 from .._read.ends import EndStates
 from . import decimals
-from .blocks import Array, Block, Equation, Math, Text
-from .latex import escape
-from .notation import is_short
 from .textbook import Textbook
 
-ROOM = 1500  # characters for one matrix; a longer one is left to --full
+ROOM = 1500  # characters for one matrix
+EXPANDED_ROOM = 4 * ROOM  # the same before it is factored; a longer one is not tried
+LONGEST_ENTRY = 260  # characters, or three lines
 MOST_UNDERSCORES = 98  # that are added to a stem, one at a time, until it is free
 OTHER_NAMES = {"W": "Gram", "J": "Jac"}  # of the matrices whose letter a parameter has taken
 
@@ -40,11 +46,15 @@ def left_out(name: Math) -> Text:
 
 
 class Page:
+    """A report is composed several times, with ever fewer matrices written entry by entry."""
+
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol], full: bool) -> None:
         self.d = derivation
         self.model = model = derivation.model
         self.full = full
         self.notation = Textbook(derivation, reserved, full)
+        self.explicit: Collection[str] = ()  # the matrices whose entries may be written out
+        self._chosen: dict[tuple[str, ...], str] = {}
         names = self.notation.names
         self.renamed = {x: names.fresh(y) for x, y in OTHER_NAMES.items() if x in names.taken}
         self.phi_stem = self.stem("Phi", "phi")
@@ -55,40 +65,81 @@ class Page:
 
         def part(x: Any) -> Any:
             for letter, name in self.renamed.items() if isinstance(x, Math) else ():
-                in_latex = rf"\mathrm{{{escape(name)}}}"
-                x = Math(re.sub(rf"\b{letter}\b", name, x.text), x.latex.replace(letter, in_latex))
+                pattern = rf"(?<![\w{{]){letter}\b"
+                text = re.sub(pattern, name, x.text)
+                x = Math(text, re.sub(pattern, latex.name(name).replace("\\", r"\\"), x.latex))
             return x
 
-        if isinstance(block, Text):
-            return Text(*map(part, block.parts))
-        if isinstance(block, Equation):
-            return Equation(*map(part, block))
-        return block._replace(left=part(block.left)) if isinstance(block, Array) else block
+        return mapped(block, part)
 
-    def fits(self, expansion: Expansion, room: int = ROOM) -> bool:
-        return self.full or is_short(expansion, room)
+    def entries(self, name: str, t: sp.Expr) -> sp.ImmutableMatrix | None:
+        """A matrix of the derivation at the time t, if it is to be written out and is short."""
+        expansion = self.notation.expansion(name) if name in self.explicit else None
+        if expansion is None:
+            return None
+        if self.full:
+            return self.notation.matrix(expansion, t)
+        if not is_short(expansion, EXPANDED_ROOM):
+            return None
+        M = self.notation.matrix(expansion, t)
+        return M if max(map(length, M)) <= LONGEST_ENTRY else None
 
-    def stem(self, *wishes: str) -> str:
-        """A stem that gives no name in use when an index is added."""
-        taken = self.notation.names.taken
-        stems = (wish + "_" * k for k in range(MOST_UNDERSCORES + 1) for wish in wishes)
-        stem = next(s for s in stems if not any(re.fullmatch(s + r"[\d_]*", x) for x in taken))
-        taken.add(stem)
-        return stem
+    def name(self, *wishes: str) -> str:
+        """A free name. The same wishes get the same one."""
+        if ("name", *wishes) not in self._chosen:
+            self._chosen["name", *wishes] = self.notation.names.fresh(*wishes)
+        return self._chosen["name", *wishes]
+
+    def stem(self, *wishes: str, exact: bool = False) -> str:
+        """A stem that gives no name in use when an index is added.
+
+        An `exact` wish is itself in use, as the name of the matrix.
+        """
+        if wishes not in self._chosen:
+            taken = self.notation.names.taken
+            index = r"[\d_]+" if exact else r"[\d_]*"
+            stems = (wish + "_" * k for k in range(MOST_UNDERSCORES + 1) for wish in wishes)
+            free = (s for s in stems if not any(re.fullmatch(s + index, x) for x in taken))
+            self._chosen[wishes] = next(free)
+            taken.add(self._chosen[wishes])
+        return self._chosen[wishes]
 
     def vector(self, *wishes: str) -> list[sp.Symbol]:
-        """A new name for each state."""
+        """A name for each state."""
         stem = self.stem(*wishes)
         return [sp.Symbol(f"{stem}{i + 1}") for i in range(self.model.n)]
 
+    @cached_property
+    def for_matrices(self) -> tuple[sp.Basic, ...]:
+        return of_matrices(self.d)
+
+    @cached_property
+    def for_simple_roots(self) -> tuple[sp.Basic, ...]:
+        return of_simple_roots(self.d, self.d.factors)
+
+    @cached_property
+    def modes(self) -> Modal | None:
+        """Phi in real modes, if A has no parameters."""
+        return None if self.model.A.free_symbols else decimals.modes(self.d)
+
+    def complex(self, real: sp.Expr, imaginary: sp.Expr) -> sp.Expr:
+        part = times(imaginary, sp.Symbol(self.name("i", "j")))
+        return Ordered(real, part) if real and imaginary else real + part
+
+    def rounded_poles(self, lead: str = "Rounded, they are ") -> list[Block]:
+        if self.modes is None:
+            return []
+        poles = [self.complex(*pole) for pole in decimals.poles(self.modes)]
+        return [Text(lead, *listing(poles), ".")]
+
     def in_decimals(self, array: Array, expansion: Expansion | None = None) -> list[Block]:
-        """The value of a long matrix of numbers: of `expansion` at tf, or else of the Gramian."""
-        if not self.is_numeric or is_short(expansion, ROOM):
+        """The value of a matrix of numbers: of `expansion` at tf, or else of the Gramian."""
+        if not self.is_numeric:
             return []
         if expansion is None:
             M = decimals.rounded(lambda: decimals.gramian(self.d))
         else:
             M = decimals.rounded(lambda: decimals.at_horizon(self.d, expansion))
-        if M is None:
+        if M is None or not (self.full or len(M) <= decimals.MOST_ENTRIES):
             return []
         return [Text(f"To {decimals.DIGITS} digits:"), array._replace(entries=M)]

@@ -8,28 +8,26 @@ may miss a cancellation, but every identity that it finds holds for the true roo
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
-from flint import fmpq
 
 from .._exact import algebra as al
+from .._exact.algebra import ONE, ZERO
 from .._exact.derivation import Derivation
-from .._exact.expansion import Expansion, Mode, Term
+from .._exact.expansion import Expansion
 from .._exact.field import Field, Number
 from .._exact.operations import SLOTS
 from .._exact.residues import centered, residues
+from .._exact.resolvent import Polynomials
 from .._exact.symbolic import Quadratic
+from .._notation.blocks import Block, Equation, Text
+from .._notation.notation import Notation, is_second_order, size
+from .._notation.sums import length, times
 from .._region import Region
-from .blocks import Block, Equation, Text
-from .notation import is_second_order, size
-from .sums import length, times
 
 LONGEST_FACTOR = 400  # characters; the roots of a longer polynomial are no easier to read
-ONE = fmpq(1)
-ZERO = fmpq(0)
 
 
 class Frequency(NamedTuple):
@@ -39,13 +37,15 @@ class Frequency(NamedTuple):
     name: sp.Symbol
 
 
-def splittable(d: Derivation, region: Region) -> list[al.Poly]:
+def splittable(d: Derivation) -> list[al.Poly]:
     """The factors whose roots get names, as far as the field has room for two names each."""
 
     def has_two_rates(f: al.Poly) -> bool:
         if al.reflected(f) in d.factors or is_second_order(d, f):  # These read best as cosh, sinh.
             return False
-        return Quadratic.of(d.field.expression(centered(f)[1][0]), region).gate == -1
+        return (
+            Quadratic.of(d.in_parameters(centered(f)[1][0]), Region(d.model.assumptions)).gate == -1
+        )
 
     found = [
         f
@@ -56,61 +56,48 @@ def splittable(d: Derivation, region: Region) -> list[al.Poly]:
     return found[: (SLOTS - 1 - len(d.field.generators)) // 2]
 
 
-def scalar(mode: Mode, coefficient: Number = ONE) -> Expansion:
-    return Expansion((1, 1), [(mode, np.array([[coefficient]], object))])
-
-
-def scaled(expansion: Expansion, c: Number) -> Expansion:
-    return Expansion(expansion.shape, ((mode, M * c) for mode, M in expansion.terms.items()))
-
-
 class NamedRoots:
-    """Names the roots of some factors, and rewrites expansions in those names."""
+    """Names the roots of some factors, and finds inverse Laplace transforms in those names."""
 
-    def __init__(self, field: Field, region: Region, fresh: Callable[..., str]) -> None:
+    def __init__(self, notation: Notation) -> None:
+        field = notation.derivation.field
         self.field = Field()  # A copy, since the derivation's own must not gain the names.
         self.field.generators = dict(field.generators)
         self.field.relations = dict(field.relations)
-        self.region = region
-        self.fresh = fresh
+        self.notation = notation
+        self.region = notation.region
         self.definitions: list[Block] = []
         self.frequencies: dict[al.Poly, Frequency] = {}
+        self.factors: dict[al.Poly, list[al.Poly]] = {}  # into which each polynomial splits
         self._counts: Counter[str] = Counter()
-        self._waves: dict[tuple[Number, al.Poly], list[Expansion]] = {}
 
     def add(self, f: al.Poly) -> None:
-        factors = self._two_rates(f) if len(f) == 3 else self._two_frequencies(f)
-        self._register(f, factors)
-        self._register(al.reflected(f), [al.reflected(g) for g in factors])
+        self.factors[f] = self._two_rates(f) if len(f) == 3 else self._two_frequencies(f)
 
-    def split(self, expansion: Expansion) -> Expansion:
-        """An equal expansion in the named roots. Products of waves must not need them."""
-        terms: list[Term] = []
-        for mode, M in expansion.terms.items():
-            waves = self._waves.get((mode.rate, mode.waves[0].f)) if len(mode.waves) == 1 else None
-            if waves is None:
-                terms.append((mode, M))
-                continue
-            for new, c in waves[mode.waves[0].j].terms.items():
-                terms.append((new._replace(power=mode.power), M * c[0]))
-        return Expansion(expansion.shape, terms)
-
-    def _register(self, f: al.Poly, factors: list[al.Poly]) -> None:
-        """Wave 0 times exp(rate t) is the inverse Laplace transform of 1 / f."""
-        rate, shifted = centered(f)
-        waves = [residues([np.array([ONE], object)], Counter(factors), factors)]
-        while len(waves) < len(f) - 1:
-            waves.append(waves[-1].derivative() + scaled(waves[-1], -rate))
-        self._waves[rate, shifted] = waves
+    def transform(self, numerators: Polynomials, denominator: Counter[al.Poly]) -> Expansion:
+        """Each entry is reduced first, as the field cannot see a factor vanish at its root."""
+        shape = len(numerators), len(numerators[0])
+        total = Expansion(shape, [])
+        for i, j in np.ndindex(shape):
+            if p := numerators[i][j]:
+                poles: Counter[al.Poly] = Counter()
+                for f in denominator.elements():
+                    quotient, rest = al.divide(p, f)
+                    p = p if rest else quotient
+                    poles.update(self.factors.get(f, [f]) if rest else ())
+                place = np.zeros(shape, object)
+                place[i, j] = 1
+                total += residues([place * c for c in p], poles, list(poles))
+        return total
 
     def _define(self, stem: str, x: sp.Expr) -> sp.Symbol:
         self._counts[stem] += 1
-        name = sp.Symbol(self.fresh(f"{stem}{self._counts[stem]}"))
+        name = sp.Symbol(self.notation.names.fresh(f"{stem}{self._counts[stem]}"))
         self.definitions.append(Equation(name, x))
         return name
 
     def _sign(self, x: Number) -> int | None:
-        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.field.expression(x))]
+        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.notation.written(x))]
         sign = 1
         for base, k in factors:
             found = 1 if k.is_even else self.region.sign(base**k, inside=True)
@@ -121,7 +108,7 @@ class NamedRoots:
 
     def _root(self, p: Number, q: Number, side: int) -> sp.Expr:
         """The smaller (side -1) or larger (side 1) of the numbers with sum p and product q."""
-        expression = self.field.expression
+        expression = self.notation.written
         top, bottom = sp.fraction(expression(p))
         if self.region.sign(bottom, inside=True) != 1:
             top = expression(p)
@@ -164,8 +151,8 @@ class NamedRoots:
 
     def _growing_and_decaying(self, p: Number, q: Number) -> list[al.Poly]:
         """The four roots are +-sigma +- i omega."""
-        modulus = sp.sqrt(self.field.expression(q))
-        middle = self.field.expression(p)
+        modulus = sp.sqrt(self.notation.written(q))
+        middle = self.notation.written(p)
         rate = self.field.generator(self._define("sigma", sp.sqrt(2 * modulus - middle) / 2))
         pair = self._frequency(1, self._define("omega", sp.sqrt(2 * modulus + middle) / 2))
         return [al.shifted(pair, rate), al.shifted(pair, -rate)]

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import sympy as sp
-from flint import acb_mat
 
 from .._exact.conditions import Conditions, of_input_matrix
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._model import TF, Names
-from . import decimals, latex
-from .blocks import Array, Block, Equation, Math, Section, Text, listing
-from .conditions import stated
-from .gramian import GramianSection
-from .page import Page, left_out
+from .._notation import latex
+from .._notation.blocks import Array, Block, Math, Section, Text, listing
+from .conditions import Need, stated
+from .layout import Layout
+from .page import Page
 
 
 def over_a_step(d: Derivation) -> Derivation:
@@ -30,91 +27,55 @@ def over_a_step(d: Derivation) -> Derivation:
     return replace(d, model=replace(model, tf=step, assumptions=assumptions))
 
 
-def _name(page: Page, wish: str) -> Math:
-    name = page.stem(wish)
-    return Math(name, f"{name[0]}_d" if name == wish else latex.name(name))
-
-
-class _Noise(GramianSection):
-    """W as Qd: with no inverse, and in terms of Ad where it is too long to multiply out."""
-
-    def __init__(self, page: Page, name: Math, transition: Math) -> None:
-        self.name = name
-        self.transition = transition
-        super().__init__(page, name, name.text)
-
-    def _multiplied_out(self) -> list[Block]:
-        if (expansion := self._expansion()) is None:
-            return []
-        return [self.array._replace(entries=self.notation.matrix(expansion, self.d.model.tf))]
-
-    def _as_product(self) -> list[Block]:
-        if not self.page.fits(self.d.F):
-            return [left_out(self.name)]
-        arrays = []
-        for wish, expansion in (("F", self.d.F), ("E", self.d.F.at_zero())):
-            stem = self.page.stem(wish)
-            entries = self.notation.matrix(expansion, self.d.model.tf)
-            arrays.append(Array(Math(stem, latex.name(stem)), stem, entries))
-        F, E = (array.stem for array in arrays)
-        formula = Math(
-            f"{F} {self.transition.text}^T - {E}",
-            rf"{latex.name(F)}\,{{{self.transition.latex}}}^T - {latex.name(E)}",
-        )
-        return [Equation(self.name, formula), *arrays]
-
-
-class SampledDocument:
-    """Composes the sections. Names are chosen as it goes, so each is asked for once."""
+class SampledDocument(Layout):
+    MATRICES = "phi", "input_matrix", "gramian"
+    ROOM = 2400
 
     def __init__(self, derivation: Derivation, conditions: Conditions, full: bool = False) -> None:
-        self.d = over_a_step(derivation)
-        self.step = self.d.model.tf
-        self.conditions = conditions
-        self.page = Page(self.d, (), full)
-        self.Ad = _name(self.page, "Ad")
-        self.Bd = _name(self.page, "Bd")
-        self.Qd = _name(self.page, "Qd")
+        super().__init__(Page(over_a_step(derivation), (), full), conditions)
+        stems = [self.page.stem(wish) for wish in ("Ad", "Bd", "Qd")]
+        self.Ad, self.Bd, self.Qd = (Math(stem, latex.name(stem)) for stem in stems)
 
-    def sections(self) -> list[Section]:
-        about = Text("For a step of length ", self.step, ":")
-        formulas = [
-            Section("Transition matrix", [about, *self._matrix(self.Ad, self.d.phi)]),
-            Section(
-                "Input matrix of a zero-order hold", self._matrix(self.Bd, self.d.input_matrix)
-            ),
-            Section("Covariance from white noise of unit density in u", self._noise()),
-        ]
-        notation = Section("Notation", self.page.notation.explained())
-        return [x for x in (notation, *formulas, self._conditions()) if x.blocks]
+    def composed(self) -> list[Section]:
+        model = self.model
+        step = model.tf
+        Ad, for_Ad = self.transition(self.Ad, self.Ad.text, step)
+        needs = {self.Ad.text: for_Ad}
+        about = Text("For a step of length ", step, ":")
+        formulas = [Section("Transition matrix", [about, *self._valued(self.Ad, Ad, self.d.phi)])]
+        if model.has_input:
+            if (M := self.entries("input_matrix", step)) is None:
+                Bd = self.structure.input_matrix(self.Bd)
+                needs[self.Bd.text] = self.structure.needs()
+            else:
+                Bd = Array(self.Bd, self.Bd.text, M)
+                needs[self.Bd.text] = [Need(of_input_matrix(self.d))]
+            if (M := self.entries("gramian", step)) is None:
+                Qd = self.structure.gramian(self.Qd)
+                needs[self.Qd.text] = self.structure.needs()
+            else:
+                Qd = Array(self.Qd, self.Qd.text, M, symmetric=True)
+                needs[self.Qd.text] = [Need(self.conditions.gramian)]
+            gamma = self.d.input_matrix if self.page.is_numeric else None
+            formulas += [
+                Section("Input matrix of a zero-order hold", self._valued(self.Bd, [Bd], gamma)),
+                Section(
+                    "Covariance from white noise of unit density in u", self._valued(self.Qd, [Qd])
+                ),
+            ]
+        assumed = [Text("Assumed: ", *listing(model.assumptions))] * bool(model.assumptions)
+        system = self.system() if model.states else []
+        conditions = Section(
+            "Conditions", [*assumed * (not system), *stated(needs, self.page.full)]
+        )
+        return [Section("System", system), *self.definitions(), *formulas, conditions]
 
-    def _matrix(self, name: Math, expansion: Expansion) -> list[Block]:
-        exact: Block = left_out(name)
-        if self.page.fits(expansion):
-            exact = Array(name, name.text, self.page.notation.matrix(expansion, self.step))
-        return self._with_decimals(name, [exact], partial(decimals.at_horizon, self.d, expansion))
-
-    def _noise(self) -> list[Block]:
-        exact = _Noise(self.page, self.Qd, self.Ad).blocks
-        return self._with_decimals(self.Qd, exact, partial(decimals.gramian, self.d))
-
-    def _with_decimals(
-        self, name: Math, exact: list[Block], compute: Callable[[], acb_mat]
+    def _valued(
+        self, name: Math, exact: list[Block], expansion: Expansion | None = None
     ) -> list[Block]:
+        """With its value in decimals, unless it has symbols or is made of fractions."""
         first = exact[0]
-        is_plain = isinstance(first, Array) and all(x.is_Rational for x in first.entries)
-        if is_plain or not self.page.is_numeric or (M := decimals.rounded(compute)) is None:
+        if isinstance(first, Array) and all(x.is_Rational for x in first.entries):
             return exact
-        return [*exact, Text(f"To {decimals.DIGITS} digits:"), Array(name, name.text, M)]
-
-    def _conditions(self) -> Section:
-        assumed = self.d.model.assumptions
-        blocks: list[Block] = [Text("Assumed: ", *listing(assumed))] if assumed else []
-        needs = {
-            self.Ad.text: self.conditions.phi,
-            self.Bd.text: of_input_matrix(self.d),
-            self.Qd.text: self.conditions.gramian,
-        }
-        if any(needs.values()):
-            blocks += stated(needs, self.page.full)
-        return Section("Conditions", blocks)
+        blank = Array(name, name.text, sp.ImmutableMatrix())
+        return [*exact, *self.page.in_decimals(blank, expansion)]

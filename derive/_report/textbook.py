@@ -5,20 +5,27 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import sympy as sp
 
 from .._exact import algebra as al
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion, Mode, Wave
-from .._exact.field import Number
-from .._exact.symbolic import Formulas, oscillation
-from .._model import T
-from .._region import Region
-from .blocks import Block, Equation
-from .notation import Notation
+from .._exact.field import Field, Number
+from .._exact.resolvent import Resolvent, resolvent
+from .._exact.symbolic import oscillation
+from .._notation.blocks import Block, Equation
+from .._notation.notation import LONG, Notation, is_short
+from .._notation.sums import factored_sum, length, pulled, times
+from .decimals import as_typed
 from .roots import NamedRoots, splittable
-from .sums import factored_sum, pulled, times
+
+ROOM = 3000  # characters of F or Phi, beyond which W and J are not multiplied out
+FULL_ROOM = 60_000  # Even with --full, a longer W or J reads better as a sum over the poles.
+SHORT_GROUP = 5  # characters, as in k1/m1
+SHORT_GAIN = 8  # the same for a group that only B has, as in 1/(M*l)
+MOST_KEPT_GROUPS = 2  # in A, apart from reciprocals; more would fill the formulas with fractions
 
 
 class Textbook(Notation):
@@ -26,34 +33,96 @@ class Textbook(Notation):
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol], full: bool) -> None:
         self.full = full
-        self.split_factors = splittable(derivation, Region(derivation.model.assumptions))
-        others = {f: k for f, k in derivation.factors.items() if f not in self.split_factors}
+        self.original = derivation
+        split = splittable(derivation)
+        others = {f: k for f, k in derivation.factors.items() if f not in split}
         super().__init__(replace(derivation, factors=Counter(others)), reserved)
-        self.roots = NamedRoots(derivation.field, self.region, self.names.fresh)
-        for f in self.split_factors:
+        self.roots = NamedRoots(self)
+        for f in split:
             self.roots.add(f)
         self.derivation = replace(derivation, field=self.roots.field)
+        self._has_root_sums = any(len(f) > 3 for f in others)
         # One of each pair of opposite real roots, and its double, which W has: cosh and sinh.
         rates = [-f[0] for f in others if len(f) == 2 and f[0] and al.reflected(f) in others]
-        rising = [x for x in rates if not Formulas.rate(self, x).could_extract_minus_sign()]
+        rising = [x for x in rates if not self.written(x).could_extract_minus_sign()]
         self._opposite = {k * x for x in rising for k in (1, 2)}
+        self._parameters = Field()
+        self._sums: dict[sp.Expr, sp.Expr] = {}
+        self._expansions: dict[str, Expansion | None] = {}
+        self._matrices: dict[tuple[Expansion, sp.Expr], sp.ImmutableMatrix] = {}
 
-    def explained(self) -> list[Block]:
-        """The definitions of all the names that have been used so far."""
+    def keeps(self, group: sp.Symbol) -> bool:
+        d = self.original
+        in_A = sp.Tuple(*map(d.field.expression, d.A.flat)).free_symbols
+        products = [symbol for symbol, x in d.groups.items() if symbol in in_A and not x.is_Pow]
+        is_one_of_many = group in products and len(products) > MOST_KEPT_GROUPS
+        x = d.groups[group]
+        is_reciprocal = x.is_Pow and x.base.is_Symbol
+        longest = SHORT_GROUP if group in in_A else SHORT_GAIN
+        return is_reciprocal or (len(str(x)) <= longest and not is_one_of_many)
+
+    @cached_property
+    def resolvent(self) -> Resolvent:
+        return resolvent(self.original)
+
+    def expansion(self, name: str) -> Expansion | None:
+        """The matrix of the derivation that has this name, if its modes are elementary."""
+        if name not in self._expansions and not self._has_root_sums:
+            self._expansions[name] = (
+                self._in_named_roots(name) if self.roots.factors else self._own(name)
+            )
+        return self._expansions.get(name)
+
+    def _own(self, name: str) -> Expansion | None:
+        d = self.original
+        if name in ("gramian", "jacobian") and not is_short(d.F, FULL_ROOM if self.full else ROOM):
+            return None
+        if name == "gramian" and d.gramian is None:
+            return d.F @ d.phi.T + -d.F.at_zero() if is_short(d.phi, ROOM) else None
+        return getattr(d, name)
+
+    def _in_named_roots(self, name: str) -> Expansion | None:
+        factors, N, g = self.resolvent
+        transforms = {
+            "phi": (N, factors),
+            "response": (g, factors),
+            "input_matrix": (g, factors + Counter([(al.ZERO, al.ONE)])),
+        }
+        return self.roots.transform(*transforms[name]) if name in transforms else None
+
+    def explained(self, uses_modes: bool, uses_roots: bool) -> list[Block]:
+        """The definitions of the names that have been used."""
+        groups: list[Block] = [Equation(name, as_typed(x)) for name, x in self.named_groups.items()]
         definitions = [
-            Equation(x.left, x.right.replace(lambda y: y.is_Add, pulled))
+            Equation(x.left, x.right.replace(lambda y: y.is_Add, _pulled_if_shorter))
             if isinstance(x, Equation) and isinstance(x.right, sp.Expr)
             else x
             for x in self.definitions
         ]
         factors = [Equation(name, x) for x, name in self.factors.items()]
-        return [*definitions, *self.roots.definitions, *factors]
+        if not (uses_modes or uses_roots):
+            return []
+        return [*groups, *definitions * uses_modes, *self.roots.definitions, *factors]
 
-    def shows_polynomial(self, f: al.Poly) -> bool:
-        return self.full or super().shows_polynomial(f)
+    def factor_of(self, base: sp.Expr, power: sp.Expr) -> sp.Expr:
+        """A sum has no fractions in it, and no names if it is shorter in the parameters.
+
+        Only --full has sums that need a name of their own.
+        """
+        if self.full or not base.is_Add:
+            return super().factor_of(base, power)
+        if base not in self._sums:
+            forms = [base] if length(base) > LONG else [base, base.xreplace(self.named_groups)]
+            factored = (self._parameters.expression(self._parameters(x)) for x in forms)
+            self._sums[base] = min(factored, key=length)
+        return self._sums[base] ** power
+
+    def in_lowest_terms(self, x: Number) -> sp.Expr:
+        """A number that uses no name but those of the groups."""
+        return sp.together(self.written(x))
 
     def rate(self, x: Number) -> sp.Expr:
-        return super().rate(x) if not x or x in self._rates else self.derivation.field.expression(x)
+        return super().rate(x) if not x or x in self._rates else self.written(x)
 
     def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
         if frequency := self.roots.frequencies.get(wave.f):
@@ -70,13 +139,19 @@ class Textbook(Notation):
         """A mode without its exponential."""
         return sp.Mul(t**mode.power, *(self.wave(wave, t) for wave in mode.waves))
 
-    def modes(self, expansion: Expansion) -> list[sp.Expr]:
-        return [
-            self.shape(x, T) * self.growth(x.rate, T) for x in self.roots.split(expansion).terms
-        ]
+    def response(self, t: sp.Expr) -> sp.ImmutableMatrix:
+        expansion = self.expansion("response")
+        assert expansion is not None
+        return self.matrix(expansion, self.model.tf - t)
 
     def matrix(self, expansion: Expansion, t: sp.Expr) -> sp.ImmutableMatrix:
-        terms = self.roots.split(expansion).terms
+        if (expansion, t) not in self._matrices:
+            self._matrices[expansion, t] = self._matrix(expansion.terms, expansion.shape, t)
+        return self._matrices[expansion, t]
+
+    def _matrix(
+        self, terms: dict[Mode, al.Matrix], shape: tuple[int, ...], t: sp.Expr
+    ) -> sp.ImmutableMatrix:
         shapes = {mode: self.shape(mode, t) for mode in terms}
         growths = {mode: self.growth(mode.rate, t) for mode in terms}
 
@@ -93,7 +168,11 @@ class Textbook(Notation):
             steady = [sp.S.One] * (len(parts) - len(single))
             return _by_exponential(parts, [growths[x] for x in single] + steady)
 
-        return sp.ImmutableMatrix(*expansion.shape, lambda i, j: entry(int(i), int(j)))
+        return sp.ImmutableMatrix(*shape, lambda i, j: entry(int(i), int(j)))
+
+
+def _pulled_if_shorter(x: sp.Expr) -> sp.Expr:
+    return min(pulled(x), x, key=length)
 
 
 def mirror(mode: Mode) -> Mode:

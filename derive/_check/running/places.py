@@ -14,8 +14,8 @@ from ..._exact.conditions import conditions, relation
 from ..._exact.derivation import Derivation
 from ..._exact.field import Quotient, parts
 from ..._model import Model
+from ..._notation.text import plain
 from ..._region import Region
-from ..._report.text import plain
 from .exact import Rates, Values, rates, rational
 
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them

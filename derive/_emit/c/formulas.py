@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..._model import Names
-from ..._report.text import wrap
+from ..._notation.text import wrap
 from ..form import Formula, Let, Waves
 from .bounds import Bound, Bounds, count, grouped, spelt
 from .printer import FUNCTIONS, Printer

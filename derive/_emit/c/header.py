@@ -12,12 +12,12 @@ from ..._exact.derivation import Derivation
 from ..._exact.expansion import Expansion
 from ..._files import stamped
 from ..._model import TF, Model, Names, T
-from ..._report.notation import is_short
-from ..._report.text import plain, wrap
+from ..._notation.modal import Modal
+from ..._notation.notation import is_short
+from ..._notation.text import plain, wrap
 from ..._templates import fill
 from ..form import Forms, RootSums
 from ..gauss import gauss_rule
-from ..modal import Modal
 from ..module import trial_point
 from ..public import LONGEST_QUOTE
 from ..reference import Reference, reference

@@ -27,6 +27,15 @@ class Shape(NamedTuple):
     delta: arb | None = None
     j: int = 0
 
+    def poles(self) -> list[tuple[arb, arb]]:
+        """The real and imaginary parts, with rate + beta or rate + i beta first."""
+        if self.delta is None:
+            return [(self.rate, arb(0))]
+        beta = abs(self.delta).sqrt()
+        if self.delta > 0:
+            return [(self.rate, beta), (self.rate, -beta)]
+        return [(self.rate + beta, arb(0)), (self.rate - beta, arb(0))]
+
     def __call__(self, t: arb) -> arb:
         x = (self.rate * t).exp()
         for _ in range(self.power):

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 
 class Math(NamedTuple):
@@ -17,6 +18,9 @@ class Math(NamedTuple):
 
 class Ordered(sp.Expr):
     """A sum that is printed in the order of its terms."""
+
+    is_commutative = True
+    precedence = PRECEDENCE["Add"]
 
     def _sympystr(self, printer: Any) -> str:
         first, *others = map(printer._print, self.args)
@@ -81,6 +85,22 @@ class Section(NamedTuple):
     blocks: list[Block]
 
 
-def listing(items: Iterable[str | sp.Basic]) -> list[str | sp.Basic]:
+def listing(items: Iterable[Any]) -> list[Any]:
     """The parts of a Text that lists these items with commas."""
     return [part for item in items for part in (", ", item)][1:]
+
+
+def mapped(block: Block, change: Callable[[Any], Any]) -> Block:
+    """With a change to each of its words and formulas."""
+    if isinstance(block, Text):
+        return Text(*map(change, block.parts))
+    if isinstance(block, Equation):
+        return Equation(*map(change, block))
+    if isinstance(block, Array):
+        return block._replace(left=change(block.left), entries=change(block.entries))
+    return Cases(
+        [
+            Case(change(condition), name, [Equation(*map(change, x)) for x in equations])
+            for condition, name, equations in block.cases
+        ]
+    )

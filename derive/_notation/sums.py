@@ -51,6 +51,9 @@ def _common_factors(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
     # sin(beta t) / beta reads as one function, so beta moves only if most terms have it.
     in_most = [base for base in lowest if 2 * sum(p[base] != 0 for p in powers) > len(terms)]
     movable = [base for base in lowest if base in in_most or not any(x.has(base) for x in sines)]
+    divisors = [base for base in movable if base.is_Add and base not in in_all]
+    if len(divisors) > 1:  # Partial fractions stay apart.
+        movable = [base for base in movable if base not in divisors]
     every = sp.Mul(*(base ** lowest[base] for base in movable))
     shared = sp.Mul(*(base ** lowest[base] for base in in_all))
     sign = -1 if all(x < 0 for x in numbers) else 1

@@ -17,7 +17,8 @@ LONGEST_UNBROKEN = 70  # characters of a formula in a sentence that is kept on o
 # What a break costs, in levels of brackets. One at a sign or after a comma costs nothing.
 FRACTION_BREAK_COST = 0.5
 OTHER_BREAK_COST = 1.5
-TIMES = ("T", "tau", "dt", "tf", "t")  # These follow the other symbols of a product, in this order.
+# These follow the other symbols of a product, in this order.
+TIMES = ("z", "T", "tau", "dt", "tf", "t")
 
 
 class PositiveFirst:
@@ -77,7 +78,7 @@ class Printer(TimeLast, PositiveFirst, StrPrinter):
 def plain(x: str | Math | sp.Basic) -> str:
     if isinstance(x, str | Math):
         return x if isinstance(x, str) else x.text
-    return Printer().doprint(x).replace("**", "^")
+    return Printer({"full_prec": False}).doprint(x).replace("**", "^")
 
 
 def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) -> list[str]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
@@ -13,7 +14,7 @@ from sympy.printing.latex import LatexPrinter
 
 from .._read.grammar.tokens import ACCENTS, GREEK
 from .._templates import fill
-from .blocks import Block, Cases, Equation, Math, Section, Text
+from .blocks import Block, Cases, Equation, Math, Section, Text, mapped
 from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid
 
@@ -22,6 +23,9 @@ LONGEST_BRACKET = 120  # characters of LaTeX, which take about half a line
 DIGIT_GROUP = 10  # a long number may break after so many digits
 _LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"  # LaTeX lacks them
 _LETTERS = GREEK - set(_LATIN_CAPITALS.split())
+_WORDS = {"Jac", "Gram", "Adj", "Res", "Ex", "dt"}  # ours, which have no subscript
+_GREEK_WITH_SUBSCRIPT = re.compile(f"({'|'.join(sorted(_LETTERS))})[a-z]")
+_LATIN_WITH_SUBSCRIPT = re.compile("([A-Z](?=[a-z]{1,3}$)|[a-ce-z](?=[a-z]$))[a-z]+")
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "-": "-{}"}
 
 
@@ -46,13 +50,47 @@ def name(text: str) -> str:
     found = re.fullmatch(r"([A-Za-z]+)(\d*)((?:_[A-Za-z0-9]+)*)", text)
     if not found:
         return _word(text)
-    subscript = ",".join(_word(part) for part in [found[2], *found[3].split("_")] if part)
-    return _word(found[1]) + (f"_{{{subscript}}}" if subscript else "")
+    stem, letters = _with_subscript(found[1])
+    parts = [letters, found[2], *found[3].split("_")]
+    subscript = ",".join(_word(part) for part in parts if part)
+    return _word(stem) + (f"_{{{subscript}}}" if subscript else "")
+
+
+def _with_subscript(word: str) -> tuple[str, str]:
+    """Ld, Vin, cf and omegan are a letter and its subscript. A word such as mass is not."""
+    if word in GREEK or word in _WORDS:
+        return word, ""
+    found = _GREEK_WITH_SUBSCRIPT.fullmatch(word) or _LATIN_WITH_SUBSCRIPT.fullmatch(word)
+    return (found[1], word[len(found[1]) :]) if found else (word, "")
+
+
+class _Verbatim(sp.Symbol):
+    """A symbol whose usual spelling another one has too, as Ld and L_d do."""
+
+
+def _told_apart(sections: list[Section]) -> list[Section]:
+    symbols: set[sp.Symbol] = set()
+
+    def collected(x: Any) -> Any:
+        symbols.update(x.atoms(sp.Symbol) if isinstance(x, sp.Basic) else ())
+        return x
+
+    for block in (block for _, blocks in sections for block in blocks):
+        mapped(block, collected)
+    counts = Counter(map(name, {x.name for x in symbols}))
+    verbatim = {x: _Verbatim(x.name) for x in symbols if counts[name(x.name)] > 1}
+    if not verbatim:
+        return sections
+
+    def changed(x: Any) -> Any:
+        return x.xreplace(verbatim) if isinstance(x, sp.Basic) else x
+
+    return [Section(title, [mapped(x, changed) for x in blocks]) for title, blocks in sections]
 
 
 class Printer(TimeLast, PositiveFirst, LatexPrinter):
     def _print_Symbol(self, x: sp.Symbol, style: str = "plain") -> str:
-        return name(x.name)
+        return _word(x.name) if isinstance(x, _Verbatim) else name(x.name)
 
     def _print_Function(self, x: sp.Function, exp: str | None = None) -> str:
         if not isinstance(x, AppliedUndef):
@@ -69,6 +107,11 @@ class Printer(TimeLast, PositiveFirst, LatexPrinter):
 
 def math(x: Math | sp.Basic) -> str:
     return x.latex if isinstance(x, Math) else Printer({"mat_str": "array"}).doprint(x)
+
+
+def factor(x: sp.Expr) -> str:
+    """In brackets, unless it is a name."""
+    return f" {math(x)}" if x.is_Symbol else rf"\left({math(x)}\right)"
 
 
 class BreakablePrinter(Printer):
@@ -172,7 +215,10 @@ def render(title: str, sections: list[Section]) -> str:
     def paragraph(line: Line) -> str:
         return "".join(escape(x) if isinstance(x, str) else f"${x.latex}$" for x in line)
 
-    body = [(head, [paragraph(x) for b in blocks for x in _lines(b)]) for head, blocks in sections]
+    body = [
+        (head, [paragraph(x) for b in blocks for x in _lines(b)])
+        for head, blocks in _told_apart(sections)
+    ]
     return fill("report.tex.j2", title=escape(title), sections=body).rstrip()
 
 
@@ -183,7 +229,7 @@ def display(rows: list[str]) -> str:
 def notebook(sections: list[Section]) -> str:
     """The report as one formula, for Jupyter."""
     rows = []
-    for title, blocks in sections:
+    for title, blocks in _told_apart(sections):
         rows.append(rf"\textbf{{{title}}}")
         for line in (line for block in blocks for line in _lines(block)):
             rows.append(

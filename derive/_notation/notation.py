@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from itertools import product
+from itertools import combinations, product
 from typing import Any
 
 import sympy as sp
 
 from .._exact import algebra as al
 from .._exact.conditions import relation
-from .._exact.derivation import Derivation, polynomial
+from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion, Wave
 from .._exact.field import Number, Quotient
 from .._exact.residues import centered
 from .._exact.symbolic import Formulas, oscillation
 from .._model import T
-from .blocks import Block, Case, Cases, Equation, Text
+from .._region import Region
+from .blocks import Block, Case, Cases, Equation
+from .sums import SLACK, length, pulled, times
 
 SHORT = 7  # characters of a rate or frequency that need no name
 LONG = 36  # characters of a factor that gets a name
-LONGEST_POLYNOMIAL = 500  # characters, or five lines
+SHORT_CASE = 16  # characters of a formula whose sign tells the cases without a name for it
 RELATIONS = {1: ">", 0: "==", -1: "<"}
 DAMPING = {1: "under-damped", 0: "critically damped", -1: "over-damped"}
 EIGENVALUES = {1: "complex eigenvalues", 0: "a repeated eigenvalue", -1: "real eigenvalues"}
@@ -45,41 +47,58 @@ def is_short(expansion: Expansion | None, characters: int) -> bool:
 
 def is_second_order(d: Derivation, f: al.Poly) -> bool:
     """Whether the quadratic f belongs to two states that are a position and its velocity."""
-    A = d.model.A
+    A = d.A
     return any(
-        -d.field(A[j, j]) == f[1] and -d.field(A[i, j]) * d.field(A[j, i]) == f[0]
-        for i, j in product(range(A.rows), repeat=2)
-        if A[i, i] == 0 and A[i, j] != 0 and A[j, i] != 0
+        -A[j, j] == f[1] and -A[i, j] * A[j, i] == f[0]
+        for i, j in product(range(len(A)), repeat=2)
+        if not A[i, i] and A[i, j] and A[j, i]
     )
 
 
 class Notation(Formulas):
-    """The formulas in abbreviations, which `definitions` explain."""
+    """The formulas in abbreviations: those of `named_groups`, `definitions` and `factors`."""
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
         super().__init__(derivation, reserved)
+        self.named_groups = self._name_groups()
+        self.region = Region(self.model.assumptions, self.named_groups)
         self.definitions: list[Block] = []
         self.factors: dict[sp.Expr, sp.Symbol] = {}
+        self._aliases: dict[sp.Expr, sp.Expr] = {}  # sums that are multiples of what has a name
         self._betas: dict[al.Poly, sp.Expr] = {}
         self.functions: dict[al.Poly, list[Any]] = {}
         families = [centered(f) for f in derivation.factors]
-        rates = list(dict.fromkeys(rate for rate, _ in families if rate))
-        rates = [rate for rate in rates if len(str(Formulas.rate(self, -rate))) > SHORT]
-        named = {rate: Formulas.rate(self, rate) for rate, _ in families}
+        named = {rate: self.written(rate) for rate, _ in families}
+        rates = [rate for rate, x in named.items() if len(str(-x)) > SHORT]
         for rate, name in zip(rates, self._numbered(len(rates), "alpha", "sigma"), strict=True):
+            self._alias(-named[rate], sp.Symbol(name))
             named[rate] = -self._define(name, -named[rate])
         self._rates = {a + b: x + y for (a, x), (b, y) in product(named.items(), repeat=2)}
         self._rates |= {-a: -x for a, x in named.items()} | named
         pairs = list(dict.fromkeys(f for _, f in families if len(f) == 3))
-        stems: tuple[tuple[str, str], ...] = (("beta", "nu"), ("c", "C"), ("s", "S"))
+        stems = ("beta", "nu"), ("c", "C"), ("s", "S"), ("Delta", "D")
         for f, *names in zip(pairs, *(self._numbered(len(pairs), *s) for s in stems), strict=True):
             self._name_pair(f, *names)
         higher = [f for _, f in families if len(f) > 3]
-        stems = (("f", "chi"), ("h", "eta"))
-        for f, *names in zip(
-            higher, *(self._numbered(len(higher), *s) for s in stems), strict=True
-        ):
-            self._name_roots(f, *names)
+        for f, h in zip(higher, self._numbered(len(higher), "h", "eta"), strict=True):
+            self.functions[f] = [
+                sp.Function(self.names.fresh(f"{h}_{j}")) for j in range(len(f) - 1)
+            ]
+
+    def keeps(self, group: sp.Symbol) -> bool:
+        """Whether a group of parameters is written out, and gets no name."""
+        return False
+
+    def _name_groups(self) -> dict[sp.Symbol, sp.Expr]:
+        long = [symbol for symbol in self.groups if not self.keeps(symbol)]
+        names = map(sp.Symbol, self._numbered(len(long), "a", "q", "r"))
+        self.groups |= dict(zip(long, names, strict=True))
+        return {self.groups[symbol]: self.derivation.groups[symbol] for symbol in long}
+
+    def _alias(self, x: sp.Expr, named: sp.Expr) -> None:
+        coefficient, rest = x.as_content_primitive()
+        for sign in (1, -1) if rest.is_Add or rest in self.named_groups else ():
+            self._aliases[sign * rest] = sign * named / coefficient
 
     def _numbered(self, count: int, *stems: str) -> list[str]:
         suffixes = [""] if count == 1 else [str(i + 1) for i in range(count)]
@@ -91,62 +110,69 @@ class Notation(Formulas):
         self.definitions.append(Equation(sp.Symbol(name), x))
         return sp.Symbol(name)
 
-    def _name_pair(self, f: al.Poly, beta: str, c: str, s: str) -> None:
+    def _name_pair(self, f: al.Poly, beta: str, c: str, s: str, delta: str) -> None:
         q = self.quadratic(f)
-        if q.gate.is_number:
-            root = q.beta(q.gate)
-            self._betas[f] = root if len(str(root)) <= SHORT else self._define(beta, root)
-            return
-        functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
         symbol = sp.Symbol(beta)
+        if q.gate.is_number:
+            root = self._betas[f] = q.beta(q.gate)
+            if len(str(root)) > SHORT and not (q.idle and q.is_a_square):
+                root = min(root, sp.sqrt(self._discriminant(f, -int(q.gate))), key=length)
+                self._betas[f] = self._define(beta, root)
+                self._alias(q.delta, q.gate * symbol**2)
+            return
+        gate = q.gate
+        roots = {sign: q.beta(sign) for sign in (1, -1)}
+        if length(gate) > SHORT_CASE:
+            gate = -self._define(delta, self._discriminant(f, 1))
+            roots = {sign: sp.sqrt(sign * gate) for sign in roots}
+            self._alias(q.delta, gate)
+        functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
         cases = []
         regimes = DAMPING if self._is_damped_spring(f) else EIGENVALUES
         for sign, op in RELATIONS.items():
             equations = [Equation(functions[j](T), oscillation(j, sign, symbol, T)) for j in (1, 0)]
-            equations += [Equation(symbol, q.beta(sign))] if sign else []
-            cases.append(Case(relation(q.gate, op), regimes[sign], equations))
+            equations += [Equation(symbol, roots[sign])] if sign else []
+            cases.append(Case(relation(gate, op), regimes[sign], equations))
         self.definitions.append(Cases(cases))
+
+    def _discriminant(self, f: al.Poly, sign: int) -> sp.Expr:
+        """Sign times the square of half the distance of the roots, in its shortest form."""
+        d = self.derivation
+        forms = [pulled(self.written(-sign * f[0]))]
+        for rate, factor in ((centered(g)[0], g) for g in d.factors if centered(g)[1] == f):
+            forms.append(sign * (self._rates[rate] ** 2 - self.written(factor[0])))
+        for i, j in combinations(range(len(d.A)), 2):
+            spread = d.A[i, i] - d.A[j, j]
+            coupling = d.A[i, j] * d.A[j, i]
+            if spread * spread / 4 + coupling == -f[0]:
+                square = self.written(spread * spread / 4)
+                forms.append(times(sign, square) + times(sign, self.written(coupling)))
+        return min(forms, key=length)
 
     def _is_damped_spring(self, f: al.Poly) -> bool:
         """Whether the waves of f come only from masses with positive stiffness and damping."""
         d = self.derivation
         return all(
             is_second_order(d, factor)
-            and all(self.region.sign(d.field.expression(c), inside=True) == 1 for c in factor[:2])
+            and all(self.region.sign(self.written(c), inside=True) == 1 for c in factor[:2])
             for factor in d.factors
             if centered(factor)[1] == f
         )
 
-    def _name_roots(self, f: al.Poly, name: str, h: str) -> None:
-        degree = len(f) - 1
-        z = self.z
-        functions = [sp.Function(self.names.fresh(f"{h}_{j}")) for j in range(degree)]
-        self.functions[f] = functions
-        p = sp.Function(name)(z)
-        j = sp.Symbol("j")
-        if self.shows_polynomial(f):
-            self.definitions.append(Equation(p, polynomial(self.derivation.field, f, z)))
-        else:
-            words = f" is a factor of degree {degree} of the characteristic polynomial"
-            self.definitions.append(Text(p, words, ", which --full prints."))
-        term = z**j * sp.exp(z * T) / sp.Function(name + "'")(z)
-        self.definitions.append(
-            Text(
-                *(sp.Function(f"{h}_j")(T), " is the sum of ", term, " over the roots of ", p),
-                f", for j = 0 to {degree - 1}. It is real.",
+    def number(self, x: Number) -> sp.Expr:
+        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(self.written(x)))
+        return sp.Mul(
+            *(
+                self._aliases[base] ** k if base in self._aliases else self.factor_of(base, k)
+                for base, k in powers
             )
         )
 
-    def shows_polynomial(self, f: al.Poly) -> bool:
-        return sum(map(size, f)) < LONGEST_POLYNOMIAL
-
-    def number(self, x: Number) -> sp.Expr:
-        factors = []
-        for base, k in (f.as_base_exp() for f in sp.Mul.make_args(super().number(x))):
-            if base.is_Add and len(str(base)) > LONG and base not in self.factors:
-                self.factors[base] = sp.Symbol(self.names.fresh(f"p{len(self.factors) + 1}"))
-            factors.append(self.factors.get(base, base) ** k)
-        return sp.Mul(*factors)
+    def factor_of(self, base: sp.Expr, power: sp.Expr) -> sp.Expr:
+        """One factor of a number. A long sum gets a name."""
+        if base.is_Add and length(base) > LONG and base not in self.factors:
+            self.factors[base] = sp.Symbol(self.names.fresh(f"p{len(self.factors) + 1}"))
+        return self.factors.get(base, base) ** power
 
     def rate(self, x: Number) -> sp.Expr:
         return self._rates[x] if x else sp.S.Zero
@@ -172,4 +198,4 @@ class Notation(Formulas):
             common = -common
             rest = -rest
         factored = sp.Mul(common, rest, evaluate=not common.is_Number or common == 1)
-        return factored if len(str(factored)) + 4 < len(str(total)) else total
+        return factored if length(factored) + SLACK < length(total) else total

@@ -1,0 +1,49 @@
+"""(zI - A)^-1 as N(z) / chi(z), where chi is the minimal polynomial of A."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+from . import algebra as al
+from .algebra import Matrix, Poly
+from .derivation import Derivation, require
+
+Polynomials = list[list[Poly]]  # the rows of a matrix
+
+
+class Resolvent(NamedTuple):
+    factors: Counter[Poly]  # of chi
+    N: Polynomials
+    g: Polynomials  # N B
+
+
+def resolvent(d: Derivation) -> Resolvent:
+    N = _entries(al.resolvent(d.A)[1])
+    factors = d.factors.copy()
+    for f in factors:
+        while factors[f] > 1 and not any(al.divide(p, f)[1] for row in N for p in row):
+            N = [[al.divide(p, f)[0] for p in row] for row in N]
+            factors[f] -= 1
+    chi = al.multiply(*factors.elements())
+    matrices = coefficients(N, len(chi))
+    products = zip([0 * d.A, *matrices], matrices, chi, strict=False)
+    one = al.identity(len(d.A))
+    holds = all((lower - al.matmul(d.A, M) == one * c).all() for lower, M, c in products)
+    require({"(zI - A) N = chi I": holds})
+    return Resolvent(factors, N, _entries([al.matmul(M, d.B) for M in matrices]))
+
+
+def coefficients(M: Polynomials, count: int) -> list[Matrix]:
+    """The matrices that multiply 1, z, z^2 and so on."""
+    return [
+        np.array([[p[k] if k < len(p) else al.ZERO for p in row] for row in M], object)
+        for k in range(count)
+    ]
+
+
+def _entries(matrices: list[Matrix]) -> Polynomials:
+    rows, columns = matrices[0].shape
+    return [[al.trimmed(M[i, j] for M in matrices) for j in range(columns)] for i in range(rows)]

@@ -1,0 +1,1 @@
+"""What the report, the emitter and the checker share: abbreviations, and how to print them."""
