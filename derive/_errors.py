@@ -6,6 +6,11 @@ from typing import Any
 
 from ._stored import stored_error
 
+TRANSFER_FUNCTION = (
+    "a transfer function has no states of its own. Write it as an equation, as in --equation "
+    "\"y'' + 3*y' + 2*y = u\" for 1/(s^2 + 3*s + 2), or convert it with tf2ss and give A and B"
+)
+
 
 class DeriveError(ValueError):
     """Input that derive cannot work with. The message says why, and what to do."""

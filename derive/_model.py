@@ -23,8 +23,8 @@ class Model:
     fixed: Mapping[str, sp.Expr]  # parameters that were given values
     name: str = "system"
     has_input: bool = True  # If no B was given, it is a column of zeros.
-    states: tuple[str, ...] = ()  # their names, if the system came from equations
-    inputs: tuple[str, ...] = ()
+    states: tuple[sp.Expr, ...] = ()  # what they are, if the system came from equations
+    inputs: tuple[sp.Expr, ...] = ()
 
     @property
     def n(self) -> int:

@@ -7,6 +7,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -38,6 +39,11 @@ if TYPE_CHECKING:
 SHOWN = 200  # characters of each matrix in a repr
 
 
+def _is_a_matrix(x: Any) -> bool:
+    """A frame with the columns A and B, or a NumPy matrix with its attribute A, is no system."""
+    return isinstance(x, str | list | tuple | sp.MatrixBase) or hasattr(x, "__array__")
+
+
 class System:
     """x' = A x + B u on [0, tf], with its closed forms derived and verified.
 
@@ -45,7 +51,7 @@ class System:
     ----------
     A, B
         Text, lists, matrices of NumPy, pandas or SymPy, or paths of tables. Without B, A is a
-        state-space object or the path of a system file.
+        state-space object, the path of a system file, or a matrix of which only `phi` is wanted.
     tf
         The horizon. It stays a symbol if it is left out.
     values
@@ -69,22 +75,55 @@ class System:
         assume: Iterable[Any] | str = (),
         timeout: float = TIMEOUT,
     ) -> None:
+        file = as_path("A", A, any_file=False) if B is None else None
+        if B is None and not (file or _is_a_matrix(A)):
+            try:
+                A, B = matrices(A)
+            except ProjectorError as error:
+                raise DeriveError(str(error)) from None
+        given = Sources(file, None if file else A, B, tf, values or {}, needs_B=False)
+        self._load(given, assume, timeout)
+
+    @classmethod
+    def from_equations(
+        cls,
+        equations: Any,
+        inputs: Any = None,
+        at: Mapping[Any, Any] | str | None = None,
+        tf: Any = None,
+        *,
+        values: Mapping[Any, Any] | None = None,
+        assume: Iterable[Any] | str = (),
+        timeout: float = TIMEOUT,
+    ) -> System:
+        """The system of differential equations, as text or as SymPy's Eq in functions of t.
+
+        Each name that is differentiated is a state. The `inputs` are u, or u1, u2 and so on, unless
+        they are named. `at` linearizes about an equilibrium, at which what it does not name is 0.
+        """
+        given = Sources(tf=tf, values=values or {}, needs_B=False)
+        system = cls.__new__(cls)
+        system._load(replace(given, equations=equations, inputs=inputs, at=at), assume, timeout)
+        return system
+
+    def _load(self, given: Sources, assume: Iterable[Any] | str, timeout: float) -> None:
         if not isinstance(timeout, int | float) or not 0 < timeout <= math.inf:
             raise DeriveError(f"timeout must be a positive number of seconds, not {timeout!r}")
         self._timeout = timeout
-        file = as_path("A", A, any_file=False) if B is None else None
-        try:
-            A, B = (None, None) if file else matrices(A) if B is None else (A, B)
-        except ProjectorError as error:
-            raise DeriveError(str(error)) from None
         assume = [assume] if isinstance(assume, str | sp.Basic) else assume
         with self._working():
-            loaded = sources.load(Sources(file, A, B, tf, values or {}, assume))
+            loaded = sources.load(replace(given, assume=assume))
             self._model = loaded.model
-            self._own = {read.scalar("a symbol", s): s for s in read.symbols_in([A, B, tf])}
+            self._own = {read.scalar("a symbol", s): s for s in sources.own_symbols(given)}
             self._conditions = self._pipeline.conditions
-        for message in loaded.warnings:
-            warnings.warn(message, stacklevel=2)
+        for message in (*loaded.notes, *loaded.warnings):
+            warnings.warn(message, stacklevel=3)
+
+    def _require_input(self) -> None:
+        if not self._model.has_input:
+            raise DeriveError(
+                "the system has no input, so it has only phi; give B, or name an input"
+            )
 
     def _working(self) -> AbstractContextManager[None]:
         return symbolic_work(self._timeout)
@@ -115,6 +154,8 @@ class System:
         return system
 
     def _formula(self, name: str) -> Any:
+        if name != "phi":
+            self._require_input()
         with self._working():
             return self._in_own_symbols(getattr(self._pipeline.formulas, name))
 
@@ -156,6 +197,7 @@ class System:
         return self._least_energy(x0, xf, lambda least: least.energy)
 
     def _least_energy(self, x0: Any, xf: Any, part: Callable[[LeastEnergy], Any]) -> Any:
+        self._require_input()
         with self._working():
             x = part(LeastEnergy(self._pipeline.formulas, end_states(self._model, x0, xf)))
             own = {read.scalar("a symbol", s): s for s in read.symbols_in([x0, xf])}
@@ -220,6 +262,8 @@ class System:
         given = [name for name, x in formulas.items() if x is not None]
         if len(given) != 1:
             raise DeriveError(f"give exactly one of {', '.join(formulas)}")
+        if given != ["phi"]:
+            self._require_input()
         request = Request(given[0], formulas[given[0]], let, x0, xf, time)
         with self._working():
             return self._pipeline.verdict(request, rtol, self._timeout)
@@ -255,7 +299,7 @@ class System:
         with exclusive():
             parts = [text.plain(x) for x in (model.A, model.B, model.tf)]
         A, B, tf = (repr(x if len(x) < SHOWN else x[:SHOWN] + " ...") for x in parts)
-        return f"System({A}, {B}{f', tf={tf}' * (model.tf != TF)})"
+        return f"System({A}{f', {B}' * model.has_input}{f', tf={tf}' * (model.tf != TF)})"
 
     def __str__(self) -> str:
         """The report that the command line prints."""

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 82367f86aa6b669a
+# Made by derive-projectors; checksum of what follows: 5e2e22af5eb388a9
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -88,14 +88,14 @@ def _Phi(t: Number) -> Matrix:
     Phi27 = decay1 / 120000000 + t / 300000 - 1 / 120000000
     Phi33 = decay2 * (c2 + 45 * s2 / (2 * beta2))
     Phi36 = decay2 * s2 / beta2
-    Phi37 = decay1 / 55520000 + decay2 * (755 * s2 / beta2 - 2 * c2) / 111040000
+    Phi37 = decay1 / 55520000 + decay2 * (151 * s2 / (22208000 * beta2) - c2 / 55520000)
     Phi41 = -888200 * decay3 * s1 / (9 * beta1)
     Phi44 = decay3 * (c1 - 85 * s1 / (9 * beta1))
     Phi47 = decay1 / 282525 + decay3 * (-c1 / 282525 - 4271 * s1 / (5085450 * beta1))
     Phi57 = 1 / 300000 - decay1 / 300000
     Phi63 = -205000 * decay2 * s2 / beta2
     Phi66 = decay2 * (c2 - 45 * s2 / (2 * beta2))
-    Phi67 = decay2 * (c2 + 490 * s2 / beta2) / 138800 - decay1 / 138800
+    Phi67 = decay2 * (c2 / 138800 + 49 * s2 / (13880 * beta2)) - decay1 / 138800
     return [
         [Phi11, 0, 0, Phi14, 0, 0, Phi17],
         [0, 1, 0, 0, t, 0, Phi27],
@@ -122,7 +122,7 @@ def _G(left: Number) -> Matrix:
         [decay3 * (c1 / 282525 - 703 * s1 / (508545 * beta1)) - decay1 / 282525],
         [decay1 / 300000 + left / 750 - 1 / 300000],
         [decay1 / 138800 + decay2 * (151 * s2 / (55520 * beta2) - c2 / 138800)],
-        [16 * decay1 / 11301 - 8 * decay3 * (18 * c1 + 4271 * s1 / beta1) / 101709],
+        [16 * decay1 / 11301 + decay3 * (-16 * c1 / 11301 - 34168 * s1 / (101709 * beta1))],
         [1 / 750 - decay1 / 750],
         [decay2 * (c2 / 347 + 490 * s2 / (347 * beta2)) - decay1 / 347],
         [400 * decay1],

@@ -31,7 +31,7 @@ FORMULAS = {
     "projector": "P(u)(t), in u(t), integral(F, (tau, 0, tf)) and the end states",
 }
 _SYSTEMS = "systems:\n" + "".join(f"  {name:20}{x.summary}\n" for name, x in PRESETS.items())
-_SYSTEMS += f"  {'system':20}your own: --A and --B, or a .toml, .json, .mat, .m or .npz FILE\n"
+_SYSTEMS += f"  {'system':20}--equation, --A and --B, or a .toml, .json, .mat, .m or .npz FILE\n"
 _MORE = "\nother commands, each with its own --help:\n"
 _MORE += "".join(f"  {name:20}{summary}\n" for name, summary in COMMANDS.items())
 _EXAMPLES = {
@@ -81,12 +81,15 @@ def _system_options(parser: Parser) -> None:
     add = parser.add_argument_group("the system; whatever is not given stays a symbol").add_argument
     for name in "AB":
         add(f"--{name}", metavar="MATRIX", help="a matrix such as '[0 1; -k/m 0]', or a file")
+    add("--equation", action="append", metavar="E", help="in their place, such as \"m*x'' = u\"")
+    add("--inputs", action="append", metavar="NAMES", help="of the equations (u, or u1,u2,...)")
+    add("--at", action="append", metavar="NAME=X", help="linearize them about this equilibrium")
     for preset, entry in PRESETS.items():
         for name in entry.parameters:
             add(f"--{name}", metavar="X", help=f"a parameter of the {preset}")
     add("--tf", metavar="X", help="the horizon")
     add("--set", action="append", default=[], metavar="NAME=X", help="give a parameter a value")
-    add("--assume", action="append", default=[], metavar="'NAME>0'", help="state an inequality")
+    add("--assume", action="append", default=[], metavar="'k,m>0'", help="state an inequality")
 
 
 def _parser(command: str) -> Parser:

@@ -25,6 +25,8 @@ def run(arguments: Namespace) -> int:
         has_ends = arguments.x0 is not None or arguments.xf is not None
         if has_ends and arguments.sampled:
             raise DeriveError("--sampled prints no control, so it takes no --x0 or --xf")
+        if has_ends and not model.has_input:
+            raise DeriveError("the system has no input, so no control joins --x0 and --xf; give B")
         ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
         path = _path(arguments, model.name)
         _files.require_replaceable(path, arguments.force)  # before the user has waited
@@ -33,6 +35,9 @@ def run(arguments: Namespace) -> int:
             report = pipeline.sampled_report(arguments.format, arguments.full)
         else:
             report = pipeline.report(arguments.format, ends, arguments.full)
+        if not (model.has_input or arguments.output or arguments.target):
+            print(report, flush=True)
+            return 0
         is_c = _files.is_header(path)
         module = pipeline.header(path.stem) if is_c else pipeline.module(_command(arguments))
     clash = pipeline.write(module, path, arguments.force)

@@ -19,6 +19,7 @@ from .._read.sources import Loaded, Sources
 from .process import say
 
 LONGEST_NAME = 100  # well within what file systems allow
+_OF_AN_OWN_SYSTEM = ("file", "A", "B", "equation", "inputs", "at")
 _FLAGS = [name for preset in PRESETS.values() for name in preset.parameters]
 
 
@@ -40,9 +41,9 @@ def load(arguments: Namespace) -> Loaded:
     values = _values(arguments)
     given = Sources(values=values, assume=arguments.assume, are_flags=True)
     if preset := PRESETS.get(arguments.system):
-        if arguments.file or arguments.A is not None or arguments.B is not None:
+        if any(getattr(arguments, name) is not None for name in _OF_AN_OWN_SYSTEM):
             raise DeriveError(
-                f"{arguments.system} takes no file, --A or --B; use 'system' for those"
+                f"{arguments.system} takes no file, --A, --B or equations; use 'system' for those"
             )
         signs = [f"{name} >= 0" for name in preset.parameters]
         given = replace(given, A=preset.A, B=preset.B, assume=signs + arguments.assume)
@@ -52,12 +53,17 @@ def load(arguments: Namespace) -> Loaded:
             file=Path(arguments.file) if arguments.file else None,
             A=arguments.A,
             B=arguments.B,
-            needs_B=getattr(arguments, "phi", None) is None,
+            equations=arguments.equation,
+            inputs=arguments.inputs,
+            at=arguments.at,
+            needs_B=bool(arguments.command) and getattr(arguments, "phi", None) is None,
             is_discrete=getattr(arguments, "discrete", False),
         )
     loaded = sources.load(given)
-    if loaded.unused:
-        say(f"note: {given.file} also holds {', '.join(loaded.unused)}, which derive does not use")
+    for message in loaded.notes:
+        say(f"note: {message}")
+    if loaded.model.states and arguments.command:  # A report names them itself.
+        say(f"note: the states are {', '.join(map(plain, loaded.model.states))}")
     for message in loaded.warnings:
         say(f"warning: {message}")
     stem = given.file.stem if given.file else arguments.system

@@ -19,6 +19,7 @@ from .field import Number
 # The working precisions that a RootSum tries in turn, as its terms may cancel: each is a multiple
 # of the bits that are asked for, and a number of guard bits.
 PRECISIONS = ((1, 64), (4, 256), (16, 2048))
+POLYROOTS = "maxsteps=500, extraprec=200"  # With its defaults, mpmath fails on stiff systems.
 MAX_INVERTED_RANK = 3  # The adjugate of a larger Gramian is unreadable.
 
 
@@ -47,10 +48,11 @@ class RootSum(sp.RootSum):
         f, term, z = self.args
         coefficients = ", ".join(map(printer._print, sp.Poly(f, z).all_coeffs()))
         if printer.printmethod == "_mpmathcode":
-            roots = f"{printer._module_format('mpmath.polyroots')}([{coefficients}], 500)"
+            roots = f"{printer._module_format('mpmath.polyroots')}([{coefficients}], {POLYROOTS})"
         else:
             roots = f"{printer._module_format('numpy.roots')}([{coefficients}])"
-        return f"sum({printer._print(term(z))} for {printer._print(z)} in {roots}).real"
+        # The 0 is the start of Python's sum, and the axis of NumPy's.
+        return f"sum([{printer._print(term(z))} for {printer._print(z)} in {roots}], 0).real"
 
     _numpycode = _mpmathcode = _lambdacode
 

@@ -34,15 +34,21 @@ def build(
     values: Mapping[Any, Any] | None = None,
     assume: Iterable[Any] = (),
     own_symbols: Iterable[sp.Symbol] = (),
+    others: Iterable[sp.Symbol] = (),
 ) -> Model:
-    """The model of x' = A x + B u. The signs of the caller's `own_symbols` are assumed too."""
-    a, b = _shaped(read.matrix("A", A), read.matrix("B", B))
+    """The model of x' = A x + B u, or of x' = A x if B is None.
+
+    The signs of the caller's `own_symbols` are assumed too. Values and assumptions may name the
+    `others`, although A and B do not hold them.
+    """
+    a = read.matrix("A", A)
+    a, b = _shaped(a, sp.ImmutableMatrix.zeros(a.rows, 1) if B is None else read.matrix("B", B))
     horizon = TF if tf is None else read.scalar("tf", tf)
     if TF in a.free_symbols | b.free_symbols:
         raise DeriveError("tf is the horizon and cannot be in A or B; use another name")
     if horizon != TF and horizon.has(TF):
         raise DeriveError("the horizon cannot be given in terms of tf itself")
-    symbols = (a.free_symbols | b.free_symbols | horizon.free_symbols | {TF}) - {T}
+    symbols = (a.free_symbols | b.free_symbols | horizon.free_symbols | {TF, *others}) - {T}
     fixed = _fixed(values or {}, symbols, horizon)
     symbols |= {s for x in fixed.values() for s in x.free_symbols}
     relations = [r for item in assume for r in _relations(item, symbols)]
@@ -70,7 +76,7 @@ def build(
         relations.append((TF, ">", sp.S.Zero))
     relations += _domain([*a, *b, horizon])
     named = {symbol.name: x for symbol, x in fixed.items()}
-    model = Model(a, b, horizon, _assumptions(relations, fixed), named)
+    model = Model(a, b, horizon, _assumptions(relations, fixed), named, has_input=B is not None)
     _require_real(model)
     return model
 

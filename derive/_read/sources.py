@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError
+from .._errors import TRANSFER_FUNCTION, DeriveError
 from .._model import Model
 from .build import build
+from .equations import Reduced, reduced
 from .files import contents, system_file
 from .files.labels import Table, aligned
-from .files.system_file import SampleTime, SystemFile, sample_times
+from .files.system_file import EQUATION_KEYS, SampleTime, SystemFile, sample_times
 from .files.tables import from_frame, read_table
 from .grammar import values as read
 from .grammar.scope import match
@@ -39,12 +40,15 @@ class Sources:
     are_flags: bool = False
     needs_B: bool = True
     is_discrete: bool = False
+    equations: Any = None  # in place of A and B
+    inputs: Any = None
+    at: Any = None
 
 
 class Loaded(NamedTuple):
     model: Model
     settings: dict[str, Any]  # of the file, for `solve`
-    unused: list[str]  # other variables of a workspace
+    notes: list[str]  # on other variables of a workspace
     warnings: list[str]  # about the order of labels
     period: sp.Expr | None = None  # of a discrete system, if it is given
 
@@ -70,21 +74,71 @@ def load(sources: Sources) -> Loaded:
     overridden = [read.name_of("--set", str(name)) for name in sources.values]
     overridden += ["tf"] * (sources.tf is not None)
     file = system_file.read(sources.file, overridden) if sources.file else SystemFile.empty()
-    A, beside_A = _table("A", sources, file, None)
-    B, beside_B = _table("B", sources, file, A)
-    times = [*sample_times(file.path, file.others), *beside_A, *beside_B]
-    A, B, warnings = aligned(A, B)
-    stored = file.take_parameters(A.matrix.free_symbols | B.matrix.free_symbols)
+    equations = _equations(sources, file)
+    if equations is None:
+        A, B, warnings, beside = _matrices(sources, file)
+        symbols = A.free_symbols | (set() if B is None else B.free_symbols)
+    else:
+        A, B, warnings, beside = equations.A, equations.B, [], []
+        symbols = equations.parameters
+    times = [*sample_times(file.path, file.others), *beside]
+    stored = file.take_parameters(symbols)
     if not sources.is_discrete:  # A dt that A or B has taken is only a parameter.
-        require_continuous([*sample_times(file.path, file.others), *beside_A, *beside_B])
-    unused = file.unused()
+        require_continuous([*sample_times(file.path, file.others), *beside])
+    unused = ", ".join(file.unused())
+    notes = [f"{file.path} also holds {unused}, which derive does not use"] * bool(unused)
     values = {name: x for name, x in stored.items() if not match(name, overridden)}
-    # The caller's own symbols may carry signs, which count as assumptions.
-    own = read.symbols_in([sources.A, sources.B, sources.tf])
-    assume = [*sources.assume, *file.assumptions]
-    model = build(A.matrix, B.matrix, sources.tf, values | dict(sources.values), assume, own)
+    values |= sources.values
+    assume = [*sources.assume, *file.assumptions(symbols)]
+    model = build(A, B, sources.tf, values, assume, own_symbols(sources), symbols)
     step = period(times, model) if sources.is_discrete else None
-    return Loaded(model, file.settings, unused, warnings, step)
+    return Loaded(
+        equations.checked(model) if equations else model, file.settings, notes, warnings, step
+    )
+
+
+def own_symbols(sources: Sources) -> set[sp.Symbol]:
+    """The caller's SymPy symbols. Their signs count as assumptions."""
+    point = list(sources.at.values()) if isinstance(sources.at, Mapping) else []
+    return read.symbols_in([sources.A, sources.B, sources.tf, sources.equations, point])
+
+
+def _equations(sources: Sources, file: SystemFile) -> Reduced | None:
+    given, inputs, at = (
+        file.settings.get(key) if getattr(sources, key) is None else getattr(sources, key)
+        for key in EQUATION_KEYS
+    )
+    if given is None:
+        if inputs is not None or at is not None:
+            raise DeriveError("--inputs and --at go with --equation, and not with A and B")
+        return None
+    if sources.A is not None or sources.B is not None or file.settings.keys() & {"A", "B"}:
+        raise DeriveError("give either equations or A and B, and not both")
+    if sources.is_discrete:
+        raise DeriveError("--discrete takes A and B, since equations are in continuous time")
+    label = "--equation" if sources.are_flags else "equations"
+    found = reduced(
+        f"{file.path}: equations" if sources.equations is None else label, given, inputs, at
+    )
+    if found.B is None and sources.needs_B:
+        raise DeriveError("the equations have no input; call it u, or name it with --inputs")
+    return found
+
+
+def _matrices(
+    sources: Sources, file: SystemFile
+) -> tuple[sp.Matrix, sp.Matrix | None, list[str], list[SampleTime]]:
+    """A and B, the warnings on their labels, and the sample times in their own files."""
+    A, beside_A = _table("A", sources, file, None)
+    if sources.B is None and "B" not in file.settings and not sources.needs_B:
+        file.without("B")  # It refuses a B that is misspelt.
+        if A.matrix.shape == (1, 1) and sp.denom(sp.together(A.matrix[0])).has(sp.Symbol("s")):
+            raise DeriveError(f"A: {TRANSFER_FUNCTION}")
+        A, _, warnings = aligned(A, Table(sp.ImmutableMatrix.zeros(A.matrix.rows, 1)))
+        return A.matrix, None, warnings, beside_A
+    B, beside_B = _table("B", sources, file, A)
+    A, B, warnings = aligned(A, B)
+    return A.matrix, B.matrix, warnings, [*beside_A, *beside_B]
 
 
 def _table(
@@ -99,11 +153,9 @@ def _table(
         given = file.settings.get(name)
         label = f"{file.path}: {name}"
         folder = file.path.parent
-    if given is None and A is not None and not sources.needs_B:
-        given = [[0]] * A.matrix.rows
     if given is None:
         where = file.without(name) if is_in_file else f"{label} is missing"
-        raise DeriveError(f"{where}; a system needs both A and B")
+        raise DeriveError(f"{where}; a system needs A and B, or equations")
     if path := as_path(label, given, folder, any_file=sources.are_flags or is_in_file):
         if system_file.has_variables(path):
             matrix, times = system_file.one_matrix(path, name)

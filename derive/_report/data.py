@@ -12,7 +12,7 @@ from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Wave
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas, product
-from .._model import T
+from .._model import Model, T
 from .._read.ends import FREE, EndStates
 from .gramian import is_easily_inverted
 from .page import reserved_symbols
@@ -82,9 +82,31 @@ def _least_energy(forms: Shared, ends: EndStates) -> dict[str, Any]:
     }
 
 
+def _variables(model: Model) -> dict[str, list[str]]:
+    names = {"states": list(map(_text, model.states)), "inputs": list(map(_text, model.inputs))}
+    return names if model.states else {}
+
+
+def _without_input(forms: Shared, conditions: Conditions, key: str, t: sp.Expr) -> dict[str, Any]:
+    model = forms.model
+    phi = _rows(forms.matrix(forms.derivation.phi, t))
+    return {
+        "name": model.name,
+        **_variables(model),
+        "A": _rows(model.A),
+        "parameters": list(map(str, model.parameters)),
+        "assumptions": list(map(_text, model.assumptions)),
+        "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
+        key: phi,
+        "conditions": {key: list(map(_text, conditions.phi))},
+    }
+
+
 def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -> dict[str, Any]:
     model = d.model
     forms = Shared(d, reserved_symbols(ends))
+    if not model.has_input:
+        return _without_input(forms, conditions, "phi", T)
     least_energy = _least_energy(forms, ends) if ends else {}
     x0, xf, u, tau = forms.signals
     projector = {
@@ -102,6 +124,7 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
     needs["projector"] = phi + gramian + rank
     return {
         "name": model.name,
+        **_variables(model),
         "A": _rows(model.A),
         "B": _rows(model.B),
         "tf": _text(model.tf),
@@ -128,6 +151,8 @@ def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
     d = over_a_step(derivation)
     model = d.model
     forms = Shared(d)
+    if not model.has_input:
+        return _without_input(forms, conditions, "Ad", model.tf)
     matrices = {
         "Ad": _rows(forms.matrix(d.phi, model.tf)),
         "Bd": _rows(forms.matrix(d.input_matrix, model.tf)),
@@ -137,6 +162,7 @@ def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
     needs = {"Ad": phi, "Bd": phi + of_input_matrix(d), "Qd": phi + conditions.gramian}
     return {
         "name": model.name,
+        **_variables(model),
         "step": _text(model.tf),
         "parameters": list(map(str, model.parameters)),
         "assumptions": list(map(_text, model.assumptions)),

@@ -70,7 +70,7 @@ def modes(d: Derivation) -> Modal | None:
             rows = []
             for shape, row in zip(modal.shapes, modal.table.tolist(), strict=True):
                 is_sine = shape.delta is not None and not shape.j
-                rows.append([x / abs(shape.delta).sqrt() for x in row] if is_sine else row)
+                rows.append([x / abs(shape.delta or 0).sqrt() for x in row] if is_sine else row)
             if all(
                 x.rel_accuracy_bits() > ACCURATE_BITS or _is_negligible(x)
                 for row in rows

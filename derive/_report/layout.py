@@ -94,7 +94,7 @@ class Layout(ABC):
         else:
             blocks = [Text(Math("x' = A x", r"\dot x = Ax"), f", with {count} and no input.")]
         for title, names in (("States", model.states), ("Inputs", model.inputs)):
-            blocks += [Text(f"{title}: ", *listing(map(sp.Symbol, names)))] * bool(names)
+            blocks += [Text(f"{title}: ", *listing(names))] * bool(names)
         for name, M in matrices.items():
             left = Math(name, name)
             fits = self.page.full or length(sp.Tuple(*M)) < ROOM

@@ -255,8 +255,8 @@ class Structure:
                     for i, x in enumerate(derivatives)
                 ]
                 blocks.append(Equation(self._call(name, root, k), sp.Add(*terms)))
-        k = self._math(f"<{name}_k>", f"<{name}_k>")
-        return [*blocks, Text("Every other ", k, " is 0.")]
+        other = self._math(f"<{name}_k>", f"<{name}_k>")
+        return [*blocks, Text("Every other ", other, " is 0.")]
 
     def _laurent_series(self, f: al.Poly, count: int) -> tuple[sp.Expr, list[sp.Expr]]:
         """A root r of f, and the first Taylor coefficients of (z - r)^count / chi(z) there."""

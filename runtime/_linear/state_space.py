@@ -35,7 +35,7 @@ def matrices(system: Any) -> tuple[Any, Any]:
             return getattr(system, A), getattr(system, B)
     raise ProjectorError(
         f"B is missing, and a {type(system).__name__} is not a state-space object; give A and B, "
-        "or convert a transfer function first"
+        "or convert a transfer function, which has no states of its own, with tf2ss"
     )
 
 

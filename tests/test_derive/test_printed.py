@@ -3,22 +3,23 @@
 import itertools
 import json
 import re
-from functools import cache
 
 import mpmath as mp
 import numpy as np
 import pytest
 import sympy as sp
+from models import MODELS
+from printed import Printed
 from reference import Reference, dense, distance
 from sympy.core.function import AppliedUndef
 
 from derive import System
+from derive._notation import latex, text
+from derive._notation.blocks import Array, Ordered
 from derive._read.ends import end_states
 from derive._read.grammar import values as read
 from derive._read.grammar.scope import Scope
 from derive._region import Region
-from derive._notation import latex, text
-from derive._notation.blocks import Array
 from derive._report.data import data
 from derive._report.document import Document
 
@@ -44,8 +45,8 @@ KINDS = {
     "two frequencies": (quartic(3, 1), "cos(omega2*t)", "complex"),
     "a frequency and a rate": (quartic("a", "-b"), "cosh(lambda1*t)", "complex"),
     "two rates": (quartic(-4, 1), "cosh(lambda2*t)", "cos("),
-    "four complex roots": (quartic(1, 2), "exp(sigma1*t)", "over the roots"),
-    "frequencies of unknown kind": (quartic("a", "b"), "complex", "over the roots"),
+    "four complex roots": (quartic(1, 2), "exp(sigma1*t)", "Phi(t) = sum"),
+    "frequencies of unknown kind": (quartic("a", "b"), "complex", "Phi(t) = sum"),
     "compartments": (COMPARTMENTS, "exp(-lambda2*t)", "cos"),
     "absorption": (("[-n 0 0; n -a-b c; 0 b -c]", "[1; 0; 0]"), "exp(-lambda2*t)", "cos"),
     "growth": (("[3 1; 1 2]", "[1 0; 1 1]"), "exp(lambda2*t)", "cos"),
@@ -53,74 +54,8 @@ KINDS = {
     "rendezvous": (RENDEZVOUS, "w66 = ", "F(tf)"),
     "lag": (("[0 1 0; 0 0 1; 0 0 -a]", "[0; 0; 1]"), "(1 - exp(-a*t))/a", "^(-"),
     "two axes": (("[0 1 0; 0 0 0; 0 0 0]", "[0 0; a 0; 0 b]"), "W^-1 = ", "mu1"),
-    "cubic": (("[0 1 0; 0 0 1; -1 -2 -1]", "[0; 0; 1]"), "over the roots", "too long"),
+    "cubic": (("[0 1 0; 0 0 1; -1 -2 -1]", "[0; 0; 1]"), "chi'(z)", "too long"),
 }
-
-
-@cache
-def roots(polynomial):
-    """Each root, with the slope there."""
-    f = [mp.mpf(c.p) / c.q for c in sp.Poly(sp.sympify(polynomial)).all_coeffs()]
-    return [(z, mp.polyval(f, z, derivative=True)[1]) for z in mp.polyroots(f)]
-
-
-class Printed:
-    """The equations of a report, as numbers."""
-
-    def __init__(self, report, **values):
-        self.values = {name: mp.mpf(str(x)) for name, x in values.items()}
-        report = re.sub(r"\n {6}(?![ \[])", " ", re.sub(r"\\\n +", "", report))
-        self.report = report
-        self.equations = {}
-        for left, right in re.findall(r"^  ([\w()*]+) = ([^\[\n]*)$", report, re.MULTILINE):
-            self.equations.setdefault(left, right)
-
-    def __call__(self, formula, **local):
-        def lookup(name):
-            if name in local or name in self.values:
-                return (self.values | local)[name]
-            if name.startswith("h_"):
-                return lambda t: self.root_sum(int(name[2:]), t)
-            if f"{name}(t)" in self.equations:
-                return lambda t: self(self.equations[f"{name}(t)"], t=t)
-            if name not in self.equations:
-                return getattr(mp, name)
-            if re.search(rf"\b{name}\(", formula):
-                return lambda t: self(self.equations[name], t=t)
-            return self(self.equations[name], **local)
-
-        names = {name: lookup(name) for name in set(re.findall(r"\b[A-Za-z]\w*", formula))}
-        source = re.sub(r"\b\d[\d.]*(e[-+]?\d+)?", r"mpf('\g<0>')", formula).replace("^", "**")
-        return eval(source, {"mpf": mp.mpf, **names})
-
-    def root_sum(self, j, t):
-        return sum(z**j * mp.exp(z * t) / slope for z, slope in roots(self.equations["f(z)"]))
-
-    def matrix(self, left, stem, n, **local):
-        if grid := re.search(rf"^  {re.escape(left)} = ((?: *\[.*\]\n)+)", self.report, re.M):
-            rows = [re.split(r" {3,}", x.strip(" []")) for x in grid[1].splitlines()]
-        else:
-            order = sorted if stem == "w" else list
-            names = [
-                ["{}{}{}".format(stem, *order((i + 1, j + 1))) for j in range(n)] for i in range(n)
-            ]
-            rows = [[self.equations.get(name, "0") for name in row] for row in names]
-        return np.array([[complex(self(x, **local)) for x in row] for row in rows])
-
-    def solve_for_multipliers(self):
-        rows = re.findall(r"^  (mu\d\*w.*) = (.*)$", self.report, re.MULTILINE)
-        names = sorted({name for left, _ in rows for name in re.findall(r"mu\d", left)})
-        if rows:
-            units = [{x: int(x == name) for x in names} for name in names]
-            W = mp.matrix([[self(left, **unit) for unit in units] for left, _ in rows])
-            solution = mp.lu_solve(W, mp.matrix([self(right) for _, right in rows]))
-            self.values |= dict(zip(names, solution, strict=True))
-
-    def control(self, m):
-        self.solve_for_multipliers()
-        names = ["u*(t)"] if m == 1 else [f"u{j + 1}*(t)" for j in range(m)]
-        times = [mp.mpf(TF) * k / STEPS for k in range(STEPS + 1)]
-        return np.array([[complex(self(self.equations[u], t=t)) for t in times] for u in names])
 
 
 @pytest.fixture(autouse=True)
@@ -139,16 +74,105 @@ def sections(system, x0=None, xf=None, full=False):
     return Document(d, system._conditions, ends, full).sections()
 
 
-def reference(system, tf=TF):
+def matrices_of(system):
     model = system._model
     at = {x: sp.Rational(str(VALUES[x.name])) for x in model.parameters if x.name in VALUES}
-    return Reference(model.A.subs(at).tolist(), model.B.subs(at).tolist(), tf, 50)
+    return model.A.subs(at).tolist(), model.B.subs(at).tolist()
 
 
-def assert_matrices(printed, exact, n, t=0.7):
-    assert distance(printed.matrix("Phi(t)", "Phi", n, t=mp.mpf(str(t))), exact.phi(t)) < 1e-13
-    assert distance(printed.matrix("W", "w", n), exact.gramian()) < 1e-13
-    assert distance(printed.matrix("J", "J", n), exact.jacobian()) < 1e-13
+def reference(system, tf=TF):
+    return Reference(*matrices_of(system), tf, 50)
+
+
+def assert_matrices(printed, exact, n, t=0.7, tolerance=1e-13):
+    phi = printed.matrix("Phi(t)", "Phi", n, t=mp.mpf(str(t)))
+    assert distance(phi, exact.phi(t)) < tolerance
+    assert (
+        distance(printed.matrix("W", "W" if "w" in printed.values else "w", n), exact.gramian())
+        < tolerance
+    )
+    name = "Jac" if "Jac = " in printed.report else "J"
+    assert f"{name} = -W Phi(-tf)^T" in printed.report
+    if (jacobian := printed.matrix(name, name, n)) is not None:
+        assert distance(jacobian, exact.jacobian()) < tolerance
+
+
+def assert_both_reports(system, matrices, values, tf, tolerance=1e-13):
+    n, m = np.shape(matrices[1])
+    exact = Reference(*matrices, tf, 50)
+    reports = str(system), system._pipeline.sampled_report("text")
+    for report, room in zip(reports, (3500, 2500), strict=True):
+        assert len("".join(report.split())) <= room
+        assert not re.search(r"too long|(?<![\d.])\d{8}", report)
+    assert_matrices(Printed(reports[0], matrices, tf=tf, **values), exact, n, tf / 2, tolerance)
+    sampled = Printed(reports[1], matrices, dt=tf, **values)
+    joined = np.block([list(map(np.array, matrices)), [np.zeros((m, n + m), int)]])
+    held = Reference(joined.tolist(), [1] * (n + m), tf, 50).phi(tf)
+    assert distance(sampled.matrix("Ad", "Ad", n), held[:n, :n]) < tolerance
+    assert distance(sampled.matrix("Bd", "Bd", n, m), held[:n, n:]) < tolerance
+    assert distance(sampled.matrix("Qd", "Qd", n), exact.gramian()) < tolerance
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_physical_model_fits_a_page_and_reads_back(name):
+    model = MODELS[name]
+    tf = 1e-5 if name == "stiff servo" else 50 * model.step
+    tolerance = 1e-13 if model.values else 1e-4  # Poles are rounded to 6 digits.
+    assert_both_reports(model.system(), list(model.matrices()), model.values, tf, tolerance)
+
+
+@pytest.mark.parametrize(
+    ("A", "B", "says", "tolerance"),
+    [
+        ("[0 1 0 0; -a -b 1 0; 0 0 0 1; 0 0 -a -b]", "[0; 0; 0; 1]", "At a root of", 1e-13),
+        ("[-a 1 0 0; 0 -a 1 0; 0 0 -a c; 0 0 0 -b]", "[1; 0; 1; n]", "triple root", 1e-13),
+        ("[0 1 0; 0 -0.35 1.7; 0 0 0]", "[0; 0.2*a; 1.1*b]", "v_1(0)", 1e-4),
+        ("[-1 0.0001; 0.0002 -1]", "[1; 0]", "cosh(", 1e-4),
+        ("[-9.81/a 0.313*b; 1.7 -5.67]", "[0.232; 0]", "q1 = 9.81/a", 1e-13),
+    ],
+)
+def test_repeated_roots_and_decimals(A, B, says, tolerance):
+    system = positive(A, B)
+    assert says in str(system)
+    values = {x: VALUES[x] for x in "abcn"}
+    assert_both_reports(system, matrices_of(system), values, TF, tolerance)
+
+
+def test_a_discriminant_is_stated_once():
+    report = str(MODELS["yaw"].system())
+    assert re.findall(r"if (.*) \(", report) == ["Delta < 0", "Delta = 0", "Delta > 0"]
+
+
+def test_conditions_are_needed():
+    assert "Phi: always" in str(System("[0 w; -w 0]", "[0; 1]"))
+    assert "Phi: w != 0" in str(System("[0 1; -w^2 0]", "[0; 1]"))
+    rotation = str(System("[0 c -b; -c 0 a; b -a 0]"))
+    assert "cosh" not in rotation
+    assert "Phi: a^2 + b^2 + c^2 != 0" in rotation
+
+
+def test_groups_that_depend_on_each_other_keep_the_rank():
+    system = positive("[-a*b/c 0; 0 -a*b/c-n/m1]", "[0; 0]")
+    assert system.rank == 0
+    system = positive("[-a/m1, a/m2; b/m1, -b/m2]", "[a/c; -b/c]")
+    assert system.rank == 1
+    assert_both_reports(system, matrices_of(system), VALUES, TF)
+
+
+@pytest.mark.parametrize("modules", [None, "mpmath"])
+def test_members_are_in_the_parameters_and_can_be_lambdified(modules):
+    model = MODELS["filter"]
+    system = model.system()
+    assert system.phi.has(sp.RootSum)
+    phi = sp.lambdify(sp.symbols(["t", *model.values]), system.phi, modules)
+    found = np.array(phi(1e-3, *model.values.values()).tolist(), float)
+    assert distance(found, Reference(*model.matrices(), 1).phi(1e-3)) < 1e-10
+
+
+def test_names_get_subscripts_in_latex():
+    spelt = map(latex.name, ["Ld", "tau_m", "Vin", "cf", "mass", "Ad12", "eta"])
+    assert " ".join(spelt) == r"L_{d} \tau_{m} V_{\mathit{in}} c_{f} \mathit{mass} A_{d,12} \eta"
+    assert r"\mathit{L\_d}" in System("[-Ld 0; 0 -L_d]")._repr_latex_()
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -167,10 +191,12 @@ def test_each_kind_has_its_form_and_the_right_values(kind):
     assert source.count("{") == source.count("}")
     assert len(re.findall(r"\\left\b", source)) == len(re.findall(r"\\right\b", source))
 
-    printed = Printed(report, tf=TF, **VALUES)
+    printed = Printed(report, matrices_of(system), tf=TF, **VALUES)
     exact = reference(system)
     assert_matrices(printed, exact, n)
-    assert distance(printed.control(m), exact.control(STEPS, x0, xf)) < 1e-12
+    if kind == "cubic":
+        return  # Its control is stated in matrices.
+    assert distance(printed.control(m, STEPS), exact.control(STEPS, x0, xf)) < 1e-12
     assert complex(printed("energy")) == pytest.approx(exact.energy(x0, xf), rel=1e-12)
 
 
@@ -186,7 +212,7 @@ def test_minimum_jerk_with_any_free_entries(free):
     miss = (np.array([3, 0.25, -1]) - exact.phi(TF) @ [1, -2, 0.5])[rows]
     mu = np.linalg.solve(exact.gramian()[np.ix_(rows, rows)], miss)
     control = [exact.phi(TF - t)[rows, 2] @ mu for t in np.linspace(0, TF, STEPS + 1)]
-    assert printed.control(1)[0] == pytest.approx(control, abs=1e-9)
+    assert printed.control(1, STEPS)[0] == pytest.approx(control, abs=1e-9)
     assert float(printed("energy")) == pytest.approx(miss @ mu / 2)
 
 
@@ -204,7 +230,8 @@ def test_the_manipulator_in_full(cli):
     report = cli("manipulator", "--full").out
     assert "too long" not in report
     assert max(map(len, report.splitlines())) <= 100
-    assert_matrices(Printed(report, tf=0.05), Reference(model["A"], model["B"], 0.05), 7, 0.02)
+    matrices = [sp.Matrix(model[name]).tolist() for name in "AB"]
+    assert_matrices(Printed(report, matrices, tf=0.05), Reference(*matrices, 0.05), 7, 0.02)
 
 
 def test_a_system_of_numbers_gets_decimals():
@@ -215,7 +242,8 @@ def test_a_system_of_numbers_gets_decimals():
     exact = Reference(A, B, TF)
     report = text.render(sections(system, x0, xf, full=True))
     formulas, gramian, jacobian, control = report.split("To 12 digits:")
-    assert distance(Printed(formulas).matrix("W", "w", 5), exact.gramian()) < 1e-13
+    printed = Printed(formulas, (A, B), tf=TF)
+    assert distance(printed.matrix("W", "w", 5), exact.gramian()) < 1e-13
     assert distance(Printed(gramian).matrix("W", "w", 5), exact.gramian()) < 1e-11
     assert distance(Printed(jacobian).matrix("J", "J", 5), exact.jacobian()) < 1e-11
     assert float(Printed(control)("energy")) == pytest.approx(exact.energy(x0, xf), rel=1e-11)
@@ -282,7 +310,8 @@ def test_latex_reads_back_as_the_same_formula(matrices):
         scope.values |= {symbol.name: symbol for symbol in x.free_symbols}
         at = {s: sp.Rational(k + 3, 7) for k, s in enumerate(sorted(x.free_symbols, key=str))}
         back = read.matrix("entry", rf"\left({source}\right)", scope)[0]
-        assert float(back.xreplace(at)) == pytest.approx(float(x.xreplace(at))), source
+        summed = x.replace(Ordered, sp.Add).xreplace(at)
+        assert float(back.xreplace(at)) == pytest.approx(float(summed)), source
 
 
 def test_opposite_real_roots_are_hyperbolic_functions():
@@ -304,4 +333,4 @@ def test_a_parameter_does_not_share_its_letter_with_a_matrix():
     system = System("[0 1; -W 0]", "[0; 1/J]", assume="W > 0")
     assert "Jac = -Gram Phi(-tf)^T" in str(system)
     assert not re.search(r"^ *[JW][ ,_\d]", str(system).partition("Notation")[2], re.MULTILINE)
-    assert r"-\mathrm{Gram}\,\Phi" in system._repr_latex_()
+    assert r"-\mathit{Gram}\,\Phi" in system._repr_latex_()

@@ -36,6 +36,8 @@ _IDLE = re.compile(
 _FORGETS = re.compile(r"(?:clear|clearvars|syms)\b(?P<names>[\w ]*)")
 _CONSTANTS = {"true": sp.S.One, "false": sp.S.Zero, "i": sp.I, "j": sp.I, "e": sp.E}
 _CONSTANTS |= {"eps": sp.Rational(1, 2**52), "Inf": sp.Symbol("inf"), "inf": sp.Symbol("inf")}
+_SIGNS = {"positive": ">", "negative": "<", "nonnegative": ">=", "nonpositive": "<="}
+DESCRIPTOR = "a descriptor model, with a matrix E, is not read; give E\\A and E\\B as A and B"
 _MODEL_FIELDS = ("A", "B", "C", "D", "Ts")  # in the order of the arguments of ss
 
 
@@ -63,7 +65,11 @@ class _Script(Snippet):
         self.text = text
         self.symbols = symbols
         self.texts: dict[str, Any] = {}  # the variables that hold strings
+        self.replaced: set[str] = set()  # the variables that fed others, and then got new values
+        self.signs: dict[str, str] = {}  # the relation to 0 that `syms` gives a name
         code = _with_usual_fields(_TEXT.sub(_hidden, without_block_comments(text)))
+        if found := re.search(r"\bdss\s*\(", code):
+            raise error_at(str(path), text, found.start(), DESCRIPTOR)
         self.fields = {name.replace(".", "_"): name for name in _FIELD.findall(code)}
         self._plain_names = set(re.findall(r"\w+", code))
         for name in self.fields.keys() & self._plain_names:
@@ -75,6 +81,8 @@ class _Script(Snippet):
 
     def _kept(self, name: str, value: Value) -> Value | None:
         """A name that the user gives a value stays a symbol, until the script computes with it."""
+        if name in self.scope.variables and name in self.scope.used:
+            self.replaced.add(name)
         is_first = name not in self.scope.variables and name not in self.scope.used
         return None if is_first and match(name, self.symbols) else value
 
@@ -101,6 +109,9 @@ class _Script(Snippet):
             names = [name for name in found["names"].split() if name not in ("all", "variables")]
             for name in names:
                 self.scope.values.pop(name, None)
+            if statement.text.startswith("syms"):
+                for word in _SIGNS.keys() & names:
+                    self.signs |= dict.fromkeys(names, _SIGNS[word])
             fields = [x for name in names for x in self._fields_of(name).values()]
             for name in [*names, *fields] or list(variables):
                 variables.pop(name, None)
@@ -131,7 +142,7 @@ class _Script(Snippet):
             self._replace_fields(name, fields, body)
             owner, _, field = self.fields.get(name, "").rpartition(".")
             if field == "E" and "A" in self._struct(owner) and "D" in self._struct(owner):
-                raise self._fail(statement, "a model with a matrix E is not read")
+                raise self._fail(statement, DESCRIPTOR)
             if is_whole and re.fullmatch(r"'_*'|\{[\s,;]*(?:'_*'[\s,;]*)+\}", body.text):
                 strings = self._strings(body)
                 self.texts[name] = strings if body.text.startswith("{") else strings[0]
@@ -168,6 +179,8 @@ class _Script(Snippet):
         for name, x in spans.items():
             if name.lower() in ("ts", "tsam"):
                 given["Ts"] = x
+            if name.lower() == "e":
+                raise self._fail(body, DESCRIPTOR)
         fields = {field: self._value(x) for field, x in given.items()}
         if "Ts" in fields and arguments[0].text == "A":  # Then the script's own A is sampled.
             self._keep("Ts", fields["Ts"])
@@ -192,10 +205,11 @@ class _Script(Snippet):
 
 def read_script(
     path: Path, text: str, symbols: Collection[str], wanted: Collection[str]
-) -> dict[str, Any]:
+) -> tuple[dict[str, Any], dict[str, str]]:
     """The variables at the script's end, less those that fed others and are not `wanted`.
 
     A value that cannot be read is the error that says why. The names in `symbols` get no value.
+    The signs of its symbols follow.
     """
     script = _Script(path, text, symbols)
     script.run()
@@ -203,7 +217,10 @@ def read_script(
     structs: dict[str, dict[str, Any]] = {}
     for name, value in (script.scope.variables | script.texts).items():
         owner, _, field = script.fields.get(name, name).rpartition(".")
-        if name not in script.scope.used or field in wanted:
+        if name not in script.scope.used | script.replaced or field in wanted:
             table = structs.setdefault(owner, {}) if owner else variables
             table[field] = do.unboxed(value)
-    return variables | structs
+    for owner in {script.fields.get(name, name).rpartition(".")[0] for name in script.scope.used}:
+        if not structs.get(owner, {}).keys() & {"A", "a", *wanted} and owner != "problem":
+            structs.pop(owner, None)  # Some of its fields have fed others.
+    return variables | structs, script.signs

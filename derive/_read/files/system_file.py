@@ -7,7 +7,7 @@ import json
 import re
 import tomllib
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..._errors import DeriveError
+from ..._errors import TRANSFER_FUNCTION, DeriveError
 from ..grammar import values
 from ..grammar.scope import match
 from .contents import naming, read_bytes, read_text
@@ -26,12 +26,15 @@ KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "as
 # The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
 PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
 PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
+EQUATION_KEYS = ("equations", "inputs", "at")  # Beside A, these may be names of parameters.
+SIGNS = "signs of symbols"  # a key that no variable can have
 SAMPLE_TIMES = ("dt", "Ts")
 OUTPUT_MATRICES = ("C", "D")  # which do not matter here
 MISSPELT = 0.65  # the likeness from which a workspace's name is taken for a key gone wrong
 HEADER_BYTES = 128  # A binary .mat has a zero among these.
 OCTAVES_BINARY = (b"Octave-1-", b"\x1f\x8b")  # how save -binary and save -zip begin
 
+_TRANSFER = re.compile(r"\b(tf|zpk)\s*\(")
 _STRING_OR = r'("(?:[^"\\]|\\.)*")|'
 _JSON_COMMENT = re.compile(_STRING_OR + r"(?://|#)[^\n]*|/\*.*?\*/", re.DOTALL)
 _TRAILING_COMMA = re.compile(_STRING_OR + r",(?=\s*[\]}])", re.DOTALL)
@@ -42,14 +45,15 @@ class SystemFile:
     path: Path
     settings: dict[str, Any]  # under the names in KEYS and PROBLEM_KEYS
     others: dict[str, Any]
+    signs: dict[str, str] = field(default_factory=dict)  # from a script's `syms`
 
     @classmethod
     def empty(cls) -> SystemFile:
         return cls(Path(), {}, {})
 
-    @property
-    def assumptions(self) -> list[Any]:
-        return list(_flat(self.settings.get("assume", [])))
+    def assumptions(self, symbols: set[sp.Symbol]) -> list[Any]:
+        signs = [f"{name} {op} 0" for name, op in self.signs.items() if sp.Symbol(name) in symbols]
+        return [*_flat(self.settings.get("assume", [])), *signs]
 
     def without(self, name: str) -> str:
         """The words for a missing A or B. A likely cause is raised at once."""
@@ -58,6 +62,12 @@ class SystemFile:
                 raise DeriveError(f"{self.path}: unknown key {key!r}; did you mean {name}?")
             if isinstance(x, DeriveError) and self.path.suffix.lower() != ".m":
                 raise DeriveError(f"{self.path} has no {name}. {x}")
+        if (
+            name == "A"
+            and self.path.suffix.lower() == ".m"
+            and _TRANSFER.search(read_text(self.path))
+        ):
+            raise DeriveError(f"{self.path}: {TRANSFER_FUNCTION}")
         return f"{self.path} has no {name}"
 
     def take_parameters(self, symbols: set[sp.Symbol]) -> dict[str, Any]:
@@ -67,10 +77,12 @@ class SystemFile:
         stored |= {"tf": self.settings["tf"]} if "tf" in self.settings else {}
         for name, x in stored.items():
             symbols = symbols | values.scalar(f"{self.path}: {name}", x).free_symbols
-        for key in [key for key in self.others if match(key, map(str, symbols))]:
+        while key := next((key for key in self.others if match(key, map(str, symbols))), None):
             if match(key, stored):
                 raise DeriveError(f"{self.path}: {key} is given two values")
             stored[key] = _raised(self.others.pop(key))
+            if isinstance(stored[key], str | sp.Expr):
+                symbols = symbols | values.scalar(f"{self.path}: {key}", stored[key]).free_symbols
         return stored
 
     def unused(self) -> list[str]:
@@ -162,7 +174,8 @@ def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
         elif suffix == ".m":
             from ..code.script import read_script
 
-            content = read_script(path, text, symbols, {*KEYS, *PROBLEM_KEYS, *SAMPLE_TIMES})
+            content, signs = read_script(path, text, symbols, {*KEYS, *PROBLEM_KEYS, *SAMPLE_TIMES})
+            content |= {SIGNS: signs} if signs else {}
         elif suffix == ".mat":
             raise ValueError("it is neither MATLAB's format nor Octave's text")
         else:
@@ -204,14 +217,17 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     content = _variables(path, [name for name in overridden if name != "tf"])
     if "b" in content and "B" not in content:
         content["B"] = content.pop("b")
-    settings = {key: content.pop(key) for key in KEYS if key in content}
+    has_equations = _is_typed(path) and "equations" in content and "A" not in content
+    keys = KEYS + EQUATION_KEYS * has_equations
+    settings = {key: content.pop(key) for key in keys if key in content}
+    signs = content.pop(SIGNS, {})
     if not isinstance(settings.get("parameters", {}), dict):
         raise DeriveError(f"{path}: parameters must be a table of names and values")
     settings |= _take_problem(path, content, settings)
     for key, x in settings.items():
         if key not in PROBLEM_KEYS:  # Only `solve` needs those.
             _raised(x)
-    return SystemFile(path, settings, content)
+    return SystemFile(path, settings, content, signs)
 
 
 def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any]) -> dict[str, Any]:
@@ -245,6 +261,7 @@ def has_variables(path: Path) -> bool:
 def one_matrix(path: Path, name: str) -> tuple[Any, list[SampleTime]]:
     """The variable A or B of a file, or else its only matrix; and the sample times beside it."""
     content = _variables(path)
+    content.pop(SIGNS, None)
     others = {"A", "B", *SAMPLE_TIMES} - {name}
     found = [key for key, x in content.items() if key not in others and _is_numeric(x)]
     if name not in content and len(found) != 1:

@@ -58,17 +58,24 @@ class Parser(Descent):
         return value
 
     def relations(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
-        """A chain such as 0 < zeta < 1."""
-        found = []
-        left = self.run(self.peek(), do.scalar, self.sum())
-        while token := self.take(*_RELATIONS):
-            right = self.run(token, do.scalar, self.sum())
-            found.append((left, token.kind, right))
-            left = right
-        if not found:
-            raise self.fail(self.peek(), "expected <, <=, >, >= or !=; to give a value, use --set")
+        """Chains such as 0 < zeta < 1, which may begin with a list, as in k, m > 0."""
+        found: list[tuple[sp.Expr, str, sp.Expr]] = []
+        while not found or self.take(",", ";"):
+            left = [self._side()]
+            while self.take(","):
+                left.append(self._side())
+            if self.peek().kind not in _RELATIONS:
+                message = "expected <, <=, >, >= or !=; to give a value, use --set"
+                raise self.fail(self.peek(), message)
+            while token := self.take(*_RELATIONS):
+                right = self._side()
+                found += [(x, token.kind, right) for x in left]
+                left = [right]
         self.expect(END)
         return found
+
+    def _side(self) -> sp.Expr:
+        return self.run(self.peek(), do.scalar, self.sum())
 
     def sum(self) -> Value:
         first = self.peek()

@@ -1,0 +1,248 @@
+"""Differential equations to A and B."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from .._balls import value
+from .._errors import TRANSFER_FUNCTION, DeriveError
+from .._exact.field import Field
+from .._model import Model, T
+from .._notation.text import plain
+from .._region import Region
+from .grammar import values as read
+from .grammar.arithmetic import substitute
+from .grammar.equation_parser import Equations, derivative
+from .grammar.scope import match, nearest
+
+ZERO_POINTS = 6  # A residual counts as zero if its ball holds zero at so many points.
+_USUAL_INPUT = re.compile(r"u_?([0-9]*)")
+_OUTER_COMMA = re.compile(r",(?![^(]*\))")
+
+
+class Reduced(NamedTuple):
+    """The matrices, and what must be checked once the parameters have their values."""
+
+    A: sp.ImmutableMatrix
+    B: sp.ImmutableMatrix | None
+    states: tuple[sp.Expr, ...]  # each less its value at the equilibrium
+    inputs: tuple[sp.Expr, ...]
+    parameters: set[sp.Symbol]  # also those that A and B have lost
+    residuals: list[sp.Expr]  # of the equations at the equilibrium
+    has_point: bool
+
+    def checked(self, model: Model) -> Model:
+        """The model with the names of its states, if the point is an equilibrium."""
+        fixed = {sp.Symbol(name): x for name, x in model.fixed.items()}
+        residuals = [substitute(x, fixed) for x in self.residuals]
+        symbols = model.symbols.union(*(x.free_symbols for x in residuals))
+        points = list(islice(Region(model.assumptions).points(symbols), ZERO_POINTS))
+        for number, x in enumerate(residuals, 1):
+            if not all(0 in (ball := value(x, point)) and ball.is_finite() for point in points):
+                raise DeriveError(self._imbalance(_equation(number, len(residuals)), x))
+        states = tuple(substitute(x, fixed) for x in self.states)
+        return replace(
+            model, states=states, inputs=tuple(substitute(x, fixed) for x in self.inputs)
+        )
+
+    def _imbalance(self, where: str, x: sp.Expr) -> str:
+        if self.has_point:
+            return (
+                f"the point of --at is no equilibrium: the sides of {where} differ by {plain(x)} "
+                "there. Give --at the states and inputs for which that is 0"
+            )
+        return (
+            f"{where} has the constant term {plain(-x if x.could_extract_minus_sign() else x)}. If "
+            "that is an input, name it with --inputs. Otherwise measure from an equilibrium with "
+            "--at, as in --at u=m*g, or leave the term out and give it to solve as --drift"
+        )
+
+
+def _equation(number: int, count: int) -> str:
+    return f"equation {number}" if count > 1 else "the equation"
+
+
+def reduced(label: str, given: Any, inputs: Any, at: Any) -> Reduced:
+    """`inputs` are names, and `at` gives names their values at an equilibrium."""
+    if _is_in_s(given):
+        raise DeriveError(f"{label}: {TRANSFER_FUNCTION}")
+    equations = Equations()
+    equations.read(label, given)
+    residuals = equations.residuals
+    names = {symbol.name for x in residuals for symbol in x.free_symbols} | {*equations.orders}
+    driving = _inputs(inputs, names, equations)
+    _require_constant_coefficients(equations, driving)
+    orders = equations.orders
+    states = [derivative(name, k) for name, order in orders.items() for k in range(order)]
+    highest = [derivative(name, order) for name, order in orders.items()]
+    _require_one_equation_each(residuals, highest)
+    controls = list(map(sp.Symbol, driving))
+    point = dict.fromkeys([*highest, *states, *controls], sp.S.Zero)
+    if at is None:
+        _require_linear(residuals, list(point))
+    else:
+        point |= _equilibrium(at, [*orders, *driving], point)
+    slopes = [[_slope(x, variable, point) for variable in point] for x in residuals]
+    solved = dict(zip(highest, _solved(slopes, highest), strict=True))
+    columns = [*states, *controls]
+    rates = [sp.Symbol(f"{x}'") for x in states]
+    M = sp.ImmutableMatrix([solved.get(x) or [int(x == y) for y in columns] for x in rates])
+    return Reduced(
+        A=M[:, : len(states)],
+        B=M[:, len(states) :] if controls else None,
+        states=tuple(x - point[x] for x in states),
+        inputs=tuple(x - point[x] for x in controls),
+        parameters=sp.Tuple(*residuals, *point.values()).free_symbols - point.keys(),
+        residuals=[_at(x, point) for x in residuals],
+        has_point=at is not None,
+    )
+
+
+def _is_in_s(given: Any) -> bool:
+    """Whether a text has Laplace's variable, and no derivative."""
+    items = given if isinstance(given, list | tuple) else [given]
+    if not all(isinstance(x, str) for x in items):
+        return any("TransferFunction" in type(x).__name__ for x in items)
+    text = " ".join(items)
+    return text.isascii() and bool(re.search(r"\bs\b", text)) and not re.search("'|dot", text)
+
+
+def _listed(given: Any) -> list[Any]:
+    items = given if isinstance(given, list | tuple | sp.MatrixBase) else [given]
+    return [y for x in items for y in (_OUTER_COMMA.split(x) if isinstance(x, str) else [x])]
+
+
+def _known_name(label: str, given: Any, names: list[str] | set[str]) -> str:
+    name = read.name_of(label, given.name if isinstance(given, AppliedUndef) else str(given))
+    if (known := match(name, names)) is None:
+        raise DeriveError(
+            f"{label}: {name} is not among the equations' names; {nearest(name, names)}"
+        )
+    return known
+
+
+def _inputs(given: Any, names: set[str], equations: Equations) -> list[str]:
+    """Without a list they are u, u1, u2 and so on, but for those that have their own equation."""
+    if given is not None:
+        found = [_known_name("--inputs", x, names) for x in _listed(given)]
+        if len(set(found)) < len(found):
+            raise DeriveError(f"--inputs names {max(found, key=found.count)} twice")
+    else:
+        numbers = {x: int(usual[1] or 0) for x in names if (usual := _USUAL_INPUT.fullmatch(x))}
+        found = sorted(numbers, key=lambda name: (numbers[name], name))
+        if len(equations.orders) == len(equations.residuals):
+            found = [name for name in found if name not in equations.orders]
+    for name in found:
+        if order := equations.orders.get(name):
+            raise DeriveError(
+                f"{derivative(name, order)} is a derivative of the input {name}. Make {name} a "
+                f"state, with the further equation {derivative(name, order)} = w and --inputs w"
+            )
+    return found
+
+
+def _require_constant_coefficients(equations: Equations, inputs: list[str]) -> None:
+    varying = [T, *map(sp.Symbol, sorted(equations.timed - {*equations.orders, *inputs}))]
+    for x in equations.residuals:
+        for term in sp.Add.make_args(x):
+            if term.has(*varying):
+                shown = plain(-term if term.could_extract_minus_sign() else term)
+                raise DeriveError(
+                    f"the term {shown} depends on t. Name an input with --inputs, and write a "
+                    "derivative as x' or \\dot{x}. For coefficients that vary, use "
+                    "runtime.NumericProjector"
+                )
+
+
+def _require_one_equation_each(residuals: list[sp.Expr], highest: list[sp.Symbol]) -> None:
+    if not highest:
+        raise DeriveError("no equation has a derivative; write one as x', x'' or \\dot{x}")
+    if len(residuals) != len(highest):
+        raise DeriveError(
+            f"the equations do not determine {', '.join(map(str, highest))}: give one equation for "
+            f"each of these, and not {len(residuals)}. Substitute any definition into the others"
+        )
+
+
+def _require_linear(residuals: list[sp.Expr], variables: list[sp.Symbol]) -> None:
+    for x in residuals:
+        for term in sp.Add.make_args(sp.expand_mul(x)):
+            if term.as_independent(*variables, as_Add=False)[1] not in (1, 0, *variables):
+                shown = plain(-term if term.could_extract_minus_sign() else term)
+                name = min(str(y).rstrip("'") for y in variables if term.has(y))
+                raise DeriveError(
+                    f"the term {shown} is not linear. Linearize about an equilibrium with --at, as "
+                    f"in --at {name}=0"
+                )
+
+
+def _equilibrium(
+    given: Any, names: list[str], variables: Mapping[sp.Symbol, Any]
+) -> dict[Any, Any]:
+    if isinstance(given, Mapping):
+        pairs = list(given.items())
+    else:
+        pairs = [str(item).partition("=")[::2] for item in _listed(given)]
+    point = {}
+    for key, x in pairs:
+        if isinstance(x, str) and not x.strip():
+            raise DeriveError(f"--at takes NAME=X, not {key!r}")
+        if isinstance(key, sp.Derivative) or str(key).strip().endswith("'"):
+            if read.scalar("--at", x) != 0:
+                raise DeriveError(f"--at: {key} is 0 at an equilibrium; make it a state of its own")
+            continue
+        symbol = sp.Symbol(_known_name("--at", key, names))
+        if symbol in point:
+            raise DeriveError(f"--at gives {symbol} two values")
+        point[symbol] = read.scalar(f"--at {symbol}", x)
+        if point[symbol].has(T, *variables):
+            raise DeriveError(f"--at: the value of {symbol} may hold only numbers and parameters")
+    return point
+
+
+def _at(x: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    try:
+        return substitute(x, point)
+    except DeriveError as error:
+        raise DeriveError(f"{plain(x)} has no value at the point of --at: {error}") from None
+
+
+def _slope(x: sp.Expr, variable: sp.Symbol, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The derivative at the point. At a corner, such as that of abs(v), both sides must agree."""
+    terms = sp.Add(*(term for term in sp.Add.make_args(x) if term.has(variable)))
+    real = {symbol: sp.Dummy(symbol.name, real=True) for symbol in terms.free_symbols}
+    if not real:
+        return sp.S.Zero
+    slope = terms.xreplace(real).diff(real[variable]).xreplace({y: x for x, y in real.items()})
+    corners = {sign: sp.Dummy() for sign in slope.atoms(sp.sign) if _at(sign.args[0], point) == 0}
+    slope = _at(slope.xreplace(corners).replace(sp.sign, lambda y: y / abs(y)), point)
+    if slope.has(*corners.values()):
+        raise DeriveError(f"{plain(terms)} has a corner at the point of --at, and so no slope")
+    return slope
+
+
+def _solved(slopes: list[list[sp.Expr]], highest: list[sp.Symbol]) -> list[list[sp.Expr]]:
+    """For each highest derivative, its coefficients in the other variables, by elimination."""
+    field = Field()
+    M = np.array([[field(x) for x in row] for row in slopes], object)
+    for j, unknown in enumerate(highest):
+        pivot = next((i for i in range(j, len(M)) if M[i, j]), None)
+        if pivot is None:
+            raise DeriveError(
+                f"the equations do not determine {unknown}, since the matrix of the highest "
+                "derivatives is singular. Eliminate a variable that a constraint ties to others"
+            )
+        M[[j, pivot]] = M[[pivot, j]]
+        M[j] = M[j] * (1 / M[j, j])
+        for i in range(len(M)):
+            if i != j and M[i, j]:
+                M[i] = M[i] - M[j] * M[i, j]
+    return [[field.expression(-x) for x in row[len(highest) :]] for row in M]

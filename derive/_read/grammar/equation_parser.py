@@ -1,0 +1,114 @@
+"""Differential equations, as text or in SymPy, to expressions that must be zero.
+
+A derivative is a symbol with primes in its name, such as x''.
+"""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from typing import Any
+
+import sympy as sp
+from sympy.core.function import AppliedUndef
+
+from ..._errors import DeriveError
+from ..._model import T
+from . import arithmetic as do
+from . import values as read
+from .arithmetic import Value
+from .cursor import END
+from .parser import Parser
+from .scope import Scope
+from .tokens import Token
+
+_DOTTED = re.compile(r"(.+)_(d?)dot")  # as the lexer spells \dot{x} and \ddot{x}
+_MARKS = str.maketrans({"\u0307": "'", "\u0308": "''", "″": "''", "‴": "'''"})
+
+
+def derivative(name: str, order: int) -> sp.Symbol:
+    return sp.Symbol(name + "'" * order)
+
+
+class Equations:
+    """The sides of each equation, and the functions of time that they show."""
+
+    def __init__(self) -> None:
+        self.residuals: list[sp.Expr] = []  # the left side less the right
+        self.orders: dict[str, int] = {}  # the highest, in the order of the first derivatives
+        self.timed: set[str] = set()  # the names that are written with (t)
+
+    def note(self, name: str, order: int) -> sp.Symbol:
+        if order:
+            self.orders[name] = max(order, self.orders.get(name, 0))
+        return derivative(name, order)
+
+    def read(self, label: str, given: Any) -> None:
+        if isinstance(given, str):
+            text = unicodedata.normalize("NFD", given).translate(_MARKS)
+            self.residuals += _EquationParser(label, text, self).equations()
+        elif isinstance(given, list | tuple | sp.MatrixBase):
+            for item in given:
+                self.read(label, item)
+        elif isinstance(given, sp.Eq) and given.lhs.is_Matrix:
+            self.read(label, sp.Matrix(given.lhs) - sp.Matrix(given.rhs))
+        elif isinstance(given, sp.Eq | sp.Expr):
+            sides = given.args if isinstance(given, sp.Eq) else (given, sp.S.Zero)
+            left, right = (self._from_sympy(label, side.doit()) for side in sides)
+            self.residuals.append(left - right)
+        else:
+            raise DeriveError(f"{label}: expected text or SymPy's Eq, not {repr(given)[:40]}")
+
+    def _from_sympy(self, label: str, x: sp.Expr) -> sp.Expr:
+        scope = Scope()
+        placeholders: dict[sp.Expr, sp.Symbol] = {}
+        for node in sorted(x.atoms(sp.Derivative, AppliedUndef), key=sp.default_sort_key):
+            function = node.expr if isinstance(node, sp.Derivative) else node
+            if not isinstance(function, AppliedUndef) or list(map(str, function.args)) != [T.name]:
+                raise DeriveError(f"{label}: {function} is not a function of t alone")
+            name = read.name_of(label, function.name)
+            self.timed.add(name)
+            placeholders[node] = sp.Symbol(f"function_of_time{len(placeholders)}")
+            order = 0 if node is function else int(node.derivative_count)
+            scope.values[placeholders[node].name] = self.note(name, order)
+        return read.scalar(label, x.xreplace(placeholders), scope)
+
+
+class _EquationParser(Parser):
+    def __init__(self, label: str, text: str, found: Equations) -> None:
+        super().__init__(label, text, Scope())
+        self.found = found
+
+    def equations(self) -> list[sp.Expr]:
+        """One or more, with semicolons or commas between them."""
+        residuals: list[sp.Expr] = []
+        while not residuals or (self.take(";", ",") and self.peek().kind != END):
+            left = self.run(self.peek(), do.scalar, self.sum())
+            self.expect("=")
+            self.take("=")
+            residuals.append(left - self.run(self.peek(), do.scalar, self.sum()))
+        self.expect(END)
+        return residuals
+
+    def _name(self, token: Token, callable_: bool) -> Value:
+        name = token.text
+        order = 0
+        if dotted := _DOTTED.fullmatch(name):
+            name = dotted[1]
+            order = 1 + len(dotted[2])
+        while self.peek().text == "'":
+            self.next()
+            order += 1
+        is_timed = callable_ and [self.peek(i).text for i in range(3)] == ["(", "t", ")"]
+        if not (order or is_timed):
+            return super()._name(token, callable_)
+        if self.run(token, self.scope.lookup, name, False) != sp.Symbol(name) or name in (
+            "t",
+            "tf",
+        ):
+            raise self.fail(token, f"{name} cannot be a function of time; use another name")
+        if is_timed:
+            self.found.timed.add(name)
+            for _ in "(t)":
+                self.next()
+        return self.found.note(name, order)
