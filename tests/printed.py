@@ -14,7 +14,7 @@ NAME = r"[A-Za-z]\w*'*"
 
 def distinct_roots(A):
     """Each eigenvalue once, with its multiplicity."""
-    factors = sp.Matrix(A).charpoly().sqf_list()[1]
+    factors = sp.Matrix(A).applyfunc(lambda x: sp.Rational(str(x))).charpoly().sqf_list()[1]
     polynomials = [([mp.mpf(c.p) / c.q for c in f.all_coeffs()], count) for f, count in factors]
     return [(z, count) for f, count in polynomials for z in mp.polyroots(f, 500, extraprec=500)]
 

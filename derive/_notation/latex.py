@@ -14,7 +14,7 @@ from sympy.printing.latex import LatexPrinter
 
 from .._read.grammar.tokens import ACCENTS, GREEK
 from .._templates import fill
-from .blocks import Block, Cases, Equation, Math, Section, Text, mapped
+from .blocks import Block, Cases, Equation, Math, Ordered, Section, Text, mapped
 from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid
 
@@ -92,6 +92,11 @@ class Printer(TimeLast, PositiveFirst, LatexPrinter):
     def _print_Symbol(self, x: sp.Symbol, style: str = "plain") -> str:
         return _word(x.name) if isinstance(x, _Verbatim) else name(x.name)
 
+    def _print_Mul(self, x: sp.Expr) -> str:
+        if isinstance(-x, Ordered):  # SymPy would not know that it needs brackets.
+            return rf"- \left({self._print(-x)}\right)"
+        return super()._print_Mul(x)
+
     def _print_Function(self, x: sp.Function, exp: str | None = None) -> str:
         if not isinstance(x, AppliedUndef):
             return super()._print_Function(x, exp)
@@ -125,7 +130,8 @@ class BreakablePrinter(Printer):
         if top.as_coeff_Mul()[0].is_negative:
             sign = "- "
             top = -top
-        above = rf"\left({self._print(top)}\right)" if top.is_Add else self._print(top)
+        is_sum = isinstance(top, sp.Add | Ordered)
+        above = rf"\left({self._print(top)}\right)" if is_sum else self._print(top)
         if length(bottom) > UNBROKEN:
             return rf"{sign}{above} \big/ \allowbreak \left({self._print(bottom)}\right)"
         return rf"{sign}\frac{{1}}{{{self._print(bottom)}}} \cdot {above}"

@@ -34,7 +34,7 @@ def spelt_out(items: list[sp.Basic | Text]) -> list[str | sp.Basic | Math]:
     return [part for group in parts for part in group]
 
 
-def stated(conditions: Mapping[str, Needs], full: bool) -> list[Block]:
+def stated(conditions: Mapping[Math, Needs], full: bool) -> list[Block]:
     """Each formula, by its name, needs its own conditions and those of the formulas before it."""
     blocks: list[Block] = []
     seen: set[sp.Basic | tuple[object, ...]] = set()
@@ -44,7 +44,7 @@ def stated(conditions: Mapping[str, Needs], full: bool) -> list[Block]:
         }
         new = [x for key, x in items.items() if key not in seen]
         lead = ("also " if seen else "") if new else "the same" if seen else "always"
-        blocks.append(Text(f"{name}: {lead}", *spelt_out(new)))
+        blocks.append(Text(name, f": {lead}", *spelt_out(new)))
         seen.update(items)
     if not seen:
         return [

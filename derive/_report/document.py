@@ -47,7 +47,7 @@ class Document(Layout):
         system = self.system()
         phi, for_phi = self.transition(PHI, page.phi_stem)
         formulas = [Section("Transition matrix", phi)]
-        needs = {"Phi": for_phi}
+        needs = {Math("Phi", r"\Phi"): for_phi}
         if self.model.has_input:
             system.append(self._controllability())
             W = self.entries("gramian", self.model.tf)
@@ -60,8 +60,9 @@ class Document(Layout):
             ]
             for_W = self.structure.needs() if W is None else []
             for_W += [] if W is None and J is None else [Need(self.conditions.gramian)]
-            needs[" and ".join(page.renamed.get(x, x) for x in "WJ")] = for_W
-            needs["The projector"] = [self.rank._replace(words=Text("the rank is as stated"))]
+            needs[Math("W and J", r"W \text{ and } J")] = for_W
+            projector = Math("The projector", r"\text{The projector}")
+            needs[projector] = [self.rank._replace(words=Text("the rank is as stated"))]
         return [
             Section("System", system),
             *self.definitions(),

@@ -40,22 +40,22 @@ class SampledDocument(Layout):
         model = self.model
         step = model.tf
         Ad, for_Ad = self.transition(self.Ad, self.Ad.text, step)
-        needs = {self.Ad.text: for_Ad}
+        needs = {self.Ad: for_Ad}
         about = Text("For a step of length ", step, ":")
         formulas = [Section("Transition matrix", [about, *self._valued(self.Ad, Ad, self.d.phi)])]
         if model.has_input:
             if (M := self.entries("input_matrix", step)) is None:
                 Bd = self.structure.input_matrix(self.Bd)
-                needs[self.Bd.text] = self.structure.needs()
+                needs[self.Bd] = self.structure.needs()
             else:
                 Bd = Array(self.Bd, self.Bd.text, M)
-                needs[self.Bd.text] = [Need(of_input_matrix(self.d))]
+                needs[self.Bd] = [Need(of_input_matrix(self.d))]
             if (M := self.entries("gramian", step)) is None:
                 Qd = self.structure.gramian(self.Qd)
-                needs[self.Qd.text] = self.structure.needs()
+                needs[self.Qd] = self.structure.needs()
             else:
                 Qd = Array(self.Qd, self.Qd.text, M, symmetric=True)
-                needs[self.Qd.text] = [Need(self.conditions.gramian)]
+                needs[self.Qd] = [Need(self.conditions.gramian)]
             gamma = self.d.input_matrix if self.page.is_numeric else None
             formulas += [
                 Section("Input matrix of a zero-order hold", self._valued(self.Bd, [Bd], gamma)),

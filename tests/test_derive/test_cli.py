@@ -50,7 +50,7 @@ def test_the_main_job(cli):
         ("double-integrator --tf -1", "positive"),
         ("double-integrator --timeout 0", "positive"),
         ("double-integrator -o .", "not a regular file"),
-        ("system --A 1", "--B is missing"),
+        ("system --B 1", "--A is missing"),
         ("system --A missing.csv --B 1", "no such file"),
         ("system --A 1e400 --B 1", "float64"),
         ("system --A __import__('os') --B 1", "--A"),

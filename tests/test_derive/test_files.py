@@ -76,7 +76,7 @@ def test_a_column_with_decimal_commas_follows_its_matrix(cli):
     [
         ("p.toml", "A = 1\nB = 1\nbounds = 2", "did you mean bound"),
         ("p.toml", "a = 1\nB = 1", "did you mean A"),
-        ("p.toml", "A = 1", "has no B"),
+        ("p.toml", "B = 1", "has no A"),
         ("p.toml", "A = [", "cannot read"),
         ("p.json", '{"A": 1, "B": 1, "A": 2}', "twice"),
         ("p.json", '{"A": 1, "B": 1, "dt": 0.1}', "discrete"),

@@ -299,7 +299,9 @@ def test_negative_powers_and_tall_brackets():
     assert r"\biggl(" in latex._breakable(b * sum(a**k / (b + k) for k in range(9)))
 
 
-@pytest.mark.parametrize("matrices", [COMPARTMENTS, KINDS["absorption"][0], KINDS["cubic"][0]])
+@pytest.mark.parametrize(
+    "matrices", [COMPARTMENTS, KINDS["absorption"][0], ("[-a 1 0; -b -c n; 1 -1 -1]", "[-1; 0; 0]")]
+)
 def test_latex_reads_back_as_the_same_formula(matrices):
     found = sections(positive(*matrices), full=True)
     arrays = [x for section in found for x in section.blocks if isinstance(x, Array)]

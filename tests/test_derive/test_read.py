@@ -194,7 +194,7 @@ def test_what_sympy_prints_is_read_back(x):
         (("sqrt(-1)", "1"), "real"),
         (([[float("nan")]], 1), "finite"),
         (([[1j]], 1), "real"),
-        (("[1 2]",), "B is missing"),
+        ((object(),), "B is missing"),
     ],
 )
 def test_bad_systems(arguments, cause):

@@ -89,7 +89,7 @@ def test_the_sampled_report(cli):
     out = cli("double-integrator", "--sampled", "--tf", "0.1").out
     assert "1/200" in out
     assert not any(word in out for word in ("dt", "Projector", "Jacobian", "^-1"))
-    assert "B_d = " in cli("double-integrator", "--sampled", "--format", "latex").out
+    assert "B_{d} = " in cli("double-integrator", "--sampled", "--format", "latex").out
     assert "Bd: a != 0" in cli("system", "--A", "-a^2", "--B", "a", "--sampled").out
     assert "--x0" in cli("double-integrator", "--sampled", *MOVE).err
 
