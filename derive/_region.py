@@ -63,6 +63,11 @@ class Region:
             else:
                 self.others.append(relation)
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether the interval of some symbol is no more than a point."""
+        return not all(isinstance(box, sp.Interval) for box in self.intervals.values())
+
     def sign(self, x: sp.Expr, inside: bool = False) -> int | None:
         """1 or -1 if x has that sign all over the region, else None.
 

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: e44a364c2242bc7b
+# Made by derive-projectors; checksum of what follows: f9df2416b620b439
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -30,9 +30,9 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
@@ -145,21 +145,19 @@ class Projector:
 
     def phi(self, t: ArrayLike) -> Array:
         """Phi(t) for any real t, of shape ``t.shape + (n, n)``."""
-        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
-        return _phi_at(_SYSTEM, t, values)
+        return _matrix_at(_SYSTEM, _PHI, t, self._at.without_tf)
 
     def input_matrix(self, t: ArrayLike) -> Array:
         """Gamma(t) for any real t, of shape ``t.shape + (n, m)``."""
-        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
-        return _input_matrix_at(_SYSTEM, t, values)
+        return _matrix_at(_SYSTEM, _INPUT_MATRIX, t, self._at.without_tf)
 
     def gramian(self) -> Array:
         """W, of shape ``(n, n)``."""
-        return evaluate(_SYSTEM, GRAMIAN, self._at.point)
+        return _matrix_at(_SYSTEM, _GRAMIAN, None, self._at.point.values)
 
     def jacobian(self) -> Array:
         """J, of shape ``(n, n)``."""
-        return evaluate(_SYSTEM, JACOBIAN, self._at.point)
+        return _matrix_at(_SYSTEM, _JACOBIAN, None, self._at.point.values)
 
     @property
     def A(self) -> Array:
@@ -204,22 +202,22 @@ class Projector:
 
 def phi(t: ArrayLike) -> Array:
     """Phi(t), of shape ``(..., n, n)``."""
-    return _phi_at(_SYSTEM, t, {})
+    return _matrix_at(_SYSTEM, _PHI, t, {})
 
 
 def input_matrix(t: ArrayLike) -> Array:
     """Gamma(t), of shape ``(..., n, m)``."""
-    return _input_matrix_at(_SYSTEM, t, {})
+    return _matrix_at(_SYSTEM, _INPUT_MATRIX, t, {})
 
 
 def gramian(*, tf: ArrayLike) -> Array:
     """W, of shape ``(..., n, n)``."""
-    return _gramian_at(_SYSTEM, {"tf": tf})
+    return _matrix_at(_SYSTEM, _GRAMIAN, None, {"tf": tf})
 
 
 def jacobian(*, tf: ArrayLike) -> Array:
     """J, of shape ``(..., n, n)``."""
-    return _jacobian_at(_SYSTEM, {"tf": tf})
+    return _matrix_at(_SYSTEM, _JACOBIAN, None, {"tf": tf})
 
 
 def energy(x0: ArrayLike, xf: ArrayLike, *, tf: ArrayLike) -> Array:
@@ -315,6 +313,7 @@ def within(t: ArrayLike, t0: float, tf: float) -> Array:
 Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
 Matrix = Any  # rows of numbers, or a stack of matrices with a bound
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
+ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
@@ -392,10 +391,11 @@ def matrix(rows: Matrix) -> Bounded:
     if not points:
         values = np.array([x.value for x in entries])
         return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.empty((2, len(entries), *points))  # The points lie side by side in memory.
+    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        both[0, i] = x.value
-        both[1, i] = x.size
+        if type(x.size) is np.ndarray or x.size:
+            both[0, i] = x.value
+            both[1, i] = x.size
     return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
 
 
@@ -404,22 +404,7 @@ def matrix(rows: Matrix) -> Bounded:
 TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
 SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised
 NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little below it
-
-
-class Method(Protocol):
-    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
-
-    @property
-    def phi(self) -> Any: ...
-
-    @property
-    def input_matrix(self) -> Any: ...
-
-    @property
-    def gramian(self) -> Any: ...
-
-    @property
-    def jacobian(self) -> Any: ...
+Method = Any  # It has phi, input_matrix, gramian and jacobian for one time, in some arithmetic.
 
 
 class Points(NamedTuple):
@@ -430,10 +415,15 @@ class Points(NamedTuple):
     t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
-    def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
+    def of(cls, given: dict[str, Any], t: ArrayLike | None = None) -> Points:
+        given = given if t is None else given | {"t": t}
+        if all(isinstance(x, float) and math.isfinite(x) for x in given.values()):
+            return cls(
+                {name: float(x) for name, x in given.items() if name != "t"},
+                (),
+                t and float(given["t"]),
+            )
         arrays = {name: real(name, x) for name, x in given.items()}
-        if t is not None:
-            arrays["t"] = real("t", t)
         shape = common_shape({name: x.shape for name, x in arrays.items()})
         values = {
             name: x.item() if x.size == 1 else np.broadcast_to(x, shape).ravel()
@@ -469,6 +459,7 @@ class System(NamedTuple):
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
+    horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
 
 
@@ -480,10 +471,15 @@ class ClosedForm:
     ) -> None:
         self.system = system
         self.stack = stack
+        self.tolerance = points.tolerance
         self.values = [number(x) for x in points.values.values()]
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
         self.A, self.B, self.tf = system.matrices(*self.values)
         self.t = number(self.tf if points.t is None else points.t)
+
+    @cached_property
+    def matrices(self) -> tuple[Any, Any]:
+        return self.stack(self.A), self.stack(self.B)
 
     @property
     def phi(self) -> Any:
@@ -506,6 +502,15 @@ class ClosedForm:
         return self.stack(self.system.response(left, *self.parameters))
 
 
+def plainly_valid(form: ClosedForm) -> Any:
+    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
+    valid: Any = True
+    if form.tf is not None:
+        tf = bounded(form.tf)
+        valid = valid & (tf.value > EPSILON * tf.size)
+    return valid
+
+
 def largest_entry(M: Array) -> Any:
     return np.abs(M).max(axis=(-2, -1), keepdims=True, initial=0)
 
@@ -521,11 +526,14 @@ class Quantity(NamedTuple):
     of: Callable[[Method], Any]
     scale: Callable[[Array], Any]  # what its errors are relative to
 
+    def is_accurate(self, M: Bounded, tolerance: float) -> Any:
+        return (EPSILON * M.size < tolerance * self.scale(M.value) + NEGLIGIBLE).all(axis=(-2, -1))
 
-PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
-INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
-GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
-JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
+
+_PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+_INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
+_GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
+_JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
 
 
 # From W and Phi(tf) to L^-1 and the target r, where W = L L^T.
@@ -612,6 +620,7 @@ class Instance:
     def __init__(self, system: System, given: dict[str, ArrayLike]) -> None:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
+        self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
         self.form = ClosedForm(system, self.point, bounded, matrix)
         self.tf: float = float(self.form.t.value)
         steering = self.float_steering() if plainly_valid(self.form) else None
@@ -636,8 +645,7 @@ class Instance:
     @cached_property
     def matrices(self) -> tuple[Array, Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A = matrix(self.form.A)
-        B = matrix(self.form.B)
+        A, B = self.form.matrices
         pair = A.value, B.value
         for M in pair:
             M.flags.writeable = False
@@ -675,7 +683,7 @@ class Instance:
         return np.asarray(r)
 
 
-# Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback.
+# Phi, Gamma, W, J and the energy at many points: by the series, the formulas or a fallback.
 
 BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
 LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
@@ -692,22 +700,16 @@ def blamed_on(i: int, shape: tuple[int, ...]) -> Iterator[None]:
         raise
 
 
-def plainly_valid(form: ClosedForm) -> Any:
-    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
-    return valid
-
-
-def float_methods(system: System, points: Points, pending: Array) -> Iterator[tuple[Any, Method]]:
-    """Blocks of points with the formulas; then, with the fallback, those still `pending`."""
+def float_methods(
+    system: System, points: Points, pending: Array, may_cancel: bool = True
+) -> Iterator[tuple[Any, Method]]:
+    """Blocks of points by the series or the formulas; then, by doubling, those still `pending`."""
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
         form = ClosedForm(system, points.take(index), bounded, matrix)
-        for i in (start + np.flatnonzero(np.logical_not(plainly_valid(form)))).tolist():
+        valid = plainly_valid(form)
+        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, form
@@ -717,14 +719,14 @@ def float_methods(system: System, points: Points, pending: Array) -> Iterator[tu
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
     n, _, m = system.shape
-    shape = n, m if quantity is INPUT_MATRIX else n
+    shape = n, m if quantity is _INPUT_MATRIX else n
     result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
-    for index, method in float_methods(system, points, pending):
+    may_cancel = quantity is not _PHI
+    for index, method in float_methods(system, points, pending, may_cancel):
         M = quantity.of(method)
-        accurate = EPSILON * M.size < points.tolerance * quantity.scale(M.value) + NEGLIGIBLE
         result[index] = M.value
-        pending[index] = ~accurate.all(axis=(-2, -1))
+        pending[index] = ~quantity.is_accurate(M, points.tolerance)
     if not pending.any():
         return result.reshape(*points.shape, *shape)
 
@@ -735,20 +737,19 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
-def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, PHI, Points.of(values, real("t", t)))
-
-
-def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
-
-
-def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, GRAMIAN, Points.of(values))
-
-
-def _jacobian_at(system: System, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, JACOBIAN, Points.of(values))
+def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any]) -> Array:
+    """For W and J, t is None and the horizon is among the values."""
+    M: Array | None = None
+    if quantity is _GRAMIAN and system.horizon:
+        tf = values[system.horizon]
+        M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
+        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
+            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
+            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+    elif quantity is _PHI or quantity is _INPUT_MATRIX:
+        M = from_table(system, quantity, t, values)
+        t = np.nan if t is None else t  # None would pass as the horizon.
+    return evaluate(system, quantity, Points.of(values, t)) if M is None else M
 
 
 @np.errstate(all="ignore")
@@ -785,6 +786,105 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
             lost = moves[cancels(r[moves], np.abs(ends[moves]) @ steering.sizes.T)]
             r[lost] = precise.target(ends[lost])
     return in_range("the energy", np.vecdot(r, r / 2).reshape(shape), shape)[()]
+
+
+# Taylor coefficients that are kept for the parameter values of the last calls.
+
+KEPT_TABLES = 32
+LEAST_RATE = 2.0**-20  # stands for a smaller one, so that the powers of the step stay in range
+TIMES_AT_ONCE = 2048  # whose powers fit in the cache
+
+
+class Table:
+    """A quantity as a polynomial in t / step. A method gives None where its error bound fails."""
+
+    def __init__(self, system: System, quantity: Quantity, *values: tuple[str, Any]) -> None:
+        self.given = system, quantity, dict(values)
+        self.calls = 0
+        self.least = math.inf  # The times above it are served, and nothing underflows in them.
+
+    @np.errstate(all="ignore")
+    def build(self) -> None:
+        """Another thread may read the table meanwhile, so `least` is set last."""
+        system, quantity, values = self.given
+        point = Points.of(values, 1.0)
+        form = ClosedForm(system, point, bounded, matrix)
+        if point.shape or not plainly_valid(form):
+            return
+        rate = LEAST_RATE
+        self.step = REACH / float(rate)
+        terms = coefficients(form, quantity, self.step)
+        self.shape = terms.shape[2:]
+        self.size = math.prod(self.shape)
+        self.orders = np.arange(len(terms), dtype=float)
+        self.columns = np.hstack([terms[:, 0].reshape(len(terms), -1), margins(quantity, terms)])
+        if self.step and np.abs(terms).sum() < 1 / UNDERFLOW:
+            smallest = np.abs(self.columns).min(initial=1, where=self.columns != 0)
+            self.least = self.step * float(UNDERFLOW / smallest) ** (1 / len(terms))
+
+    def at(self, t: float) -> Any:
+        if self.least < t <= self.step:
+            row = ((t / self.step) ** self.orders).dot(self.columns)
+            if min(row[self.size :].tolist()) > 0:
+                return row[: self.size].reshape(self.shape)
+        return None
+
+    @np.errstate(all="ignore")
+    def at_each(self, t: Array) -> Array | None:
+        """For a few times, so that their powers take little memory."""
+        if not t.min() > self.least:
+            return None
+        x = t / self.step
+        if x.max() <= 1:
+            powers = self.powers(x)
+            is_accurate = (self.columns.T[self.size :] @ powers).min() > 0
+            return powers.T @ self.columns[:, : self.size] if is_accurate else None
+        return None
+
+    def powers(self, x: Array) -> Array:
+        powers = np.ones((len(self.orders), x.size))
+        for k in range(1, len(powers)):
+            np.multiply(powers[k - 1], x, powers[k])
+        return powers
+
+
+def margins(quantity: Quantity, terms: Array) -> Any:
+    """Polynomials that are all positive only where the error bound meets the tolerance."""
+    values, sizes = terms.swapaxes(0, 1).reshape(2, len(terms), -1)
+    if quantity is _GRAMIAN:
+        is_reached = sizes.any(axis=0) | ~sizes.any()
+        diagonal = (np.eye(terms.shape[2]).ravel() * is_reached).nonzero()[0]
+        return TOLERANCE * values[:, diagonal] - EPSILON * sizes[:, diagonal]
+    signs = np.sign(values[(values != 0).argmax(axis=0), np.arange(values.shape[1])])
+    below_largest = values @ signs / signs.size
+    return (TOLERANCE * below_largest - EPSILON * sizes.max(axis=1))[:, None]
+
+
+kept_table = lru_cache(KEPT_TABLES)(Table)
+
+
+def from_table(system: System, quantity: Quantity, t: Any, values: dict[str, Any]) -> Any:
+    """A table pays from the second time on. It is None if none serves, as for many parameters."""
+    try:
+        table = kept_table(system, quantity, *values.items())
+    except TypeError:
+        return None
+    is_one = isinstance(t, (float, int))
+    if table.calls < 2:
+        table.calls += 1 if is_one else 2
+        if table.calls < 2:
+            return None
+        table.build()
+    if is_one:
+        return table.at(t)
+    if not (type(t) is np.ndarray and t.dtype == float and t.size):
+        return None
+    blocks = []
+    for start in range(0, t.size, TIMES_AT_ONCE):
+        blocks.append(table.at_each(t.flat[start : start + TIMES_AT_ONCE]))
+        if blocks[-1] is None:
+            return None
+    return np.concatenate([M.ravel() for M in blocks]).reshape(t.shape + table.shape)
 
 
 # What every projector does with its orthonormal basis q and its target r.
@@ -950,6 +1050,51 @@ class Grid:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
+# Taylor series and doubling in float64, for one point or a stack of them.
+
+REACH = 2  # time constants, up to which the series serves; W may then cancel by exp(4 REACH)
+
+
+def taylor(X: Array, first: Array, count: int) -> Array:
+    """X^k first / k! for a stack, with the axes k, column, row and point."""
+    terms = np.empty((count, *first.T.shape))
+    terms[0] = first.T
+    for k in range(1, count):
+        if len(X) == 1:
+            terms[k - 1, ..., 0].dot(X[0].T / k, terms[k, ..., 0])
+        else:
+            np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
+            terms[k] *= 1 / k
+    return terms
+
+
+def roundings(*factors: Bounded) -> Any:
+    """Of a term of the series. Its order multiplies them, and the orders up to n matter."""
+    error = sum(largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE)) for M in factors)
+    n = factors[0].value.shape[-1]
+    return n * np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
+
+
+def coefficients(form: ClosedForm, quantity: Quantity, step: float) -> Array:
+    """Of one point, for each power of t / step: the matrix, and the sizes of its entries."""
+    A, B = form.matrices
+    n = len(A.value)
+    count = n
+    first = np.eye(n) if quantity is _PHI else B.value
+    pairs = (A.value * step, first), (np.abs(A.value) * step, np.abs(first))
+    terms = np.stack([taylor(X[None], M[None], count)[..., 0].mT for X, M in pairs], axis=1)
+    if quantity is _GRAMIAN:
+        products = np.zeros((2 * count - 1, 2, n, n))
+        for j, term in enumerate(terms):
+            products[j : j + count] += term @ terms.mT
+        terms = (products + products.mT) / 2
+    if quantity is not _PHI:
+        integrated = step * terms.T / np.arange(1, len(terms) + 1)
+        terms = np.concatenate([0 * terms[:1], integrated.T])
+    terms[:, 1] *= 2 * roundings(A, B, bounded(np.eye(1)))
+    return terms
+
+
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
 
 Curve = Callable[[Array], Array]  # a matrix function of time
@@ -1095,4 +1240,5 @@ _SYSTEM = System(
     gramian=_W,
     jacobian=_J,
     precise=Rational,
+    horizon="tf",
 )

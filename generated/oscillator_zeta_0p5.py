@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: fa528cc51b193440
+# Made by derive-projectors; checksum of what follows: 17b4dd15421b1f33
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -31,11 +31,12 @@ import math
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager, nullcontext
+from copy import copy
 from decimal import Decimal
 from fractions import Fraction
-from functools import cached_property
+from functools import cached_property, lru_cache
 from types import MappingProxyType
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
@@ -205,21 +206,19 @@ class Projector:
 
     def phi(self, t: ArrayLike) -> Array:
         """Phi(t) for any real t, of shape ``t.shape + (n, n)``."""
-        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
-        return _phi_at(_SYSTEM, t, values)
+        return _matrix_at(_SYSTEM, _PHI, t, self._at.without_tf)
 
     def input_matrix(self, t: ArrayLike) -> Array:
         """Gamma(t) for any real t, of shape ``t.shape + (n, m)``."""
-        values = {name: x for name, x in self._at.point.values.items() if name != "tf"}
-        return _input_matrix_at(_SYSTEM, t, values)
+        return _matrix_at(_SYSTEM, _INPUT_MATRIX, t, self._at.without_tf)
 
     def gramian(self) -> Array:
         """W, of shape ``(n, n)``."""
-        return evaluate(_SYSTEM, GRAMIAN, self._at.point)
+        return _matrix_at(_SYSTEM, _GRAMIAN, None, self._at.point.values)
 
     def jacobian(self) -> Array:
         """J, of shape ``(n, n)``."""
-        return evaluate(_SYSTEM, JACOBIAN, self._at.point)
+        return _matrix_at(_SYSTEM, _JACOBIAN, None, self._at.point.values)
 
     @property
     def A(self) -> Array:
@@ -264,22 +263,22 @@ class Projector:
 
 def phi(t: ArrayLike, *, omega0: ArrayLike) -> Array:
     """Phi(t), of shape ``(..., n, n)``. All arguments broadcast."""
-    return _phi_at(_SYSTEM, t, {"omega0": omega0})
+    return _matrix_at(_SYSTEM, _PHI, t, {"omega0": omega0})
 
 
 def input_matrix(t: ArrayLike, *, omega0: ArrayLike) -> Array:
     """Gamma(t), of shape ``(..., n, m)``. All arguments broadcast."""
-    return _input_matrix_at(_SYSTEM, t, {"omega0": omega0})
+    return _matrix_at(_SYSTEM, _INPUT_MATRIX, t, {"omega0": omega0})
 
 
 def gramian(*, omega0: ArrayLike, tf: ArrayLike) -> Array:
     """W, of shape ``(..., n, n)``. All arguments broadcast."""
-    return _gramian_at(_SYSTEM, {"omega0": omega0, "tf": tf})
+    return _matrix_at(_SYSTEM, _GRAMIAN, None, {"omega0": omega0, "tf": tf})
 
 
 def jacobian(*, omega0: ArrayLike, tf: ArrayLike) -> Array:
     """J, of shape ``(..., n, n)``. All arguments broadcast."""
-    return _jacobian_at(_SYSTEM, {"omega0": omega0, "tf": tf})
+    return _matrix_at(_SYSTEM, _JACOBIAN, None, {"omega0": omega0, "tf": tf})
 
 
 def energy(x0: ArrayLike, xf: ArrayLike, *, omega0: ArrayLike, tf: ArrayLike) -> Array:
@@ -498,10 +497,11 @@ def matrix(rows: Matrix) -> Bounded:
     if not points:
         values = np.array([x.value for x in entries])
         return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.empty((2, len(entries), *points))  # The points lie side by side in memory.
+    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        both[0, i] = x.value
-        both[1, i] = x.size
+        if type(x.size) is np.ndarray or x.size:
+            both[0, i] = x.value
+            both[1, i] = x.size
     return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
 
 
@@ -536,22 +536,7 @@ def sin(x: Number) -> Number:
 TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
 SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised
 NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little below it
-
-
-class Method(Protocol):
-    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
-
-    @property
-    def phi(self) -> Any: ...
-
-    @property
-    def input_matrix(self) -> Any: ...
-
-    @property
-    def gramian(self) -> Any: ...
-
-    @property
-    def jacobian(self) -> Any: ...
+Method = Any  # It has phi, input_matrix, gramian and jacobian for one time, in some arithmetic.
 
 
 class Points(NamedTuple):
@@ -562,10 +547,15 @@ class Points(NamedTuple):
     t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
-    def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
+    def of(cls, given: dict[str, Any], t: ArrayLike | None = None) -> Points:
+        given = given if t is None else given | {"t": t}
+        if all(isinstance(x, float) and math.isfinite(x) for x in given.values()):
+            return cls(
+                {name: float(x) for name, x in given.items() if name != "t"},
+                (),
+                t and float(given["t"]),
+            )
         arrays = {name: real(name, x) for name, x in given.items()}
-        if t is not None:
-            arrays["t"] = real("t", t)
         shape = common_shape({name: x.shape for name, x in arrays.items()})
         values = {
             name: x.item() if x.size == 1 else np.broadcast_to(x, shape).ravel()
@@ -601,6 +591,7 @@ class System(NamedTuple):
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
+    horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
 
 
@@ -612,10 +603,15 @@ class ClosedForm:
     ) -> None:
         self.system = system
         self.stack = stack
+        self.tolerance = points.tolerance
         self.values = [number(x) for x in points.values.values()]
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
         self.A, self.B, self.tf = system.matrices(*self.values)
         self.t = number(self.tf if points.t is None else points.t)
+
+    @cached_property
+    def matrices(self) -> tuple[Any, Any]:
+        return self.stack(self.A), self.stack(self.B)
 
     @property
     def phi(self) -> Any:
@@ -638,6 +634,21 @@ class ClosedForm:
         return self.stack(self.system.response(left, *self.parameters))
 
 
+def plainly_valid(form: ClosedForm) -> Any:
+    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
+    valid: Any = True
+    for holds in form.system.assumptions(*form.values).values():
+        valid = valid & holds
+    if form.tf is not None:
+        tf = bounded(form.tf)
+        valid = valid & (tf.value > EPSILON * tf.size)
+    for row in (*form.A, *form.B):
+        for x in row:
+            if type(x) is Bounded:
+                valid = valid & (x.size < math.inf)
+    return valid
+
+
 def largest_entry(M: Array) -> Any:
     return np.abs(M).max(axis=(-2, -1), keepdims=True, initial=0)
 
@@ -653,11 +664,14 @@ class Quantity(NamedTuple):
     of: Callable[[Method], Any]
     scale: Callable[[Array], Any]  # what its errors are relative to
 
+    def is_accurate(self, M: Bounded, tolerance: float) -> Any:
+        return (EPSILON * M.size < tolerance * self.scale(M.value) + NEGLIGIBLE).all(axis=(-2, -1))
 
-PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
-INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
-GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
-JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
+
+_PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+_INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
+_GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
+_JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
 
 
 # From W and Phi(tf) to L^-1 and the target r, where W = L L^T.
@@ -750,6 +764,7 @@ class Instance:
     def __init__(self, system: System, given: dict[str, ArrayLike]) -> None:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
+        self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
         self.form = ClosedForm(system, self.point, bounded, matrix)
         self.tf: float = float(self.form.t.value)
         steering = self.float_steering() if plainly_valid(self.form) else None
@@ -765,8 +780,9 @@ class Instance:
         is_defined = np.isfinite(self.form.gramian.size).all()
         steering, accurate = steer(self.form) if is_defined else (None, False)
         if not accurate:
-            for _, method in float_doubling(self.system, self.point, np.zeros(1, int)):
-                steering, accurate = steer(method)
+            for _, method in float_doubling(self.form, np.zeros(1, int)):
+                stacked, accurate = steer(method)
+                steering = Steering(*(M[0] for M in stacked))
         return steering if accurate else None
 
     @cached_property
@@ -777,8 +793,7 @@ class Instance:
     @cached_property
     def matrices(self) -> tuple[Array, Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A = matrix(self.form.A)
-        B = matrix(self.form.B)
+        A, B = self.form.matrices
         pair = A.value, B.value
         if not (is_rounded(A) and is_rounded(B)):
             pair = self.precise.A, self.precise.B
@@ -818,7 +833,7 @@ class Instance:
         return np.asarray(r)
 
 
-# Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback.
+# Phi, Gamma, W, J and the energy at many points: by the series, the formulas or a fallback.
 
 BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
 LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
@@ -836,53 +851,42 @@ def blamed_on(i: int, shape: tuple[int, ...]) -> Iterator[None]:
         raise
 
 
-def plainly_valid(form: ClosedForm) -> Any:
-    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
-    for holds in form.system.assumptions(*form.values).values():
-        valid = valid & holds
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
-    for row in (*form.A, *form.B):
-        for x in row:
-            if type(x) is Bounded:
-                valid = valid & (x.size < math.inf)
-    return valid
-
-
-def float_methods(system: System, points: Points, pending: Array) -> Iterator[tuple[Any, Method]]:
-    """Blocks of points with the formulas; then, with the fallback, those still `pending`."""
+def float_methods(
+    system: System, points: Points, pending: Array, may_cancel: bool = True
+) -> Iterator[tuple[Any, Method]]:
+    """Blocks of points by the series or the formulas; then, by doubling, those still `pending`."""
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
         form = ClosedForm(system, points.take(index), bounded, matrix)
-        for i in (start + np.flatnonzero(np.logical_not(plainly_valid(form)))).tolist():
+        valid = plainly_valid(form)
+        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
-        yield index, form
-    failed = np.flatnonzero(pending)
+        yield index, (may_cancel and short_series(form)) or form
+    failed = pending.nonzero()[0]
     block *= DOUBLING_BLOCKS
     for start in range(0, failed.size, block):
-        yield from float_doubling(system, points, failed[start : start + block])
+        some = failed[start : start + block]
+        yield from float_doubling(ClosedForm(system, points.take(some), bounded, matrix), some)
 
 
 @np.errstate(all="ignore")
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
     n, _, m = system.shape
-    shape = n, m if quantity is INPUT_MATRIX else n
+    shape = n, m if quantity is _INPUT_MATRIX else n
     result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
-    for index, method in float_methods(system, points, pending):
+    may_cancel = quantity is not _PHI
+    for index, method in float_methods(system, points, pending, may_cancel):
         M = quantity.of(method)
-        accurate = EPSILON * M.size < points.tolerance * quantity.scale(M.value) + NEGLIGIBLE
         result[index] = M.value
-        pending[index] = ~accurate.all(axis=(-2, -1))
+        pending[index] = ~quantity.is_accurate(M, points.tolerance)
     if not pending.any():
         return result.reshape(*points.shape, *shape)
 
-    if quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
+    if quantity is _PHI and not any(np.ndim(x) for x in points.values.values()):
         form = ClosedForm(system, points, bounded, matrix)
         times = np.atleast_1d(points.t)[pending]
         precise = system.precise(system, points.take(0))
@@ -897,20 +901,19 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
-def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, PHI, Points.of(values, real("t", t)))
-
-
-def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
-
-
-def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, GRAMIAN, Points.of(values))
-
-
-def _jacobian_at(system: System, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, JACOBIAN, Points.of(values))
+def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any]) -> Array:
+    """For W and J, t is None and the horizon is among the values."""
+    M: Array | None = None
+    if quantity is _GRAMIAN and system.horizon:
+        tf = values[system.horizon]
+        M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
+        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
+            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
+            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+    elif quantity is _PHI or quantity is _INPUT_MATRIX:
+        M = from_table(system, quantity, t, values)
+        t = np.nan if t is None else t  # None would pass as the horizon.
+    return evaluate(system, quantity, Points.of(values, t)) if M is None else M
 
 
 @np.errstate(all="ignore")
@@ -947,6 +950,174 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
             lost = moves[cancels(r[moves], np.abs(ends[moves]) @ steering.sizes.T)]
             r[lost] = precise.target(ends[lost])
     return in_range("the energy", np.vecdot(r, r / 2).reshape(shape), shape)[()]
+
+
+# Taylor coefficients that are kept for the parameter values of the last calls.
+
+KEPT_TABLES = 32
+LEAST_RATE = 2.0**-20  # stands for a smaller one, so that the powers of the step stay in range
+TIMES_AT_ONCE = 2048  # whose powers fit in the cache
+
+
+class Table:
+    """A quantity as a polynomial in t / step. A method gives None where its error bound fails."""
+
+    def __init__(self, system: System, quantity: Quantity, *values: tuple[str, Any]) -> None:
+        self.given = system, quantity, dict(values)
+        self.calls = 0
+        self.least = math.inf  # The times above it are served, and nothing underflows in them.
+
+    @np.errstate(all="ignore")
+    def build(self) -> None:
+        """Another thread may read the table meanwhile, so `least` is set last."""
+        system, quantity, values = self.given
+        point = Points.of(values, 1.0)
+        form = ClosedForm(system, point, bounded, matrix)
+        if point.shape or not plainly_valid(form):
+            return
+        rate = max(LEAST_RATE, fastest_rate(form.matrices[0].value))
+        self.step = REACH / float(rate)
+        terms = coefficients(form, quantity, self.step)
+        self.shape = terms.shape[2:]
+        self.size = math.prod(self.shape)
+        self.orders = np.arange(len(terms), dtype=float)
+        self.columns = np.hstack([terms[:, 0].reshape(len(terms), -1), margins(quantity, terms)])
+        self.ladder = Ladder(form, quantity, self.step, terms)
+        if self.step and np.abs(terms).sum() < 1 / UNDERFLOW:
+            smallest = np.abs(self.columns).min(initial=1, where=self.columns != 0)
+            self.least = self.step * float(UNDERFLOW / smallest) ** (1 / len(terms))
+
+    def at(self, t: float) -> Any:
+        if self.least < t <= self.step:
+            row = ((t / self.step) ** self.orders).dot(self.columns)
+            if min(row[self.size :].tolist()) > 0:
+                return row[: self.size].reshape(self.shape)
+        if self.least < t and 1 < t / self.step < 2**MAX_HALVINGS:
+            steps, rest = divmod(t / self.step, 1)
+            with np.errstate(under="ignore"):
+                return self.ladder.at(int(steps), rest**self.orders)
+        return None
+
+    @np.errstate(all="ignore")
+    def at_each(self, t: Array) -> Array | None:
+        """For a few times, so that their powers take little memory."""
+        if not t.min() > self.least:
+            return None
+        x = t / self.step
+        if x.max() <= 1:
+            powers = self.powers(x)
+            is_accurate = (self.columns.T[self.size :] @ powers).min() > 0
+            return powers.T @ self.columns[:, : self.size] if is_accurate else None
+        if x.max() < 2**MAX_HALVINGS and self.ladder.outdoes_formula(t.item(0)):
+            return self.ladder.at(x.astype(int), self.powers(x % 1).T)
+        return None
+
+    def powers(self, x: Array) -> Array:
+        powers = np.ones((len(self.orders), x.size))
+        for k in range(1, len(powers)):
+            np.multiply(powers[k - 1], x, powers[k])
+        return powers
+
+
+def margins(quantity: Quantity, terms: Array) -> Any:
+    """Polynomials that are all positive only where the error bound meets the tolerance."""
+    values, sizes = terms.swapaxes(0, 1).reshape(2, len(terms), -1)
+    if quantity is _GRAMIAN:
+        is_reached = sizes.any(axis=0) | ~sizes.any()
+        diagonal = (np.eye(terms.shape[2]).ravel() * is_reached).nonzero()[0]
+        return TOLERANCE * values[:, diagonal] - EPSILON * sizes[:, diagonal]
+    signs = np.sign(values[(values != 0).argmax(axis=0), np.arange(values.shape[1])])
+    below_largest = values @ signs / signs.size
+    return (TOLERANCE * below_largest - EPSILON * sizes.max(axis=1))[:, None]
+
+
+kept_table = lru_cache(KEPT_TABLES)(Table)
+
+
+def from_table(system: System, quantity: Quantity, t: Any, values: dict[str, Any]) -> Any:
+    """A table pays from the second time on. It is None if none serves, as for many parameters."""
+    try:
+        table = kept_table(system, quantity, *values.items())
+    except TypeError:
+        return None
+    is_one = isinstance(t, (float, int))
+    if table.calls < 2:
+        table.calls += 1 if is_one else 2
+        if table.calls < 2:
+            return None
+        table.build()
+    if is_one:
+        return table.at(t)
+    if not (type(t) is np.ndarray and t.dtype == float and t.size):
+        return None
+    blocks = []
+    for start in range(0, t.size, TIMES_AT_ONCE):
+        blocks.append(table.at_each(t.flat[start : start + TIMES_AT_ONCE]))
+        if blocks[-1] is None:
+            return None
+    return np.concatenate([M.ravel() for M in blocks]).reshape(t.shape + table.shape)
+
+
+# Times beyond the reach of the series, from kept values at 1, 2, 4, ... steps.
+
+
+class Ladder:
+    """A state holds each column's values, their magnitudes and their sizes, side by side."""
+
+    def __init__(self, form: ClosedForm, quantity: Quantity, step: float, terms: Array) -> None:
+        self.form = form
+        self.quantity = quantity
+        self.step = step
+        self.terms = terms
+        self.states = terms[:, [0, 1, 1]].transpose(0, 3, 1, 2).reshape(len(terms), -1)
+        self.rungs: list[tuple[Array, Array]] = []
+
+    def outdoes_formula(self, t: float) -> bool:
+        """Whether the formula fails at this time, as it does in a stiff system."""
+        form = copy(self.form)
+        form.t = bounded(t)
+        return not self.quantity.is_accurate(self.quantity.of(form), form.tolerance)
+
+    @np.errstate(all="ignore")
+    def at(self, steps: Any, powers: Array) -> Array | None:
+        """From the powers of what is left after whole steps, up one rung for each binary digit."""
+        count = int(np.max(steps) if powers.ndim > 1 else steps).bit_length()
+        if len(rungs := self.rungs) < count:
+            rungs = self.rungs = self.built(count)
+        n, columns = self.terms.shape[2:]
+        state = powers.dot(self.states).reshape(-1, columns, 3 * n)
+        state[..., n : 2 * n] = np.abs(state[..., :n])
+        for digit in range(count):
+            if powers.ndim > 1:
+                some = (steps >> digit & 1).nonzero()[0]
+                state[some] = self.climbed(state[some], *rungs[digit])
+            elif steps >> digit & 1:
+                state = self.climbed(state, *rungs[digit])
+        state = (state if powers.ndim > 1 else state[0]).mT
+        M = Bounded(state[..., :n, :].copy(), state[..., 2 * n :, :])
+        return M.value if self.quantity.is_accurate(M, self.form.tolerance).all() else None
+
+    def climbed(self, state: Array, phi: Array, offset: Array) -> Any:
+        state = state.reshape(-1, len(phi)).dot(phi)
+        if self.quantity is _GRAMIAN:
+            n = len(offset)
+            state = state.reshape(-1, n, 3, n).swapaxes(1, 3).reshape(-1, len(phi)).dot(phi)
+        state = state.reshape(-1, *offset.shape)
+        return state if self.quantity is _PHI else state + offset
+
+    def built(self, count: int) -> list[tuple[Array, Array]]:
+        value, size = coefficients(self.form, _PHI, self.step).sum(axis=0)
+        phi = Bounded(value, size + UNDERFLOW)
+        M = Bounded(*self.terms.sum(axis=0))
+        zero = 0 * size
+        rungs = []
+        for _ in range(count):
+            magnitude = np.abs(phi.value) + EPSILON * phi.size
+            rows = [[phi.value, zero, zero], [zero, magnitude, zero], [zero, phi.size, magnitude]]
+            rungs.append((np.block(rows).T, np.vstack([M.value, np.abs(M.value), M.size]).T))
+            M = M + (phi @ M @ phi.mT if self.quantity is _GRAMIAN else phi @ M)
+            phi = phi @ phi
+        return rungs
 
 
 # What every projector does with its orthonormal basis q and its target r.
@@ -1207,91 +1378,148 @@ class Doubling:
         return -(self.gramian @ backward.phi.mT)
 
 
-# Scaling and squaring in float64, for the points of a stack at which a formula fails.
+# Taylor series and doubling in float64, for one point or a stack of them.
 
-FLOAT_MARGIN = 2  # halvings beyond a rate of 1: more would add rounding errors, fewer add terms
-FLOAT_TERMS = taylor_terms(16, FLOAT_MARGIN)
-MAX_HALVINGS = 22  # Each doubles the error bound, so that more cannot meet the tolerance.
+SQUARINGS = 3  # The 8th root of the norm of |A|^8 is near the fastest rate, in any units.
+MAX_HALVINGS = 20  # Each doubles the error bound, so that more cannot meet the tolerance.
+REACH = 2  # time constants, up to which the series serves; W may then cancel by exp(4 REACH)
 
 
-def float_doubling(system: System, points: Points, index: Array) -> Iterator[tuple[Array, Method]]:
-    """The points `index` in groups that need equally many halvings, each with its method."""
-    form = ClosedForm(system, points.take(index), bounded, matrix)
-    n = system.shape[0]
-    A = matrix(form.A)
-    B = matrix(form.B)
-    t = matrix([[form.t]])
-    # The fourth root of the norm of |A t|^4 is close to the fastest rate, in any units.
-    magnitude = np.abs(A.value * t.value)
-    square = product(magnitude, magnitude)
-    rate = product(square, square).sum(axis=-1).max(axis=-1) ** 0.25
-    halvings = np.maximum(0, np.ceil(np.log2(rate)) + FLOAT_MARGIN) + np.zeros(index.size)
-    terms = FLOAT_TERMS + 2 * (n - 1)  # An entry of W may start at the power 2 n - 1 of t.
-    for count in np.unique(halvings[halvings <= MAX_HALVINGS]):
+def fastest_rate(A: Array) -> Any:
+    """It is never below the spectral radius of |A|."""
+    power = np.abs(A)
+    for _ in range(SQUARINGS):
+        power = product(power, power)
+    return power.sum(axis=-1).max(axis=-1) ** 0.5**SQUARINGS
+
+
+def term_count(first: int, radians: float) -> int:
+    """For an entry that starts at the power `first` of t, and then falls as exp(radians) does."""
+    count = 1
+    while radians**count > EPSILON * math.factorial(count):
+        count += 1
+    return first + count
+
+
+def longest_path(A: Array) -> int:
+    """No entry of Phi starts at a higher power of t. Each step of a path takes a row of A."""
+    return min(len(A) - 1, int(np.count_nonzero(A.any(axis=1))))
+
+
+def taylor(X: Array, first: Array, count: int) -> Array:
+    """X^k first / k! for a stack, with the axes k, column, row and point."""
+    terms = np.empty((count, *first.T.shape))
+    terms[0] = first.T
+    for k in range(1, count):
+        if len(X) == 1:
+            terms[k - 1, ..., 0].dot(X[0].T / k, terms[k, ..., 0])
+        else:
+            np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
+            terms[k] *= 1 / k
+    return terms
+
+
+def roundings(*factors: Bounded) -> Any:
+    """Of a term of the series. Its order multiplies them, and the orders up to n matter."""
+    error = sum(largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE)) for M in factors)
+    n = factors[0].value.shape[-1]
+    return n * np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
+
+
+def coefficients(form: ClosedForm, quantity: Quantity, step: float) -> Array:
+    """Of one point, for each power of t / step: the matrix, and the sizes of its entries."""
+    A, B = form.matrices
+    n = len(A.value)
+    count = term_count(n - 1, REACH)
+    first = np.eye(n) if quantity is _PHI else B.value
+    pairs = (A.value * step, first), (np.abs(A.value) * step, np.abs(first))
+    terms = np.stack([taylor(X[None], M[None], count)[..., 0].mT for X, M in pairs], axis=1)
+    if quantity is _GRAMIAN:
+        products = np.zeros((2 * count - 1, 2, n, n))
+        for j, term in enumerate(terms):
+            products[j : j + count] += term @ terms.mT
+        terms = (products + products.mT) / 2
+        terms = terms[: term_count(2 * n - 2, 2 * REACH)]
+    if quantity is not _PHI:
+        integrated = step * terms.T / np.arange(1, len(terms) + 1)
+        terms = np.concatenate([0 * terms[:1], integrated.T])
+    terms[:, 1] *= 2 * roundings(A, B, bounded(np.eye(1)))
+    return terms
+
+
+def short_series(form: ClosedForm) -> Method | None:
+    """The series, if every time is within a few time constants. The formulas cancel there."""
+    A, B = form.matrices
+    t = form.stack([[form.t]])
+    n = A.value.shape[-1]
+    largest = np.abs(A.value).reshape(-1, n, n).max(axis=0)
+    radians = fastest_rate(largest) * np.abs(t.value).max()
+    if not radians <= REACH:
+        return None
+    everywhere = np.ones(max(M.value[..., 0, 0].size for M in (A, B, t)), bool)
+    A, B, t, identity = (members(M, everywhere) for M in (A, B, t, bounded(np.eye(n))))
+    return BoundedDoubling(A, B, t, identity, 0, term_count(longest_path(largest), radians))
+
+
+def float_doubling(form: ClosedForm, index: Array) -> Iterator[tuple[Array, Method]]:
+    """The points of `form`, which are those of `index`, in groups with equally many halvings."""
+    A, B = form.matrices
+    n = A.value.shape[-1]
+    t = form.stack([[form.t]])
+    radians = fastest_rate(A.value * t.value) + np.zeros(index.size)
+    halvings = np.maximum(0, np.ceil(np.log2(radians)))
+    for count in set(halvings[halvings <= MAX_HALVINGS].tolist()):
         group = halvings == count
-        parts = (members(M, group) for M in (A, B, t, bounded(np.eye(n))))
-        A_part, B_part, t_part, identity = parts
+        terms = term_count(n - 1, radians[group].max() / 2**count)
+        A_part, B_part, t_part, identity = (
+            members(M, group) for M in (A, B, t, bounded(np.eye(n)))
+        )
         yield index[group], BoundedDoubling(A_part, B_part, t_part, identity, int(count), terms)
-
-
-class BoundedDoubling(Doubling):
-    """For speed, the series run on bare arrays: once on the entries and once on their magnitudes.
-
-    A term of order k has k times the relative error of an entry, and the orders that matter are
-    those below n in Phi and Gamma, and below 2 n in W.
-    """
-
-    def short_phi(self, h: Bounded) -> Bounded:
-        value, magnitude = self._both(Doubling.short_phi, h)
-        identity = self.identity.value
-        return Bounded(
-            value, identity + (magnitude - identity) * self._weight(h, self.A) + UNDERFLOW
-        )
-
-    def short_input_matrix(self, h: Bounded) -> Bounded:
-        value, magnitude = self._both(Doubling.short_input_matrix, h)
-        return Bounded(value, magnitude * self._weight(h, self.A, self.B) + UNDERFLOW)
-
-    def short_gramian(self, h: Bounded) -> Bounded:
-        value, magnitude = self._both(Doubling.short_gramian, h)
-        return Bounded(value, magnitude * 2 * self._weight(h, self.A, self.B) + UNDERFLOW)
-
-    def _weight(self, h: Bounded, *matrices: Bounded) -> Any:
-        def relative(M: Bounded) -> Any:
-            error = largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE))
-            return np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
-
-        return self.A.value.shape[-1] * (
-            relative(h) + np.maximum.reduce([*map(relative, matrices)])
-        )
-
-    def _both(self, series: Callable[[Doubling, Any], Any], h: Bounded) -> Array:
-        def paired(M: Bounded) -> Array:
-            x = M.value.reshape(-1, *M.value.shape[-2:])
-            pair = np.asfortranarray(np.concatenate([x, np.abs(x)]))
-            return pair if pair.size < SMALL_PRODUCT else pair.view(Stack)
-
-        plain = Doubling(paired(self.A), paired(self.B), None, paired(self.identity), 0, self.terms)
-        both = np.asarray(series(plain, paired(h)))
-        return both.reshape(2, *self.A.value.shape[:-1], -1)
-
-
-class Stack(np.ndarray[Any, Any]):
-    """A long stack of small matrices, which multiplies by the quicker `product`."""
-
-    def __matmul__(self, other: Any) -> Any:
-        return product(np.asarray(self), np.asarray(other)).view(Stack)
 
 
 def members(M: Bounded, group: Array) -> Bounded:
     """The matrices of a group of points, which lie side by side in memory for speed."""
-    if group.size == 1:
-        return Bounded(M.value.reshape(M.value.shape[-2:]), M.size.reshape(M.size.shape[-2:]))
+    is_whole = group.all()
 
     def stack(x: Array) -> Array:
-        return np.asarray(np.broadcast_to(x, (group.size, *x.shape[-2:])).T.compress(group, 2).T)
+        if x.ndim == 2:
+            x = x[None] if group.size == 1 else np.broadcast_to(x, (group.size, *x.shape))
+        return x if is_whole else np.asarray(x.T.compress(group, 2).T)
 
     return Bounded(stack(M.value), stack(M.size))
+
+
+class BoundedDoubling(Doubling):
+    """The series of the magnitudes bounds the error of each series."""
+
+    def short_phi(self, h: Bounded) -> Bounded:
+        X = self.A.value * h.value
+        identity = self.identity.value
+        size = taylor(np.abs(X), identity, self.terms)[1:].sum(axis=0).T * roundings(self.A, h)
+        return Bounded(taylor(X, identity, self.terms).sum(axis=0).T, identity + size + UNDERFLOW)
+
+    def short_input_matrix(self, h: Bounded) -> Bounded:
+        X = self.A.value * h.value
+        first = self.B.value * h.value
+        weights = 1 / np.arange(1, self.terms + 1)
+        size = taylor(np.abs(X), np.abs(first), self.terms).T @ weights
+        size *= roundings(self.A, self.B, h)
+        return Bounded(taylor(X, first, self.terms).T @ weights, size + UNDERFLOW)
+
+    def short_gramian(self, h: Bounded) -> Bounded:
+        """With the terms g of Phi(h) B, W is h times the sum of g[j] g[k]^T / (j + k + 1)."""
+        X = self.A.value * h.value
+        orders = np.arange(self.terms)
+        hilbert = 1 / (1 + orders + orders[:, None])
+        W: Any = 0
+        for column in self.B.value.T:
+            g = taylor(X, column.T[..., None], self.terms)[:, 0]
+            weighted = (hilbert @ g.reshape(self.terms, -1)).reshape(g.shape)
+            W += np.einsum("kip,kjp->jip", g, weighted).T
+        reach = np.abs(self.B.value).sum(axis=-1, keepdims=True)
+        root = np.tensordot(hilbert.diagonal() ** 0.5, taylor(np.abs(X), reach, self.terms), 1).T
+        size = root * (root.mT * (2 * np.abs(h.value) * roundings(self.A, self.B, h)))
+        return Bounded((W + W.mT) * (h.value / 2), size + UNDERFLOW)
 
 
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
@@ -1375,7 +1603,7 @@ class Precise:
         return floats(self.settled(quantity))
 
     def transitions(self, times: Array, formula: Curve) -> Array:
-        return np.array([floats(self.settled(PHI, t)) for t in times.tolist()])
+        return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
 
     @cached_property
     def maps(self) -> Maps:
@@ -1511,7 +1739,7 @@ class Extended(Precise):
         for side in (times < 0, times >= 0):
             if side.any():
                 farthest = float(times[side][np.abs(times[side]).argmax()])
-                self.settled(PHI._replace(scale=row_scale), farthest)
+                self.settled(_PHI._replace(scale=row_scale), farthest)
                 with self.arithmetic():
                     method = self.doubling(farthest)
                     phi = walk(method.step, method.identity)
@@ -1696,5 +1924,6 @@ _SYSTEM = System(
     gramian=_W,
     jacobian=_J,
     precise=Extended,
+    horizon="tf",
     assumptions=_assumptions,
 )

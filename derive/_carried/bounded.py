@@ -126,10 +126,11 @@ def matrix(rows: Matrix) -> Bounded:
     if not points:
         values = np.array([x.value for x in entries])
         return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.empty((2, len(entries), *points))  # The points lie side by side in memory.
+    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        both[0, i] = x.value
-        both[1, i] = x.size
+        if type(x.size) is np.ndarray or x.size:
+            both[0, i] = x.value
+            both[1, i] = x.size
     return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
 
 

@@ -1,6 +1,5 @@
-"""Phi, Gamma, W, J and the energy at many points: by the formulas, or else by a fallback."""
+"""Phi, Gamma, W, J and the energy at many points: by the series, the formulas or a fallback."""
 
-import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -9,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._runtime import (
-    EPSILON,
     Array,
     ProjectorError,
     at_index,
@@ -19,29 +17,29 @@ from .._runtime import (
     real,
     require_reachable,
 )
-from .bounded import Bounded, bounded, matrix
+from .bounded import bounded, matrix
 from .facts import (
-    HAS_ASSUMPTIONS,
+    HAS_ROOT_SUMS,
     PHI_MAY_FAIL,
     POLYNOMIAL,
     STEERS_IN_FLOAT64,
     UNCONTROLLABLE,
-    VARIABLE_MATRICES,
 )
-from .stacks import float_doubling
+from .series import float_doubling, short_series
 from .steering import cancels, steer
 from .system import (
-    GRAMIAN,
-    INPUT_MATRIX,
-    JACOBIAN,
+    _GRAMIAN,
+    _INPUT_MATRIX,
+    _PHI,
     NEGLIGIBLE,
-    PHI,
     ClosedForm,
     Method,
     Points,
     Quantity,
     System,
+    plainly_valid,
 )
+from .table import from_table
 
 BLOCK_ENTRIES = 2**15  # of the matrices of a block of points, so that it stays in the cache
 LEAST_BLOCK = 512  # points, so that NumPy does most of the work on large matrices too
@@ -59,56 +57,43 @@ def blamed_on(i: int, shape: tuple[int, ...]) -> Iterator[None]:
         raise
 
 
-def plainly_valid(form: ClosedForm) -> Any:
-    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
-    if HAS_ASSUMPTIONS:
-        for holds in form.system.assumptions(*form.values).values():
-            valid = valid & holds
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
-    if VARIABLE_MATRICES:
-        for row in (*form.A, *form.B):
-            for x in row:
-                if type(x) is Bounded:
-                    valid = valid & (x.size < math.inf)
-    return valid
-
-
-def float_methods(system: System, points: Points, pending: Array) -> Iterator[tuple[Any, Method]]:
-    """Blocks of points with the formulas; then, with the fallback, those still `pending`."""
+def float_methods(
+    system: System, points: Points, pending: Array, may_cancel: bool = True
+) -> Iterator[tuple[Any, Method]]:
+    """Blocks of points by the series or the formulas; then, by doubling, those still `pending`."""
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
         form = ClosedForm(system, points.take(index), bounded, matrix)
-        for i in (start + np.flatnonzero(np.logical_not(plainly_valid(form)))).tolist():
+        valid = plainly_valid(form)
+        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
-        yield index, form
+        yield index, form if POLYNOMIAL else (may_cancel and short_series(form)) or form
     if not POLYNOMIAL:
-        failed = np.flatnonzero(pending)
+        failed = pending.nonzero()[0]
         block *= DOUBLING_BLOCKS
         for start in range(0, failed.size, block):
-            yield from float_doubling(system, points, failed[start : start + block])
+            some = failed[start : start + block]
+            yield from float_doubling(ClosedForm(system, points.take(some), bounded, matrix), some)
 
 
 @np.errstate(all="ignore")
 def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     """The quantity at each point, by the first method whose error bound meets the tolerance."""
     n, _, m = system.shape
-    shape = n, m if quantity is INPUT_MATRIX else n
+    shape = n, m if quantity is _INPUT_MATRIX else n
     result = np.empty((points.size, *shape))
     pending = np.ones(points.size, bool)
-    for index, method in float_methods(system, points, pending):
+    may_cancel = True if HAS_ROOT_SUMS else quantity is not _PHI
+    for index, method in float_methods(system, points, pending, may_cancel):
         M = quantity.of(method)
-        accurate = EPSILON * M.size < points.tolerance * quantity.scale(M.value) + NEGLIGIBLE
         result[index] = M.value
-        pending[index] = ~accurate.all(axis=(-2, -1))
+        pending[index] = ~quantity.is_accurate(M, points.tolerance)
     if not pending.any():
         return result.reshape(*points.shape, *shape)
 
-    if PHI_MAY_FAIL and quantity is PHI and not any(np.ndim(x) for x in points.values.values()):
+    if PHI_MAY_FAIL and quantity is _PHI and not any(np.ndim(x) for x in points.values.values()):
         form = ClosedForm(system, points, bounded, matrix)
         times = np.atleast_1d(points.t)[pending]
         precise = system.precise(system, points.take(0))
@@ -123,20 +108,19 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
-def _phi_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, PHI, Points.of(values, real("t", t)))
-
-
-def _input_matrix_at(system: System, t: ArrayLike, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, INPUT_MATRIX, Points.of(values, real("t", t)))
-
-
-def _gramian_at(system: System, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, GRAMIAN, Points.of(values))
-
-
-def _jacobian_at(system: System, values: dict[str, ArrayLike]) -> Array:
-    return evaluate(system, JACOBIAN, Points.of(values))
+def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any]) -> Array:
+    """For W and J, t is None and the horizon is among the values."""
+    M: Array | None = None
+    if quantity is _GRAMIAN and system.horizon:
+        tf = values[system.horizon]
+        M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
+        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
+            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
+            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+    elif quantity is _PHI or quantity is _INPUT_MATRIX:
+        M = from_table(system, quantity, t, values)
+        t = np.nan if t is None else t  # None would pass as the horizon.
+    return evaluate(system, quantity, Points.of(values, t)) if M is None else M
 
 
 @np.errstate(all="ignore")

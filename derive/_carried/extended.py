@@ -16,7 +16,7 @@ from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves
 from .facts import IRRATIONAL
 from .instance import probes
 from .precise import SURE_DIGITS, Curve, Precise, exact_matrix, floats, row_scale
-from .system import NEGLIGIBLE, PHI, ClosedForm, Quantity
+from .system import _PHI, NEGLIGIBLE, ClosedForm, Quantity
 
 MAX_DIGITS = 10_000  # more would take minutes
 AGREEMENT = Decimal("1e-17")  # If a run has all of float64's digits, the next has many more.
@@ -135,7 +135,7 @@ class Extended(Precise):
         for side in (times < 0, times >= 0):
             if side.any():
                 farthest = float(times[side][np.abs(times[side]).argmax()])
-                self.settled(PHI._replace(scale=row_scale), farthest)
+                self.settled(_PHI._replace(scale=row_scale), farthest)
                 with self.arithmetic():
                     method = self.doubling(farthest)
                     phi = walk(method.step, method.identity)

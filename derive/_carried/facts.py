@@ -15,3 +15,4 @@ STEERS_IN_FLOAT64 = True  # False where L^-1 is known to need more
 PHI_MAY_FAIL = True  # Its formula computes something, and so may lose digits or overflow.
 VARIABLE_DIVISORS = True  # A number with a bound may be divided by more than an integer.
 VARIABLE_ROOTS = True  # A formula takes the square root of more than a literal.
+HAS_ROOT_SUMS = True  # Phi's formula then takes longer than its series.

@@ -9,12 +9,11 @@ from numpy.typing import ArrayLike
 
 from .._runtime import EPSILON, Array, ProjectorError, in_range, real
 from .bounded import ZERO_SIZE, Bounded, bounded, matrix, product
-from .evaluation import plainly_valid
 from .facts import POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
 from .precise import Curve, Precise
-from .stacks import float_doubling
+from .series import float_doubling
 from .steering import Steering, cancels, steer
-from .system import TOLERANCE, ClosedForm, Points, System
+from .system import TOLERANCE, ClosedForm, Points, System, plainly_valid
 
 FEW_ROUNDINGS = 16  # An entry of A or B with a larger error bound is computed exactly.
 EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
@@ -54,6 +53,7 @@ class Instance:
     def __init__(self, system: System, given: dict[str, ArrayLike]) -> None:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
+        self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
         self.form = ClosedForm(system, self.point, bounded, matrix)
         self.tf: float = float(self.form.t.value)
         steering = self.float_steering() if STEERS_IN_FLOAT64 and plainly_valid(self.form) else None
@@ -69,8 +69,9 @@ class Instance:
         is_defined = np.isfinite(self.form.gramian.size).all()
         steering, accurate = steer(self.form) if is_defined else (None, False)
         if not POLYNOMIAL and not accurate:
-            for _, method in float_doubling(self.system, self.point, np.zeros(1, int)):
-                steering, accurate = steer(method)
+            for _, method in float_doubling(self.form, np.zeros(1, int)):
+                stacked, accurate = steer(method)
+                steering = Steering(*(M[0] for M in stacked))
         return steering if accurate else None
 
     @cached_property
@@ -81,8 +82,7 @@ class Instance:
     @cached_property
     def matrices(self) -> tuple[Array, Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A = matrix(self.form.A)
-        B = matrix(self.form.B)
+        A, B = self.form.matrices
         pair = A.value, B.value
         if VARIABLE_MATRICES and not (is_rounded(A) and is_rounded(B)):
             pair = self.precise.A, self.precise.B

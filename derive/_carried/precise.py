@@ -14,7 +14,7 @@ from .._runtime import Array, ProjectorError
 from .bounded import Number, rounded
 from .facts import HAS_ASSUMPTIONS, MAY_BE_UNDEFINED, RANK_MAY_FALL, UNCONTROLLABLE
 from .steering import Steering, whiten
-from .system import PHI, ClosedForm, Points, Quantity, System
+from .system import _PHI, ClosedForm, Points, Quantity, System
 
 Curve = Callable[[Array], Array]  # a matrix function of time
 SURE_DIGITS = 1500  # What cancels to half of these is zero: float64 spans fewer.
@@ -111,7 +111,7 @@ class Precise:
         return floats(self.settled(quantity))
 
     def transitions(self, times: Array, formula: Curve) -> Array:
-        return np.array([floats(self.settled(PHI, t)) for t in times.tolist()])
+        return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
 
     @cached_property
     def maps(self) -> Maps:

@@ -5,33 +5,20 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import Array, common_shape, real
-from .bounded import Matrix, Number
+from .._runtime import EPSILON, Array, common_shape, real
+from .bounded import Bounded, Matrix, Number, bounded
+from .facts import HAS_ASSUMPTIONS, VARIABLE_MATRICES
 
 TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
 SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised
 NEGLIGIBLE = 1e-300  # an absolute error that passes, as float64 holds little below it
 
-
-class Method(Protocol):
-    """A way to compute Phi, Gamma, W and J for one time, in some arithmetic."""
-
-    @property
-    def phi(self) -> Any: ...
-
-    @property
-    def input_matrix(self) -> Any: ...
-
-    @property
-    def gramian(self) -> Any: ...
-
-    @property
-    def jacobian(self) -> Any: ...
+Method = Any  # It has phi, input_matrix, gramian and jacobian for one time, in some arithmetic.
 
 
 class Points(NamedTuple):
@@ -42,10 +29,15 @@ class Points(NamedTuple):
     t: Any = None  # the time of Phi or Gamma, if it is not the horizon
 
     @classmethod
-    def of(cls, given: dict[str, ArrayLike], t: ArrayLike | None = None) -> Points:
+    def of(cls, given: dict[str, Any], t: ArrayLike | None = None) -> Points:
+        given = given if t is None else given | {"t": t}
+        if all(isinstance(x, float) and math.isfinite(x) for x in given.values()):
+            return cls(
+                {name: float(x) for name, x in given.items() if name != "t"},
+                (),
+                t and float(given["t"]),
+            )
         arrays = {name: real(name, x) for name, x in given.items()}
-        if t is not None:
-            arrays["t"] = real("t", t)
         shape = common_shape({name: x.shape for name, x in arrays.items()})
         values = {
             name: x.item() if x.size == 1 else np.broadcast_to(x, shape).ravel()
@@ -81,6 +73,7 @@ class System(NamedTuple):
     gramian: Callable[..., Matrix]
     jacobian: Callable[..., Matrix]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
+    horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
 
 
@@ -92,10 +85,15 @@ class ClosedForm:
     ) -> None:
         self.system = system
         self.stack = stack
+        self.tolerance = points.tolerance
         self.values = [number(x) for x in points.values.values()]
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
         self.A, self.B, self.tf = system.matrices(*self.values)
         self.t = number(self.tf if points.t is None else points.t)
+
+    @cached_property
+    def matrices(self) -> tuple[Any, Any]:
+        return self.stack(self.A), self.stack(self.B)
 
     @property
     def phi(self) -> Any:
@@ -118,6 +116,23 @@ class ClosedForm:
         return self.stack(self.system.response(left, *self.parameters))
 
 
+def plainly_valid(form: ClosedForm) -> Any:
+    """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
+    valid: Any = True
+    if HAS_ASSUMPTIONS:
+        for holds in form.system.assumptions(*form.values).values():
+            valid = valid & holds
+    if form.tf is not None:
+        tf = bounded(form.tf)
+        valid = valid & (tf.value > EPSILON * tf.size)
+    if VARIABLE_MATRICES:
+        for row in (*form.A, *form.B):
+            for x in row:
+                if type(x) is Bounded:
+                    valid = valid & (x.size < math.inf)
+    return valid
+
+
 def largest_entry(M: Array) -> Any:
     return np.abs(M).max(axis=(-2, -1), keepdims=True, initial=0)
 
@@ -133,8 +148,11 @@ class Quantity(NamedTuple):
     of: Callable[[Method], Any]
     scale: Callable[[Array], Any]  # what its errors are relative to
 
+    def is_accurate(self, M: Bounded, tolerance: float) -> Any:
+        return (EPSILON * M.size < tolerance * self.scale(M.value) + NEGLIGIBLE).all(axis=(-2, -1))
 
-PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
-INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
-GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
-JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)
+
+_PHI = Quantity("phi(t)", lambda method: method.phi, largest_entry)
+_INPUT_MATRIX = Quantity("input_matrix(t)", lambda method: method.input_matrix, largest_entry)
+_GRAMIAN = Quantity("the Gramian", lambda method: method.gramian, diagonal_scale)
+_JACOBIAN = Quantity("the Jacobian", lambda method: method.jacobian, largest_entry)

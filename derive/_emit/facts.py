@@ -42,6 +42,7 @@ def facts(d: Derivation, conditions: Conditions, formulas: list[str], is_stored:
         "RANK_MAY_FALL": variable and (bool(conditions.rank) or not tested),
         "STEERS_IN_FLOAT64": not (uncontrollable or is_stored),
         "PHI_MAY_FAIL": not polynomial or bool(operators(phi)),
+        "HAS_ROOT_SUMS": "root_sums" in ast.unparse(phi),
         "VARIABLE_DIVISORS": not polynomial or "__rtruediv__" in operators(tree),
         "VARIABLE_ROOTS": any(not isinstance(x.args[0], ast.Constant) for x in roots),
     }

@@ -94,11 +94,19 @@ def _source(parts: Parts, known: Facts) -> str:
     return stamped(text(imports=imports, support=carried))
 
 
+def _is_free(horizon: sp.Symbol, model: Model) -> bool:
+    """Whether the horizon is only a time, of which nothing is assumed but its sign."""
+    others = [x for x in model.assumptions if x != sp.Gt(horizon, 0)]
+    return not sp.Tuple(model.A, model.B, *others).has(horizon)
+
+
 def _binding(precise: str, model: Model) -> str:
     """The record that ties the support code to this system."""
     fields = ["shape=Projector._shape", "matrices=_system"]
     fields += ["phi=_Phi", "response=_G", "input_matrix=_Gamma"]
     fields += ["gramian=_W", "jacobian=_J", f"precise={precise}"]
+    if model.tf.is_Symbol and _is_free(model.tf, model):
+        fields.append(f'horizon="{code.keywords(model.parameters)[model.tf]}"')
     fields += ["assumptions=_assumptions"] * bool(model.assumptions)
     return "\n".join(["_SYSTEM = System(", *(f"    {field}," for field in fields), ")"])
 

@@ -77,7 +77,10 @@ def functions(keywords: list[str]) -> list[str]:
     def function(name: str, first: list[str], given: list[str], summary: str) -> str:
         arguments = [*(f"{x}: ArrayLike" for x in first), *_typed(given, "ArrayLike")]
         call = ("_SYSTEM", *first, _by_name(given))
-        body = code.layout(call, 4, f"return _{name}_at")
+        body = code.layout(call, 4, "return _energy_at")
+        if name != "energy":
+            call = ("_SYSTEM", f"_{name.upper()}", *(first or ["None"]), _by_name(given))
+            body = code.layout(call, 4, "return _matrix_at")
         summary += f" {BROADCAST}" * (len(first + given) > 1)
         return code.function(name, arguments, "Array", summary, body)
 

@@ -11,7 +11,7 @@ from .folding import first_line, without
 from .usage import OPERATORS, operators, usage
 
 # Besides the formulas, only these files apply operators to numbers with a bound, and never `abs`.
-ARITHMETIC = ("elementary", "modes", "doubling", "stacks")
+ARITHMETIC = ("elementary", "modes", "doubling", "ladder")
 _OPERATOR_METHODS = {name for names in OPERATORS.values() for name in names}
 
 

@@ -18,8 +18,8 @@ from .usage import usage
 
 # Each file comes after those whose definitions it needs when it is imported.
 FILES = """
-    checks bounded elementary modes system steering instance evaluation interface grid
-    doubling stacks precise rational digits extended stored pieces
+    checks bounded elementary modes system steering instance evaluation table ladder interface grid
+    doubling series precise rational digits extended stored pieces
 """
 SHARED = {
     "checks": checks,

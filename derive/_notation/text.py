@@ -44,7 +44,8 @@ class TimeLast:
             is_time = type(base) is sp.Symbol and base.name in TIMES
             return _Time(base.name) ** power if is_time else factor
 
-        return super()._print_Mul(sp.Mul._from_args([*map(marked, x.args)]))  # type: ignore[misc]
+        factors = sp.Mul.make_args(x)  # SymPy's LaTeX printer sends 1/m here too.
+        return super()._print_Mul(sp.Mul._from_args([*map(marked, factors)]))  # type: ignore[misc]
 
 
 class Printer(TimeLast, PositiveFirst, StrPrinter):

@@ -74,7 +74,10 @@ def build(
     if horizon != TF:
         fixed[TF] = horizon
         relations.append((TF, ">", sp.S.Zero))
-    relations += _domain([*a, *b, horizon])
+    stated = Region(_assumptions(relations, fixed))
+    relations += [
+        x for x in _domain([*a, *b, horizon]) if stated.is_empty or stated.sign(x[0]) != 1
+    ]
     named = {symbol.name: x for symbol, x in fixed.items()}
     model = Model(a, b, horizon, _assumptions(relations, fixed), named, has_input=B is not None)
     _require_real(model)
@@ -158,8 +161,7 @@ def _require_real(model: Model) -> None:
             f"the system has more parameters than the limit of {MAX_PARAMETERS}; {SMALLER}"
         )
     region = Region(model.assumptions)
-    boxes = all(isinstance(box, sp.Interval) for box in region.intervals.values())
-    points = list(islice(region.points(model.symbols), 8)) if boxes else []
+    points = [] if region.is_empty else list(islice(region.points(model.symbols), 8))
     if not points:
         shown = ", ".join(map(str, model.assumptions))
         raise DeriveError(f"found no range of values with a positive tf that satisfies {shown}")

@@ -62,7 +62,7 @@ class Reduced(NamedTuple):
         return (
             f"{where} has the constant term {plain(-x if x.could_extract_minus_sign() else x)}. If "
             "that is an input, name it with --inputs. Otherwise measure from an equilibrium with "
-            "--at, as in --at u=m*g, or leave the term out and give it to solve as --drift"
+            "--at, or leave the term out and give it to solve as --drift"
         )
 
 
@@ -124,7 +124,7 @@ def _known_name(label: str, given: Any, names: list[str] | set[str]) -> str:
     name = read.name_of(label, given.name if isinstance(given, AppliedUndef) else str(given))
     if (known := match(name, names)) is None:
         raise DeriveError(
-            f"{label}: {name} is not among the equations' names; {nearest(name, names)}"
+            f"{label}: {name} is not among the names that it takes; {nearest(name, names)}"
         )
     return known
 
@@ -163,12 +163,18 @@ def _require_constant_coefficients(equations: Equations, inputs: list[str]) -> N
 
 
 def _require_one_equation_each(residuals: list[sp.Expr], highest: list[sp.Symbol]) -> None:
+    listed = ", ".join(map(str, highest))
     if not highest:
         raise DeriveError("no equation has a derivative; write one as x', x'' or \\dot{x}")
+    for number, x in enumerate(residuals, 1):
+        if not x.has(*highest):
+            raise DeriveError(
+                f"equation {number} has none of the highest derivatives, {listed}, so it does not "
+                "determine them; substitute it into the others"
+            )
     if len(residuals) != len(highest):
         raise DeriveError(
-            f"the equations do not determine {', '.join(map(str, highest))}: give one equation for "
-            f"each of these, and not {len(residuals)}. Substitute any definition into the others"
+            f"the equations do not determine {listed}; give exactly one equation for each"
         )
 
 
@@ -211,8 +217,10 @@ def _equilibrium(
 def _at(x: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     try:
         return substitute(x, point)
-    except DeriveError as error:
-        raise DeriveError(f"{plain(x)} has no value at the point of --at: {error}") from None
+    except DeriveError:
+        raise DeriveError(
+            f"{plain(x)}, in an equation or its slope, has no value at the point of --at"
+        ) from None
 
 
 def _slope(x: sp.Expr, variable: sp.Symbol, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

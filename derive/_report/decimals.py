@@ -69,8 +69,8 @@ def modes(d: Derivation) -> Modal | None:
             modal = Balls(d.field, {}).modal(d.phi)
             rows = []
             for shape, row in zip(modal.shapes, modal.table.tolist(), strict=True):
-                is_sine = shape.delta is not None and not shape.j
-                rows.append([x / abs(shape.delta or 0).sqrt() for x in row] if is_sine else row)
+                beta = 1 if shape.delta is None or shape.j else abs(shape.delta).sqrt()
+                rows.append([x / beta for x in row])
             if all(
                 x.rel_accuracy_bits() > ACCURATE_BITS or _is_negligible(x)
                 for row in rows

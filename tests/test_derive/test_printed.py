@@ -300,7 +300,12 @@ def test_negative_powers_and_tall_brackets():
 
 
 @pytest.mark.parametrize(
-    "matrices", [COMPARTMENTS, KINDS["absorption"][0], ("[-a 1 0; -b -c n; 1 -1 -1]", "[-1; 0; 0]")]
+    "matrices",
+    [
+        COMPARTMENTS,
+        KINDS["absorption"][0],
+        ("[-a 1 0; -b -c n; 1 -1 -1]", "[-1; 1/m1; 1/(a + b)^2]"),
+    ],
 )
 def test_latex_reads_back_as_the_same_formula(matrices):
     found = sections(positive(*matrices), full=True)

@@ -73,7 +73,7 @@ def test_what_is_left_out_changes_no_answer(name, tmp_path, monkeypatch):
 
     known = module.facts
     unknown = {x: True for x, value in vars(general).items() if value is True}
-    del unknown["STEERS_IN_FLOAT64"]  # It chooses between methods.
+    del unknown["STEERS_IN_FLOAT64"], unknown["HAS_ROOT_SUMS"]  # They choose between methods.
     monkeypatch.setattr(module, "facts", lambda *x, **y: known(*x, **y) | unknown)
     monkeypatch.setattr(reach, "_methods", lambda _: {})
     full = source_of(arguments, tmp_path / "full.py")

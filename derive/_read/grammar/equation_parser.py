@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..._errors import DeriveError
+from ..._errors import DeriveError, error_at
 from ..._model import T
 from . import arithmetic as do
 from . import values as read
@@ -23,6 +23,11 @@ from .scope import Scope
 from .tokens import Token
 
 _DOTTED = re.compile(r"(.+)_(d?)dot")  # as the lexer spells \dot{x} and \ddot{x}
+# dx/dt, \frac{dx}{dt}, y^{(3)} and xdot would pass as quotients, powers and parameters.
+_OTHER_DERIVATIVE = re.compile(
+    r"\bd\w*\)?\s*/\s*dt\b|\}\s*\{\s*(d|\\mathrm\{d\})\s*t\b|\^\{\s*\([0-9]+\)\s*\}"
+    r"|(?<![\\_])\b(?!d?dot)[A-Za-z0-9]+dot\b"
+)
 _MARKS = str.maketrans({"\u0307": "'", "\u0308": "''", "″": "''", "‴": "'''"})
 
 
@@ -46,6 +51,9 @@ class Equations:
     def read(self, label: str, given: Any) -> None:
         if isinstance(given, str):
             text = unicodedata.normalize("NFD", given).translate(_MARKS)
+            if found := _OTHER_DERIVATIVE.search(text):
+                message = "write a derivative as x', x'' or \\dot{x}"
+                raise error_at(label, text, found.start(), message)
             self.residuals += _EquationParser(label, text, self).equations()
         elif isinstance(given, list | tuple | sp.MatrixBase):
             for item in given:
@@ -100,6 +108,11 @@ class _EquationParser(Parser):
             self.next()
             order += 1
         is_timed = callable_ and [self.peek(i).text for i in range(3)] == ["(", "t", ")"]
+        is_at_a_number = self.peek(1).kind == "number" and self.peek(2).kind == ")"
+        is_called = callable_ and self.peek().kind == "(" and not self.peek().spaced
+        if is_called and not is_timed and (is_at_a_number or self.peek(1).text == "t"):
+            message = "values at other times, such as delays, are not read; for a product, write *"
+            raise self.fail(token, message)
         if not (order or is_timed):
             return super()._name(token, callable_)
         if self.run(token, self.scope.lookup, name, False) != sp.Symbol(name) or name in (
