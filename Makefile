@@ -24,6 +24,7 @@ generated: .venv/.run
 bench: .venv/.bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.modules
+	$(BIN)/python -m benchmarks.steps
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.whole
 	$(BIN)/python -m benchmarks.solvers

@@ -6,14 +6,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from . import _stored
-from ._errors import DeriveError
+from ._base.errors import DeriveError
 
 if TYPE_CHECKING:
+    from ._api.system import System
     from ._check.verdict import Verdict
-    from ._system import System
 
 __all__ = ["DeriveError", "System", "Verdict"]
-_HOMES = {"System": "._system", "Verdict": "._check.verdict"}
+_HOMES = {"System": "._api.system", "Verdict": "._check.verdict"}
 
 _stored.stand_in_for_moved_modules()
 

@@ -16,18 +16,18 @@ VERSION = 1  # of the records; when one changes, raise it and let `restore` conv
 
 # Where each kind is today. Pickles hold the keys, so a key never changes.
 HOMES = {
-    "system": "derive._system.System",
-    "model": "derive._model.Model",
+    "system": "derive._api.system.System",
+    "model": "derive._plant.model.Model",
     "conditions": "derive._exact.conditions.Conditions",
     "verdict": "derive._check.verdict.Verdict",
     "mismatch": "derive._check.verdict.Mismatch",
-    "compiled class": "derive._load.load",
-    "compiled projector": "derive._load.projector",
-    "error": "derive._errors.DeriveError",
-    "limit error": "derive._errors.LimitError",
+    "compiled class": "derive._emit.load.load",
+    "compiled projector": "derive._emit.load.projector",
+    "error": "derive._base.errors.DeriveError",
+    "limit error": "derive._base.errors.LimitError",
     "unknown name": "derive._read.grammar.scope.UnknownNameError",
     "time in doubt": "derive._read.grammar.scope.TimeInDoubtError",
-    "interruption": "derive._clock._Expired",  # the context of a timeout, which Dask takes along
+    "interruption": "derive._exact.clock._Expired",  # a timeout's context, which Dask takes along
 }
 
 # The names that released pickles hold, and the kind that each stands for.

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: f9df2416b620b439
+# Made by derive-projectors; checksum of what follows: a895f44965a414ca
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -881,10 +881,10 @@ def from_table(system: System, quantity: Quantity, t: Any, values: dict[str, Any
         return None
     blocks = []
     for start in range(0, t.size, TIMES_AT_ONCE):
-        blocks.append(table.at_each(t.flat[start : start + TIMES_AT_ONCE]))
-        if blocks[-1] is None:
+        if (M := table.at_each(t.flat[start : start + TIMES_AT_ONCE])) is None:
             return None
-    return np.concatenate([M.ravel() for M in blocks]).reshape(t.shape + table.shape)
+        blocks.append(M.ravel())
+    return np.concatenate(blocks).reshape(t.shape + table.shape)
 
 
 # What every projector does with its orthonormal basis q and its target r.

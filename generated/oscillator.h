@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 6717bbcf422c7ff9 */
+/* Made by derive-projectors; checksum of what follows: b9111cc51f381bcc */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -7,7 +7,7 @@
  *
  * This is C99 and C++, and needs only libm. Matrices are row-major. OSCILLATOR_OK means an error below
  * 1e-9 of the largest entry, or of sqrt(W_ii W_jj) in W. With another status, a matrix is left as
- * it was. The four functions for matrices take at most 3904 bytes of stack, besides libm's. */
+ * it was. The four functions for matrices take at most 3712 bytes of stack, besides libm's. */
 #ifndef OSCILLATOR_H_INCLUDED
 #define OSCILLATOR_H_INCLUDED
 
@@ -78,10 +78,10 @@ static inline int oscillator_formula_AB(const oscillator_parameters *p, oscillat
     const double zeta = p->zeta;
     A->value[1] = 1.0;
     A->value[2] = -pow(omega0, 2);
-    A->error[2] = OSCILLATOR_ROUNDOFF * 1 * fabs(pow(omega0, 2));
     A->value[3] = -2.0 * omega0 * zeta;
-    A->error[3] = OSCILLATOR_ROUNDOFF * 1 * fabs(2.0 * omega0 * zeta);
-    B->value[1] = 1.0;
+    B->value[1] = A->value[1];
+    A->error[2] = OSCILLATOR_ROUNDOFF * fabs(pow(omega0, 2));
+    A->error[3] = OSCILLATOR_ROUNDOFF * fabs(2.0 * omega0 * zeta);
     return oscillator_fits(omega0, 1e144) && oscillator_fits(zeta, 1e144);
 }
 
@@ -91,21 +91,19 @@ static inline int oscillator_formula_Phi(const oscillator_parameters *p, double 
     const double zeta = p->zeta;
     const double alpha = omega0 * zeta;
     const double decay = exp(-alpha * t);
-    const double decay_size = decay + OSCILLATOR_LEAST_MODE;
+    const double decay_size = OSCILLATOR_LEAST_MODE + decay;
     const double delta = -pow(omega0, 2) * (zeta - 1.0) * (zeta + 1.0);
-    const oscillator_waves waves = oscillator_waves_at(delta, 5 * fabs(delta), t);
-    const double c = waves.c;
-    const double s = waves.s;
-    M->value[0] = decay * (c + omega0 * s * zeta);
-    M->value[1] = decay * s;
-    M->value[2] = -decay * pow(omega0, 2) * s;
-    M->value[3] = decay * (c - omega0 * s * zeta);
-    const double error = OSCILLATOR_ROUNDOFF * (9
-        + oscillator_exp_roundings(-alpha * t, 2 * fabs(alpha * t)) + waves.roundings);
-    M->error[0] = error * decay_size * (waves.c_size + fabs(omega0 * zeta) * waves.s_size);
-    M->error[1] = error * decay_size * waves.s_size;
-    M->error[2] = error * fabs(pow(omega0, 2)) * decay_size * waves.s_size;
-    M->error[3] = error * decay_size * (waves.c_size + fabs(omega0 * zeta) * waves.s_size);
+    const oscillator_waves waves = oscillator_waves_at(delta, 5.0 * fabs(delta), t);
+    const double error = OSCILLATOR_ROUNDOFF * (waves.roundings
+        + oscillator_exp_roundings(-alpha * t, 2.0 * fabs(alpha * t)) + 9.0);
+    M->value[0] = decay * (waves.c + omega0 * waves.s * zeta);
+    M->value[1] = decay * waves.s;
+    M->value[2] = -decay * pow(omega0, 2) * waves.s;
+    M->value[3] = decay * (waves.c - omega0 * waves.s * zeta);
+    M->error[0] = decay_size * error * (waves.c_size + waves.s_size * fabs(omega0 * zeta));
+    M->error[1] = decay_size * error * waves.s_size;
+    M->error[2] = decay_size * error * waves.s_size * fabs(pow(omega0, 2));
+    M->error[3] = M->error[0];
     return oscillator_fits(omega0, 1e35) && oscillator_fits(zeta, 1e35) && oscillator_fits(t, 1e35);
 }
 
@@ -115,18 +113,17 @@ static inline int oscillator_formula_Gamma(const oscillator_parameters *p, doubl
     const double zeta = p->zeta;
     const double alpha = omega0 * zeta;
     const double decay = exp(-alpha * t);
-    const double decay_size = decay + OSCILLATOR_LEAST_MODE;
+    const double decay_size = OSCILLATOR_LEAST_MODE + decay;
     const double delta = -pow(omega0, 2) * (zeta - 1.0) * (zeta + 1.0);
-    const oscillator_waves waves = oscillator_waves_at(delta, 5 * fabs(delta), t);
-    const double c = waves.c;
-    const double s = waves.s;
-    M->value[0] = decay * (-c / pow(omega0, 2) - s * zeta / omega0) + 1.0 / pow(omega0, 2);
-    M->value[1] = decay * s;
-    const double error = OSCILLATOR_ROUNDOFF * (12
-        + oscillator_exp_roundings(-alpha * t, 2 * fabs(alpha * t)) + waves.roundings);
-    M->error[0] = error * (decay_size * (fabs(1.0 / pow(omega0, 2)) * waves.c_size
-        + fabs(zeta / omega0) * waves.s_size) + fabs(1.0 / pow(omega0, 2)));
-    M->error[1] = error * decay_size * waves.s_size;
+    const oscillator_waves waves = oscillator_waves_at(delta, 5.0 * fabs(delta), t);
+    const double error = OSCILLATOR_ROUNDOFF * (waves.roundings
+        + oscillator_exp_roundings(-alpha * t, 2.0 * fabs(alpha * t)) + 12.0);
+    M->value[0] = decay * (-waves.c / pow(omega0, 2) - waves.s * zeta / omega0)
+        + 1.0 / pow(omega0, 2);
+    M->value[1] = decay * waves.s;
+    M->error[0] = error * (decay_size * (waves.c_size * fabs(1.0 / pow(omega0, 2))
+        + waves.s_size * fabs(zeta / omega0)) + fabs(1.0 / pow(omega0, 2)));
+    M->error[1] = decay_size * error * waves.s_size;
     return oscillator_fits(omega0, 1e35) && oscillator_fits(zeta, 1e35) && oscillator_fits(t, 1e35);
 }
 
@@ -136,28 +133,26 @@ static inline int oscillator_formula_W(const oscillator_parameters *p, double t,
     const double zeta = p->zeta;
     const double alpha = omega0 * zeta;
     const double decay = exp(-2.0 * alpha * t);
-    const double decay_size = decay + OSCILLATOR_LEAST_MODE;
+    const double decay_size = OSCILLATOR_LEAST_MODE + decay;
     const double delta = -pow(omega0, 2) * (zeta - 1.0) * (zeta + 1.0);
-    const oscillator_waves waves = oscillator_waves_at(delta, 5 * fabs(delta), t);
-    const double c = waves.c;
-    const double s = waves.s;
-    M->value[0] = decay * (-c * s / (2.0 * pow(omega0, 2)) - pow(s, 2) * zeta / (2.0 * omega0)
-        - 1.0 / (4.0 * pow(omega0, 3) * zeta)) + 1.0 / (4.0 * pow(omega0, 3) * zeta);
-    M->value[1] = decay * pow(s, 2) / 2.0;
+    const oscillator_waves waves = oscillator_waves_at(delta, 5.0 * fabs(delta), t);
+    const double error = OSCILLATOR_ROUNDOFF * (2.0 * waves.roundings
+        + oscillator_exp_roundings(-2.0 * alpha * t, 2.0 * fabs(2.0 * alpha * t)) + 17.0);
+    M->value[0] = decay * (-waves.c * waves.s / (2.0 * pow(omega0, 2))
+        - pow(waves.s, 2) * zeta / (2.0 * omega0) - 1.0 / (4.0 * pow(omega0, 3) * zeta))
+        + 1.0 / (4.0 * pow(omega0, 3) * zeta);
+    M->value[1] = decay * pow(waves.s, 2) / 2.0;
     M->value[2] = M->value[1];
-    M->value[3] = decay * (c * s / 2.0 - omega0 * pow(s, 2) * zeta / 2.0
+    M->value[3] = decay * (waves.c * waves.s / 2.0 - omega0 * pow(waves.s, 2) * zeta / 2.0
         - 1.0 / (4.0 * omega0 * zeta)) + 1.0 / (4.0 * omega0 * zeta);
-    const double error = OSCILLATOR_ROUNDOFF * (17
-        + oscillator_exp_roundings(-2.0 * alpha * t, 2 * fabs(2.0 * alpha * t))
-        + 2 * waves.roundings);
     M->error[0] = error * (decay_size *
-        (fabs(1.0 / (2.0 * pow(omega0, 2))) * waves.c_size * waves.s_size
-        + fabs(zeta / (2.0 * omega0)) * pow(waves.s_size, 2)
+        (waves.c_size * waves.s_size * fabs(1.0 / (2.0 * pow(omega0, 2)))
+        + pow(waves.s_size, 2) * fabs(zeta / (2.0 * omega0))
         + fabs(1.0 / (4.0 * pow(omega0, 3) * zeta))) + fabs(1.0 / (4.0 * pow(omega0, 3) * zeta)));
-    M->error[1] = error * 1.0 / 2.0 * decay_size * pow(waves.s_size, 2);
+    M->error[1] = pow(waves.s_size, 2) * decay_size * error / 2.0;
     M->error[2] = M->error[1];
-    M->error[3] = error * (decay_size * (1.0 / 2.0 * waves.c_size * waves.s_size
-        + fabs(omega0 * zeta / 2.0) * pow(waves.s_size, 2) + fabs(1.0 / (4.0 * omega0 * zeta)))
+    M->error[3] = error * (decay_size * (waves.c_size * waves.s_size / 2.0
+        + pow(waves.s_size, 2) * fabs(omega0 * zeta / 2.0) + fabs(1.0 / (4.0 * omega0 * zeta)))
         + fabs(1.0 / (4.0 * omega0 * zeta)));
     return oscillator_fits(omega0, 1e23) && oscillator_fits(zeta, 1e23) && oscillator_fits(t, 1e23);
 }
@@ -168,34 +163,33 @@ static inline int oscillator_formula_J(const oscillator_parameters *p, double t,
     const double zeta = p->zeta;
     const double alpha = omega0 * zeta;
     const double decay = exp(-alpha * t);
-    const double decay_size = decay + OSCILLATOR_LEAST_MODE;
+    const double decay_size = OSCILLATOR_LEAST_MODE + decay;
     const double growth = exp(alpha * t);
-    const double growth_size = growth + OSCILLATOR_LEAST_MODE;
+    const double growth_size = OSCILLATOR_LEAST_MODE + growth;
     const double delta = -pow(omega0, 2) * (zeta - 1.0) * (zeta + 1.0);
-    const oscillator_waves waves = oscillator_waves_at(delta, 5 * fabs(delta), t);
-    const double c = waves.c;
-    const double s = waves.s;
-    M->value[0] = decay * (c / (4.0 * pow(omega0, 3) * zeta) + s / (4.0 * pow(omega0, 2)))
-        + growth * (s / (4.0 * pow(omega0, 2)) - c / (4.0 * pow(omega0, 3) * zeta));
-    M->value[1] = decay * s / (4.0 * omega0 * zeta) - growth * s / (4.0 * omega0 * zeta);
-    M->value[2] = growth * s / (4.0 * omega0 * zeta) - decay * s / (4.0 * omega0 * zeta);
-    M->value[3] = decay * (c / (4.0 * omega0 * zeta) - s / 4.0)
-        + growth * (-c / (4.0 * omega0 * zeta) - s / 4.0);
-    const double error = OSCILLATOR_ROUNDOFF * (17
-        + oscillator_exp_roundings(-alpha * t, 2 * fabs(alpha * t))
-        + oscillator_exp_roundings(alpha * t, 2 * fabs(alpha * t)) + waves.roundings);
-    M->error[0] = error * (decay_size * (fabs(1.0 / (4.0 * pow(omega0, 3) * zeta)) * waves.c_size
-        + fabs(1.0 / (4.0 * pow(omega0, 2))) * waves.s_size)
-        + growth_size * (fabs(1.0 / (4.0 * pow(omega0, 3) * zeta)) * waves.c_size
-        + fabs(1.0 / (4.0 * pow(omega0, 2))) * waves.s_size));
-    M->error[1] = error * (fabs(1.0 / (4.0 * omega0 * zeta)) * decay_size * waves.s_size
-        + fabs(1.0 / (4.0 * omega0 * zeta)) * growth_size * waves.s_size);
-    M->error[2] = error * (fabs(1.0 / (4.0 * omega0 * zeta)) * decay_size * waves.s_size
-        + fabs(1.0 / (4.0 * omega0 * zeta)) * growth_size * waves.s_size);
-    M->error[3] = error * (decay_size * (fabs(1.0 / (4.0 * omega0 * zeta)) * waves.c_size
-        + 1.0 / 4.0 * waves.s_size)
-        + growth_size * (fabs(1.0 / (4.0 * omega0 * zeta)) * waves.c_size
-        + 1.0 / 4.0 * waves.s_size));
+    const oscillator_waves waves = oscillator_waves_at(delta, 5.0 * fabs(delta), t);
+    const double error = OSCILLATOR_ROUNDOFF * (waves.roundings
+        + oscillator_exp_roundings(-alpha * t, 2.0 * fabs(alpha * t))
+        + oscillator_exp_roundings(alpha * t, 2.0 * fabs(alpha * t)) + 17.0);
+    M->value[0] = decay * (waves.c / (4.0 * pow(omega0, 3) * zeta)
+        + waves.s / (4.0 * pow(omega0, 2)))
+        + growth * (waves.s / (4.0 * pow(omega0, 2)) - waves.c / (4.0 * pow(omega0, 3) * zeta));
+    M->value[1] = decay * waves.s / (4.0 * omega0 * zeta)
+        - growth * waves.s / (4.0 * omega0 * zeta);
+    M->value[2] = growth * waves.s / (4.0 * omega0 * zeta)
+        - decay * waves.s / (4.0 * omega0 * zeta);
+    M->value[3] = decay * (waves.c / (4.0 * omega0 * zeta) - waves.s / 4.0)
+        + growth * (-waves.c / (4.0 * omega0 * zeta) - waves.s / 4.0);
+    M->error[0] = error * (decay_size * (waves.c_size * fabs(1.0 / (4.0 * pow(omega0, 3) * zeta))
+        + waves.s_size * fabs(1.0 / (4.0 * pow(omega0, 2))))
+        + growth_size * (waves.c_size * fabs(1.0 / (4.0 * pow(omega0, 3) * zeta))
+        + waves.s_size * fabs(1.0 / (4.0 * pow(omega0, 2)))));
+    M->error[1] = error * (decay_size * waves.s_size * fabs(1.0 / (4.0 * omega0 * zeta))
+        + growth_size * waves.s_size * fabs(1.0 / (4.0 * omega0 * zeta)));
+    M->error[2] = M->error[1];
+    M->error[3] = error * (decay_size * (waves.c_size * fabs(1.0 / (4.0 * omega0 * zeta))
+        + waves.s_size / 4.0) + growth_size * (waves.c_size * fabs(1.0 / (4.0 * omega0 * zeta))
+        + waves.s_size / 4.0));
     return oscillator_fits(omega0, 1e34) && oscillator_fits(zeta, 1e34) && oscillator_fits(t, 1e34);
 }
 

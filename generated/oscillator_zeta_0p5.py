@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 17b4dd15421b1f33
+# Made by derive-projectors; checksum of what follows: c7b137d36ab2294b
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -992,7 +992,7 @@ class Table:
             row = ((t / self.step) ** self.orders).dot(self.columns)
             if min(row[self.size :].tolist()) > 0:
                 return row[: self.size].reshape(self.shape)
-        if self.least < t and 1 < t / self.step < 2**MAX_HALVINGS:
+        if self.least < t and self.step < t < self.step * 2**MAX_HALVINGS:
             steps, rest = divmod(t / self.step, 1)
             with np.errstate(under="ignore"):
                 return self.ladder.at(int(steps), rest**self.orders)
@@ -1052,10 +1052,10 @@ def from_table(system: System, quantity: Quantity, t: Any, values: dict[str, Any
         return None
     blocks = []
     for start in range(0, t.size, TIMES_AT_ONCE):
-        blocks.append(table.at_each(t.flat[start : start + TIMES_AT_ONCE]))
-        if blocks[-1] is None:
+        if (M := table.at_each(t.flat[start : start + TIMES_AT_ONCE])) is None:
             return None
-    return np.concatenate([M.ravel() for M in blocks]).reshape(t.shape + table.shape)
+        blocks.append(M.ravel())
+    return np.concatenate(blocks).reshape(t.shape + table.shape)
 
 
 # Times beyond the reach of the series, from kept values at 1, 2, 4, ... steps.

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import EPSILON
+from .._base.runtime import EPSILON
 from .facts import VARIABLE_DIVISORS
 
 Number = Any  # a float or an array of them, with or without a bound; or an exact fraction

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Array, Doubling, taylor_terms
+from .._base.runtime import Array, Doubling, taylor_terms
 
 FIRST_DIGITS = 38  # two machine words of the decimal module
 

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._runtime import EPSILON, Array
-from .._runtime import decimal_precision as precision
+from .._base.runtime import EPSILON, Array
+from .._base.runtime import decimal_precision as precision
 from .bounded import UNDERFLOW, Bounded, Number, bounded, rounded
 from .digits import FIRST_DIGITS, decimal_doubling, decimals
 from .facts import IRRATIONAL, VARIABLE_ROOTS

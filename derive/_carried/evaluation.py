@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import (
+from .._base.runtime import (
     Array,
     ProjectorError,
     at_index,

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import Array, Doubling, ProjectorError, fit, radians, walk, warn_of_digits
-from .._runtime import decimal_precision as precision
+from .._base.runtime import Array, Doubling, ProjectorError, fit, radians, walk, warn_of_digits
+from .._base.runtime import decimal_precision as precision
 from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves
 from .facts import IRRATIONAL
 from .instance import probes

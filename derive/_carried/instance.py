@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import EPSILON, Array, ProjectorError, in_range, real
+from .._base.runtime import EPSILON, Array, ProjectorError, in_range, real
 from .bounded import ZERO_SIZE, Bounded, bounded, matrix, product
 from .facts import POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
 from .precise import Curve, Precise

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import EPSILON, Array
+from .._base.runtime import EPSILON, Array
 from .bounded import UNDERFLOW, Bounded, bounded
 from .series import coefficients
 from .system import _GRAMIAN, _PHI, ClosedForm, Quantity

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import EPSILON
+from .._base.runtime import EPSILON
 from .bounded import UNDERFLOW, Bounded, Number, bounded, matrix
 from .elementary import exp
 

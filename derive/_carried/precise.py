@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime import Array, ProjectorError
+from .._base.runtime import Array, ProjectorError
 from .bounded import Number, rounded
 from .facts import HAS_ASSUMPTIONS, MAY_BE_UNDEFINED, RANK_MAY_FALL, UNCONTROLLABLE
 from .steering import Steering, whiten

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._runtime import Array
+from .._base.runtime import Array
 from .precise import Curve, Precise, exact, floats
 from .system import Quantity
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import EPSILON, Array, Doubling
+from .._base.runtime import EPSILON, Array, Doubling
 from .bounded import UNDERFLOW, ZERO_SIZE, Bounded, bounded, product
 from .facts import POLYNOMIAL
 from .system import _GRAMIAN, _PHI, ClosedForm, Method, Quantity, largest_entry

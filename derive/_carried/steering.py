@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._runtime import EPSILON, Array
+from .._base.runtime import EPSILON, Array
 from .bounded import product
 from .system import NEGLIGIBLE, TOLERANCE, Method, largest_entry
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .._runtime import Array
+from .._base.runtime import Array
 from .extended import Extended
 from .precise import Maps
 

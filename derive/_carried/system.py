@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._runtime import EPSILON, Array, common_shape, real
+from .._base.runtime import EPSILON, Array, common_shape, real
 from .bounded import Bounded, Matrix, Number, bounded
 from .facts import HAS_ASSUMPTIONS, VARIABLE_MATRICES
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._runtime import EPSILON, Array
+from .._base.runtime import EPSILON, Array
 from .bounded import UNDERFLOW, bounded, matrix
 from .facts import POLYNOMIAL
 from .ladder import Ladder
@@ -54,7 +54,7 @@ class Table:
             row = ((t / self.step) ** self.orders).dot(self.columns)
             if min(row[self.size :].tolist()) > 0:
                 return row[: self.size].reshape(self.shape)
-        if not POLYNOMIAL and self.least < t and 1 < t / self.step < 2**MAX_HALVINGS:
+        if not POLYNOMIAL and self.least < t and self.step < t < self.step * 2**MAX_HALVINGS:
             steps, rest = divmod(t / self.step, 1)
             with np.errstate(under="ignore"):
                 return self.ladder.at(int(steps), rest**self.orders)
@@ -114,7 +114,7 @@ def from_table(system: System, quantity: Quantity, t: Any, values: dict[str, Any
         return None
     blocks = []
     for start in range(0, t.size, TIMES_AT_ONCE):
-        blocks.append(table.at_each(t.flat[start : start + TIMES_AT_ONCE]))
-        if blocks[-1] is None:
+        if (M := table.at_each(t.flat[start : start + TIMES_AT_ONCE])) is None:
             return None
-    return np.concatenate([M.ravel() for M in blocks]).reshape(t.shape + table.shape)
+        blocks.append(M.ravel())
+    return np.concatenate(blocks).reshape(t.shape + table.shape)

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .._errors import DeriveError
-from .._model import T
+from .._base.errors import DeriveError
 from .._notation.text import plain
+from .._plant.model import T
 
 
 class Signals(NamedTuple):

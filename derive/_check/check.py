@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError
+from .._base.errors import DeriveError
+from .._base.limits import TIMEOUT
 from .._exact.derivation import Derivation
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas
-from .._limits import TIMEOUT
-from .._read.ends import EndStates, end_states
+from .._plant.model import EndStates
+from .._read.ends import end_states
 from .._read.grammar.arithmetic import unboxed
 from .._read.grammar.scope import Scope, match
 from .affine import Signals

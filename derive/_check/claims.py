@@ -7,11 +7,11 @@ from functools import partial
 
 import sympy as sp
 
-from .._errors import DeriveError
+from .._base.errors import DeriveError
 from .._exact.least_energy import LeastEnergy, inverted
 from .._exact.symbolic import Formulas, product
-from .._model import TF, Model, T
 from .._notation.text import plain
+from .._plant.model import TF, Model, T
 from .._read.grammar.arithmetic import substitute
 from .comparison import MATRICES_IN_T, QUANTITIES, Alternative, Comparison, Proof, entrywise
 from .exponentials import integrated

@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError
+from .._base.errors import DeriveError
 from .._exact.expansion import Wave
 from .._exact.least_energy import inverted
 from .._exact.symbolic import Formulas, oscillation, product
-from .._model import Model, T
+from .._plant.model import Model, T
 from .affine import Affine, Signals, affine
 
 QUANTITIES = {

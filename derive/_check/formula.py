@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError, LimitError
-from .._model import Model, T
+from .._base.errors import DeriveError, LimitError
+from .._plant.model import Model, T
 from .._read.code.inputs import is_time_name
 from .._read.grammar import values as read
 from .._read.grammar.arithmetic import substitute

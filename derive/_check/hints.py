@@ -15,9 +15,9 @@ from itertools import islice
 import sympy as sp
 from flint import acb, ctx
 
-from .._balls import Evaluator
-from .._model import T
 from .._notation.text import plain
+from .._plant.balls import Evaluator
+from .._plant.model import T
 from .comparison import Comparison
 from .numeric import Sample, Sampler
 from .rounding import Rounding

@@ -10,11 +10,11 @@ from itertools import islice
 import sympy as sp
 from flint import acb, ctx
 
-from .._clock import deadline
-from .._errors import DeriveError
+from .._base.errors import DeriveError
+from .._exact.clock import deadline
 from .._exact.field import Field
-from .._model import T
 from .._notation.text import plain
+from .._plant.model import T
 from .comparison import Comparison
 from .exponentials import integrated
 from .hints import hints

@@ -8,10 +8,10 @@ from typing import Any
 
 import sympy as sp
 
-from .._errors import DeriveError
+from .._base.errors import DeriveError
 from .._exact.conditions import conditions
 from .._exact.derivation import derive
-from .._model import TF, Model, T
+from .._plant.model import TF, Model, T
 from .._read.grammar import values as read
 from .._read.grammar.arithmetic import FUNCTIONS, Value, apply, is_matrix, unboxed
 from .._read.grammar.arrays import plain

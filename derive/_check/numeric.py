@@ -10,9 +10,9 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb, arb, ctx
 
-from .._balls import Evaluator, Point
-from .._model import TF
-from .._region import Region
+from .._plant.balls import Evaluator, Point
+from .._plant.model import TF
+from .._plant.region import Region
 from .comparison import Comparison
 
 SHARP_BITS = 100  # A value with fewer correct bits is computed again with more,

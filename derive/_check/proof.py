@@ -15,11 +15,11 @@ import sympy as sp
 from flint import fmpq, fmpq_mpoly
 from sympy import I
 
-from .._errors import LimitError
+from .._base.errors import LimitError
 from .._exact import polynomials
 from .._exact.field import FACTOR_LIMIT, Field, Number, Quotient, parts, rational
 from .._exact.operations import RING
-from .._region import Region
+from .._plant.region import Region
 from .exponentials import common_measure, coordinates
 
 MAX_CASES = 128

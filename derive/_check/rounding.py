@@ -9,8 +9,8 @@ from typing import NamedTuple
 import sympy as sp
 from flint import acb_mat, arb, ctx
 
-from .._balls import Evaluator, Point
-from .._model import TF, T
+from .._plant.balls import Evaluator, Point
+from .._plant.model import TF, T
 from .numeric import Sample, Sampler
 from .verdict import decimal
 

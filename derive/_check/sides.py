@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from .._errors import DeriveError, error_at
-from .._model import Model, T
+from .._base.errors import DeriveError, error_at
+from .._plant.model import Model, T
 from .._read.code.statements import Span
 from .._read.grammar import values as read
 from .._read.grammar.scope import Scope, match, unqualified

@@ -8,9 +8,9 @@ from itertools import chain, combinations
 
 import sympy as sp
 
-from .._balls import Point
-from .._model import TF, T
 from .._notation.text import plain
+from .._plant.balls import Point
+from .._plant.model import TF, T
 from .numeric import Sample, Sampler
 from .search import FIRST_LOOK, FULL_SEARCH, survives
 

@@ -7,8 +7,8 @@ from collections.abc import Collection, Mapping
 
 import sympy as sp
 
-from .._errors import DeriveError
-from .._model import Model
+from .._base.errors import DeriveError
+from .._plant.model import Model
 from .._read.code.inputs import is_time_name
 from .comparison import MATRICES_IN_T
 

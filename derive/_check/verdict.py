@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._clock import exclusive
+from .._exact.clock import exclusive
 from .._notation import latex, text
 from .._notation.blocks import Array, Math
 from .._stored import stored

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .._errors import DeriveError, LimitError, error_at
-from .._model import TF, T
+from .._base.errors import DeriveError, LimitError, error_at
+from .._plant.model import TF, T
 from .._read.code import statements
 from .._read.code.snippet import Snippet, is_snippet
 from .._read.code.statements import Span

@@ -9,8 +9,8 @@ import re
 from contextlib import suppress
 from typing import Any, NoReturn
 
-from .._errors import DeriveError
-from .._limits import TIMEOUT
+from .._base.errors import DeriveError
+from .._base.limits import TIMEOUT
 from .._read.presets import PRESETS
 
 COMMANDS = {

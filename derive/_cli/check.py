@@ -8,11 +8,11 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
+from .._api.pipeline import Pipeline
 from .._check.check import Request
 from .._check.comparison import QUANTITIES
 from .._check.running.loading import loaded
-from .._clock import symbolic_work
-from .._pipeline import Pipeline
+from .._exact.clock import symbolic_work
 from .._read.sources import as_path
 from .foreign import foreign_code
 from .progress import Progress

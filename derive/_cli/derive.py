@@ -5,11 +5,11 @@ from __future__ import annotations
 from argparse import Namespace
 from pathlib import Path
 
-from .. import _files
-from .._clock import symbolic_work
-from .._errors import DeriveError
+from .._api.pipeline import Pipeline
+from .._base import files
+from .._base.errors import DeriveError
+from .._exact.clock import symbolic_work
 from .._notation.text import paragraph
-from .._pipeline import Pipeline
 from .._read.ends import end_states
 from .process import say
 from .progress import Progress
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
             raise DeriveError("the system has no input, so no control joins --x0 and --xf; give B")
         ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
         path = _path(arguments, model.name)
-        _files.require_replaceable(path, arguments.force)  # before the user has waited
+        files.require_replaceable(path, arguments.force)  # before the user has waited
         pipeline = Pipeline(model, progress.announce)
         if arguments.sampled:
             report = pipeline.sampled_report(arguments.format, arguments.full)
@@ -38,7 +38,7 @@ def run(arguments: Namespace) -> int:
         if not (model.has_input or arguments.output or arguments.target):
             print(report, flush=True)
             return 0
-        is_c = _files.is_header(path)
+        is_c = files.is_header(path)
         module = pipeline.header(path.stem) if is_c else pipeline.module(_command(arguments))
     clash = pipeline.write(module, path, arguments.force)
     print(report, flush=True)
@@ -52,7 +52,7 @@ def _path(arguments: Namespace, name: str) -> Path:
     """Where to write. Its suffix tells the language."""
     is_c = arguments.target == "c"
     path = Path(arguments.output or f"generated/{name}.{'h' if is_c else 'py'}")
-    if arguments.target and is_c != _files.is_header(path):
+    if arguments.target and is_c != files.is_header(path):
         wanted = "a header, such as plant.h" if is_c else "a module, such as plant.py"
         raise DeriveError(f"--target {arguments.target} writes {wanted}, and not {path}")
     return path

@@ -10,10 +10,10 @@ import numpy as np
 import sympy as sp
 from flint import ctx
 
-from .._balls import value
-from .._errors import DeriveError
-from .._model import Model
-from .._runtime import Array, DiscreteProjector, Entry, ExactSystem, NumericProjector
+from .._base.errors import DeriveError
+from .._base.runtime import Array, DiscreteProjector, Entry, ExactSystem, NumericProjector
+from .._plant.balls import value
+from .._plant.model import Model
 
 # A formula may cancel, so it is evaluated with more bits until float64 has all of its own. What is
 # still uncertain with the most bits is within 1e-4900 of zero.

@@ -10,14 +10,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._balls import value
-from .._errors import DeriveError
-from .._model import Model
+from .._base.errors import DeriveError
+from .._base.runtime import Array
+from .._plant.balls import value
+from .._plant.model import Model
 from .._read.ends import FREE
 from .._read.files.system_file import PROBLEM_KEYS
 from .._read.grammar import values as read
 from .._read.grammar.arithmetic import substitute
-from .._runtime import Array
 from .numeric import rounded
 
 _INFINITY = re.compile(r"(?i)\b(inf|infinity|oo)\b|∞")

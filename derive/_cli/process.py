@@ -13,7 +13,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._errors import DeriveError
+from .._base.errors import DeriveError
 from .arguments import parse
 
 BAD_INPUT = 2
@@ -51,8 +51,8 @@ def main(words: list[str]) -> int:
 
 def _command(arguments: Namespace) -> int:
     """The heavy imports come only now, so that --help is quick."""
-    from .._clock import exclusive
-    from .._runtime import ProjectorError
+    from .._base.runtime import ProjectorError
+    from .._exact.clock import exclusive
 
     command = import_module(f".{arguments.command or 'derive'}", __package__)
     with exclusive(), warnings.catch_warnings():

@@ -13,13 +13,13 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
-from .. import _files
+from .._base import files
+from .._base.runtime import pyplot
+from .._base.templates import fill
 from .._paper import experiments, figures
 from .._paper.experiments import LAMBDAS, PANELS, SHARES, Row
 from .._paper.problems import PROBLEMS, PUBLISHED
 from .._paper.verify import CITATION
-from .._runtime import pyplot
-from .._templates import fill
 
 _HEADER = ",".join(Row._fields)
 _LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
@@ -33,14 +33,14 @@ def run(arguments: Namespace) -> int:
     table = folder / "table2.csv"
     report = folder / "report.md"
     for path in pictures:
-        _files.require_replaceable(path, arguments.force, _files.is_our_picture)
-    _files.require_replaceable(
+        files.require_replaceable(path, arguments.force, files.is_our_picture)
+    files.require_replaceable(
         table, arguments.force, lambda x: x.startswith(f"{_HEADER}\n".encode())
     )
-    _files.require_replaceable(report, arguments.force)
+    files.require_replaceable(report, arguments.force)
     pyplot().switch_backend("agg")
-    _files.write_picture(pictures[0], figures.solutions(PROBLEMS[1], PROBLEMS[3]))
-    _files.write_picture(pictures[1], figures.solutions(PROBLEMS[4]))
+    files.write_picture(pictures[0], figures.solutions(PROBLEMS[1], PROBLEMS[3]))
+    files.write_picture(pictures[1], figures.solutions(PROBLEMS[4]))
 
     with Progress(console=Console(stderr=True)) as progress:
         panels = {
@@ -52,7 +52,7 @@ def run(arguments: Namespace) -> int:
             x: experiments.iterations(quick, x, figures.SAMPLED, FAST_POINTS)
             for x in panels[PANELS[0]]
         }
-        _files.write_picture(pictures[2], figures.parameter_curves(panels, fast))
+        files.write_picture(pictures[2], figures.parameter_curves(panels, fast))
         cases = [(problem, points) for points in PUBLISHED for problem in PROBLEMS]
         rows = [
             x
@@ -63,7 +63,7 @@ def run(arguments: Namespace) -> int:
     cells = [[*row[:4], *("-" if math.isnan(x) else f"{x:.1e}" for x in row[4:])] for row in rows]
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows([Row._fields, *cells])
-    _files.write(table, stream.getvalue().encode())
+    files.write(table, stream.getvalue().encode())
     text = fill(
         "reproduction.md.j2",
         citation=CITATION,
@@ -73,7 +73,7 @@ def run(arguments: Namespace) -> int:
         rows=cells,
         **_anomaly(panels[PROBLEMS[3]]),
     )
-    _files.write(report, _files.stamped(text, "<!-- {} -->").encode())
+    files.write(report, files.stamped(text, "<!-- {} -->").encode())
     print("\n".join(f"wrote {path}" for path in (*pictures, table, report)))
     return 0
 

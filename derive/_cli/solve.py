@@ -15,13 +15,13 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from .. import _files
-from .._clock import symbolic_work
-from .._errors import DeriveError
-from .._limits import FOR_SOLVING, reading
-from .._model import Model
+from .._base import files
+from .._base.errors import DeriveError
+from .._base.limits import FOR_SOLVING, reading
+from .._base.runtime import Result, SolveWarning, minimum_time, pyplot, solve
+from .._exact.clock import symbolic_work
 from .._notation.text import paragraph
-from .._runtime import Result, SolveWarning, minimum_time, pyplot, solve
+from .._plant.model import Model
 from .arguments import POINTS
 from .numeric import discrete_projector, projector
 from .problem import request, wants_least_time
@@ -88,13 +88,13 @@ def _require_outputs(arguments: Namespace) -> None:
     ):
         raise DeriveError("--csv and --plot name the same file")
     if arguments.csv:
-        _files.require_replaceable(
+        files.require_replaceable(
             Path(arguments.csv), arguments.force, lambda x: bool(_HEADER.fullmatch(x))
         )
     if arguments.plot:
         if Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
             raise DeriveError("--plot takes a file that ends in .png, .pdf or .svg")
-        _files.require_replaceable(Path(arguments.plot), arguments.force, _files.is_our_picture)
+        files.require_replaceable(Path(arguments.plot), arguments.force, files.is_our_picture)
         pyplot().switch_backend("agg")
 
 
@@ -104,10 +104,10 @@ def _write_outputs(arguments: Namespace, result: Result) -> None:
         head = ["t", *(f"{letter}{i + 1}" for letter, x in signals.items() for i in range(len(x)))]
         rows = np.vstack([result.time, *signals.values()]).T
         lines = [",".join(head), *(",".join(map(repr, row.tolist())) for row in rows), ""]
-        _files.write(Path(arguments.csv), "\n".join(lines).encode())
+        files.write(Path(arguments.csv), "\n".join(lines).encode())
         say(f"wrote {arguments.csv}")
     if arguments.plot:
-        _files.write_picture(Path(arguments.plot), result.plot()[0].figure)
+        files.write_picture(Path(arguments.plot), result.plot()[0].figure)
         say(f"wrote {arguments.plot}")
 
 

@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import sympy as sp
 
-from .._errors import DeriveError
-from .._model import TF, Model
+from .._base.errors import DeriveError
+from .._plant.model import TF, Model
 
 
 def require_compatible(arguments: Namespace, least_time: bool) -> None:

@@ -9,9 +9,9 @@ from argparse import Namespace
 from dataclasses import replace
 from pathlib import Path
 
-from .._errors import DeriveError
-from .._model import Model
+from .._base.errors import DeriveError
 from .._notation.text import plain
+from .._plant.model import Model
 from .._read import sources
 from .._read.grammar import values as read
 from .._read.presets import PRESETS

@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from .._clock import symbolic_work
+from .._exact.clock import symbolic_work
 from .._notation.text import WIDTH
 from .._paper.verify import CITATION, verify
 from .progress import Progress

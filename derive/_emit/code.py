@@ -12,9 +12,9 @@ import sympy as sp
 from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
 
-from .._balls import value
-from .._model import Names
 from .._notation.text import WIDTH, PositiveFirst, wrap
+from .._plant.balls import value
+from .._plant.model import Names
 
 # What the bodies of generated functions refer to. A parameter must not hide one of them.
 GLOBALS = {"np", "t", "sum", "abs", "Fraction", "combine", "matrix", "sparse", "root_sums", "waves"}

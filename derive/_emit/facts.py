@@ -8,7 +8,7 @@ import sympy as sp
 
 from .._exact.conditions import Conditions
 from .._exact.derivation import Derivation
-from .._model import Model
+from .._plant.model import Model
 from .folding import Facts
 from .usage import operators
 

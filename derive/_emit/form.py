@@ -13,9 +13,9 @@ from sympy.core.function import AppliedUndef
 
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
-from .._model import Names
 from .._notation.blocks import Equation
 from .._notation.notation import Notation, is_short
+from .._plant.model import Names
 from .facts import is_polynomial
 
 ROOM = 1500  # characters of exact constants in a matrix; longer ones are rounded

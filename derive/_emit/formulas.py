@@ -7,12 +7,12 @@ from typing import NamedTuple
 import sympy as sp
 from flint import ctx
 
+from .._base.runtime import Array
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
-from .._model import TF, Names, T
 from .._notation.modal import Modal
 from .._notation.text import plain
-from .._runtime import Array
+from .._plant.model import TF, Names, T
 from . import code
 from .code import GLOBALS, FloatPrinter, Nested, Printer
 from .form import Forms, Let, Step, Waves

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from flint import arb
 
-from .._runtime import precision
+from .._base.runtime import precision
 
 BITS = 128
 

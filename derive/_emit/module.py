@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._balls import Point, value
-from .._errors import DeriveError, LimitError
+from .._base.errors import DeriveError, LimitError
+from .._base.files import stamped
+from .._base.templates import fill
 from .._exact.conditions import Conditions
 from .._exact.derivation import Derivation
-from .._files import stamped
-from .._load import run_module
-from .._model import TF, Model
-from .._region import Region
-from .._templates import fill
+from .._plant.balls import Point, value
+from .._plant.model import TF, Model
+from .._plant.region import Region
 from . import code, public, support
 from .facts import facts
 from .folding import Facts
 from .formulas import FormulaWriter
+from .load import run_module
 from .reference import reference
 from .stored import stored
 from .trial import Trial, trial

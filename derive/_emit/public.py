@@ -9,8 +9,8 @@ import sympy as sp
 
 from .._exact.conditions import Conditions
 from .._exact.derivation import Derivation
-from .._model import TF, Model, Names
 from .._notation.text import paragraph, plain, wrap
+from .._plant.model import TF, Model, Names
 from . import code
 
 LONGEST_QUOTE = 600  # characters of a matrix, a command or the conditions in the docstring

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from flint import arb, arb_mat, ctx
 
-from .._balls import Point
-from .._errors import LimitError
+from .._base.errors import LimitError
+from .._base.runtime import Array
 from .._exact.derivation import Derivation
 from .._notation.modal import Balls, Modal, TooFewBits
-from .._runtime import Array
+from .._plant.balls import Point
 
 MAX_BITS = 2**18
 HUGE = 1e308  # stands for what float64 cannot hold

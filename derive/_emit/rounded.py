@@ -6,9 +6,9 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from .._model import Names
+from .._base.runtime import Array
 from .._notation.modal import Modal, Shape
-from .._runtime import Array
+from .._plant.model import Names
 from . import code
 from .code import LONGEST_SUM, Nested, number
 from .form import Formula, Let, Step

@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb, ctx
 
+from .._base.errors import LimitError
+from .._base.runtime import Array, ProjectorError, fit, radians
 from .._carried import bounded, elementary
 from .._carried.extended import MEASURED_TOLERANCE, PHASE_ERROR
-from .._errors import LimitError
-from .._model import Names
-from .._runtime import Array, ProjectorError, fit, radians
+from .._plant.model import Names
 from . import code
 from .reference import Reference
 from .rounded import rounded_body

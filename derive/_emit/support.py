@@ -11,7 +11,7 @@ from inspect import getsource
 from itertools import groupby
 
 from .. import _carried
-from .._runtime import checks, doubling, grid, interface, pieces
+from .._base.runtime import checks, doubling, grid, interface, pieces
 from .folding import Facts, folded
 from .reach import Definition, reached
 from .usage import usage

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb_mat, ctx
 
-from .._errors import DeriveError
-from .._load import run_module
-from .._runtime import Array, radians
+from .._base.errors import DeriveError
+from .._base.runtime import Array, radians
+from .load import run_module
 from .reference import Reference, floats
 
 PROMISED = {True: 1e-9, False: 1e-10}  # with and without free parameters

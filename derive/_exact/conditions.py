@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._balls import value
-from .._region import Region
+from .._plant.balls import value
+from .._plant.region import Region
 from . import algebra as al
 from .derivation import Derivation
 from .expansion import Expansion, Wave

@@ -22,8 +22,8 @@ import numpy as np
 import sympy as sp
 from flint import fmpq
 
-from .._errors import DeriveError
-from .._model import Model
+from .._base.errors import DeriveError
+from .._plant.model import Model
 from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion

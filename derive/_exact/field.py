@@ -15,7 +15,7 @@ from typing import Any
 import sympy as sp
 from flint import fmpq, fmpq_mpoly
 
-from .._errors import DeriveError, LimitError
+from .._base.errors import DeriveError, LimitError
 from . import polynomials
 from .operations import RING, SLOTS
 from .polynomials import cofactors, product

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._limits import MAX_PARAMETERS
-from .._model import Model
+from .._base.limits import MAX_PARAMETERS
+from .._plant.model import Model
 from . import algebra as al
 from .algebra import Matrix
 from .field import Field, Number, Quotient, parts

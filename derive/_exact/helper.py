@@ -16,8 +16,8 @@ from contextlib import suppress
 from multiprocessing import Pipe
 from typing import Any
 
-from .._errors import LimitError
-from .._limits import SMALLER
+from .._base.errors import LimitError
+from .._base.limits import SMALLER
 from . import operations
 from .operations import GREETING, OUT_OF_MEMORY, Answer
 

@@ -9,9 +9,8 @@ import sympy as sp
 from sympy.matrices.expressions.matexpr import MatrixElement
 from sympy.polys.matrices import DomainMatrix
 
-from .._errors import DeriveError
-from .._model import T
-from .._read.ends import EndStates
+from .._base.errors import DeriveError
+from .._plant.model import EndStates, T
 from . import algebra as al
 from .symbolic import Formulas, inverse, product
 

@@ -12,8 +12,8 @@ from contextvars import ContextVar
 
 from flint import fmpq, fmpq_mpoly
 
-from .._errors import LimitError
-from .._limits import SMALLER
+from .._base.errors import LimitError
+from .._base.limits import SMALLER
 from . import operations
 from .helper import Helper
 from .operations import MAX_TERMS, Answer

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._balls import value
-from .._model import TAU, Names, T
-from .._region import Region
+from .._plant.balls import value
+from .._plant.model import TAU, Names, T
+from .._plant.region import Region
 from . import algebra as al
 from .derivation import Derivation
 from .expansion import Expansion, Wave

@@ -12,8 +12,8 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 from sympy.printing.latex import LatexPrinter
 
-from .._read.grammar.tokens import ACCENTS, GREEK
-from .._templates import fill
+from .._base.letters import ACCENTS, GREEK
+from .._base.templates import fill
 from .blocks import Block, Cases, Equation, Math, Ordered, Section, Text, mapped
 from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from flint import acb, arb, arb_mat
 
-from .._balls import Evaluator, Point, roots
 from .._exact.algebra import Matrix, Poly
 from .._exact.expansion import Expansion
 from .._exact.field import Field, Number, Quotient
+from .._plant.balls import Evaluator, Point, roots
 
 CLOSE = 30  # Real roots stay a pair if they are this many times as large as half their distance.
 

@@ -15,8 +15,8 @@ from .._exact.expansion import Expansion, Wave
 from .._exact.field import Number, Quotient
 from .._exact.residues import centered
 from .._exact.symbolic import Formulas, oscillation
-from .._model import T
-from .._region import Region
+from .._plant.model import T
+from .._plant.region import Region
 from .blocks import Block, Case, Cases, Equation
 from .sums import SLACK, length, pulled, times
 

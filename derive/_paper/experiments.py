@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime import Array, Result, SolveWarning, critical_bound, solve
+from .._base.runtime import Array, Result, SolveWarning, critical_bound, solve
 from .problems import PROBLEMS, PUBLISHED, Problem
 
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]

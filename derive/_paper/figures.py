@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._runtime import Array, pyplot
+from .._base.runtime import Array, pyplot
 from .experiments import LAMBDAS, MOST, exact
 from .problems import Problem
 

@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._runtime import Array, Result
+from .._base.runtime import Array, Result
 from .problems import Problem
 
 TOLERANCE = 1e-6  # at which Ipopt stops, in the scaled variables

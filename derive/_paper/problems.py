@@ -5,8 +5,8 @@ from __future__ import annotations
 from functools import cache
 from typing import Any, NamedTuple
 
+from .._api.system import System
 from .._read.presets import PRESETS
-from .._system import System
 
 
 class Problem(NamedTuple):

@@ -14,7 +14,7 @@ from .._check.judge import judge
 from .._check.numeric import Sampler
 from .._check.verdict import AGREES, PROVED, WRONG
 from .._exact.symbolic import inverse, product
-from .._model import TAU, TF, T
+from .._plant.model import TAU, TF, T
 from .._read.grammar import values as read
 from .._read.grammar.arithmetic import integral
 from .._read.grammar.parser import Parser

@@ -8,11 +8,11 @@ from typing import Any
 
 import sympy as sp
 
-from .._balls import value
-from .._errors import DeriveError, LimitError
-from .._limits import MAX_PARAMETERS, SMALLER
-from .._model import TF, Model, T
-from .._region import Region
+from .._base.errors import DeriveError, LimitError
+from .._base.limits import MAX_PARAMETERS, SMALLER
+from .._plant.balls import value
+from .._plant.model import TF, Model, T
+from .._plant.region import Region
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 from .grammar.parser import Parser

@@ -2,26 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import sympy as sp
 
-from .._errors import DeriveError
-from .._model import TF, Model, T
+from .._base.errors import DeriveError
+from .._plant.model import TF, EndStates, Model, T
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 from .grammar.scope import Scope
 
 FREE = "free"
-
-
-class EndStates(NamedTuple):
-    x0: tuple[sp.Expr, ...]
-    xf: tuple[sp.Expr | None, ...]  # None leaves an entry free
-
-    @property
-    def symbols(self) -> set[sp.Symbol]:
-        return set().union(*(x.free_symbols for x in (*self.x0, *self.xf) if x is not None))
 
 
 def end_states(model: Model, x0: Any, xf: Any) -> EndStates:

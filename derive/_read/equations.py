@@ -12,12 +12,12 @@ import numpy as np
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .._balls import value
-from .._errors import TRANSFER_FUNCTION, DeriveError
+from .._base.errors import TRANSFER_FUNCTION, DeriveError
 from .._exact.field import Field
-from .._model import Model, T
 from .._notation.text import plain
-from .._region import Region
+from .._plant.balls import value
+from .._plant.model import Model, T
+from .._plant.region import Region
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 from .grammar.equation_parser import Equations, derivative

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 import sympy as sp
 
-from .._errors import DeriveError
-from .._model import Model
+from .._base.errors import DeriveError
+from .._plant.model import Model
 from .files.system_file import SampleTime, sample_times
 from .grammar import values as read
 from .grammar.arithmetic import substitute

@@ -11,8 +11,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from .._errors import TRANSFER_FUNCTION, DeriveError
-from .._model import Model
+from .._base.errors import TRANSFER_FUNCTION, DeriveError
+from .._plant.model import Model
 from .build import build
 from .equations import Reduced, reduced
 from .files import contents, system_file

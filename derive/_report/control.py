@@ -5,13 +5,13 @@ from __future__ import annotations
 import sympy as sp
 from flint import acb_mat, ctx
 
-from .._balls import value
 from .._exact.least_energy import LeastEnergy, inverted, is_rational
 from .._exact.symbolic import Formulas, inverse, product
-from .._model import T
 from .._notation.blocks import Block, Equation, Math, Ordered, Text, listing
 from .._notation.sums import factored_sum, length, pulled, times
-from .._read.ends import FREE, EndStates
+from .._plant.balls import value
+from .._plant.model import EndStates, T
+from .._read.ends import FREE
 from . import decimals
 from .gramian import GramianSection, is_easily_inverted
 from .page import Page

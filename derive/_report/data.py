@@ -12,8 +12,8 @@ from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Wave
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas, product
-from .._model import Model, T
-from .._read.ends import FREE, EndStates
+from .._plant.model import EndStates, Model, T
+from .._read.ends import FREE
 from .gramian import is_easily_inverted
 from .page import reserved_symbols
 from .sampled import over_a_step

@@ -9,12 +9,12 @@ from typing import Any
 import sympy as sp
 from flint import acb, acb_mat, arb, arb_mat, ctx
 
-from .._balls import value
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._exact.field import Number
 from .._exact.symbolic import Formulas
 from .._notation.modal import Balls, Modal, TooFewBits
+from .._plant.balls import value
 
 DIGITS = 12
 FEW_DIGITS = 6  # of poles and of the coefficients of modes

@@ -8,11 +8,10 @@ from .._exact.conditions import Conditions
 from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Expansion
 from .._exact.symbolic import inverse, product
-from .._model import T
 from .._notation.blocks import Array, Block, Equation, Math, Ordered, Section, Text
 from .._notation.notation import is_short
 from .._notation.sums import length, pulled
-from .._read.ends import EndStates
+from .._plant.model import EndStates, T
 from .conditions import Need, spelt_out, stated
 from .control import ControlSection
 from .gramian import GramianSection

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 import sympy as sp
 
 from .._exact.conditions import Conditions
-from .._model import T
 from .._notation import text
 from .._notation.blocks import Array, Block, Math, Section, Text, listing
 from .._notation.sums import length
+from .._plant.model import T
 from . import decimals
 from .conditions import Need, Needs
 from .page import ROOM, Page, left_out

@@ -17,7 +17,7 @@ from .._notation.blocks import Array, Block, Math, Ordered, Text, listing, mappe
 from .._notation.modal import Modal
 from .._notation.notation import is_short
 from .._notation.sums import length, times
-from .._read.ends import EndStates
+from .._plant.model import EndStates
 from . import decimals
 from .textbook import Textbook
 

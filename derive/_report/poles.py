@@ -8,10 +8,10 @@ from functools import cached_property
 import sympy as sp
 from flint import arb_mat, ctx
 
-from .._balls import value
-from .._model import T
 from .._notation.blocks import Array, Block, Equation, Math, Ordered, Text
 from .._notation.modal import Modal, Shape
+from .._plant.balls import value
+from .._plant.model import T
 from . import decimals
 from .page import Page, left_out
 from .structure import Structure

@@ -25,7 +25,7 @@ from .._exact.symbolic import Quadratic
 from .._notation.blocks import Block, Equation, Text
 from .._notation.notation import Notation, is_second_order, size
 from .._notation.sums import length, times
-from .._region import Region
+from .._plant.region import Region
 
 LONGEST_FACTOR = 400  # characters; the roots of a longer polynomial are no easier to read
 

@@ -9,9 +9,9 @@ import sympy as sp
 from .._exact.conditions import Conditions, of_input_matrix
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
-from .._model import TF, Names
 from .._notation import latex
 from .._notation.blocks import Array, Block, Math, Section, Text, listing
+from .._plant.model import TF, Names
 from .conditions import Need, stated
 from .layout import Layout
 from .page import Page

@@ -17,12 +17,12 @@ from .._exact import algebra as al
 from .._exact.field import common_denominator
 from .._exact.residues import irreducible
 from .._exact.resolvent import Polynomials, Resolvent
-from .._model import T
 from .._notation import latex
 from .._notation.blocks import Array, Block, Equation, Math, Ordered, Text
 from .._notation.notation import size
 from .._notation.sums import length, times
 from .._notation.text import plain
+from .._plant.model import T
 from .conditions import Need, Needs
 from .page import Page, left_out
 

@@ -8,7 +8,7 @@ from systems import TWO_MASSES, UNCONTROLLABLE, oscillator
 
 from derive import DeriveError, System
 from derive._check.proof import proves
-from derive._region import Region
+from derive._plant.region import Region
 
 SCALAR, MASS = System("-a", "1"), System("[0 1; 0 0]", "[0 1]", 1)
 LET = ["a = zeta*omega0", "b = omega0*r", "r = sqrt(1 - zeta^2)"]

@@ -10,7 +10,7 @@ import pytest
 import sympy as sp
 
 from derive import DeriveError, System, _stored
-from derive._errors import LimitError
+from derive._base.errors import LimitError
 
 K = sp.Symbol("k", positive=True)
 

@@ -16,10 +16,10 @@ from sympy.core.function import AppliedUndef
 from derive import System
 from derive._notation import latex, text
 from derive._notation.blocks import Array, Ordered
+from derive._plant.region import Region
 from derive._read.ends import end_states
 from derive._read.grammar import values as read
 from derive._read.grammar.scope import Scope
-from derive._region import Region
 from derive._report.data import data
 from derive._report.document import Document
 

@@ -133,4 +133,4 @@ def test_derive_imports_from_runtime_through_one_list():
         names = [x.module for x in nodes if isinstance(x, ast.ImportFrom) and not x.level]
         names += [alias.name for x in nodes if isinstance(x, ast.Import) for alias in x.names]
         uses_runtime = any(name.partition(".")[0] == "runtime" for name in names)
-        assert uses_runtime == (path.name == "_runtime.py"), path
+        assert uses_runtime == (path.name == "runtime.py"), path

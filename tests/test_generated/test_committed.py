@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from derive._shipped import MODULES
+from derive._api.shipped import MODULES
 
 ROOT = Path(__file__).parents[2]
 COMMANDS = re.findall(r"-m derive (.*) --force", (ROOT / "Makefile").read_text())

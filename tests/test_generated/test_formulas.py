@@ -11,8 +11,8 @@ from reference import Reference, errors
 
 from derive import DeriveError, System
 from derive._emit import formulas, module
+from derive._emit.load import load
 from derive._emit.stored import stored
-from derive._load import load
 
 GENERATED = Path(__file__).parents[2] / "generated"
 POINTS = {
@@ -40,7 +40,8 @@ def test_a_corrupted_formula_changes_the_answer(name):
     exact = Reference(p.A.tolist(), p.B.tolist(), p.tf, 50)
     assert max(errors(p, exact).values()) < 1e-11
     for function, result in AFFECTS.items():
-        broken = load(corrupted(source_of(name), function))(**POINTS[name])
+        source = corrupted(source_of(name), function)
+        broken = load(source.replace("KEPT_TABLES = 32", "KEPT_TABLES = 0"))(**POINTS[name])
         assert errors(broken, exact)[result] > 1e-5
 
 
@@ -70,8 +71,8 @@ def test_a_module_with_corrupted_constants_is_not_written(monkeypatch, tmp_path)
         System("[-1 0; 0 -1.0000001]", "[-1 1]", 1).emit(tmp_path / "m.py")
 
 
-def test_a_chain_of_integrators_carries_no_fallback_series():
-    assert not re.search("(?i)decimal|series|class Doubling", source_of("double_integrator"))
+def test_a_chain_of_integrators_carries_no_doubling():
+    assert not re.search("(?i)decimal|class (Doubling|Ladder)", source_of("double_integrator"))
 
 
 def test_the_projector_comes_before_the_support_code():

@@ -124,7 +124,7 @@ def test_degenerate_points_stay_in_float64(zeta, monkeypatch):
     ("values", "cause"),
     [
         ({"zeta": [0, 1, -1]}, "index 2: this projector assumes zeta >= 0"),
-        ({"tf": [[1], [0]], "zeta": [1, 2]}, r"index \(1, 0\): tf must be positive"),
+        ({"tf": [[1], [-1]], "zeta": [1, 2]}, r"index \(1, 0\): tf must be positive"),
         ({"tf": np.r_[np.ones(50_000), -1]}, "index 50000: tf must be positive"),
         ({"omega0": [1, np.nan]}, "omega0 must be finite.* index 1"),
         ({"omega0": [1, 2], "tf": [1, 2, 3]}, r"omega0 \(2,\), tf \(3,\)"),

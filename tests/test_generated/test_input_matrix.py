@@ -7,7 +7,7 @@ import sympy as sp
 from reference import HARD
 
 from derive import System
-from derive._load import run_module
+from derive._emit.load import run_module
 from generated import oscillator
 from runtime import NumericProjector
 

@@ -10,7 +10,7 @@ import pytest
 from derive import System
 from derive._carried import facts as general
 from derive._emit import module, reach
-from derive._load import run_module
+from derive._emit.load import run_module
 
 # The arguments of System, and what its module must lack.
 SYSTEMS = {

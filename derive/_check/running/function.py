@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..._errors import DeriveError
-from ..._model import Model
+from ..._base.errors import DeriveError
+from ..._base.runtime import Array
+from ..._plant.model import Model
 from ..._read.code.inputs import is_time_name
 from ..._read.grammar.scope import match
-from ..._runtime import Array
 from .exact import MATRICES, Values
 from .guard import attempt, described
 

@@ -8,8 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
-from ..._clock import deadline
-from ..._errors import LimitError
+from ..._base.errors import LimitError
+from ..._exact.clock import deadline
 
 SHARE = 0.5  # of the timeout for one call, so that a hang is named before the whole work expires
 LONGEST_MESSAGE = 200  # characters of an exception's text

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._model import Model
-from ..._runtime import Array
+from ..._base.runtime import Array
+from ..._plant.model import Model
 from ..hints import STEP_POWERS
 from .exact import exact
 from .measure import Run

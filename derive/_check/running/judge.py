@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._clock import deadline
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
+from ..._exact.clock import deadline
 from ..._exact.derivation import Derivation
-from ..._model import TF, T
+from ..._plant.model import TF, T
 from ..claims import matrix_comparison
 from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
 from ..hints import HELD

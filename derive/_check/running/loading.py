@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
 from .guard import attempt, described, quiet
 
 MOST_LISTED = 12  # names of a file's functions in a message

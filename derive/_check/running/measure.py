@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime import Array
+from ..._base.runtime import Array
 from .exact import Values, exact
 from .function import Function, Outcome
 from .places import PLAY, Place, Places

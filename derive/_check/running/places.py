@@ -9,13 +9,13 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._balls import value
 from ..._exact.conditions import conditions, relation
 from ..._exact.derivation import Derivation
 from ..._exact.field import Quotient, parts
-from ..._model import Model
 from ..._notation.text import plain
-from ..._region import Region
+from ..._plant.balls import value
+from ..._plant.model import Model
+from ..._plant.region import Region
 from .exact import Rates, Values, rates, rational
 
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them

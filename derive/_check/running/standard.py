@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._runtime import Array
+from ..._base.runtime import Array
 from .measure import Bench, Run
 
 DOUBLE = float(np.finfo(np.float64).eps)

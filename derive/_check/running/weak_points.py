@@ -6,8 +6,8 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ..._errors import DeriveError
-from ..._runtime import Array
+from ..._base.errors import DeriveError
+from ..._base.runtime import Array
 from .function import Function
 from .guard import described
 from .measure import Run

@@ -7,15 +7,16 @@ from typing import NamedTuple
 import sympy as sp
 from flint import ctx
 
+from ..._base.files import stamped
+from ..._base.templates import fill
 from ..._exact.conditions import Conditions
 from ..._exact.derivation import Derivation
 from ..._exact.expansion import Expansion
-from ..._files import stamped
-from ..._model import TF, Model, Names, T
 from ..._notation.modal import Modal
 from ..._notation.notation import is_short
 from ..._notation.text import plain, wrap
-from ..._templates import fill
+from ..._plant.model import TF, Model, Names, T
+from ..bounded_form import BoundedFormula, Bounder
 from ..form import Forms, RootSums
 from ..gauss import gauss_rule
 from ..module import trial_point
@@ -24,7 +25,7 @@ from ..reference import Reference, reference
 from ..rounded import rounded_formula
 from ..trial import Trial
 from . import names
-from .formulas import GLOBALS, Body, Writer
+from .formulas import GLOBALS, body
 from .printer import Printer
 from .trial import FEW_ROUNDINGS, trial
 
@@ -49,15 +50,15 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     point = trial_point(model, conditions)
     exact = reference(d, point)
     time_roundings = 0 if model.tf.is_Symbol else 1 if model.tf.is_number else HORIZON_ROUNDINGS
-    formulas = _formulas(d, exact, fields, name, time_roundings)
-    matrices = _matrices(model, fields, name)
-    horizon = Writer(fields, name, Names())
-    horizon.entry("*t", "*error", model.tf)
+    formulas = _formulas(d, exact, fields, time_roundings)
+    matrices = Bounder(fields).matrices({"A": model.A, "B": model.B})
+    horizon = Bounder(fields).matrices({"tf": [model.tf]})
     in_matrices = model.A.free_symbols | model.B.free_symbols
-    bodies = [matrices, horizon.body(), *formulas.values()]
+    functions = {"AB": matrices, "tf": horizon, **formulas}
+    bodies = {key: body(formula, fields, name) for key, formula in functions.items()}
     matrix_bytes = 16 * model.n * max(model.n, model.m) + 16
     stack = STACK_MATRICES * matrix_bytes + STACK_BYTES
-    stack += BYTES_PER_ASSIGNMENT * sum(bool(x.kind) for body in bodies for x in body.assignments)
+    stack += BYTES_PER_ASSIGNMENT * sum(len(x.inputs) + len(x.steps) for x in functions.values())
     source = fill(
         "header.h.j2",
         name=name,
@@ -72,29 +73,29 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
         fields=list(fields.values()),
         valid=_validity(model, fields, in_matrices, None),
         valid_horizon=_validity(model, fields, {*fields}, in_matrices),
-        matrices=matrices,
-        horizon=horizon.body(),
+        matrices=bodies["AB"],
+        horizon=bodies["tf"],
         horizon_field=fields.get(model.tf),
-        formulas=formulas,
-        calls=" ".join(x.value for body in bodies for x in body.assignments),
+        formulas={key: bodies[key] for key in formulas},
+        calls=" ".join(x.lines for x in bodies.values()),
         time_roundings=time_roundings,
         few_roundings=FEW_ROUNDINGS,
         stack=stack,
     )
-    arguments = {field: float(point[symbol]) for symbol, field in fields.items()}
-    tried = trial(name, matrices, formulas, time_roundings, arguments, exact)
+    values = {symbol: float(point[symbol]) for symbol in fields}
+    tried = trial(name, matrices, formulas, time_roundings, values, exact)
     renamed = [f"the parameter {x} is {own} in C" for x, own in fields.items() if x.name != own]
     return Header(stamped(source, "/* {} */"), tried._replace(warnings=renamed + tried.warnings))
 
 
 def _formulas(
-    d: Derivation, exact: Reference, fields: dict[sp.Symbol, str], name: str, time_roundings: int
-) -> dict[str, Body]:
+    d: Derivation, exact: Reference, fields: dict[sp.Symbol, str], time_roundings: int
+) -> dict[str, BoundedFormula]:
     """Those matrices that have a formula in C. F stands in for a long W or J."""
     forms = Forms(d, [*GLOBALS, *fields, *fields.values()])
-    others = {symbol: field for symbol, field in fields.items() if symbol != TF}
+    others = [symbol for symbol in fields if symbol != TF]
 
-    def written(expansion: Expansion | None, modal: Modal | None = None) -> Body | None:
+    def written(expansion: Expansion | None, modal: Modal | None = None) -> BoundedFormula | None:
         if expansion is None:
             return None
         if modal and not forms.stays_exact(expansion):
@@ -104,8 +105,8 @@ def _formulas(
             formula = forms.exact(expansion, T) if is_short(expansion, ROOM) else None
         if formula is None or any(isinstance(step, RootSums) for step in formula.steps):
             return None
-        body = Writer(others, name, formula.names).formula(formula, T, time_roundings)
-        return body if body.decades and body.assignments else None
+        bounded = Bounder(others).formula(formula, time_roundings)
+        return bounded if bounded.decades and bounded.entries else None
 
     found = {"Phi": written(d.phi, exact.phi), "Gamma": written(d.input_matrix, exact.input_matrix)}
     if found["Phi"]:
@@ -113,16 +114,7 @@ def _formulas(
         found["J"] = written(forms.explicit_jacobian())
         if not (found["W"] and found["J"]):
             found["F"] = written(d.F, exact.F)
-    return {key: body for key, body in found.items() if body}
-
-
-def _matrices(model: Model, fields: dict[sp.Symbol, str], name: str) -> Body:
-    writer = Writer(fields, name, Names())
-    for label, M in (("A", model.A), ("B", model.B)):
-        for i, x in enumerate(M):
-            if x != 0:
-                writer.entry(f"{label}->value[{i}]", f"{label}->error[{i}]", x)
-    return writer.body()
+    return {key: formula for key, formula in found.items() if formula}
 
 
 def _validity(

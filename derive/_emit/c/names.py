@@ -9,8 +9,8 @@ import sympy as sp
 from sympy.printing.c import reserved_words, reserved_words_c99
 from sympy.printing.cxx import reserved
 
-from ..._errors import DeriveError
-from ..._model import Names
+from ..._base.errors import DeriveError
+from ..._plant.model import Names
 
 _IDENTIFIER = re.compile("[A-Za-z][A-Za-z0-9_]*")
 _INCLUDED = ("float", "math", "stddef", "string", "strings", "features")  # also by those headers

@@ -1,4 +1,4 @@
-"""Expressions as C. The text is valid Python too, so the trial needs no compiler."""
+"""Expressions as C."""
 
 from __future__ import annotations
 
@@ -9,12 +9,13 @@ import sympy as sp
 from sympy.printing.c import known_functions_C99
 from sympy.printing.precedence import precedence
 
-from ..._errors import DeriveError, LimitError
+from ..._base.errors import DeriveError, LimitError
+from ..bounded_form import RECIPROCALS
+from ..bounds import exp_roundings
 from ..code import EXACT_INTEGERS, FloatPrinter, nearest_float
 
-_RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh"}
 FUNCTIONS = {name: x for name, x in known_functions_C99.items() if isinstance(x, str)}
-FUNCTIONS |= {"Abs": "fabs"}
+FUNCTIONS |= {"Abs": "fabs", "fabs": "fabs", "fmin": "fmin"}
 
 
 def literal(x: sp.Expr) -> str:
@@ -26,6 +27,14 @@ def literal(x: sp.Expr) -> str:
 
 
 class Printer(FloatPrinter):
+    def __init__(self, names: dict[sp.Symbol, str], prefix: str = "") -> None:
+        """The header's own functions begin with `prefix`."""
+        super().__init__(names)
+        self.prefix = prefix
+
+    def _print_Dummy(self, x: sp.Dummy) -> str:
+        return self.names[x]
+
     def _print(self, x: Any, **options: Any) -> str:
         if isinstance(x, sp.Expr) and x.is_number:
             is_short = x.is_Rational and x.q > 1 and max(abs(x.p), x.q) < EXACT_INTEGERS
@@ -47,8 +56,10 @@ class Printer(FloatPrinter):
 
     def _print_Function(self, x: sp.Function) -> str:
         name = type(x).__name__
-        if name in _RECIPROCALS:
-            return f"(1.0/{self.call(_RECIPROCALS[name], *x.args)})"
+        if x.func is exp_roundings:
+            return self.call(f"{self.prefix}_{name}", *x.args)
+        if name in RECIPROCALS:
+            return f"(1.0/{self.call(RECIPROCALS[name], *x.args)})"
         if name not in FUNCTIONS:
             raise DeriveError(f"C has no function {name}")
         return self.call(FUNCTIONS[name], *x.args)

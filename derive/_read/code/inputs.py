@@ -6,8 +6,8 @@ import re
 
 import sympy as sp
 
-from ..._errors import DeriveError
-from ..._model import T
+from ..._base.errors import DeriveError
+from ..._plant.model import T
 from ..grammar.arithmetic import Value, is_matrix
 from ..grammar.scope import Scope, TimeInDoubtError, UnknownNameError, match, unqualified
 from ..grammar.tokens import NAME

@@ -12,7 +12,7 @@ from typing import Any
 
 import sympy as sp
 
-from ..._errors import DeriveError, error_at
+from ..._base.errors import DeriveError, error_at
 from ..grammar import arithmetic as do
 from ..grammar.arithmetic import Value
 from ..grammar.language import Algebra, Language, Syntax

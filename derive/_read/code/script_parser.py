@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
 from ..grammar import arithmetic as do
 from ..grammar import arrays
 from ..grammar.arithmetic import Value, is_matrix

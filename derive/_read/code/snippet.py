@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._errors import DeriveError, LimitError, error_at
+from ..._base.errors import DeriveError, LimitError, error_at
 from ..grammar import arithmetic as do
 from ..grammar import arrays
 from ..grammar.arithmetic import Value, is_matrix

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ..._errors import DeriveError, LimitError, error_at
+from ..._base.errors import DeriveError, LimitError, error_at
 from ..grammar.language import C_BLOCK_COMMENT, DOCSTRING, Syntax, is_latex
 from ..grammar.pasted import blank
 

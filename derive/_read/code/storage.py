@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
 from ..grammar.arithmetic import Value, is_matrix
 from ..grammar.arrays import plain
 from ..grammar.tokens import NAME

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DeriveError, LimitError
-from ..._limits import MAX_FILE_BYTES
+from ..._base.errors import DeriveError, LimitError
+from ..._base.limits import MAX_FILE_BYTES
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

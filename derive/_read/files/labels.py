@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
 from ..grammar.tokens import greek_name
 
 Labels = tuple[str, ...]

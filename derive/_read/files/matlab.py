@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import DeriveError
-from ..._limits import MAX_FILE_BYTES
+from ..._base.errors import DeriveError
+from ..._base.limits import MAX_FILE_BYTES
 from .contents import read_bytes, too_large
 
 VERSION_5 = 1  # SciPy's number for the format of -v6 and -v7

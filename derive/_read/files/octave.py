@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._errors import DeriveError
-from ..._limits import MAX_FILE_BYTES
+from ..._base.errors import DeriveError
+from ..._base.limits import MAX_FILE_BYTES
 from .contents import too_large
 from .matlab import unread_object
 

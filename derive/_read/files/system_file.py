@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from ..._errors import TRANSFER_FUNCTION, DeriveError
+from ..._base.errors import TRANSFER_FUNCTION, DeriveError
 from ..grammar import values
 from ..grammar.scope import match
 from .contents import naming, read_bytes, read_text

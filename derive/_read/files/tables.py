@@ -15,8 +15,8 @@ from typing import Any, NamedTuple
 
 import sympy as sp
 
-from ..._errors import DeriveError, LimitError
-from ..._limits import SIZES
+from ..._base.errors import DeriveError, LimitError
+from ..._base.limits import SIZES
 from ..grammar import values
 from ..grammar.arithmetic import FUNCTIONS, ragged
 from ..grammar.tokens import GREEK

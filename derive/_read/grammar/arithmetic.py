@@ -9,10 +9,10 @@ from typing import Any
 
 import sympy as sp
 
-from ..._balls import FUNCTIONS as EVALUATED
-from ..._balls import value
-from ..._errors import DeriveError, LimitError
-from ..._limits import MAX_DIGITS, MAX_EXPONENT, SIZES
+from ..._base.errors import DeriveError, LimitError
+from ..._base.limits import MAX_DIGITS, MAX_EXPONENT, SIZES
+from ..._plant.balls import FUNCTIONS as EVALUATED
+from ..._plant.balls import value
 
 Value = Any  # a SymPy expression or an ImmutableMatrix
 

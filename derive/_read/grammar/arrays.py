@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._errors import DeriveError, LimitError
-from ..._limits import MAX_EXPONENT, SIZES
+from ..._base.errors import DeriveError, LimitError
+from ..._base.limits import MAX_EXPONENT, SIZES
 from . import arithmetic as do
 from .arithmetic import Value, is_matrix
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterator
 
-from ..._errors import DeriveError, error_at
+from ..._base.errors import DeriveError, error_at
 from .language import Language
 from .tokens import Lexer, Token
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from ..._errors import DeriveError, LimitError, error_at
-from ..._limits import MAX_NESTING
+from ..._base.errors import DeriveError, LimitError, error_at
+from ..._base.limits import MAX_NESTING
 from .arithmetic import Value
 from .cursor import Cursor
 from .scope import Scope

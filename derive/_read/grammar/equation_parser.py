@@ -12,8 +12,8 @@ from typing import Any
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from ..._errors import DeriveError, error_at
-from ..._model import T
+from ..._base.errors import DeriveError, error_at
+from ..._plant.model import T
 from . import arithmetic as do
 from . import values as read
 from .arithmetic import Value

@@ -8,7 +8,7 @@ from functools import partial
 
 import sympy as sp
 
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
 from . import arithmetic as do
 from . import arrays, makers
 from .arithmetic import Value, is_matrix

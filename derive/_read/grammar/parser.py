@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 import sympy as sp
 
-from ..._model import TF, T
+from ..._plant.model import TF, T
 from . import arithmetic as do
 from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 
-from ..._errors import DeriveError
+from ..._base.errors import DeriveError
 
 _EQUATION = r"\{(?:equation|align|aligned|gather|eqnarray|multline|split|displaymath)\*?\}"
 _WRAPPING = re.compile(

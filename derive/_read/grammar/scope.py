@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from ..._errors import DeriveError
-from ..._model import TF, T
+from ..._base.errors import DeriveError
+from ..._plant.model import TF, T
 from .arithmetic import Value, scalar, substitute
 from .language import Language, Syntax
 

@@ -7,19 +7,13 @@ import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from ..._errors import DeriveError, LimitError, error_at
-from ..._limits import SIZES
+from ..._base.errors import DeriveError, LimitError, error_at
+from ..._base.letters import ACCENTS, GREEK
+from ..._base.limits import SIZES
 from .arithmetic import FUNCTIONS
 from .declarations import MATRIX_TYPE, eigen_shape
 from .language import Language, Syntax, is_latex
 
-_SMALL = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
-GREEK = {*_SMALL.split(), "upsilon", "phi", "chi", "psi", "omega"}
-GREEK |= {letter.title() for letter in GREEK}
-ACCENTS = {
-    **{name: name for name in ("tilde", "hat", "bar", "dot", "ddot")},
-    **{"widetilde": "tilde", "widehat": "hat", "overline": "bar"},
-}
 _OPERATORS = {"cdot": "*", "times": "*", "ast": "*", "div": "/", "{": "(", "}": ")", "\\": "\\\\"}
 _OPERATORS |= {"lvert": "|", "rvert": "|", "vert": "|", "le": "<=", "leq": "<=", "ge": ">="}
 _OPERATORS |= {"geq": ">=", "ne": "!=", "neq": "!=", "dfrac": "frac", "tfrac": "frac"}

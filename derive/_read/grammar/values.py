@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
-from ..._errors import DeriveError, LimitError
-from ..._limits import SIZES
+from ..._base.errors import DeriveError, LimitError
+from ..._base.limits import SIZES
 from . import arithmetic as do
 from .arithmetic import Value
 from .arrays import LIBRARY

@@ -12,25 +12,24 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from . import _files
-from ._errors import DeriveError
-from ._exact.conditions import Conditions, conditions
-from ._exact.derivation import Derivation, derive
-from ._exact.groups import grouped
-from ._exact.symbolic import Formulas
-from ._model import Model
-from ._notation import latex, text
-from ._read.ends import EndStates
-from ._report import data
-from ._report.document import Document
-from ._report.sampled import SampledDocument
-from ._shipped import name_clash
+from .._base import files
+from .._base.errors import DeriveError
+from .._exact.conditions import Conditions, conditions
+from .._exact.derivation import Derivation, derive
+from .._exact.groups import grouped
+from .._exact.symbolic import Formulas
+from .._notation import latex, text
+from .._plant.model import EndStates, Model
+from .._report import data
+from .._report.document import Document
+from .._report.sampled import SampledDocument
+from .shipped import name_clash
 
 if TYPE_CHECKING:
-    from ._check.check import Request
-    from ._check.verdict import Verdict
-    from ._emit.c.header import Header
-    from ._emit.module import Module
+    from .._check.check import Request
+    from .._check.verdict import Verdict
+    from .._emit.c.header import Header
+    from .._emit.module import Module
 
 
 class Pipeline:
@@ -98,7 +97,7 @@ class Pipeline:
         return text.render(sections)
 
     def module(self, command: list[str] | None = None) -> Module:
-        from ._emit.module import generate
+        from .._emit.module import generate
 
         derived = self._derived
         self._announce("generating and trying the module")
@@ -106,14 +105,14 @@ class Pipeline:
 
     def header(self, stem: str) -> Header:
         """The C header whose names begin with `stem`."""
-        from ._emit.c.header import generate
+        from .._emit.c.header import generate
 
         derived = self._derived
         self._announce("generating and trying the header")
         return generate(*derived, stem)
 
     def verdict(self, request: Request, rtol: float | None, timeout: float) -> Verdict:
-        from ._check.check import check
+        from .._check.check import check
 
         derivation = self._ungrouped
         self._announce("checking")
@@ -121,6 +120,6 @@ class Pipeline:
 
     def write(self, module: Module | Header, path: Path, force: bool) -> str:
         """Write a module or a header, and return a warning about its name if it needs one."""
-        _files.require_replaceable(path, force)
-        _files.write(path, module.source.encode())
-        return "" if _files.is_header(path) else name_clash(path, self.model)
+        files.require_replaceable(path, force)
+        files.write(path, module.source.encode())
+        return "" if files.is_header(path) else name_clash(path, self.model)

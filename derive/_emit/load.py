@@ -8,8 +8,8 @@ from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
-from ._runtime import AccuracyWarning, ProjectorError, RangeError, UnreachableError
-from ._stored import released, stored
+from .._base.runtime import AccuracyWarning, ProjectorError, RangeError, UnreachableError
+from .._stored import released, stored
 
 KEPT_CLASSES = 32  # so that a worker which gets many projectors runs their source once
 _BY_NAME: WeakValueDictionary[str, type] = WeakValueDictionary()

@@ -8,7 +8,7 @@ from pathlib import Path
 def fill(name: str, /, **values: object) -> str:
     import jinja2
 
-    package = Path(__file__).resolve().parent
+    package = Path(__file__).resolve().parents[1]
     environment = jinja2.Environment(
         loader=jinja2.FileSystemLoader([package / "templates", package.parent / "templates"]),
         undefined=jinja2.StrictUndefined,

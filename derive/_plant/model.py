@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sympy as sp
 
-from ._balls import Point, value
+from .balls import Point, value
 
 T, TF, TAU = sp.symbols("t tf tau")
 
@@ -47,6 +48,15 @@ class Model:
 
     def is_real_at(self, point: Point) -> bool:
         return all(value(x, point).imag == 0 for x in (*self.A, *self.B))
+
+
+class EndStates(NamedTuple):
+    x0: tuple[sp.Expr, ...]
+    xf: tuple[sp.Expr | None, ...]  # None leaves an entry free
+
+    @property
+    def symbols(self) -> set[sp.Symbol]:
+        return set().union(*(x.free_symbols for x in (*self.x0, *self.xf) if x is not None))
 
 
 class Names:

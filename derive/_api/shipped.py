@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from pathlib import Path
 
-from ._clock import exclusive
-from ._model import Model
-from ._read.build import build
-from ._read.presets import PRESETS
+from .._exact.clock import exclusive
+from .._plant.model import Model
+from .._read.build import build
+from .._read.presets import PRESETS
 
 # Each module in `generated`, with its preset and the values that were set.
 MODULES: dict[str, tuple[str, dict[str, str]]] = {

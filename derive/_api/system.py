@@ -14,27 +14,27 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
-from . import _files
-from ._clock import exclusive, symbolic_work
-from ._errors import DeriveError
-from ._exact.conditions import Conditions
-from ._exact.least_energy import LeastEnergy
-from ._limits import TIMEOUT
-from ._load import load
-from ._model import TF, Model
-from ._notation import text
-from ._pipeline import Pipeline
-from ._read import sources
-from ._read.ends import end_states
-from ._read.grammar import values as read
-from ._read.sources import Sources, as_path
-from ._runtime import AccuracyWarning, ProjectorError, matrices
-from ._stored import stored
+from .._base import files
+from .._base.errors import DeriveError
+from .._base.limits import TIMEOUT
+from .._base.runtime import AccuracyWarning, ProjectorError, matrices
+from .._emit.load import load
+from .._exact.clock import exclusive, symbolic_work
+from .._exact.conditions import Conditions
+from .._exact.least_energy import LeastEnergy
+from .._notation import text
+from .._plant.model import TF, Model
+from .._read import sources
+from .._read.ends import end_states
+from .._read.grammar import values as read
+from .._read.sources import Sources, as_path
+from .._stored import stored
+from .pipeline import Pipeline
 
 if TYPE_CHECKING:
-    from ._check.verdict import Verdict
-    from ._emit.c.header import Header
-    from ._emit.module import Module
+    from .._check.verdict import Verdict
+    from .._emit.c.header import Header
+    from .._emit.module import Module
 
 SHOWN = 200  # characters of each matrix in a repr
 
@@ -246,7 +246,7 @@ class System:
         `let` defines abbreviations, `x0` and `xf` are the end states, `rtol` accepts rounded
         decimals, and `time` is the formula's name for t or for the horizon.
         """
-        from ._check.check import Request
+        from .._check.check import Request
 
         formulas = {
             "phi": phi,
@@ -282,8 +282,8 @@ class System:
 
         A file that derive did not write is replaced only with `force`.
         """
-        _files.require_replaceable(Path(path), force)
-        code = self._header(Path(path).stem) if _files.is_header(Path(path)) else self._module
+        files.require_replaceable(Path(path), force)
+        code = self._header(Path(path).stem) if files.is_header(Path(path)) else self._module
         for message in code.trial.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if clash := self._pipeline.write(code, Path(path), force):

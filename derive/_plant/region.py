@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator, Mapping
 
 import sympy as sp
 
-from ._balls import Point, value
-from ._model import TF, T
+from .balls import Point, value
+from .model import TF, T
 
 LARGEST_EXPANDED = 200  # operations; multiplying out a longer expression may take too long
 SIGN_PROBES = 12

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from ._errors import DeriveError
+from .errors import DeriveError
 
 MARK = "Made by derive-projectors"
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from ._stored import stored_error
+from .._stored import stored_error
 
 TRANSFER_FUNCTION = (
     "a transfer function has no states of its own. Write it as an equation, as in --equation "

@@ -10,7 +10,7 @@ import sympy as sp
 from flint import acb, acb_mat, acb_poly, ctx, fmpq
 from sympy.matrices.expressions.matexpr import MatrixElement
 
-from ._errors import DeriveError
+from .._base.errors import DeriveError
 
 Point = dict[sp.Symbol, sp.Expr]
 FUNCTIONS = {

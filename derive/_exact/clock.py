@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from ._errors import LimitError
-from ._exact.polynomials import helper_process
-from ._limits import SMALLER
-from ._runtime import precision
-from ._stored import stored_error
+from .._base.errors import LimitError
+from .._base.limits import SMALLER
+from .._base.runtime import precision
+from .._stored import stored_error
+from .polynomials import helper_process
 
 USUAL_BITS = 53  # FLINT's own default, whatever precision the caller has set
 REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.

@@ -1,4 +1,4 @@
-"""The C code that bounds an expression's rounding error where it is evaluated.
+"""The rounding error of an expression, as an expression of the intermediate form.
 
 The error is at most `roundings * size` times the unit roundoff, to first order. The size is the
 expression without its signs, so it shows any cancellation. The parameters are exact.
@@ -7,25 +7,30 @@ expression without its signs, so it shows any cancellation. The parameters are e
 from __future__ import annotations
 
 import math
-import re
 from collections import Counter
 from fractions import Fraction
 from typing import NamedTuple
 
 import sympy as sp
 
-from ..code import nearest_float
-from .printer import Printer
+from .code import nearest_float
 
 LIBRARY = 4  # roundings of a function in libm, which is taken to be right to two last places
 _ROUNDED_ONCE = (sp.S.Half, 1, 2)  # exponents
-_ONE = "1.0"
 
-Roundings = Counter[str]  # a sum of C expressions, each so many times; "" stands for the number 1
+# What a back end provides. SymPy's own Abs and Min would rewrite their arguments.
+fabs = sp.Function("fabs")
+fmin = sp.Function("fmin")
+exp_roundings = sp.Function("exp_roundings")  # what an error of x adds to that of exp(x)
+ROUNDOFF = sp.Dummy("ROUNDOFF")
+LEAST_MODE = sp.Dummy("LEAST_MODE")  # the least size of an exponential, which covers underflow
+TINY = sp.Dummy("TINY")  # the least normal number
+
+Roundings = Counter[sp.Expr]  # a sum of expressions, each so many times
 
 
 class Bound(NamedTuple):
-    size: str | None  # None if nothing cancels, so that the size is the absolute value
+    size: sp.Expr | None  # None if nothing cancels, so that the size is the absolute value
     roundings: Roundings
     # No part is further from 1 than `decades`, plus `degree` times the decades of a parameter.
     degree: float = 0
@@ -33,55 +38,36 @@ class Bound(NamedTuple):
 
 
 def count(number: int) -> Roundings:
-    return Counter({"": number})
+    return Counter({sp.S.One: number})
 
 
-def spelt(roundings: Roundings) -> str:
-    terms = [f"{k} * " * (k > 1) + x if x else f"{k}" for x, k in sorted((+roundings).items())]
-    return " + ".join(terms) or "0"
+def total(roundings: Roundings) -> sp.Expr:
+    return sp.Add(*(k * x for x, k in roundings.items()))
 
 
 def _scaled(roundings: Roundings, factor: int) -> Roundings:
     return Counter({x: k * factor for x, k in roundings.items()})
 
 
-def grouped(text: str) -> str:
-    """In parentheses if it is a sum."""
-    outermost = text
-    while (shorter := re.sub(r"\([^()]*\)", "", outermost)) != outermost:
-        outermost = shorter
-    return f"({text})" if " + " in outermost else text
-
-
 class Bounds:
-    """`known` has the bound of each symbol. `name` is the prefix of the header's own names."""
-
-    def __init__(self, printer: Printer, known: dict[sp.Symbol, Bound], name: str) -> None:
-        self.printer = printer
-        self.known = known
-        self.name = name
-        self._found: dict[sp.Expr, Bound] = {}
+    def __init__(self) -> None:
+        self.known: dict[sp.Expr, Bound] = {}  # Each symbol must be entered before it is used.
 
     def of(self, x: sp.Expr) -> Bound:
-        if x.is_Symbol:
-            return self.known[x]
-        if x not in self._found:
+        if not x.is_Symbol and x not in self.known:
             rules = {sp.Add: self._sum, sp.Mul: self._product, sp.Pow: self._power}
             rule = self._constant if x.is_number else rules.get(x.func, self._function)
-            self._found[x] = rule(x)
-        return self._found[x]
+            self.known[x] = rule(x)
+        return self.known[x]
 
-    def size(self, x: sp.Expr) -> str:
-        if size := self.of(x).size:
+    def size(self, x: sp.Expr) -> sp.Expr:
+        if (size := self.of(x).size) is not None:
             return size
-        if x.is_number:
-            return self.printer(x).removeprefix("-")
-        return f"fabs({self.printer(-x if x.could_extract_minus_sign() else x)})"
+        return abs(x) if x.is_number else fabs(-x if x.could_extract_minus_sign() else x)
 
-    def error(self, x: sp.Expr) -> str:
+    def error(self, x: sp.Expr) -> sp.Expr:
         """In units of roundoff."""
-        roundings = spelt(self.of(x).roundings)
-        return "0" if roundings == "0" else f"{grouped(roundings)} * {grouped(self.size(x))}"
+        return total(self.of(x).roundings) * self.size(x)
 
     def _constant(self, x: sp.Expr) -> Bound:
         nearest = float(x) if x.is_Float else nearest_float(x)
@@ -97,7 +83,7 @@ class Bounds:
             worst |= term.roundings
         is_one_rounding = len(terms) == 2 and not +worst and not any(term.size for term in terms)
         return Bound(
-            None if is_one_rounding else " + ".join(map(self.size, x.as_ordered_terms())),
+            None if is_one_rounding else sp.Add(*map(self.size, x.args)),
             worst + count(len(terms) - 1),
             max(term.degree for term in terms),
             max(term.decades for term in terms),
@@ -108,12 +94,10 @@ class Bounds:
         inexact = [factor for factor in x.args if not _is_power_of_two(factor)]
         has_fraction = any(factor.is_Rational and factor.q > 1 for factor in inexact)
         own = count(max(0, len(inexact) - 1) + has_fraction)
-        sizes = [grouped(factor.size) for factor in factors if factor.size]
-        if sizes:
-            rest = sp.Mul(*(factor for factor in x.args if not self.of(factor).size))
-            sizes = [self.size(rest)] * (abs(rest) != 1) + sizes
+        sizes = [factor.size for factor in factors if factor.size]
+        rest = sp.Mul(*(factor for factor in x.args if not self.of(factor).size))
         return Bound(
-            " * ".join(sizes) or None,
+            sp.Mul(self.size(rest), *sizes) if sizes else None,
             sum((factor.roundings for factor in factors), own),
             sum(factor.degree for factor in factors),
             sum(factor.decades for factor in factors),
@@ -127,39 +111,35 @@ class Bounds:
         span = k * base.degree, k * base.decades
         own = count((1 if abs(x.exp) in _ROUNDED_ONCE else LIBRARY) + (x.exp.p < 0))
         if x.exp.is_Integer and x.exp > 0:
-            size = base.size and f"pow({base.size}, {k})"
-            return Bound(size, _scaled(base.roundings, k) + own, *span)
-        value = self.printer(x.base)
+            return Bound(base.size and base.size**k, _scaled(base.roundings, k) + own, *span)
         if +self.of(x.exp).roundings:
-            own[f"fabs(log({value} + DBL_MIN))"] = k
-        relative = Counter({f"{self.error(x.base)} / fabs({value})": 1})
+            own[fabs(sp.log(x.base + TINY))] = k
+        relative = Counter({self.error(x.base) / fabs(x.base): 1})
         return Bound(None, _scaled(relative if base.size else base.roundings, k) + own, *span)
 
     def _function(self, x: sp.Function) -> Bound:
-        inner = self.of(x.args[0])
-        value = self.printer(x)
         y = x.args[0]
+        inner = self.of(y)
         own = count(LIBRARY + 1)
         if x.func is sp.exp:
-            own[f"{self.name}_exp_roundings({self.printer(y)}, {self.error(y)})"] = 1
-            return Bound(f"{value} + {self.name.upper()}_LEAST_MODE", own)
+            own[exp_roundings(y, self.error(y))] = 1
+            return Bound(x + LEAST_MODE, own)
         if x.func is sp.Abs:
             return inner
         span = inner.degree, inner.decades
         if not any(+self.of(argument).roundings for argument in x.args):
             return Bound(None, own, *span)
         if x.func in (sp.cos, sp.sin, sp.cosh, sp.sinh):
-            height = _ONE if x.func in (sp.cos, sp.sin) else f"cosh({self.printer(y)})"
-            own[self.error(y)] = 1
+            height = sp.S.One if x.func in (sp.cos, sp.sin) else sp.cosh(y)
+            own[self.error(y)] += 1
             if x.func in (sp.cos, sp.cosh):
                 return Bound(height, own)
-            size = f"{height} * fmin(1.0, {self.size(y)})".removeprefix(f"{_ONE} * ")
-            return Bound(size, own + inner.roundings, *span)
-        sizes = [f"fabs({value})"]
+            return Bound(height * fmin(1, self.size(y)), own + inner.roundings, *span)
+        size = fabs(x)
         for i, argument in enumerate(x.args):
-            sizes.append(f"fabs({self.printer(x.fdiff(i + 1))}) * {grouped(self.size(argument))}")
+            size += fabs(x.fdiff(i + 1)) * self.size(argument)
             own += self.of(argument).roundings
-        return Bound(" + ".join(sizes), own, *span)
+        return Bound(size, own, *span)
 
 
 def _is_power_of_two(x: sp.Expr) -> bool:

@@ -1,0 +1,1 @@
+"""The public System, and the pipeline that it shares with the commands."""

@@ -1,0 +1,166 @@
+"""The intermediate form with a bound on the error beside each entry, and its value in float64."""
+
+from __future__ import annotations
+
+import math
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy as sp
+
+from .._base.runtime import EPSILON
+from .._carried.bounded import Bounded
+from .._carried.modes import waves
+from .._plant.model import T
+from .bounds import LEAST_MODE, ROUNDOFF, TINY, Bound, Bounds, count, exp_roundings, total
+from .code import nearest_float
+from .form import Formula, Let, Waves
+
+# How far from 1 the parts of an expression may be, in decades, so that no product underflows
+# unseen. An exponential takes the other half of the range of double.
+DECADES = 290
+DECADES_BESIDE_MODES = 140
+RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh"}
+CONSTANTS = {ROUNDOFF: EPSILON / 2, LEAST_MODE: 1e-150, TINY: np.finfo(float).tiny}
+
+
+class BoundedWaves(NamedTuple):
+    """It defines the two waves, the size of each, and their count of roundings."""
+
+    names: tuple[sp.Symbol, ...]
+    delta: sp.Symbol
+    delta_error: sp.Expr
+    time: sp.Expr
+
+
+class Entry(NamedTuple):
+    value: sp.Expr
+    error: sp.Expr
+
+
+class BoundedFormula(NamedTuple):
+    """The errors hold while each of `inputs` is 0 or within `decades` of 1."""
+
+    steps: list[Let | BoundedWaves]
+    entries: dict[tuple[str, int], Entry]  # by matrix and flat index; the others are 0
+    inputs: list[sp.Symbol]
+    decades: int
+
+
+class Bounder:
+    """Collects the steps and entries of one function."""
+
+    def __init__(self, parameters: Iterable[sp.Symbol]) -> None:
+        self.inputs = list(parameters)
+        self.bounds = Bounds()
+        self.bounds.known |= dict.fromkeys(self.inputs, Bound(None, count(0), degree=1))
+        self.steps: list[Let | BoundedWaves] = []
+        self.entries: dict[tuple[str, int], Entry] = {}
+        self.values: list[sp.Expr] = []
+
+    def matrices(self, given: dict[str, Iterable[sp.Expr]]) -> BoundedFormula:
+        """Each entry has its own count of roundings."""
+        for name, M in given.items():
+            for i, x in enumerate(M):
+                if x != 0:
+                    self.entries[name, i] = Entry(x, ROUNDOFF * self.bounds.error(x))
+        return self._finished()
+
+    def formula(self, formula: Formula, time_roundings: int) -> BoundedFormula:
+        """The entries of M, all with one count of roundings, which covers those of t."""
+        self.bounds.known[T] = Bound(None, count(time_roundings), degree=1)
+        self.inputs.append(T)
+        for step in formula.steps:
+            if isinstance(step, Let):
+                self._let(step)
+            else:
+                assert isinstance(step, Waves)
+                self._waves(step, time_roundings)
+        entries = {i: x for i, x in enumerate(formula.matrix) if x != 0}
+        worst = count(0)
+        for x in entries.values():
+            worst |= self.bounds.of(x).roundings
+        error = sp.Dummy("error")
+        self.steps.append(Let(error, ROUNDOFF * total(worst)))
+        self.entries = {("M", i): Entry(x, error * self.bounds.size(x)) for i, x in entries.items()}
+        return self._finished()
+
+    def _let(self, step: Let) -> None:
+        bound = self.bounds.of(step.value)
+        self.values.append(step.value)
+        self.steps.append(step)
+        if bound.size:
+            size = sp.Dummy(f"{step.name}_size")
+            self.steps.append(Let(size, bound.size.xreplace({step.value: step.name})))
+            bound = bound._replace(size=size)
+        self.bounds.known[step.name] = bound
+
+    def _waves(self, step: Waves, time_roundings: int) -> None:
+        delta = self.bounds.of(step.delta)
+        c_size, s_size = (sp.Dummy(f"{wave}_size") for wave in (step.cosine, step.sine))
+        own = sp.Dummy(f"{step.sine}_roundings")
+        names = step.cosine, step.sine, c_size, s_size, own
+        self.steps.append(BoundedWaves(names, step.delta, self.bounds.error(step.delta), step.time))
+        # An error in the time turns the phase as much as the same count of its own roundings.
+        roundings = Counter({own: 1 + math.ceil(time_roundings / 2)})
+        span = max(1, delta.degree / 2), delta.decades / 2
+        self.bounds.known[step.cosine] = Bound(c_size, roundings)
+        self.bounds.known[step.sine] = Bound(s_size, roundings, *span)
+
+    def _finished(self) -> BoundedFormula:
+        """Without the steps that nothing uses."""
+        used = sp.Tuple(*(x for entry in self.entries.values() for x in entry)).free_symbols
+        steps: list[Let | BoundedWaves] = []
+        for step in reversed(self.steps):
+            names = step.names if isinstance(step, BoundedWaves) else [step.name]
+            if used.intersection(names):
+                steps.insert(0, step)
+                used |= sp.Tuple(*step[1:]).free_symbols
+        values = [*self.values, *(entry.value for entry in self.entries.values())]
+        results = list(map(self.bounds.of, values))
+        has_modes = sp.Tuple(*values).has(sp.exp) or any(type(x) is BoundedWaves for x in steps)
+        room = DECADES_BESIDE_MODES if has_modes else DECADES
+        room_left = room - max((x.decades for x in results), default=0)
+        degree = max((x.degree for x in results), default=0)
+        decades = math.floor(max(0, room_left) / max(1, degree))
+        return BoundedFormula(steps, self.entries, [x for x in self.inputs if x in used], decades)
+
+
+def evaluated(
+    formula: BoundedFormula, point: dict[sp.Symbol, float], name: str, shape: tuple[int, int]
+) -> Bounded:
+    """One matrix of a formula. Its sizes are infinite where the bound does not hold."""
+    known = {symbol: np.float64(x) for symbol, x in (point | CONSTANTS).items()}
+    for step in formula.steps:
+        if isinstance(step, Let):
+            known[step.name] = _value(step.value, known)
+        else:
+            delta = Bounded(known[step.delta], _value(step.delta_error, known) / 2)
+            c, s = waves(delta, _value(step.time, known))
+            known |= dict(zip(step.names, (c.value, s.value, c.size, s.size, 2), strict=True))
+    M = Bounded(np.zeros(shape), np.zeros(shape))
+    for (matrix, i), entry in formula.entries.items():
+        if matrix == name:
+            M.value.flat[i] = _value(entry.value, known)
+            M.size.flat[i] = _value(entry.error, known) / EPSILON
+    if any(known[x] and abs(np.log10(abs(known[x]))) > formula.decades for x in formula.inputs):
+        M.size[...] = np.inf
+    return M
+
+
+def _value(x: sp.Expr, known: dict[sp.Symbol, Any]) -> Any:
+    if x.is_Symbol:
+        return known[x]
+    if x.is_number:
+        return np.float64(float(x) if x.is_Float else nearest_float(x))
+    arguments = [_value(y, known) for y in x.args]
+    if x.func is exp_roundings:
+        return arguments[1] * (np.exp(arguments[0] + known[ROUNDOFF] * arguments[1]) > 0)
+    if x.is_Add or x.is_Mul:
+        return (sum if x.is_Add else math.prod)(arguments)
+    name = type(x).__name__
+    if name in RECIPROCALS:
+        return 1 / getattr(np, RECIPROCALS[name])(*arguments)
+    return getattr(np, name.lower())(*arguments)

@@ -1,0 +1,1 @@
+"""A system and its parameters: the record, the allowed values, and evaluation at a point."""
