@@ -16,10 +16,10 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ..._base.errors import DeriveError, LimitError
+from ..._base.letters import GREEK
 from ..._base.limits import SIZES
 from ..grammar import values
 from ..grammar.arithmetic import FUNCTIONS, ragged
-from ..grammar.tokens import GREEK
 from .contents import read_array, read_text
 from .labels import Labels, Table
 
