@@ -116,6 +116,8 @@ class Field:
         self._known: dict[Any, Number] = {}
         self._roots: dict[Number, tuple[int, Number]] = {}  # the highest root taken so far
         self._factors: dict[str, sp.Expr] = {}
+        self._factorizations: dict[str, tuple[sp.Rational, list[tuple[sp.Expr, int]]]] = {}
+        self._expressions: dict[Quotient, sp.Expr] = {}
 
     def quotient(self, top: fmpq_mpoly, bottom: fmpq_mpoly = ONE) -> Number:
         for _, relation in reversed(self.relations.values()):
@@ -205,26 +207,33 @@ class Field:
         return self.generator(x)
 
     def _polynomial(self, p: fmpq_mpoly) -> sp.Expr:
-        used = [(slot, g) for slot, g in self.generators.items() if p.degrees()[slot] > 0]
+        degrees = p.degrees()
+        used = [(slot, g) for slot, g in self.generators.items() if degrees[slot] > 0]
         return sp.Add(
             *(sp.Mul(rational(c), *(g ** int(k[slot]) for slot, g in used)) for k, c in p.terms())
         )
 
     def factors(self, p: fmpq_mpoly) -> tuple[sp.Rational, list[tuple[sp.Expr, int]]]:
         """The content and the irreducible factors of a polynomial."""
-        content, found = polynomials.factors(p)
-        for f, _ in found:
-            if str(f) not in self._factors:
-                self._factors[str(f)] = self._polynomial(f)
-        return rational(content), [(self._factors[str(f)], int(k)) for f, k in found]
+        if (key := str(p)) not in self._factorizations:
+            content, found = polynomials.factors(p)
+            for f, _ in found:
+                if str(f) not in self._factors:
+                    self._factors[str(f)] = self._polynomial(f)
+            powers = [(self._factors[str(f)], int(k)) for f, k in found]
+            self._factorizations[key] = rational(content), powers
+        return self._factorizations[key]
 
     def expression(self, x: Number) -> sp.Expr:
         """A number in SymPy, factored."""
         if not isinstance(x, Quotient):
             return rational(x)
-        a, top = self.factors(x.top)
-        b, bottom = self.factors(x.bottom)
-        return sp.Mul(a / b, *(f**k for f, k in top), *(f**-k for f, k in bottom))
+        if x not in self._expressions:
+            a, top = self.factors(x.top)
+            b, bottom = self.factors(x.bottom)
+            powers = [*(f**k for f, k in top), *(f**-k for f, k in bottom)]
+            self._expressions[x] = sp.Mul(a / b, *powers)
+        return self._expressions[x]
 
 
 def hidden_relation() -> DeriveError:

@@ -122,13 +122,10 @@ class Formulas:
         self.groups = dict(derivation.groups)  # how each is written
         self.names = Names([*self.model.parameters, *self.model.fixed, *reserved, "t", "tf"])
         self.z = sp.Symbol(self.names.fresh("z"))
-        self._written: dict[Number, sp.Expr] = {}
         self._quadratics: dict[al.Poly, Quadratic] = {}
 
     def written(self, x: Number) -> sp.Expr:
-        if x not in self._written:
-            self._written[x] = self.derivation.field.expression(x).xreplace(self.groups)
-        return self._written[x]
+        return self.derivation.field.expression(x).xreplace(self.groups)
 
     def number(self, x: Number) -> sp.Expr:
         return self.written(x)

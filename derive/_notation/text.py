@@ -5,6 +5,7 @@ from __future__ import annotations
 import sys
 import textwrap
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 
 import sympy as sp
@@ -13,6 +14,7 @@ from sympy.printing.str import StrPrinter
 from .blocks import Array, Block, Cases, Equation, Math, Section, Text
 
 WIDTH = 100
+KEPT_FORMULAS = 512  # A report is printed several times, until it fits.
 LONGEST_UNBROKEN = 70  # characters of a formula in a sentence that is kept on one line
 # What a break costs, in levels of brackets. One at a sign or after a comma costs nothing.
 FRACTION_BREAK_COST = 0.5
@@ -79,6 +81,11 @@ class Printer(TimeLast, PositiveFirst, StrPrinter):
 def plain(x: str | Math | sp.Basic) -> str:
     if isinstance(x, str | Math):
         return x if isinstance(x, str) else x.text
+    return _printed(x) if isinstance(x, sp.Basic) else _printed.__wrapped__(x)
+
+
+@lru_cache(maxsize=KEPT_FORMULAS, typed=True)
+def _printed(x: sp.Basic) -> str:
     return Printer({"full_prec": False}).doprint(x).replace("**", "^")
 
 
