@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: b9111cc51f381bcc */
+/* Made by derive-projectors; checksum of what follows: d812598bdbc3210e */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -6,8 +6,8 @@
  *     omega0 >= 0, zeta >= 0
  *
  * This is C99 and C++, and needs only libm. Matrices are row-major. OSCILLATOR_OK means an error below
- * 1e-9 of the largest entry, or of sqrt(W_ii W_jj) in W. With another status, a matrix is left as
- * it was. The four functions for matrices take at most 3712 bytes of stack, besides libm's. */
+ * OSCILLATOR_TOLERANCE of the largest entry, or of sqrt(W_ii W_jj) in W. With another status, a matrix
+ * is left as it was. The functions for matrices take at most 3712 bytes of stack, besides libm's. */
 #ifndef OSCILLATOR_H_INCLUDED
 #define OSCILLATOR_H_INCLUDED
 
@@ -18,6 +18,13 @@
 
 #if defined(__FAST_MATH__) || __FINITE_MATH_ONLY__ + 0 || defined(_M_FP_FAST) || DBL_MANT_DIG < 53
 #error "The error bounds need IEEE doubles of 64 bits. Compile this without -ffast-math."
+#endif
+
+/* This fails under -fsingle-precision-constant, which would round every constant below. */
+typedef char oscillator_needs_constants_in_double[sizeof(1.0) == sizeof(double) ? 1 : -1];
+
+#ifndef OSCILLATOR_TOLERANCE /* You may define it before the include, up to 1e-3. */
+#define OSCILLATOR_TOLERANCE 1e-9
 #endif
 
 #define OSCILLATOR_STATES 2
@@ -195,7 +202,7 @@ static inline int oscillator_formula_J(const oscillator_parameters *p, double t,
 
 /* ---- Scaling and doubling, where a formula is undefined, cancels or is missing --------------- */
 
-#define OSCILLATOR_TOLERANCE 5e-10   /* half of the promise, as the bounds are of first order */
+#define OSCILLATOR_ALLOWED ((OSCILLATOR_TOLERANCE) / 2) /* as the bounds are of first order */
 #define OSCILLATOR_NEGLIGIBLE 1e-300 /* An error this small passes, as double holds little below. */
 #define OSCILLATOR_TAIL 1e-20        /* After such a term, the tail is below 1 % of the bound. */
 #define OSCILLATOR_LEAST_TERM 1e-305 /* A smaller one is lost in the allowance for underflow. */
@@ -345,7 +352,7 @@ static inline int oscillator_is_accurate(const oscillator_bounded *M, oscillator
         root[i] = kind == OSCILLATOR_GRAMIAN ? sqrt(fabs(M->value[i * OSCILLATOR_STATES + i])) : 0;
     for (int i = 0; i < OSCILLATOR_STATES; i++) for (int j = 0; j < M->columns; j++) {
         const double scale = kind == OSCILLATOR_GRAMIAN ? root[i] * root[j] : largest;
-        if (!(M->error[i * M->columns + j] <= OSCILLATOR_TOLERANCE * scale + OSCILLATOR_NEGLIGIBLE)) return 0;
+        if (!(M->error[i * M->columns + j] <= OSCILLATOR_ALLOWED * scale + OSCILLATOR_NEGLIGIBLE)) return 0;
     }
     return 1;
 }
@@ -378,24 +385,35 @@ static inline oscillator_status oscillator_input_matrix(const oscillator_paramet
     return oscillator_evaluate(p, OSCILLATOR_GAMMA, t, Gamma);
 }
 static inline oscillator_status oscillator_gramian(const oscillator_parameters *p, double *W) {
+    if (p && W && fabs(p->tf) <= 0) { /* as for a repeated timestamp */
+        oscillator_bounded A, B;
+        const oscillator_status status = oscillator_load(p, &A, &B, NULL);
+        if (status == OSCILLATOR_OK) memset(W, 0, sizeof(double[OSCILLATOR_STATES * OSCILLATOR_STATES]));
+        return status;
+    }
     return oscillator_evaluate(p, OSCILLATOR_GRAMIAN, 0, W);
 }
 static inline oscillator_status oscillator_jacobian(const oscillator_parameters *p, double *J) {
     return oscillator_evaluate(p, OSCILLATOR_JACOBIAN, 0, J);
 }
 
-/* A, B and tf, each entry right to a few roundings. */
-static inline oscillator_status oscillator_system(const oscillator_parameters *p, double *A, double *B, double *tf) {
-    oscillator_bounded a, b;
+/* A, B and tf, each entry right to a few roundings. `room` is for two matrices. */
+static inline oscillator_status oscillator_system_in(
+    oscillator_bounded *room, const oscillator_parameters *p, double *A, double *B, double *tf) {
+    oscillator_bounded *a = room, *b = room + 1;
     const double few = OSCILLATOR_FEW_ROUNDINGS * OSCILLATOR_ROUNDOFF;
-    const oscillator_status status = A && B && tf ? oscillator_load(p, &a, &b, tf) : OSCILLATOR_BAD_INPUT;
+    const oscillator_status status = A && B && tf ? oscillator_load(p, a, b, tf) : OSCILLATOR_BAD_INPUT;
     if (status != OSCILLATOR_OK) return status;
     for (int i = 0; i < 4; i++)
-        if (!(a.error[i] <= few * fabs(a.value[i]) && b.error[i] <= few * fabs(b.value[i])))
+        if (!(a->error[i] <= few * fabs(a->value[i]) && b->error[i] <= few * fabs(b->value[i])))
             return OSCILLATOR_INACCURATE;
-    memcpy(A, a.value, OSCILLATOR_STATES * OSCILLATOR_STATES * sizeof *A);
-    memcpy(B, b.value, OSCILLATOR_STATES * OSCILLATOR_INPUTS * sizeof *B);
+    memcpy(A, a->value, OSCILLATOR_STATES * OSCILLATOR_STATES * sizeof *A);
+    memcpy(B, b->value, OSCILLATOR_STATES * OSCILLATOR_INPUTS * sizeof *B);
     return OSCILLATOR_OK;
+}
+static inline oscillator_status oscillator_system(const oscillator_parameters *p, double *A, double *B, double *tf) {
+    oscillator_bounded room[2];
+    return oscillator_system_in(room, p, A, B, tf);
 }
 
 /* ---- The projector, and the control of least energy within a box -------------------------------
@@ -419,9 +437,13 @@ typedef struct {
 #define OSCILLATOR_CELL_REACH 3.0      /* radians or time constants in a cell, about */
 #define OSCILLATOR_CELL_LIMIT 100000   /* More cells would add up to too much rounding. */
 #define OSCILLATOR_CELL_PROBES 4000    /* for the switches of one input in one cell, at most */
+#ifndef OSCILLATOR_SOLVE_SWEEPS        /* You may define it before the include. */
 #define OSCILLATOR_SOLVE_SWEEPS 300    /* over the horizon, at most; about eight are usual */
-#define OSCILLATOR_SOLVE_SETTLED 1e-10 /* After a step this small, the error is about its square. */
-#define OSCILLATOR_SOLVE_ERROR 3e-10   /* in the mean square, which keeps a peak within 1e-9 */
+#endif
+/* After a step this small, the error is about its square. */
+#define OSCILLATOR_SOLVE_SETTLED ((OSCILLATOR_TOLERANCE) / 10)
+/* This error in the mean square keeps a peak within the tolerance. */
+#define OSCILLATOR_SOLVE_ERROR (0.3 * (OSCILLATOR_TOLERANCE))
 #define OSCILLATOR_SOLVE_DAMPING 0.1   /* of the first step; each full step divides it by four */
 #define OSCILLATOR_SOLVE_PATIENCE 4    /* steps, after which a slow one hints at no solution */
 #define OSCILLATOR_SOLVE_SLACK 1e-9    /* of the horizon, by which rounding may carry t past it */
@@ -443,6 +465,7 @@ typedef struct {
     double series[OSCILLATOR_INPUTS][OSCILLATOR_CELL_TERMS][OSCILLATOR_STATES]; /* G at s in [-1, 1] */
     double nodes[OSCILLATOR_INPUTS][OSCILLATOR_CELL_NODES][OSCILLATOR_STATES];  /* G at Gauss's nodes */
     double whole[OSCILLATOR_INPUTS][OSCILLATOR_STATES]; /* its integral over the cell */
+    oscillator_cell_matrix room[3]; /* for the functions that fill the above */
 } oscillator_cells;
 
 typedef struct {
@@ -536,8 +559,9 @@ static inline void oscillator_cell_integral(const oscillator_cells *c, int j, do
 
 /* The series for c->count cells. Whether its terms, none of them large, have died out. */
 static inline int oscillator_cell_series(oscillator_cells *c, const double *A, const double *B) {
-    oscillator_cell_matrix X, term = {0}, size = {0};
+    double *X = c->room[0], *term = c->room[1], *size = c->room[2];
     int quiet = 0; /* terms in a row that are negligible in every entry */
+    memset(c->room, 0, sizeof c->room);
     memset(c->half, 0, sizeof c->half);
     for (int i = 0; i < OSCILLATOR_STATES; i++) term[i * OSCILLATOR_STATES + i] = 1;
     for (c->terms = 0; c->terms < OSCILLATOR_CELL_TERMS && (quiet < 2 || c->terms % 2); c->terms++) {
@@ -564,14 +588,14 @@ static inline int oscillator_cell_series(oscillator_cells *c, const double *A, c
 
 /* Cut a horizon into cells. Whether that took no more than the limit. */
 static inline int oscillator_cell_cut(oscillator_cells *c, const double *A, const double *B, double t) {
-    double size[OSCILLATOR_STATES * OSCILLATOR_STATES], x[OSCILLATOR_STATES], norms[2] = {0, 0};
+    double *size = c->room[0], x[OSCILLATOR_STATES], norms[2] = {0, 0};
     for (int i = 0; i < OSCILLATOR_STATES * OSCILLATOR_STATES; i++) size[i] = fabs(A[i] * t);
     for (int i = 0; i < OSCILLATOR_STATES; i++) x[i] = 1;
     for (int k = 1; k <= 12; k++) { /* Six powers grow by the fastest rate, in any units. */
         oscillator_cell_times(x, size, x);
         for (int i = 0; i < OSCILLATOR_STATES && k % 6 == 0; i++) norms[k / 12] += x[i];
     }
-    double count = norms[0] ? 1 + pow(norms[1] / norms[0], 1.0 / 6) / OSCILLATOR_CELL_REACH : 1;
+    double count = norms[0] > 0 || isnan(norms[0]) ? 1 + pow(norms[1] / norms[0], 1.0 / 6) / OSCILLATOR_CELL_REACH : 1;
     for (;; count *= 2) { /* until the limit */
         if (!(count <= OSCILLATOR_CELL_LIMIT)) return 0;
         c->count = (long)count;
@@ -698,14 +722,18 @@ typedef struct {
     double q_error, r_error; /* the first relative, and the second absolute */
     double growth;           /* by which the states magnify rounding errors */
     double leverage, ends;   /* how far a unit control moves a state; the size of x0 and xf */
+    union { oscillator_bounded matrices[2]; oscillator_sweep sweep; } room; /* for one call at a time */
 } oscillator_solve_problem;
+
+/* All the large arrays of one solve. It needs no first value, and keeps nothing for the next. */
+typedef struct { oscillator_solve_problem problem; oscillator_sweep now, trial; } oscillator_workspace;
 
 /* q and r, with estimates of their errors. It fills the system and x0 of s. */
 static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *P, const oscillator_parameters *p,
                                             const double *x0, const double *xf, oscillator_solution *s) {
-    const oscillator_status status = oscillator_system(p, s->A, s->B, &s->tf);
+    const oscillator_status status = oscillator_system_in(P->room.matrices, p, s->A, s->B, &s->tf);
     const oscillator_cells *c = &P->cells;
-    oscillator_sweep w;
+    oscillator_sweep *w = &P->room.sweep;
     double move[OSCILLATOR_STATES], size[OSCILLATOR_STATES];
     int is_felt[OSCILLATOR_STATES] = {0}; /* by any state. If not, its column of Phi is exactly that of I. */
     if (status != OSCILLATOR_OK || !x0 || !xf) return status == OSCILLATOR_OK ? OSCILLATOR_BAD_INPUT : status;
@@ -713,25 +741,25 @@ static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *
         if (!isfinite(x0[i]) || !isfinite(xf[i])) return OSCILLATOR_BAD_INPUT;
     if (!oscillator_cell_cut(&P->cells, s->A, s->B, s->tf)) return OSCILLATOR_INACCURATE;
     memcpy(s->x0, x0, sizeof s->x0);
-    memset(w.mu, 0, sizeof w.mu);
-    oscillator_sweep_over(&w, c, c->half, NULL, 0); /* With L = I, the Hessian is W. */
-    oscillator_cell_whiten(w.hessian, 0, P->inverse_L);
+    memset(w->mu, 0, sizeof w->mu);
+    oscillator_sweep_over(w, c, c->half, NULL, 0); /* With L = I, the Hessian is W. */
+    oscillator_cell_whiten(w->hessian, 0, P->inverse_L);
     oscillator_cell_product(P->inverse_L, c->half, P->first);
     P->q_error = P->r_error = P->growth = P->leverage = P->ends = 0;
     for (int i = 0; i < OSCILLATOR_STATES * OSCILLATOR_STATES; i++) is_felt[i % OSCILLATOR_STATES] |= fabs(s->A[i]) > 0;
     for (int i = 0; i < OSCILLATOR_STATES; i++) {
         move[i] = is_felt[i] ? xf[i] : xf[i] - x0[i];
         size[i] = fabs(move[i]) * DBL_EPSILON;
-        P->leverage = fmax(P->leverage, sqrt(w.hessian[i * OSCILLATOR_STATES + i]));
+        P->leverage = fmax(P->leverage, sqrt(w->hessian[i * OSCILLATOR_STATES + i]));
         P->ends = fmax(P->ends, fmax(fabs(x0[i]), fabs(xf[i])));
         for (int k = 0; k < OSCILLATOR_STATES; k++) {
             for (int j = 0; j < OSCILLATOR_STATES; j++) {
                 if (!is_felt[j]) continue;
-                const double term = w.last[i * OSCILLATOR_STATES + k] * c->half[k * OSCILLATOR_STATES + j];
+                const double term = w->last[i * OSCILLATOR_STATES + k] * c->half[k * OSCILLATOR_STATES + j];
                 move[i] -= term * x0[j];
                 size[i] += fabs(term * x0[j]) * c->noise;
             }
-            P->growth += fabs(w.last[i * OSCILLATOR_STATES + k] * c->half[k * OSCILLATOR_STATES + i]);
+            P->growth += fabs(w->last[i * OSCILLATOR_STATES + k] * c->half[k * OSCILLATOR_STATES + i]);
         }
     }
     for (int i = 0; i < OSCILLATOR_STATES; i++) {
@@ -739,7 +767,7 @@ static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *
         P->r[i] = oscillator_cell_dot(P->inverse_L + i * OSCILLATOR_STATES, move);
         for (int k = 0; k <= i; k++) {
             const double entry = fabs(P->inverse_L[i * OSCILLATOR_STATES + k]);
-            of_q += entry * sqrt(w.hessian[k * OSCILLATOR_STATES + k]) * c->noise;
+            of_q += entry * sqrt(w->hessian[k * OSCILLATOR_STATES + k]) * c->noise;
             of_r += entry * size[k];
         }
         P->q_error = of_q <= P->q_error ? P->q_error : of_q;
@@ -769,21 +797,22 @@ static inline double oscillator_sweep_trace(const oscillator_sweep *w) {
 
 /* Whether mu is a certificate: r . mu is above the integral of (q^T mu) u for every u in the box.
  * If a side is open, q^T mu must not point that way, so three times its mean there is taken off. */
-static inline int oscillator_solve_refutes(const oscillator_solve_problem *P, const oscillator_sweep *at,
+static inline int oscillator_solve_refutes(oscillator_solve_problem *P, const oscillator_sweep *at,
                                       const double box[][OSCILLATOR_INPUTS], int is_open) {
-    oscillator_sweep w = *at;
+    oscillator_sweep *w = &P->room.sweep;
+    *w = *at;
     const double shift = oscillator_sweep_trace(at) / 100 + DBL_EPSILON * DBL_EPSILON;
     double step[OSCILLATOR_STATES], margin = 0, error = P->r_error;
     oscillator_solve_step(at->hessian, shift, at->mu, step);
-    for (int i = 0; i < OSCILLATOR_STATES && is_open; i++) w.mu[i] -= 3 * (at->mu[i] + shift * step[i]);
-    oscillator_sweep_over(&w, &P->cells, P->first, box, 1);
-    error += P->q_error * sqrt(2 * w.cost);
+    for (int i = 0; i < OSCILLATOR_STATES && is_open; i++) w->mu[i] -= 3 * (at->mu[i] + shift * step[i]);
+    oscillator_sweep_over(w, &P->cells, P->first, box, 1);
+    error += P->q_error * sqrt(2 * w->cost);
     for (int i = 0; i < OSCILLATOR_STATES; i++)
-        margin += w.mu[i] * (P->r[i] - w.moments[i]) - fabs(w.mu[i]) * error;
+        margin += w->mu[i] * (P->r[i] - w->moments[i]) - fabs(w->mu[i]) * error;
     return margin > 0 && isfinite(margin);
 }
 
-/* Whether an error of the control, in the mean square, leaves it and its states within 1e-9. All
+/* Whether an error of the control, in the mean square, leaves it and its states accurate. All
  * of it lies on the free arcs, and the trace of the Hessian says how short they are. */
 static inline int oscillator_solve_is_sure(const oscillator_solve_problem *P, const oscillator_sweep *at,
                                       double error, double norm) {
@@ -821,26 +850,31 @@ static inline void oscillator_control(const oscillator_solution *s, double t, do
 }
 
 /* The state at t, likewise. It takes a sweep over [0, t]. */
+static inline void oscillator_state_in(oscillator_cells *c, oscillator_sweep *w,
+                                  const oscillator_solution *s, double t, double *x) {
+    double start[OSCILLATOR_STATES] = {0};
+    oscillator_solution_costate(s, t, w->mu);
+    const int is_valid = !isnan(w->mu[0]) && oscillator_cell_cut(c, s->A, s->B, t);
+    if (is_valid) {
+        oscillator_sweep_over(w, c, c->half, s->box, 0);
+        oscillator_cell_add(1, c->half, s->x0, start);
+        oscillator_cell_add(1, w->last, start, w->moments);
+    }
+    for (int i = 0; i < OSCILLATOR_STATES; i++)
+        x[i] = is_valid && w->cost >= 0 ? w->moments[i] : (double)NAN;
+}
 static inline void oscillator_state(const oscillator_solution *s, double t, double *x) {
     oscillator_cells c;
     oscillator_sweep w;
-    double start[OSCILLATOR_STATES] = {0};
-    oscillator_solution_costate(s, t, w.mu);
-    const int is_valid = !isnan(w.mu[0]) && oscillator_cell_cut(&c, s->A, s->B, t);
-    if (is_valid) {
-        oscillator_sweep_over(&w, &c, c.half, s->box, 0);
-        oscillator_cell_add(1, c.half, s->x0, start);
-        oscillator_cell_add(1, w.last, start, w.moments);
-    }
-    for (int i = 0; i < OSCILLATOR_STATES; i++)
-        x[i] = is_valid && w.cost >= 0 ? w.moments[i] : (double)NAN;
+    oscillator_state_in(&c, &w, s, t, x);
 }
 
 /* Whether the states end at xf. Inputs of very unlike sizes can be right while the states are not. */
-static inline int oscillator_solution_arrives(const oscillator_solution *s, const double *xf) {
+static inline int oscillator_solution_arrives(oscillator_solve_problem *P,
+                                         const oscillator_solution *s, const double *xf) {
     double middle[OSCILLATOR_STATES], end[OSCILLATOR_STATES], size = 0, miss = 0;
-    oscillator_state(s, s->tf / 2, middle);
-    oscillator_state(s, s->tf, end);
+    oscillator_state_in(&P->cells, &P->room.sweep, s, s->tf / 2, middle);
+    oscillator_state_in(&P->cells, &P->room.sweep, s, s->tf, end);
     for (int i = 0; i < OSCILLATOR_STATES; i++) {
         size = fmax(size, fmax(fabs(middle[i]), fmax(fabs(s->x0[i]), fabs(xf[i]))));
         miss += fabs(end[i] - xf[i]);
@@ -849,11 +883,8 @@ static inline int oscillator_solution_arrives(const oscillator_solution *s, cons
 }
 
 /* The control of least energy from x0 to xf with lower <= u <= upper. A side may be NULL. */
-static inline oscillator_status oscillator_solve(const oscillator_parameters *p, const double *x0,
-                                       const double *xf, const double *lower, const double *upper,
-                                       oscillator_solution *s) {
-    oscillator_solve_problem P;
-    oscillator_sweep now, trial;
+static inline oscillator_status oscillator_solve_in(oscillator_workspace *work, const oscillator_parameters *p,
+    const double *x0, const double *xf, const double *lower, const double *upper, oscillator_solution *s) {
     double miss[OSCILLATOR_STATES], step[OSCILLATOR_STATES] = {0}, damping = OSCILLATOR_SOLVE_DAMPING;
     double length = 1, slope = 0; /* of the step, and of the dual along it */
     double size = 0;              /* of the miss at `now` */
@@ -862,61 +893,71 @@ static inline oscillator_status oscillator_solve(const oscillator_parameters *p,
     const double(*box)[OSCILLATOR_INPUTS] = ((const oscillator_solution *)s)->box;
     s->cost = (double)NAN;
     s->iterations = 0;
+    if (!work) return OSCILLATOR_BAD_INPUT;
+    oscillator_solve_problem *P = &work->problem;
+    oscillator_sweep *now = &work->now, *trial = &work->trial;
     for (int j = 0; j < OSCILLATOR_INPUTS; j++) {
         s->box[0][j] = lower ? lower[j] : -HUGE_VAL;
         s->box[1][j] = upper ? upper[j] : HUGE_VAL;
         if (!(box[1][j] - box[0][j] >= 0)) return OSCILLATOR_BAD_INPUT;
         is_open |= box[1][j] - box[0][j] > DBL_MAX;
     }
-    const oscillator_status status = oscillator_solve_pose(&P, p, x0, xf, s);
+    const oscillator_status status = oscillator_solve_pose(P, p, x0, xf, s);
     if (status != OSCILLATOR_OK) return status;
-    memset(&trial, 0, sizeof trial);
-    memcpy(trial.mu, P.r, sizeof P.r);
-    now = trial;
+    memset(trial, 0, sizeof *trial);
+    memcpy(trial->mu, P->r, sizeof P->r);
+    *now = *trial;
     for (int sweeps = 0; sweeps < OSCILLATOR_SOLVE_SWEEPS; sweeps++) {
-        oscillator_sweep_over(&trial, &P.cells, P.first, box, 0);
-        for (int i = 0; i < OSCILLATOR_STATES; i++) miss[i] = trial.moments[i] - P.r[i];
+        oscillator_sweep_over(trial, &P->cells, P->first, box, 0);
+        for (int i = 0; i < OSCILLATOR_STATES; i++) miss[i] = trial->moments[i] - P->r[i];
         const double rise = oscillator_cell_dot(miss, step);
-        const double bound = trial.cost - oscillator_cell_dot(trial.mu, miss); /* on the least cost */
+        const double bound = trial->cost - oscillator_cell_dot(trial->mu, miss); /* on the least cost */
         const double missed = sqrt(oscillator_cell_dot(miss, miss));
         if (!isfinite(bound)) break;
-        if (rise <= 0 || (rise < -slope / 2 && (bound > now.cost || missed < size / 2))) {
-            const double reach = sqrt(oscillator_cell_dot(trial.mu, trial.mu));
-            const double norm = sqrt(2 * trial.cost);
-            const double noise = P.r_error + P.q_error * norm; /* the error of the miss */
+        if (rise <= 0 || (rise < -slope / 2 && (bound > now->cost || missed < size / 2))) {
+            const double reach = sqrt(oscillator_cell_dot(trial->mu, trial->mu));
+            const double norm = sqrt(2 * trial->cost);
+            const double noise = P->r_error + P->q_error * norm; /* the error of the miss */
             const int is_slow = s->iterations > OSCILLATOR_SOLVE_PATIENCE && missed > size / 4;
-            now = trial;
-            now.cost = bound;
+            *now = *trial;
+            now->cost = bound;
             size = missed;
             s->iterations++;
             damping = length == 1 ? damping / 4 : damping / length;
             length = 1;
             const double ridge = DBL_EPSILON * DBL_EPSILON; /* for a Hessian of zero */
             const double shift = damping * size / (reach + size + DBL_MIN) + ridge;
-            const double spread = sqrt(oscillator_solve_step(now.hessian, shift, miss, step));
+            const double spread = sqrt(oscillator_solve_step(now->hessian, shift, miss, step));
             slope = oscillator_cell_dot(miss, step);
             if (size <= noise || size * spread <= OSCILLATOR_SOLVE_SETTLED * norm) {
                 const double unmet = size > noise ? noise : size + noise; /* after the step */
-                const double error = unmet * spread + P.q_error * reach;
-                if (!oscillator_solve_is_sure(&P, &now, error, norm)) return OSCILLATOR_INACCURATE;
-                for (int i = 0; i < OSCILLATOR_STATES; i++) now.mu[i] += step[i];
-                oscillator_cell_times(now.mu, P.inverse_L, s->costate);
-                memcpy(s->step, P.cells.half, sizeof s->step);
-                s->width = P.cells.width / 2;
+                const double error = unmet * spread + P->q_error * reach;
+                if (!oscillator_solve_is_sure(P, now, error, norm)) return OSCILLATOR_INACCURATE;
+                for (int i = 0; i < OSCILLATOR_STATES; i++) now->mu[i] += step[i];
+                oscillator_cell_times(now->mu, P->inverse_L, s->costate);
+                memcpy(s->step, P->cells.half, sizeof s->step);
+                s->width = P->cells.width / 2;
                 s->cost = bound;
-                if (error * P.leverage <= OSCILLATOR_SOLVE_ERROR * P.ends) return OSCILLATOR_OK;
-                if (oscillator_solution_arrives(s, xf)) return OSCILLATOR_OK;
+                if (error * P->leverage <= OSCILLATOR_SOLVE_ERROR * P->ends) return OSCILLATOR_OK;
+                if (oscillator_solution_arrives(P, s, xf)) return OSCILLATOR_OK;
                 s->cost = (double)NAN;
                 return OSCILLATOR_INACCURATE;
             }
-            if (is_slow && oscillator_solve_refutes(&P, &now, box, is_open)) return OSCILLATOR_INFEASIBLE;
+            if (is_slow && oscillator_solve_refutes(P, now, box, is_open)) return OSCILLATOR_INFEASIBLE;
         } else { /* The step went too far. Its slopes at both ends say about by how much. */
             const double share = slope / (slope - rise);
             length *= fmin(fmax(share, 0.1), 0.7); /* but neither next to nothing nor nearly all */
         }
-        for (int i = 0; i < OSCILLATOR_STATES; i++) trial.mu[i] = now.mu[i] + length * step[i];
+        for (int i = 0; i < OSCILLATOR_STATES; i++) trial->mu[i] = now->mu[i] + length * step[i];
     }
     return OSCILLATOR_NOT_CONVERGED;
+}
+
+/* The same, with the workspace on the stack. */
+static inline oscillator_status oscillator_solve(const oscillator_parameters *p, const double *x0,
+    const double *xf, const double *lower, const double *upper, oscillator_solution *s) {
+    oscillator_workspace work;
+    return oscillator_solve_in(&work, p, x0, xf, lower, upper, s);
 }
 
 /* Theorem 1 of the paper, in place: u + q^T (r - integral of q u). u has a row of `points` evenly

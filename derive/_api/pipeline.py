@@ -103,10 +103,12 @@ class Pipeline:
         self._announce("generating and trying the module")
         return generate(*derived, command)
 
-    def header(self, stem: str) -> Header:
+    def header(self, stem: str, precision: str = "double") -> Header:
         """The C header whose names begin with `stem`."""
-        from .._emit.c.header import generate
+        from .._emit.c.header import generate, in_single_precision
 
+        if precision == "single":
+            return in_single_precision(self.model, stem)
         derived = self._derived
         self._announce("generating and trying the header")
         return generate(*derived, stem)

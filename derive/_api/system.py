@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import sympy as sp
 
@@ -29,6 +29,7 @@ from .._read.ends import end_states
 from .._read.grammar import values as read
 from .._read.sources import Sources, as_path
 from .._stored import stored
+from .compiled import CompiledSolver
 from .pipeline import Pipeline
 
 if TYPE_CHECKING:
@@ -273,26 +274,48 @@ class System:
         with self._working():
             return self._pipeline.module()
 
-    def _header(self, stem: str) -> Header:
+    def _header(self, stem: str, precision: str = "double") -> Header:
         with self._working():
-            return self._pipeline.header(stem)
+            return self._pipeline.header(stem, precision)
 
-    def emit(self, path: str | os.PathLike[str], force: bool = False) -> Path:
+    def emit(
+        self, path: str | os.PathLike[str], force: bool = False, *, precision: str = "double"
+    ) -> Path:
         """Write the module, or a C header if the path ends in .h, .hh or .hpp.
 
-        A file that derive did not write is replaced only with `force`.
+        A file that derive did not write is replaced only with `force`. A header with
+        ``precision="single"`` has Phi, Gamma and W in float.
         """
         files.require_replaceable(Path(path), force)
-        code = self._header(Path(path).stem) if files.is_header(Path(path)) else self._module
+        is_c = files.is_header(Path(path))
+        if precision not in ("double", *["single"] * is_c):
+            raise DeriveError(f'precision is "double", or for a header "single"; not {precision!r}')
+        code = self._header(Path(path).stem, precision) if is_c else self._module
         for message in code.trial.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)
         if clash := self._pipeline.write(code, Path(path), force):
             warnings.warn(clash, stacklevel=2)
         return Path(path)
 
-    def compile(self) -> type:
-        """The Projector class of the module, without a file."""
-        return load(self._module.source)
+    @overload
+    def compile(self, target: Literal["python"] = ...) -> type: ...
+
+    @overload
+    def compile(self, target: Literal["c"]) -> CompiledSolver: ...
+
+    def compile(self, target: str = "python") -> type | CompiledSolver:
+        """The Projector class of the module, without a file; or for "c", the header's solver."""
+        if target == "python":
+            return load(self._module.source)
+        if target != "c":
+            raise DeriveError(f'target must be "python" or "c", not {target!r}')
+        from .._emit.c.library import STEM, library
+        from .._emit.code import keywords
+
+        self._require_input()
+        names = list(keywords(self._model.parameters).values())
+        built = library(self._header(STEM).source)
+        return CompiledSolver(built, names, self._model.B.shape, self.compile)
 
     def __repr__(self) -> str:
         model = self._model

@@ -28,6 +28,7 @@ from runtime import (
 from runtime._linear.exact_system import Entry, ExactSystem
 from runtime._linear.state_space import matrices
 from runtime._precise.balls import precision
+from runtime._solving.options import bounds as input_bounds
 from runtime._solving.plot import pyplot
 from runtime._standalone import checks, doubling, grid, interface, pieces
 from runtime._standalone.checks import (
@@ -70,6 +71,7 @@ __all__ = [
     "fit",
     "grid",
     "in_range",
+    "input_bounds",
     "interface",
     "matrices",
     "minimum_time",

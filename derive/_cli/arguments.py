@@ -111,6 +111,7 @@ def _parser(command: str) -> Parser:
     if command == "":
         add("-o", "--output", metavar="FILE", help="the file (default: generated/NAME.py or .h)")
         add("--target", choices=["python", "c"], help="write a NumPy module, or a C header")
+        add("--precision", choices=["double", "single"], help="of a header; single has no solver")
         add("--x0", metavar="V", help="with --xf, print the least-energy control from this state")
         add("--xf", metavar="V", help="to this one, such as d,0 or d,free")
         add("--full", action="store_true", help="print every formula, however long")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import Namespace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .._api.pipeline import Pipeline
 from .._base import files
@@ -15,8 +16,12 @@ from .process import say
 from .progress import Progress
 from .system import load
 
+if TYPE_CHECKING:
+    from .._emit.c.header import Header
+    from .._emit.module import Module
+
 _NOT_OF_THE_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
-_NOT_OF_THE_MODULE |= {"x0", "xf", "full", "sampled", "target"}
+_NOT_OF_THE_MODULE |= {"x0", "xf", "full", "sampled", "target", "precision"}
 
 
 def run(arguments: Namespace) -> int:
@@ -39,7 +44,10 @@ def run(arguments: Namespace) -> int:
             print(report, flush=True)
             return 0
         is_c = files.is_header(path)
-        module = pipeline.header(path.stem) if is_c else pipeline.module(_command(arguments))
+        if is_c:
+            module: Header | Module = pipeline.header(path.stem, arguments.precision or "double")
+        else:
+            module = pipeline.module(_command(arguments))
     clash = pipeline.write(module, path, arguments.force)
     print(report, flush=True)
     say(f"\nwrote {path}\n" + "\n".join(paragraph(str(module.trial))))
@@ -55,6 +63,8 @@ def _path(arguments: Namespace, name: str) -> Path:
     if arguments.target and is_c != files.is_header(path):
         wanted = "a header, such as plant.h" if is_c else "a module, such as plant.py"
         raise DeriveError(f"--target {arguments.target} writes {wanted}, and not {path}")
+    if arguments.precision == "single" and not files.is_header(path):
+        raise DeriveError("--precision single is for a C header; add --target c")
     return path
 
 

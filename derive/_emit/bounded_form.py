@@ -19,9 +19,9 @@ from .code import nearest_float
 from .form import Formula, Let, Waves
 
 # How far from 1 the parts of an expression may be, in decades, so that no product underflows
-# unseen. An exponential takes the other half of the range of double.
-DECADES = 290
-DECADES_BESIDE_MODES = 140
+# unseen. An exponential takes the other half of the range.
+DECADES: dict[type, int] = {np.float64: 290, np.float32: 36}
+DECADES_BESIDE_MODES: dict[type, int] = {np.float64: 140, np.float32: 18}
 RECIPROCALS = {"cot": "tan", "sec": "cos", "csc": "sin", "coth": "tanh"}
 CONSTANTS = {ROUNDOFF: EPSILON / 2, LEAST_MODE: 1e-150, TINY: np.finfo(float).tiny}
 
@@ -52,9 +52,9 @@ class BoundedFormula(NamedTuple):
 class Bounder:
     """Collects the steps and entries of one function."""
 
-    def __init__(self, parameters: Iterable[sp.Symbol]) -> None:
+    def __init__(self, parameters: Iterable[sp.Symbol], number: type = np.float64) -> None:
         self.inputs = list(parameters)
-        self.bounds = Bounds()
+        self.bounds = Bounds(number)
         self.bounds.known |= dict.fromkeys(self.inputs, Bound(None, count(0), degree=1))
         self.steps: list[Let | BoundedWaves] = []
         self.entries: dict[tuple[str, int], Entry] = {}
@@ -121,7 +121,7 @@ class Bounder:
         values = [*self.values, *(entry.value for entry in self.entries.values())]
         results = list(map(self.bounds.of, values))
         has_modes = sp.Tuple(*values).has(sp.exp) or any(type(x) is BoundedWaves for x in steps)
-        room = DECADES_BESIDE_MODES if has_modes else DECADES
+        room = (DECADES_BESIDE_MODES if has_modes else DECADES)[self.bounds.number]
         room_left = room - max((x.decades for x in results), default=0)
         degree = max((x.degree for x in results), default=0)
         decades = math.floor(max(0, room_left) / max(1, degree))

@@ -11,6 +11,7 @@ from collections import Counter
 from fractions import Fraction
 from typing import NamedTuple
 
+import numpy as np
 import sympy as sp
 
 from .code import nearest_float
@@ -50,7 +51,8 @@ def _scaled(roundings: Roundings, factor: int) -> Roundings:
 
 
 class Bounds:
-    def __init__(self) -> None:
+    def __init__(self, number: type = np.float64) -> None:
+        self.number = number
         self.known: dict[sp.Expr, Bound] = {}  # Each symbol must be entered before it is used.
 
     def of(self, x: sp.Expr) -> Bound:
@@ -70,7 +72,8 @@ class Bounds:
         return total(self.of(x).roundings) * self.size(x)
 
     def _constant(self, x: sp.Expr) -> Bound:
-        nearest = float(x) if x.is_Float else nearest_float(x)
+        with np.errstate(all="ignore"):
+            nearest = float(self.number(float(x) if x.is_Float else nearest_float(x)))
         if not 0 < abs(nearest) < math.inf:
             return Bound(None, count(0), decades=0 if x == 0 else math.inf)
         is_exact = x.is_Rational and Fraction(nearest) == Fraction(x.p, x.q)

@@ -32,13 +32,18 @@ INNER_PROBES = 23  # spread over the horizon, at multiples of GOLDEN
 
 
 class Trial(NamedTuple):
-    """The largest relative error in the control and in the matrices, and where it was taken."""
+    """The largest relative error in the control and in the matrices, and where it was taken.
+
+    It is NaN for a header that has no formulas to try.
+    """
 
     error: float
     arguments: dict[str, float]
     warnings: list[str]
 
     def __str__(self) -> str:
+        if math.isnan(self.error):
+            return "each call checks its own error bound"
         where = ", ".join(f"{name} = {x:g}" for name, x in self.arguments.items())
         return (
             f"its error against high-precision values is {self.error:.1e}"

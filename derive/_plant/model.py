@@ -26,6 +26,7 @@ class Model:
     has_input: bool = True  # If no B was given, it is a column of zeros.
     states: tuple[sp.Expr, ...] = ()  # what they are, if the system came from equations
     inputs: tuple[sp.Expr, ...] = ()
+    options: tuple[str, ...] = ()  # those that its file holds for `solve`
 
     @property
     def n(self) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from .build import build
 from .equations import Reduced, reduced
 from .files import contents, system_file
 from .files.labels import Table, aligned
-from .files.system_file import EQUATION_KEYS, SampleTime, SystemFile, sample_times
+from .files.system_file import EQUATION_KEYS, PROBLEM_KEYS, SampleTime, SystemFile, sample_times
 from .files.tables import from_frame, read_table
 from .grammar import values as read
 from .grammar.scope import match
@@ -91,6 +91,7 @@ def load(sources: Sources) -> Loaded:
     values |= sources.values
     assume = [*sources.assume, *file.assumptions(symbols)]
     model = build(A, B, sources.tf, values, assume, own_symbols(sources), symbols)
+    model = replace(model, options=tuple(key for key in PROBLEM_KEYS if key in file.settings))
     step = period(times, model) if sources.is_discrete else None
     return Loaded(
         equations.checked(model) if equations else model, file.settings, notes, warnings, step

@@ -16,6 +16,7 @@ from .printer import FUNCTIONS, Printer
 # What the bodies of functions refer to.
 GLOBALS = {"p", "t", "M", "A", "B", "error", "sqrt", "pow", "memset", "isfinite"}
 GLOBALS |= set(FUNCTIONS.values())
+GLOBALS |= {f"{name}f" for name in (*FUNCTIONS.values(), "sqrt", "pow")}
 WAVE_FIELDS = ("c", "s", "c_size", "s_size", "roundings")
 
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
+import numpy as np
 import sympy as sp
 from flint import ctx
 
+from ..._base.errors import LimitError
 from ..._base.files import stamped
 from ..._base.templates import fill
 from ..._exact.conditions import Conditions
@@ -14,7 +17,7 @@ from ..._exact.derivation import Derivation
 from ..._exact.expansion import Expansion
 from ..._notation.modal import Modal
 from ..._notation.notation import is_short
-from ..._notation.text import plain, wrap
+from ..._notation.text import paragraph, plain, wrap
 from ..._plant.model import TF, Model, Names, T
 from ..bounded_form import BoundedFormula, Bounder
 from ..form import Forms, RootSums
@@ -25,8 +28,8 @@ from ..reference import Reference, reference
 from ..rounded import rounded_formula
 from ..trial import Trial
 from . import names
-from .formulas import GLOBALS, body
-from .printer import Printer
+from .formulas import GLOBALS, Body, body
+from .printer import Printer, in_float
 from .trial import FEW_ROUNDINGS, trial
 
 ROOM = 20_000  # characters of a formula; a longer one is left to the doubling
@@ -53,7 +56,6 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     formulas = _formulas(d, exact, fields, time_roundings)
     matrices = Bounder(fields).matrices({"A": model.A, "B": model.B})
     horizon = Bounder(fields).matrices({"tf": [model.tf]})
-    in_matrices = model.A.free_symbols | model.B.free_symbols
     functions = {"AB": matrices, "tf": horizon, **formulas}
     bodies = {key: body(formula, fields, name) for key, formula in functions.items()}
     matrix_bytes = 16 * model.n * max(model.n, model.m) + 16
@@ -61,21 +63,12 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     stack += BYTES_PER_ASSIGNMENT * sum(len(x.inputs) + len(x.steps) for x in functions.values())
     source = fill(
         "header.h.j2",
-        name=name,
-        NAME=name.upper(),
-        n=model.n,
-        m=model.m,
+        **_shared(model, name, fields),
         rank=d.rank,
         is_controllable=d.rank == model.n,
         gauss_rule=gauss_rule,
-        wrapped=lambda text, indent=4: "\n".join(wrap(text, indent, 4, split_words=False)),
-        description=_description(model, fields),
-        fields=list(fields.values()),
-        valid=_validity(model, fields, in_matrices, None),
-        valid_horizon=_validity(model, fields, {*fields}, in_matrices),
         matrices=bodies["AB"],
         horizon=bodies["tf"],
-        horizon_field=fields.get(model.tf),
         formulas={key: bodies[key] for key in formulas},
         calls=" ".join(x.lines for x in bodies.values()),
         time_roundings=time_roundings,
@@ -84,8 +77,52 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     )
     values = {symbol: float(point[symbol]) for symbol in fields}
     tried = trial(name, matrices, formulas, time_roundings, values, exact)
+    warnings = _warnings(model, name, fields) + tried.warnings
+    return Header(stamped(source, "/* {} */"), tried._replace(warnings=warnings))
+
+
+def in_single_precision(model: Model, stem: str) -> Header:
+    """It has no formulas but those of A, B and tf. Its matrices come from series and doubling."""
+    name = names.prefix(stem)
+    fields = names.fields(model.parameters, name)
+    given = {"matrices": {"A": model.A, "B": model.B}, "horizon": {"tf": [model.tf]}}
+    bodies = {}
+    for key, entries in given.items():
+        formula = Bounder(fields, np.float32).matrices(entries)
+        if not formula.decades:
+            raise LimitError("A, B or tf is past the range of float; rescale the system")
+        lines, arguments, in_range = body(formula, fields, name)
+        lines = in_float(lines).replace("const double ", "const float ")
+        bodies[key] = Body(lines, arguments, in_float(in_range))
+    shared = _shared(model, name, fields)
+    shared |= {key: in_float(shared[key]) for key in ("valid", "valid_horizon")}
+    calls = " ".join(x.lines for x in bodies.values())
+    source = fill("single.h.j2", **shared, **bodies, calls=calls)
+    return Header(stamped(source, "/* {} */"), Trial(math.nan, {}, _warnings(model, name, fields)))
+
+
+def _shared(model: Model, name: str, fields: dict[sp.Symbol, str]) -> dict[str, Any]:
+    """What the templates of both precisions are given."""
+    in_matrices = model.A.free_symbols | model.B.free_symbols
+    unused = (line for x in _unused(model, name) for line in paragraph(x, 3))
+    return {
+        "name": name,
+        "NAME": name.upper(),
+        "n": model.n,
+        "m": model.m,
+        "wrapped": lambda text, indent=4: "\n".join(wrap(text, indent, 4, split_words=False)),
+        "description": _description(model, fields),
+        "unused": "\n".join(" *" + line[2:] for line in unused),
+        "fields": list(fields.values()),
+        "valid": _validity(model, fields, in_matrices, None),
+        "valid_horizon": _validity(model, fields, {*fields}, in_matrices),
+        "horizon_field": fields.get(model.tf),
+    }
+
+
+def _warnings(model: Model, name: str, fields: dict[sp.Symbol, str]) -> list[str]:
     renamed = [f"the parameter {x} is {own} in C" for x, own in fields.items() if x.name != own]
-    return Header(stamped(source, "/* {} */"), tried._replace(warnings=renamed + tried.warnings))
+    return _unused(model, name) + renamed
 
 
 def _formulas(
@@ -115,6 +152,15 @@ def _formulas(
         if not (found["W"] and found["J"]):
             found["F"] = written(d.F, exact.F)
     return {key: formula for key, formula in found.items() if formula}
+
+
+def _unused(model: Model, name: str) -> list[str]:
+    """The warning, if the system's file has options for `solve`."""
+    message = (
+        f"the header does not use {', '.join(model.options)} from the system's file; {name}_solve "
+        "has no options but the end states and the input bounds that you pass to it"
+    )
+    return [message] * bool(model.options)
 
 
 def _validity(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from typing import Any
 
 import sympy as sp
@@ -63,3 +64,11 @@ class Printer(FloatPrinter):
         if name not in FUNCTIONS:
             raise DeriveError(f"C has no function {name}")
         return self.call(FUNCTIONS[name], *x.args)
+
+
+def in_float(code: str) -> str:
+    """Our own code in double, with float's constants and functions. It holds no strings."""
+    functions = "|".join({*FUNCTIONS.values(), "sqrt", "pow"})
+    code = re.sub(rf"(?<![\w>])({functions})\(", r"\1f(", code)
+    code = re.sub(r"(?<![\w.])(\d+\.\d*(e[-+]?\d+)?|\d+e[-+]?\d+)", r"\1f", code)
+    return code.replace("DBL_MIN", "FLT_MIN")

@@ -1,0 +1,149 @@
+"""What a header offers on a small device, and what Python can call of it."""
+
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import pytest
+from models import MODELS
+from reference import Reference, distance
+
+from derive import DeriveError, System
+from runtime import NumericProjector, ProjectorError, SolveWarning, solve
+
+pytestmark = pytest.mark.skipif(
+    not (shutil.which("gcc") or os.environ.get("DERIVE_REQUIRE_COMPILER")), reason="no gcc"
+)
+CART_POLE = "[0 1 0 0; 0 0 -3.924 0; 0 0 0 1; 0 0 45.78 0]", "[0; 2; 0; -20/3]"
+STRICT = "-std=c99 -Wall -Wextra -Wconversion -Werror -pedantic"
+
+
+def built(statements, flags=""):
+    head = '#include <stdio.h>\n#include "plant.h"\n'
+    Path("main.c").write_text(f"{head}int main(void) {{ {statements} return 0; }}\n")
+    command = f"gcc {STRICT} {flags} main.c -o main -lm".split()
+    return subprocess.run(command, capture_output=True, text=True, timeout=120)
+
+
+def printed(statements, flags=""):
+    done = built(statements, flags)
+    assert done.returncode == 0, done.stderr
+    return [float(x) for x in subprocess.check_output("./main", text=True).split()]
+
+
+def test_unused_options_are_named(cli):
+    Path("p.toml").write_text(
+        'A = "[0 1; 0 0]"\nB = "[0; 1]"\n[problem]\ndrift = [0, -9.81]\nR = 2'
+    )
+    assert "does not use drift, R" in cli("system", "p.toml", "-o", "plant.h").err
+    assert "does not use drift, R" in Path("plant.h").read_text().partition("#ifndef")[0]
+    with pytest.warns(UserWarning, match="does not use drift"):
+        System("p.toml").emit("plant.h")
+
+
+def test_a_step_of_zero_and_rounded_constants(cli):
+    cli("system", "--A", "-1/a", "--B", "1", "--assume", "a>0", "-o", "plant.h")
+    statements = """
+        const plant_parameters good = {1, 0}, bad = {-1, 0};
+        double W = 7;
+        printf("%d ", plant_gramian(&bad, &W) == PLANT_BAD_INPUT);
+        printf("%d ", plant_gramian(&good, &W) == PLANT_OK);
+        printf("%g", W);"""
+    assert printed(statements) == [1, 1, 0]
+    assert "constants_in_double" in built(statements, "-fsingle-precision-constant").stderr
+
+
+def test_the_tolerance_and_the_sweeps_are_the_users(cli):
+    cli("system", "--A", CART_POLE[0], "--B", CART_POLE[1], "-o", "plant.h")
+    statements = """
+        const plant_parameters p = {1.5};
+        const double x0[] = {0.3, 0, 0.05, 0}, xf[4] = {0};
+        plant_solution s;
+        const int status = plant_solve(&p, x0, xf, NULL, NULL, &s);
+        printf("%d %.17g", status, s.cost);"""
+    model = System(*CART_POLE)._model
+    energy = Reference(model.A.tolist(), model.B.tolist(), 1.5).energy([0.3, 0, 0.05, 0], [0] * 4)
+    assert printed(statements)[0] == 3
+    assert printed(statements, "-DPLANT_TOLERANCE=1e-4") == pytest.approx([0, energy], rel=1e-4)
+    assert printed(statements, "-DPLANT_TOLERANCE=1e-4 -DPLANT_SOLVE_SWEEPS=0")[0] == 2
+
+
+def test_twelve_states_with_a_workspace_need_under_4_kb_of_stack(cli):
+    System(np.kron(np.eye(4), np.eye(3, k=1)), np.kron(np.eye(4), [[0], [0], [1]]), 1).emit(
+        "plant.h"
+    )
+    statements = """
+        static plant_workspace work;
+        static plant_solution s;
+        static const double x0[12] = {0}, xf[12] = {1};
+        const int status = plant_solve_in(&work, NULL, x0, xf, NULL, NULL, &s);
+        printf("%d %.17g", status, s.cost);"""
+    assert printed(statements, "-Os -fcallgraph-info=su") == pytest.approx([0, 360])
+    graph = next(Path().glob("*.ci")).read_text()
+    frames = dict(re.findall(r'node: \{ title: "([^"]+)" label: "[^"]*?(\d+) bytes', graph))
+    calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)
+
+    def depth(name):
+        return int(frames.get(name, 0)) + max((depth(b) for a, b in calls if a == name), default=0)
+
+    assert 1000 < depth("main") < 4096
+
+
+@pytest.mark.parametrize("name", ["stiff servo", "filter", "synapse", "short period", "turn"])
+def test_single_precision_is_right_or_refused(name, cli):
+    model = MODELS[name]
+    model.system().emit("plant.h", precision="single")
+    values = {key: np.float32(x) for key, x in model.values.items()}
+    A, B = model.matrices(values)
+    n, m = np.shape(B)
+    times = np.float32(model.step * np.array([1, 1e-3, 5, 40, 3000])).tolist()
+    fields = " ".join(f"p.{key} = {float(x)!r}f;" for key, x in values.items())
+    statements = f"""
+        const float times[] = {{{", ".join(f"{t!r}f" for t in times)}}};
+        plant_parameters p; {fields}
+        for (int k = 0; k < {3 * len(times)}; k++) {{
+            float M[{n * n}] = {{0}};
+            p.tf = times[k / 3];
+            printf("%d ", k % 3 == 2 ? plant_gramian(&p, M)
+                : (k % 3 ? plant_input_matrix : plant_phi)(&p, p.tf, M));
+            for (int i = 0; i < {n * n}; i++) printf("%.9g ", (double)M[i]);
+        }}"""
+    rows = np.reshape(printed(statements, "-Wdouble-promotion"), (len(times), 3, -1))
+    assert not rows[:2, :, 0].any()
+    joined = np.block([[np.array(A), np.array(B)], [np.zeros((m, n + m), int)]]).tolist()
+    for t, (phi, gamma, W) in zip(times, rows, strict=True):
+        held = Reference(joined, [1] * (n + m), t).phi(t)
+        assert phi[0] or distance(phi[1:].reshape(n, n), held[:n, :n]) < 1e-4
+        assert gamma[0] or distance(gamma[1 : 1 + n * m].reshape(n, m), held[:n, n:]) < 1e-4
+        if not W[0]:
+            exact = Reference(A, B, t).gramian()
+            scale = np.sqrt(np.outer(exact.diagonal(), exact.diagonal()))
+            assert (np.abs(W[1:].reshape(n, n) - exact) <= 1e-4 * scale).all()
+
+
+def test_the_solver_from_python_falls_back_where_c_refuses():
+    plant = System("[0 1; k 0]", "[0; 1]").compile(target="c")
+    k = np.array([[-1], [25]])
+    with pytest.warns(SolveWarning, match="2 of 4"):
+        found = plant.solve([[0.01, 0], [9, 0]], [0, 0], 1, parameters={"k": k, "tf": 3})
+    assert found.status.tolist() == [["optimal", "infeasible"]] * 2
+    assert found.fallbacks in (1, 2)
+    for i in range(2):
+        expected = solve(NumericProjector([[0, 1], [k[i, 0], 0]], [0, 1], 3), [0.01, 0], [0, 0], 1)
+        assert found.cost[i, 0] == pytest.approx(expected.cost, rel=1e-8)
+        assert distance(found.control([0, 1])[i, 0], expected.control([0, 1])) < 1e-8
+        assert distance(found.state(0.5)[i, 0], expected.state(0.5)) < 1e-8
+    assert np.isnan(found.control(0)[:, 1]).all()
+    with pytest.raises(ProjectorError, match="index 1: tf must be positive"):
+        plant.solve([0, 0], [0, 0], parameters={"k": 1, "tf": [1, -1]})
+    with pytest.raises(ProjectorError, match="takes k, tf"):
+        plant.solve([0, 0], [0, 0], parameters={"k": 1})
+
+
+def test_with_no_compiler_solve_is_named(monkeypatch):
+    monkeypatch.setenv("CC", "no-such-compiler")
+    with pytest.raises(DeriveError, match="no C compiler.*solve"):
+        System("0", "1").compile(target="c")
