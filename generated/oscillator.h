@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: d812598bdbc3210e */
+/* Made by derive-projectors; checksum of what follows: 1f30d7d252c40006 */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -208,6 +208,7 @@ static inline int oscillator_formula_J(const oscillator_parameters *p, double t,
 #define OSCILLATOR_LEAST_TERM 1e-305 /* A smaller one is lost in the allowance for underflow. */
 #define OSCILLATOR_TERMS 64          /* of a series, at most; about 25 are usual */
 #define OSCILLATOR_HALVINGS 60       /* at most; each doubles the error of a mode that lasts */
+#define OSCILLATOR_SHORT 1.0         /* time constants, below which the series comes first */
 #define OSCILLATOR_POWERS 16         /* of |A|, whose growth estimates the fastest rate */
 #define OSCILLATOR_FEW_ROUNDINGS 128 /* at worst, in an entry of A or B for the solver */
 
@@ -357,6 +358,14 @@ static inline int oscillator_is_accurate(const oscillator_bounded *M, oscillator
     return 1;
 }
 
+/* Whether t is below the time scale of each state and pair of states. W and J cancel there. */
+static inline int oscillator_is_short(const oscillator_bounded *A, double t) {
+    double most = 0;
+    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int j = 0; j <= i; j++)
+        most = fmax(most, fabs(A->value[i * OSCILLATOR_STATES + j] * A->value[j * OSCILLATOR_STATES + i]));
+    return most > 0 && most * t * t < OSCILLATOR_SHORT * OSCILLATOR_SHORT;
+}
+
 static inline oscillator_status oscillator_evaluate(
     const oscillator_parameters *p, oscillator_kind kind, double t, double *result) {
     const int needs_tf = kind == OSCILLATOR_GRAMIAN || kind == OSCILLATOR_JACOBIAN;
@@ -368,8 +377,8 @@ static inline oscillator_status oscillator_evaluate(
     oscillator_fill(&M, kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES, 0);
     if (kind == OSCILLATOR_PHI) holds = oscillator_formula_Phi(p, t, &M);
     if (kind == OSCILLATOR_GAMMA) holds = oscillator_formula_Gamma(p, t, &M);
-    if (kind == OSCILLATOR_GRAMIAN) holds = oscillator_formula_W(p, t, &M);
-    if (kind == OSCILLATOR_JACOBIAN) holds = oscillator_formula_J(p, t, &M);
+    if (kind == OSCILLATOR_GRAMIAN && !oscillator_is_short(&A, t)) holds = oscillator_formula_W(p, t, &M);
+    if (kind == OSCILLATOR_JACOBIAN && !oscillator_is_short(&A, t)) holds = oscillator_formula_J(p, t, &M);
     if (!holds || !oscillator_is_accurate(&M, kind)) {
         holds = oscillator_doubling(&M, kind, &A, &B, t);
         if (!holds || !oscillator_is_accurate(&M, kind)) return OSCILLATOR_INACCURATE;
