@@ -46,7 +46,7 @@ class Layout(ABC):
             sections = [x for x in self.composed() if x.blocks]
             formulas = text.render([x for x in sections if x.title != "System"])
             size = len("".join(text.render(sections).split()))
-            is_plain = not LONG_INTEGER.search(formulas)
+            is_plain = self._is_a_chain or not LONG_INTEGER.search(formulas)
             if self.page.full or (is_plain and (size <= self.ROOM or not self.page.explicit)):
                 break
         return [Section(title, [*map(self.page.spelt, x)]) for title, x in self.completed(sections)]
@@ -55,10 +55,18 @@ class Layout(ABC):
         """With what does not count against the room."""
         return sections
 
+    @property
+    def _is_polynomial(self) -> bool:
+        return all(f == (0, 1) for f in self.d.factors)
+
+    @property
+    def _is_a_chain(self) -> bool:
+        """The long integers of a chain of integrators are factorials, as in any textbook."""
+        return self._is_polynomial and not decimals.is_typed_so(self.model.A.row_join(self.model.B))
+
     def _ways(self) -> Iterator[tuple[tuple[str, ...], Structure]]:
         page = self.page
-        is_polynomial = all(f == (0, 1) for f in self.d.factors)
-        is_decimal = decimals.is_typed_so(self.model.A) and not (is_polynomial or page.full)
+        is_decimal = decimals.is_typed_so(self.model.A) and not (self._is_polynomial or page.full)
         if not is_decimal or page.modes is None:
             for count in reversed(range(len(self.MATRICES) + 1)):
                 yield self.MATRICES[:count], Structure(page)

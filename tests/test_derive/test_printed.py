@@ -138,6 +138,10 @@ def test_repeated_roots_and_decimals(A, B, says, tolerance):
     assert_both_reports(system, matrices_of(system), values, TF, tolerance)
 
 
+def test_minimum_snap_keeps_its_exact_inverse():
+    assert "100800/tf^7" in str(System(np.eye(4, k=1), [0, 0, 0, 1]))
+
+
 def test_a_discriminant_is_stated_once():
     report = str(MODELS["yaw"].system())
     assert re.findall(r"if (.*) \(", report) == ["Delta < 0", "Delta = 0", "Delta > 0"]
