@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 1f30d7d252c40006 */
+/* Made by derive-projectors; checksum of what follows: 209a50bad5b26fa7 */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -372,6 +372,11 @@ static inline oscillator_status oscillator_evaluate(
     oscillator_bounded A, B, M;
     int holds = 0;
     if (!result || !isfinite(t)) return OSCILLATOR_BAD_INPUT;
+    if (kind == OSCILLATOR_GRAMIAN && p && fabs(p->tf) <= 0) { /* as for a repeated timestamp */
+        const oscillator_status of_others = oscillator_load(p, &A, &B, NULL);
+        if (of_others == OSCILLATOR_OK) memset(result, 0, sizeof(double[OSCILLATOR_STATES * OSCILLATOR_STATES]));
+        return of_others;
+    }
     const oscillator_status status = oscillator_load(p, &A, &B, needs_tf ? &t : NULL);
     if (status != OSCILLATOR_OK) return status;
     oscillator_fill(&M, kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES, 0);
@@ -394,12 +399,6 @@ static inline oscillator_status oscillator_input_matrix(const oscillator_paramet
     return oscillator_evaluate(p, OSCILLATOR_GAMMA, t, Gamma);
 }
 static inline oscillator_status oscillator_gramian(const oscillator_parameters *p, double *W) {
-    if (p && W && fabs(p->tf) <= 0) { /* as for a repeated timestamp */
-        oscillator_bounded A, B;
-        const oscillator_status status = oscillator_load(p, &A, &B, NULL);
-        if (status == OSCILLATOR_OK) memset(W, 0, sizeof(double[OSCILLATOR_STATES * OSCILLATOR_STATES]));
-        return status;
-    }
     return oscillator_evaluate(p, OSCILLATOR_GRAMIAN, 0, W);
 }
 static inline oscillator_status oscillator_jacobian(const oscillator_parameters *p, double *J) {

@@ -159,7 +159,7 @@ def test_bad_input(spring, tmp_path):
         assert getattr(spring.library, name)(np.ones(3).ctypes, ctypes.c_double(1), None) == 4
     for x in (0, -1, np.nan, np.inf):
         statuses = [spring.call(name, [1, 1, x])[0] for name in MATRICES]
-        assert statuses == [OK, OK, BAD_INPUT, BAD_INPUT]
+        assert statuses == [OK, OK, OK if x == 0 else BAD_INPUT, BAD_INPUT]
     for t in (np.nan, -np.inf):
         assert spring.call("phi", [1, 1, 1], t)[0] == BAD_INPUT
     assert Plant(System("[-1/a]", "[1]"), tmp_path).call("phi", [0, 1])[0] == BAD_INPUT
