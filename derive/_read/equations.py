@@ -60,10 +60,15 @@ class Reduced(NamedTuple):
                 "there. Give --at the states and inputs for which that is 0"
             )
         return (
-            f"{where} has the constant term {plain(-x if x.could_extract_minus_sign() else x)}. If "
-            "that is an input, name it with --inputs. Otherwise measure from an equilibrium with "
-            "--at, or leave the term out and give it to solve as --drift"
+            f"{where} has the constant term {_unsigned(x)}. If that is an input, name it with "
+            "--inputs. Otherwise measure from an equilibrium with --at, or leave the term out and "
+            "give it to solve as --drift"
         )
+
+
+def _unsigned(term: sp.Expr) -> str:
+    """A term for a message. Its sign tells only on which side of the equation it stood."""
+    return plain(-term if term.could_extract_minus_sign() else term)
 
 
 def _equation(number: int, count: int) -> str:
@@ -154,10 +159,9 @@ def _require_constant_coefficients(equations: Equations, inputs: list[str]) -> N
     for x in equations.residuals:
         for term in sp.Add.make_args(x):
             if term.has(*varying):
-                shown = plain(-term if term.could_extract_minus_sign() else term)
                 raise DeriveError(
-                    f"the term {shown} depends on t. Name an input with --inputs, and write a "
-                    "derivative as x' or \\dot{x}. For coefficients that vary, use "
+                    f"the term {_unsigned(term)} depends on t. Name an input with --inputs, and "
+                    "write a derivative as x' or \\dot{x}. For coefficients that vary, use "
                     "runtime.NumericProjector"
                 )
 
@@ -182,10 +186,10 @@ def _require_linear(residuals: list[sp.Expr], variables: list[sp.Symbol]) -> Non
     for x in residuals:
         for term in sp.Add.make_args(sp.expand_mul(x)):
             if term.as_independent(*variables, as_Add=False)[1] not in (1, 0, *variables):
-                shown = plain(-term if term.could_extract_minus_sign() else term)
                 name = min(str(y).rstrip("'") for y in variables if term.has(y))
                 raise DeriveError(
-                    f"the term {shown} is not linear. Linearize about an equilibrium with --at, as "
+                    f"the term {_unsigned(term)} is not linear. "
+                    "Linearize about an equilibrium with --at, as "
                     f"in --at {name}=0"
                 )
 

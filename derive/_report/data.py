@@ -82,6 +82,15 @@ def _least_energy(forms: Shared, ends: EndStates) -> dict[str, Any]:
     }
 
 
+def _symbols(model: Model, forms: Shared) -> dict[str, Any]:
+    """What the symbols mean in the formulas that forms has given so far."""
+    return {
+        "parameters": list(map(str, model.parameters)),
+        "assumptions": list(map(_text, model.assumptions)),
+        "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
+    }
+
+
 def _variables(model: Model) -> dict[str, list[str]]:
     names = {"states": list(map(_text, model.states)), "inputs": list(map(_text, model.inputs))}
     return names if model.states else {}
@@ -94,9 +103,7 @@ def _without_input(forms: Shared, conditions: Conditions, key: str, t: sp.Expr) 
         "name": model.name,
         **_variables(model),
         "A": _rows(model.A),
-        "parameters": list(map(str, model.parameters)),
-        "assumptions": list(map(_text, model.assumptions)),
-        "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
+        **_symbols(model, forms),
         key: phi,
         "conditions": {key: list(map(_text, conditions.phi))},
     }
@@ -164,9 +171,7 @@ def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
         "name": model.name,
         **_variables(model),
         "step": _text(model.tf),
-        "parameters": list(map(str, model.parameters)),
-        "assumptions": list(map(_text, model.assumptions)),
-        "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
+        **_symbols(model, forms),
         **matrices,
         "conditions": {name: list(map(_text, dict.fromkeys(x))) for name, x in needs.items()},
     }
