@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: a895f44965a414ca
+# Made by derive-projectors; checksum of what follows: ddbdb803f52cd336
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; 0, 0]
@@ -27,7 +27,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from fractions import Fraction
 from functools import cached_property, lru_cache
@@ -53,36 +53,54 @@ __all__ = [
 ]
 
 
-def _system(tf: Number = None) -> tuple[Matrix, Matrix, Number]:
-    """A, B and tf, which Phi does not need."""
-    A = [[0, 1], [0, 0]]
-    B = [[0], [1]]
-    return A, B, tf
+def _system() -> Formula:
+    """A and B, side by side."""
+    A: Matrix = [[0, 1], [0, 0]]
+    B: Matrix = [[0], [1]]
+    yield [left + right for left, right in zip(A, B, strict=True)]
+
+    error = 0
+    yield Bound(error)
 
 
-def _Phi(t: Number) -> Matrix:
+def _Phi(t: Number) -> Formula:
     """Phi(t) = exp(A t), the transition matrix."""
-    return [[1, t], [0, 1]]
+    yield [[1, t], [0, 1]]
+
+    error = ROUNDOFF
+    yield Bound(error, inputs=[t], limit=1e290)
 
 
-def _G(left: Number) -> Matrix:
+def _G(left: Number) -> Formula:
     """G(t) = Phi(tf - t) B, in the time left = tf - t."""
-    return [[left], [1]]
+    yield [[left], [1]]
+
+    error = ROUNDOFF
+    yield Bound(error, inputs=[left], limit=1e290)
 
 
-def _W(tf: Number) -> Matrix:
+def _W(tf: Number) -> Formula:
     """W, the integral of G G^T over the horizon: the Gramian."""
-    return [[tf**3 / 3, tf**2 / 2], [tf**2 / 2, tf]]
+    yield [[tf**3 / 3, tf**2 / 2], [tf**2 / 2, tf]]
+
+    error = 10 * ROUNDOFF
+    yield Bound(error, inputs=[tf], limit=1e96)
 
 
-def _J(tf: Number) -> Matrix:
+def _J(tf: Number) -> Formula:
     """J = -W Phi(-tf)^T, the shooting Jacobian."""
-    return [[tf**3 / 6, -tf**2 / 2], [tf**2 / 2, -tf]]
+    yield [[tf**3 / 6, -tf**2 / 2], [tf**2 / 2, -tf]]
+
+    error = 10 * ROUNDOFF
+    yield Bound(error, inputs=[tf], limit=1e96)
 
 
-def _Gamma(t: Number) -> Matrix:
+def _Gamma(t: Number) -> Formula:
     """Gamma(t), the integral of Phi B from 0 to t."""
-    return [[t**2 / 2], [t]]
+    yield [[t**2 / 2], [t]]
+
+    error = 3 * ROUNDOFF
+    yield Bound(error, inputs=[t], limit=1e144)
 
 
 class Projector:
@@ -308,54 +326,60 @@ def within(t: ArrayLike, t0: float, tf: float) -> Array:
     return t
 
 
-# float64 arithmetic that carries a running bound on its rounding error.
+# Matrices in float64, each with a bound on its rounding errors.
 
-Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
-Matrix = Any  # rows of numbers, or a stack of matrices with a bound
+Number = Any  # a float or an array of them, or an exact fraction
+Matrix = Any  # rows of numbers, or an array of matrices
+Formula = Iterator[Any]  # It yields a matrix, and then, if it is asked to, the matrix's Bound.
+ROUNDOFF = EPSILON / 2
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
+class Bound(NamedTuple):
+    """An entry is off by at most `error` times its size, to first order."""
+
+    error: Number
+    sizes: Matrix = None  # the entries with all their terms positive; 0 for one that cannot cancel
+    inputs: Sequence[Number] = ()
+    limit: float = np.inf  # While no input is further from 1 than this, no underflow matters.
+
+
 class Bounded:
-    """A value whose error is, to first order, at most about EPSILON * size.
-
-    The size of a sum is the sum of the sizes of its terms, so it shows any cancellation.
-    """
-
-    __slots__ = ("size", "value")
-    __array_ufunc__ = None  # NumPy's operators then leave the work to ours.
+    """Matrices whose errors are, to first order, at most about EPSILON * size."""
 
     def __init__(self, value: Any, size: Any) -> None:
         self.value = value
         self.size = size
 
+    def __add__(self, other: Bounded) -> Bounded:
+        return Bounded(self.value + other.value, self.size + other.size)
+
     def __neg__(self) -> Bounded:
         return Bounded(-self.value, self.size)
 
-    def __mul__(self, other: Number) -> Bounded:
-        if type(other) is not Bounded:
-            factor = rounded(other)
-            return Bounded(self.value * factor, self.size * abs(factor) + UNDERFLOW)
+    def __matmul__(self, other: Bounded) -> Bounded:
         largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
-        size = largest * other.size + self.size * abs(other.value) + UNDERFLOW
-        return Bounded(self.value * other.value, size)
-
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Number) -> Bounded:
-        divisor = rounded(other)
-        return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
-
-    def __pow__(self, k: int) -> Bounded:
-        if k == 1:
-            return self
-        half: Bounded = self ** (k // 2)
-        return half * half * self if k % 2 else half * half
+        size = product(largest, other.size) + product(self.size, abs(other.value))
+        return Bounded(product(self.value, other.value), size + UNDERFLOW)
 
     @property
     def mT(self) -> Bounded:
         return Bounded(self.value.mT, self.size.mT)
+
+
+def bounded(formula: Formula) -> Bounded:
+    """Run a formula. If anything underflows or overflows, its bound holds only within its limit."""
+    events = []
+    with np.errstate(all="ignore", under="call", over="call", call=lambda *x: events.append(x)):
+        rows, bound = formula
+    roundings = bound.error / EPSILON
+    for x in map(abs, bound.inputs if events else ()):
+        fits = (x < bound.limit) & ((x == 0) | (x > 1 / bound.limit))
+        roundings = np.where(fits, roundings, np.inf)
+    value = matrix(rows)
+    size = np.abs(value) if bound.sizes is None else np.maximum(np.abs(value), matrix(bound.sizes))
+    return Bounded(value, size * np.asarray(roundings)[..., None, None])
 
 
 def product(left: Any, right: Any) -> Any:
@@ -368,35 +392,34 @@ def product(left: Any, right: Any) -> Any:
 def rounded(x: Number) -> Any:
     """A number as float64; infinite if it is too large."""
     try:
-        return x if type(x) is np.ndarray else float(x)
+        return float(x)
     except OverflowError:
         return np.inf if x > 0 else -np.inf
 
 
-def bounded(x: Number) -> Bounded:
-    """A number with a bound. One that had none is taken to have been rounded once."""
-    if isinstance(x, Bounded):
-        return x
-    x = rounded(x)
-    return Bounded(x, abs(x))
-
-
-def matrix(rows: Matrix) -> Bounded:
+def matrix(rows: Matrix) -> Array:
     """Rows of numbers as one matrix, or as a stack if some are arrays over points."""
-    if isinstance(rows, Bounded):
+    if type(rows) is np.ndarray:
         return rows
-    entries = [bounded(x) for row in rows for x in row]
-    points = next((x.value.shape for x in entries if type(x.value) is np.ndarray), ())
-    shape = len(rows), len(rows[0])
-    if not points:
-        values = np.array([x.value for x in entries])
-        return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
+    entries = [x for row in rows for x in row]
+    arrays = [x for x in entries if type(x) is np.ndarray]
+    if not arrays:
+        return np.array(rows, float)
+    M = np.zeros((len(entries), arrays[0].size))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        if type(x.size) is np.ndarray or x.size:
-            both[0, i] = x.value
-            both[1, i] = x.size
-    return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
+        if type(x) is np.ndarray or x:
+            M[i] = x
+    return M.reshape(len(rows), len(rows[0]), -1).transpose(2, 0, 1)
+
+
+def split(AB: Array) -> tuple[Array, Array]:
+    """A and B, from the two side by side."""
+    return AB[..., : AB.shape[-2]], AB[..., AB.shape[-2] :]
+
+
+# The real modes of a factor of the characteristic polynomial, and what their bounds need.
+
+TINY = 2.0**-1022  # the least normal number
 
 
 # A system's formulas as one record, and the points at which they are evaluated.
@@ -452,62 +475,58 @@ class System(NamedTuple):
     """What the support code knows of the formulas at the top of a module."""
 
     shape: tuple[int, int, int]  # states, rank, inputs
-    matrices: Callable[..., tuple[Matrix, Matrix, Number]]
-    phi: Callable[..., Matrix]
-    response: Callable[..., Matrix]
-    input_matrix: Callable[..., Matrix]
-    gramian: Callable[..., Matrix]
-    jacobian: Callable[..., Matrix]
+    matrices: Callable[..., Formula]
+    phi: Callable[..., Formula]
+    response: Callable[..., Formula]
+    input_matrix: Callable[..., Formula]
+    gramian: Callable[..., Formula]
+    jacobian: Callable[..., Formula]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
     horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
+    tf: Any = None  # the formula for a horizon that was given
+    time_roundings: int = 1  # that the bounds allow for in a time
 
 
 class ClosedForm:
-    """The formulas as a `Method`. `number` converts a float and `stack` a list of rows."""
+    """The formulas in float64, as a `Method`."""
 
-    def __init__(
-        self, system: System, points: Points, number: Callable[..., Any], stack: Callable[..., Any]
-    ) -> None:
+    number: Any = np.float64
+    run: Any = staticmethod(bounded)
+
+    def __init__(self, system: System, points: Points) -> None:
         self.system = system
-        self.stack = stack
         self.tolerance = points.tolerance
-        self.values = [number(x) for x in points.values.values()]
+        self.values = list(map(self.number, points.values.values()))
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
-        self.A, self.B, self.tf = system.matrices(*self.values)
-        self.t = number(self.tf if points.t is None else points.t)
-
-    @cached_property
-    def matrices(self) -> tuple[Any, Any]:
-        return self.stack(self.A), self.stack(self.B)
+        self.AB = self.run(system.matrices(*self.parameters))
+        self.tf = self.values[-1] if "tf" in points.values else None
+        self.t: Any = self.tf if points.t is None else self.number(points.t)
 
     @property
     def phi(self) -> Any:
-        return self.stack(self.system.phi(self.t, *self.parameters))
+        return self.run(self.system.phi(self.t, *self.parameters))
 
     @property
     def input_matrix(self) -> Any:
-        return self.stack(self.system.input_matrix(self.t, *self.parameters))
+        return self.run(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
-        return self.stack(self.system.gramian(self.t, *self.parameters))
+        return self.run(self.system.gramian(self.t, *self.parameters))
 
     @property
     def jacobian(self) -> Any:
-        return self.stack(self.system.jacobian(self.t, *self.parameters))
+        return self.run(self.system.jacobian(self.t, *self.parameters))
 
-    def response(self, left: Number) -> Any:
+    def response(self, left: Any) -> Any:
         """G, when the time `left` remains."""
-        return self.stack(self.system.response(left, *self.parameters))
+        return self.run(self.system.response(left, *self.parameters))
 
 
 def plainly_valid(form: ClosedForm) -> Any:
     """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
+    valid: Any = form.tf is None or form.tf > 0
     return valid
 
 
@@ -621,54 +640,49 @@ class Instance:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
         self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
-        self.form = ClosedForm(system, self.point, bounded, matrix)
-        self.tf: float = float(self.form.t.value)
+        self.form = ClosedForm(system, self.point)
+        self.tf: float = float(self.form.t)
         steering = self.float_steering() if plainly_valid(self.form) else None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
-            self.precise.check_phase()
             steering = self.precise.steering()
         self.steering = steering
 
     def float_steering(self) -> Steering | None:
+        series = None
         # A formula that divides by zero needs no closer look.
-        is_defined = np.isfinite(self.form.gramian.size).all()
-        steering, accurate = steer(self.form) if is_defined else (None, False)
+        is_defined = series or np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(series or self.form) if is_defined else (None, False)
         return steering if accurate else None
 
     @cached_property
-    def precise(self) -> Precise:
-        precise: Precise = self.system.precise(self.system, self.point)
-        return precise
+    def precise(self) -> Any:
+        return self.system.precise(self.system, self.point)
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array]:
+    def matrices(self) -> list[Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A, B = self.form.matrices
-        pair = A.value, B.value
+        AB = self.form.AB.value
+        pair = [M.copy() for M in split(AB)]
         for M in pair:
             M.flags.writeable = False
         return pair
 
-    @cached_property
-    def parameters(self) -> list[Any]:
-        return [np.float64(x.value) for x in self.form.parameters]
-
     def G(self, left: Array) -> Any:
         """G by its formula alone, when the time `left` remains."""
-        return matrix(self.system.response(left, *self.parameters)).value
+        return matrix(next(self.system.response(left, *self.form.parameters)))
 
     def formula_basis_is_bounded(self) -> bool:
         """Whether the error bound of L^-1 G meets the tolerance at every time scale."""
         inverse_L = self.steering.inverse_L
-        G = self.form.response(bounded(self.tf * probes(self.matrices[0], self.tf)))
+        G = self.form.response(self.tf * probes(self.matrices[0], self.tf))
         error = EPSILON * product(np.abs(inverse_L), G.size)
         typical = np.abs(product(inverse_L, G.value)) + self.tf**-0.5
         return bool((error < TOLERANCE * typical).all())
 
     @cached_property
-    def fallback_basis(self) -> Curve | None:
+    def fallback_basis(self) -> Any:
         """q as a function of the time left, if the formula is not accurate enough."""
         if self.formula_basis_is_bounded():
             return None
@@ -707,9 +721,9 @@ def float_methods(
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
-        form = ClosedForm(system, points.take(index), bounded, matrix)
+        form = ClosedForm(system, points.take(index))
         valid = plainly_valid(form)
-        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
+        for i in (start + np.logical_not(valid).ravel().nonzero()[0]).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, form
@@ -733,7 +747,7 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     for i in map(int, np.flatnonzero(pending)):
         with blamed_on(i, points.shape):
             precise = system.precise(system, points.take(i))
-            result[i] = in_range(quantity.name, precise.value(quantity))
+            result[i] = in_range(quantity.name, floats(precise.settled(quantity)))
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
@@ -743,9 +757,9 @@ def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any
     if quantity is _GRAMIAN and system.horizon:
         tf = values[system.horizon]
         M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
-        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
-            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
-            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+        if M is None:  # A step of 0 is a valid time, though not a valid horizon.
+            t = tf if type(tf) is float else real(system.horizon, tf)
+            values = values | {system.horizon: t + (t == 0)}
     elif quantity is _PHI or quantity is _INPUT_MATRIX:
         M = from_table(system, quantity, t, values)
         t = np.nan if t is None else t  # None would pass as the horizon.
@@ -808,7 +822,7 @@ class Table:
         """Another thread may read the table meanwhile, so `least` is set last."""
         system, quantity, values = self.given
         point = Points.of(values, 1.0)
-        form = ClosedForm(system, point, bounded, matrix)
+        form = ClosedForm(system, point)
         if point.shape or not plainly_valid(form):
             return
         rate = LEAST_RATE
@@ -1056,33 +1070,34 @@ REACH = 2  # time constants, up to which the series serves; W may then cancel by
 
 
 def taylor(X: Array, first: Array, count: int) -> Array:
-    """X^k first / k! for a stack, with the axes k, column, row and point."""
-    terms = np.empty((count, *first.T.shape))
-    terms[0] = first.T
+    """X^k first / k!, with the axes k, column, row and, for a stack, point."""
+    terms = np.empty((count, *first.T.shape[:2], *X.shape[:-2]))
+    terms[0].T[...] = first
+    if X.ndim == 2:
+        for k, factor in enumerate(X.T / np.arange(1, count)[:, None, None]):
+            terms[k].dot(factor, terms[k + 1])
+        return terms
     for k in range(1, count):
-        if len(X) == 1:
-            terms[k - 1, ..., 0].dot(X[0].T / k, terms[k, ..., 0])
-        else:
-            np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
-            terms[k] *= 1 / k
+        np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
+        terms[k] *= 1 / k
     return terms
 
 
-def roundings(*factors: Bounded) -> Any:
-    """Of a term of the series. Its order multiplies them, and the orders up to n matter."""
-    error = sum(largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE)) for M in factors)
-    n = factors[0].value.shape[-1]
-    return n * np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
+def roundings(form: ClosedForm) -> Any:
+    """That a factor A t or B t adds to a term of a series, where the orders up to n matter."""
+    error = (form.AB.size / (np.abs(form.AB.value) + TINY)).max(axis=(-2, -1), keepdims=True)
+    error += (form.system.time_roundings + 1) / 2
+    return form.system.shape[0] * np.where(error * EPSILON < 1, error, np.inf)
 
 
 def coefficients(form: ClosedForm, quantity: Quantity, step: float) -> Array:
     """Of one point, for each power of t / step: the matrix, and the sizes of its entries."""
-    A, B = form.matrices
-    n = len(A.value)
+    A, B = split(form.AB.value)
+    n = len(A)
     count = n
-    first = np.eye(n) if quantity is _PHI else B.value
-    pairs = (A.value * step, first), (np.abs(A.value) * step, np.abs(first))
-    terms = np.stack([taylor(X[None], M[None], count)[..., 0].mT for X, M in pairs], axis=1)
+    first = np.eye(n) if quantity is _PHI else B
+    pairs = (A * step, first), (np.abs(A) * step, np.abs(first))
+    terms = np.stack([taylor(X, M, count).mT for X, M in pairs], axis=1)
     if quantity is _GRAMIAN:
         products = np.zeros((2 * count - 1, 2, n, n))
         for j, term in enumerate(terms):
@@ -1091,7 +1106,7 @@ def coefficients(form: ClosedForm, quantity: Quantity, step: float) -> Array:
     if quantity is not _PHI:
         integrated = step * terms.T / np.arange(1, len(terms) + 1)
         terms = np.concatenate([0 * terms[:1], integrated.T])
-    terms[:, 1] *= 2 * roundings(A, B, bounded(np.eye(1)))
+    terms[:, 1] *= 4 * roundings(form)
     return terms
 
 
@@ -1107,6 +1122,15 @@ def exact(x: Number) -> Fraction:
 
 def exact_matrix(rows: Any) -> Array:
     return np.asarray(np.frompyfunc(exact, 1, 1)(np.array(rows, object)))
+
+
+class ExactForm(ClosedForm):
+    """The formulas on fractions."""
+
+    number = staticmethod(exact)
+
+    def run(self, formula: Formula) -> Array:
+        return exact_matrix(next(formula))
 
 
 def floats(M: Array) -> Array:
@@ -1125,10 +1149,14 @@ class Maps(NamedTuple):
 
 
 class Precise:
-    """A system at one point. Creating it raises an error if the point is not valid.
+    """A system at one point, which must be valid. A subclass provides these methods."""
 
-    A subclass provides the arithmetic.
-    """
+    arithmetic: Callable[..., AbstractContextManager[Any]]  # in the digits given, or in enough
+    numbers: Callable[..., Array]  # from fractions
+    root: Callable[..., Array]
+    noise: Callable[..., Any]  # the relative size below which a result counts as zero
+    settled: Callable[..., Any]  # a quantity, with more correct digits than float64 holds
+    basis: Callable[..., Curve | None]  # q in the time left; None if the formula is accurate
 
     def __init__(self, system: System, point: Points) -> None:
         self.system = system
@@ -1137,36 +1165,12 @@ class Precise:
             form = self.closed_form()
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
-        self.A = floats(exact_matrix(form.A))
-        self.B = floats(exact_matrix(form.B))
+        self.A, self.B = split(floats(form.AB))
         self.t = rounded(form.t)
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
-        return ClosedForm(self.system, point, exact, exact_matrix)
-
-    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
-        return nullcontext()
-
-    def numbers(self, fractions: Array) -> Array:
-        return fractions
-
-    def root(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
-        """The quantity at the time t, with more correct digits than float64 holds."""
-        raise NotImplementedError
-
-    def basis(self, formula: Curve) -> Curve | None:
-        """q as a function of the time left; None if `formula` is accurate after all."""
-        raise NotImplementedError
-
-    def check_phase(self) -> None:
-        """Warn if the rounding of t costs digits."""
-
-    def value(self, quantity: Quantity) -> Array:
-        return floats(self.settled(quantity))
+        return ExactForm(self.system, point)
 
     @cached_property
     def maps(self) -> Maps:
@@ -1204,6 +1208,12 @@ ROOT_BITS = 128  # A square root only scales a row, so its error is never magnif
 
 
 class Rational(Precise):
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def numbers(self, fractions: Array) -> Array:
+        return fractions
+
     def root(self, x: Array) -> Array:
         def one(y: Fraction) -> Fraction:
             top = math.isqrt(y.numerator * y.denominator << 2 * ROOT_BITS)

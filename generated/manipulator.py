@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 4590500c637fc216
+# Made by derive-projectors; checksum of what follows: 450dc4f80fd56b75
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -29,8 +29,8 @@ from __future__ import annotations
 import decimal
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from decimal import Decimal
 from fractions import Fraction
@@ -57,9 +57,9 @@ __all__ = [
 ]
 
 
-def _system(tf: Number = None) -> tuple[Matrix, Matrix, Number]:
-    """A, B and tf, which Phi does not need."""
-    A = [
+def _system() -> Formula:
+    """A and B, side by side."""
+    A: Matrix = [
         [0, 0, 0, 1, 0, 0, 0],
         [0, 0, 0, 0, 1, 0, 0],
         [0, 0, 0, 0, 0, 1, 0],
@@ -68,11 +68,14 @@ def _system(tf: Number = None) -> tuple[Matrix, Matrix, Number]:
         [0, 0, -205000, 0, 0, -45, Fraction(1, 160)],
         [0, 0, 0, 0, 0, 0, -400],
     ]
-    B = [[0], [0], [0], [0], [0], [0], [400]]
-    return A, B, tf
+    B: Matrix = [[0], [0], [0], [0], [0], [0], [400]]
+    yield [left + right for left, right in zip(A, B, strict=True)]
+
+    error = ROUNDOFF
+    yield Bound(error)
 
 
-def _Phi(t: Number) -> Matrix:
+def _Phi(t: Number) -> Formula:
     """Phi(t) = exp(A t), the transition matrix."""
     beta1 = 5 * sqrt(319463) / 9
     beta2 = 5 * sqrt(32719) / 2
@@ -97,7 +100,7 @@ def _Phi(t: Number) -> Matrix:
     Phi63 = -205000 * decay2 * s2 / beta2
     Phi66 = decay2 * (c2 - 45 * s2 / (2 * beta2))
     Phi67 = decay2 * (c2 / 138800 + 49 * s2 / (13880 * beta2)) - decay1 / 138800
-    return [
+    yield [
         [Phi11, 0, 0, Phi14, 0, 0, Phi17],
         [0, 1, 0, 0, t, 0, Phi27],
         [0, 0, Phi33, 0, 0, Phi36, Phi37],
@@ -107,8 +110,53 @@ def _Phi(t: Number) -> Matrix:
         [0, 0, 0, 0, 0, 0, decay1],
     ]
 
+    decay1_size = LEAST_MODE + decay1
+    decay2_size = LEAST_MODE + decay2
+    decay3_size = LEAST_MODE + decay3
+    s1_size = np.minimum(1, abs(beta1 * t))
+    s2_size = np.minimum(1, abs(beta2 * t))
+    c1_size = 1
+    c2_size = 1
+    error = (
+        ROUNDOFF * (exp_roundings(-400 * t, 2 * abs(400 * t))
+        + exp_roundings(-45 * t / 2, 3 * abs(45 * t / 2))
+        + exp_roundings(-85 * t / 9, 4 * abs(85 * t / 9)) + 3 * abs(beta1 * t) + 3 * abs(beta2 * t)
+        + 24)
+    )
+    size11 = decay3_size * (c1_size + 85 * s1_size / (9 * beta1))
+    size14 = decay3_size * s1_size / beta1
+    size17 = (
+        decay1_size / 113010000 + decay3_size * (9 * c1_size + 3515 * s1_size / beta1) / 1017090000
+    )
+    size27 = decay1_size / 120000000 + abs(t / 300000) + 1 / 120000000
+    size33 = decay2_size * (c2_size + 45 * s2_size / (2 * beta2))
+    size36 = decay2_size * s2_size / beta2
+    size37 = (
+        decay1_size / 55520000 + decay2_size * (c2_size / 55520000
+        + 151 * s2_size / (22208000 * beta2))
+    )
+    size41 = 888200 * decay3_size * s1_size / (9 * beta1)
+    size47 = (
+        decay1_size / 282525 + decay3_size * (c1_size / 282525 + 4271 * s1_size / (5085450 * beta1))
+    )
+    size57 = decay1_size / 300000 + 1 / 300000
+    size63 = 205000 * decay2_size * s2_size / beta2
+    size67 = (
+        decay1_size / 138800 + decay2_size * (c2_size / 138800 + 49 * s2_size / (13880 * beta2))
+    )
+    sizes = [
+        [size11, 0, 0, size14, 0, 0, size17],
+        [0, 0, 0, 0, 0, 0, size27],
+        [0, 0, size33, 0, 0, size36, size37],
+        [size41, 0, 0, size11, 0, 0, size47],
+        [0, 0, 0, 0, 0, 0, size57],
+        [0, 0, size63, 0, 0, size33, size67],
+        [0, 0, 0, 0, 0, 0, decay1_size],
+    ]
+    yield Bound(error, sizes, inputs=[t], limit=1e122)
 
-def _G(left: Number) -> Matrix:
+
+def _G(left: Number) -> Formula:
     """G(t) = Phi(tf - t) B, in the time left = tf - t."""
     beta1 = 5 * sqrt(319463) / 9
     beta2 = 5 * sqrt(32719) / 2
@@ -119,7 +167,7 @@ def _G(left: Number) -> Matrix:
     s2 = sin(beta2 * left)
     c1 = cos(beta1 * left)
     c2 = cos(beta2 * left)
-    return [
+    yield [
         [decay3 * (c1 / 282525 - 703 * s1 / (508545 * beta1)) - decay1 / 282525],
         [decay1 / 300000 + left / 750 - 1 / 300000],
         [decay1 / 138800 + decay2 * (151 * s2 / (55520 * beta2) - c2 / 138800)],
@@ -129,176 +177,238 @@ def _G(left: Number) -> Matrix:
         [400 * decay1],
     ]
 
+    decay1_size = LEAST_MODE + decay1
+    decay2_size = LEAST_MODE + decay2
+    decay3_size = LEAST_MODE + decay3
+    s1_size = np.minimum(1, abs(beta1 * left))
+    s2_size = np.minimum(1, abs(beta2 * left))
+    c1_size = 1
+    c2_size = 1
+    error = (
+        ROUNDOFF * (exp_roundings(-400 * left, 2 * abs(400 * left))
+        + exp_roundings(-45 * left / 2, 3 * abs(45 * left / 2))
+        + exp_roundings(-85 * left / 9, 4 * abs(85 * left / 9)) + 3 * abs(beta1 * left)
+        + 3 * abs(beta2 * left) + 23)
+    )
+    size1 = (
+        decay1_size / 282525 + decay3_size * (c1_size / 282525 + 703 * s1_size / (508545 * beta1))
+    )
+    size2 = decay1_size / 300000 + abs(left / 750) + 1 / 300000
+    size3 = (
+        decay1_size / 138800 + decay2_size * (c2_size / 138800 + 151 * s2_size / (55520 * beta2))
+    )
+    size4 = (
+        16 * decay1_size / 11301 + decay3_size * (16 * c1_size / 11301
+        + 34168 * s1_size / (101709 * beta1))
+    )
+    size5 = decay1_size / 750 + 1 / 750
+    size6 = decay1_size / 347 + decay2_size * (c2_size / 347 + 490 * s2_size / (347 * beta2))
+    size7 = 400 * decay1_size
+    sizes = [[size1], [size2], [size3], [size4], [size5], [size6], [size7]]
+    yield Bound(error, sizes, inputs=[left], limit=1e132)
 
-def _W(tf: Number) -> Matrix:
+
+def _W(tf: Number) -> Formula:
     """W, the integral of G G^T over the horizon: the Gramian."""
-    return matrix(_F(tf)) @ matrix(_Phi(tf)).mT - matrix(_F(0 * tf))
+    W = bounded(_F(tf)) @ bounded(_Phi(tf)).mT + -bounded(_F(0 * tf))
+    yield W.value
+    yield Bound(EPSILON, W.size)
 
 
-def _J(tf: Number) -> Matrix:
+def _J(tf: Number) -> Formula:
     """J = -W Phi(-tf)^T, the shooting Jacobian."""
-    return matrix(_F(0 * tf)) @ matrix(_Phi(-tf)).mT - matrix(_F(tf))
+    J = bounded(_F(0 * tf)) @ bounded(_Phi(-tf)).mT + -bounded(_F(tf))
+    yield J.value
+    yield Bound(EPSILON, J.size)
 
 
-def _F(t: Number) -> Matrix:
+def _F(t: Number) -> Formula:
     """The sum of modes of A for which F' + F A^T = Phi B B^T."""
     decay1 = exp(-400 * t)
     decay2 = exp(-9.444444444444445 * t)
-    beta1 = 314.0058779036225
-    c1 = cos(beta1 * t)
-    mode1 = decay2 * c1
-    s1 = sin(beta1 * t)
-    mode2 = decay2 * s1
     decay3 = exp(-22.5 * t)
-    beta2 = 452.20985172815506
-    c2 = cos(beta2 * t)
-    mode3 = decay3 * c2
-    s2 = sin(beta2 * t)
-    mode4 = decay3 * s2
-    F11 = (
-        -1.477134537140373e-14 * decay1 - 8.188111441834401e-13 * mode1
-        - 4.344426480602707e-14 * mode2
-    )
-    F12 = (
-        1.4747957407899005e-14 * decay1 - 5.746403473951037e-15 + 3.002326803272536e-11 * t
-        + 4.909360569571493e-15 * mode1 - 5.895861952840002e-14 * mode2
-    )
-    F13 = (
-        2.8879812156460193e-14 * decay1 + 4.0715803472344875e-14 * mode1
-        + 2.482813107716309e-13 * mode2
-    )
-    F14 = (
-        -5.908538148561492e-12 * decay1 + 5.908538148561492e-12 * mode1
-        - 2.5752181911198097e-10 * mode2
-    )
-    F15 = (
-        5.899182963159602e-12 * decay1 - 3.002326803272536e-11 + 1.8559719268157974e-11 * mode1
-        + 9.847366689366136e-13 * mode2
-    )
-    F16 = (
-        1.1551924862584077e-11 * decay1 - 7.75772528120026e-11 * mode1
-        + 1.512988066006153e-11 * mode2
-    )
-    F17 = (
-        1.7697548889478807e-06 * decay1 - 1.0044514852554536e-07 * mode1
-        + 4.377870924903677e-06 * mode2
-    )
-    F21 = 1.3910914503519462e-14 * decay1 + 5.746403473951037e-15 + 3.002326803272536e-11 * t
-    F22 = (
-        -1.3888888888888889e-14 * decay1 - 1.1111111111111111e-11 * t - 2.962962962962963e-07 * t**3
-    )
-    F23 = -2.7197563098346387e-14 * decay1 - 8.92325996430696e-15 - 4.065040650406504e-11 * t
-    F24 = 5.564365801407784e-12 * decay1 - 3.002326803272536e-11
-    F25 = -5.5555555555555555e-12 * decay1 + 1.1111111111111111e-11 + 8.888888888888889e-07 * t**2
-    F26 = -1.0879025239338555e-11 * decay1 + 4.065040650406504e-11
-    F27 = -1.6666666666666667e-06 * decay1 - 0.0013333333333333333 * t
-    F31 = (
-        3.006681809118039e-14 * decay1 + 3.952879753762468e-14 * mode3
-        - 1.1744371018320117e-13 * mode4
-    )
-    F32 = (
-        -3.0019212295869355e-14 * decay1 + 8.92325996430696e-15 - 4.065040650406504e-11 * t
-        - 6.1016107667839916e-15 * mode3 + 3.8978385890456404e-14 * mode4
-    )
-    F33 = (
-        -5.878435828172851e-14 * decay1 - 9.251925180405596e-13 * mode3
-        - 9.803098008411638e-14 * mode4
-    )
-    F34 = (
-        1.2026727236472156e-11 * decay1 + 5.3998600712946376e-11 * mode3
-        + 1.523282819435949e-11 * mode4
-    )
-    F35 = (
-        -1.2007684918347742e-11 * decay1 + 4.065040650406504e-11 - 1.7763696346378744e-11 * mode3
-        - 1.8821948176150345e-12 * mode4
-    )
-    F36 = (
-        -2.35137433126914e-11 * decay1 + 2.35137433126914e-11 * mode3
-        - 4.205868684550125e-10 * mode4
-    )
-    F37 = (
-        -3.602305475504323e-06 * decay1 + 3.385979037027562e-07 * mode3
-        - 6.05645090575218e-06 * mode4
-    )
-    F41 = (
-        5.908538148561492e-12 * decay1 - 5.908538148561492e-12 * mode1
-        + 2.5752181911198097e-10 * mode2
-    )
-    F42 = (
-        -5.899182963159602e-12 * decay1 + 3.002326803272536e-11 - 1.8559719268157974e-11 * mode1
-        - 9.847366689366136e-13 * mode2
-    )
-    F43 = (
-        -1.1551924862584077e-11 * decay1 + 7.75772528120026e-11 * mode1
-        - 1.512988066006153e-11 * mode2
-    )
-    F44 = (
-        2.3634152594245967e-09 * decay1 - 8.091916774988744e-08 * mode1
-        + 5.768348053692806e-10 * mode2
-    )
-    F45 = (
-        -2.359673185263841e-09 * decay1 + 1.3392686470072713e-10 * mode1
-        - 5.837161233204902e-09 * mode2
-    )
-    F46 = (
-        -4.6207699450336315e-09 * decay1 + 5.48354551357524e-09 * mode1
-        + 2.421682005723912e-08 * mode2
-    )
-    F47 = (
-        -0.0007079019555791523 * decay1 + 0.0013756258517480865 * mode1
-        - 9.806191691277769e-06 * mode2
-    )
-    F51 = -5.564365801407784e-12 * decay1 + 3.002326803272536e-11
-    F52 = 5.5555555555555555e-12 * decay1 - 1.1111111111111111e-11 - 8.888888888888889e-07 * t**2
-    F53 = 1.0879025239338555e-11 * decay1 - 4.065040650406504e-11
-    F54 = -2.2257463205631138e-09 * decay1
-    F55 = 2.222222222222222e-09 * decay1 + 1.7777777777777777e-06 * t
-    F56 = 4.351610095735422e-09 * decay1
-    F57 = 0.0006666666666666666 * decay1 - 0.0013333333333333333
-    F61 = (
-        -1.2026727236472156e-11 * decay1 - 5.3998600712946376e-11 * mode3
-        - 1.523282819435949e-11 * mode4
-    )
-    F62 = (
-        1.2007684918347742e-11 * decay1 - 4.065040650406504e-11 + 1.7763696346378744e-11 * mode3
-        + 1.8821948176150345e-12 * mode4
-    )
-    F63 = (
-        2.35137433126914e-11 * decay1 - 2.35137433126914e-11 * mode3 + 4.205868684550125e-10 * mode4
-    )
-    F64 = (
-        -4.810690894588863e-09 * decay1 + 5.673466463130472e-09 * mode3
-        - 2.476143785630242e-08 * mode4
-    )
-    F65 = (
-        4.8030739673390974e-09 * decay1 - 4.5146387160367494e-10 * mode3
-        + 8.075267874336239e-09 * mode4
-    )
-    F66 = (
-        9.405497325076561e-09 * decay1 - 1.907225846473858e-07 * mode3
-        - 1.169941836768296e-09 * mode4
-    )
-    F67 = (
-        0.001440922190201729 * decay1 - 0.002746405218922356 * mode3 - 1.684716244946346e-05 * mode4
-    )
-    F71 = 1.6693097404223353e-06 * decay1
-    F73 = -3.2637075718015666e-06 * decay1
-    F74 = 0.0006677238961689341 * decay1
-    F75 = -0.0006666666666666666 * decay1 + 0.0013333333333333333
-    F76 = -0.0013054830287206266 * decay1
-    F77 = -200 * decay1
-    return [
-        [F11, F12, F13, F14, F15, F16, F17],
-        [F21, F22, F23, F24, F25, F26, F27],
-        [F31, F32, F33, F34, F35, F36, F37],
-        [F41, F42, F43, F44, F45, F46, F47],
-        [F51, F52, F53, F54, F55, F56, F57],
-        [F61, F62, F63, F64, F65, F66, F67],
-        [F71, F27, F73, F74, F75, F76, F77],
+    c1 = cos(314.0058779036225 * t)
+    c2 = cos(452.20985172815506 * t)
+    s1 = sin(314.0058779036225 * t)
+    s2 = sin(452.20985172815506 * t)
+    constants = [
+        [
+            [
+                -1.477134537140373e-14, 1.4747957407899005e-14, 2.8879812156460193e-14,
+                -5.908538148561492e-12, 5.899182963159602e-12, 1.1551924862584077e-11,
+                1.7697548889478807e-06,
+            ],
+            [
+                1.3910914503519462e-14, -1.3888888888888889e-14, -2.7197563098346387e-14,
+                5.564365801407784e-12, -5.5555555555555555e-12, -1.0879025239338555e-11,
+                -1.6666666666666667e-06,
+            ],
+            [
+                3.006681809118039e-14, -3.0019212295869355e-14, -5.878435828172851e-14,
+                1.2026727236472156e-11, -1.2007684918347742e-11, -2.35137433126914e-11,
+                -3.602305475504323e-06,
+            ],
+            [
+                5.908538148561492e-12, -5.899182963159602e-12, -1.1551924862584077e-11,
+                2.3634152594245967e-09, -2.359673185263841e-09, -4.6207699450336315e-09,
+                -0.0007079019555791523,
+            ],
+            [
+                -5.564365801407784e-12, 5.5555555555555555e-12, 1.0879025239338555e-11,
+                -2.2257463205631138e-09, 2.222222222222222e-09, 4.351610095735422e-09,
+                0.0006666666666666666,
+            ],
+            [
+                -1.2026727236472156e-11, 1.2007684918347742e-11, 2.35137433126914e-11,
+                -4.810690894588863e-09, 4.8030739673390974e-09, 9.405497325076561e-09,
+                0.001440922190201729,
+            ],
+            [
+                1.6693097404223353e-06, -1.6666666666666667e-06, -3.2637075718015666e-06,
+                0.0006677238961689341, -0.0006666666666666666, -0.0013054830287206266, -200,
+            ],
+        ],
+        [
+            [0, -5.746403473951037e-15, 0, 0, -3.002326803272536e-11, 0, 0],
+            [
+                5.746403473951037e-15, 0, -8.92325996430696e-15, -3.002326803272536e-11,
+                1.1111111111111111e-11, 4.065040650406504e-11, 0,
+            ],
+            [0, 8.92325996430696e-15, 0, 0, 4.065040650406504e-11, 0, 0],
+            [0, 3.002326803272536e-11, 0, 0, 0, 0, 0],
+            [
+                3.002326803272536e-11, -1.1111111111111111e-11, -4.065040650406504e-11, 0, 0, 0,
+                -0.0013333333333333333,
+            ],
+            [0, -4.065040650406504e-11, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0.0013333333333333333, 0, 0],
+        ],
+        [
+            [0, 3.002326803272536e-11, 0, 0, 0, 0, 0],
+            [
+                3.002326803272536e-11, -1.1111111111111111e-11, -4.065040650406504e-11, 0, 0, 0,
+                -0.0013333333333333333,
+            ],
+            [0, -4.065040650406504e-11, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 1.7777777777777777e-06, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, -0.0013333333333333333, 0, 0, 0, 0, 0],
+        ],
+        [
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 8.888888888888889e-07, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, -8.888888888888889e-07, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+        ],
+        [
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, -2.962962962962963e-07, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+        ],
+        [
+            [
+                -8.188111441834401e-13, 4.909360569571493e-15, 4.0715803472344875e-14,
+                5.908538148561492e-12, 1.8559719268157974e-11, -7.75772528120026e-11,
+                -1.0044514852554536e-07,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [
+                -5.908538148561492e-12, -1.8559719268157974e-11, 7.75772528120026e-11,
+                -8.091916774988744e-08, 1.3392686470072713e-10, 5.48354551357524e-09,
+                0.0013756258517480865,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+        ],
+        [
+            [
+                -4.344426480602707e-14, -5.895861952840002e-14, 2.482813107716309e-13,
+                -2.5752181911198097e-10, 9.847366689366136e-13, 1.512988066006153e-11,
+                4.377870924903677e-06,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [
+                2.5752181911198097e-10, -9.847366689366136e-13, -1.512988066006153e-11,
+                5.768348053692806e-10, -5.837161233204902e-09, 2.421682005723912e-08,
+                -9.806191691277769e-06,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+        ],
+        [
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [
+                3.952879753762468e-14, -6.1016107667839916e-15, -9.251925180405596e-13,
+                5.3998600712946376e-11, -1.7763696346378744e-11, 2.35137433126914e-11,
+                3.385979037027562e-07,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [
+                -5.3998600712946376e-11, 1.7763696346378744e-11, -2.35137433126914e-11,
+                5.673466463130472e-09, -4.5146387160367494e-10, -1.907225846473858e-07,
+                -0.002746405218922356,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+        ],
+        [
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [
+                -1.1744371018320117e-13, 3.8978385890456404e-14, -9.803098008411638e-14,
+                1.523282819435949e-11, -1.8821948176150345e-12, -4.205868684550125e-10,
+                -6.05645090575218e-06,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+            [0, 0, 0, 0, 0, 0, 0],
+            [
+                -1.523282819435949e-11, 1.8821948176150345e-12, 4.205868684550125e-10,
+                -2.476143785630242e-08, 8.075267874336239e-09, -1.169941836768296e-09,
+                -1.684716244946346e-05,
+            ],
+            [0, 0, 0, 0, 0, 0, 0],
+        ],
     ]
+    yield combine(
+        [[decay1, 1, t, t**2, t**3, c1 * decay2, decay2 * s1, c2 * decay3, decay3 * s2]],
+        constants,
+    )
+
+    decay1_size = LEAST_MODE + decay1
+    decay2_size = LEAST_MODE + decay2
+    decay3_size = LEAST_MODE + decay3
+    c1_size = 1
+    c2_size = 1
+    s1_size = np.minimum(1, abs(314.0058779036225 * t))
+    s2_size = np.minimum(1, abs(452.20985172815506 * t))
+    error = (
+        ROUNDOFF * (exp_roundings(-400 * t, 3 * abs(400 * t))
+        + exp_roundings(-22.5 * t, 3 * abs(22.5 * t))
+        + exp_roundings(-9.444444444444445 * t, 3 * abs(9.444444444444445 * t))
+        + 3 * abs(314.0058779036225 * t) + 3 * abs(452.20985172815506 * t) + 16)
+    )
+    size16 = c1_size * decay2_size
+    size17 = decay2_size * s1_size
+    size18 = c2_size * decay3_size
+    size19 = decay3_size * s2_size
+    sizes = [[decay1_size, 1, abs(t), t**2, abs(t**3), size16, size17, size18, size19]]
+    yield Bound(error, combine(sizes, np.abs(constants)), inputs=[t], limit=1e45)
 
 
-def _Gamma(t: Number) -> Matrix:
+def _Gamma(t: Number) -> Formula:
     """Gamma(t), the integral of Phi B from 0 to t."""
     beta1 = 5 * sqrt(319463) / 9
     beta2 = 5 * sqrt(32719) / 2
@@ -321,7 +431,40 @@ def _Gamma(t: Number) -> Matrix:
     Gamma5 = decay1 / 300000 + t / 750 - 1 / 300000
     Gamma6 = decay1 / 138800 + decay2 * (151 * s2 / (55520 * beta2) - c2 / 138800)
     Gamma7 = 1 - decay1
-    return [[Gamma1], [Gamma2], [Gamma3], [Gamma4], [Gamma5], [Gamma6], [Gamma7]]
+    yield [[Gamma1], [Gamma2], [Gamma3], [Gamma4], [Gamma5], [Gamma6], [Gamma7]]
+
+    decay1_size = LEAST_MODE + decay1
+    decay2_size = LEAST_MODE + decay2
+    decay3_size = LEAST_MODE + decay3
+    s1_size = np.minimum(1, abs(beta1 * t))
+    s2_size = np.minimum(1, abs(beta2 * t))
+    c1_size = 1
+    c2_size = 1
+    error = (
+        ROUNDOFF * (exp_roundings(-400 * t, 2 * abs(400 * t))
+        + exp_roundings(-45 * t / 2, 3 * abs(45 * t / 2))
+        + exp_roundings(-85 * t / 9, 4 * abs(85 * t / 9)) + 3 * abs(beta1 * t) + 3 * abs(beta2 * t)
+        + 25)
+    )
+    size1 = (
+        decay1_size / 113010000 + decay3_size * (3087 * c1_size
+        + 828535 * s1_size / beta1) / 225844834500 + 1 / 44410000
+    )
+    size2 = decay1_size / 120000000 + t**2 / 1500 + abs(t / 300000) + 1 / 120000000
+    size3 = (
+        decay1_size / 55520000 + decay2_size * (142 * c2_size
+        + 85195 * s2_size / beta2) / 11381600000 + 1 / 32800000
+    )
+    size4 = (
+        decay1_size / 282525 + decay3_size * (c1_size / 282525 + 703 * s1_size / (508545 * beta1))
+    )
+    size5 = decay1_size / 300000 + abs(t / 750) + 1 / 300000
+    size6 = (
+        decay1_size / 138800 + decay2_size * (c2_size / 138800 + 151 * s2_size / (55520 * beta2))
+    )
+    size7 = decay1_size + 1
+    sizes = [[size1], [size2], [size3], [size4], [size5], [size6], [size7]]
+    yield Bound(error, sizes, inputs=[t], limit=1e58)
 
 
 class Projector:
@@ -559,83 +702,60 @@ def warn_of_digits(name: str, error: float, advice: str) -> None:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-# float64 arithmetic that carries a running bound on its rounding error.
+# Matrices in float64, each with a bound on its rounding errors.
 
-Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
-Matrix = Any  # rows of numbers, or a stack of matrices with a bound
+Number = Any  # a float or an array of them, or an exact fraction
+Matrix = Any  # rows of numbers, or an array of matrices
+Formula = Iterator[Any]  # It yields a matrix, and then, if it is asked to, the matrix's Bound.
+ROUNDOFF = EPSILON / 2
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
+class Bound(NamedTuple):
+    """An entry is off by at most `error` times its size, to first order."""
+
+    error: Number
+    sizes: Matrix = None  # the entries with all their terms positive; 0 for one that cannot cancel
+    inputs: Sequence[Number] = ()
+    limit: float = np.inf  # While no input is further from 1 than this, no underflow matters.
+
+
 class Bounded:
-    """A value whose error is, to first order, at most about EPSILON * size.
-
-    The size of a sum is the sum of the sizes of its terms, so it shows any cancellation.
-    """
-
-    __slots__ = ("size", "value")
-    __array_ufunc__ = None  # NumPy's operators then leave the work to ours.
+    """Matrices whose errors are, to first order, at most about EPSILON * size."""
 
     def __init__(self, value: Any, size: Any) -> None:
         self.value = value
         self.size = size
 
+    def __add__(self, other: Bounded) -> Bounded:
+        return Bounded(self.value + other.value, self.size + other.size)
+
     def __neg__(self) -> Bounded:
         return Bounded(-self.value, self.size)
 
-    def __add__(self, other: Number) -> Bounded:
-        other = bounded(other)
-        return Bounded(self.value + other.value, self.size + other.size)
-
-    def __sub__(self, other: Number) -> Bounded:
-        other = bounded(other)
-        return Bounded(self.value - other.value, self.size + other.size)
-
-    def __rsub__(self, other: Number) -> Bounded:
-        return bounded(other) - self
-
-    def __mul__(self, other: Number) -> Bounded:
-        if type(other) is not Bounded:
-            factor = rounded(other)
-            return Bounded(self.value * factor, self.size * abs(factor) + UNDERFLOW)
-        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
-        size = largest * other.size + self.size * abs(other.value) + UNDERFLOW
-        return Bounded(self.value * other.value, size)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Number) -> Bounded:
-        if type(other) is int:
-            divisor = rounded(other)
-            return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
-        else:
-            other = bounded(other)
-            try:
-                value = self.value / other.value
-            except ZeroDivisionError:
-                return Bounded(np.nan, np.nan)
-            size = (self.size + abs(value) * other.size) / abs(other.value)
-            return Bounded(value, size + UNDERFLOW)
-
-    def __rtruediv__(self, other: Number) -> Bounded:
-        return bounded(other) / self
-
-    def __pow__(self, k: int) -> Bounded:
-        if k == 1:
-            return self
-        half: Bounded = self ** (k // 2)
-        return half * half * self if k % 2 else half * half
-
     def __matmul__(self, other: Bounded) -> Bounded:
-        largest = abs(self.value) + EPSILON * self.size
+        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
         size = product(largest, other.size) + product(self.size, abs(other.value))
         return Bounded(product(self.value, other.value), size + UNDERFLOW)
 
     @property
     def mT(self) -> Bounded:
         return Bounded(self.value.mT, self.size.mT)
+
+
+def bounded(formula: Formula) -> Bounded:
+    """Run a formula. If anything underflows or overflows, its bound holds only within its limit."""
+    events = []
+    with np.errstate(all="ignore", under="call", over="call", call=lambda *x: events.append(x)):
+        rows, bound = formula
+    roundings = bound.error / EPSILON
+    for x in map(abs, bound.inputs if events else ()):
+        fits = (x < bound.limit) & ((x == 0) | (x > 1 / bound.limit))
+        roundings = np.where(fits, roundings, np.inf)
+    value = matrix(rows)
+    size = np.abs(value) if bound.sizes is None else np.maximum(np.abs(value), matrix(bound.sizes))
+    return Bounded(value, size * np.asarray(roundings)[..., None, None])
 
 
 def product(left: Any, right: Any) -> Any:
@@ -648,45 +768,41 @@ def product(left: Any, right: Any) -> Any:
 def rounded(x: Number) -> Any:
     """A number as float64; infinite if it is too large."""
     try:
-        return x if type(x) is np.ndarray else float(x)
+        return float(x)
     except OverflowError:
         return np.inf if x > 0 else -np.inf
 
 
-def bounded(x: Number) -> Bounded:
-    """A number with a bound. One that had none is taken to have been rounded once."""
-    if isinstance(x, Bounded):
-        return x
-    x = rounded(x)
-    return Bounded(x, abs(x))
-
-
-def matrix(rows: Matrix) -> Bounded:
+def matrix(rows: Matrix) -> Array:
     """Rows of numbers as one matrix, or as a stack if some are arrays over points."""
-    if isinstance(rows, Bounded):
+    if type(rows) is np.ndarray:
         return rows
-    entries = [bounded(x) for row in rows for x in row]
-    points = next((x.value.shape for x in entries if type(x.value) is np.ndarray), ())
-    shape = len(rows), len(rows[0])
-    if not points:
-        values = np.array([x.value for x in entries])
-        return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
+    entries = [x for row in rows for x in row]
+    arrays = [x for x in entries if type(x) is np.ndarray]
+    if not arrays:
+        return np.array(rows, float)
+    M = np.zeros((len(entries), arrays[0].size))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        if type(x.size) is np.ndarray or x.size:
-            both[0, i] = x.value
-            both[1, i] = x.size
-    return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
+        if type(x) is np.ndarray or x:
+            M[i] = x
+    return M.reshape(len(rows), len(rows[0]), -1).transpose(2, 0, 1)
 
 
-# Elementary functions: of floats, with or without a bound, and of fractions, to many digits.
+def combine(modes: Matrix, constants: Matrix) -> Array:
+    """The sum of a row of functions of time, each times its constant matrix."""
+    return np.tensordot(matrix(modes)[..., 0, :], np.array(constants, float), 1)
+
+
+def split(AB: Array) -> tuple[Array, Array]:
+    """A and B, from the two side by side."""
+    return AB[..., : AB.shape[-2]], AB[..., AB.shape[-2] :]
+
+
+# Elementary functions: of floats, and of fractions to many digits.
 
 
 def exp(x: Number) -> Number:
-    if type(x) is not Bounded:
-        return np.exp(x)
-    value = np.exp(x.value)
-    return Bounded(value, abs(value) * (1 + x.size) + UNDERFLOW)
+    return np.exp(x)
 
 
 def sqrt(x: Number) -> Number:
@@ -694,15 +810,23 @@ def sqrt(x: Number) -> Number:
 
 
 def cos(x: Number) -> Number:
-    if type(x) is not Bounded:
-        return np.cos(x)
-    return Bounded(np.cos(x.value), 1 + x.size)
+    return np.cos(x)
 
 
 def sin(x: Number) -> Number:
-    if type(x) is not Bounded:
-        return np.sin(x)
-    return Bounded(np.sin(x.value), 2 * x.size)
+    return np.sin(x)
+
+
+# The real modes of a factor of the characteristic polynomial, and what their bounds need.
+
+LEAST_MODE = 1e-150  # the least size of an exponential, which covers its underflow
+TINY = 2.0**-1022  # the least normal number
+VANISHED = -750  # The exponential of less is 0 in float64.
+
+
+def exp_roundings(x: Number, error: Number) -> Number:
+    """What an error of x, counted in roundings, adds to the relative error of exp(x)."""
+    return error * (x + ROUNDOFF * error > VANISHED)
 
 
 # A system's formulas as one record, and the points at which they are evaluated.
@@ -758,62 +882,58 @@ class System(NamedTuple):
     """What the support code knows of the formulas at the top of a module."""
 
     shape: tuple[int, int, int]  # states, rank, inputs
-    matrices: Callable[..., tuple[Matrix, Matrix, Number]]
-    phi: Callable[..., Matrix]
-    response: Callable[..., Matrix]
-    input_matrix: Callable[..., Matrix]
-    gramian: Callable[..., Matrix]
-    jacobian: Callable[..., Matrix]
+    matrices: Callable[..., Formula]
+    phi: Callable[..., Formula]
+    response: Callable[..., Formula]
+    input_matrix: Callable[..., Formula]
+    gramian: Callable[..., Formula]
+    jacobian: Callable[..., Formula]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
     horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
+    tf: Any = None  # the formula for a horizon that was given
+    time_roundings: int = 1  # that the bounds allow for in a time
 
 
 class ClosedForm:
-    """The formulas as a `Method`. `number` converts a float and `stack` a list of rows."""
+    """The formulas in float64, as a `Method`."""
 
-    def __init__(
-        self, system: System, points: Points, number: Callable[..., Any], stack: Callable[..., Any]
-    ) -> None:
+    number: Any = np.float64
+    run: Any = staticmethod(bounded)
+
+    def __init__(self, system: System, points: Points) -> None:
         self.system = system
-        self.stack = stack
         self.tolerance = points.tolerance
-        self.values = [number(x) for x in points.values.values()]
+        self.values = list(map(self.number, points.values.values()))
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
-        self.A, self.B, self.tf = system.matrices(*self.values)
-        self.t = number(self.tf if points.t is None else points.t)
-
-    @cached_property
-    def matrices(self) -> tuple[Any, Any]:
-        return self.stack(self.A), self.stack(self.B)
+        self.AB = self.run(system.matrices(*self.parameters))
+        self.tf = self.values[-1] if "tf" in points.values else None
+        self.t: Any = self.tf if points.t is None else self.number(points.t)
 
     @property
     def phi(self) -> Any:
-        return self.stack(self.system.phi(self.t, *self.parameters))
+        return self.run(self.system.phi(self.t, *self.parameters))
 
     @property
     def input_matrix(self) -> Any:
-        return self.stack(self.system.input_matrix(self.t, *self.parameters))
+        return self.run(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
-        return self.stack(self.system.gramian(self.t, *self.parameters))
+        return self.run(self.system.gramian(self.t, *self.parameters))
 
     @property
     def jacobian(self) -> Any:
-        return self.stack(self.system.jacobian(self.t, *self.parameters))
+        return self.run(self.system.jacobian(self.t, *self.parameters))
 
-    def response(self, left: Number) -> Any:
+    def response(self, left: Any) -> Any:
         """G, when the time `left` remains."""
-        return self.stack(self.system.response(left, *self.parameters))
+        return self.run(self.system.response(left, *self.parameters))
 
 
 def plainly_valid(form: ClosedForm) -> Any:
     """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
+    valid: Any = form.tf is None or form.tf > 0
     return valid
 
 
@@ -927,8 +1047,8 @@ class Instance:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
         self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
-        self.form = ClosedForm(system, self.point, bounded, matrix)
-        self.tf: float = float(self.form.t.value)
+        self.form = ClosedForm(system, self.point)
+        self.tf: float = float(self.form.t)
         steering = self.float_steering() if plainly_valid(self.form) else None
         if steering is None:
             self.tf = self.precise.t
@@ -938,47 +1058,42 @@ class Instance:
         self.steering = steering
 
     def float_steering(self) -> Steering | None:
+        series = short_series(self.form)
         # A formula that divides by zero needs no closer look.
-        is_defined = np.isfinite(self.form.gramian.size).all()
-        steering, accurate = steer(self.form) if is_defined else (None, False)
-        if not accurate:
+        is_defined = series or np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(series or self.form) if is_defined else (None, False)
+        if (not (accurate or series)):
             for _, method in float_doubling(self.form, np.zeros(1, int)):
-                stacked, accurate = steer(method)
-                steering = Steering(*(M[0] for M in stacked))
+                steering, accurate = steer(method)
         return steering if accurate else None
 
     @cached_property
-    def precise(self) -> Precise:
-        precise: Precise = self.system.precise(self.system, self.point)
-        return precise
+    def precise(self) -> Any:
+        return self.system.precise(self.system, self.point)
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array]:
+    def matrices(self) -> list[Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A, B = self.form.matrices
-        pair = A.value, B.value
+        AB = self.form.AB.value
+        pair = [M.copy() for M in split(AB)]
         for M in pair:
             M.flags.writeable = False
         return pair
 
-    @cached_property
-    def parameters(self) -> list[Any]:
-        return [np.float64(x.value) for x in self.form.parameters]
-
     def G(self, left: Array) -> Any:
         """G by its formula alone, when the time `left` remains."""
-        return matrix(self.system.response(left, *self.parameters)).value
+        return matrix(next(self.system.response(left, *self.form.parameters)))
 
     def formula_basis_is_bounded(self) -> bool:
         """Whether the error bound of L^-1 G meets the tolerance at every time scale."""
         inverse_L = self.steering.inverse_L
-        G = self.form.response(bounded(self.tf * probes(self.matrices[0], self.tf)))
+        G = self.form.response(self.tf * probes(self.matrices[0], self.tf))
         error = EPSILON * product(np.abs(inverse_L), G.size)
         typical = np.abs(product(inverse_L, G.value)) + self.tf**-0.5
         return bool((error < TOLERANCE * typical).all())
 
     @cached_property
-    def fallback_basis(self) -> Curve | None:
+    def fallback_basis(self) -> Any:
         """q as a function of the time left, if the formula is not accurate enough."""
         if self.formula_basis_is_bounded():
             return None
@@ -1018,9 +1133,9 @@ def float_methods(
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
-        form = ClosedForm(system, points.take(index), bounded, matrix)
+        form = ClosedForm(system, points.take(index))
         valid = plainly_valid(form)
-        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
+        for i in (start + np.logical_not(valid).ravel().nonzero()[0]).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, (may_cancel and short_series(form)) or form
@@ -1028,7 +1143,7 @@ def float_methods(
     block *= DOUBLING_BLOCKS
     for start in range(0, failed.size, block):
         some = failed[start : start + block]
-        yield from float_doubling(ClosedForm(system, points.take(some), bounded, matrix), some)
+        yield from float_doubling(ClosedForm(system, points.take(some)), some)
 
 
 @np.errstate(all="ignore")
@@ -1046,18 +1161,18 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     if not pending.any():
         return result.reshape(*points.shape, *shape)
 
-    if quantity is _PHI and not any(np.ndim(x) for x in points.values.values()):
-        form = ClosedForm(system, points, bounded, matrix)
+    if quantity is _PHI and not any(map(np.ndim, points.values.values())):
+        form = ClosedForm(system, points)
         times = np.atleast_1d(points.t)[pending]
         precise = system.precise(system, points.take(0))
         result[pending] = precise.transitions(
-            times, lambda t: matrix(system.phi(bounded(t), *form.parameters)).value
+            times, lambda t: matrix(next(system.phi(t, *form.parameters)))
         )
     else:
         for i in map(int, np.flatnonzero(pending)):
             with blamed_on(i, points.shape):
                 precise = system.precise(system, points.take(i))
-                result[i] = in_range(quantity.name, precise.value(quantity))
+                result[i] = in_range(quantity.name, floats(precise.settled(quantity)))
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
@@ -1067,9 +1182,9 @@ def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any
     if quantity is _GRAMIAN and system.horizon:
         tf = values[system.horizon]
         M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
-        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
-            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
-            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+        if M is None:  # A step of 0 is a valid time, though not a valid horizon.
+            t = tf if type(tf) is float else real(system.horizon, tf)
+            values = values | {system.horizon: t + (t == 0)}
     elif quantity is _PHI or quantity is _INPUT_MATRIX:
         M = from_table(system, quantity, t, values)
         t = np.nan if t is None else t  # None would pass as the horizon.
@@ -1132,10 +1247,10 @@ class Table:
         """Another thread may read the table meanwhile, so `least` is set last."""
         system, quantity, values = self.given
         point = Points.of(values, 1.0)
-        form = ClosedForm(system, point, bounded, matrix)
+        form = ClosedForm(system, point)
         if point.shape or not plainly_valid(form):
             return
-        rate = max(LEAST_RATE, fastest_rate(form.matrices[0].value))
+        rate = max(LEAST_RATE, fastest_rate(split(form.AB.value)[0]))
         self.step = REACH / float(rate)
         terms = coefficients(form, quantity, self.step)
         self.shape = terms.shape[2:]
@@ -1235,7 +1350,7 @@ class Ladder:
     def outdoes_formula(self, t: float) -> bool:
         """Whether the formula fails at this time, as it does in a stiff system."""
         form = copy(self.form)
-        form.t = bounded(t)
+        form.t = np.float64(t)
         return not self.quantity.is_accurate(self.quantity.of(form), form.tolerance)
 
     @np.errstate(all="ignore")
@@ -1453,10 +1568,10 @@ def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextM
     return decimal.localcontext(context)
 
 
-def taylor_terms(digits: float, margin: int) -> int:
-    """How many terms give `digits` digits, once the norm of A h is below 2**-margin."""
+def taylor_terms(digits: float, radians: float) -> int:
+    """After how many terms the series of exp(radians) has `digits` digits."""
     terms = 1
-    while math.lgamma(terms + 1) + terms * (margin - 1) * math.log(2) < digits * math.log(10):
+    while radians and math.lgamma(terms + 1) - terms * math.log(radians) < digits * math.log(10):
         terms += 1
     return terms
 
@@ -1534,14 +1649,17 @@ class Doubling:
 
     @cached_property
     def jacobian(self) -> Any:
-        backward = type(self)(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
-        return -(self.gramian @ backward.phi.mT)
+        backward = self.short_phi(-self.t / 2**self.halvings)
+        for _ in range(self.halvings):
+            backward = backward @ backward
+        return -(self.gramian @ backward.mT)
 
 
 # Taylor series and doubling in float64, for one point or a stack of them.
 
 SQUARINGS = 3  # The 8th root of the norm of |A|^8 is near the fastest rate, in any units.
 MAX_HALVINGS = 20  # Each doubles the error bound, so that more cannot meet the tolerance.
+FLOAT64_DIGITS = 15.65  # EPSILON is ten to minus this power.
 REACH = 2  # time constants, up to which the series serves; W may then cancel by exp(4 REACH)
 
 
@@ -1553,133 +1671,109 @@ def fastest_rate(A: Array) -> Any:
     return power.sum(axis=-1).max(axis=-1) ** 0.5**SQUARINGS
 
 
-def term_count(first: int, radians: float) -> int:
-    """For an entry that starts at the power `first` of t, and then falls as exp(radians) does."""
-    count = 1
-    while radians**count > EPSILON * math.factorial(count):
-        count += 1
-    return first + count
-
-
-def longest_path(A: Array) -> int:
-    """No entry of Phi starts at a higher power of t. Each step of a path takes a row of A."""
-    return min(len(A) - 1, int(np.count_nonzero(A.any(axis=1))))
-
-
 def taylor(X: Array, first: Array, count: int) -> Array:
-    """X^k first / k! for a stack, with the axes k, column, row and point."""
-    terms = np.empty((count, *first.T.shape))
-    terms[0] = first.T
+    """X^k first / k!, with the axes k, column, row and, for a stack, point."""
+    terms = np.empty((count, *first.T.shape[:2], *X.shape[:-2]))
+    terms[0].T[...] = first
+    if X.ndim == 2:
+        for k, factor in enumerate(X.T / np.arange(1, count)[:, None, None]):
+            terms[k].dot(factor, terms[k + 1])
+        return terms
     for k in range(1, count):
-        if len(X) == 1:
-            terms[k - 1, ..., 0].dot(X[0].T / k, terms[k, ..., 0])
-        else:
-            np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
-            terms[k] *= 1 / k
+        np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
+        terms[k] *= 1 / k
     return terms
 
 
-def roundings(*factors: Bounded) -> Any:
-    """Of a term of the series. Its order multiplies them, and the orders up to n matter."""
-    error = sum(largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE)) for M in factors)
-    n = factors[0].value.shape[-1]
-    return n * np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
+def roundings(form: ClosedForm) -> Any:
+    """That a factor A t or B t adds to a term of a series, where the orders up to n matter."""
+    error = (form.AB.size / (np.abs(form.AB.value) + TINY)).max(axis=(-2, -1), keepdims=True)
+    error += (form.system.time_roundings + 1) / 2
+    return form.system.shape[0] * np.where(error * EPSILON < 1, error, np.inf)
 
 
 def coefficients(form: ClosedForm, quantity: Quantity, step: float) -> Array:
     """Of one point, for each power of t / step: the matrix, and the sizes of its entries."""
-    A, B = form.matrices
-    n = len(A.value)
-    count = term_count(n - 1, REACH)
-    first = np.eye(n) if quantity is _PHI else B.value
-    pairs = (A.value * step, first), (np.abs(A.value) * step, np.abs(first))
-    terms = np.stack([taylor(X[None], M[None], count)[..., 0].mT for X, M in pairs], axis=1)
+    A, B = split(form.AB.value)
+    n = len(A)
+    count = n - 1 + taylor_terms(FLOAT64_DIGITS, REACH)
+    first = np.eye(n) if quantity is _PHI else B
+    pairs = (A * step, first), (np.abs(A) * step, np.abs(first))
+    terms = np.stack([taylor(X, M, count).mT for X, M in pairs], axis=1)
     if quantity is _GRAMIAN:
         products = np.zeros((2 * count - 1, 2, n, n))
         for j, term in enumerate(terms):
             products[j : j + count] += term @ terms.mT
         terms = (products + products.mT) / 2
-        terms = terms[: term_count(2 * n - 2, 2 * REACH)]
+        terms = terms[: 2 * n - 2 + taylor_terms(FLOAT64_DIGITS, 2 * REACH)]
     if quantity is not _PHI:
         integrated = step * terms.T / np.arange(1, len(terms) + 1)
         terms = np.concatenate([0 * terms[:1], integrated.T])
-    terms[:, 1] *= 2 * roundings(A, B, bounded(np.eye(1)))
+    terms[:, 1] *= 4 * roundings(form)
     return terms
 
 
 def short_series(form: ClosedForm) -> Method | None:
     """The series, if every time is within a few time constants. The formulas cancel there."""
-    A, B = form.matrices
-    t = form.stack([[form.t]])
-    n = A.value.shape[-1]
-    largest = np.abs(A.value).reshape(-1, n, n).max(axis=0)
-    radians = fastest_rate(largest) * np.abs(t.value).max()
-    if not radians <= REACH:
-        return None
-    everywhere = np.ones(max(M.value[..., 0, 0].size for M in (A, B, t)), bool)
-    A, B, t, identity = (members(M, everywhere) for M in (A, B, t, bounded(np.eye(n))))
-    return BoundedDoubling(A, B, t, identity, 0, term_count(longest_path(largest), radians))
+    largest = np.abs(split(form.AB.value)[0])
+    largest = largest.max(axis=0) if largest.ndim > 2 else largest
+    radians = float(fastest_rate(largest) * np.abs(form.t).max())
+    return BoundedDoubling(form, 0, radians) if radians <= REACH else None
 
 
 def float_doubling(form: ClosedForm, index: Array) -> Iterator[tuple[Array, Method]]:
     """The points of `form`, which are those of `index`, in groups with equally many halvings."""
-    A, B = form.matrices
-    n = A.value.shape[-1]
-    t = form.stack([[form.t]])
-    radians = fastest_rate(A.value * t.value) + np.zeros(index.size)
+    radians = fastest_rate(split(form.AB.value)[0]) * np.abs(form.t) + np.zeros(index.size)
     halvings = np.maximum(0, np.ceil(np.log2(radians)))
     for count in set(halvings[halvings <= MAX_HALVINGS].tolist()):
         group = halvings == count
-        terms = term_count(n - 1, radians[group].max() / 2**count)
-        A_part, B_part, t_part, identity = (
-            members(M, group) for M in (A, B, t, bounded(np.eye(n)))
-        )
-        yield index[group], BoundedDoubling(A_part, B_part, t_part, identity, int(count), terms)
-
-
-def members(M: Bounded, group: Array) -> Bounded:
-    """The matrices of a group of points, which lie side by side in memory for speed."""
-    is_whole = group.all()
-
-    def stack(x: Array) -> Array:
-        if x.ndim == 2:
-            x = x[None] if group.size == 1 else np.broadcast_to(x, (group.size, *x.shape))
-        return x if is_whole else np.asarray(x.T.compress(group, 2).T)
-
-    return Bounded(stack(M.value), stack(M.size))
+        step = float(radians[group].max()) / 2**count
+        yield index[group], BoundedDoubling(form, int(count), step, None if group.all() else group)
 
 
 class BoundedDoubling(Doubling):
     """The series of the magnitudes bounds the error of each series."""
 
-    def short_phi(self, h: Bounded) -> Bounded:
-        X = self.A.value * h.value
-        identity = self.identity.value
-        size = taylor(np.abs(X), identity, self.terms)[1:].sum(axis=0).T * roundings(self.A, h)
-        return Bounded(taylor(X, identity, self.terms).sum(axis=0).T, identity + size + UNDERFLOW)
+    def __init__(self, form: ClosedForm, halvings: int, radians: float, group: Any = None) -> None:
+        """The short step spans `radians`. The points of the `group` stay side by side in memory."""
+        t = (form.t + np.zeros(form.AB.value.shape[:-2]))[..., None, None]
+        AB, t, self.roundings = (
+            M if group is None or M.ndim == 2 else M.T.compress(group, 2).T
+            for M in (form.AB.value, t, roundings(form))
+        )
+        A, B = split(AB)
+        n = form.system.shape[0]
+        # No entry starts at a higher power of t than this, since each power takes a row of A.
+        order = min(n - 1, int(A.any(axis=-1).reshape(-1, n).any(axis=0).sum()))
+        terms = order + taylor_terms(FLOAT64_DIGITS, radians)
+        super().__init__(A, B, t, np.eye(n), halvings, terms)
 
-    def short_input_matrix(self, h: Bounded) -> Bounded:
-        X = self.A.value * h.value
-        first = self.B.value * h.value
+    def short_phi(self, h: Array) -> Bounded:
+        X = np.multiply(self.A, h, order="F")
+        size = taylor(np.abs(X), self.identity, self.terms)[1:].sum(axis=0).T * self.roundings
+        value = taylor(X, self.identity, self.terms).sum(axis=0).T
+        return Bounded(value, self.identity + size + UNDERFLOW)
+
+    def short_input_matrix(self, h: Array) -> Bounded:
+        X = np.multiply(self.A, h, order="F")
         weights = 1 / np.arange(1, self.terms + 1)
-        size = taylor(np.abs(X), np.abs(first), self.terms).T @ weights
-        size *= roundings(self.A, self.B, h)
-        return Bounded(taylor(X, first, self.terms).T @ weights, size + UNDERFLOW)
+        size = taylor(np.abs(X), np.abs(self.B * h), self.terms).T @ weights * 2 * self.roundings
+        return Bounded(taylor(X, self.B * h, self.terms).T @ weights, size + UNDERFLOW)
 
-    def short_gramian(self, h: Bounded) -> Bounded:
+    def short_gramian(self, h: Array) -> Bounded:
         """With the terms g of Phi(h) B, W is h times the sum of g[j] g[k]^T / (j + k + 1)."""
-        X = self.A.value * h.value
+        X = np.multiply(self.A, h, order="F")
         orders = np.arange(self.terms)
         hilbert = 1 / (1 + orders + orders[:, None])
         W: Any = 0
-        for column in self.B.value.T:
+        for column in self.B.T:
             g = taylor(X, column.T[..., None], self.terms)[:, 0]
             weighted = (hilbert @ g.reshape(self.terms, -1)).reshape(g.shape)
-            W += np.einsum("kip,kjp->jip", g, weighted).T
-        reach = np.abs(self.B.value).sum(axis=-1, keepdims=True)
-        root = np.tensordot(hilbert.diagonal() ** 0.5, taylor(np.abs(X), reach, self.terms), 1).T
-        size = root * (root.mT * (2 * np.abs(h.value) * roundings(self.A, self.B, h)))
-        return Bounded((W + W.mT) * (h.value / 2), size + UNDERFLOW)
+            W += np.einsum("ki...,kj...->ji...", g, weighted).T
+        reach = taylor(np.abs(X), np.abs(self.B).sum(axis=-1, keepdims=True), self.terms)
+        root = (reach.T * hilbert.diagonal() ** 0.5).sum(axis=-1)
+        size = root * (root.mT * (4 * np.abs(h) * self.roundings))
+        return Bounded((W + W.mT) * (h / 2), size + UNDERFLOW)
 
 
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
@@ -1694,6 +1788,15 @@ def exact(x: Number) -> Fraction:
 
 def exact_matrix(rows: Any) -> Array:
     return np.asarray(np.frompyfunc(exact, 1, 1)(np.array(rows, object)))
+
+
+class ExactForm(ClosedForm):
+    """The formulas on fractions."""
+
+    number = staticmethod(exact)
+
+    def run(self, formula: Formula) -> Array:
+        return exact_matrix(next(formula))
 
 
 def floats(M: Array) -> Array:
@@ -1712,10 +1815,14 @@ class Maps(NamedTuple):
 
 
 class Precise:
-    """A system at one point. Creating it raises an error if the point is not valid.
+    """A system at one point, which must be valid. A subclass provides these methods."""
 
-    A subclass provides the arithmetic.
-    """
+    arithmetic: Callable[..., AbstractContextManager[Any]]  # in the digits given, or in enough
+    numbers: Callable[..., Array]  # from fractions
+    root: Callable[..., Array]
+    noise: Callable[..., Any]  # the relative size below which a result counts as zero
+    settled: Callable[..., Any]  # a quantity, with more correct digits than float64 holds
+    basis: Callable[..., Curve | None]  # q in the time left; None if the formula is accurate
 
     def __init__(self, system: System, point: Points) -> None:
         self.system = system
@@ -1724,39 +1831,12 @@ class Precise:
             form = self.closed_form()
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
-        self.A = floats(exact_matrix(form.A))
-        self.B = floats(exact_matrix(form.B))
+        self.A, self.B = split(floats(form.AB))
         self.t = rounded(form.t)
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
-        return ClosedForm(self.system, point, exact, exact_matrix)
-
-    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
-        return nullcontext()
-
-    def numbers(self, fractions: Array) -> Array:
-        return fractions
-
-    def root(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
-        """The quantity at the time t, with more correct digits than float64 holds."""
-        raise NotImplementedError
-
-    def basis(self, formula: Curve) -> Curve | None:
-        """q as a function of the time left; None if `formula` is accurate after all."""
-        raise NotImplementedError
-
-    def check_phase(self) -> None:
-        """Warn if the rounding of t costs digits."""
-
-    def value(self, quantity: Quantity) -> Array:
-        return floats(self.settled(quantity))
-
-    def transitions(self, times: Array, formula: Curve) -> Array:
-        return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
+        return ExactForm(self.system, point)
 
     @cached_property
     def maps(self) -> Maps:
@@ -1808,7 +1888,8 @@ def decimal_doubling(A: Array, B: Array, t: Decimal) -> Doubling:
     digits = decimal.getcontext().prec
     margin = math.isqrt(2 * digits)  # This balances the work of the terms and of the doublings.
     identity = decimals(np.eye(len(A), dtype=object))
-    return Doubling(A, B, t, identity, octaves(A, t) + margin, taylor_terms(digits, margin))
+    terms = taylor_terms(digits, 2.0 ** (1 - margin))
+    return Doubling(A, B, t, identity, octaves(A, t) + margin, terms)
 
 
 # Where float64 cannot serve, scaling and squaring runs on decimals until two runs agree.
@@ -1846,9 +1927,7 @@ class Extended(Precise):
 
     def doubling(self, t: float | None = None) -> Doubling:
         form = self.closed_form(t)
-        A = decimals(exact_matrix(form.A))
-        B = decimals(exact_matrix(form.B))
-        return decimal_doubling(A, B, decimals(form.t))
+        return decimal_doubling(*split(decimals(form.AB)), decimals(form.t))
 
     def settled(self, quantity: Quantity, t: float | None = None) -> Any:
         with precision(FIRST_DIGITS):
@@ -1887,7 +1966,7 @@ class Extended(Precise):
 
     def transitions(self, times: Array, formula: Curve) -> Array:
         if times.size <= FEW_TIMES:
-            return super().transitions(times, formula)
+            return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
         result = np.empty((times.size, *self.A.shape))
         for side in (times < 0, times >= 0):
             if side.any():

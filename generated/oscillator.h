@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 209a50bad5b26fa7 */
+/* Made by derive-projectors; checksum of what follows: 1557e5c448523d9f */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -87,8 +87,8 @@ static inline int oscillator_formula_AB(const oscillator_parameters *p, oscillat
     A->value[2] = -pow(omega0, 2);
     A->value[3] = -2.0 * omega0 * zeta;
     B->value[1] = A->value[1];
-    A->error[2] = OSCILLATOR_ROUNDOFF * fabs(pow(omega0, 2));
-    A->error[3] = OSCILLATOR_ROUNDOFF * fabs(2.0 * omega0 * zeta);
+    A->error[2] = OSCILLATOR_ROUNDOFF * pow(omega0, 2);
+    A->error[3] = 2.0 * OSCILLATOR_ROUNDOFF * omega0 * zeta;
     return oscillator_fits(omega0, 1e144) && oscillator_fits(zeta, 1e144);
 }
 
@@ -107,9 +107,9 @@ static inline int oscillator_formula_Phi(const oscillator_parameters *p, double 
     M->value[1] = decay * waves.s;
     M->value[2] = -decay * pow(omega0, 2) * waves.s;
     M->value[3] = decay * (waves.c - omega0 * waves.s * zeta);
-    M->error[0] = decay_size * error * (waves.c_size + waves.s_size * fabs(omega0 * zeta));
+    M->error[0] = decay_size * error * (waves.c_size + waves.s_size * omega0 * zeta);
     M->error[1] = decay_size * error * waves.s_size;
-    M->error[2] = decay_size * error * waves.s_size * fabs(pow(omega0, 2));
+    M->error[2] = decay_size * error * waves.s_size * pow(omega0, 2);
     M->error[3] = M->error[0];
     return oscillator_fits(omega0, 1e35) && oscillator_fits(zeta, 1e35) && oscillator_fits(t, 1e35);
 }
@@ -128,8 +128,8 @@ static inline int oscillator_formula_Gamma(const oscillator_parameters *p, doubl
     M->value[0] = decay * (-waves.c / pow(omega0, 2) - waves.s * zeta / omega0)
         + 1.0 / pow(omega0, 2);
     M->value[1] = decay * waves.s;
-    M->error[0] = error * (decay_size * (waves.c_size * fabs(1.0 / pow(omega0, 2))
-        + waves.s_size * fabs(zeta / omega0)) + fabs(1.0 / pow(omega0, 2)));
+    M->error[0] = error * (decay_size * (waves.c_size / pow(omega0, 2)
+        + waves.s_size * zeta / omega0) + 1.0 / pow(omega0, 2));
     M->error[1] = decay_size * error * waves.s_size;
     return oscillator_fits(omega0, 1e35) && oscillator_fits(zeta, 1e35) && oscillator_fits(t, 1e35);
 }
@@ -152,15 +152,14 @@ static inline int oscillator_formula_W(const oscillator_parameters *p, double t,
     M->value[2] = M->value[1];
     M->value[3] = decay * (waves.c * waves.s / 2.0 - omega0 * pow(waves.s, 2) * zeta / 2.0
         - 1.0 / (4.0 * omega0 * zeta)) + 1.0 / (4.0 * omega0 * zeta);
-    M->error[0] = error * (decay_size *
-        (waves.c_size * waves.s_size * fabs(1.0 / (2.0 * pow(omega0, 2)))
-        + pow(waves.s_size, 2) * fabs(zeta / (2.0 * omega0))
-        + fabs(1.0 / (4.0 * pow(omega0, 3) * zeta))) + fabs(1.0 / (4.0 * pow(omega0, 3) * zeta)));
+    M->error[0] = error * (decay_size * (waves.c_size * waves.s_size / (2.0 * pow(omega0, 2))
+        + pow(waves.s_size, 2) * zeta / (2.0 * omega0) + 1.0 / (4.0 * pow(omega0, 3) * zeta))
+        + 1.0 / (4.0 * pow(omega0, 3) * zeta));
     M->error[1] = pow(waves.s_size, 2) * decay_size * error / 2.0;
     M->error[2] = M->error[1];
     M->error[3] = error * (decay_size * (waves.c_size * waves.s_size / 2.0
-        + pow(waves.s_size, 2) * fabs(omega0 * zeta / 2.0) + fabs(1.0 / (4.0 * omega0 * zeta)))
-        + fabs(1.0 / (4.0 * omega0 * zeta)));
+        + pow(waves.s_size, 2) * omega0 * zeta / 2.0 + 1.0 / (4.0 * omega0 * zeta))
+        + 1.0 / (4.0 * omega0 * zeta));
     return oscillator_fits(omega0, 1e23) && oscillator_fits(zeta, 1e23) && oscillator_fits(t, 1e23);
 }
 
@@ -187,16 +186,15 @@ static inline int oscillator_formula_J(const oscillator_parameters *p, double t,
         - decay * waves.s / (4.0 * omega0 * zeta);
     M->value[3] = decay * (waves.c / (4.0 * omega0 * zeta) - waves.s / 4.0)
         + growth * (-waves.c / (4.0 * omega0 * zeta) - waves.s / 4.0);
-    M->error[0] = error * (decay_size * (waves.c_size * fabs(1.0 / (4.0 * pow(omega0, 3) * zeta))
-        + waves.s_size * fabs(1.0 / (4.0 * pow(omega0, 2))))
-        + growth_size * (waves.c_size * fabs(1.0 / (4.0 * pow(omega0, 3) * zeta))
-        + waves.s_size * fabs(1.0 / (4.0 * pow(omega0, 2)))));
-    M->error[1] = error * (decay_size * waves.s_size * fabs(1.0 / (4.0 * omega0 * zeta))
-        + growth_size * waves.s_size * fabs(1.0 / (4.0 * omega0 * zeta)));
+    M->error[0] = error * (decay_size * (waves.c_size / (4.0 * pow(omega0, 3) * zeta)
+        + waves.s_size / (4.0 * pow(omega0, 2)))
+        + growth_size * (waves.c_size / (4.0 * pow(omega0, 3) * zeta)
+        + waves.s_size / (4.0 * pow(omega0, 2))));
+    M->error[1] = error * (decay_size * waves.s_size / (4.0 * omega0 * zeta)
+        + growth_size * waves.s_size / (4.0 * omega0 * zeta));
     M->error[2] = M->error[1];
-    M->error[3] = error * (decay_size * (waves.c_size * fabs(1.0 / (4.0 * omega0 * zeta))
-        + waves.s_size / 4.0) + growth_size * (waves.c_size * fabs(1.0 / (4.0 * omega0 * zeta))
-        + waves.s_size / 4.0));
+    M->error[3] = error * (decay_size * (waves.c_size / (4.0 * omega0 * zeta) + waves.s_size / 4.0)
+        + growth_size * (waves.c_size / (4.0 * omega0 * zeta) + waves.s_size / 4.0));
     return oscillator_fits(omega0, 1e34) && oscillator_fits(zeta, 1e34) && oscillator_fits(t, 1e34);
 }
 

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 6abbd54488017fae
+# Made by derive-projectors; checksum of what follows: fd167e017a5d3fbb
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -29,8 +29,8 @@ from __future__ import annotations
 import decimal
 import math
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager, contextmanager
 from copy import copy
 from decimal import Decimal
 from fractions import Fraction
@@ -57,45 +57,65 @@ __all__ = [
 ]
 
 
-def _system(omega0: Number, zeta: Number, tf: Number = None) -> tuple[Matrix, Matrix, Number]:
-    """A, B and tf, which Phi does not need."""
-    A = [[0, 1], [-omega0**2, -2 * omega0 * zeta]]
-    B = [[0], [1]]
-    return A, B, tf
+def _system(omega0: Number, zeta: Number) -> Formula:
+    """A and B, side by side."""
+    A: Matrix = [[0, 1], [-omega0**2, -2 * omega0 * zeta]]
+    B: Matrix = [[0], [1]]
+    yield [left + right for left, right in zip(A, B, strict=True)]
+
+    error = 3 * ROUNDOFF
+    yield Bound(error, inputs=[omega0, zeta], limit=1e144)
 
 
 def _assumptions(omega0: Number, zeta: Number, tf: Number = None) -> dict[str, Any]:
     """What the derivation took for granted, and whether it holds."""
     return {
-        "omega0 >= 0": value_of(omega0) >= 0,
-        "zeta >= 0": value_of(zeta) >= 0,
+        "omega0 >= 0": omega0 >= 0,
+        "zeta >= 0": zeta >= 0,
     }
 
 
-def _Phi(t: Number, omega0: Number, zeta: Number) -> Matrix:
+def _Phi(t: Number, omega0: Number, zeta: Number) -> Formula:
     """Phi(t) = exp(A t), the transition matrix."""
     alpha = omega0 * zeta
     decay = exp(-alpha * t)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
     # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, t)
-    return [
+    yield [
         [decay * (c + omega0 * s * zeta), decay * s],
         [-decay * omega0**2 * s, decay * (c - omega0 * s * zeta)],
     ]
 
+    decay_size = LEAST_MODE + decay
+    delta_size = omega0**2 * (zeta + 1)**2
+    c_size, s_size, s_roundings = wave_sizes(c, delta, 9 * delta_size, t)
+    error = ROUNDOFF * (2 * s_roundings + exp_roundings(-alpha * t, 5 * abs(alpha * t)) + 11)
+    sizes = [
+        [decay_size * (c_size + s_size * omega0 * zeta), decay_size * s_size],
+        [decay_size * s_size * omega0**2, decay_size * (c_size + s_size * omega0 * zeta)],
+    ]
+    yield Bound(error, sizes, inputs=[omega0, zeta, t], limit=1e35)
 
-def _G(left: Number, omega0: Number, zeta: Number) -> Matrix:
+
+def _G(left: Number, omega0: Number, zeta: Number) -> Formula:
     """G(t) = Phi(tf - t) B, in the time left = tf - t."""
     alpha = omega0 * zeta
     decay = exp(-alpha * left)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
     # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, left)
-    return [[decay * s], [decay * (c - omega0 * s * zeta)]]
+    yield [[decay * s], [decay * (c - omega0 * s * zeta)]]
+
+    decay_size = LEAST_MODE + decay
+    delta_size = omega0**2 * (zeta + 1)**2
+    c_size, s_size, s_roundings = wave_sizes(c, delta, 9 * delta_size, left)
+    error = ROUNDOFF * (2 * s_roundings + exp_roundings(-alpha * left, 5 * abs(alpha * left)) + 11)
+    sizes = [[decay_size * s_size], [decay_size * (c_size + s_size * omega0 * zeta)]]
+    yield Bound(error, sizes, inputs=[omega0, zeta, left], limit=1e35)
 
 
-def _W(tf: Number, omega0: Number, zeta: Number) -> Matrix:
+def _W(tf: Number, omega0: Number, zeta: Number) -> Formula:
     """W, the integral of G G^T over the horizon: the Gramian."""
     alpha = omega0 * zeta
     decay = exp(-2 * alpha * tf)
@@ -111,10 +131,28 @@ def _W(tf: Number, omega0: Number, zeta: Number) -> Matrix:
         decay * (c * s / 2 - omega0 * s**2 * zeta / 2 - 1 / (4 * omega0 * zeta))
         + 1 / (4 * omega0 * zeta)
     )
-    return [[w11, w12], [w12, w22]]
+    yield [[w11, w12], [w12, w22]]
+
+    decay_size = LEAST_MODE + decay
+    delta_size = omega0**2 * (zeta + 1)**2
+    c_size, s_size, s_roundings = wave_sizes(c, delta, 9 * delta_size, tf)
+    error = (
+        ROUNDOFF * (4 * s_roundings + exp_roundings(-2 * alpha * tf, 5 * abs(2 * alpha * tf)) + 21)
+    )
+    size11 = (
+        decay_size * (c_size * s_size / (2 * omega0**2) + s_size**2 * zeta / (2 * omega0)
+        + 1 / (4 * omega0**3 * zeta)) + 1 / (4 * omega0**3 * zeta)
+    )
+    size12 = s_size**2 * decay_size / 2
+    size22 = (
+        decay_size * (c_size * s_size / 2 + s_size**2 * omega0 * zeta / 2 + 1 / (4 * omega0 * zeta))
+        + 1 / (4 * omega0 * zeta)
+    )
+    sizes = [[size11, size12], [size12, size22]]
+    yield Bound(error, sizes, inputs=[omega0, zeta, tf], limit=1e23)
 
 
-def _J(tf: Number, omega0: Number, zeta: Number) -> Matrix:
+def _J(tf: Number, omega0: Number, zeta: Number) -> Formula:
     """J = -W Phi(-tf)^T, the shooting Jacobian."""
     alpha = omega0 * zeta
     decay = exp(-alpha * tf)
@@ -129,17 +167,47 @@ def _J(tf: Number, omega0: Number, zeta: Number) -> Matrix:
     J12 = decay * s / (4 * omega0 * zeta) - growth * s / (4 * omega0 * zeta)
     J21 = growth * s / (4 * omega0 * zeta) - decay * s / (4 * omega0 * zeta)
     J22 = decay * (c / (4 * omega0 * zeta) - s / 4) + growth * (-c / (4 * omega0 * zeta) - s / 4)
-    return [[J11, J12], [J21, J22]]
+    yield [[J11, J12], [J21, J22]]
+
+    decay_size = LEAST_MODE + decay
+    growth_size = LEAST_MODE + growth
+    delta_size = omega0**2 * (zeta + 1)**2
+    c_size, s_size, s_roundings = wave_sizes(c, delta, 9 * delta_size, tf)
+    error = (
+        ROUNDOFF * (2 * s_roundings + exp_roundings(-alpha * tf, 5 * abs(alpha * tf))
+        + exp_roundings(alpha * tf, 5 * abs(alpha * tf)) + 21)
+    )
+    size11 = (
+        decay_size * (c_size / (4 * omega0**3 * zeta) + s_size / (4 * omega0**2))
+        + growth_size * (c_size / (4 * omega0**3 * zeta) + s_size / (4 * omega0**2))
+    )
+    size12 = decay_size * s_size / (4 * omega0 * zeta) + growth_size * s_size / (4 * omega0 * zeta)
+    size22 = (
+        decay_size * (c_size / (4 * omega0 * zeta) + s_size / 4)
+        + growth_size * (c_size / (4 * omega0 * zeta) + s_size / 4)
+    )
+    sizes = [[size11, size12], [size12, size22]]
+    yield Bound(error, sizes, inputs=[omega0, zeta, tf], limit=1e34)
 
 
-def _Gamma(t: Number, omega0: Number, zeta: Number) -> Matrix:
+def _Gamma(t: Number, omega0: Number, zeta: Number) -> Formula:
     """Gamma(t), the integral of Phi B from 0 to t."""
     alpha = omega0 * zeta
     decay = exp(-alpha * t)
     delta = -omega0**2 * (zeta - 1) * (zeta + 1)
     # cos(beta t) and sin(beta t) / beta, with beta**2 = delta
     c, s = waves(delta, t)
-    return [[decay * (-c / omega0**2 - s * zeta / omega0) + 1 / omega0**2], [decay * s]]
+    yield [[decay * (-c / omega0**2 - s * zeta / omega0) + 1 / omega0**2], [decay * s]]
+
+    decay_size = LEAST_MODE + decay
+    delta_size = omega0**2 * (zeta + 1)**2
+    c_size, s_size, s_roundings = wave_sizes(c, delta, 9 * delta_size, t)
+    error = ROUNDOFF * (2 * s_roundings + exp_roundings(-alpha * t, 5 * abs(alpha * t)) + 14)
+    sizes = [
+        [decay_size * (c_size / omega0**2 + s_size * zeta / omega0) + 1 / omega0**2],
+        [decay_size * s_size],
+    ]
+    yield Bound(error, sizes, inputs=[omega0, zeta, t], limit=1e35)
 
 
 class Projector:
@@ -384,83 +452,60 @@ def warn_of_digits(name: str, error: float, advice: str) -> None:
         warnings.warn(message, AccuracyWarning, stacklevel=4)
 
 
-# float64 arithmetic that carries a running bound on its rounding error.
+# Matrices in float64, each with a bound on its rounding errors.
 
-Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
-Matrix = Any  # rows of numbers, or a stack of matrices with a bound
+Number = Any  # a float or an array of them, or an exact fraction
+Matrix = Any  # rows of numbers, or an array of matrices
+Formula = Iterator[Any]  # It yields a matrix, and then, if it is asked to, the matrix's Bound.
+ROUNDOFF = EPSILON / 2
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
+class Bound(NamedTuple):
+    """An entry is off by at most `error` times its size, to first order."""
+
+    error: Number
+    sizes: Matrix = None  # the entries with all their terms positive; 0 for one that cannot cancel
+    inputs: Sequence[Number] = ()
+    limit: float = np.inf  # While no input is further from 1 than this, no underflow matters.
+
+
 class Bounded:
-    """A value whose error is, to first order, at most about EPSILON * size.
-
-    The size of a sum is the sum of the sizes of its terms, so it shows any cancellation.
-    """
-
-    __slots__ = ("size", "value")
-    __array_ufunc__ = None  # NumPy's operators then leave the work to ours.
+    """Matrices whose errors are, to first order, at most about EPSILON * size."""
 
     def __init__(self, value: Any, size: Any) -> None:
         self.value = value
         self.size = size
 
+    def __add__(self, other: Bounded) -> Bounded:
+        return Bounded(self.value + other.value, self.size + other.size)
+
     def __neg__(self) -> Bounded:
         return Bounded(-self.value, self.size)
 
-    def __add__(self, other: Number) -> Bounded:
-        other = bounded(other)
-        return Bounded(self.value + other.value, self.size + other.size)
-
-    def __sub__(self, other: Number) -> Bounded:
-        other = bounded(other)
-        return Bounded(self.value - other.value, self.size + other.size)
-
-    def __rsub__(self, other: Number) -> Bounded:
-        return bounded(other) - self
-
-    def __mul__(self, other: Number) -> Bounded:
-        if type(other) is not Bounded:
-            factor = rounded(other)
-            return Bounded(self.value * factor, self.size * abs(factor) + UNDERFLOW)
-        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
-        size = largest * other.size + self.size * abs(other.value) + UNDERFLOW
-        return Bounded(self.value * other.value, size)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Number) -> Bounded:
-        if type(other) is int:
-            divisor = rounded(other)
-            return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
-        else:
-            other = bounded(other)
-            try:
-                value = self.value / other.value
-            except ZeroDivisionError:
-                return Bounded(np.nan, np.nan)
-            size = (self.size + abs(value) * other.size) / abs(other.value)
-            return Bounded(value, size + UNDERFLOW)
-
-    def __rtruediv__(self, other: Number) -> Bounded:
-        return bounded(other) / self
-
-    def __pow__(self, k: int) -> Bounded:
-        if k == 1:
-            return self
-        half: Bounded = self ** (k // 2)
-        return half * half * self if k % 2 else half * half
-
     def __matmul__(self, other: Bounded) -> Bounded:
-        largest = abs(self.value) + EPSILON * self.size
+        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
         size = product(largest, other.size) + product(self.size, abs(other.value))
         return Bounded(product(self.value, other.value), size + UNDERFLOW)
 
     @property
     def mT(self) -> Bounded:
         return Bounded(self.value.mT, self.size.mT)
+
+
+def bounded(formula: Formula) -> Bounded:
+    """Run a formula. If anything underflows or overflows, its bound holds only within its limit."""
+    events = []
+    with np.errstate(all="ignore", under="call", over="call", call=lambda *x: events.append(x)):
+        rows, bound = formula
+    roundings = bound.error / EPSILON
+    for x in map(abs, bound.inputs if events else ()):
+        fits = (x < bound.limit) & ((x == 0) | (x > 1 / bound.limit))
+        roundings = np.where(fits, roundings, np.inf)
+    value = matrix(rows)
+    size = np.abs(value) if bound.sizes is None else np.maximum(np.abs(value), matrix(bound.sizes))
+    return Bounded(value, size * np.asarray(roundings)[..., None, None])
 
 
 def product(left: Any, right: Any) -> Any:
@@ -473,79 +518,69 @@ def product(left: Any, right: Any) -> Any:
 def rounded(x: Number) -> Any:
     """A number as float64; infinite if it is too large."""
     try:
-        return x if type(x) is np.ndarray else float(x)
+        return float(x)
     except OverflowError:
         return np.inf if x > 0 else -np.inf
 
 
-def bounded(x: Number) -> Bounded:
-    """A number with a bound. One that had none is taken to have been rounded once."""
-    if isinstance(x, Bounded):
-        return x
-    x = rounded(x)
-    return Bounded(x, abs(x))
-
-
-def value_of(x: Number) -> Any:
-    return x.value if type(x) is Bounded else x
-
-
-def matrix(rows: Matrix) -> Bounded:
+def matrix(rows: Matrix) -> Array:
     """Rows of numbers as one matrix, or as a stack if some are arrays over points."""
-    if isinstance(rows, Bounded):
+    if type(rows) is np.ndarray:
         return rows
-    entries = [bounded(x) for row in rows for x in row]
-    points = next((x.value.shape for x in entries if type(x.value) is np.ndarray), ())
-    shape = len(rows), len(rows[0])
-    if not points:
-        values = np.array([x.value for x in entries])
-        return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
+    entries = [x for row in rows for x in row]
+    arrays = [x for x in entries if type(x) is np.ndarray]
+    if not arrays:
+        return np.array(rows, float)
+    M = np.zeros((len(entries), arrays[0].size))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        if type(x.size) is np.ndarray or x.size:
-            both[0, i] = x.value
-            both[1, i] = x.size
-    return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
+        if type(x) is np.ndarray or x:
+            M[i] = x
+    return M.reshape(len(rows), len(rows[0]), -1).transpose(2, 0, 1)
 
 
-# Elementary functions: of floats, with or without a bound, and of fractions, to many digits.
+def split(AB: Array) -> tuple[Array, Array]:
+    """A and B, from the two side by side."""
+    return AB[..., : AB.shape[-2]], AB[..., AB.shape[-2] :]
+
+
+# Elementary functions: of floats, and of fractions to many digits.
 
 
 def exp(x: Number) -> Number:
-    if type(x) is not Bounded:
-        return np.exp(x)
-    value = np.exp(x.value)
-    return Bounded(value, abs(value) * (1 + x.size) + UNDERFLOW)
+    return np.exp(x)
 
 
-# The real modes of a factor of the characteristic polynomial, with their error bounds.
+# The real modes of a factor of the characteristic polynomial, and what their bounds need.
 
+LEAST_MODE = 1e-150  # the least size of an exponential, which covers its underflow
+TINY = 2.0**-1022  # the least normal number
 LEAST_BETA = 1e-150  # stands for zero, where sin(beta t) / beta is t
+VANISHED = -750  # The exponential of less is 0 in float64.
+LIBRARY_ROUNDINGS = 8  # of an elementary function and the few operations around it
 
 
-def waves(delta: Number, t: Number) -> tuple[Bounded, Bounded]:
-    """c(t) = cos(beta t) and s(t) = sin(beta t) / beta, where beta**2 = delta has any sign."""
-    delta = bounded(delta)
-    t = bounded(t)
-    beta = abs(delta.value) ** 0.5 + LEAST_BETA
-    angle = beta * t.value
-    c = either(delta.value > 0, np.cos, np.cosh, angle)
-    s = either(delta.value > 0, np.sin, np.sinh, angle) / beta
-
-    # |c| <= height and |s| <= height * span; the derivatives in t and delta follow from those.
-    duration = abs(t.value)
-    height = 1 + abs(c)
-    span = 2 * duration / (1 + beta * duration)
-    shift = delta.size * duration / 2 * span
-    c_size = height * (1 + shift + abs(delta.value) * span * t.size)
-    s_size = height * (t.size + shift * span) + UNDERFLOW / beta
-    return Bounded(c, c_size), Bounded(s, s_size)
+def exp_roundings(x: Number, error: Number) -> Number:
+    """What an error of x, counted in roundings, adds to the relative error of exp(x)."""
+    return error * (x + ROUNDOFF * error > VANISHED)
 
 
-def either(condition: Any, if_true: np.ufunc, if_false: np.ufunc, x: Any) -> Any:
-    if type(condition) is np.ndarray:
-        return np.where(condition, if_true(x), if_false(x))
-    return if_true(x) if condition else if_false(x)
+def waves(delta: Number, t: Number) -> tuple[Number, Number]:
+    """cos(beta t) and sin(beta t) / beta, where beta**2 = delta has any sign."""
+    beta = np.sqrt(abs(delta)) + LEAST_BETA
+    angle = beta * t
+    if type(delta) is np.ndarray:
+        c = np.where(delta > 0, np.cos(angle), np.cosh(angle))
+        return c, np.where(delta > 0, np.sin(angle), np.sinh(angle)) / beta
+    cosine, sine = (np.cos, np.sin) if delta > 0 else (np.cosh, np.sinh)
+    return cosine(angle), sine(angle) / beta
+
+
+def wave_sizes(c: Number, delta: Number, delta_error: Number, t: Number) -> tuple[Number, ...]:
+    """The sizes of c and s, and their roundings: those of the library, the angle and delta."""
+    angle = np.sqrt(abs(delta)) * abs(t)
+    span = abs(t) / np.maximum(1, angle)
+    height = np.maximum(1, c)
+    return height, height * span, LIBRARY_ROUNDINGS + 2 * angle + delta_error * abs(t) * span
 
 
 # A system's formulas as one record, and the points at which they are evaluated.
@@ -601,68 +636,61 @@ class System(NamedTuple):
     """What the support code knows of the formulas at the top of a module."""
 
     shape: tuple[int, int, int]  # states, rank, inputs
-    matrices: Callable[..., tuple[Matrix, Matrix, Number]]
-    phi: Callable[..., Matrix]
-    response: Callable[..., Matrix]
-    input_matrix: Callable[..., Matrix]
-    gramian: Callable[..., Matrix]
-    jacobian: Callable[..., Matrix]
+    matrices: Callable[..., Formula]
+    phi: Callable[..., Formula]
+    response: Callable[..., Formula]
+    input_matrix: Callable[..., Formula]
+    gramian: Callable[..., Formula]
+    jacobian: Callable[..., Formula]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
     horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
+    tf: Any = None  # the formula for a horizon that was given
+    time_roundings: int = 1  # that the bounds allow for in a time
 
 
 class ClosedForm:
-    """The formulas as a `Method`. `number` converts a float and `stack` a list of rows."""
+    """The formulas in float64, as a `Method`."""
 
-    def __init__(
-        self, system: System, points: Points, number: Callable[..., Any], stack: Callable[..., Any]
-    ) -> None:
+    number: Any = np.float64
+    run: Any = staticmethod(bounded)
+
+    def __init__(self, system: System, points: Points) -> None:
         self.system = system
-        self.stack = stack
         self.tolerance = points.tolerance
-        self.values = [number(x) for x in points.values.values()]
+        self.values = list(map(self.number, points.values.values()))
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
-        self.A, self.B, self.tf = system.matrices(*self.values)
-        self.t = number(self.tf if points.t is None else points.t)
-
-    @cached_property
-    def matrices(self) -> tuple[Any, Any]:
-        return self.stack(self.A), self.stack(self.B)
+        self.AB = self.run(system.matrices(*self.parameters))
+        self.tf = self.values[-1] if "tf" in points.values else None
+        self.t: Any = self.tf if points.t is None else self.number(points.t)
 
     @property
     def phi(self) -> Any:
-        return self.stack(self.system.phi(self.t, *self.parameters))
+        return self.run(self.system.phi(self.t, *self.parameters))
 
     @property
     def input_matrix(self) -> Any:
-        return self.stack(self.system.input_matrix(self.t, *self.parameters))
+        return self.run(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
-        return self.stack(self.system.gramian(self.t, *self.parameters))
+        return self.run(self.system.gramian(self.t, *self.parameters))
 
     @property
     def jacobian(self) -> Any:
-        return self.stack(self.system.jacobian(self.t, *self.parameters))
+        return self.run(self.system.jacobian(self.t, *self.parameters))
 
-    def response(self, left: Number) -> Any:
+    def response(self, left: Any) -> Any:
         """G, when the time `left` remains."""
-        return self.stack(self.system.response(left, *self.parameters))
+        return self.run(self.system.response(left, *self.parameters))
 
 
 def plainly_valid(form: ClosedForm) -> Any:
     """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
+    valid: Any = form.tf is None or form.tf > 0
     for holds in form.system.assumptions(*form.values).values():
         valid = valid & holds
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
-    for row in (*form.A, *form.B):
-        for x in row:
-            if type(x) is Bounded:
-                valid = valid & (x.size < math.inf)
+    valid = valid & (form.AB.size.sum(axis=(-2, -1)) < math.inf)
     return valid
 
 
@@ -769,11 +797,6 @@ def one_number(name: str, value: ArrayLike) -> float:
     return float(real(name, value))
 
 
-def is_rounded(M: Bounded) -> bool:
-    """Whether each entry is off by a few roundings at most."""
-    return bool((M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all())
-
-
 class Instance:
     """L^-1 and the map from (x0, xf) to r, by the first method that is accurate enough."""
 
@@ -782,8 +805,8 @@ class Instance:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
         self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
-        self.form = ClosedForm(system, self.point, bounded, matrix)
-        self.tf: float = float(self.form.t.value)
+        self.form = ClosedForm(system, self.point)
+        self.tf: float = float(self.form.t)
         steering = self.float_steering() if plainly_valid(self.form) else None
         if steering is None:
             self.tf = self.precise.t
@@ -793,49 +816,44 @@ class Instance:
         self.steering = steering
 
     def float_steering(self) -> Steering | None:
+        series = short_series(self.form)
         # A formula that divides by zero needs no closer look.
-        is_defined = np.isfinite(self.form.gramian.size).all()
-        steering, accurate = steer(self.form) if is_defined else (None, False)
-        if not accurate:
+        is_defined = series or np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(series or self.form) if is_defined else (None, False)
+        if (not (accurate or series)):
             for _, method in float_doubling(self.form, np.zeros(1, int)):
-                stacked, accurate = steer(method)
-                steering = Steering(*(M[0] for M in stacked))
+                steering, accurate = steer(method)
         return steering if accurate else None
 
     @cached_property
-    def precise(self) -> Precise:
-        precise: Precise = self.system.precise(self.system, self.point)
-        return precise
+    def precise(self) -> Any:
+        return self.system.precise(self.system, self.point)
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array]:
+    def matrices(self) -> list[Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A, B = self.form.matrices
-        pair = A.value, B.value
-        if not (is_rounded(A) and is_rounded(B)):
-            pair = self.precise.A, self.precise.B
+        AB = self.form.AB.value
+        if not (self.form.AB.size <= FEW_ROUNDINGS * np.abs(AB)).all():
+            AB = np.hstack([self.precise.A, self.precise.B])
+        pair = [M.copy() for M in split(AB)]
         for M in pair:
             M.flags.writeable = False
         return pair
 
-    @cached_property
-    def parameters(self) -> list[Any]:
-        return [np.float64(x.value) for x in self.form.parameters]
-
     def G(self, left: Array) -> Any:
         """G by its formula alone, when the time `left` remains."""
-        return matrix(self.system.response(left, *self.parameters)).value
+        return matrix(next(self.system.response(left, *self.form.parameters)))
 
     def formula_basis_is_bounded(self) -> bool:
         """Whether the error bound of L^-1 G meets the tolerance at every time scale."""
         inverse_L = self.steering.inverse_L
-        G = self.form.response(bounded(self.tf * probes(self.matrices[0], self.tf)))
+        G = self.form.response(self.tf * probes(self.matrices[0], self.tf))
         error = EPSILON * product(np.abs(inverse_L), G.size)
         typical = np.abs(product(inverse_L, G.value)) + self.tf**-0.5
         return bool((error < TOLERANCE * typical).all())
 
     @cached_property
-    def fallback_basis(self) -> Curve | None:
+    def fallback_basis(self) -> Any:
         """q as a function of the time left, if the formula is not accurate enough."""
         if self.formula_basis_is_bounded():
             return None
@@ -875,9 +893,9 @@ def float_methods(
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
-        form = ClosedForm(system, points.take(index), bounded, matrix)
+        form = ClosedForm(system, points.take(index))
         valid = plainly_valid(form)
-        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
+        for i in (start + np.logical_not(valid).ravel().nonzero()[0]).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, (may_cancel and short_series(form)) or form
@@ -885,7 +903,7 @@ def float_methods(
     block *= DOUBLING_BLOCKS
     for start in range(0, failed.size, block):
         some = failed[start : start + block]
-        yield from float_doubling(ClosedForm(system, points.take(some), bounded, matrix), some)
+        yield from float_doubling(ClosedForm(system, points.take(some)), some)
 
 
 @np.errstate(all="ignore")
@@ -903,18 +921,18 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     if not pending.any():
         return result.reshape(*points.shape, *shape)
 
-    if quantity is _PHI and not any(np.ndim(x) for x in points.values.values()):
-        form = ClosedForm(system, points, bounded, matrix)
+    if quantity is _PHI and not any(map(np.ndim, points.values.values())):
+        form = ClosedForm(system, points)
         times = np.atleast_1d(points.t)[pending]
         precise = system.precise(system, points.take(0))
         result[pending] = precise.transitions(
-            times, lambda t: matrix(system.phi(bounded(t), *form.parameters)).value
+            times, lambda t: matrix(next(system.phi(t, *form.parameters)))
         )
     else:
         for i in map(int, np.flatnonzero(pending)):
             with blamed_on(i, points.shape):
                 precise = system.precise(system, points.take(i))
-                result[i] = in_range(quantity.name, precise.value(quantity))
+                result[i] = in_range(quantity.name, floats(precise.settled(quantity)))
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
@@ -924,9 +942,9 @@ def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any
     if quantity is _GRAMIAN and system.horizon:
         tf = values[system.horizon]
         M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
-        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
-            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
-            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+        if M is None:  # A step of 0 is a valid time, though not a valid horizon.
+            t = tf if type(tf) is float else real(system.horizon, tf)
+            values = values | {system.horizon: t + (t == 0)}
     elif quantity is _PHI or quantity is _INPUT_MATRIX:
         M = from_table(system, quantity, t, values)
         t = np.nan if t is None else t  # None would pass as the horizon.
@@ -989,10 +1007,10 @@ class Table:
         """Another thread may read the table meanwhile, so `least` is set last."""
         system, quantity, values = self.given
         point = Points.of(values, 1.0)
-        form = ClosedForm(system, point, bounded, matrix)
+        form = ClosedForm(system, point)
         if point.shape or not plainly_valid(form):
             return
-        rate = max(LEAST_RATE, fastest_rate(form.matrices[0].value))
+        rate = max(LEAST_RATE, fastest_rate(split(form.AB.value)[0]))
         self.step = REACH / float(rate)
         terms = coefficients(form, quantity, self.step)
         self.shape = terms.shape[2:]
@@ -1092,7 +1110,7 @@ class Ladder:
     def outdoes_formula(self, t: float) -> bool:
         """Whether the formula fails at this time, as it does in a stiff system."""
         form = copy(self.form)
-        form.t = bounded(t)
+        form.t = np.float64(t)
         return not self.quantity.is_accurate(self.quantity.of(form), form.tolerance)
 
     @np.errstate(all="ignore")
@@ -1310,10 +1328,10 @@ def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextM
     return decimal.localcontext(context)
 
 
-def taylor_terms(digits: float, margin: int) -> int:
-    """How many terms give `digits` digits, once the norm of A h is below 2**-margin."""
+def taylor_terms(digits: float, radians: float) -> int:
+    """After how many terms the series of exp(radians) has `digits` digits."""
     terms = 1
-    while math.lgamma(terms + 1) + terms * (margin - 1) * math.log(2) < digits * math.log(10):
+    while radians and math.lgamma(terms + 1) - terms * math.log(radians) < digits * math.log(10):
         terms += 1
     return terms
 
@@ -1391,14 +1409,17 @@ class Doubling:
 
     @cached_property
     def jacobian(self) -> Any:
-        backward = type(self)(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
-        return -(self.gramian @ backward.phi.mT)
+        backward = self.short_phi(-self.t / 2**self.halvings)
+        for _ in range(self.halvings):
+            backward = backward @ backward
+        return -(self.gramian @ backward.mT)
 
 
 # Taylor series and doubling in float64, for one point or a stack of them.
 
 SQUARINGS = 3  # The 8th root of the norm of |A|^8 is near the fastest rate, in any units.
 MAX_HALVINGS = 20  # Each doubles the error bound, so that more cannot meet the tolerance.
+FLOAT64_DIGITS = 15.65  # EPSILON is ten to minus this power.
 REACH = 2  # time constants, up to which the series serves; W may then cancel by exp(4 REACH)
 
 
@@ -1410,133 +1431,109 @@ def fastest_rate(A: Array) -> Any:
     return power.sum(axis=-1).max(axis=-1) ** 0.5**SQUARINGS
 
 
-def term_count(first: int, radians: float) -> int:
-    """For an entry that starts at the power `first` of t, and then falls as exp(radians) does."""
-    count = 1
-    while radians**count > EPSILON * math.factorial(count):
-        count += 1
-    return first + count
-
-
-def longest_path(A: Array) -> int:
-    """No entry of Phi starts at a higher power of t. Each step of a path takes a row of A."""
-    return min(len(A) - 1, int(np.count_nonzero(A.any(axis=1))))
-
-
 def taylor(X: Array, first: Array, count: int) -> Array:
-    """X^k first / k! for a stack, with the axes k, column, row and point."""
-    terms = np.empty((count, *first.T.shape))
-    terms[0] = first.T
+    """X^k first / k!, with the axes k, column, row and, for a stack, point."""
+    terms = np.empty((count, *first.T.shape[:2], *X.shape[:-2]))
+    terms[0].T[...] = first
+    if X.ndim == 2:
+        for k, factor in enumerate(X.T / np.arange(1, count)[:, None, None]):
+            terms[k].dot(factor, terms[k + 1])
+        return terms
     for k in range(1, count):
-        if len(X) == 1:
-            terms[k - 1, ..., 0].dot(X[0].T / k, terms[k, ..., 0])
-        else:
-            np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
-            terms[k] *= 1 / k
+        np.einsum("jip,cjp->cip", X.T, terms[k - 1], out=terms[k])
+        terms[k] *= 1 / k
     return terms
 
 
-def roundings(*factors: Bounded) -> Any:
-    """Of a term of the series. Its order multiplies them, and the orders up to n matter."""
-    error = sum(largest_entry(M.size / (np.abs(M.value) + ZERO_SIZE)) for M in factors)
-    n = factors[0].value.shape[-1]
-    return n * np.where(error * EPSILON < 1, error, np.inf)  # An entry may cancel to zero.
+def roundings(form: ClosedForm) -> Any:
+    """That a factor A t or B t adds to a term of a series, where the orders up to n matter."""
+    error = (form.AB.size / (np.abs(form.AB.value) + TINY)).max(axis=(-2, -1), keepdims=True)
+    error += (form.system.time_roundings + 1) / 2
+    return form.system.shape[0] * np.where(error * EPSILON < 1, error, np.inf)
 
 
 def coefficients(form: ClosedForm, quantity: Quantity, step: float) -> Array:
     """Of one point, for each power of t / step: the matrix, and the sizes of its entries."""
-    A, B = form.matrices
-    n = len(A.value)
-    count = term_count(n - 1, REACH)
-    first = np.eye(n) if quantity is _PHI else B.value
-    pairs = (A.value * step, first), (np.abs(A.value) * step, np.abs(first))
-    terms = np.stack([taylor(X[None], M[None], count)[..., 0].mT for X, M in pairs], axis=1)
+    A, B = split(form.AB.value)
+    n = len(A)
+    count = n - 1 + taylor_terms(FLOAT64_DIGITS, REACH)
+    first = np.eye(n) if quantity is _PHI else B
+    pairs = (A * step, first), (np.abs(A) * step, np.abs(first))
+    terms = np.stack([taylor(X, M, count).mT for X, M in pairs], axis=1)
     if quantity is _GRAMIAN:
         products = np.zeros((2 * count - 1, 2, n, n))
         for j, term in enumerate(terms):
             products[j : j + count] += term @ terms.mT
         terms = (products + products.mT) / 2
-        terms = terms[: term_count(2 * n - 2, 2 * REACH)]
+        terms = terms[: 2 * n - 2 + taylor_terms(FLOAT64_DIGITS, 2 * REACH)]
     if quantity is not _PHI:
         integrated = step * terms.T / np.arange(1, len(terms) + 1)
         terms = np.concatenate([0 * terms[:1], integrated.T])
-    terms[:, 1] *= 2 * roundings(A, B, bounded(np.eye(1)))
+    terms[:, 1] *= 4 * roundings(form)
     return terms
 
 
 def short_series(form: ClosedForm) -> Method | None:
     """The series, if every time is within a few time constants. The formulas cancel there."""
-    A, B = form.matrices
-    t = form.stack([[form.t]])
-    n = A.value.shape[-1]
-    largest = np.abs(A.value).reshape(-1, n, n).max(axis=0)
-    radians = fastest_rate(largest) * np.abs(t.value).max()
-    if not radians <= REACH:
-        return None
-    everywhere = np.ones(max(M.value[..., 0, 0].size for M in (A, B, t)), bool)
-    A, B, t, identity = (members(M, everywhere) for M in (A, B, t, bounded(np.eye(n))))
-    return BoundedDoubling(A, B, t, identity, 0, term_count(longest_path(largest), radians))
+    largest = np.abs(split(form.AB.value)[0])
+    largest = largest.max(axis=0) if largest.ndim > 2 else largest
+    radians = float(fastest_rate(largest) * np.abs(form.t).max())
+    return BoundedDoubling(form, 0, radians) if radians <= REACH else None
 
 
 def float_doubling(form: ClosedForm, index: Array) -> Iterator[tuple[Array, Method]]:
     """The points of `form`, which are those of `index`, in groups with equally many halvings."""
-    A, B = form.matrices
-    n = A.value.shape[-1]
-    t = form.stack([[form.t]])
-    radians = fastest_rate(A.value * t.value) + np.zeros(index.size)
+    radians = fastest_rate(split(form.AB.value)[0]) * np.abs(form.t) + np.zeros(index.size)
     halvings = np.maximum(0, np.ceil(np.log2(radians)))
     for count in set(halvings[halvings <= MAX_HALVINGS].tolist()):
         group = halvings == count
-        terms = term_count(n - 1, radians[group].max() / 2**count)
-        A_part, B_part, t_part, identity = (
-            members(M, group) for M in (A, B, t, bounded(np.eye(n)))
-        )
-        yield index[group], BoundedDoubling(A_part, B_part, t_part, identity, int(count), terms)
-
-
-def members(M: Bounded, group: Array) -> Bounded:
-    """The matrices of a group of points, which lie side by side in memory for speed."""
-    is_whole = group.all()
-
-    def stack(x: Array) -> Array:
-        if x.ndim == 2:
-            x = x[None] if group.size == 1 else np.broadcast_to(x, (group.size, *x.shape))
-        return x if is_whole else np.asarray(x.T.compress(group, 2).T)
-
-    return Bounded(stack(M.value), stack(M.size))
+        step = float(radians[group].max()) / 2**count
+        yield index[group], BoundedDoubling(form, int(count), step, None if group.all() else group)
 
 
 class BoundedDoubling(Doubling):
     """The series of the magnitudes bounds the error of each series."""
 
-    def short_phi(self, h: Bounded) -> Bounded:
-        X = self.A.value * h.value
-        identity = self.identity.value
-        size = taylor(np.abs(X), identity, self.terms)[1:].sum(axis=0).T * roundings(self.A, h)
-        return Bounded(taylor(X, identity, self.terms).sum(axis=0).T, identity + size + UNDERFLOW)
+    def __init__(self, form: ClosedForm, halvings: int, radians: float, group: Any = None) -> None:
+        """The short step spans `radians`. The points of the `group` stay side by side in memory."""
+        t = (form.t + np.zeros(form.AB.value.shape[:-2]))[..., None, None]
+        AB, t, self.roundings = (
+            M if group is None or M.ndim == 2 else M.T.compress(group, 2).T
+            for M in (form.AB.value, t, roundings(form))
+        )
+        A, B = split(AB)
+        n = form.system.shape[0]
+        # No entry starts at a higher power of t than this, since each power takes a row of A.
+        order = min(n - 1, int(A.any(axis=-1).reshape(-1, n).any(axis=0).sum()))
+        terms = order + taylor_terms(FLOAT64_DIGITS, radians)
+        super().__init__(A, B, t, np.eye(n), halvings, terms)
 
-    def short_input_matrix(self, h: Bounded) -> Bounded:
-        X = self.A.value * h.value
-        first = self.B.value * h.value
+    def short_phi(self, h: Array) -> Bounded:
+        X = np.multiply(self.A, h, order="F")
+        size = taylor(np.abs(X), self.identity, self.terms)[1:].sum(axis=0).T * self.roundings
+        value = taylor(X, self.identity, self.terms).sum(axis=0).T
+        return Bounded(value, self.identity + size + UNDERFLOW)
+
+    def short_input_matrix(self, h: Array) -> Bounded:
+        X = np.multiply(self.A, h, order="F")
         weights = 1 / np.arange(1, self.terms + 1)
-        size = taylor(np.abs(X), np.abs(first), self.terms).T @ weights
-        size *= roundings(self.A, self.B, h)
-        return Bounded(taylor(X, first, self.terms).T @ weights, size + UNDERFLOW)
+        size = taylor(np.abs(X), np.abs(self.B * h), self.terms).T @ weights * 2 * self.roundings
+        return Bounded(taylor(X, self.B * h, self.terms).T @ weights, size + UNDERFLOW)
 
-    def short_gramian(self, h: Bounded) -> Bounded:
+    def short_gramian(self, h: Array) -> Bounded:
         """With the terms g of Phi(h) B, W is h times the sum of g[j] g[k]^T / (j + k + 1)."""
-        X = self.A.value * h.value
+        X = np.multiply(self.A, h, order="F")
         orders = np.arange(self.terms)
         hilbert = 1 / (1 + orders + orders[:, None])
         W: Any = 0
-        for column in self.B.value.T:
+        for column in self.B.T:
             g = taylor(X, column.T[..., None], self.terms)[:, 0]
             weighted = (hilbert @ g.reshape(self.terms, -1)).reshape(g.shape)
-            W += np.einsum("kip,kjp->jip", g, weighted).T
-        reach = np.abs(self.B.value).sum(axis=-1, keepdims=True)
-        root = np.tensordot(hilbert.diagonal() ** 0.5, taylor(np.abs(X), reach, self.terms), 1).T
-        size = root * (root.mT * (2 * np.abs(h.value) * roundings(self.A, self.B, h)))
-        return Bounded((W + W.mT) * (h.value / 2), size + UNDERFLOW)
+            W += np.einsum("ki...,kj...->ji...", g, weighted).T
+        reach = taylor(np.abs(X), np.abs(self.B).sum(axis=-1, keepdims=True), self.terms)
+        root = (reach.T * hilbert.diagonal() ** 0.5).sum(axis=-1)
+        size = root * (root.mT * (4 * np.abs(h) * self.roundings))
+        return Bounded((W + W.mT) * (h / 2), size + UNDERFLOW)
 
 
 # One point at which float64 cannot serve: what is the same in every more precise arithmetic.
@@ -1551,6 +1548,15 @@ def exact(x: Number) -> Fraction:
 
 def exact_matrix(rows: Any) -> Array:
     return np.asarray(np.frompyfunc(exact, 1, 1)(np.array(rows, object)))
+
+
+class ExactForm(ClosedForm):
+    """The formulas on fractions."""
+
+    number = staticmethod(exact)
+
+    def run(self, formula: Formula) -> Array:
+        return exact_matrix(next(formula))
 
 
 def floats(M: Array) -> Array:
@@ -1569,10 +1575,14 @@ class Maps(NamedTuple):
 
 
 class Precise:
-    """A system at one point. Creating it raises an error if the point is not valid.
+    """A system at one point, which must be valid. A subclass provides these methods."""
 
-    A subclass provides the arithmetic.
-    """
+    arithmetic: Callable[..., AbstractContextManager[Any]]  # in the digits given, or in enough
+    numbers: Callable[..., Array]  # from fractions
+    root: Callable[..., Array]
+    noise: Callable[..., Any]  # the relative size below which a result counts as zero
+    settled: Callable[..., Any]  # a quantity, with more correct digits than float64 holds
+    basis: Callable[..., Curve | None]  # q in the time left; None if the formula is accurate
 
     def __init__(self, system: System, point: Points) -> None:
         self.system = system
@@ -1584,8 +1594,7 @@ class Precise:
                     raise ProjectorError(f"this projector assumes {claim}, unlike {self.place}")
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
-        self.A = floats(exact_matrix(form.A))
-        self.B = floats(exact_matrix(form.B))
+        self.A, self.B = split(floats(form.AB))
         self.t = rounded(form.t)
 
     @property
@@ -1594,33 +1603,7 @@ class Precise:
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
-        return ClosedForm(self.system, point, exact, exact_matrix)
-
-    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
-        return nullcontext()
-
-    def numbers(self, fractions: Array) -> Array:
-        return fractions
-
-    def root(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
-        """The quantity at the time t, with more correct digits than float64 holds."""
-        raise NotImplementedError
-
-    def basis(self, formula: Curve) -> Curve | None:
-        """q as a function of the time left; None if `formula` is accurate after all."""
-        raise NotImplementedError
-
-    def check_phase(self) -> None:
-        """Warn if the rounding of t costs digits."""
-
-    def value(self, quantity: Quantity) -> Array:
-        return floats(self.settled(quantity))
-
-    def transitions(self, times: Array, formula: Curve) -> Array:
-        return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
+        return ExactForm(self.system, point)
 
     @cached_property
     def maps(self) -> Maps:
@@ -1672,7 +1655,8 @@ def decimal_doubling(A: Array, B: Array, t: Decimal) -> Doubling:
     digits = decimal.getcontext().prec
     margin = math.isqrt(2 * digits)  # This balances the work of the terms and of the doublings.
     identity = decimals(np.eye(len(A), dtype=object))
-    return Doubling(A, B, t, identity, octaves(A, t) + margin, taylor_terms(digits, margin))
+    terms = taylor_terms(digits, 2.0 ** (1 - margin))
+    return Doubling(A, B, t, identity, octaves(A, t) + margin, terms)
 
 
 # Where float64 cannot serve, scaling and squaring runs on decimals until two runs agree.
@@ -1710,9 +1694,7 @@ class Extended(Precise):
 
     def doubling(self, t: float | None = None) -> Doubling:
         form = self.closed_form(t)
-        A = decimals(exact_matrix(form.A))
-        B = decimals(exact_matrix(form.B))
-        return decimal_doubling(A, B, decimals(form.t))
+        return decimal_doubling(*split(decimals(form.AB)), decimals(form.t))
 
     def settled(self, quantity: Quantity, t: float | None = None) -> Any:
         with precision(FIRST_DIGITS):
@@ -1751,7 +1733,7 @@ class Extended(Precise):
 
     def transitions(self, times: Array, formula: Curve) -> Array:
         if times.size <= FEW_TIMES:
-            return super().transitions(times, formula)
+            return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
         result = np.empty((times.size, *self.A.shape))
         for side in (times < 0, times >= 0):
             if side.any():

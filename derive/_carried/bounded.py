@@ -1,92 +1,66 @@
-"""float64 arithmetic that carries a running bound on its rounding error."""
+"""Matrices in float64, each with a bound on its rounding errors."""
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.runtime import EPSILON
-from .facts import VARIABLE_DIVISORS
+from .._base.runtime import EPSILON, Array
 
-Number = Any  # a float or an array of them, with or without a bound; or an exact fraction
-Matrix = Any  # rows of numbers, or a stack of matrices with a bound
+Number = Any  # a float or an array of them, or an exact fraction
+Matrix = Any  # rows of numbers, or an array of matrices
+Formula = Iterator[Any]  # It yields a matrix, and then, if it is asked to, the matrix's Bound.
+ROUNDOFF = EPSILON / 2
 UNDERFLOW = 1e-290  # the least size of a product, which covers what it may lose to underflow
-ZERO_SIZE = 1e-280  # the most that a product with an exact zero has
 SMALL_PRODUCT = 256  # entries of a stack below which matmul is quicker than einsum
 
 
+class Bound(NamedTuple):
+    """An entry is off by at most `error` times its size, to first order."""
+
+    error: Number
+    sizes: Matrix = None  # the entries with all their terms positive; 0 for one that cannot cancel
+    inputs: Sequence[Number] = ()
+    limit: float = np.inf  # While no input is further from 1 than this, no underflow matters.
+
+
 class Bounded:
-    """A value whose error is, to first order, at most about EPSILON * size.
-
-    The size of a sum is the sum of the sizes of its terms, so it shows any cancellation.
-    """
-
-    __slots__ = ("size", "value")
-    __array_ufunc__ = None  # NumPy's operators then leave the work to ours.
+    """Matrices whose errors are, to first order, at most about EPSILON * size."""
 
     def __init__(self, value: Any, size: Any) -> None:
         self.value = value
         self.size = size
 
+    def __add__(self, other: Bounded) -> Bounded:
+        return Bounded(self.value + other.value, self.size + other.size)
+
     def __neg__(self) -> Bounded:
         return Bounded(-self.value, self.size)
 
-    def __abs__(self) -> Bounded:
-        return Bounded(abs(self.value), self.size)
-
-    def __add__(self, other: Number) -> Bounded:
-        other = bounded(other)
-        return Bounded(self.value + other.value, self.size + other.size)
-
-    def __sub__(self, other: Number) -> Bounded:
-        other = bounded(other)
-        return Bounded(self.value - other.value, self.size + other.size)
-
-    def __rsub__(self, other: Number) -> Bounded:
-        return bounded(other) - self
-
-    def __mul__(self, other: Number) -> Bounded:
-        if type(other) is not Bounded:
-            factor = rounded(other)
-            return Bounded(self.value * factor, self.size * abs(factor) + UNDERFLOW)
-        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
-        size = largest * other.size + self.size * abs(other.value) + UNDERFLOW
-        return Bounded(self.value * other.value, size)
-
-    __radd__ = __add__
-    __rmul__ = __mul__
-
-    def __truediv__(self, other: Number) -> Bounded:
-        if not VARIABLE_DIVISORS or type(other) is int:
-            divisor = rounded(other)
-            return Bounded(self.value / divisor, self.size / abs(divisor) + UNDERFLOW)
-        else:
-            other = bounded(other)
-            try:
-                value = self.value / other.value
-            except ZeroDivisionError:
-                return Bounded(np.nan, np.nan)
-            size = (self.size + abs(value) * other.size) / abs(other.value)
-            return Bounded(value, size + UNDERFLOW)
-
-    def __rtruediv__(self, other: Number) -> Bounded:
-        return bounded(other) / self
-
-    def __pow__(self, k: int) -> Bounded:
-        if k == 1:
-            return self
-        half: Bounded = self ** (k // 2)
-        return half * half * self if k % 2 else half * half
-
     def __matmul__(self, other: Bounded) -> Bounded:
-        largest = abs(self.value) + EPSILON * self.size
+        largest = abs(self.value) + EPSILON * self.size  # even if the value cancelled to zero
         size = product(largest, other.size) + product(self.size, abs(other.value))
         return Bounded(product(self.value, other.value), size + UNDERFLOW)
 
     @property
     def mT(self) -> Bounded:
         return Bounded(self.value.mT, self.size.mT)
+
+
+def bounded(formula: Formula) -> Bounded:
+    """Run a formula. If anything underflows or overflows, its bound holds only within its limit."""
+    events = []
+    with np.errstate(all="ignore", under="call", over="call", call=lambda *x: events.append(x)):
+        rows, bound = formula
+    roundings = bound.error / EPSILON
+    for x in map(abs, bound.inputs if events else ()):
+        fits = (x < bound.limit) & ((x == 0) | (x > 1 / bound.limit))
+        roundings = np.where(fits, roundings, np.inf)
+    value = matrix(rows)
+    size = np.abs(value) if bound.sizes is None else np.maximum(np.abs(value), matrix(bound.sizes))
+    return Bounded(value, size * np.asarray(roundings)[..., None, None])
 
 
 def product(left: Any, right: Any) -> Any:
@@ -99,39 +73,29 @@ def product(left: Any, right: Any) -> Any:
 def rounded(x: Number) -> Any:
     """A number as float64; infinite if it is too large."""
     try:
-        return x if type(x) is np.ndarray else float(x)
+        return float(x)
     except OverflowError:
         return np.inf if x > 0 else -np.inf
 
 
-def bounded(x: Number) -> Bounded:
-    """A number with a bound. One that had none is taken to have been rounded once."""
-    if isinstance(x, Bounded):
-        return x
-    x = rounded(x)
-    return Bounded(x, abs(x))
+def like(x: Number, constant: Number) -> Number:
+    """An exact constant, which is rounded if it is to meet floats such as x."""
+    return np.float64(rounded(constant)) if isinstance(x, float | np.ndarray) else constant
 
 
-def value_of(x: Number) -> Any:
-    return x.value if type(x) is Bounded else x
-
-
-def matrix(rows: Matrix) -> Bounded:
+def matrix(rows: Matrix) -> Array:
     """Rows of numbers as one matrix, or as a stack if some are arrays over points."""
-    if isinstance(rows, Bounded):
+    if type(rows) is np.ndarray:
         return rows
-    entries = [bounded(x) for row in rows for x in row]
-    points = next((x.value.shape for x in entries if type(x.value) is np.ndarray), ())
-    shape = len(rows), len(rows[0])
-    if not points:
-        values = np.array([x.value for x in entries])
-        return Bounded(values.reshape(shape), np.array([x.size for x in entries]).reshape(shape))
-    both = np.zeros((2, len(entries), *points))  # The points lie side by side in memory.
+    entries = [x for row in rows for x in row]
+    arrays = [x for x in entries if type(x) is np.ndarray]
+    if not arrays:
+        return np.array(rows, float)
+    M = np.zeros((len(entries), arrays[0].size))  # The points lie side by side in memory.
     for i, x in enumerate(entries):
-        if type(x.size) is np.ndarray or x.size:
-            both[0, i] = x.value
-            both[1, i] = x.size
-    return Bounded(*both.reshape(2, *shape, *points).transpose(0, 3, 1, 2))
+        if type(x) is np.ndarray or x:
+            M[i] = x
+    return M.reshape(len(rows), len(rows[0]), -1).transpose(2, 0, 1)
 
 
 def sparse(rows: int, columns: int, entries: dict[tuple[int, int], Number]) -> Matrix:
@@ -139,9 +103,11 @@ def sparse(rows: int, columns: int, entries: dict[tuple[int, int], Number]) -> M
     return [[entries.get((i + 1, j + 1), 0) for j in range(columns)] for i in range(rows)]
 
 
-def combine(*terms: tuple[Number, list[list[float]]]) -> Bounded:
-    """The sum of functions of time times constant matrices."""
-    modes = matrix([[mode for mode, _ in terms]])
-    constants = np.array([M for _, M in terms], float)
-    value = np.tensordot(modes.value[..., 0, :], constants, 1)
-    return Bounded(value, np.tensordot(modes.size[..., 0, :], np.abs(constants), 1) + UNDERFLOW)
+def combine(modes: Matrix, constants: Matrix) -> Array:
+    """The sum of a row of functions of time, each times its constant matrix."""
+    return np.tensordot(matrix(modes)[..., 0, :], np.array(constants, float), 1)
+
+
+def split(AB: Array) -> tuple[Array, Array]:
+    """A and B, from the two side by side."""
+    return AB[..., : AB.shape[-2]], AB[..., AB.shape[-2] :]

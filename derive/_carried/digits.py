@@ -27,4 +27,5 @@ def decimal_doubling(A: Array, B: Array, t: Decimal) -> Doubling:
     digits = decimal.getcontext().prec
     margin = math.isqrt(2 * digits)  # This balances the work of the terms and of the doublings.
     identity = decimals(np.eye(len(A), dtype=object))
-    return Doubling(A, B, t, identity, octaves(A, t) + margin, taylor_terms(digits, margin))
+    terms = taylor_terms(digits, 2.0 ** (1 - margin))
+    return Doubling(A, B, t, identity, octaves(A, t) + margin, terms)

@@ -1,4 +1,4 @@
-"""Elementary functions: of floats, with or without a bound, and of fractions, to many digits."""
+"""Elementary functions: of floats, and of fractions to many digits."""
 
 import math
 from collections.abc import Callable
@@ -8,11 +8,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._base.runtime import EPSILON, Array
+from .._base.runtime import Array
 from .._base.runtime import decimal_precision as precision
-from .bounded import UNDERFLOW, Bounded, Number, bounded, rounded
+from .bounded import Number
 from .digits import FIRST_DIGITS, decimal_doubling, decimals
-from .facts import IRRATIONAL, VARIABLE_ROOTS
+from .facts import IRRATIONAL
 
 LARGEST_EXPONENT = 100_000  # of a power of ten that is still quick to turn into a fraction
 FLOAT_DIGITS = 14  # that the math module is sure to get right
@@ -38,77 +38,44 @@ def extended(function: Callable[..., Decimal], *arguments: Number) -> Fraction:
 
 
 def exp(x: Number) -> Number:
-    if IRRATIONAL and type(x) is Fraction:
-        return extended(Decimal.exp, x)
-    if type(x) is not Bounded:
-        return np.exp(x)
-    value = np.exp(x.value)
-    return Bounded(value, abs(value) * (1 + x.size) + UNDERFLOW)
+    return extended(Decimal.exp, x) if IRRATIONAL and type(x) is Fraction else np.exp(x)
 
 
 def log(x: Number) -> Number:
-    if IRRATIONAL and type(x) is Fraction:
-        return extended(Decimal.ln, x)
-    if type(x) is not Bounded:
-        return np.log(x)
-    value = np.log(x.value)
-    return Bounded(value, abs(value) + np.divide(x.size, abs(x.value)))
+    return extended(Decimal.ln, x) if IRRATIONAL and type(x) is Fraction else np.log(x)
 
 
 def sqrt(x: Number) -> Number:
-    if IRRATIONAL and type(x) is Fraction:
-        return extended(Decimal.sqrt, x)
-    if VARIABLE_ROOTS and type(x) is Bounded:
-        value = np.sqrt(x.value)
-        return Bounded(value, value + x.size / (value + np.sqrt(EPSILON * x.size) + UNDERFLOW))
-    return np.sqrt(x)
+    return extended(Decimal.sqrt, x) if IRRATIONAL and type(x) is Fraction else np.sqrt(x)
 
 
 def power(x: Number, y: Number) -> Number:
     if IRRATIONAL and type(x) is type(y) is Fraction:
         return extended(Decimal.__pow__, x, y)
-    if Bounded in (type(x), type(y)):
-        return exp(log(bounded(x)) * y)
-    return np.power(rounded(x), rounded(y))
+    return np.power(x, y)
 
 
 def cos(x: Number) -> Number:
-    if IRRATIONAL and type(x) is Fraction:
-        return extended(decimal_cos, x)
-    if type(x) is not Bounded:
-        return np.cos(x)
-    return Bounded(np.cos(x.value), 1 + x.size)
+    return extended(decimal_cos, x) if IRRATIONAL and type(x) is Fraction else np.cos(x)
 
 
 def sin(x: Number) -> Number:
-    if IRRATIONAL and type(x) is Fraction:
-        return extended(decimal_sin, x)
-    if type(x) is not Bounded:
-        return np.sin(x)
-    return Bounded(np.sin(x.value), 2 * x.size)
+    return extended(decimal_sin, x) if IRRATIONAL and type(x) is Fraction else np.sin(x)
 
 
 def cosh(x: Number) -> Number:
-    return (exp(x) + exp(-x)) / 2
+    return (exp(x) + exp(-x)) / 2 if IRRATIONAL and type(x) is Fraction else np.cosh(x)
 
 
 def sinh(x: Number) -> Number:
-    if IRRATIONAL and type(x) is Fraction:
-        return (exp(x) - exp(-x)) / 2
-    if type(x) is not Bounded:
-        return np.sinh(x)
-    return Bounded(np.sinh(x.value), 2 * np.cosh(x.value) * x.size)
+    return (exp(x) - exp(-x)) / 2 if IRRATIONAL and type(x) is Fraction else np.sinh(x)
 
 
 def arctan2(y: Number, x: Number) -> Number:
     """The angle of the point (x, y)."""
     if IRRATIONAL and type(x) is type(y) is Fraction:
         return extended(decimal_arctan2, y, x)
-    y = bounded(y)
-    x = bounded(x)
-    value = np.arctan2(y.value, x.value)
-    turn = abs(x.value) * y.size + abs(y.value) * x.size
-    return Bounded(value, abs(value) + turn / np.hypot(x.value, y.value) ** 2)
+    return np.arctan2(y, x)
 
 
 def pi() -> Number:

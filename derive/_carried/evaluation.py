@@ -17,21 +17,15 @@ from .._base.runtime import (
     real,
     require_reachable,
 )
-from .bounded import bounded, matrix
-from .facts import (
-    HAS_ROOT_SUMS,
-    PHI_MAY_FAIL,
-    POLYNOMIAL,
-    STEERS_IN_FLOAT64,
-    UNCONTROLLABLE,
-)
+from .bounded import matrix
+from .facts import HAS_ROOT_SUMS, POLYNOMIAL, STEERS_IN_FLOAT64, UNCONTROLLABLE
+from .precise import floats
 from .series import float_doubling, short_series
 from .steering import cancels, steer
 from .system import (
     _GRAMIAN,
     _INPUT_MATRIX,
     _PHI,
-    NEGLIGIBLE,
     ClosedForm,
     Method,
     Points,
@@ -64,9 +58,9 @@ def float_methods(
     block = max(LEAST_BLOCK, BLOCK_ENTRIES // system.shape[0] ** 2)
     for start in range(0, points.size, block):
         index = slice(start, start + block)
-        form = ClosedForm(system, points.take(index), bounded, matrix)
+        form = ClosedForm(system, points.take(index))
         valid = plainly_valid(form)
-        for i in () if valid is True else (start + np.flatnonzero(np.logical_not(valid))).tolist():
+        for i in (start + np.logical_not(valid).ravel().nonzero()[0]).tolist():
             with blamed_on(i, points.shape):
                 system.precise(system, points.take(i))
         yield index, form if POLYNOMIAL else (may_cancel and short_series(form)) or form
@@ -75,7 +69,7 @@ def float_methods(
         block *= DOUBLING_BLOCKS
         for start in range(0, failed.size, block):
             some = failed[start : start + block]
-            yield from float_doubling(ClosedForm(system, points.take(some), bounded, matrix), some)
+            yield from float_doubling(ClosedForm(system, points.take(some)), some)
 
 
 @np.errstate(all="ignore")
@@ -93,18 +87,18 @@ def evaluate(system: System, quantity: Quantity, points: Points) -> Array:
     if not pending.any():
         return result.reshape(*points.shape, *shape)
 
-    if PHI_MAY_FAIL and quantity is _PHI and not any(np.ndim(x) for x in points.values.values()):
-        form = ClosedForm(system, points, bounded, matrix)
+    if not POLYNOMIAL and quantity is _PHI and not any(map(np.ndim, points.values.values())):
+        form = ClosedForm(system, points)
         times = np.atleast_1d(points.t)[pending]
         precise = system.precise(system, points.take(0))
         result[pending] = precise.transitions(
-            times, lambda t: matrix(system.phi(bounded(t), *form.parameters)).value
+            times, lambda t: matrix(next(system.phi(t, *form.parameters)))
         )
     else:
         for i in map(int, np.flatnonzero(pending)):
             with blamed_on(i, points.shape):
                 precise = system.precise(system, points.take(i))
-                result[i] = in_range(quantity.name, precise.value(quantity))
+                result[i] = in_range(quantity.name, floats(precise.settled(quantity)))
     return in_range(quantity.name, result.reshape(*points.shape, *shape), points.shape)
 
 
@@ -114,9 +108,9 @@ def _matrix_at(system: System, quantity: Quantity, t: Any, values: dict[str, Any
     if quantity is _GRAMIAN and system.horizon:
         tf = values[system.horizon]
         M = from_table(system, quantity, tf, values | {system.horizon: 1.0})
-        if M is None and (is_zero := real(system.horizon, tf) == 0).any():
-            tiny = values | {system.horizon: np.where(is_zero, NEGLIGIBLE, real("tf", tf))}
-            M = np.where(is_zero[..., None, None], 0, evaluate(system, quantity, Points.of(tiny)))
+        if M is None:  # A step of 0 is a valid time, though not a valid horizon.
+            t = tf if type(tf) is float else real(system.horizon, tf)
+            values = values | {system.horizon: t + (t == 0)}
     elif quantity is _PHI or quantity is _INPUT_MATRIX:
         M = from_table(system, quantity, t, values)
         t = np.nan if t is None else t  # None would pass as the horizon.

@@ -12,10 +12,11 @@ import numpy as np
 
 from .._base.runtime import Array, Doubling, ProjectorError, fit, radians, walk, warn_of_digits
 from .._base.runtime import decimal_precision as precision
+from .bounded import split
 from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves
 from .facts import IRRATIONAL
 from .instance import probes
-from .precise import SURE_DIGITS, Curve, Precise, exact_matrix, floats, row_scale
+from .precise import SURE_DIGITS, Curve, Precise, floats, row_scale
 from .system import _PHI, NEGLIGIBLE, ClosedForm, Quantity
 
 MAX_DIGITS = 10_000  # more would take minutes
@@ -37,10 +38,6 @@ def error_of(formula: Curve, t: Array, wanted: Array, floor: float | None) -> fl
     return float(np.nan_to_num(error[representable], nan=np.inf).max(initial=0))
 
 
-def side_by_side(form: ClosedForm) -> Array:
-    return np.hstack([exact_matrix(form.A), exact_matrix(form.B)])
-
-
 class Extended(Precise):
     digits = 2 * FIRST_DIGITS  # the most that any result has needed so far
 
@@ -54,7 +51,7 @@ class Extended(Precise):
         def entries(digits: int) -> Array:
             with precision(digits):
                 form = Precise.closed_form(self)
-            return np.append(side_by_side(form), form.tf or 0)
+            return np.append(form.AB, form.tf or 0)
 
         digits = FIRST_DIGITS
         while digits < 2 * SURE_DIGITS:
@@ -73,9 +70,7 @@ class Extended(Precise):
             lost, is_zero = self.cancellation
             with precision(decimal.getcontext().prec + lost):
                 form = super().closed_form(t)
-            if is_zero.any():
-                entries = np.where(is_zero, 0, side_by_side(form))
-                form.A, form.B = np.hsplit(entries, [len(entries)])
+            form.AB[is_zero] = Fraction(0)
             return form
 
     def numbers(self, fractions: Array) -> Array:
@@ -89,9 +84,7 @@ class Extended(Precise):
 
     def doubling(self, t: float | None = None) -> Doubling:
         form = self.closed_form(t)
-        A = decimals(exact_matrix(form.A))
-        B = decimals(exact_matrix(form.B))
-        return decimal_doubling(A, B, decimals(form.t))
+        return decimal_doubling(*split(decimals(form.AB)), decimals(form.t))
 
     def settled(self, quantity: Quantity, t: float | None = None) -> Any:
         with precision(FIRST_DIGITS):
@@ -130,7 +123,7 @@ class Extended(Precise):
 
     def transitions(self, times: Array, formula: Curve) -> Array:
         if times.size <= FEW_TIMES:
-            return super().transitions(times, formula)
+            return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
         result = np.empty((times.size, *self.A.shape))
         for side in (times < 0, times >= 0):
             if side.any():

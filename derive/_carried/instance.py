@@ -8,10 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.runtime import EPSILON, Array, ProjectorError, in_range, real
-from .bounded import ZERO_SIZE, Bounded, bounded, matrix, product
+from .bounded import matrix, product, split
 from .facts import POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
-from .precise import Curve, Precise
-from .series import float_doubling
+from .series import float_doubling, short_series
 from .steering import Steering, cancels, steer
 from .system import TOLERANCE, ClosedForm, Points, System, plainly_valid
 
@@ -41,11 +40,6 @@ def one_number(name: str, value: ArrayLike) -> float:
     return float(real(name, value))
 
 
-def is_rounded(M: Bounded) -> bool:
-    """Whether each entry is off by a few roundings at most."""
-    return bool((M.size <= FEW_ROUNDINGS * np.abs(M.value) + ZERO_SIZE).all())
-
-
 class Instance:
     """L^-1 and the map from (x0, xf) to r, by the first method that is accurate enough."""
 
@@ -54,60 +48,56 @@ class Instance:
         self.system = system
         self.point = Points({name: one_number(name, x) for name, x in given.items()})
         self.without_tf = {name: x for name, x in self.point.values.items() if name != "tf"}
-        self.form = ClosedForm(system, self.point, bounded, matrix)
-        self.tf: float = float(self.form.t.value)
+        self.form = ClosedForm(system, self.point)
+        self.tf: float = float(self.form.t)
         steering = self.float_steering() if STEERS_IN_FLOAT64 and plainly_valid(self.form) else None
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
-            self.precise.check_phase()
+            if not POLYNOMIAL:
+                self.precise.check_phase()
             steering = self.precise.steering()
         self.steering = steering
 
     def float_steering(self) -> Steering | None:
+        series = None if POLYNOMIAL else short_series(self.form)
         # A formula that divides by zero needs no closer look.
-        is_defined = np.isfinite(self.form.gramian.size).all()
-        steering, accurate = steer(self.form) if is_defined else (None, False)
-        if not POLYNOMIAL and not accurate:
+        is_defined = series or np.isfinite(self.form.gramian.size).all()
+        steering, accurate = steer(series or self.form) if is_defined else (None, False)
+        if not POLYNOMIAL and not (accurate or series):
             for _, method in float_doubling(self.form, np.zeros(1, int)):
-                stacked, accurate = steer(method)
-                steering = Steering(*(M[0] for M in stacked))
+                steering, accurate = steer(method)
         return steering if accurate else None
 
     @cached_property
-    def precise(self) -> Precise:
-        precise: Precise = self.system.precise(self.system, self.point)
-        return precise
+    def precise(self) -> Any:
+        return self.system.precise(self.system, self.point)
 
     @cached_property
-    def matrices(self) -> tuple[Array, Array]:
+    def matrices(self) -> list[Array]:
         """A and B, which cannot be written to. Entries that cancel are rounded from exact ones."""
-        A, B = self.form.matrices
-        pair = A.value, B.value
-        if VARIABLE_MATRICES and not (is_rounded(A) and is_rounded(B)):
-            pair = self.precise.A, self.precise.B
+        AB = self.form.AB.value
+        if VARIABLE_MATRICES and not (self.form.AB.size <= FEW_ROUNDINGS * np.abs(AB)).all():
+            AB = np.hstack([self.precise.A, self.precise.B])
+        pair = [M.copy() for M in split(AB)]
         for M in pair:
             M.flags.writeable = False
         return pair
 
-    @cached_property
-    def parameters(self) -> list[Any]:
-        return [np.float64(x.value) for x in self.form.parameters]
-
     def G(self, left: Array) -> Any:
         """G by its formula alone, when the time `left` remains."""
-        return matrix(self.system.response(left, *self.parameters)).value
+        return matrix(next(self.system.response(left, *self.form.parameters)))
 
     def formula_basis_is_bounded(self) -> bool:
         """Whether the error bound of L^-1 G meets the tolerance at every time scale."""
         inverse_L = self.steering.inverse_L
-        G = self.form.response(bounded(self.tf * probes(self.matrices[0], self.tf)))
+        G = self.form.response(self.tf * probes(self.matrices[0], self.tf))
         error = EPSILON * product(np.abs(inverse_L), G.size)
         typical = np.abs(product(inverse_L, G.value)) + self.tf**-0.5
         return bool((error < TOLERANCE * typical).all())
 
     @cached_property
-    def fallback_basis(self) -> Curve | None:
+    def fallback_basis(self) -> Any:
         """q as a function of the time left, if the formula is not accurate enough."""
         if STEERS_IN_FLOAT64 and self.formula_basis_is_bounded():
             return None

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .._base.runtime import EPSILON, Array
-from .bounded import UNDERFLOW, Bounded, bounded
+from .bounded import UNDERFLOW, Bounded
 from .series import coefficients
 from .system import _GRAMIAN, _PHI, ClosedForm, Quantity
 
@@ -25,7 +25,7 @@ class Ladder:
     def outdoes_formula(self, t: float) -> bool:
         """Whether the formula fails at this time, as it does in a stiff system."""
         form = copy(self.form)
-        form.t = bounded(t)
+        form.t = np.float64(t)
         return not self.quantity.is_accurate(self.quantity.of(form), form.tolerance)
 
     @np.errstate(all="ignore")

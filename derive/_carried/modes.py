@@ -1,69 +1,80 @@
-"""The real modes of a factor of the characteristic polynomial, with their error bounds."""
+"""The real modes of a factor of the characteristic polynomial, and what their bounds need."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.runtime import EPSILON
-from .bounded import UNDERFLOW, Bounded, Number, bounded, matrix
-from .elementary import exp
+from .._base.runtime import Array
+from .bounded import ROUNDOFF, Number, matrix
 
+LEAST_MODE = 1e-150  # the least size of an exponential, which covers its underflow
+TINY = 2.0**-1022  # the least normal number
 LEAST_BETA = 1e-150  # stands for zero, where sin(beta t) / beta is t
+VANISHED = -750  # The exponential of less is 0 in float64.
+LIBRARY_ROUNDINGS = 8  # of an elementary function and the few operations around it
 
 
-def waves(delta: Number, t: Number) -> tuple[Bounded, Bounded]:
-    """c(t) = cos(beta t) and s(t) = sin(beta t) / beta, where beta**2 = delta has any sign."""
-    delta = bounded(delta)
-    t = bounded(t)
-    beta = abs(delta.value) ** 0.5 + LEAST_BETA
-    angle = beta * t.value
-    c = either(delta.value > 0, np.cos, np.cosh, angle)
-    s = either(delta.value > 0, np.sin, np.sinh, angle) / beta
-
-    # |c| <= height and |s| <= height * span; the derivatives in t and delta follow from those.
-    duration = abs(t.value)
-    height = 1 + abs(c)
-    span = 2 * duration / (1 + beta * duration)
-    shift = delta.size * duration / 2 * span
-    c_size = height * (1 + shift + abs(delta.value) * span * t.size)
-    s_size = height * (t.size + shift * span) + UNDERFLOW / beta
-    return Bounded(c, c_size), Bounded(s, s_size)
+def exp_roundings(x: Number, error: Number) -> Number:
+    """What an error of x, counted in roundings, adds to the relative error of exp(x)."""
+    return error * (x + ROUNDOFF * error > VANISHED)
 
 
-def either(condition: Any, if_true: np.ufunc, if_false: np.ufunc, x: Any) -> Any:
-    if type(condition) is np.ndarray:
-        return np.where(condition, if_true(x), if_false(x))
-    return if_true(x) if condition else if_false(x)
+def waves(delta: Number, t: Number) -> tuple[Number, Number]:
+    """cos(beta t) and sin(beta t) / beta, where beta**2 = delta has any sign."""
+    beta = np.sqrt(abs(delta)) + LEAST_BETA
+    angle = beta * t
+    if type(delta) is np.ndarray:
+        c = np.where(delta > 0, np.cos(angle), np.cosh(angle))
+        return c, np.where(delta > 0, np.sin(angle), np.sinh(angle)) / beta
+    cosine, sine = (np.cos, np.sin) if delta > 0 else (np.cosh, np.sinh)
+    return cosine(angle), sine(angle) / beta
 
 
-def root_sums(f: list[Number], t: Number) -> list[Bounded]:
-    """h_j(t), the sum of z**j exp(z t) / f'(z) over the roots z of the monic polynomial f.
-
-    The coefficients of f start with that of the highest power.
-    """
-    roots = polynomial_roots(f)
-    sums = [bounded(0)] * len(roots)
-    for z in roots:
-        term = exp(z * t)
-        for other in roots:
-            term = term if other is z else term / (z - other)
-        for j in range(len(roots)):
-            sums[j] = sums[j] + term
-            term = term * z
-    return [Bounded(h.value.real, h.size) for h in sums]
+def wave_sizes(c: Number, delta: Number, delta_error: Number, t: Number) -> tuple[Number, ...]:
+    """The sizes of c and s, and their roundings: those of the library, the angle and delta."""
+    angle = np.sqrt(abs(delta)) * abs(t)
+    span = abs(t) / np.maximum(1, angle)
+    height = np.maximum(1, c)
+    return height, height * span, LIBRARY_ROUNDINGS + 2 * angle + delta_error * abs(t) * span
 
 
-def polynomial_roots(f: list[Number]) -> list[Bounded]:
-    """The eigenvalues of the companion matrix, each bounded by the size of a Newton step."""
+class Polynomial(NamedTuple):
+    """A monic polynomial f, or one for each point."""
+
+    coefficients: Array  # from that of the highest power
+    roots: Array
+    weights: Array  # z**j / f'(z), with a row for each root z
+
+
+def polynomial(f: list[Number]) -> Polynomial:
+    coefficients = matrix([f])[..., 0, :]
     degree = len(f) - 1
-    top = -matrix([f[1:]]).value
-    companion = np.zeros((*top.shape[:-2], degree, degree)) + np.eye(degree, k=-1)
-    companion[..., :1, :] = np.where(np.isfinite(top), top, 0)
-    roots = []
-    for z in np.moveaxis(np.linalg.eigvals(companion), -1, 0):
-        value = slope = bounded(0)
-        for coefficient in f:
-            slope = slope * Bounded(z, 0) + value
-            value = value * Bounded(z, 0) + coefficient
-        roots.append(Bounded(z, (value.size + abs(value.value) / EPSILON) / abs(slope.value)))
-    return roots
+    companion = np.zeros((*coefficients.shape[:-1], degree, degree)) + np.eye(degree, k=-1)
+    companion[..., 0, :] = np.where(np.isfinite(coefficients), -coefficients, 0)[..., 1:]
+    z = np.linalg.eigvals(companion)[..., None]
+    slopes = (z - z.mT + np.eye(degree)).prod(axis=-1, keepdims=True)
+    return Polynomial(coefficients, z[..., 0], z ** np.arange(degree) / slopes)
+
+
+def root_sums(f: Polynomial, t: Number) -> Any:
+    """For each j, the sum of z**j exp(z t) / f'(z) over the roots z of f."""
+    modes = np.exp(f.roots * np.asarray(t)[..., None])
+    return np.einsum("...z,...zj->j...", modes, f.weights).real
+
+
+def root_sum_sizes(f: Polynomial, errors: list[Number], t: Number) -> tuple[Number, ...]:
+    """The sizes of the sums, and their roundings. Those of the coefficients are `errors`."""
+    degree = len(errors) - 1
+    z = f.roots
+    powers = z[..., None] ** np.arange(degree, -1, -1)
+    noise = matrix([errors]) + degree * np.abs(f.coefficients[..., None, :])
+    residual = np.abs(np.vecdot(f.coefficients[..., None, :], powers)) / ROUNDOFF
+    # A step of Newton's method tells by how many roundings a root is off.
+    shift = (residual + np.vecdot(noise, np.abs(powers))) * np.abs(f.weights[..., 0])
+    gaps = np.abs(z[..., None] - z[..., None, :]) + np.diag([np.inf] * degree)
+    of_slope = ((shift[..., None] + shift[..., None, :]) / gaps).sum(axis=-1)
+    time = np.asarray(t)[..., None]
+    roundings = LIBRARY_ROUNDINGS + of_slope + shift * (np.abs(time) + (degree - 1) / np.abs(z))
+    terms = (np.exp(z.real * time) + LEAST_MODE)[..., None] * np.abs(f.weights)
+    sizes = terms.sum(axis=-2) + LEAST_MODE
+    return *sizes.T, ((terms * roundings[..., None]).sum(axis=-2) / sizes).max(axis=-1)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
+from contextlib import AbstractContextManager
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -11,10 +11,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.runtime import Array, ProjectorError
-from .bounded import Number, rounded
-from .facts import HAS_ASSUMPTIONS, MAY_BE_UNDEFINED, RANK_MAY_FALL, UNCONTROLLABLE
+from .bounded import Formula, Number, rounded, split
+from .facts import (
+    HAS_ASSUMPTIONS,
+    HORIZON_IS_GIVEN,
+    MAY_BE_UNDEFINED,
+    RANK_MAY_FALL,
+    UNCONTROLLABLE,
+)
 from .steering import Steering, whiten
-from .system import _PHI, ClosedForm, Points, Quantity, System
+from .system import ClosedForm, Points, Quantity, System
 
 Curve = Callable[[Array], Array]  # a matrix function of time
 SURE_DIGITS = 1500  # What cancels to half of these is zero: float64 spans fewer.
@@ -28,6 +34,20 @@ def exact(x: Number) -> Fraction:
 
 def exact_matrix(rows: Any) -> Array:
     return np.asarray(np.frompyfunc(exact, 1, 1)(np.array(rows, object)))
+
+
+class ExactForm(ClosedForm):
+    """The formulas on fractions."""
+
+    number = staticmethod(exact)
+
+    def run(self, formula: Formula) -> Array:
+        return exact_matrix(next(formula))
+
+    if HORIZON_IS_GIVEN:
+
+        def horizon(self, tf: Array) -> Any:
+            return tf[0, 0]
 
 
 def floats(M: Array) -> Array:
@@ -46,10 +66,14 @@ class Maps(NamedTuple):
 
 
 class Precise:
-    """A system at one point. Creating it raises an error if the point is not valid.
+    """A system at one point, which must be valid. A subclass provides these methods."""
 
-    A subclass provides the arithmetic.
-    """
+    arithmetic: Callable[..., AbstractContextManager[Any]]  # in the digits given, or in enough
+    numbers: Callable[..., Array]  # from fractions
+    root: Callable[..., Array]
+    noise: Callable[..., Any]  # the relative size below which a result counts as zero
+    settled: Callable[..., Any]  # a quantity, with more correct digits than float64 holds
+    basis: Callable[..., Curve | None]  # q in the time left; None if the formula is accurate
 
     def __init__(self, system: System, point: Points) -> None:
         self.system = system
@@ -62,8 +86,7 @@ class Precise:
                         raise ProjectorError(f"this projector assumes {claim}, unlike {self.place}")
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
-        self.A = floats(exact_matrix(form.A))
-        self.B = floats(exact_matrix(form.B))
+        self.A, self.B = split(floats(form.AB))
         self.t = rounded(form.t)
 
     @property
@@ -81,37 +104,7 @@ class Precise:
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)
-        return ClosedForm(self.system, point, exact, exact_matrix)
-
-    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
-        return nullcontext()
-
-    def numbers(self, fractions: Array) -> Array:
-        return fractions
-
-    def root(self, x: Array) -> Array:
-        raise NotImplementedError
-
-    def noise(self) -> Any:
-        """The relative size below which a result counts as zero."""
-        return 0
-
-    def settled(self, quantity: Quantity, t: float | None = None) -> Any:
-        """The quantity at the time t, with more correct digits than float64 holds."""
-        raise NotImplementedError
-
-    def basis(self, formula: Curve) -> Curve | None:
-        """q as a function of the time left; None if `formula` is accurate after all."""
-        raise NotImplementedError
-
-    def check_phase(self) -> None:
-        """Warn if the rounding of t costs digits."""
-
-    def value(self, quantity: Quantity) -> Array:
-        return floats(self.settled(quantity))
-
-    def transitions(self, times: Array, formula: Curve) -> Array:
-        return np.array([floats(self.settled(_PHI, t)) for t in times.tolist()])
+        return ExactForm(self.system, point)
 
     @cached_property
     def maps(self) -> Maps:
@@ -160,8 +153,8 @@ class Precise:
         """Orthogonal rows that span B, A B, A^2 B and so on, by Gram and Schmidt."""
         form = self.closed_form()
         noise = self.noise()
-        A = self.numbers(exact_matrix(form.A))
-        columns = self.numbers(exact_matrix(form.B)).T
+        A, B = split(self.numbers(form.AB))
+        columns = B.T
         size_of_A = (A * A).sum()
         rows = columns[:0]
         queue = [(b, b @ b) for b in columns]

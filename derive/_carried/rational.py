@@ -1,6 +1,7 @@
 """Where the formulas are polynomials, fractions evaluate them exactly."""
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from fractions import Fraction
 from typing import Any
 
@@ -15,6 +16,15 @@ ROOT_BITS = 128  # A square root only scales a row, so its error is never magnif
 
 
 class Rational(Precise):
+    def arithmetic(self, digits: int | None = None) -> AbstractContextManager[Any]:
+        return nullcontext()
+
+    def numbers(self, fractions: Array) -> Array:
+        return fractions
+
+    def noise(self) -> int:
+        return 0
+
     def root(self, x: Array) -> Array:
         def one(y: Fraction) -> Fraction:
             top = math.isqrt(y.numerator * y.denominator << 2 * ROOT_BITS)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.runtime import EPSILON, Array, common_shape, real
-from .bounded import Bounded, Matrix, Number, bounded
-from .facts import HAS_ASSUMPTIONS, VARIABLE_MATRICES
+from .bounded import Bounded, Formula, bounded
+from .facts import HAS_ASSUMPTIONS, HORIZON_IS_GIVEN, VARIABLE_MATRICES
 
 TOLERANCE = 1e-10  # for the error bounds of a projector, whose errors add up in its control
 SWEEP_TOLERANCE = 5e-10  # for a function of parameters: half of what is promised
@@ -66,70 +66,72 @@ class System(NamedTuple):
     """What the support code knows of the formulas at the top of a module."""
 
     shape: tuple[int, int, int]  # states, rank, inputs
-    matrices: Callable[..., tuple[Matrix, Matrix, Number]]
-    phi: Callable[..., Matrix]
-    response: Callable[..., Matrix]
-    input_matrix: Callable[..., Matrix]
-    gramian: Callable[..., Matrix]
-    jacobian: Callable[..., Matrix]
+    matrices: Callable[..., Formula]
+    phi: Callable[..., Formula]
+    response: Callable[..., Formula]
+    input_matrix: Callable[..., Formula]
+    gramian: Callable[..., Formula]
+    jacobian: Callable[..., Formula]
     precise: Callable[[System, Points], Any]  # serves one point where float64 cannot
     horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
+    tf: Any = None  # the formula for a horizon that was given
+    time_roundings: int = 1  # that the bounds allow for in a time
 
 
 class ClosedForm:
-    """The formulas as a `Method`. `number` converts a float and `stack` a list of rows."""
+    """The formulas in float64, as a `Method`."""
 
-    def __init__(
-        self, system: System, points: Points, number: Callable[..., Any], stack: Callable[..., Any]
-    ) -> None:
+    number: Any = np.float64
+    run: Any = staticmethod(bounded)
+
+    def __init__(self, system: System, points: Points) -> None:
         self.system = system
-        self.stack = stack
         self.tolerance = points.tolerance
-        self.values = [number(x) for x in points.values.values()]
+        self.values = list(map(self.number, points.values.values()))
         self.parameters = self.values[:-1] if "tf" in points.values else self.values
-        self.A, self.B, self.tf = system.matrices(*self.values)
-        self.t = number(self.tf if points.t is None else points.t)
+        self.AB = self.run(system.matrices(*self.parameters))
+        self.tf = self.values[-1] if "tf" in points.values else None
+        if HORIZON_IS_GIVEN:
+            self.tf = self.horizon(self.run(system.tf(*self.parameters)))
+        self.t: Any = self.tf if points.t is None else self.number(points.t)
 
-    @cached_property
-    def matrices(self) -> tuple[Any, Any]:
-        return self.stack(self.A), self.stack(self.B)
+    if HORIZON_IS_GIVEN:
+
+        def horizon(self, tf: Any) -> Any:
+            """It is NaN where it has more roundings than the bounds allow for."""
+            is_rounded = 2 * tf.size <= self.system.time_roundings * tf.value
+            return np.where(is_rounded, tf.value, np.nan).T[0, 0]
 
     @property
     def phi(self) -> Any:
-        return self.stack(self.system.phi(self.t, *self.parameters))
+        return self.run(self.system.phi(self.t, *self.parameters))
 
     @property
     def input_matrix(self) -> Any:
-        return self.stack(self.system.input_matrix(self.t, *self.parameters))
+        return self.run(self.system.input_matrix(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:
-        return self.stack(self.system.gramian(self.t, *self.parameters))
+        return self.run(self.system.gramian(self.t, *self.parameters))
 
     @property
     def jacobian(self) -> Any:
-        return self.stack(self.system.jacobian(self.t, *self.parameters))
+        return self.run(self.system.jacobian(self.t, *self.parameters))
 
-    def response(self, left: Number) -> Any:
+    def response(self, left: Any) -> Any:
         """G, when the time `left` remains."""
-        return self.stack(self.system.response(left, *self.parameters))
+        return self.run(self.system.response(left, *self.parameters))
 
 
 def plainly_valid(form: ClosedForm) -> Any:
     """Where float64 shows that the assumptions hold and that A, B and tf are defined."""
-    valid: Any = True
+    valid: Any = form.tf is None or form.tf > 0
     if HAS_ASSUMPTIONS:
         for holds in form.system.assumptions(*form.values).values():
             valid = valid & holds
-    if form.tf is not None:
-        tf = bounded(form.tf)
-        valid = valid & (tf.value > EPSILON * tf.size)
     if VARIABLE_MATRICES:
-        for row in (*form.A, *form.B):
-            for x in row:
-                if type(x) is Bounded:
-                    valid = valid & (x.size < math.inf)
+        valid = valid & (form.AB.size.sum(axis=(-2, -1)) < math.inf)
     return valid
 
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._base.runtime import EPSILON, Array
-from .bounded import UNDERFLOW, bounded, matrix
+from .bounded import UNDERFLOW, split
 from .facts import POLYNOMIAL
 from .ladder import Ladder
 from .series import MAX_HALVINGS, REACH, coefficients, fastest_rate
@@ -33,10 +33,10 @@ class Table:
         """Another thread may read the table meanwhile, so `least` is set last."""
         system, quantity, values = self.given
         point = Points.of(values, 1.0)
-        form = ClosedForm(system, point, bounded, matrix)
+        form = ClosedForm(system, point)
         if point.shape or not plainly_valid(form):
             return
-        rate = LEAST_RATE if POLYNOMIAL else max(LEAST_RATE, fastest_rate(form.matrices[0].value))
+        rate = LEAST_RATE if POLYNOMIAL else max(LEAST_RATE, fastest_rate(split(form.AB.value)[0]))
         self.step = REACH / float(rate)
         terms = coefficients(form, quantity, self.step)
         self.shape = terms.shape[2:]

@@ -36,6 +36,7 @@ class Bound(NamedTuple):
     # No part is further from 1 than `decades`, plus `degree` times the decades of a parameter.
     degree: float = 0
     decades: float = 0
+    sign: int = 0  # 1 or -1 if it is known never to be the other
 
 
 def count(number: int) -> Roundings:
@@ -65,6 +66,8 @@ class Bounds:
     def size(self, x: sp.Expr) -> sp.Expr:
         if (size := self.of(x).size) is not None:
             return size
+        if sign := self.of(x).sign:
+            return x if sign > 0 else -x
         return abs(x) if x.is_number else fabs(-x if x.could_extract_minus_sign() else x)
 
     def error(self, x: sp.Expr) -> sp.Expr:
@@ -77,19 +80,23 @@ class Bounds:
         if not 0 < abs(nearest) < math.inf:
             return Bound(None, count(0), decades=0 if x == 0 else math.inf)
         is_exact = x.is_Rational and Fraction(nearest) == Fraction(x.p, x.q)
-        return Bound(None, count(int(not is_exact)), decades=abs(math.log10(abs(nearest))))
+        decades = abs(math.log10(abs(nearest)))
+        return Bound(None, count(int(not is_exact)), 0, decades, int(np.sign(nearest)))
 
     def _sum(self, x: sp.Add) -> Bound:
         terms = [self.of(term) for term in x.args]
         worst = count(0)
         for term in terms:
             worst |= term.roundings
-        is_one_rounding = len(terms) == 2 and not +worst and not any(term.size for term in terms)
+        sign = terms[0].sign * all(term.sign == terms[0].sign for term in terms)
+        is_one_rounding = len(terms) == 2 and not +worst
+        may_cancel = not (sign or is_one_rounding) or any(term.size for term in terms)
         return Bound(
-            None if is_one_rounding else sp.Add(*map(self.size, x.args)),
+            sp.Add(*map(self.size, x.args)) if may_cancel else None,
             worst + count(len(terms) - 1),
             max(term.degree for term in terms),
             max(term.decades for term in terms),
+            sign,
         )
 
     def _product(self, x: sp.Mul) -> Bound:
@@ -104,6 +111,7 @@ class Bounds:
             sum((factor.roundings for factor in factors), own),
             sum(factor.degree for factor in factors),
             sum(factor.decades for factor in factors),
+            math.prod(factor.sign for factor in factors),
         )
 
     def _power(self, x: sp.Pow) -> Bound:
@@ -111,7 +119,8 @@ class Bounds:
             return self.of(sp.exp(x.exp * sp.log(x.base), evaluate=False))
         base = self.of(x.base)
         k = math.ceil(Fraction(abs(x.exp.p), x.exp.q))
-        span = k * base.degree, k * base.decades
+        sign = 1 if x.exp.q > 1 or x.exp.is_even else base.sign
+        span = k * base.degree, k * base.decades, sign
         own = count((1 if abs(x.exp) in _ROUNDED_ONCE else LIBRARY) + (x.exp.p < 0))
         if x.exp.is_Integer and x.exp > 0:
             return Bound(base.size and base.size**k, _scaled(base.roundings, k) + own, *span)
@@ -126,9 +135,9 @@ class Bounds:
         own = count(LIBRARY + 1)
         if x.func is sp.exp:
             own[exp_roundings(y, self.error(y))] = 1
-            return Bound(x + LEAST_MODE, own)
+            return Bound(x + LEAST_MODE, own, sign=1)
         if x.func is sp.Abs:
-            return inner
+            return inner._replace(sign=1)
         span = inner.degree, inner.decades
         if not any(+self.of(argument).roundings for argument in x.args):
             return Bound(None, own, *span)

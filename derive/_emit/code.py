@@ -5,7 +5,7 @@ from __future__ import annotations
 import keyword
 import math
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import sympy as sp
@@ -17,23 +17,38 @@ from .._plant.balls import value
 from .._plant.model import Names
 
 # What the bodies of generated functions refer to. A parameter must not hide one of them.
-GLOBALS = {"np", "t", "sum", "abs", "Fraction", "combine", "matrix", "sparse", "root_sums", "waves"}
+GLOBALS = {"np", "t", "sum", "abs", "zip", "Fraction", "combine", "matrix", "sparse", "like"}
 GLOBALS |= {"arctan2", "cos", "cosh", "exp", "log", "pi", "power", "sin", "sinh", "sqrt"}
-GLOBALS |= {"value_of"}
+GLOBALS |= {"waves", "polynomial", "root_sums", "wave_sizes", "root_sum_sizes", "exp_roundings"}
+GLOBALS |= {"Bound", "bounded", "EPSILON", "ROUNDOFF", "LEAST_MODE", "TINY"}
+LARGEST_INTEGER = 10**300  # that Python can still turn into a float, with room to spare
 EXACT_INTEGERS = 2**53  # float64 holds every integer below this
 LONGEST_SUM = 100  # Python's compiler recurses once for each plus sign.
 MOST_ZEROS = 64  # A matrix with more is written by its other entries, if those are few.
 FLOAT_DIGITS = 17  # tell any two float64 apart
 PRECISIONS = (256, 4096, 65536)  # in bits, tried in turn for a constant whose terms cancel
 SURE_BITS = 64  # of a constant that is rounded to the 53 of float64
-_RATIOS = {
-    "tan": ("sin", "cos"),
-    "cot": ("cos", "sin"),
-    "sec": ("", "cos"),
-    "csc": ("", "sin"),
-    "tanh": ("sinh", "cosh"),
-    "coth": ("cosh", "sinh"),
+# A module has only these functions on fractions. Each of the others is written in terms of them.
+_REWRITTEN: dict[type, Callable[[sp.Expr], sp.Expr]] = {
+    sp.tan: lambda y: sp.sin(y) / sp.cos(y),
+    sp.cot: lambda y: sp.cos(y) / sp.sin(y),
+    sp.sec: lambda y: 1 / sp.cos(y),
+    sp.csc: lambda y: 1 / sp.sin(y),
+    sp.tanh: lambda y: sp.sinh(y) / sp.cosh(y),
+    sp.coth: lambda y: sp.cosh(y) / sp.sinh(y),
+    sp.asin: lambda y: sp.atan2(y, sp.sqrt(1 - y**2), evaluate=False),
+    sp.acos: lambda y: sp.atan2(sp.sqrt(1 - y**2), y, evaluate=False),
+    sp.asinh: lambda y: sp.asinh(y).rewrite(sp.log),
+    sp.acosh: lambda y: sp.acosh(y).rewrite(sp.log),
+    sp.atanh: lambda y: sp.atanh(y).rewrite(sp.log),
 }
+
+
+def elementary(x: Any) -> Any:
+    """An expression or a matrix as it is printed, and so as its error must be bounded."""
+    if not x.has(*_REWRITTEN):
+        return x
+    return x.replace(lambda y: y.func in _REWRITTEN, lambda y: _REWRITTEN[y.func](*y.args))
 
 
 def keywords(parameters: Sequence[sp.Symbol], taken: Iterable[str] = ()) -> dict[sp.Symbol, str]:
@@ -61,17 +76,33 @@ class Printer(PositiveFirst, StrPrinter):
     def __init__(self, names: dict[sp.Symbol, str]) -> None:
         super().__init__()
         self.names = names
+        self.companion = ""  # a variable of the expression at hand, if it has one
 
     def __call__(self, x: sp.Expr) -> str:
+        self.companion = min(map(self._print_Symbol, x.free_symbols), default="")
         text = self.doprint(x).replace("**", "^")
         return text.replace("*", " * ").replace("/", " / ").replace("^", "**")
 
     def call(self, function: str, *arguments: sp.Expr) -> str:
-        texts = (f"Fraction({x})" if x.is_Integer else self._print(x) for x in arguments)
+        texts = (self.constant(x) if x.is_number else self._print(x) for x in arguments)
         return f"{function}({', '.join(texts)})"
+
+    def constant(self, x: sp.Expr) -> str:
+        """A fraction must not meet an array of floats, so beside a variable it takes its kind."""
+        text = f"Fraction({x})" if x.is_Integer else Printer(self.names).doprint(x)
+        return f"like({self.companion}, {text})" if self.companion else text
+
+    def _print(self, x: Any, **options: Any) -> str:
+        is_plain = not isinstance(x, sp.Expr) or (x.is_Integer and abs(x) < LARGEST_INTEGER)
+        if self.companion and not is_plain and x.is_number:
+            return self.constant(x)
+        return str(super()._print(x, **options))
 
     def _print_Symbol(self, x: sp.Symbol) -> str:
         return self.names.get(x, x.name)
+
+    def _print_Dummy(self, x: sp.Dummy) -> str:
+        return self._print_Symbol(x)
 
     def _print_Integer(self, x: sp.Integer) -> str:
         return str(x.p)
@@ -102,18 +133,9 @@ class Printer(PositiveFirst, StrPrinter):
 
     def _print_Function(self, x: sp.Function) -> str:
         name = type(x).__name__
-        y = x.args[0]
-        if name in _RATIOS:
-            top, bottom = (self.call(part, y) if part else "1" for part in _RATIOS[name])
-            return f"({top}/{bottom})"
-        if name in ("asinh", "acosh", "atanh"):
-            return f"({self._print(x.rewrite(sp.log))})"
-        if name in ("asin", "acos"):
-            sides = y, sp.sqrt(1 - y**2)
-            return self.call("arctan2", *(sides if name == "asin" else reversed(sides)))
         if name in ("atan", "atan2"):
-            return self.call("arctan2", y, x.args[1] if name == "atan2" else sp.S.One)
-        return self.call(name.lower(), y)
+            return self.call("arctan2", *(*x.args, sp.S.One)[:2])
+        return self.call({"fabs": "abs", "fmin": "np.minimum"}.get(name, name.lower()), *x.args)
 
 
 class FloatPrinter(Printer):
@@ -125,7 +147,7 @@ class FloatPrinter(Printer):
     def _print(self, x: Any, **options: Any) -> str:
         if isinstance(x, sp.Expr) and x.is_number and x.has(sp.Add, sp.Function):
             return number(nearest_float(x))
-        return super()._print(x, **options)
+        return str(StrPrinter._print(self, x, **options))
 
     def _print_Integer(self, x: sp.Integer) -> str:
         return str(x.p) if abs(x.p) < EXACT_INTEGERS else number(float(x))
@@ -220,10 +242,10 @@ def function(
     return "\n".join([*head, *docstring, *body])
 
 
-def entry_lines(rows: list[list[str]], stem: str, names: Names) -> list[str]:
-    """Lines that return a matrix. Unless its rows are short, each entry has a line and a name."""
+def entry_lines(rows: list[list[str]], stem: str, names: Names, head: str) -> list[str]:
+    """A matrix after `head`. Unless its rows are short, each entry has a line and a name."""
     if fits(rows, 8):
-        return matrix_lines(rows, 4, "return ")
+        return matrix_lines(rows, 4, head)
     separator = "_" * (max(len(rows), len(rows[0])) > 9)
     named: dict[str, str] = {}
     lines = []
@@ -233,4 +255,8 @@ def entry_lines(rows: list[list[str]], stem: str, names: Names) -> list[str]:
                 index = separator.join([str(i + 1), str(j + 1)][: 1 + (len(row) > 1)])
                 named[x] = names.fresh(stem + index)
                 lines += layout(x, 4, f"{named[x]} = ")
-    return lines + matrix_lines([[named.get(x, x) for x in row] for row in rows], 4, "return ")
+    return lines + matrix_lines([[named.get(x, x) for x in row] for row in rows], 4, head)
+
+
+def rows(M: sp.Matrix, printer: Printer) -> list[list[str]]:
+    return [[printer(x) for x in row] for row in M.tolist()]

@@ -1,6 +1,7 @@
 """The intermediate form of a formula: named steps, and then a matrix in those names.
 
-`formulas.py` prints it as Python, and `c/formulas.py` as C.
+`bounded_form.py` adds the error bounds. Then `printing.py` prints it as Python, and `c/formulas.py`
+as C.
 """
 
 from __future__ import annotations
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
+from .._base.runtime import Array
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._notation.blocks import Equation
@@ -52,6 +54,8 @@ class Formula(NamedTuple):
     steps: list[Step]
     matrix: sp.Matrix
     names: Names  # a source of names that the formula does not use
+    # With these, `matrix` is a row of modes, and the formula is the sum of each times its own.
+    constants: tuple[Array, ...] = ()
 
 
 class Forms:

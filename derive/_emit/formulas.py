@@ -11,15 +11,24 @@ from .._base.runtime import Array
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._notation.modal import Modal
+from .._notation.notation import is_short
 from .._notation.text import plain
-from .._plant.model import TF, Names, T
+from .._plant.model import TF, Model, Names, T
 from . import code
-from .code import GLOBALS, FloatPrinter, Nested, Printer
-from .form import Forms, Let, Step, Waves
+from .bounded_form import Bounder, horizon_roundings
+from .code import GLOBALS, FloatPrinter, Printer, elementary
+from .form import Forms, Formula, Let, RootSums, Step
+from .printing import Body
 from .reference import Reference
-from .rounded import rounded_body
+from .rounded import rounded_formula
 
-LONGEST_LABEL = 70  # characters of an assumption, or of the names left of an equals sign
+LONGEST_LABEL = 70  # characters of an assumption
+USEFUL_LENGTH = 6000  # characters of a formula in the parameters, beyond which doubling is quicker
+FLOAT_ROUNDINGS = 1  # of an argument, since a float stands for its shortest decimal
+
+
+def time_roundings(model: Model) -> int:
+    return max(FLOAT_ROUNDINGS, horizon_roundings(model))
 
 
 class Signature(NamedTuple):
@@ -42,7 +51,6 @@ class FormulaWriter:
         self.parameters = [name for symbol, name in self.local.items() if symbol != TF]
         self.forms = Forms(d, [*GLOBALS, *self.local.values()])
         self.polynomial = self.forms.polynomial
-        self.printer = Printer(self.local) if self.polynomial else FloatPrinter(self.local)
 
     def names(self, *taken: object) -> Names:
         """A source of local names for one function."""
@@ -56,11 +64,17 @@ class FormulaWriter:
         J = Signature("_J", TF, "J", "J = -W Phi(-tf)^T, the shooting Jacobian.")
         F = Signature("_F", T, "F", "The sum of modes of A for which F' + F A^T = Phi B B^T.")
         Gamma = Signature("_Gamma", T, "Gamma", "Gamma(t), the integral of Phi B from 0 to t.")
-        integrals = [self._gramian(W), self._jacobian(J)]
+        gramian = self.forms.explicit_gramian()
+        jacobian = None if gramian is None else self.forms.explicit_jacobian()
+        integrals = [
+            self._integral(W, gramian, ("tf", "tf", "0 * tf"), self.reference.gramian),
+            self._integral(J, jacobian, ("0 * tf", "-tf", "tf"), self.reference.jacobian),
+        ]
         if any("_F(" in text for text in integrals):
             integrals.append(self._modal(F, self.d.F, self.reference.F))
         return [
             self._system(),
+            *([self._horizon()] if self.model.tf != TF else []),
             *([self._assumptions()] if self.model.assumptions else []),
             self._modal(phi, self.d.phi, self.reference.phi),
             self._modal(G, self.d.response, self.reference.response),
@@ -68,105 +82,98 @@ class FormulaWriter:
             self._modal(Gamma, self.d.input_matrix, self.reference.input_matrix),
         ]
 
-    def _all_arguments(self) -> list[str]:
-        """Phi needs no horizon, so tf may be left out."""
-        return [f"{x}: Number{' = None' * (x == 'tf')}" for x in self.local.values()]
-
     def _system(self) -> str:
         printer = Printer(self.local)
         names = self.names()
-        A = names.fresh("A")
-        B = names.fresh("B")
+        A, B, left, right = map(names.fresh, ("A", "B", "left", "right"))
+        AB = elementary(sp.Matrix.hstack(self.model.A, self.model.B))
         body = [
-            *code.matrix_lines(_rows(self.model.A, printer), 4, f"{A} = "),
-            *code.matrix_lines(_rows(self.model.B, printer), 4, f"{B} = "),
-            *code.layout(f"{A}, {B}, {printer(self.model.tf)}", 4, "return "),
+            *code.matrix_lines(code.rows(AB[:, : self.model.n], printer), 4, f"{A}: Matrix = "),
+            *code.matrix_lines(code.rows(AB[:, self.model.n :], printer), 4, f"{B}: Matrix = "),
+            f"    yield [{left} + {right} for {left}, {right} in zip({A}, {B}, strict=True)]",
+            *self._body(Formula([], AB, names), T, Printer).bound(),
         ]
-        returns = "tuple[Matrix, Matrix, Number]"
-        return code.function(
-            "_system", self._all_arguments(), returns, "A, B and tf, which Phi does not need.", body
-        )
+        return self._function("_system", "A and B, side by side.", body)
+
+    def _horizon(self) -> str:
+        formula = Formula([], sp.Matrix([self.model.tf]), self.names())
+        return self._function("_tf", "The horizon.", self._body(formula, T, Printer).lines("tf"))
 
     def _assumptions(self) -> str:
         printer = Printer(self.local)
         entries = []
         for relation in self.model.assumptions:
             if relation.free_symbols <= self.local.keys():
-                test = f"value_of({printer(relation.lhs - relation.rhs)}) {relation.rel_op} 0"
+                test = f"{printer(elementary(relation.lhs - relation.rhs))} {relation.rel_op} 0"
                 label = plain(relation)
                 label = label if len(label) < LONGEST_LABEL else label[:LONGEST_LABEL] + "..."
                 test = "tf is None or " * relation.has(TF) + test
                 entries += code.layout(test, 8, f'"{label}": ', ",")
         body = ["    return {", *entries, "    }"] if entries else ["    return {}"]
         summary = "What the derivation took for granted, and whether it holds."
-        return code.function("_assumptions", self._all_arguments(), "dict[str, Any]", summary, body)
+        # Phi needs no horizon, so tf may be left out.
+        arguments = [f"{x}: Number{' = None' * (x == 'tf')}" for x in self.local.values()]
+        return code.function("_assumptions", arguments, "dict[str, Any]", summary, body)
 
-    def _define(self, signature: Signature, body: list[str]) -> str:
-        arguments = [f"{name}: Number" for name in (signature.time, *self.parameters)]
-        return code.function(signature.name, arguments, "Matrix", signature.summary, body)
+    def _function(self, name: str, summary: str, body: list[str], *times: sp.Symbol) -> str:
+        arguments = [f"{x}: Number" for x in (*times, *self.parameters)]
+        return code.function(name, arguments, "Formula", summary, body)
+
+    def _body(self, formula: Formula, time: sp.Symbol, printer: type[Printer]) -> Body:
+        steps = [_elementary(step) for step in formula.steps]
+        formula = formula._replace(steps=steps, matrix=elementary(formula.matrix))
+        parameters = [x for x in self.local if x != TF]
+        bounder = Bounder(parameters, self.model.assumptions, roundings=FLOAT_ROUNDINGS)
+        bounded = bounder.formula(formula, time_roundings(self.model), time)
+        return Body(formula, bounded, printer(dict(self.local)))
+
+    def _define(self, signature: Signature, formula: Formula) -> str:
+        body = self._body(formula, signature.time, Printer if self.polynomial else FloatPrinter)
+        lines = body.lines(signature.stem)
+        return self._function(signature.name, signature.summary, lines, signature.time)
 
     def _modal(self, signature: Signature, expansion: Expansion, modal: Modal) -> str:
         """A matrix that is a sum of single modes."""
         if self.forms.stays_exact(expansion):
-            return self._exact(signature, expansion)
+            return self._define(signature, self.forms.exact(expansion, signature.time))
         with ctx.workprec(self.reference.bits):
-            body = rounded_body(modal, str(signature.time), signature.stem, self.names())
-        return self._define(signature, body)
-
-    def _gramian(self, signature: Signature) -> str:
-        product = self._call("_F", "tf"), "@", self._call("_Phi", "tf") + ".mT", "-"
-        formula = " ".join([*product, self._call("_F", "0 * tf")])
-        return self._integral(
-            signature, self.forms.explicit_gramian(), formula, self.reference.gramian
-        )
-
-    def _jacobian(self, signature: Signature) -> str:
-        product = self._call("_F", "0 * tf"), "@", self._call("_Phi", "-tf") + ".mT", "-"
-        formula = " ".join([*product, self._call("_F", "tf")])
-        return self._integral(
-            signature, self.forms.explicit_jacobian(), formula, self.reference.jacobian
-        )
-
-    def _call(self, name: str, time: str) -> str:
-        return f"matrix({name}({', '.join([time, *self.parameters])}))"
+            formula = rounded_formula(modal, signature.time, self.names())
+        return self._define(signature, formula)
 
     def _integral(
         self,
         signature: Signature,
         explicit: Expansion | None,
-        formula: str,
+        times: tuple[str, str, str],
         known: Array,
     ) -> str:
-        """W or J: multiplied out if that is short, its value if that is known, or a product."""
+        """W or J: multiplied out if that is short, its value if that is known, or else
+        F(a) Phi(b)^T - F(c) at the three `times`."""
         if explicit is not None:
-            return self._exact(signature, explicit)
+            return self._define(signature, self.forms.exact(explicit, TF))
         if not self.local:
             rows = [[code.number(x) for x in row] for row in known.tolist()]
-            rounded = signature._replace(summary=f"{signature.summary} Its value is rounded once.")
-            return self._define(rounded, code.matrix_lines(rows, 4, "return "))
-        return self._define(signature, code.layout(formula, 4, "return "))
-
-    def _exact(self, signature: Signature, expansion: Expansion) -> str:
-        steps, M, names = self.forms.exact(expansion, signature.time)
-        lines = [line for step in steps for line in self._lines(step)]
-        rows = _rows(M, self.printer)
-        return self._define(signature, lines + code.entry_lines(rows, signature.stem, names))
-
-    def _lines(self, step: Step) -> list[str]:
-        if isinstance(step, Let):
-            return code.layout(self.printer(step.value), 4, f"{step.name} = ")
-        time = self.printer(step.time)
-        if isinstance(step, Waves):
-            return [
-                f"    # cos(beta t) and sin(beta t) / beta, with beta**2 = {step.delta}",
-                f"    {step.cosine}, {step.sine} = waves({step.delta}, {time})",
-            ]
-        arguments: Nested = ([*map(self.printer, step.coefficients)], time)
-        targets = ", ".join(map(str, step.names))
-        if len(targets) > LONGEST_LABEL:
-            return ["    (", *code.words(targets, 8), *code.layout(arguments, 4, ") = root_sums")]
-        return code.layout(arguments, 4, f"{targets} = root_sums")
+            body = [*code.matrix_lines(rows, 4, "yield "), "    yield Bound(EPSILON)"]
+            summary = f"{signature.summary} Its value is rounded once."
+            return self._function(signature.name, summary, body, TF)
+        if self.model.A.free_symbols and not is_short(self.d.F, USEFUL_LENGTH):
+            n = self.model.n
+            body = [f"    yield np.full(({n}, {n}), np.nan)", "    yield Bound(np.inf)"]
+            summary = f"{signature.summary} Its formula is so long that doubling is quicker."
+            return self._function(signature.name, summary, body, TF)
+        first, phi, last = (
+            f"bounded({name}({', '.join([time, *self.parameters])}))"
+            for name, time in zip(("_F", "_Phi", "_F"), times, strict=True)
+        )
+        M = self.names().fresh(signature.name[1:])
+        body = code.layout(f"{first} @ {phi}.mT + -{last}", 4, f"{M} = ")
+        body += [f"    yield {M}.value", f"    yield Bound(EPSILON, {M}.size)"]
+        return self._function(signature.name, signature.summary, body, TF)
 
 
-def _rows(M: sp.Matrix, printer: Printer) -> list[list[str]]:
-    return [[printer(x) for x in row] for row in M.tolist()]
+def _elementary(step: Step) -> Step:
+    if isinstance(step, Let):
+        return step._replace(value=elementary(step.value))
+    if isinstance(step, RootSums):
+        return step._replace(coefficients=[elementary(x) for x in step.coefficients])
+    return step

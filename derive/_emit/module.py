@@ -20,7 +20,7 @@ from .._plant.region import Region
 from . import code, public, support
 from .facts import facts
 from .folding import Facts
-from .formulas import FormulaWriter
+from .formulas import FormulaWriter, time_roundings
 from .load import run_module
 from .reference import reference
 from .stored import stored
@@ -90,7 +90,7 @@ def _source(parts: Parts, known: Facts) -> str:
         theorem=support.methods("interface", "Interface", THEOREM, known),
         immutability=support.methods("interface", "Interface", ["__setattr__"], known),
     )
-    imports, carried = support.needed_by(text(imports="", support=""), parts.formulas, known)
+    imports, carried = support.needed_by(text(imports="", support=""), known)
     return stamped(text(imports=imports, support=carried))
 
 
@@ -108,6 +108,8 @@ def _binding(precise: str, model: Model) -> str:
     if model.tf.is_Symbol and _is_free(model.tf, model):
         fields.append(f'horizon="{code.keywords(model.parameters)[model.tf]}"')
     fields += ["assumptions=_assumptions"] * bool(model.assumptions)
+    if model.tf != TF:
+        fields += ["tf=_tf", f"time_roundings={time_roundings(model)}"]
     return "\n".join(["_SYSTEM = System(", *(f"    {field}," for field in fields), ")"])
 
 

@@ -8,11 +8,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from .folding import first_line, without
-from .usage import OPERATORS, operators, usage
-
-# Besides the formulas, only these files apply operators to numbers with a bound, and never `abs`.
-ARITHMETIC = ("elementary", "modes", "doubling", "ladder")
-_OPERATOR_METHODS = {name for names in OPERATORS.values() for name in names}
+from .usage import usage
 
 
 class Definition(NamedTuple):
@@ -21,19 +17,17 @@ class Definition(NamedTuple):
     source: str  # with the comments above it
 
 
-def reached(library: list[Definition], source: str, formulas: list[str]) -> list[Definition]:
-    """What `source` needs of the library, in its order. `formulas` are the functions in it."""
+def reached(library: list[Definition], source: str) -> list[Definition]:
+    """What `source` needs of the library, in its order."""
     methods = {d.name: _methods(d.source) for d in library}
     waiting = dict(piece for d in library for piece in _pieces(d, methods[d.name]))
     names: set[str] = set()
-    attributes = {"", *operators(ast.parse("\n".join(formulas)))}
+    attributes = {""}
     new = [Definition("", "", source)]
     while new:
         for piece in new:
             names |= usage(piece.source).names
             attributes |= usage(piece.source).attributes
-            if piece.file in ARITHMETIC:
-                attributes |= operators(ast.parse(piece.source)) - {"__abs__"}
         keys = [
             (name, method) for name, method in waiting if name in names and method in attributes
         ]
@@ -47,15 +41,10 @@ def reached(library: list[Definition], source: str, formulas: list[str]) -> list
 
 
 def _methods(source: str) -> dict[str, ast.stmt]:
-    """The methods of a class that run only if some code names them or their operator."""
+    """The methods of a class that run only if some code names them."""
     node = ast.parse(source).body[0]
-    methods = {}
-    for x in node.body if isinstance(node, ast.ClassDef) else ():
-        is_method = isinstance(x, ast.FunctionDef)
-        name = ast.unparse(x.targets[0]) if isinstance(x, ast.Assign) else getattr(x, "name", "")
-        if name in _OPERATOR_METHODS or (is_method and not name.startswith("__")):
-            methods[name] = x
-    return methods
+    body = node.body if isinstance(node, ast.ClassDef) else []
+    return {x.name: x for x in body if isinstance(x, ast.FunctionDef) and x.name[:2] != "__"}
 
 
 def _pieces(

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple
 
 import numpy as np
+import sympy as sp
 from flint import arb, ctx
 
 from .._base.errors import LimitError
@@ -13,8 +14,9 @@ from .._carried import bounded, elementary
 from .._carried.extended import MEASURED_TOLERANCE, PHASE_ERROR
 from .._plant.model import Names
 from . import code
+from .printing import value_lines
 from .reference import Reference
-from .rounded import rounded_body
+from .rounded import rounded_formula
 from .trial import probes
 
 MAX_PIECES = 4096  # of a table, which then takes about a megabyte for each state
@@ -30,10 +32,12 @@ class Stored(NamedTuple):
 def stored(reference: Reference, A: Array) -> Stored:
     """The basis is a formula if that meets the tolerance as written, and otherwise a table."""
     with ctx.workprec(reference.bits):
-        body = rounded_body(reference.basis, "left", "q", Names(code.GLOBALS), reference.tf)
+        formula = rounded_formula(
+            reference.basis, sp.Symbol("left"), Names(code.GLOBALS), reference.tf
+        )
         target = " ".join(_decimal(x, reference.digits) for x in reference.ends.entries())
     summary = "q(t) = L^-1 G(t) in the time left, with constants that are rounded once."
-    basis = code.function("_q", ["left: Number"], "Matrix", summary, body)
+    basis = code.function("_q", ["left: Number"], "Formula", summary, value_lines(formula))
     lines = [
         "class _Stored(Stored):",
         *_text("target_text = ", target),
@@ -43,7 +47,7 @@ def stored(reference: Reference, A: Array) -> Stored:
         basis = ""
         curve = "None"
     elif _is_accurate(basis, reference, A):
-        curve = "lambda left: matrix(_q(left)).value"
+        curve = "lambda left: next(_q(left))"
     else:
         basis = ""
         curve = "lambda left: Pieces(self.edges, self.coefficients)(self.t - left)"
@@ -59,7 +63,7 @@ def _is_accurate(source: str, reference: Reference, A: Array) -> bool:
     t = probes(A, tf)
     wanted = reference.sample_basis(t)
     with np.errstate(all="ignore"):
-        error = np.abs(bounded.matrix(namespace["_q"](tf - t)).value - wanted)
+        error = np.abs(next(namespace["_q"](tf - t)) - wanted)
     allowed = MEASURED_TOLERANCE + PHASE_ERROR * radians(A, tf)
     return bool((error <= allowed * (np.abs(wanted) + tf**-0.5)).all())
 

@@ -68,11 +68,11 @@ def methods(file: str, class_name: str, wanted: Iterable[str], facts: Facts) -> 
     return "\n\n".join(sources)
 
 
-def needed_by(source: str, formulas: list[str], facts: Facts) -> tuple[str, str]:
-    """The imports and the definitions that a module needs. `formulas` are the functions in it."""
+def needed_by(source: str, facts: Facts) -> tuple[str, str]:
+    """The imports and the definitions that a module needs."""
     imports, library = _library()
     library = [d._replace(source=folded(d.source, facts)) for d in library]
-    definitions = reached(library, source, formulas)
+    definitions = reached(library, source)
     needed = usage(source).names.union(*(usage(d.source).names for d in definitions))
     sections = groupby(definitions, lambda d: d.file)
     carried = "\n\n\n".join(_section(file, list(members)) for file, members in sections)

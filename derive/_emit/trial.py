@@ -83,21 +83,15 @@ def trial(source: str, arguments: dict[str, float], reference: Reference) -> Tri
 
 def _check_formulas(p: Any, reference: Reference) -> None:
     """Each formula must be within its own error bound, even where a fallback would hide it."""
-    form = p._at.form
     t = probes(p.A, p.tf)
-    times = type(form.t)(t, t)
+    at_tf = p._at.form
+    at_t = type(at_tf)(at_tf.system, p._at.point._replace(t=t))
     pairs = {
-        "Phi": (
-            form.stack(form.system.phi(times, *form.parameters)),
-            reference.sample(reference.phi, t),
-        ),
-        "G": (form.response(times), reference.sample(reference.response, t)),
-        "Gamma": (
-            form.stack(form.system.input_matrix(times, *form.parameters)),
-            reference.sample_input_matrix(t),
-        ),
-        "W": (form.gramian, reference.gramian),
-        "J": (form.jacobian, reference.jacobian),
+        "Phi": (at_t.phi, reference.sample(reference.phi, t)),
+        "G": (at_t.response(t), reference.sample(reference.response, t)),
+        "Gamma": (at_t.input_matrix, reference.sample_input_matrix(t)),
+        "W": (at_tf.gramian, reference.gramian),
+        "J": (at_tf.jacobian, reference.jacobian),
     }
     for name, (got, wanted) in pairs.items():
         allowed = BOUND_ALLOWANCE * got.size + REFERENCE_ERROR * _largest(wanted) + 1 / LARGEST

@@ -55,6 +55,10 @@ class Derivation:
     def rank(self) -> int:
         return len(self.reachable)
 
+    @property
+    def is_nilpotent(self) -> bool:
+        return all(f == (0, 1) for f in self.factors)
+
     def in_parameters(self, x: Number) -> sp.Expr:
         return self.field.expression(x).xreplace(self.groups)
 

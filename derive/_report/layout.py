@@ -56,17 +56,13 @@ class Layout(ABC):
         return sections
 
     @property
-    def _is_polynomial(self) -> bool:
-        return all(f == (0, 1) for f in self.d.factors)
-
-    @property
     def _is_a_chain(self) -> bool:
         """The long integers of a chain of integrators are factorials, as in any textbook."""
-        return self._is_polynomial and not decimals.is_typed_so(self.model.A.row_join(self.model.B))
+        return self.d.is_nilpotent and not decimals.is_typed_so(self.model.A.row_join(self.model.B))
 
     def _ways(self) -> Iterator[tuple[tuple[str, ...], Structure]]:
         page = self.page
-        is_decimal = decimals.is_typed_so(self.model.A) and not (self._is_polynomial or page.full)
+        is_decimal = decimals.is_typed_so(self.model.A) and not (self.d.is_nilpotent or page.full)
         if not is_decimal or page.modes is None:
             for count in reversed(range(len(self.MATRICES) + 1)):
                 yield self.MATRICES[:count], Structure(page)

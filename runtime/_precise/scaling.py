@@ -36,7 +36,7 @@ def doubling(system: ExactSystem, bits: int) -> Doubling:
     # A halving costs three products and a Taylor term two; this margin about minimizes the sum.
     margin = math.ceil(math.sqrt(bits / 2))
     halvings = margin + math.ceil(max(0, log_norm))
-    terms = taylor_terms((bits + SPARE_BITS) * math.log10(2), margin)
+    terms = taylor_terms((bits + SPARE_BITS) * math.log10(2), 2.0 ** (1 - margin))
     return Doubling(A, Balls.of(system.B), horizon, Balls.identity(len(system.A)), halvings, terms)
 
 

@@ -196,6 +196,6 @@ def _over_a_step(problem: Problem, weight: Array) -> Array:
     flow[:n] = np.hstack([p.A, p.B, np.eye(n)])
     h = problem.step_length
     halvings = MARGIN + max(0, math.frexp(balanced_norm(p.A) * h)[1])
-    terms = taylor_terms(FLOAT_DIGITS, MARGIN) + 2 * n
+    terms = taylor_terms(FLOAT_DIGITS, 2.0 ** (1 - MARGIN)) + 2 * n
     root = cholesky_root(weight).T
     return np.asarray(Doubling(flow.T, root, h, np.eye(len(flow)), halvings, terms).gramian)

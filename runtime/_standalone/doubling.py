@@ -14,10 +14,10 @@ def precision(digits: int, exponent: int = decimal.MAX_EMAX) -> AbstractContextM
     return decimal.localcontext(context)
 
 
-def taylor_terms(digits: float, margin: int) -> int:
-    """How many terms give `digits` digits, once the norm of A h is below 2**-margin."""
+def taylor_terms(digits: float, radians: float) -> int:
+    """After how many terms the series of exp(radians) has `digits` digits."""
     terms = 1
-    while math.lgamma(terms + 1) + terms * (margin - 1) * math.log(2) < digits * math.log(10):
+    while radians and math.lgamma(terms + 1) - terms * math.log(radians) < digits * math.log(10):
         terms += 1
     return terms
 
@@ -95,5 +95,7 @@ class Doubling:
 
     @cached_property
     def jacobian(self) -> Any:
-        backward = type(self)(self.A, self.B, -self.t, self.identity, self.halvings, self.terms)
-        return -(self.gramian @ backward.phi.mT)
+        backward = self.short_phi(-self.t / 2**self.halvings)
+        for _ in range(self.halvings):
+            backward = backward @ backward
+        return -(self.gramian @ backward.mT)

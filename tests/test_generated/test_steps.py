@@ -113,3 +113,29 @@ def test_threads_share_a_bounded_number_of_tables():
         found = list(pool.map(first_entry, k.tolist()))
     assert found == pytest.approx(np.cos((0.1 + k % 7) * (1 + k // 8 % 50)), abs=PROMISE)
     assert oscillator.kept_table.cache_info().currsize <= oscillator.KEPT_TABLES
+
+
+@pytest.mark.parametrize("name", ["stiff servo", "filter", "synapse", "attitude", "short period"])
+def test_each_formula_is_within_its_bound(name):
+    """The reference has a noise of its own, in entries that are zero."""
+    module = module_of(name)
+    model = MODELS[name]
+    rng = np.random.default_rng(1)
+    for factor in 0.1, 3, 30:
+        values = {x: model.values[x] * 10 ** rng.uniform(-1, 1) for x in sorted(model.values)}
+        t = factor * model.step
+        with np.errstate(all="ignore"):
+            form = module["ClosedForm"](module["_SYSTEM"], module["Points"](values | {"tf": t}))
+            found = form.phi, form.input_matrix, form.gramian
+        for got, wanted in zip(found, exact(*model.matrices(values), t), strict=True):
+            allowed = module["EPSILON"] * got.size + 1e-60 * np.abs(wanted).max()
+            assert not (np.abs(got.value - wanted) > allowed).any()
+
+
+def test_a_product_that_underflows_is_not_trusted():
+    """a b is 0 in float64, although the entry a b t^2 / 2 is the largest of Phi."""
+    phi = run_module(System("[0 a 0; 0 0 b; 0 0 0]", "[0; 0; 1]")._module.source)["phi"]
+    assert phi(1e200, a=1e-170, b=1e-170)[0, 2] == pytest.approx(5e59)
+    assert phi(1e153, a=[1e-170, 1e-140], b=1e-153)[:, 0, 2] == pytest.approx(
+        [5e-18, 5e12], 1e-9, 0
+    )

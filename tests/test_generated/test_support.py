@@ -14,8 +14,8 @@ from derive._emit.load import run_module
 
 # The arguments of System, and what its module must lack.
 SYSTEMS = {
-    "chain": ({"A": "0 1; 0 0", "B": "0; 1"}, ["__add__", "Decimal", "reachable", "_assumptions"]),
-    "longer chain": ({"A": "0 1 0; 0 0 1; 0 0 0", "B": "0; 0; 1"}, ["__rtruediv__", "__matmul__"]),
+    "chain": ({"A": "0 1; 0 0", "B": "0; 1"}, ["Decimal", "reachable", "_assumptions"]),
+    "longer chain": ({"A": "0 1 0; 0 0 1; 0 0 0", "B": "0; 0; 1"}, ["class Ladder"]),
     "mass": ({"A": "0 1; 0 0", "B": "0; 1/a", "assume": "a > 0"}, ["reachable", "Decimal"]),
     "falling rank": ({"A": "0, a - 1; 0, 0", "B": "0; 1"}, ["require_reachable", "defined_form"]),
     "lags": ({"A": "-a 0; 0 -1", "B": "1; 1"}, ["to_digits", "def cancellation"]),
@@ -23,7 +23,7 @@ SYSTEMS = {
     "cubic": ({"A": "0 1 0; 0 0 1; -a -2 -3", "B": "0; 0; 1"}, ["reachable", "to_digits"]),
     "uncontrollable": ({"A": "-a 0; 0 -1", "B": "1; 0"}, ["float_steering"]),
     "uncontrollable chain": ({"A": "0 1; 0 0", "B": "1; 0"}, ["float_steering", "Decimal"]),
-    "numbers": ({"A": "0 1; -2 -1", "B": "0; 1", "tf": 1}, ["reachable", "is_rounded"]),
+    "numbers": ({"A": "0 1; -2 -1", "B": "0; 1", "tf": 1}, ["reachable", "FEW_ROUNDINGS"]),
     "stored": ({"A": "-1 0; 0 -1.00001", "B": "1; 1", "tf": 1}, ["float_steering"]),
 }
 VALUES = {"a": [2, 1, 0, -1, [1, 3]], "tf": [1e-7, 30, 0, [1, 1e-5]]}
@@ -73,7 +73,8 @@ def test_what_is_left_out_changes_no_answer(name, tmp_path, monkeypatch):
 
     known = module.facts
     unknown = {x: True for x, value in vars(general).items() if value is True}
-    del unknown["STEERS_IN_FLOAT64"], unknown["HAS_ROOT_SUMS"]  # They choose between methods.
+    for choice_of_method in ("STEERS_IN_FLOAT64", "HAS_ROOT_SUMS", "HORIZON_IS_GIVEN"):
+        del unknown[choice_of_method]
     monkeypatch.setattr(module, "facts", lambda *x, **y: known(*x, **y) | unknown)
     monkeypatch.setattr(reach, "_methods", lambda _: {})
     full = source_of(arguments, tmp_path / "full.py")

@@ -44,6 +44,7 @@ def body(formula: BoundedFormula, fields: dict[sp.Symbol, str], prefix: str) -> 
             members = zip(step.names, WAVE_FIELDS, strict=True)
             printer.names |= {symbol: f"{waves}.{member}" for symbol, member in members}
         else:
+            assert isinstance(step, Let)
             statements.append(_definition(step, printer, names))
     first: dict[sp.Expr, str] = {}  # where each value and each error was first set
     for part in ("value", "error"):

@@ -19,13 +19,13 @@ from ..._notation.modal import Modal
 from ..._notation.notation import is_short
 from ..._notation.text import paragraph, plain, wrap
 from ..._plant.model import TF, Model, Names, T
-from ..bounded_form import BoundedFormula, Bounder
+from ..bounded_form import BoundedFormula, Bounder, horizon_roundings
 from ..form import Forms, RootSums
 from ..gauss import gauss_rule
 from ..module import trial_point
 from ..public import LONGEST_QUOTE
 from ..reference import Reference, reference
-from ..rounded import rounded_formula
+from ..rounded import multiplied_out, rounded_formula
 from ..trial import Trial
 from . import names
 from .formulas import GLOBALS, Body, body
@@ -33,7 +33,6 @@ from .printer import Printer, in_float
 from .trial import FEW_ROUNDINGS, trial
 
 ROOM = 20_000  # characters of a formula; a longer one is left to the doubling
-HORIZON_ROUNDINGS = 32  # of a horizon that is a formula; with more it is refused
 # Of stack: the matrices that the doubling holds at once, and the bytes for all else. Without
 # optimization, each local name of a formula takes a place as well.
 STACK_MATRICES = 9
@@ -52,10 +51,10 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     fields = names.fields(model.parameters, name)
     point = trial_point(model, conditions)
     exact = reference(d, point)
-    time_roundings = 0 if model.tf.is_Symbol else 1 if model.tf.is_number else HORIZON_ROUNDINGS
+    time_roundings = horizon_roundings(model)
     formulas = _formulas(d, exact, fields, time_roundings)
-    matrices = Bounder(fields).matrices({"A": model.A, "B": model.B})
-    horizon = Bounder(fields).matrices({"tf": [model.tf]})
+    matrices = Bounder(fields, model.assumptions).matrices({"A": model.A, "B": model.B})
+    horizon = Bounder(fields, model.assumptions).matrices({"tf": [model.tf]})
     functions = {"AB": matrices, "tf": horizon, **formulas}
     bodies = {key: body(formula, fields, name) for key, formula in functions.items()}
     matrix_bytes = 16 * model.n * max(model.n, model.m) + 16
@@ -88,7 +87,7 @@ def in_single_precision(model: Model, stem: str) -> Header:
     given = {"matrices": {"A": model.A, "B": model.B}, "horizon": {"tf": [model.tf]}}
     bodies = {}
     for key, entries in given.items():
-        formula = Bounder(fields, np.float32).matrices(entries)
+        formula = Bounder(fields, model.assumptions, np.float32).matrices(entries)
         if not formula.decades:
             raise LimitError("A, B or tf is past the range of float; rescale the system")
         lines, arguments, in_range = body(formula, fields, name)
@@ -137,12 +136,12 @@ def _formulas(
             return None
         if modal and not forms.stays_exact(expansion):
             with ctx.workprec(exact.bits):
-                formula = rounded_formula(modal, T, Names(forms.taken))
+                formula = multiplied_out(rounded_formula(modal, T, Names(forms.taken)), modal)
         else:
             formula = forms.exact(expansion, T) if is_short(expansion, ROOM) else None
         if formula is None or any(isinstance(step, RootSums) for step in formula.steps):
             return None
-        bounded = Bounder(others).formula(formula, time_roundings)
+        bounded = Bounder(others, d.model.assumptions).formula(formula, time_roundings)
         return bounded if bounded.decades and bounded.entries else None
 
     found = {"Phi": written(d.phi, exact.phi), "Gamma": written(d.input_matrix, exact.input_matrix)}

@@ -33,9 +33,6 @@ class Printer(FloatPrinter):
         super().__init__(names)
         self.prefix = prefix
 
-    def _print_Dummy(self, x: sp.Dummy) -> str:
-        return self.names[x]
-
     def _print(self, x: Any, **options: Any) -> str:
         if isinstance(x, sp.Expr) and x.is_number:
             is_short = x.is_Rational and x.q > 1 and max(abs(x.p), x.q) < EXACT_INTEGERS

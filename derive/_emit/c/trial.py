@@ -16,7 +16,7 @@ import sympy as sp
 from ..._base.errors import DeriveError
 from ..._base.runtime import EPSILON, Array
 from ..._carried import system as module
-from ..._carried.bounded import Bounded, matrix
+from ..._carried.bounded import Bounded
 from ..._carried.series import float_doubling
 from ..._plant.model import T
 from ..bounded_form import BoundedFormula, evaluated
@@ -55,9 +55,9 @@ def trial(
     A = evaluated(matrices, point, "A", (n, n))
     B = evaluated(matrices, point, "B", (n, m))
     is_rounded = all((2 * M.size <= FEW_ROUNDINGS * np.abs(M.value)).all() for M in (A, B))
-    form: Any = SimpleNamespace(
-        matrices=(A, B), t=Bounded(tf, tf * time_roundings / 2), stack=matrix
-    )
+    system = SimpleNamespace(shape=(n, n, m), time_roundings=time_roundings)
+    AB = Bounded(np.hstack([A.value, B.value]), np.hstack([A.size, B.size]))
+    form: Any = SimpleNamespace(system=system, AB=AB, t=tf)
     doublings = [method for _, method in float_doubling(form, np.zeros(1, int))]
 
     def formula(key: str, t: float) -> Bounded:
@@ -68,7 +68,7 @@ def trial(
             return formula(key, tf)
         if key in ("W", "J") and "F" in formulas:
             first, time, last = (tf, tf, 0.0) if key == "W" else (0.0, -tf, tf)
-            return formula("F", first) @ formula("Phi", time).mT - formula("F", last)
+            return formula("F", first) @ formula("Phi", time).mT + -formula("F", last)
         return None
 
     end = np.array([tf])
