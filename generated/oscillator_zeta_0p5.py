@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 79b2939e84feaf7d
+# Made by derive-projectors; checksum of what follows: de3ed46a85424f94
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -1587,7 +1587,8 @@ class Precise:
 
     @property
     def place(self) -> str:
-        return ", ".join(f"{name}={float(x)!r}" for name, x in self.point.values.items())
+        unused = "" if self.point.t is None else self.system.horizon
+        return ", ".join(f"{k}={float(x)!r}" for k, x in self.point.values.items() if k != unused)
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
         point = self.point if t is None else self.point._replace(t=t)

@@ -91,7 +91,8 @@ class Precise:
 
     @property
     def place(self) -> str:
-        return ", ".join(f"{name}={float(x)!r}" for name, x in self.point.values.items())
+        unused = "" if self.point.t is None else self.system.horizon
+        return ", ".join(f"{k}={float(x)!r}" for k, x in self.point.values.items() if k != unused)
 
     def defined_form(self) -> ClosedForm:
         try:

@@ -132,6 +132,12 @@ def test_each_formula_is_within_its_bound(name):
             assert not (np.abs(got.value - wanted) > allowed).any()
 
 
+def test_an_error_at_a_step_of_zero_names_only_the_parameters():
+    gramian = run_module(System("[0 1; 0 0]", "[0; 1/m]")._module.source)["gramian"]
+    with pytest.raises(ValueError, match=r"at m=0\.0$"):
+        gramian(tf=0, m=0)
+
+
 def test_a_product_that_underflows_is_not_trusted():
     """a b is 0 in float64, although the entry a b t^2 / 2 is the largest of Phi."""
     phi = run_module(System("[0 a 0; 0 0 b; 0 0 0]", "[0; 0; 1]")._module.source)["phi"]
