@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 1557e5c448523d9f */
+/* Made by derive-projectors; checksum of what follows: 32729bcb13e9b94e */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -258,12 +258,14 @@ static inline int oscillator_series(
     oscillator_bounded *M, const oscillator_bounded *A, double h, int first, int two_sided) {
     oscillator_bounded term = *M;
     for (int k = first; k < OSCILLATOR_TERMS; k++) {
-        const oscillator_bounded last = term;
+        oscillator_bounded half;
         int settled = 1, underflows = 0;
-        oscillator_fill(&term, M->columns, 0);
-        oscillator_add_product(&term, h / k, A, &last, 0);
-        if (two_sided) oscillator_add_product(&term, h / k, &last, A, 1);
+        oscillator_fill(&half, M->columns, 0);
+        oscillator_add_product(&half, h / k, A, &term, 0);
+        term = half;
         for (int i = 0; i < OSCILLATOR_STATES * M->columns; i++) {
+            const int mirror = i % OSCILLATOR_STATES * OSCILLATOR_STATES + i / OSCILLATOR_STATES;
+            if (two_sided) oscillator_add(&term, i, half.value[mirror], half.error[mirror]);
             oscillator_add(M, i, term.value[i], term.error[i]);
             if (term.error[i] <= OSCILLATOR_TAIL * M->error[i]) continue;
             if (fabs(term.value[i]) + term.error[i] <= OSCILLATOR_LEAST_TERM) underflows = 1;
@@ -278,19 +280,21 @@ static inline int oscillator_series(
 
 /* About the spectral radius of |A|, which unlike a norm does not depend on the states' units. */
 static inline double oscillator_rate(const oscillator_bounded *A) {
-    double x[OSCILLATOR_STATES], y[OSCILLATOR_STATES], logarithm = 0;
+    double x[OSCILLATOR_STATES], y[OSCILLATOR_STATES];
+    int octaves = 0, exponent = 0;
     for (int i = 0; i < OSCILLATOR_STATES; i++) x[i] = 1;
-    for (int k = 0; k < OSCILLATOR_POWERS; k++) {
+    for (int k = 1;; k++) {
         double total = DBL_MIN;
         for (int i = 0; i < OSCILLATOR_STATES; i++) {
             y[i] = 0;
             for (int j = 0; j < OSCILLATOR_STATES; j++) y[i] += fabs(A->value[i * OSCILLATOR_STATES + j]) * x[j];
             total += y[i];
         }
-        for (int i = 0; i < OSCILLATOR_STATES; i++) x[i] = y[i] / total;
-        logarithm += log(total);
+        if (k == OSCILLATOR_POWERS || !isfinite(total)) return exp2((octaves + log2(total)) / k);
+        (void)frexp(total, &exponent);
+        octaves += exponent;
+        for (int i = 0; i < OSCILLATOR_STATES; i++) x[i] = ldexp(y[i], -exponent);
     }
-    return exp(logarithm / OSCILLATOR_POWERS);
 }
 
 /* Series give each matrix for a short step h. Twice the step then has Phi^2, Gamma + Phi Gamma,
@@ -305,7 +309,7 @@ static inline int oscillator_doubling(oscillator_bounded *M, oscillator_kind kin
     oscillator_fill(&phi, OSCILLATOR_STATES, 1);
     back = phi;
     oscillator_product(M, h, two_sided ? B : &phi, B, two_sided);
-    if (!oscillator_series(&phi, A, h, 1, 0)) return 0;
+    if ((kind == OSCILLATOR_PHI || halvings) && !oscillator_series(&phi, A, h, 1, 0)) return 0;
     if (kind != OSCILLATOR_PHI && !oscillator_series(M, A, h, 2, two_sided)) return 0;
     if (kind == OSCILLATOR_JACOBIAN && !oscillator_series(&back, A, -h, 1, 0)) return 0;
     if (kind == OSCILLATOR_JACOBIAN) oscillator_product(M, -1, M, &back, 1);
@@ -356,7 +360,7 @@ static inline int oscillator_is_accurate(const oscillator_bounded *M, oscillator
     return 1;
 }
 
-/* Whether t is below the time scale of each state and pair of states. W and J cancel there. */
+/* Whether t is below the time scale of each state and pair of states. Gamma, W and J cancel there. */
 static inline int oscillator_is_short(const oscillator_bounded *A, double t) {
     double most = 0;
     for (int i = 0; i < OSCILLATOR_STATES; i++) for (int j = 0; j <= i; j++)
@@ -379,7 +383,7 @@ static inline oscillator_status oscillator_evaluate(
     if (status != OSCILLATOR_OK) return status;
     oscillator_fill(&M, kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES, 0);
     if (kind == OSCILLATOR_PHI) holds = oscillator_formula_Phi(p, t, &M);
-    if (kind == OSCILLATOR_GAMMA) holds = oscillator_formula_Gamma(p, t, &M);
+    if (kind == OSCILLATOR_GAMMA && !oscillator_is_short(&A, t)) holds = oscillator_formula_Gamma(p, t, &M);
     if (kind == OSCILLATOR_GRAMIAN && !oscillator_is_short(&A, t)) holds = oscillator_formula_W(p, t, &M);
     if (kind == OSCILLATOR_JACOBIAN && !oscillator_is_short(&A, t)) holds = oscillator_formula_J(p, t, &M);
     if (!holds || !oscillator_is_accurate(&M, kind)) {
@@ -428,7 +432,7 @@ static inline oscillator_status oscillator_system(const oscillator_parameters *p
  * where mu makes the integral of q u equal to r = L^-1 (xf - Phi(tf) x0). Newton's method finds mu.
  * The horizon is cut into equal cells, on each of which G is a polynomial to rounding error. So no
  * switch can hide, and no parameter value is special. These functions take at most
- * 6336 bytes of stack. */
+ * 6976 bytes of stack. */
 
 typedef struct {
     double cost;    /* half the integral of |u|^2 */
@@ -460,18 +464,28 @@ typedef struct {
 #define OSCILLATOR_CELL_EACH(i, count) for (int i = 0; i < count; i++)
 #endif
 
+/* The values at as many nodes as one instruction takes, and how many such groups a cell has. */
+#if defined(__GNUC__) && (defined(__SSE2__) || defined(__aarch64__))
+typedef double oscillator_cell_lanes __attribute__((vector_size(16), aligned(8)));
+#define OSCILLATOR_CELL_GROUPS 5
+#else
+typedef double oscillator_cell_lanes;
+#define OSCILLATOR_CELL_GROUPS OSCILLATOR_CELL_NODES
+#endif
+
 typedef double oscillator_cell_matrix[OSCILLATOR_STATES * OSCILLATOR_STATES];
 
 typedef struct {
     long count;
     int terms;
-    double over[OSCILLATOR_CELL_TERMS]; /* half the width over k + 1, which integrates s^k */
     double width, noise; /* The noise is the relative error of Phi over all cells. */
     oscillator_cell_matrix half, step; /* Phi over half a cell, and over one */
-    double series[OSCILLATOR_INPUTS][OSCILLATOR_CELL_TERMS][OSCILLATOR_STATES]; /* G at s in [-1, 1] */
-    double nodes[OSCILLATOR_INPUTS][OSCILLATOR_CELL_NODES][OSCILLATOR_STATES];  /* G at Gauss's nodes */
-    double whole[OSCILLATOR_INPUTS][OSCILLATOR_STATES]; /* its integral over the cell */
-    oscillator_cell_matrix room[3]; /* for the functions that fill the above */
+    double series[OSCILLATOR_INPUTS][OSCILLATOR_STATES][OSCILLATOR_CELL_TERMS]; /* G at s in [-1, 1] */
+    oscillator_cell_lanes nodes[OSCILLATOR_INPUTS][OSCILLATOR_STATES * OSCILLATOR_CELL_GROUPS]; /* G at Gauss's nodes */
+    double ends[OSCILLATOR_INPUTS][2][OSCILLATOR_STATES];  /* its integrals from the middle to each end */
+    double over[OSCILLATOR_CELL_TERMS]; /* half the width over k + 1, which integrates s^k */
+    oscillator_cell_matrix term, size; /* of the series, while it is summed */
+    oscillator_cell_lanes G[OSCILLATOR_STATES * OSCILLATOR_CELL_GROUPS], q[OSCILLATOR_STATES][OSCILLATOR_CELL_GROUPS]; /* at the nodes of one arc */
 } oscillator_cells;
 
 typedef struct {
@@ -479,12 +493,14 @@ typedef struct {
     double last[OSCILLATOR_STATES * OSCILLATOR_STATES]; /* L^-1 Phi at the middle of the farthest cell */
 } oscillator_sweep;
 
-static const double oscillator_cell_rule[OSCILLATOR_CELL_NODES][2] = {
-{0.9739065285171717, 0.06667134430868814}, {0.8650633666889845, 0.1494513491505806},
-{0.6794095682990244, 0.21908636251598204}, {0.4333953941292472, 0.26926671930999635},
-{0.14887433898163122, 0.29552422471475287}, {-0.14887433898163122, 0.29552422471475287},
-{-0.4333953941292472, 0.26926671930999635}, {-0.6794095682990244, 0.21908636251598204},
-{-0.8650633666889845, 0.1494513491505806}, {-0.9739065285171717, 0.06667134430868814},
+/* Gauss's nodes, with 1 after them, and their weights. */
+static const double oscillator_cell_rule[2][OSCILLATOR_CELL_NODES + 1] = {
+        {-0.9739065285171717, -0.8650633666889845, -0.6794095682990244, -0.4333953941292472,
+        -0.14887433898163122, 0.14887433898163122, 0.4333953941292472, 0.6794095682990244,
+        0.8650633666889845, 0.9739065285171717, 1},
+        {0.06667134430868814, 0.1494513491505806, 0.21908636251598204, 0.26926671930999635,
+        0.29552422471475287, 0.29552422471475287, 0.26926671930999635, 0.21908636251598204,
+        0.1494513491505806, 0.06667134430868814, 0},
 };
 
 static inline double oscillator_cell_dot(const double *x, const double *y) {
@@ -499,6 +515,14 @@ static inline void oscillator_cell_times(const double *x, const double *X, doubl
     OSCILLATOR_CELL_EACH(k, OSCILLATOR_STATES)
         OSCILLATOR_CELL_EACH(j, OSCILLATOR_STATES) sum[j] += x[k] * X[k * OSCILLATOR_STATES + j];
     memcpy(y, sum, sizeof sum);
+}
+
+/* x = h x^T A, without the entries of A that are always zero. */
+static inline void oscillator_cell_advance(double *x, const double *A, double h) {
+    double sum[OSCILLATOR_STATES];
+    sum[0] = x[1] * A[2];
+    sum[1] = x[0] * A[1] + x[1] * A[3];
+    OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES) x[i] = h * sum[i];
 }
 
 /* Z = X Y. Z may be X. */
@@ -530,71 +554,70 @@ static inline void oscillator_cell_whiten(const double *H, double shift, double 
 
 /* The sum of c[k] s^k, in two chains that the processor runs side by side. `terms` is even. */
 static inline double oscillator_cell_value(const double *c, int terms, double s) {
-    double even = 0, odd = 0;
-    for (int k = terms - 2; k >= 0; k -= 2) {
-        even = even * (s * s) + c[k];
-        odd = odd * (s * s) + c[k + 1];
-    }
-    return even + s * odd;
+    double sum[2] = {0, 0};
+    for (int k = terms - 2; k >= 0; k -= 2)
+        for (int l = 0; l < 2; l++) sum[l] = sum[l] * (s * s) + c[k + l];
+    return sum[0] + s * sum[1];
 }
 
 /* Column j of G at the nodes of [a, b]. */
-static inline void oscillator_cell_sample(const oscillator_cells *c, int j, double a, double b,
-                                     double G[][OSCILLATOR_STATES]) {
-    double s[OSCILLATOR_CELL_NODES];
-    for (int g = 0; g < OSCILLATOR_CELL_NODES; g++) s[g] = (a + b + (b - a) * oscillator_cell_rule[g][0]) / 2;
+static inline void oscillator_cell_sample(oscillator_cells *c, int j, double a, double b) {
+    oscillator_cell_lanes s[OSCILLATOR_CELL_GROUPS], sum[OSCILLATOR_CELL_GROUPS];
+    memcpy(s, oscillator_cell_rule[0], sizeof s);
+    OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) s[g] = (a + b) / 2 + (b - a) / 2 * s[g];
     for (int i = 0; i < OSCILLATOR_STATES; i++) {
-        double sum[OSCILLATOR_CELL_NODES] = {0};
-        for (int k = c->terms - 1; k >= 0; k--)
-            OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_NODES) sum[g] = sum[g] * s[g] + c->series[j][k][i];
-        OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_NODES) G[g][i] = sum[g];
+        const double *series = c->series[j][i];
+        OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) sum[g] = s[g] * series[c->terms - 1] + series[c->terms - 2];
+        for (int k = c->terms - 4; k >= 0; k -= 2)
+            OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) sum[g] = sum[g] * (s[g] * s[g]) + (s[g] * series[k + 1] + series[k]);
+        OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) c->G[i * OSCILLATOR_CELL_GROUPS + g] = sum[g];
     }
 }
 
-/* The integral of column j of G from s = a to s = b. */
-static inline void oscillator_cell_integral(const oscillator_cells *c, int j, double a, double b,
-                                       double *integral) {
-    double sum[OSCILLATOR_STATES] = {0}, from = 1, to = 1;
-    for (int k = 0; k < c->terms; k++) {
-        from *= a;
-        to *= b;
-        OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES) sum[i] += (to - from) * c->over[k] * c->series[j][k][i];
+/* The integral of column j of G from the middle of the cell to s. */
+static inline void oscillator_cell_integral(const oscillator_cells *c, int j, double s, double *integral) {
+    double sum[OSCILLATOR_STATES][2] = { {0} }, power[2] = {s, s * s};
+    for (int k = 0; k < c->terms; k += 2) {
+        OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES)
+            for (int l = 0; l < 2; l++) sum[i][l] += power[l] * c->over[k + l] * c->series[j][i][k + l];
+        for (int l = 0; l < 2; l++) power[l] *= s * s;
     }
-    memcpy(integral, sum, sizeof sum);
+    OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES) integral[i] = sum[i][0] + sum[i][1];
 }
 
 /* The series for c->count cells. Whether its terms, none of them large, have died out. */
 static inline int oscillator_cell_series(oscillator_cells *c, const double *A, const double *B) {
-    double *X = c->room[0], *term = c->room[1], *size = c->room[2];
     int quiet = 0; /* terms in a row that are negligible in every entry */
-    memset(c->room, 0, sizeof c->room);
+    memset(c->term, 0, sizeof c->term);
+    memset(c->size, 0, sizeof c->size);
     memset(c->half, 0, sizeof c->half);
-    for (int i = 0; i < OSCILLATOR_STATES; i++) term[i * OSCILLATOR_STATES + i] = 1;
+    for (int i = 0; i < OSCILLATOR_STATES; i++) c->term[i * OSCILLATOR_STATES + i] = 1;
     for (c->terms = 0; c->terms < OSCILLATOR_CELL_TERMS && (quiet < 2 || c->terms % 2); c->terms++) {
+        const double over = c->over[c->terms] = c->width / (2 * c->terms + 2);
         int is_quiet = 1;
-        c->over[c->terms] = c->width / (2 * c->terms + 2);
         for (int i = 0; i < OSCILLATOR_STATES * OSCILLATOR_STATES; i++) {
-            c->half[i] += term[i];
-            size[i] += fabs(term[i]);
-            is_quiet &= fabs(term[i]) <= 8 * DBL_EPSILON * size[i];
-            X[i] = A[i] * c->over[c->terms];
+            c->half[i] += c->term[i];
+            c->size[i] += fabs(c->term[i]);
         }
+        for (int i = 0; is_quiet && i < OSCILLATOR_STATES * OSCILLATOR_STATES; i++)
+            is_quiet = fabs(c->term[i]) <= 8 * DBL_EPSILON * c->size[i];
         quiet = is_quiet ? quiet + 1 : 0;
         for (int j = 0; j < OSCILLATOR_INPUTS; j++)
             for (int i = 0; i < OSCILLATOR_STATES; i++) {
                 double sum = 0;
-                for (int k = 0; k < OSCILLATOR_STATES; k++)
-                    sum += term[i * OSCILLATOR_STATES + k] * B[k * OSCILLATOR_INPUTS + j];
-                c->series[j][c->terms][i] = sum;
+                OSCILLATOR_CELL_EACH(k, OSCILLATOR_STATES) sum += c->term[i * OSCILLATOR_STATES + k] * B[k * OSCILLATOR_INPUTS + j];
+                c->series[j][i][c->terms] = sum;
             }
-        oscillator_cell_product(term, X, term);
+        for (int i = 0; i < OSCILLATOR_STATES * OSCILLATOR_STATES; i += OSCILLATOR_STATES)
+            oscillator_cell_advance(c->term + i, A, over);
     }
+    c->terms -= 2; /* The last two are negligible. */
     return quiet >= 2 && c->terms % 2 == 0;
 }
 
 /* Cut a horizon into cells. Whether that took no more than the limit. */
 static inline int oscillator_cell_cut(oscillator_cells *c, const double *A, const double *B, double t) {
-    double *size = c->room[0], x[OSCILLATOR_STATES], norms[2] = {0, 0};
+    double *size = c->size, x[OSCILLATOR_STATES], norms[2] = {0, 0};
     for (int i = 0; i < OSCILLATOR_STATES * OSCILLATOR_STATES; i++) size[i] = fabs(A[i] * t);
     for (int i = 0; i < OSCILLATOR_STATES; i++) x[i] = 1;
     for (int k = 1; k <= 12; k++) { /* Six powers grow by the fastest rate, in any units. */
@@ -611,100 +634,155 @@ static inline int oscillator_cell_cut(oscillator_cells *c, const double *A, cons
     c->noise = DBL_EPSILON * (20 + OSCILLATOR_CELL_REACH * count);
     oscillator_cell_product(c->half, c->half, c->step);
     for (int j = 0; j < OSCILLATOR_INPUTS; j++) {
-        oscillator_cell_sample(c, j, -1, 1, c->nodes[j]);
-        oscillator_cell_integral(c, j, -1, 1, c->whole[j]);
+        oscillator_cell_sample(c, j, -1, 1);
+        memcpy(c->nodes[j], c->G, sizeof c->G);
+        oscillator_cell_integral(c, j, -1, c->ends[j][0]);
+        oscillator_cell_integral(c, j, 1, c->ends[j][1]);
     }
     return 1;
 }
 
-/* Add an arc [a, b] of input j: at the value *held, or free if that is NULL. Here v = G^T z. */
-static inline void oscillator_sweep_arc(oscillator_sweep *w, const oscillator_cells *c, const double *z,
-                                   int j, double a, double b, const double *held) {
-    double own[OSCILLATOR_CELL_NODES][OSCILLATOR_STATES], sum[OSCILLATOR_STATES] = {0};
-    const int is_whole = a == -1 && b == 1;
-    if (!(b > a)) return;
-    if (held) {
-        if (!is_whole) oscillator_cell_integral(c, j, a, b, sum);
-        oscillator_cell_add(*held, w->last, is_whole ? c->whole[j] : sum, w->moments);
-        w->cost += *held * *held * (b - a) * c->width / 4;
-        return;
-    }
-    if (!is_whole) oscillator_cell_sample(c, j, a, b, own);
-    for (int g = 0; g < OSCILLATOR_CELL_NODES; g++) {
-        const double *G = is_whole ? c->nodes[j][g] : own[g];
-        const double weight = oscillator_cell_rule[g][1] * (b - a) * c->width / 4;
-        const double u = oscillator_cell_dot(G, z);
-        double q[OSCILLATOR_STATES] = {0};
-        oscillator_cell_add(1, w->last, G, q);
-        w->cost += weight * u * u / 2;
-        OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES) {
-            w->moments[i] += weight * u * q[i];
-            OSCILLATOR_CELL_EACH(k, i + 1) w->hessian[i * OSCILLATOR_STATES + k] += weight * q[i] * q[k];
-        }
+/* x^T G at the nodes, for a row x. */
+static inline void oscillator_cell_combine(const double *x, const oscillator_cell_lanes *G, oscillator_cell_lanes *values) {
+    OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) {
+        oscillator_cell_lanes sum = x[0] * G[g];
+        OSCILLATOR_CELL_EACH(k, OSCILLATOR_STATES - 1) sum += x[k + 1] * G[(k + 1) * OSCILLATOR_CELL_GROUPS + g];
+        values[g] = sum;
     }
 }
 
-/* Where the polynomial v meets a level between a and b: Newton's method within a bracket. */
-static inline double oscillator_sweep_root(const double *v, const double *slope, int terms,
+/* The sum of x y over the nodes. */
+static inline double oscillator_cell_sum(const oscillator_cell_lanes *x, const oscillator_cell_lanes *y) {
+    oscillator_cell_lanes sum = x[0] * y[0];
+    double parts[OSCILLATOR_CELL_NODES / OSCILLATOR_CELL_GROUPS];
+    OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS - 1) sum += x[g + 1] * y[g + 1];
+    memcpy(parts, &sum, sizeof parts);
+    return OSCILLATOR_CELL_GROUPS < OSCILLATOR_CELL_NODES ? parts[0] + parts[OSCILLATOR_CELL_NODES / OSCILLATOR_CELL_GROUPS - 1] : parts[0];
+}
+
+/* Add an arc [a, b] on which input j is free, and so is G^T z. */
+static inline void oscillator_sweep_free(oscillator_sweep *w, oscillator_cells *c, const double *z,
+                                    int j, double a, double b) {
+    const int is_whole = a <= -1 && b >= 1;
+    const oscillator_cell_lanes *G = is_whole ? c->nodes[j] : c->G;
+    oscillator_cell_lanes weights[OSCILLATOR_CELL_GROUPS], u[OSCILLATOR_CELL_GROUPS], weighted[OSCILLATOR_CELL_GROUPS];
+    if (!is_whole) oscillator_cell_sample(c, j, a, b);
+    memcpy(weights, oscillator_cell_rule[1], sizeof weights);
+    OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) weights[g] *= (b - a) * c->width / 4;
+    oscillator_cell_combine(z, G, u);
+    for (int i = 0; i < OSCILLATOR_STATES; i++) {
+        oscillator_cell_combine(w->last + i * OSCILLATOR_STATES, G, c->q[i]);
+        OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) weighted[g] = weights[g] * c->q[i][g];
+        for (int k = 0; k <= i; k++) w->hessian[i * OSCILLATOR_STATES + k] += oscillator_cell_sum(weighted, c->q[k]);
+        w->moments[i] += oscillator_cell_sum(weighted, u);
+    }
+    OSCILLATOR_CELL_EACH(g, OSCILLATOR_CELL_GROUPS) weighted[g] = weights[g] * u[g];
+    w->cost += oscillator_cell_sum(weighted, u) / 2;
+}
+
+/* Add an arc [a, b] of input j: at the value *held, or free if that is NULL. */
+static inline void oscillator_sweep_arc(oscillator_sweep *w, oscillator_cells *c, const double *z,
+                                   int j, double a, double b, const double *held) {
+    double from[OSCILLATOR_STATES], to[OSCILLATOR_STATES];
+    if (!(b > a)) return;
+    if (!held) {
+        oscillator_sweep_free(w, c, z, j, a, b);
+        return;
+    }
+    if (a > -1) oscillator_cell_integral(c, j, a, from);
+    else memcpy(from, c->ends[j][0], sizeof from);
+    if (b < 1) oscillator_cell_integral(c, j, b, to);
+    else memcpy(to, c->ends[j][1], sizeof to);
+    OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES) to[i] -= from[i];
+    oscillator_cell_add(*held, w->last, to, w->moments);
+    w->cost += *held * *held * (b - a) * c->width / 4;
+}
+
+/* Where the polynomial v meets a level between a and b: Newton's method within a bracket. A step
+ * leaves about bend step^2 / rise, and u is continuous, so its integrals are off by rise times the
+ * square of that. */
+static inline double oscillator_sweep_root(const double *v, int terms, double bend,
                                       double level, double a, double b, double at_a, double at_b) {
     double s = a + (b - a) * (level - at_a) / (at_b - at_a);
     for (int k = 0; k < DBL_MANT_DIG; k++) { /* Bisection alone would do in so many steps. */
-        const double excess = oscillator_cell_value(v, terms, s) - level;
-        const double step = excess / oscillator_cell_value(slope, terms, s);
-        *((excess > 0) == (at_b > at_a) ? &b : &a) = s;
-        s = s - step >= a && s - step <= b ? s - step : (a + b) / 2;
+        double value[2] = {0, 0}, slope[2] = {0, 0}; /* of the even and odd parts, in s^2 */
+        for (int d = terms - 2; d >= 0; d -= 2)
+            for (int l = 0; l < 2; l++) {
+                slope[l] = slope[l] * (s * s) + value[l];
+                value[l] = value[l] * (s * s) + v[d + l];
+            }
+        const double excess = value[0] + s * value[1] - level;
+        const double rise = value[1] + 2 * s * (slope[0] + s * slope[1]);
+        const double step = excess / rise;
+        const double left = bend * step * step;
+        if ((excess > 0) == (at_b > at_a)) b = s;
+        else a = s;
+        const int is_inside = s - step >= a && s - step <= b;
+        s = is_inside ? s - step : (a + b) / 2;
+        if (is_inside && left * left < DBL_EPSILON * fabs(rise) * fmin(fabs(level), fabs(rise))) break;
         if (step * step < DBL_EPSILON || b - a < DBL_EPSILON) break;
     }
     return s;
 }
 
 /* Add input j on one cell. It is box[0] where v < low, and box[1] where v > high. A bound on v''
- * shows of each probe that v is monotone on it, or stays clear of both levels. */
-static inline void oscillator_sweep_cell(oscillator_sweep *w, const oscillator_cells *c, const double *z,
+ * shows of each probe that v is monotone on it, or stays clear of both levels. The probes run from
+ * node to node, and are halved where that shows neither. */
+static inline void oscillator_sweep_cell(oscillator_sweep *w, oscillator_cells *c, const double *z,
                                     int j, double low, double high,
                                     const double box[][OSCILLATOR_INPUTS]) {
     const double *held[3] = {&box[0][j], NULL, &box[1][j]};
-    double v[OSCILLATOR_CELL_TERMS], slope[OSCILLATOR_CELL_TERMS], size = 0, bend = 0;
-    double start = -1, a = -1, width = 0.5; /* of the arc, and of the next probe */
-    for (int k = 0; k < c->terms; k++) {
-        v[k] = oscillator_cell_dot(c->series[j][k], z);
-        slope[(k ? k : c->terms) - 1] = k * v[k];
-        size += fabs(v[k]);
-        bend += k * (k - 1) * fabs(v[k]);
-    }
-    double at_a = oscillator_cell_value(v, c->terms, a);
+    double v[OSCILLATOR_CELL_TERMS], at_node[OSCILLATOR_CELL_NODES + 1];
+    double order[2] = {0, 1}, sum[2] = {0, 0}, sizes[2] = {0, 0}, bends[2] = {0, 0};
+    double start = -1, a = -1, width = 2; /* of the arc, and of the next probe */
+    for (int k = 0; k < c->terms; k += 2)
+        for (int l = 0; l < 2; l++) {
+            double x = z[0] * c->series[j][0][k + l];
+            OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES - 1) x += z[i + 1] * c->series[j][i + 1][k + l];
+            v[k + l] = x;
+            sum[l] += x;
+            sizes[l] += fabs(x);
+            bends[l] += order[l] * (order[l] - 1) * fabs(x);
+            order[l] += 2;
+        }
+    const double noise = DBL_EPSILON * (sizes[0] + sizes[1]), bend = bends[0] + bends[1];
+    double at_a = sum[0] - sum[1];
+    oscillator_cell_combine(z, c->nodes[j], c->q[0]);
+    memcpy(at_node, c->q[0], sizeof c->q[0]);
+    at_node[OSCILLATOR_CELL_NODES] = sum[0] + sum[1];
     int place = 1 + (at_a > high) - (at_a < low);
-    for (int probe = 0; probe < OSCILLATOR_CELL_PROBES && a < 1; probe++) {
-        const double b = a + width < 1 ? a + width : 1;
-        const double at_b = oscillator_cell_value(v, c->terms, b);
+    for (int probe = 0, g = 0; probe < OSCILLATOR_CELL_PROBES && a < 1; probe++) {
+        const int is_node = a + width >= oscillator_cell_rule[0][g];
+        const double b = is_node ? oscillator_cell_rule[0][g] : a + width;
+        const double at_b = is_node ? at_node[g] : oscillator_cell_value(v, c->terms, b);
         const double sag = bend * (b - a) * (b - a) / 8;
         const double least = (at_a < at_b ? at_a : at_b) - sag;
-        const double most = (at_a < at_b ? at_b : at_a) + sag;
-        const int is_near = (least < low && low < most) || (least < high && high < most);
-        if (is_near && fabs(at_b - at_a) <= 4 * sag && sag > DBL_EPSILON * size) {
+        const double most = (at_a > at_b ? at_a : at_b) + sag;
+        const int is_near = (least <= low && low <= most) || (least <= high && high <= most);
+        if (is_near && fabs(at_b - at_a) <= 4 * sag && sag > noise) {
             width = (b - a) / 2;
             continue;
         }
-        const int goal = 1 + (at_b > high) - (at_b < low);
-        while (place != goal) { /* twice at most */
-            const int next = place + (goal > place ? 1 : -1);
+        while (is_near && place != 1 + (at_b > high) - (at_b < low)) { /* twice at most */
+            const int next = place + (at_b > at_a ? 1 : -1);
             const double level = place + next > 2 ? high : low;
-            const double root = oscillator_sweep_root(v, slope, c->terms, level, a, b, at_a, at_b);
+            const double root = oscillator_sweep_root(v, c->terms, bend, level, a, b, at_a, at_b);
             oscillator_sweep_arc(w, c, z, j, start, root, held[place]);
             start = root;
             place = next;
         }
         width *= 1.5;
+        g += is_node;
         a = b;
         at_a = at_b;
     }
     oscillator_sweep_arc(w, c, z, j, start, 1, held[place]);
-    if (a < 1) w->cost = (double)NAN;
+    if (a < 1 || !isfinite(bend + noise)) w->cost = (double)NAN;
 }
 
 /* The integrals of u = clip(q^T mu), where `first` is L^-1 Phi at the middle of the first cell.
  * With `is_bang_bang`, u is the control in the box that has the largest integral of (q^T mu) u. */
-static inline void oscillator_sweep_over(oscillator_sweep *w, const oscillator_cells *c, const double *first,
+static inline void oscillator_sweep_over(oscillator_sweep *w, oscillator_cells *c, const double *first,
                                     const double box[][OSCILLATOR_INPUTS], int is_bang_bang) {
     double z[OSCILLATOR_STATES];
     w->cost = 0;
@@ -715,7 +793,7 @@ static inline void oscillator_sweep_over(oscillator_sweep *w, const oscillator_c
         if (k) oscillator_cell_product(w->last, c->step, w->last);
         oscillator_cell_times(w->mu, w->last, z);
         for (int j = 0; j < OSCILLATOR_INPUTS; j++)
-            if (!box) oscillator_sweep_arc(w, c, z, j, -1, 1, NULL);
+            if (!box) oscillator_sweep_free(w, c, z, j, -1, 1);
             else if (is_bang_bang) oscillator_sweep_cell(w, c, z, j, 0, 0, box);
             else oscillator_sweep_cell(w, c, z, j, box[0][j], box[1][j], box);
     }
@@ -738,7 +816,7 @@ typedef struct { oscillator_solve_problem problem; oscillator_sweep now, trial; 
 static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *P, const oscillator_parameters *p,
                                             const double *x0, const double *xf, oscillator_solution *s) {
     const oscillator_status status = oscillator_system_in(P->room.matrices, p, s->A, s->B, &s->tf);
-    const oscillator_cells *c = &P->cells;
+    oscillator_cells *c = &P->cells;
     oscillator_sweep *w = &P->room.sweep;
     double move[OSCILLATOR_STATES], size[OSCILLATOR_STATES];
     int is_felt[OSCILLATOR_STATES] = {0}; /* by any state. If not, its column of Phi is exactly that of I. */
@@ -837,9 +915,8 @@ static inline void oscillator_solution_costate(const oscillator_solution *s, dou
     for (long k = 0; k < steps; k++) oscillator_cell_times(z, s->step, z);
     memcpy(term, z, sizeof term);
     for (int k = 1; k < OSCILLATOR_CELL_TERMS; k++) {
-        const double factor = (s->tf - t - (double)steps * s->width) / k;
-        oscillator_cell_times(term, s->A, term);
-        for (int i = 0; i < OSCILLATOR_STATES; i++) z[i] += term[i] *= factor;
+        oscillator_cell_advance(term, s->A, (s->tf - t - (double)steps * s->width) / k);
+        OSCILLATOR_CELL_EACH(i, OSCILLATOR_STATES) z[i] += term[i];
     }
 }
 
@@ -998,7 +1075,7 @@ static inline oscillator_status oscillator_project(const oscillator_parameters *
                 if (!isfinite(*sample)) return OSCILLATOR_BAD_INPUT;
                 for (int d = P.cells.terms - 1; d >= 0; d--)
                     for (int i = 0; i < OSCILLATOR_STATES; i++)
-                        G[i] = G[i] * (2 * (place - (double)cell) - 1) + P.cells.series[j][d][i];
+                        G[i] = G[i] * (2 * (place - (double)cell) - 1) + P.cells.series[j][i][d];
                 oscillator_cell_add(1, map, G, q);
                 squares += weight * *sample * *sample;
                 if (pass) *sample += oscillator_cell_dot(q, mu);

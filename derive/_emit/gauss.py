@@ -10,7 +10,7 @@ BITS = 128
 
 
 def gauss_rule(count: int) -> list[tuple[float, float]]:
-    """The nodes in [-1, 1], each with its weight."""
+    """The nodes in [-1, 1], rising, each with its weight."""
     with precision(BITS):
         pairs = [arb.legendre_p_root(count, k, weight=True) for k in range(count)]
-    return [(float(node), float(weight)) for node, weight in pairs]
+    return sorted((float(node), float(weight)) for node, weight in pairs)

@@ -66,6 +66,7 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
         rank=d.rank,
         is_controllable=d.rank == model.n,
         gauss_rule=gauss_rule,
+        columns_of_A=[[k for k, x in enumerate(column) if x != 0] for column in model.A.T.tolist()],
         matrices=bodies["AB"],
         horizon=bodies["tf"],
         formulas={key: bodies[key] for key in formulas},
