@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: 32729bcb13e9b94e */
+/* Made by derive-projectors; checksum of what follows: de9be6132f35be4d */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -200,7 +200,8 @@ static inline int oscillator_formula_J(const oscillator_parameters *p, double t,
 
 /* ---- Scaling and doubling, where a formula is undefined, cancels or is missing --------------- */
 
-#define OSCILLATOR_ALLOWED ((OSCILLATOR_TOLERANCE) / 2) /* as the bounds are of first order */
+/* The bounds are of first order. So they get half the tolerance, and no more than half of 1e-3. */
+#define OSCILLATOR_ALLOWED ((OSCILLATOR_TOLERANCE) < 1e-3 ? (OSCILLATOR_TOLERANCE) / 2 : 5e-4)
 #define OSCILLATOR_NEGLIGIBLE 1e-300 /* An error this small passes, as double holds little below. */
 #define OSCILLATOR_TAIL 1e-20        /* After such a term, the tail is below 1 % of the bound. */
 #define OSCILLATOR_LEAST_TERM 1e-305 /* A smaller one is lost in the allowance for underflow. */
@@ -225,10 +226,11 @@ static inline void oscillator_add(oscillator_bounded *M, int i, double value, do
     M->error[i] += error + (rounding < fabs(value) ? rounding : fabs(value));
 }
 
-/* M += factor X Y, or factor X Y^T. M is neither X nor Y. DBL_MIN covers underflow. */
+/* M += factor X Y, or factor X Y^T. M is neither X nor Y. DBL_MIN covers underflow. The constant
+ * limit on k shows the compiler that no index is out of range. */
 static inline void oscillator_add_product(oscillator_bounded *M, double factor,
     const oscillator_bounded *X, const oscillator_bounded *Y, int transposed) {
-    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int k = 0; k < X->columns; k++) {
+    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int k = 0; k < X->columns && k < 2; k++) {
         const double x = X->value[i * X->columns + k];
         const double x_error = X->error[i * X->columns + k];
         if (fabs(x) + x_error <= 0) continue;
@@ -450,10 +452,11 @@ typedef struct {
 #ifndef OSCILLATOR_SOLVE_SWEEPS        /* You may define it before the include. */
 #define OSCILLATOR_SOLVE_SWEEPS 300    /* over the horizon, at most; about eight are usual */
 #endif
-/* After a step this small, the error is about its square. */
-#define OSCILLATOR_SOLVE_SETTLED ((OSCILLATOR_TOLERANCE) / 10)
+/* A step this small leaves about its square, which is lost in rounding. It does not loosen with the
+ * tolerance, since an unstable mode magnifies what is left. */
+#define OSCILLATOR_SOLVE_SETTLED (OSCILLATOR_ALLOWED < 5e-10 ? OSCILLATOR_ALLOWED / 5 : 1e-10)
 /* This error in the mean square keeps a peak within the tolerance. */
-#define OSCILLATOR_SOLVE_ERROR (0.3 * (OSCILLATOR_TOLERANCE))
+#define OSCILLATOR_SOLVE_ERROR (0.6 * OSCILLATOR_ALLOWED)
 #define OSCILLATOR_SOLVE_DAMPING 0.1   /* of the first step; each full step divides it by four */
 #define OSCILLATOR_SOLVE_PATIENCE 4    /* steps, after which a slow one hints at no solution */
 #define OSCILLATOR_SOLVE_SLACK 1e-9    /* of the horizon, by which rounding may carry t past it */
@@ -861,9 +864,9 @@ static inline oscillator_status oscillator_solve_pose(oscillator_solve_problem *
 }
 
 /* step = -(H + shift I)^-1 x. It returns the trace of that inverse. */
-static inline double oscillator_solve_step(const double *H, double shift, const double *x,
-                                      double *step) {
-    double inverse[OSCILLATOR_STATES * OSCILLATOR_STATES], trace = 0;
+static inline double oscillator_solve_step(oscillator_cells *c, const double *H, double shift,
+                                      const double *x, double *step) {
+    double *inverse = c->term, trace = 0; /* The series is done with that array. */
     oscillator_cell_whiten(H, shift, inverse);
     for (int i = 0; i < OSCILLATOR_STATES; i++) {
         step[i] = -oscillator_cell_dot(inverse + i * OSCILLATOR_STATES, x);
@@ -887,7 +890,7 @@ static inline int oscillator_solve_refutes(oscillator_solve_problem *P, const os
     *w = *at;
     const double shift = oscillator_sweep_trace(at) / 100 + DBL_EPSILON * DBL_EPSILON;
     double step[OSCILLATOR_STATES], margin = 0, error = P->r_error;
-    oscillator_solve_step(at->hessian, shift, at->mu, step);
+    oscillator_solve_step(&P->cells, at->hessian, shift, at->mu, step);
     for (int i = 0; i < OSCILLATOR_STATES && is_open; i++) w->mu[i] -= 3 * (at->mu[i] + shift * step[i]);
     oscillator_sweep_over(w, &P->cells, P->first, box, 1);
     error += P->q_error * sqrt(2 * w->cost);
@@ -1010,7 +1013,7 @@ static inline oscillator_status oscillator_solve_in(oscillator_workspace *work, 
             length = 1;
             const double ridge = DBL_EPSILON * DBL_EPSILON; /* for a Hessian of zero */
             const double shift = damping * size / (reach + size + DBL_MIN) + ridge;
-            const double spread = sqrt(oscillator_solve_step(now->hessian, shift, miss, step));
+            const double spread = sqrt(oscillator_solve_step(&P->cells, now->hessian, shift, miss, step));
             slope = oscillator_cell_dot(miss, step);
             if (size <= noise || size * spread <= OSCILLATOR_SOLVE_SETTLED * norm) {
                 const double unmet = size > noise ? noise : size + noise; /* after the step */
@@ -1090,7 +1093,7 @@ static inline oscillator_status oscillator_project(const oscillator_parameters *
             off = fmax(off, fabs(gram[i] - (i % (OSCILLATOR_STATES + 1) == 0)));
         const int is_sure = isfinite(squares) && P.r_error <= OSCILLATOR_SOLVE_ERROR * sqrt(squares);
         if (off > OSCILLATOR_PROJECT_GRID || !is_sure) return OSCILLATOR_INACCURATE;
-        oscillator_solve_step(gram, 0, miss, mu);
+        oscillator_solve_step(&P.cells, gram, 0, miss, mu);
     }
     return OSCILLATOR_OK;
 }

@@ -71,7 +71,30 @@ def test_the_tolerance_and_the_sweeps_are_the_users(cli):
     assert printed(statements, "-DPLANT_TOLERANCE=1e-4 -DPLANT_SOLVE_SWEEPS=0")[0] == 2
 
 
-def test_twelve_states_with_a_workspace_need_under_4_kb_of_stack(cli):
+@pytest.mark.parametrize("tolerance", ["1e-5", "1e-3", "1e-1"])
+def test_with_a_loose_tolerance_an_unstable_plant_still_arrives(tolerance, cli):
+    System("1/350", "[1/4200, -1/1680]").emit("plant.h")
+    statements = """
+        const double x0 = -126.745, xf = 27.126;
+        double miss = 0, x;
+        int solved = 0;
+        plant_solution s;
+        for (plant_parameters p = {5000}; p.tf < 8500; p.tf += 50)
+            for (double bound = 435; bound < 1100; bound += 1.5) {
+                const double lower[] = {-bound, -bound}, upper[] = {bound, bound};
+                if (plant_solve(&p, &x0, &xf, lower, upper, &s) != PLANT_OK) continue;
+                plant_state(&s, p.tf, &x);
+                miss = fmax(miss, fabs((x - xf) / x0));
+                solved++;
+            }
+        printf("%d %g", solved, miss);"""
+    solved, miss = printed(statements, f"-O3 -DPLANT_TOLERANCE={tolerance}")
+    assert solved > 5000
+    assert miss < min(float(tolerance), 1e-3)
+
+
+@pytest.mark.parametrize("level", ["-Os", "-O2"])
+def test_twelve_states_with_a_workspace_need_under_4_kb_of_stack(level, cli):
     System(np.kron(np.eye(4), np.eye(3, k=1)), np.kron(np.eye(4), [[0], [0], [1]]), 1).emit(
         "plant.h"
     )
@@ -81,7 +104,7 @@ def test_twelve_states_with_a_workspace_need_under_4_kb_of_stack(cli):
         static const double x0[12] = {0}, xf[12] = {1};
         const int status = plant_solve_in(&work, NULL, x0, xf, NULL, NULL, &s);
         printf("%d %.17g", status, s.cost);"""
-    assert printed(statements, "-Os -fcallgraph-info=su") == pytest.approx([0, 360])
+    assert printed(statements, f"{level} -fcallgraph-info=su") == pytest.approx([0, 360])
     graph = next(Path().glob("*.ci")).read_text()
     frames = dict(re.findall(r'node: \{ title: "([^"]+)" label: "[^"]*?(\d+) bytes', graph))
     calls = re.findall(r'sourcename: "([^"]+)" targetname: "([^"]+)"', graph)

@@ -77,7 +77,7 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     )
     values = {symbol: float(point[symbol]) for symbol in fields}
     tried = trial(name, matrices, formulas, time_roundings, values, exact)
-    warnings = _warnings(model, name, fields) + tried.warnings
+    warnings = _warnings(model, fields) + tried.warnings
     return Header(stamped(source, "/* {} */"), tried._replace(warnings=warnings))
 
 
@@ -98,13 +98,13 @@ def in_single_precision(model: Model, stem: str) -> Header:
     shared |= {key: in_float(shared[key]) for key in ("valid", "valid_horizon")}
     calls = " ".join(x.lines for x in bodies.values())
     source = fill("single.h.j2", **shared, **bodies, calls=calls)
-    return Header(stamped(source, "/* {} */"), Trial(math.nan, {}, _warnings(model, name, fields)))
+    return Header(stamped(source, "/* {} */"), Trial(math.nan, {}, _warnings(model, fields)))
 
 
 def _shared(model: Model, name: str, fields: dict[sp.Symbol, str]) -> dict[str, Any]:
     """What the templates of both precisions are given."""
     in_matrices = model.A.free_symbols | model.B.free_symbols
-    unused = (line for x in _unused(model, name) for line in paragraph(x, 3))
+    unused = (line for x in _unused(model) for line in paragraph(x, 3))
     return {
         "name": name,
         "NAME": name.upper(),
@@ -120,9 +120,9 @@ def _shared(model: Model, name: str, fields: dict[sp.Symbol, str]) -> dict[str, 
     }
 
 
-def _warnings(model: Model, name: str, fields: dict[sp.Symbol, str]) -> list[str]:
+def _warnings(model: Model, fields: dict[sp.Symbol, str]) -> list[str]:
     renamed = [f"the parameter {x} is {own} in C" for x, own in fields.items() if x.name != own]
-    return _unused(model, name) + renamed
+    return _unused(model) + renamed
 
 
 def _formulas(
@@ -154,11 +154,11 @@ def _formulas(
     return {key: formula for key, formula in found.items() if formula}
 
 
-def _unused(model: Model, name: str) -> list[str]:
+def _unused(model: Model) -> list[str]:
     """The warning, if the system's file has options for `solve`."""
     message = (
-        f"the header does not use {', '.join(model.options)} from the system's file; {name}_solve "
-        "has no options but the end states and the input bounds that you pass to it"
+        f"the header does not use {', '.join(model.options)} from the system's file; it holds "
+        "only x' = A x + B u, and a solver in it takes only end states and input bounds"
     )
     return [message] * bool(model.options)
 
