@@ -43,10 +43,17 @@ def notes(d: Derivation, conditions: Conditions, command: list[str] | None) -> s
     if where := conditions.phi + conditions.gramian:
         sentences.append(f"The formulas hold where {_brief(where)}.")
     sentences.append("Wherever they would lose too many digits, a fallback takes their place.")
-    made = shlex.join(["python", "-m", "derive", *command]) if command else "derive.System.emit"
+    made = (
+        " ".join(["python -m derive", *map(_quoted, command)]) if command else "derive.System.emit"
+    )
     made = re.sub(r"\s+", " ", made if len(made) < LONGEST_QUOTE else made[:200] + " ...")
-    made = made.encode("unicode_escape").decode().replace('"', r"\x22")
+    made = made.encode("unicode_escape").decode().replace('""', r"\x22\x22")
     return "\n".join([*paragraph(" ".join(sentences)), "", "Made by:", *code.words(made, 4)])
+
+
+def _quoted(word: str) -> str:
+    """For a shell. Primes read best between double quotes, if nothing else is special there."""
+    return f'"{word}"' if "'" in word and not set(word) & set('"$`\\!') else shlex.quote(word)
 
 
 def _brief(conditions: tuple[sp.Basic, ...]) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import shlex
 from pathlib import Path
 
 import control
@@ -185,3 +186,10 @@ def test_only_variables_that_feed_nothing_get_a_warning(cli, script):
     Path("s.m").write_text(f"{script}\nB = [0; 1]; spare = 1;")
     with pytest.warns(UserWarning, match="also holds spare, which"):
         System("s.m")
+
+
+def test_a_module_quotes_its_command_as_a_shell_reads_it(cli):
+    words = ["system", "--equation", "m*x'' + c*x' = u", "-o", "cart.py"]
+    assert cli(*words).status == 0
+    made = Path("cart.py").read_text().partition("Made by:")[2].partition('"""')[0]
+    assert shlex.split(made)[3:6] == words[:3]
