@@ -39,6 +39,7 @@ TINY_TIMES = sp.Rational(1, 2**80), sp.Rational(1, 2**81)
 WHOLE = 1e-6
 SERIES_BITS = 4000  # resolve an error of order 40 at those times
 STEP_POWERS = (0, -1, 1, -2, 2, -3, 3, -4, 4)  # by which a held input's noise may be scaled
+TRANSPOSED = "It would be right if transposed."
 HELD = (
     "Up to a factor it is Gamma Gamma^T, where Gamma is the input matrix. That is the noise of an "
     "input that is held over the step, while the Gramian is that of white noise."
@@ -157,7 +158,7 @@ def _whole(comparison: Comparison, samples: list[Sample]) -> Iterator[str]:
         return
     cure = _factor(comparison, {i: i % n * n + i // n for i in entries}, samples)
     if cure is not None:
-        yield f"Its transpose would be right{cure}." if cure else "It would be right if transposed."
+        yield f"Its transpose would be right{cure}." if cure else TRANSPOSED
     for order in islice(_state_orders(n, samples[-1]), MOST_ENTRIES):
         mended = {order[i // n] * n + order[i % n]: comparison.given[i] for i in entries}
         if survives(_only(comparison, mended)):
@@ -197,6 +198,11 @@ def _truncated(sampler: Sampler, samples: list[Sample]) -> str | None:
         found.update(sorted(orders)[:1])
     if len(found) != 1 or (order := found.pop()) < 1:
         return None
+    # A truncation drops an entry only if it drops all terms of that order, in every entry.
+    if any(comparison.given[i] == 0 for sample in samples for i in sample.wrong()):
+        polynomials = [x.as_poly(time) for x in comparison.given]
+        if any(x is None or x.degree() > order for x in polynomials):
+            return None
     return f"It is a truncated series, which is right to order {order} in the time."
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import ctypes
+import math
 import sys
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
@@ -19,6 +22,7 @@ from .polynomials import helper_process
 
 USUAL_BITS = 53  # FLINT's own default, whatever precision the caller has set
 REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.
+_expiry = ContextVar("expiry", default=math.inf)  # of the earliest deadline in force
 
 
 class _Expired(BaseException):
@@ -68,6 +72,10 @@ def _quiet_finalizers() -> Iterator[None]:
         sys.unraisablehook = report
 
 
+def seconds_left() -> float:
+    return _expiry.get() - time.monotonic()
+
+
 @contextmanager
 def deadline(seconds: float) -> Iterator[None]:
     """Raise LimitError in this thread if the block runs for longer than `seconds`.
@@ -89,15 +97,19 @@ def deadline(seconds: float) -> Iterator[None]:
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Expired))
             wait = REPEAT_SECONDS
 
+    outer_expiry = _expiry.get()
     try:
         try:
+            _expiry.set(min(outer_expiry, time.monotonic() + seconds))
             threading.Thread(target=watch, daemon=True).start()
             yield
         finally:
             with lock:
                 finished.set()
+            _expiry.set(outer_expiry)
     except _Expired:
         finished.set()
+        _expiry.set(outer_expiry)
         if not expired.is_set():  # It is that of a deadline around this one.
             raise
         raise LimitError(

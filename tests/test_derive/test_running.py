@@ -6,8 +6,10 @@ import math
 import pickle
 import subprocess
 import sys
+import time
 from pathlib import Path
 
+import mutants
 import numpy as np
 import pytest
 from scipy.linalg import expm
@@ -101,7 +103,7 @@ def test_a_stable_function_has_no_weak_points(system, request_):
         (LAGS, {"phi": lags}, "At a = b it divides by zero"),
         (TURN, {"phi": turn}, "At w = 0 it gives NaN"),
         (TURN, {"phi": functools.partial(turn, kind=np.float32)}, "Over a short time it loses"),
-        (TURN, {"phi": lambda w, t: turn(w, t, np.float32).tolist()}, "Near w = 0 it loses"),
+        (TURN, {"phi": lambda w, t: turn(w, t, np.float32).tolist()}, "Near w = 0 it"),
         (SINGER, {"gramian": singer}, "Over a short time it loses"),
         (SINGER, {"gramian": lambda a, t: singer(np.float32(a), np.float32(t))}, "short time"),
     ],
@@ -170,12 +172,90 @@ def test_float32_needs_evidence(system, function, is_single):
         (lambda a, t: None, "NoneType"),
         (lambda a, t: sys.exit(0), "SystemExit"),
         (lambda a, t: math.sqrt(-a), "ValueError"),
-        (lambda a, t: math.nan, "no ordinary point"),
+        (lambda a, t: (1, 2), r"lambda a, t: f\(a, t\)\[0\]"),
+        (lambda a, t: {"F": 1}, r"f\(a, t\)\['F'\]"),
+        (lambda a, t: math.exp(-a * t) * (1 + hash(t) % 97 / 97), "rounding may be the cause"),
     ],
 )
 def test_bad_input(function, words):
     with pytest.raises(DeriveError, match=words):
         LAG.check(phi=function)
+
+
+def chain_noise(dt):
+    return np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_guarded_function_agrees_and_its_mutant_is_wrong(seed):
+    for has_slip, expected in (False, "agrees numerically"), (True, "wrong"):
+        status, text = mutants.verdict(seed, has_slip)
+        assert status == expected, text
+
+
+@pytest.mark.parametrize(
+    ("system", "function", "agrees"),
+    [
+        (CHAIN, lambda dt: chain_noise(max(dt, 1e-6)), True),
+        (CHAIN, lambda dt: chain_noise(max(dt, 1e-3)), False),
+        (CHAIN, lambda dt: chain_noise(dt) + 1e-9 * dt * np.eye(2), True),
+        (CHAIN, lambda dt: chain_noise(dt) + 1e-4 * np.eye(2), False),
+        (CHAIN, lambda dt: chain_noise(dt) * [[1 + (dt < 1e-3), 1], [1, 1]], False),
+        (System("[0 1; 0 0]", "[0; 1e-6]"), lambda dt: 1e-12 * (chain_noise(dt) + 1), False),
+        (System("-1e9", "1"), lambda dt: variance(1.1e9, dt), False),
+        (LAG, lambda a, dt: dt if a * dt < 1e-2 else variance(a, dt), True),
+        (LAG, lambda a, dt: dt - a * dt**2 if a < 1e-2 else variance(a, dt), True),
+        (LAG, lambda a, dt: dt + a * dt**2 if a < 1e-3 else variance(a, dt), False),
+        (LAG, lambda a, dt: 0 if a < 1e-6 else variance(a, dt), False),
+        (LAG, lambda a, dt: 2 * dt if a * dt < 1e-10 else variance(a, dt), False),
+        (LAG, lambda a, dt: 1 / (2 * a) if a > 1e3 else variance(a, dt), True),
+        (LAG, lambda a, dt: 1 / a if a > 1e6 else variance(a, dt), False),
+        (LAG, lambda a, dt: (1 - math.exp(-2 * a * dt)) / (2 * a + 1e-12), True),
+        (LAG, lambda a, dt: math.nan if a < 1e-3 else variance(a, dt), False),
+        (LAG, lambda a, dt: math.nan, False),
+    ],
+)
+def test_a_guard_is_told_from_a_slip(system, function, agrees):
+    assert bool(system.check(gramian=function)) == agrees
+
+
+def test_a_weak_point_has_both_values_and_the_verdict_its_ranges():
+    verdict = CHAIN.check(gramian=lambda dt: chain_noise(dt) + 1e-12 * np.eye(2))
+    assert "dt from 9e-11 to 230" in verdict.summary
+    assert (
+        "at dt = 9e-05, where entry (1, 1) is 1.243e-12 in place of 2.43e-13"
+        in (verdict.weak_points[0])
+    )
+
+
+def test_a_function_that_adds_to_a_kept_matrix():
+    kept = np.eye(2)
+
+    def step(dt):
+        kept[0, 1] += dt
+        return kept
+
+    with pytest.raises(DeriveError, match="two equal calls of the function differ"):
+        CHAIN.check(phi=step)
+
+
+def test_hints():
+    assert CHAIN.check(phi=lambda dt: [[1, 0], [dt, 1]]).hints == (
+        "It would be right if transposed.",
+    )
+    rate = System("-a", "1").check(phi=lambda a, t: np.exp(-(np.sqrt(a) ** 2) * t))
+    assert not rate and "a > 0" in rate.hints[0]
+    assert not CHAIN.check(gramian="[tf^3/3 0; 0 tf]").hints
+
+
+def test_a_slow_function_is_judged_where_there_was_time():
+    def slow(a, dt):
+        time.sleep(0.03)
+        return variance(a, dt)
+
+    verdict = System("-a", "1", assume="a > 0", timeout=3).check(gramian=slow)
+    assert verdict.status == "agrees numerically"
+    assert "calls are slow" in verdict.notes[-1]
 
 
 def test_a_verdict_stored_without_weak_points():

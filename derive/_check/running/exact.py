@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -25,6 +26,7 @@ SURE_BITS = 70  # of each entry, which is then exact as a float64
 NEGLIGIBLE_BITS = 150  # A ball around zero that is so far below the largest entry counts as zero.
 EIGENVALUE_BITS = 100  # for each state, since an eigenvalue of multiplicity n gets 1/n of them
 SAME_RATE = 1e-24  # Rates that differ by this share of A's largest entry are equal.
+KEPT_MATRICES = 512  # The same parameter values come back at many times.
 SHORT_STEP = 1.0  # norm of A times the step over which an integral is taken before it is doubled
 
 
@@ -93,21 +95,38 @@ def rational(values: Values) -> Point:
     return {s: sp.Rational(x) for s, x in values.items()}
 
 
-def _system(model: Model, values: Values) -> tuple[arb_mat, arb_mat] | None:
-    evaluate = Evaluator(rational(values))
-    if not all(evaluate(x).is_finite() and evaluate(x).imag == 0 for x in (*model.A, *model.B)):
+def _balls(M: sp.ImmutableMatrix, values: Values) -> arb_mat | None:
+    """None where an entry is undefined or not real."""
+    return _kept_balls(M, ctx.prec, *values.items())
+
+
+@lru_cache(KEPT_MATRICES)
+def _kept_balls(M: sp.ImmutableMatrix, bits: int, *values: tuple[Any, float]) -> arb_mat | None:
+    entries = list(map(Evaluator(rational(dict(values))), M.flat()))
+    if not all(x.is_finite() and x.imag == 0 for x in entries):
         return None
-    A, B = ([[evaluate(x).real for x in row] for row in M.tolist()] for M in (model.A, model.B))
-    return arb_mat(A), arb_mat(B)
+    return arb_mat(*M.shape, [x.real for x in entries])
 
 
-def exact(model: Model, quantity: str, values: Values, time: float) -> Array | None:
-    """The matrix, rounded to float64. None where it is undefined or out of reach."""
+def size_of_A(model: Model, values: Values) -> float:
+    A = _balls(model.A, values)
+    return math.inf if A is None else float(sum(abs(x) for x in A.entries()))
+
+
+def exact(
+    model: Model, quantity: str, values: Values, time: float, in_A: Values | None = None
+) -> Array | None:
+    """The matrix, rounded to float64. None where it is undefined or out of reach.
+
+    The values `in_A` replace the others in A, though not in B.
+    """
     for bits in BITS:
         with ctx.workprec(bits):
-            if (system := _system(model, values)) is None:
+            A = _balls(model.A, values | (in_A or {}))
+            B = _balls(model.B, values)
+            if A is None or B is None:
                 return None
-            M = MATRICES[quantity].value(*system, arb(time))
+            M = MATRICES[quantity].value(A, B, arb(time))
             entries = M.entries()
             if not all(x.is_finite() for x in entries):
                 continue
@@ -122,9 +141,9 @@ def exact(model: Model, quantity: str, values: Values, time: float) -> Array | N
 def rates(model: Model, values: Values) -> Rates | None:
     """None where the system is undefined or not real."""
     with ctx.workprec(EIGENVALUE_BITS * (model.n + 1)):
-        if (system := _system(model, values)) is None:
+        A = _balls(model.A, values)
+        if A is None or _balls(model.B, values) is None:
             return None
-        A = system[0]
         roots = acb_mat(A).eig(algorithm="approx")
         noise = SAME_RATE * max(float(abs(x)) for x in A.entries())
         gaps = [float(abs(x + sign * y)) for x in roots for y in (0, *roots) for sign in (1, -1)]

@@ -6,6 +6,7 @@ import inspect
 from collections.abc import Callable, Mapping
 from functools import partial
 from inspect import Parameter
+from time import monotonic
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,16 +14,22 @@ import sympy as sp
 
 from ..._base.errors import DeriveError
 from ..._base.runtime import Array
+from ..._exact.clock import seconds_left
 from ..._plant.model import Model
 from ..._read.code.inputs import is_time_name
 from ..._read.grammar.scope import match
+from .calling import attempt, described
 from .exact import MATRICES, Values
-from .guard import attempt, described
 
 _STARRED = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
+RESERVE = 0.1  # of the timeout, which is kept for wording the verdict
 
 
-class Outcome(NamedTuple):
+class OutOfTime(Exception):
+    """Another call of the function might not end before the timeout."""
+
+
+class Output(NamedTuple):
     matrix: Array  # complex, and NaN if the function raised
     error: BaseException | None = None
     is_single: bool = False  # its type is float32
@@ -50,7 +57,8 @@ class Function:
         timeout: float,
     ) -> None:
         self._function = function
-        self._timeout = timeout
+        self.timeout = timeout
+        self.durations: list[float] = []  # of its calls
         self.shape = MATRICES[quantity].shape(model)
         signature = _signature(function)
         kinds = {x.kind for x in signature}
@@ -126,36 +134,68 @@ class Function:
         point = ", ".join(f"{x} = {y!r}" for x, y in self.point(values, time).items())
         return f" at {point}" * bool(point)
 
-    def __call__(self, values: Values, time: float) -> Outcome:
+    @property
+    def seconds_left(self) -> float:
+        """For calls. The first one is no guide to the next, since it may have compiled code."""
+        return seconds_left() - RESERVE * self.timeout - max(self.durations[1:], default=0)
+
+    def __call__(self, values: Values, time: float) -> Output:
+        if self.durations and self.seconds_left < 0:
+            raise OutOfTime
         named = {x: float(y) for x, y in self._given.items() if not y.free_symbols}
         named |= self.point(values, time)
         first = [x for x in self._arguments if x.kind == Parameter.POSITIONAL_ONLY]
         positional = [named.pop(x.name, x.default) for x in first]
+        start = monotonic()
         result, error = attempt(
             lambda: self._function(*positional, **named),
-            self._timeout,
+            self.timeout,
             lambda: f"the function's call{self.where(values, time)}",
         )
+        self.durations.append(monotonic() - start)
         if error is not None:
-            return Outcome(np.full(self.shape, np.nan, complex), error)
+            return Output(np.full(self.shape, np.nan, complex), error)
         try:
-            return self._outcome(result)
+            return self._output(result)
         except Exception as fault:  # A tensor may refuse the conversion with any error.
             reason = fault if isinstance(fault, DeriveError) else described(fault)
-            return Outcome(
+            return Output(
                 np.full(self.shape, np.nan, complex),
                 DeriveError(f"returns no {self.shape[0]}x{self.shape[1]} matrix: {reason}"),
             )
 
-    def _outcome(self, result: Any) -> Outcome:
+    def _output(self, result: Any) -> Output:
         """The matrix is a copy, since the function may fill the same array again."""
+        if self._has_several(result):
+            arguments = ", ".join(x.name for x in self._arguments if x.default is x.empty)
+            name = getattr(self._function, "__name__", "f").strip("<>").replace("lambda", "f")
+            key = repr(next(iter(result))) if isinstance(result, dict) else "0"
+            raise DeriveError(
+                f"it has {len(result)} results; pick one with a lambda, such as "
+                f"lambda {arguments}: {name}({arguments})[{key}]"
+            )
         array = np.asarray(result)
         if result is None or array.dtype.kind in "SU":
             raise DeriveError(f"its result is a {type(result).__name__}")
-        if [k for k in array.shape if k != 1] != [k for k in self.shape if k != 1]:
-            raise DeriveError(f"its result has the shape {array.shape}")
+        if _squeezed(array.shape) != _squeezed(self.shape):
+            is_transposed = array.shape == self.shape[::-1]
+            raise DeriveError(
+                f"its result has the shape {array.shape}" + "; transpose it" * is_transposed
+            )
         is_single = array.dtype in (np.float32, np.complex64)
-        return Outcome(np.array(array, complex).reshape(self.shape), None, is_single)
+        return Output(np.array(array, complex).reshape(self.shape), None, is_single)
+
+    def _has_several(self, result: Any) -> bool:
+        """Whether the result is such as (F, Q), and not the rows of one matrix."""
+        if isinstance(result, dict):
+            return bool(result)
+        if not isinstance(result, tuple) or len(result) < 2:
+            return False
+        return any(_squeezed(np.shape(x)) == _squeezed(self.shape) for x in result)
+
+
+def _squeezed(shape: tuple[int, ...]) -> list[int]:
+    return [k for k in shape if k != 1]
 
 
 def _number(x: sp.Expr, values: Mapping[sp.Symbol, float]) -> float:

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from ..._base.errors import DeriveError
-from .guard import attempt, described, quiet
+from .calling import attempt, described, quiet
 
 MOST_LISTED = 12  # names of a file's functions in a message
 

@@ -1,10 +1,11 @@
-"""Where a function is tried: at ordinary values, and at and near the special ones."""
+"""Where a function is tried: at ordinary values, at and near the special ones, and far out."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from itertools import islice, product
+from functools import cached_property
+from itertools import chain, islice, product, zip_longest
 from typing import NamedTuple
 
 import sympy as sp
@@ -16,30 +17,35 @@ from ..._notation.text import plain
 from ..._plant.balls import value
 from ..._plant.model import Model
 from ..._plant.region import Region
-from .exact import Rates, Values, rates, rational
+from .exact import Rates, Values, rates, rational, size_of_A
 
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them
 BASES = 2  # ordinary points from which each special value is approached
 OFFSETS = (0.4, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)  # from a special value, relative to it
 MOST_SPECIAL = 16  # relations; the simplest are taken
-PLAY = 0.005  # A nudge of this share moves rounding errors, but hardly a smooth error.
+NUDGE = 0.005  # A nudge of this share moves rounding errors, but hardly a smooth error.
 # Multiples of the time scale, from the usual to the extreme. None is a round number.
 MIDDLE = (0.83, 2.3, 0.31)
 SHORT = (0.11, 0.037, 0.013, 0.0073, 0.0023, 7e-4, *(0.9 * 10.0**-k for k in range(4, 11)))
 LONG = (7.1, 19.0, 61.0, 230.0)
 MOST_GROWTH = 70.0  # rate times time; beyond it float32 overflows
+FAR_DECADES = (3, 7, 2, 4, 10, 13)  # by which a parameter is moved away from an ordinary value
+FAR_TIMES = (0.83, 0.013, 7.1)  # multiples of the time scale there
+SHORTEST_STEP = 1e-5  # Shorter steps are taken to be unreal, unless the system is that fast.
+LONGEST_STEP = 30.0  # Likewise longer ones, where a parameter is far from 1.
+FAR_STEPS = (0.011, 23.0, 2.3e-5)  # real ones, from end to end
+MOST_RADIANS = 1e5  # rate times time far out; a function that integrates in steps takes that many
 
 
-class Place(NamedTuple):
+class Case(NamedTuple):
+    """One set of parameter values, and the times at which it is tried."""
+
     values: Values
     rates: Rates
     times: tuple[float, ...]
-    special: str = ""  # the relation, such as a = b, that holds here or nearly
-    play: float = PLAY  # the share by which parameters can move and leave the place what it is
-
-    @property
-    def label(self) -> str:
-        return f"{'Near' if self.play else 'At'} {self.special}" if self.special else ""
+    label: str = ""  # such as "Near a = b"; an ordinary case has none
+    limit: Values | None = None  # the values that it is near to, which may be infinite
+    nudge: float = NUDGE  # the share by which parameters can move and leave the case what it is
 
 
 def _special(d: Derivation, quantity: str) -> list[sp.Expr]:
@@ -66,7 +72,7 @@ def _roots(x: sp.Expr, values: Values) -> Iterator[tuple[sp.Symbol, float, bool]
                 yield s, float(root), sp.Rational(float(root)) == root
 
 
-class Places:
+class Cases:
     def __init__(self, d: Derivation, quantity: str, has_time: bool, is_horizon: bool) -> None:
         """`is_horizon` says that the time is the horizon, and not any time within it."""
         self.d = d
@@ -92,16 +98,62 @@ class Places:
     def _horizon(self, values: Values) -> float:
         return float(value(self.model.tf, rational(values)).real)
 
-    def __iter__(self) -> Iterator[Place]:
-        ordinary = list(self._ordinary())
-        yield from ordinary
+    @cached_property
+    def ordinary(self) -> list[Case]:
+        return list(self._ordinary())
+
+    @property
+    def time_scale(self) -> float:
+        """That of the fastest mode, with the parameters near 1 or as they were given."""
+        return 1 / (self.ordinary[0].rates.fast or 1)
+
+    @property
+    def longest_step(self) -> float:
+        return LONGEST_STEP * max(1, self.time_scale)
+
+    def in_order(self) -> Iterator[tuple[Case, float]]:
+        """Each kind of case and of time comes early, for a function too slow to be tried at all."""
+        special: list[Case] = []
         for x in _special(self.d, self.quantity):
             name = plain(relation(x, "!=")).replace("!=", "=")
-            tried = (self._around(x, name, base) for base in ordinary)
-            for group in islice(filter(None, tried), BASES):
-                yield from group
+            tried = (self._around(x, name, base) for base in self.ordinary)
+            special += chain(*islice(filter(None, tried), BASES))
+        yield from ((case, t) for case in self.ordinary for t in case.times[:1])
+        kinds = (
+            _by_rank(self.ordinary, start=1),
+            _by_rank(special),
+            _by_rank(list(self._far())),
+        )
+        yield from filter(None, chain(*zip_longest(*kinds)))
 
-    def _ordinary(self) -> Iterator[Place]:
+    def _far(self) -> Iterator[Case]:
+        """Each parameter very small and very large, and all at once so as to slow the system."""
+        if not self.ordinary:
+            return
+        base = self.ordinary[0].values
+        symbols = self.model.A.free_symbols | self.model.B.free_symbols
+        ways = [{s: sign} for s in sorted(symbols, key=str) for sign in (-1, 1)]
+
+        def slowing_sign(s: sp.Symbol) -> int:
+            return min((-1, 1), key=lambda k: size_of_A(self.model, base | {s: base[s] * 10.0**k}))
+
+        if len(self.model.A.free_symbols) > 1:
+            ways.append({s: slowing_sign(s) for s in sorted(self.model.A.free_symbols, key=str)})
+        for decades, way in product(FAR_DECADES, ways):
+            moved = {s: float(f"{base[s] * 10.0 ** (k * decades):.3g}") for s, k in way.items()}
+            values = base | moved
+            if self.allows(values) and (r := rates(self.model, values)):
+                wishes = [MIDDLE[0] * self.time_scale, *FAR_STEPS]
+                wishes += [k / x for k in FAR_TIMES for x in {r.slow, r.fast} if x]
+                longest = min(self.longest_step, MOST_RADIANS / r.fast if r.fast else math.inf)
+                times = self._times(values, r, [t for t in wishes if t <= longest])
+                times = tuple(t for t in dict.fromkeys(times) if r.fast * t <= 2 * MOST_RADIANS)
+                limit = {
+                    s: math.copysign(math.inf, base[s]) if k > 0 else 0 for s, k in way.items()
+                }
+                yield Case(values, r, times, _far_label(way), limit)
+
+    def _ordinary(self) -> Iterator[Case]:
         varies = self.model.symbols - ({self.model.tf} if self.is_free else set())
         for decades, count in SPREADS if varies else ((0, 1),):
             for point in islice(self.region.points(self.model.symbols, decades), count):
@@ -112,7 +164,7 @@ class Places:
                     if r.slow and r.slow * unit < 1 / LONG[0]:
                         times += [x / r.slow for x in MIDDLE]
                     times += [0.0] * (not self.is_horizon)
-                    yield Place(values, r, self._times(values, r, times))
+                    yield Case(values, r, self._times(values, r, times))
 
     def _times(self, values: Values, r: Rates, wishes: list[float]) -> tuple[float, ...]:
         times = [float(f"{t:.2g}") for t in wishes]
@@ -126,7 +178,7 @@ class Places:
             times = [t for t in times if self.allows(self.with_time(values, t))]
         return tuple(t for t in times if r.growth * t < MOST_GROWTH or len(times) == 1)
 
-    def _around(self, x: sp.Expr, name: str, base: Place) -> list[Place]:
+    def _around(self, x: sp.Expr, name: str, base: Case) -> list[Case]:
         """A point where x is zero, and points on both sides of it."""
         # Among powers of two, a relation such as c^2 = 4 k m can hold exactly in floats.
         round_values = base.values | {s: _power_of_two(base.values[s]) for s in x.free_symbols}
@@ -144,11 +196,27 @@ class Places:
                 if self.allows(moved) and (r := rates(self.model, moved)):
                     unit = 1 / (max(centre.fast, r.fast, 0 if root else base.rates.fast) or 1)
                     times = self._times(moved, r, [k * unit for k in MIDDLE])
-                    label = "" if offset == OFFSETS[0] else name
-                    found.append(Place(moved, r, times, label, PLAY * offset))
-            if len(found) > len(OFFSETS) // 2 or any(not place.play for place in found):
+                    case = Case(moved, r, times, nudge=NUDGE * offset)
+                    if offset < OFFSETS[0]:
+                        label = f"{'Near' if offset else 'At'} {name}"
+                        case = case._replace(label=label, limit={s: root})
+                    found.append(case)
+            if len(found) > len(OFFSETS) // 2 or any(not case.nudge for case in found):
                 return found
         return []
+
+
+def _by_rank(cases: list[Case], start: int = 0) -> list[tuple[Case, float]]:
+    """The first time of each case, then the second of each, and so on."""
+    rows = ([(case, t) for t in case.times[start:]] for case in cases)
+    return list(filter(None, chain(*zip_longest(*rows))))
+
+
+def _far_label(way: dict[sp.Symbol, int]) -> str:
+    if len(way) > 1:
+        return "Where all rates are very small"
+    ((symbol, sign),) = way.items()
+    return f"For a very large {symbol}" if sign > 0 else f"Near {symbol} = 0"
 
 
 def _power_of_two(x: float) -> float:

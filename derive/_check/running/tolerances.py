@@ -1,0 +1,126 @@
+"""Which errors rounding can explain, in the precision that the function works in."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._base.runtime import Array
+from .cases import NUDGE, SHORTEST_STEP
+from .measure import Run, Tester
+
+DOUBLE = float(np.finfo(np.float64).eps)
+SINGLE = float(np.finfo(np.float32).eps)
+SINGLE_RANGE = 1e30  # and its reciprocal: further out, float32 overflows or loses digits
+SINGLE_ERRORS = (1e-9, 1e-6)  # Most errors of a function that works in float32 lie in this range.
+SINGLE_BITS = 24  # in the significand of a float32
+ROUND_BITS = 16  # A number that needs no more, such as 0.5 or 1000, may be a constant in any code.
+NOT_ROUNDING = 0.1  # A run with a larger error tells nothing of the precision.
+MOST_PROBED = 40  # runs that are nudged in search of float32's noise
+JUMP = 0.01  # A slight nudge changes a rounding error by more than this share, and a slip by less.
+ORDINARY = (0.05, 10.0)  # rate times time, between which closed forms hardly cancel
+GROSS = 1e-3  # Away from ordinary points, a smaller error may be a deliberate approximation.
+SLIP = 1e-6  # At an ordinary point a larger error is a slip, unless it is rounding or a guard's.
+ADDED_TO_PARAMETER = 2e-6  # as in 1 / (a + 1e-6), which keeps a divisor from zero
+ADDED_TO_TIME = 1e-7  # as in (dt + 1e-8)**5
+ROUNDINGS = 1000  # So many roundings of the largest entry may reach any other entry.
+
+
+def shows_all_modes(run: Run) -> bool:
+    """Whether the time is long enough to tell all modes from each other, and from a constant."""
+    slow = run.case.rates.slow
+    return slow * run.time >= ORDINARY[0] if slow else run.time >= ORDINARY[0]
+
+
+def is_ordinary(run: Run) -> bool:
+    is_short = run.case.rates.fast * run.time <= ORDINARY[1]
+    return is_short and shows_all_modes(run) and not run.case.label
+
+
+def works_in_single(tester: Tester, runs: list[Run]) -> bool:
+    """By the type of the results or, since that may be wider, by the traces of its rounding.
+
+    The size of an error is no evidence, since a slip may have any size.
+    """
+    if any(run.output.is_single for run in runs):
+        return True
+    return _has_single_values(runs) or _has_single_noise(tester, runs)
+
+
+def _has_single_values(runs: list[Run]) -> bool:
+    """Whether float32 holds every result, and not just because they are round numbers."""
+    values = np.array([run.output.matrix.real for run in runs])
+    fractions, _ = np.frexp(values[np.isfinite(values)])
+    return not (fractions * 2**SINGLE_BITS % 1).any() and bool(
+        (fractions * 2**ROUND_BITS % 1).any()
+    )
+
+
+def _has_single_noise(tester: Tester, runs: list[Run]) -> bool:
+    """Whether more errors jump about as those of float32 do than are too calm for that."""
+    low, high = SINGLE_ERRORS
+    ordinary = [run for run in runs if is_ordinary(run) and run.error.max() < NOT_ROUNDING]
+    del ordinary[min(MOST_PROBED, len(runs) // 3 + 1) :]
+    errors = np.array([run.error for run in ordinary])
+    if not (errors > low).any():
+        return False
+    jumps = tester.jumps(ordinary)
+    single = (jumps > low) & (jumps < high) & (jumps > JUMP * errors)
+    double = (jumps < low) & (errors > 0)
+    return bool(single.sum() > double.sum())
+
+
+class Tolerances(NamedTuple):
+    eps: float
+    rtol: float | None
+    is_forward: bool
+
+    @property
+    def weak(self) -> float:
+        """The error at which half the digits are lost."""
+        return max(math.sqrt(self.eps), self.rtol or 0)
+
+    @property
+    def gross(self) -> float:
+        return max(GROSS, ROUNDINGS * self.eps / ORDINARY[0], self.rtol or 0)
+
+    def covers(self, run: Run) -> bool:
+        """Whether the precision can hold the true values."""
+        within = run.size.min() > 1 / SINGLE_RANGE and run.size.max() < SINGLE_RANGE
+        return self.eps == DOUBLE or bool(within)
+
+    def suspects(self, run: Run) -> Array:
+        """The entries with an error that a user would mind, or with no number."""
+        rates = run.case.rates
+        radians = rates.fast * run.time
+        if is_ordinary(run):
+            smallest = min(filter(None, map(abs, run.case.values.values())), default=math.inf)
+            guards = ADDED_TO_PARAMETER / smallest
+            guards += ADDED_TO_TIME / run.time if run.time >= SHORTEST_STEP else 0
+            allowed = (self.rtol or max(self.weak, SLIP)) + guards
+        elif (rates.growth * run.time if self.is_forward else radians) > ORDINARY[1]:
+            return np.zeros(run.truth.shape, bool)  # A growing mode swallows the others.
+        else:
+            allowed = self.gross
+        noise = ROUNDINGS * self.eps * max(radians, 1) * abs(run.truth).max()
+        suspects = (run.error > allowed) & (abs(run.gap) > noise)
+        may_overflow = radians > ORDINARY[1] or self.eps == SINGLE and not is_ordinary(run)
+        is_special = run.case.nudge < NUDGE * ORDINARY[0]
+        if may_overflow or is_special or self.may_swallow(run) or run.output.error is not None:
+            return np.asarray(suspects)
+        return np.asarray(suspects | np.isnan(run.error))
+
+    def may_swallow(self, run: Run) -> bool:
+        """Whether rounding may drop a term whole, as it does in 1 - cos(x) for a tiny x.
+
+        That error is steady. Rounded decimals, which rtol accepts, do the same much earlier.
+        """
+        slow = run.case.rates.slow
+        return slow > 0 and slow * run.time < (ORDINARY[0] if self.rtol else self.eps ** (1 / 3))
+
+    def cancellation(self, run: Run) -> float:
+        """The error of a closed form whose terms cancel to the highest order that they can."""
+        radians = min(1, run.case.rates.slow * run.time) or 1
+        return ROUNDINGS * self.eps * (2 / radians) ** (2 * len(run.truth) - 1)
