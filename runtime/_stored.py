@@ -2,7 +2,7 @@
 
 Each object is stored as `restore(version, kind, fields)`, so a pickle names no other part of this
 package. A class may move or be renamed, if its row in KINDS follows it. To change its fields, raise
-VERSION and convert the old ones in `restore`.
+VERSION, and add the old ones to RENAMED_FIELDS or convert them in `_solving/migration.py`.
 """
 
 from __future__ import annotations
@@ -19,8 +19,9 @@ from typing import Any, TypeVar
 from ._standalone import checks
 from ._standalone.pieces import Pieces
 
-VERSION = 3
-# Where each kind is now: its module and its name.
+VERSION = 4
+# The keys are the names under which classes are stored, and never change. Each value gives the
+# module and the name that the class has now.
 KINDS = {
     "Ball": "_core.projections:Ball",
     "Balls": "_precise.balls:Balls",
@@ -31,31 +32,31 @@ KINDS = {
     "Conditions": "_posing.plain:PlainConditions",
     "Conflict": "_posing.given_states:Conflict",
     "ConstantSystem": "_numerical.precision:ConstantSystem",
-    "Contact": "_posing.answer:Contact",
+    "Contact": "_posing.source:Contact",
     "Controller": "_solving.controller:Controller",
     "DiscreteConditions": "_sampled.discrete:DiscreteConditions",
     "DiscreteProjector": "_sampled.discrete:DiscreteProjector",
-    "DualAnswer": "_posing.dual_answer:DualAnswer",
+    "DualAnswer": "_posing.dual_source:DualSource",
     "ExactSystem": "_linear.exact_system:ExactSystem",
-    "Finding": "_states.regulator:Finding",
+    "Finding": "_solving.migration:StoredFinding",
     "GeneralConditions": "_posing.general:GeneralConditions",
     "HeldConditions": "_sampled.held:HeldConditions",
-    "MovesAnswer": "_sampled.moves_answer:MovesAnswer",
+    "MovesAnswer": "_sampled.moves_source:MovesSource",
     "NumericProjector": "_numerical.projector:NumericProjector",
-    "Outcome": "_core.outcome:Outcome",
-    "Path": "_states.regulator:Path",
-    "PathAnswer": "_states.answer:PathAnswer",
+    "Outcome": "_core.output:SolverOutput",
+    "Path": "_states.data:Trajectory",
+    "PathAnswer": "_states.source:TrajectorySource",
     "Pieces": "_standalone.pieces:Pieces",
     "Problem": "_posing.problem:Problem",
     "RangeError": "_standalone.checks:RangeError",
-    "Regulator": "_states.regulator:Regulator",
+    "Regulator": "_states.data:ProblemData",
     "Result": "_solving.result:Result",
-    "SampledAnswer": "_sampled.answer:SampledAnswer",
+    "SampledAnswer": "_sampled.dual_source:SampledDualSource",
     "SampledCertificate": "_sampled.proof:SampledCertificate",
-    "Settings": "_core.outcome:Settings",
-    "Solution": "_core.solver:Solution",
+    "Settings": "_core.output:Settings",
+    "Solution": "_solving.migration:StoredSolution",
     "SolveWarning": "_solving.entry:SolveWarning",
-    "Swept": "_posing.sweep:Swept",
+    "Swept": "_posing.sweep:SweptConditions",
     "Targets": "_precise.targets:Targets",
     "UnreachableError": "_standalone.checks:UnreachableError",
     "Waypoint": "_posing.problem:Waypoint",
@@ -65,7 +66,18 @@ KINDS = {
     "minimum_time": "_solving.least_time:minimum_time",
     "solve": "_solving.entry:solve",
 }
-# Versions 1 and 2 named modules that are gone. Their names were those of the kinds, but for these.
+# Version 3 stored these fields under other names. Earlier versions stored them by position.
+RENAMED_FIELDS = {
+    "Outcome": {"ending": "exit_flag"},
+    "Regulator": {
+        "aim": "xf",
+        "stops": "waypoints",
+        "inputs": "input_bounds",
+        "states": "state_bounds",
+    },
+    "Swept": {"gaps": "dependencies", "kept": "independent", "has_doubt": "rank_is_uncertain"},
+}
+# Versions 1 and 2 named modules that are gone. They called each class by its kind, except these.
 OLD_NAMES = {"PathResult": "Result", "Answer": "Finding", "_restore": "adopted_error"}
 OLD_MODULES = """
     _adoption _conditions _constant _constrained _constrained.regulator _constrained.result
@@ -86,6 +98,8 @@ def restore(version: int, kind: str, fields: dict[str, Any]) -> Any:
     """Pickles refer to this function, so it keeps its name and its module for ever."""
     if version > VERSION:
         raise checks.ProjectorError("this was stored by a later release of derive-projectors")
+    if version <= 3 and kind in RENAMED_FIELDS:
+        fields = {RENAMED_FIELDS[kind].get(name, name): x for name, x in fields.items()}
     make = located(kind)
     if not isinstance(make, type) or issubclass(make, tuple):
         return make(**fields)

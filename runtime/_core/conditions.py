@@ -62,9 +62,10 @@ class Conditions(ABC):
     def dual(self, unit: float = 1) -> Dual:
         """The dual function, with u in the given unit."""
         if unit not in self._duals:
-            dual = self._duals[unit] = self.dual_for(self.q, self.bounds.in_units(unit))
+            dual = self.dual_for(self.q, self.bounds.in_units(unit))
             dual.softness = self.softness
             dual.hard_rows = self.hard_rows
+            self._duals[unit] = dual
         return self._duals[unit]
 
     def __getstate__(self) -> dict[str, Any]:

@@ -25,13 +25,13 @@ class AffineSet(NamedTuple):
     r: Array
     inverse: Array  # of the grid's own Gramian; a soft end adds to that Gramian
 
-    def miss(self, u: Array) -> Array:
-        miss: Array = self.r - u.reshape(len(u), -1) @ self.q.weighted.T
-        return miss
+    def residual(self, u: Array) -> Array:
+        residual: Array = self.r - u.reshape(len(u), -1) @ self.q.weighted.T
+        return residual
 
     def project(self, u: Array) -> Array:
         """Theorem 1: u + q^T (r - integral of q u). It overwrites u."""
-        weights = self.miss(u) @ self.inverse
+        weights = self.residual(u) @ self.inverse
         flat = u.reshape(len(u), -1)
         for block in blocks(flat.shape[1], BLOCK_SAMPLES):
             flat[:, block] += weights @ self.q.q[:, block]
@@ -113,8 +113,8 @@ class Ball(NamedTuple):
         root = np.sqrt(factors)
         normal = root * factors * v / self.axes**2
         length = np.linalg.norm(normal, axis=-2, keepdims=True)
-        is_held = factors.min(axis=-2, keepdims=True) < 1
-        return factors * v, root, np.divide(normal, length, where=is_held, out=0 * normal)
+        is_saturated = factors.min(axis=-2, keepdims=True) < 1
+        return factors * v, root, np.divide(normal, length, where=is_saturated, out=0 * normal)
 
     def in_units(self, unit: Array | float) -> Ball:
         return Ball(np.clip(self.axes / unit, 1 / WIDEST_BALL, WIDEST_BALL))

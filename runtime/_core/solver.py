@@ -6,45 +6,38 @@ import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from .._linear.batches import blocks, put
+from .._linear.batches import blocks
 from .._standalone.checks import Array, ProjectorError
 from .._standalone.grid import Grid
-from .._stored import storable
 from .conditions import Conditions
 from .douglas_rachford import Iterate, douglas_rachford, has_converged
 from .newton.dual import Dual
-from .newton.first_guess import improved
 from .newton.gap import lower_bounds
-from .outcome import Ending, Log, Outcome, Settings
+from .newton.initial_guess import refine_on_nodes
+from .output import ExitFlag, IterationLog, Settings, SolverOutput
 from .polish import polish
 from .projections import AffineSet
 
 WARM_UP = 3  # Douglas-Rachford steps before the polish
 DEFAULT_TOL = 1e-8  # of the size of the unbounded control
-ROUGH = 1e-4  # the largest residual of an unpolished solution, whatever its tol
-ROUNDED_MISS = 1e-12  # a residual that may be rounding alone
-COARSE = 1e-2  # A grid whose integrals are off by more gives no solution.
-PATIENCE = 500  # unpolished steps before the dual is asked whether there is a solution
-INQUIRY = Settings(max_iter=200)  # for that question
-STEEPEST_START = 1e9  # A warm start that is this many times the control is of no use.
+MAX_RESIDUAL = 1e-4  # the largest residual of an unpolished solution, whatever its tol
+ROUNDING_RESIDUAL = 1e-12  # a residual that may be rounding alone
+MAX_GRID_ERROR = 1e-2  # A grid whose integrals are off by more gives no solution.
+FEASIBILITY_CHECK_STEP = (
+    500  # unpolished steps before the dual is asked whether there is a solution
+)
+FEASIBILITY_SETTINGS = Settings(max_iter=200)  # for that question
+MAX_WARM_START = 1e9  # A warm start that is this many times the control is of no use.
 UNIT_BITS = 64  # Members whose sizes are within about 2**64 share a unit of u.
-MOST_LEVELS = 15  # A unit lies between 2**-960 and 2**960, which float64 holds.
+MAX_LEVELS = 15  # A unit lies between 2**-960 and 2**960, which float64 holds.
 
 
-@storable
-class Solution(NamedTuple):
-    outcome: Outcome
-    histories: list[tuple[Array, Array]]  # members, and their residuals by iteration
-    inputs: Array | None = None  # on the grid, if that is all that is known of the control
-
-
-def run(conditions: Conditions, settings: Settings, start: Array) -> Solution:
+def run(conditions: Conditions, settings: Settings, start: Array) -> SolverOutput:
     """`start` has a multiplier for each member, or NaN."""
-    outcome = Outcome.blank(*conditions.r.shape)
+    output = SolverOutput.blank(*conditions.r.shape)
     histories = []
     samples = {}
     with np.errstate(all="ignore"):
@@ -52,7 +45,7 @@ def run(conditions: Conditions, settings: Settings, start: Array) -> Solution:
             solver = Solver(conditions, settings, unit)
             for block in blocks(group.size, solver.dual.block if settings.polish else 1):
                 members = group[block]
-                log = Log(settings, members.size)
+                log = IterationLog(settings, members.size)
                 r = conditions.r[members] / unit
                 if settings.polish:
                     part = solver.polished(r, start[members] / unit, log)
@@ -64,23 +57,23 @@ def run(conditions: Conditions, settings: Settings, start: Array) -> Solution:
                     cost=part.cost * unit * unit,
                     lower_bound=part.lower_bound * unit * unit,
                 )
-                put(outcome, members, part)
+                output.put(members, part)
                 histories.append((members, np.array(log.rows)))
     if settings.polish:
-        return Solution(outcome, histories)
+        return output._replace(histories=histories)
     inputs = np.zeros(
         (len(conditions.r), len(conditions.bounds[0]), settings.points - conditions.is_held)
     )
     for member, signal in samples.items():
         inputs[member] = signal
-    return Solution(outcome, histories, inputs)
+    return output._replace(histories=histories, inputs=inputs)
 
 
 @np.errstate(all="ignore")
-def completed_bounds(conditions: Conditions, outcome: Outcome) -> Array:
+def complete_lower_bounds(conditions: Conditions, output: SolverOutput) -> Array:
     """The lower bounds, with the continuous dual's at each multiplier that came from a grid."""
-    is_due = np.isnan(outcome.lower_bound)
-    found = np.where(is_due, -np.inf, outcome.lower_bound)
+    is_due = np.isnan(output.lower_bound)
+    found = np.where(is_due, -np.inf, output.lower_bound)
     if not is_due.any():
         return found
     with suppress(ProjectorError):  # A grid can sample a q that is too fast to be fitted.
@@ -89,7 +82,7 @@ def completed_bounds(conditions: Conditions, outcome: Outcome) -> Array:
             due = group[is_due[group]]
             for block in blocks(due.size, dual.block):
                 members = due[block]
-                point = dual.at(outcome.mu[members] / unit)
+                point = dual.at(output.mu[members] / unit)
                 bounds = lower_bounds(dual, point, conditions.r[members] / unit)
                 found[members] = np.fmax(bounds[:, 0], 0) * unit * unit
     return found
@@ -104,7 +97,7 @@ def _by_unit(conditions: Conditions) -> Iterator[tuple[float, Array]]:
     """The members that can be reached, by a unit of u in which no square leaves float64."""
     t0, tf = conditions.span
     sizes = _sizes(conditions.r, tf - t0, conditions.bounds.least_size)
-    levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-MOST_LEVELS, MOST_LEVELS)
+    levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-MAX_LEVELS, MAX_LEVELS)
     levels[list(conditions.unreachable)] = np.nan
     for level in set(levels[~np.isnan(levels)].tolist()):
         yield 2.0 ** (level * UNIT_BITS), np.flatnonzero(levels == level)
@@ -150,11 +143,11 @@ class Solver:
         return DEFAULT_TOL * self._size(r)[:, None, None] if self.tol is None else self.tol
 
     def _is_usable(self, start: Array, r: Array) -> Array:
-        limit = STEEPEST_START * self._size(r) * math.sqrt(self.tf - self.t0)
+        limit = MAX_WARM_START * self._size(r) * math.sqrt(self.tf - self.t0)
         return np.asarray((np.abs(start) < limit[:, None]).all(axis=1))
 
     def _iterate(
-        self, A: AffineSet, mu: Array | None, log: Log, gives_up: Callable[[], bool]
+        self, A: AffineSet, mu: Array | None, log: IterationLog, gives_up: Callable[[], bool]
     ) -> tuple[Iterate, bool]:
         """Algorithm 1 from 0, or from the fixed point of mu; and whether it has converged."""
         lam = self.settings.lam
@@ -166,16 +159,16 @@ class Solver:
         size[size == 0] = 1
         epsilon = self._epsilon(A.r)
         # The miss is the integral of q times the change, so a larger one rules out convergence.
-        reach = math.sqrt(A.q.inputs * (self.tf - self.t0) * np.trace(A.q.gram))
-        enough = min(ROUGH, reach * np.max(epsilon) / size.min() + ROUNDED_MISS)
+        gain = math.sqrt(A.q.inputs * (self.tf - self.t0) * np.trace(A.q.gram))
+        residual_tol = min(MAX_RESIDUAL, gain * np.max(epsilon) / size.min() + ROUNDING_RESIDUAL)
 
         def is_solved(iterate: Iterate) -> bool:
-            return max(log.rows[-1].tolist()) <= enough and has_converged(iterate, epsilon)
+            return max(log.rows[-1].tolist()) <= residual_tol and has_converged(iterate, epsilon)
 
         def stops(iterate: Iterate) -> bool:
-            miss = A.miss(iterate.u_tilde) - self._slack(A, iterate)
-            log.record(slice(None), np.sqrt(np.vecdot(miss, miss)) / size)
-            return is_solved(iterate) or gives_up() or log.is_full
+            residual = A.residual(iterate.u_tilde) - self._slack(A, iterate)
+            log.record(slice(None), np.sqrt(np.vecdot(residual, residual)) / size)
+            return is_solved(iterate) or gives_up() or log.at_max_iter
 
         last = douglas_rachford(A.project, self.bounds.project, lam, u, stops)
         return last, is_solved(last)
@@ -186,50 +179,50 @@ class Solver:
         moved = A.q.integrate(iterate.u) - A.q.integrate(iterate.u_tilde)
         return np.asarray(moved @ A.q.inverse * (lam / (1 - lam)))
 
-    def polished(self, r: Array, start: Array, log: Log) -> Outcome:
+    def polished(self, r: Array, start: Array, log: IterationLog) -> SolverOutput:
         """A few steps of Algorithm 1 on the nodes of the dual, and then Newton's method."""
         is_warm = self._is_usable(start, r)
         if not is_warm.all():
             A = self._affine_set(self.dual.grid, r)
             iterate, is_solved = self._iterate(A, r, log, lambda: len(log.rows) == WARM_UP)
             guess = self._multiplier(A, iterate)
-            if not (is_solved or log.is_full):
-                guess = improved(self.dual, guess, r)
+            if not (is_solved or log.at_max_iter):
+                guess = refine_on_nodes(self.dual, guess, r)
             start = np.where(is_warm[:, None], start, guess)
         return polish(self.dual, start, r, log)
 
-    def plain(self, r: Array, start: Array, log: Log) -> tuple[Outcome, Array]:
+    def plain(self, r: Array, start: Array, log: IterationLog) -> tuple[SolverOutput, Array]:
         """Algorithm 1 alone, for one member: its outcome, and its control on the grid."""
         A = self._affine_set(self.grid, r)
-        refutations = []
+        infeasible = []
 
-        def is_refuted() -> bool:
-            if len(log.rows) == min(PATIENCE, self.settings.max_iter):
-                inquiry = polish(self.dual, r, r, Log(INQUIRY, 1))
-                if inquiry.ending[0] == Ending.REFUTED:
-                    refutations.append(inquiry)
-            return bool(refutations)
+        def is_infeasible() -> bool:
+            if len(log.rows) == min(FEASIBILITY_CHECK_STEP, self.settings.max_iter):
+                check = polish(self.dual, r, r, IterationLog(FEASIBILITY_SETTINGS, 1))
+                if check.exit_flag[0] == ExitFlag.INFEASIBLE:
+                    infeasible.append(check)
+            return bool(infeasible)
 
         first = start if self._is_usable(start, r) else None
-        iterate, is_solved = self._iterate(A, first, log, is_refuted)
-        if refutations:
-            return refutations[0]._replace(iterations=log.iterations), iterate.u_tilde
-        ending = Ending.SOLVED if is_solved else Ending.OUT_OF_ITERATIONS
+        iterate, is_solved = self._iterate(A, first, log, is_infeasible)
+        if infeasible:
+            return infeasible[0]._replace(iterations=log.iterations), iterate.u_tilde
+        exit_flag = ExitFlag.SOLVED if is_solved else ExitFlag.MAX_ITER
         residual = log.rows[-1]
         softness = 0 if self.conditions.softness is None else self.conditions.softness
         grid_error = np.abs(self.grid.gram + softness - np.eye(r.shape[1])).max(initial=0)
-        if grid_error > COARSE:
-            ending = Ending.COARSE_GRID
+        if grid_error > MAX_GRID_ERROR:
+            exit_flag = ExitFlag.COARSE_GRID
             residual = np.maximum(residual, grid_error)
         u = iterate.u_tilde
         mu = self._multiplier(A, iterate)
         energy = np.einsum("kij,kij,j->k", u, u, self.grid.weights)
-        outcome = Outcome.blank(*r.shape)._replace(
-            ending=np.array([ending]),
+        output = SolverOutput.blank(*r.shape)._replace(
+            exit_flag=np.array([exit_flag]),
             mu=mu,
             residual=residual,
             cost=(energy + (mu * self._slack(A, iterate)).sum(axis=1)) / 2,
             iterations=log.iterations,
             lower_bound=np.array([np.nan]),
         )
-        return outcome, u
+        return output, u

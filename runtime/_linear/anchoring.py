@@ -13,9 +13,9 @@ import numpy as np
 
 from .._standalone.checks import Array, ProjectorError
 
-GROWTH_PER_STRETCH = 3  # the logarithm of the factor by which a stretch may magnify an error
-MAX_STRETCHES = 10_000
-LEAST_SCALE = 1e-9  # of a state, relative to the largest
+GROWTH_PER_SEGMENT = 3  # the logarithm of the factor by which a stretch may magnify an error
+MAX_SEGMENTS = 10_000
+MIN_SCALE = 1e-9  # of a state, relative to the largest
 TINY = 1e-280
 RESIDUAL_WEIGHT = 1e-3  # in the augmented equations, about their least singular value
 
@@ -30,9 +30,9 @@ class Anchor(NamedTuple):
 
 def cuts_for(t0: float, tf: float, growth: float, anchors: list[Anchor], least: int = 1) -> Array:
     """`growth` is the logarithm of that over the horizon. Without anchors there is one stretch."""
-    count = max(least, math.ceil(growth / GROWTH_PER_STRETCH)) if anchors else 1
-    if count > MAX_STRETCHES:
-        raise ProjectorError(f"the states need more than the limit of {MAX_STRETCHES} stretches")
+    count = max(least, math.ceil(growth / GROWTH_PER_SEGMENT)) if anchors else 1
+    if count > MAX_SEGMENTS:
+        raise ProjectorError(f"the states need more than the limit of {MAX_SEGMENTS} stretches")
     cuts = np.linspace(t0, tf, count + 1)
     inner = [anchor.time for anchor in anchors if anchor.time < tf]
     return np.union1d(cuts, inner) if inner else cuts
@@ -48,7 +48,7 @@ def fitted_states(
     count, n = forced.shape
     known = np.max([np.abs(x0), *(np.abs(a.values @ np.linalg.pinv(a.rows).T) for a in anchors)], 0)
     scale = (np.abs(steps) @ known + np.abs(forced) + known).max(axis=0)
-    scale += LEAST_SCALE * scale.max() + TINY
+    scale += MIN_SCALE * scale.max() + TINY
     size = count * n
     blocks = [sparse.coo_matrix(step) for step in steps * scale / scale[:, None]]
     scaled_steps = sparse.block_diag(blocks, "csc")

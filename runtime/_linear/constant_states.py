@@ -13,7 +13,7 @@ from .batches import blocks
 from .panels import subdivided
 from .propagator import INPUT_NODES, Propagator, Signal
 
-MOST_SERIES_ENTRIES = 20_000  # short steps times states; a stiffer system is not tabulated
+MAX_SERIES_ENTRIES = 20_000  # short steps times states; a stiffer system is not tabulated
 TIMES_PER_BLOCK = 4096
 
 
@@ -30,7 +30,7 @@ class ConstantTrajectory:
         cuts = cuts_for(edges[0], edges[-1], growth, anchors)
         if cuts.size > 2:
             edges = np.union1d(edges, cuts)
-        is_tabulated = (edges.size + horizon / propagator.short) * x0.size <= MOST_SERIES_ENTRIES
+        is_tabulated = (edges.size + horizon / propagator.short) * x0.size <= MAX_SERIES_ENTRIES
         self.edges = subdivided(edges, propagator.short) if is_tabulated else edges
         widths = self.edges[1:] - self.edges[:-1]
         self.table: Pieces | None = None
@@ -56,18 +56,18 @@ class ConstantTrajectory:
         kinds: dict[float, int] = {}
         kind = [kinds.setdefault(width, len(kinds)) for width in widths.tolist()]
         transitions = list(self.propagator.transitions(np.array(list(kinds))))
-        stretches = [range(a, b) for a, b in pairwise(self.edges.searchsorted(cuts))]
+        segments = [range(a, b) for a, b in pairwise(self.edges.searchsorted(cuts))]
         firsts = x0[None]
-        if len(stretches) > 1:
-            maps = np.tile(np.eye(x0.size, x0.size + 1), (len(stretches), 1, 1))
-            for both, stretch in zip(maps, stretches, strict=True):
-                for j in stretch:
+        if len(segments) > 1:
+            maps = np.tile(np.eye(x0.size, x0.size + 1), (len(segments), 1, 1))
+            for both, segment in zip(maps, segments, strict=True):
+                for j in segment:
                     both[:] = transitions[kind[j]] @ both
                     both[:, -1] += forced[j]
             firsts = fitted_states(cuts, maps[..., :-1], maps[..., -1], x0, anchors)
         starts = np.empty_like(forced)
-        for x, stretch in zip(firsts, stretches, strict=False):
-            for j in stretch:
+        for x, segment in zip(firsts, segments, strict=False):
+            for j in segment:
                 starts[j] = x
                 x = transitions[kind[j]].dot(x) + forced[j]
         return in_range("a state", starts)

@@ -74,8 +74,8 @@ def _between_nodes(v: Array, limits: Array, outside: Array) -> list[_Brackets]:
     rising = slope > 0
     row, j = np.divmod((rising[:, 1:] != rising[:, :-1]).ravel().nonzero()[0], GAPS.size)
     limit = limits[:, row % limits.shape[1]]
-    share = (limit - v[row, j]) / (slope[row, j] * GAPS[j])
-    side, k = np.nonzero((share >= 0) & (share < BUMP_SAFETY))
+    fraction = (limit - v[row, j]) / (slope[row, j] * GAPS[j])
+    side, k = np.nonzero((fraction >= 0) & (fraction < BUMP_SAFETY))
     if not k.size:
         return []
     limit = limit[side, k]

@@ -14,12 +14,12 @@ EXTRA_TERMS = 30  # of a series, beyond the n that the last entry of a chain nee
 SETTLED = 1e-18  # A term this much smaller than its sum is below the rounding error.
 SAMPLES = 33  # of an A that depends on time, from which its rates and sizes are estimated
 STIFF_DECAY = 2000  # time constants in the horizon, past which a method for stiff systems is used
-LEAST_STEPS = 32  # over the horizon, so that the integrator samples all parts of it
-RTOL_GRAINS = 10  # The integrator's tolerance is so many times the error from rounded times,
+MIN_STEPS = 32  # over the horizon, so that the integrator samples all parts of it
+RTOL_FACTOR = 10  # The integrator's tolerance is so many times the error from rounded times,
 RTOL_RANGE = (1e-13, 1e-3)  # but within this range.
 NEGLIGIBLE = 1e-100  # A slope this far below its size would make SciPy's error norm underflow.
 PHI_FLOOR = 1e-3  # of the estimated size of an entry of Phi; below it, errors count as absolute
-LEAST_SIZE = 1e-100  # keeps the tolerance positive for an entry of Phi that is always zero
+MIN_SIZE = 1e-100  # keeps the tolerance positive for an entry of Phi that is always zero
 
 
 def at(M: Any, t: float) -> Array:
@@ -78,10 +78,10 @@ class Flow:
         self.stiff = rates.real.min() < -STIFF_DECAY
         self.magnitude = np.abs(samples).max(axis=0) * (tf - t0)
         # Far from 0, times are too coarse for more digits than this.
-        grain = np.spacing(min(abs(t0), abs(tf))) / (tf - t0) * (1 + np.abs(rates).max())
-        self.grain = float(grain)
-        self.rtol = float(np.clip(RTOL_GRAINS * grain, *RTOL_RANGE))
-        self.longest = (tf - t0) / LEAST_STEPS
+        time_resolution = np.spacing(min(abs(t0), abs(tf))) / (tf - t0) * (1 + np.abs(rates).max())
+        self.time_resolution = float(time_resolution)
+        self.rtol = float(np.clip(RTOL_FACTOR * time_resolution, *RTOL_RANGE))
+        self.longest = (tf - t0) / MIN_STEPS
         self.evaluations = 0
 
     def run(
@@ -133,7 +133,7 @@ class Flow:
         identity = np.eye(len(self.magnitude))
         spectral_radius = np.abs(np.linalg.eigvals(self.magnitude)).max()
         size = exponential(self.magnitude / max(1, spectral_radius))
-        solution = self.run(start, end, identity, PHI_FLOOR * size.ravel() + LEAST_SIZE).sol
+        solution = self.run(start, end, identity, PHI_FLOOR * size.ravel() + MIN_SIZE).sol
         return lambda t: solution(np.ravel(t)).T.reshape(np.shape(t) + identity.shape)
 
     def adjoint(self, t0: float, tf: float) -> Flow:

@@ -9,10 +9,12 @@ from scipy.linalg import null_space, schur
 
 from .._standalone.checks import Array
 
-UNSEEN = 1e-8  # the share of a mode in a condition, below which that does not confine it
+UNOBSERVABLE = 1e-8  # the share of a mode in a condition, below which that does not confine it
 
 
-def escapes(A: Array, grows: Callable[[float, float], bool], running: Array, final: Array) -> bool:
+def has_unconfined_mode(
+    A: Array, grows: Callable[[float, float], bool], running: Array, final: Array
+) -> bool:
     """The rows `running` see the states all along, and the rows `final` only at the end.
 
     `grows` takes the real and the imaginary part of an eigenvalue.
@@ -20,12 +22,12 @@ def escapes(A: Array, grows: Callable[[float, float], bool], running: Array, fin
     _, basis, count = schur(A, sort=grows)
     modes = basis[:, :count]
     for _ in range(count):
-        modes = _unseen(modes, running)
+        modes = _unobservable(modes, running)
         running = running @ A
-    return bool(_unseen(modes, final).size)
+    return bool(_unobservable(modes, final).size)
 
 
-def _unseen(modes: Array, rows: Array) -> Array:
+def _unobservable(modes: Array, rows: Array) -> Array:
     lengths = np.linalg.norm(rows, axis=1)
     seen = rows[lengths > 0] / lengths[lengths > 0, None] @ modes
-    return np.asarray(modes @ null_space(seen * (np.abs(seen) > UNSEEN), UNSEEN))
+    return np.asarray(modes @ null_space(seen * (np.abs(seen) > UNOBSERVABLE), UNOBSERVABLE))

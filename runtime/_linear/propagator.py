@@ -23,7 +23,7 @@ Signal = Callable[[Array], Array]  # from times to values, with one more axis
 
 REACH = 4.0  # the rate times a short step: its series then cancels less than two digits
 TERMS = 32  # REACH**32 / 32! is below the rounding error
-MOST_LINKS = 64  # of a chain of states, beyond which its terms are negligible
+MAX_CHAIN_LENGTH = 64  # of a chain of states, beyond which its terms are negligible
 BLOCK_ENTRIES = 2**21  # of a temporary array
 # As shares of a step. The inputs are sampled inside it, so that they may jump at its ends.
 INPUT_NODES = (chebyshev.chebpts1(DEGREE + 1) + 1) / 2
@@ -31,9 +31,9 @@ INPUT_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * INPUT_NODES - 1, DEGREE
 STEP_SLACK = 2**-20  # the share by which rounding may carry a width past the short step
 
 
-def _interpolation(shares: Array) -> Array:
+def _interpolation(fractions: Array) -> Array:
     """From values at the input nodes to those at other shares of the step."""
-    return np.asarray(chebyshev.chebvander(2 * shares - 1, DEGREE) @ INPUT_TO_SERIES)
+    return np.asarray(chebyshev.chebvander(2 * fractions - 1, DEGREE) @ INPUT_TO_SERIES)
 
 
 class Tables(NamedTuple):
@@ -45,11 +45,11 @@ class Tables(NamedTuple):
 
 
 @cache
-def _tables(links: int) -> Tables:
+def _tables(chain_length: int) -> Tables:
     """Each link in a chain of states delays the series by a term, and raises x's degree by one."""
-    degree = DEGREE + min(links + 2, DEGREE)
+    degree = DEGREE + min(chain_length + 2, DEGREE)
     s = (chebyshev.chebpts2(degree + 1) + 1) / 2
-    k = np.arange(TERMS + links)
+    k = np.arange(TERMS + chain_length)
     factorials = np.array([float(math.factorial(j)) for j in k])
     x, weights = legendre.leggauss(k.size // 2 + DEGREE)
     t = s[:, None] * (x + 1) / 2
@@ -68,7 +68,7 @@ class Propagator:
         self.growth_rate = float(eigenvalues.real.max())
         rate = np.abs(bounds).max()  # It bounds the terms of the series, in any units.
         self.short = float(horizon / max(1, rate * horizon / REACH))
-        self._monomials, self._integrals, self.to_series = _tables(min(self.n, MOST_LINKS))
+        self._monomials, self._integrals, self.to_series = _tables(min(self.n, MAX_CHAIN_LENGTH))
         terms = self._monomials.shape[1]
         powers = np.empty((terms, self.n, self.n))
         powers[0] = np.eye(self.n)

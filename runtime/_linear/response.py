@@ -14,7 +14,7 @@ from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS, reversed_in_time
 
 LARGEST = 1e150  # The square of a larger entry may overflow.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
-LEAST_NOISE = 2e-15  # the relative error of G when nothing magnifies rounding errors
+MIN_NOISE = 2e-15  # the relative error of G when nothing magnifies rounding errors
 NOISE_PER_RADIAN = 4e-16  # what an oscillation adds to that as it turns
 # These are multiples of the noise. A singular value below the first counts as zero. That rank is
 # trusted if the others are above the second. An entry of a projection below the third is zero.
@@ -68,13 +68,13 @@ class ConstantResponse:
         norms = np.array([np.linalg.norm(balanced_step(k), 2) for k in range(self.octaves)])
         hump = (norms[1:] ** 2 / np.maximum(norms[:-1], 1)).max(initial=1)
         self.noise = float(
-            LEAST_NOISE
+            MIN_NOISE
             + NOISE_PER_RADIAN * radians(A, horizon)
             + EPSILON * balanced_norm(A) * horizon * hump
-            + Flow(A, t0, tf).grain
+            + Flow(A, t0, tf).time_resolution
         )
 
-    def fitted(self, most_panels: int) -> Response:
+    def fitted(self, max_panels: int) -> Response:
         G = walk(self.step, self.B)
         terms = [
             np.abs(self.step(k)) @ np.abs(G(2.0**-k)) * 2 ** (-k / 2)
@@ -82,16 +82,16 @@ class ConstantResponse:
         ]
         size = nonzero(np.max([np.abs(G(1.0)) / 2**self.octaves, *terms], axis=(0, 2)))
 
-        def sample(shares: Array) -> Array:
-            return np.array([G(x) for x in shares.tolist()])
+        def sample(fractions: Array) -> Array:
+            return np.array([G(x) for x in fractions.tolist()])
 
         floor = size.repeat(self.B.shape[1])
-        backward = fit(sample, np.array([0.0, 1.0]), floor, most_panels, FIT_NOISE)
+        backward = fit(sample, np.array([0.0, 1.0]), floor, max_panels, FIT_NOISE)
         phi_size = np.abs(self.step(1)) @ np.abs(self.step(1))
         return Response(mirrored(backward, *self.span), self.step(0), phi_size, size, self.noise)
 
 
-def varying_response(A: Any, B: Any, t0: float, tf: float, most_panels: int) -> Response:
+def varying_response(A: Any, B: Any, t0: float, tf: float, max_panels: int) -> Response:
     flow = Flow(A, t0, tf).adjoint(t0, tf)
     transposed = flow.transition(-tf, -t0)
 
@@ -103,7 +103,7 @@ def varying_response(A: Any, B: Any, t0: float, tf: float, most_panels: int) -> 
     edges = np.linspace(t0, tf, FIRST_PANELS + 1)
     floor = size.repeat(inputs.shape[2])
     fit_noise = max(FIT_NOISE, FIT_TOLERANCES * flow.rtol)
-    G = fit(lambda t: np.matmul(*factors(t)), edges, floor, most_panels, fit_noise)
+    G = fit(lambda t: np.matmul(*factors(t)), edges, floor, max_panels, fit_noise)
     return Response(G, phi[0], np.abs(phi[0]), size, flow.rtol * (10 if flow.stiff else 1))
 
 
@@ -122,8 +122,8 @@ def onto_horizon(backward: Pieces, t0: float, tf: float) -> Pieces:
         )
     if not backward.series.size:
         return mirrored(backward, t0, tf)
-    shares = (tf - edges) / (tf - t0)
-    values = backward(shares[:-1, None] + np.diff(shares)[:, None] * NODES)
+    fractions = (tf - edges) / (tf - t0)
+    values = backward(fractions[:-1, None] + np.diff(fractions)[:, None] * NODES)
     series = TO_SERIES @ values.reshape(len(values), DEGREE + 1, -1)
     return Pieces(edges, series.reshape(values.shape))
 

@@ -11,12 +11,12 @@ import numpy as np
 
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE
-from .anchoring import GROWTH_PER_STRETCH, LEAST_SCALE, TINY, Anchor, cuts_for, fitted_states
+from .anchoring import GROWTH_PER_SEGMENT, MIN_SCALE, TINY, Anchor, cuts_for, fitted_states
 from .batches import blocks
 from .flow import Flow, at, exponential
 from .propagator import INPUT_NODES, INPUT_TO_SERIES, Signal
 
-LEAST_STRETCHES = 8  # The eigenvalues of A(t) do not show all of its growth.
+MIN_SEGMENTS = 8  # The eigenvalues of A(t) do not show all of its growth.
 TIMES_PER_BLOCK = 100_000
 SLACK_SPACINGS = 64  # An edge within so many floats of another stop is no place to restart.
 _ORDERS = np.arange(DEGREE + 1)
@@ -36,7 +36,7 @@ class VaryingTrajectory:
         self.edges = edges
         self._edge_list = edges.tolist()
         self._series = INPUT_TO_SERIES @ u(edges[:-1, None] + np.diff(edges)[:, None] * INPUT_NODES)
-        cuts = cuts_for(t0, tf, self.flow.growth, anchors, LEAST_STRETCHES)
+        cuts = cuts_for(t0, tf, self.flow.growth, anchors, MIN_SEGMENTS)
         known = sum((np.abs(x.values @ np.linalg.pinv(x.rows).T) for x in anchors), np.abs(x0))
         self._scale = self._sizes(known, np.diff(cuts).max())
         spans = list(pairwise(cuts))
@@ -55,16 +55,16 @@ class VaryingTrajectory:
         u = np.cos(math.acos(min(max(x, -1), 1)) * _ORDERS) @ self._series[i - 1]
         return np.asarray(at(self.B, t) @ u)
 
-    def _sizes(self, known: Array, stretch: float) -> Array:
+    def _sizes(self, known: Array, segment: float) -> Array:
         """A guess at the size of each state, from step responses of several lengths."""
         t0, tf = self.edges[[0, -1]]
         n = self.n
         force = np.abs([self._force(t) for t in self._edge_list]).max(axis=0)
         block = np.block([[at(self.A, (t0 + tf) / 2), np.eye(n)], [np.zeros((n, 2 * n))]])
-        stretch = min(stretch, GROWTH_PER_STRETCH * (tf - t0) / max(self.flow.growth, 1))
-        responses = (np.abs(exponential(block * stretch / 8**k)[:n]) for k in range(1, 4))
+        segment = min(segment, GROWTH_PER_SEGMENT * (tf - t0) / max(self.flow.growth, 1))
+        responses = (np.abs(exponential(block * segment / 8**k)[:n]) for k in range(1, 4))
         scale = np.max([response @ np.r_[known, force] for response in responses], axis=0)
-        return np.asarray(scale + LEAST_SCALE * scale.max() + TINY)
+        return np.asarray(scale + MIN_SCALE * scale.max() + TINY)
 
     def _run(self, x: Array, start: float, end: float) -> list[Any]:
         """The integrator restarts at each edge, where the control may have a kink."""

@@ -58,31 +58,33 @@ class ConstantSystem:
         self.gramian_error = 0.0
         self.targets: Targets | None = None
 
-    def factor(self, most_panels: int) -> Factors:
-        if radians(self.A, self.tf - self.t0) > RADIANS_PER_PANEL * most_panels:
+    def factor(self, max_panels: int) -> Factors:
+        if radians(self.A, self.tf - self.t0) > RADIANS_PER_PANEL * max_panels:
             raise ProjectorError(
-                f"the system varies too fast to be followed within the limit of {most_panels} "
+                f"the system varies too fast to be followed within the limit of {max_panels} "
                 "panels; use a shorter horizon"
             )
         if not self.can_be_precise:
-            return self._factor_in_float64(most_panels)
+            return self._factor_in_float64(max_panels)
         with suppress(RangeError):
             response = ConstantResponse(self.A, self.B, self.t0, self.tf)
             if response.noise <= TRUSTED:
-                factors = orthonormalize(response.fitted(most_panels))
+                factors = orthonormalize(response.fitted(max_panels))
                 if factors.rank == len(self.A) and factors.error <= TRUSTED:
                     self.gramian_error = response.noise
                     return factors
         from .._precise.factor import factor
 
-        grain = Flow(self.A, self.t0, self.tf).grain
-        warn_of_digits("the projector", grain, "times so far from 0 are coarse; start at t0 = 0")
-        factors, self.targets = factor(self.exact, most_panels)
+        time_resolution = Flow(self.A, self.t0, self.tf).time_resolution
+        warn_of_digits(
+            "the projector", time_resolution, "times so far from 0 are coarse; start at t0 = 0"
+        )
+        factors, self.targets = factor(self.exact, max_panels)
         return factors
 
-    def _factor_in_float64(self, most_panels: int) -> Factors:
+    def _factor_in_float64(self, max_panels: int) -> Factors:
         response = ConstantResponse(self.A, self.B, self.t0, self.tf)
-        factors = orthonormalize(response.fitted(most_panels))
+        factors = orthonormalize(response.fitted(max_panels))
         if factors.rank < len(self.A):
             from .._precise.rank import independent_states
 

@@ -98,16 +98,16 @@ class NumericProjector(Interface):
 
     def _factor(self, exact: ExactSystem) -> None:
         n, m = self.B.shape
-        most_panels = min(MAX_PANELS, MAX_COEFFICIENTS // ((DEGREE + 1) * n * m))
+        max_panels = min(MAX_PANELS, MAX_COEFFICIENTS // ((DEGREE + 1) * n * m))
         with np.errstate(all="ignore"):
             if callable(self.A) or callable(self.B):
-                response = varying_response(self.A, self.B, self.t0, self.tf, most_panels)
+                response = varying_response(self.A, self.B, self.t0, self.tf, max_panels)
                 factors = orthonormalize(response)
                 error = factors.error if factors.rank_is_clear else 1
                 warn_of_digits("the projector", error, _REMEDY)
             else:
                 self._constant_system = ConstantSystem(exact, self.A, self.B, self.t0, self.tf)
-                factors = self._constant_system.factor(most_panels)
+                factors = self._constant_system.factor(max_panels)
         self._shape = n, factors.rank, m
         self._pieces = factors.q
         self._ends = factors.ends

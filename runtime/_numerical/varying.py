@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from .._linear.flow import LEAST_SIZE, SAMPLES, Flow, at, exponential
+from .._linear.flow import MIN_SIZE, SAMPLES, Flow, at, exponential
 from .._standalone.checks import Array
 
 # Gamma starts at zero, so a run is accurate relative to it only from this share of its length on.
-LEAST_SHARE = 1 / 16
+MIN_FRACTION = 1 / 16
 
 
 def varying_input_matrix(A: Any, B: Any, t0: float, tf: float, t: Array) -> Array:
@@ -22,30 +22,30 @@ def varying_input_matrix(A: Any, B: Any, t0: float, tf: float, t: Array) -> Arra
     pending = durations > 0
     while pending.any():
         end = float(t.ravel()[pending].max())
-        shares = durations / (end - t0)
-        served = pending & (shares >= LEAST_SHARE)
-        gamma[served] = _run(A, B, t0, end, shares[served], rtol)
+        fractions = durations / (end - t0)
+        served = pending & (fractions >= MIN_FRACTION)
+        gamma[served] = _run(A, B, t0, end, fractions[served], rtol)
         pending &= ~served
     return gamma.reshape(t.shape + B.shape)
 
 
-def _run(A: Any, B: Any, t0: float, end: float, shares: Array, rtol: float) -> Array:
+def _run(A: Any, B: Any, t0: float, end: float, fractions: Array, rtol: float) -> Array:
     """Gamma at some shares of [t0, end]. The unit of time is that interval, however short."""
     length = end - t0
 
-    def value(M: Any, share: float) -> Array:
-        return at(M, min(t0 + length * share, end))
+    def value(M: Any, fraction: float) -> Array:
+        return at(M, min(t0 + length * fraction, end))
 
-    def column(j: int, share: float) -> Array:
-        return value(B, share)[:, j]
+    def column(j: int, fraction: float) -> Array:
+        return value(B, fraction)[:, j]
 
-    flow = Flow(lambda share: length * value(A, share), 0, 1)
+    flow = Flow(lambda fraction: length * value(A, fraction), 0, 1)
     flow.rtol = rtol
     rate = max(1, np.abs(np.linalg.eigvals(flow.magnitude)).max())
-    inputs = np.abs([value(B, share) for share in np.linspace(0, 1, SAMPLES)]).max(axis=0)
-    sizes = exponential(flow.magnitude / rate) @ inputs / rate + LEAST_SIZE
+    inputs = np.abs([value(B, fraction) for fraction in np.linspace(0, 1, SAMPLES)]).max(axis=0)
+    sizes = exponential(flow.magnitude / rate) @ inputs / rate + MIN_SIZE
     runs = (
         flow.run(0, 1, np.zeros_like(size), size, partial(column, j))
         for j, size in enumerate(sizes.T)
     )
-    return length * np.array([run.sol(shares) for run in runs]).T
+    return length * np.array([run.sol(fractions) for run in runs]).T

@@ -14,10 +14,10 @@ from .._standalone.doubling import precision
 from .._standalone.interface import REACH_TOLERANCE
 from .._standalone.pieces import Pieces
 from .._stored import storable
-from .plain import PlainConditions, pieces_of
+from .plain import PlainConditions, basis_pieces
 from .problem import Problem, square_root
 from .stages import Stage, float_stages
-from .sweep import Condition, Swept, sweep
+from .sweep import Condition, SweptConditions, sweep
 
 TRUSTED = 1e-10  # With a larger estimated error, a constant system is swept in more digits.
 
@@ -46,23 +46,25 @@ class GeneralConditions(PlainConditions):
         self.is_smooth = len(stages) == 1
         if self.slacks.size:
             self.softness = self.slacks @ self.slacks.T
-        self._find_clashes(data, problem.x0.shape[1])
+        self._find_contradictions(data, problem.x0.shape[1])
 
-    def _sweep(self, problem: Problem) -> tuple[list[Stage], Swept]:
+    def _sweep(self, problem: Problem) -> tuple[list[Stage], SweptConditions]:
         return _accurate_sweep(problem, self.times, self.listed)
 
-    def _find_clashes(self, data: Array, n: int) -> None:
-        gaps = self.swept.gaps
-        dependent = sorted(set(range(len(self.listed))) - set(self.swept.kept))
-        misses = data @ gaps.T
-        clashes = np.abs(misses) > REACH_TOLERANCE * (np.abs(data) @ np.abs(gaps).T)
-        for member in np.flatnonzero(clashes.any(axis=1)).tolist():
-            k = clashes[member].argmax()
-            self.unreachable[member] = UnreachableError(self._clash(dependent[k]))
-            self.unreachable[member].direction = np.sign(misses[member, k]) * gaps[k, n:-1]
+    def _find_contradictions(self, data: Array, n: int) -> None:
+        dependencies = self.swept.dependencies
+        dependent = sorted(set(range(len(self.listed))) - set(self.swept.independent))
+        residuals = data @ dependencies.T
+        contradicts = np.abs(residuals) > REACH_TOLERANCE * (np.abs(data) @ np.abs(dependencies).T)
+        for member in np.flatnonzero(contradicts.any(axis=1)).tolist():
+            k = contradicts[member].argmax()
+            self.unreachable[member] = UnreachableError(self._contradiction_message(dependent[k]))
+            self.unreachable[member].direction = (
+                np.sign(residuals[member, k]) * dependencies[k, n:-1]
+            )
             self.r[member] = 0
 
-    def _clash(self, k: int) -> str:
+    def _contradiction_message(self, k: int) -> str:
         stages, selector, _ = self.listed[k]
         return (
             f"entry {selector.argmax() + 1} of the state at t = {self.times[stages]:g} contradicts "
@@ -89,7 +91,7 @@ class GeneralConditions(PlainConditions):
         values[values.size - self.slacks.shape[1] :] -= mu @ self.slacks
         anchors = []
         for stages, time in enumerate(self.times):
-            here = [k for k in self.swept.kept if self.listed[k].stages == stages]
+            here = [k for k in self.swept.independent if self.listed[k].stages == stages]
             if here:
                 anchors.append(
                     Anchor(time, np.array([self.listed[k].selector for k in here]), values[here])
@@ -117,16 +119,16 @@ def _listed(problem: Problem, times: list[float]) -> tuple[list[Condition], Arra
 
 def _accurate_sweep(
     problem: Problem, times: list[float], listed: list[Condition]
-) -> tuple[list[Stage], Swept]:
+) -> tuple[list[Stage], SweptConditions]:
     """In float64 if that is accurate and leaves no doubt about the rank, and else in decimals."""
     p = problem.projector
-    basis = pieces_of(p)
+    basis = basis_pieces(p)
     can_be_precise = not problem.is_time_varying and len(p.A) <= MAX_PRECISE_STATES
     swept = None
     with suppress(*[ProjectorError] * can_be_precise):
         stages = float_stages(problem, times, basis.edges)
         swept = sweep(stages, listed, np.array)
-    if can_be_precise and (swept is None or swept.has_doubt or swept.error > TRUSTED):
+    if can_be_precise and (swept is None or swept.rank_is_uncertain or swept.error > TRUSTED):
         from .._precise.rank import independent_states
         from .precise_stages import precise_stages
 
@@ -141,5 +143,7 @@ def _accurate_sweep(
     assert swept is not None
     advice = "the conditions are close to depending on each other"
     is_controllable = basis.series.shape[2] == problem.x0.shape[1]
-    warn_of_digits("the control", 1 if swept.has_doubt and is_controllable else swept.error, advice)
+    warn_of_digits(
+        "the control", 1 if swept.rank_is_uncertain and is_controllable else swept.error, advice
+    )
     return stages, swept

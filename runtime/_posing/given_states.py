@@ -13,7 +13,7 @@ from .._stored import storable
 from .problem import Problem, Waypoint
 
 TOLERANCE = 1e-7  # of a state's size: a state that is no further past a bound is on it
-OUTWARD = 1e-6  # of a state's size over the horizon; a slower move is put down to rounding
+MIN_OUTWARD_RATE = 1e-6  # of a state's size over the horizon; a slower move is put down to rounding
 
 
 @storable
@@ -69,14 +69,14 @@ def _crossing(problem: Problem, given: Waypoint, i: int, outward: float) -> int:
         if (row @ p.B).any() or (row @ p.A)[np.isnan(given.state)].any():
             return 0
         if term := row @ (p.A @ np.nan_to_num(given.state) + problem.drift_or_zero):
-            leaves_after = given.time < p.tf and term > OUTWARD
-            leaves_before = given.time > p.t0 and term * (-1) ** order > OUTWARD
+            leaves_after = given.time < p.tf and term > MIN_OUTWARD_RATE
+            leaves_before = given.time > p.t0 and term * (-1) ** order > MIN_OUTWARD_RATE
             return order if leaves_after or leaves_before else 0
         row = row @ p.A
     return 0
 
 
-def with_turns(problem: Problem) -> tuple[Waypoint, ...]:
+def with_tangency_conditions(problem: Problem) -> tuple[Waypoint, ...]:
     """The waypoints, with the entries that follow from their lying on a state bound.
 
     A state on which no input acts must turn there. No finite multiplier of the bound can say so.

@@ -6,10 +6,10 @@ from decimal import ROUND_CEILING, Context
 
 import numpy as np
 
+from .._core.boundary.critical import PROMISED_GAP, bracket_of
 from .._core.conditions import Conditions
-from .._core.edge.critical import PROMISED_GAP, bracket_of
 from .._core.newton.gap import GAP
-from .._core.outcome import Ending, Outcome, Settings
+from .._core.output import ExitFlag, Settings, SolverOutput
 from .._core.projections import Ball, Box
 from .._standalone.checks import Array
 from .problem import Problem
@@ -22,32 +22,34 @@ _NOT_OPTIMAL = "The cost is that of the control where it stopped, and is not the
 
 
 def messages(
-    problem: Problem, conditions: Conditions, settings: Settings, outcome: Outcome
+    problem: Problem, conditions: Conditions, settings: Settings, output: SolverOutput
 ) -> list[str]:
-    refuted = np.flatnonzero(outcome.ending == Ending.REFUTED)
-    reasons = dict(zip(refuted.tolist(), _too_tight(problem, conditions, refuted), strict=True))
+    infeasible = np.flatnonzero(output.exit_flag == ExitFlag.INFEASIBLE)
+    reasons = dict(
+        zip(infeasible.tolist(), _too_tight(problem, conditions, infeasible), strict=True)
+    )
     reasons |= {i: f"{cause}." for i, cause in conditions.unreachable.items()}
     return [
-        reasons.get(i) or _sentence(Ending(outcome.ending[i]), outcome.residual[i], settings)
+        reasons.get(i) or _sentence(ExitFlag(output.exit_flag[i]), output.residual[i], settings)
         for i in range(problem.size)
     ]
 
 
-def _sentence(ending: Ending, residual: float, settings: Settings) -> str:
-    if ending == Ending.SOLVED:
+def _sentence(exit_flag: ExitFlag, residual: float, settings: Settings) -> str:
+    if exit_flag == ExitFlag.SOLVED:
         return f"the relative residual is {residual:.0e}."
-    if ending == Ending.BANG_BANG:
+    if exit_flag == ExitFlag.BANG_BANG:
         return (
             "the bounds only just allow a solution, so the control is bang-bang; "
             f"the relative residual is {residual:.0e}."
         )
     other_ways = "" if settings.polish else " to meet tol, try another lam, or use polish=True"
     cause = {
-        Ending.OUT_OF_ITERATIONS: f"raise max_iter from {settings.max_iter}{other_ways}",
-        Ending.STALLED: _STALLED,
-        Ending.COARSE_GRID: "the grid needs more points",
-        Ending.OPEN_GAP: f"no lower bound was found within {GAP:g} of the cost",
-    }[ending]
+        ExitFlag.MAX_ITER: f"raise max_iter from {settings.max_iter}{other_ways}",
+        ExitFlag.STALLED: _STALLED,
+        ExitFlag.COARSE_GRID: "the grid needs more points",
+        ExitFlag.OPEN_GAP: f"no lower bound was found within {GAP:g} of the cost",
+    }[exit_flag]
     return f"it stopped with a relative residual of {residual:.0e}; {cause}. {_NOT_OPTIMAL}"
 
 

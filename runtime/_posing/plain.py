@@ -16,17 +16,17 @@ from .errors import translated
 from .problem import Problem, Projector
 
 RADIANS_PER_PANEL = 3  # that a polynomial of degree 16 follows to 13 digits
-MOST_FIRST_PANELS = 16  # Beyond that, halving finds where the panels are needed.
+MAX_INITIAL_PANELS = 16  # Beyond that, halving finds where the panels are needed.
 BASIS_NOISE = 1e-9  # Rounding errors may stop the fit short of 13 digits, but not short of this.
 
 
-def pieces_of(p: Projector) -> Pieces:
+def basis_pieces(p: Projector) -> Pieces:
     """The projector's basis as piecewise polynomials."""
     if isinstance(own := getattr(p, "_pieces", None), Pieces):
         return own
     horizon = p.tf - p.t0
     rate = math.inf if callable(p.A) else np.abs(np.linalg.eigvals(p.A)).max()
-    count = math.ceil(min(1 + rate * horizon // RADIANS_PER_PANEL, MOST_FIRST_PANELS))
+    count = math.ceil(min(1 + rate * horizon // RADIANS_PER_PANEL, MAX_INITIAL_PANELS))
     edges = np.linspace(p.t0, p.tf, count + 1)
     with translated():
         return fit(p.basis, edges, horizon**-0.5, MAX_PANELS, BASIS_NOISE)
@@ -64,7 +64,7 @@ class PlainConditions(Conditions):
 
     @cached_property
     def _fitted(self) -> Pieces:
-        return pieces_of(self.projector)
+        return basis_pieces(self.projector)
 
     @property
     def q(self) -> Pieces:

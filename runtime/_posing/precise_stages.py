@@ -41,13 +41,15 @@ def precise_stages(
             step = doubling(span._replace(A=with_drift, B=np.zeros((n + 1, 1))), bits).phi
             q, triangle = _weighted(factors.q, input_scale)
             L = doubling(span, bits).gramian @ targets.M.mT @ Balls.from_array(triangle.T)
-            motion = decimals(step)[:n]
+            transition = decimals(step)[:n]
 
             def series(rows: Array, q: Pieces = q) -> Array:
                 return np.asarray(rows @ q.series)
 
             noise = Decimal(10) ** (-digits * 3 // 4)
-            stages.append(Stage(motion[:, :n], motion[:, n], decimals(L), q.edges, series, noise))
+            stages.append(
+                Stage(transition[:, :n], transition[:, n], decimals(L), q.edges, series, noise)
+            )
     return stages, digits
 
 

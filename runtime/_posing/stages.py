@@ -63,12 +63,12 @@ def float_stages(problem: Problem, times: list[float], edges: Array) -> list[Sta
         forced = propagator.advance(forced, widths, widths, lambda t: np.ones((*t.shape, 1)))
     columns = (p.B @ problem.input_scale).T
     stages = []
-    for (start, end), phi, push in zip(
+    for (start, end), phi, forced_state in zip(
         pairwise(times), propagator.transitions(widths), forced, strict=True
     ):
         G = _response(propagator, columns, start, end, edges[1:-1] - (p.tf - end))
         L, series = coordinates(G)
-        stages.append(Stage(phi, push, L, G.edges, series, CONSTANT_NOISE))
+        stages.append(Stage(phi, forced_state, L, G.edges, series, CONSTANT_NOISE))
     return stages
 
 

@@ -29,35 +29,37 @@ class Condition(NamedTuple):
 
 
 @storable
-class Swept(NamedTuple):
+class SweptConditions(NamedTuple):
     rows: Array  # orthonormal; the coordinates of each stage, and then the slacks
     targets: Array  # takes the data to r
-    gaps: Array  # takes the data to what must be zero for dependent conditions to agree
-    kept: list[int]  # the conditions that have rows
+    dependencies: Array  # takes the data to what must be zero for dependent conditions to agree
+    independent: list[int]  # the conditions that have rows
     error: float  # estimated, of the rows
-    has_doubt: bool  # whether a condition was called dependent though its row was not exactly zero
+    rank_is_uncertain: (
+        bool  # whether a condition was called dependent though its row was not exactly zero
+    )
 
 
 def sweep(
-    stages: list[Stage], conditions: list[Condition], number: Callable[[Array], Array]
-) -> Swept:
-    """`number` converts an array of floats to the arithmetic of the stages."""
+    stages: list[Stage], conditions: list[Condition], convert: Callable[[Array], Array]
+) -> SweptConditions:
+    """`convert` converts an array of floats to the arithmetic of the stages."""
     n = len(stages[0].phi)
     starts = np.cumsum([0, *(stage.L.shape[1] for stage in stages)])
     width = starts[-1] + sum(condition.is_soft for condition in conditions)
-    F = number(np.zeros((n, width)))
-    unit = number(np.eye(n + len(conditions) + 1))
+    F = convert(np.zeros((n, width)))
+    unit = convert(np.eye(n + len(conditions) + 1))
     X = unit[:n].copy()
     zero = unit[0, 1]  # A sum of no terms must be of the same arithmetic.
-    noise = number(np.zeros(n))
+    noise = convert(np.zeros(n))
     passed = 0
     slack = starts[-1]
     rows = []
     targets = []
-    gaps = []
-    kept = []
+    dependencies = []
+    independent = []
     error = 0.0
-    has_doubt = False
+    rank_is_uncertain = False
     for k, condition in enumerate(conditions):
         while passed < condition.stages:
             stage = stages[passed]
@@ -67,7 +69,7 @@ def sweep(
             X[:, -1] += stage.forced
             noise = stage.noise * np.sqrt((F * F).sum(axis=1) + zero)
             passed += 1
-        selector = number(condition.selector)
+        selector = convert(condition.selector)
         row = selector @ F
         if condition.is_soft:
             row[slack] = unit[0, 0]
@@ -77,15 +79,15 @@ def sweep(
         row_noise = np.abs(selector) @ noise
         if not length > DEPENDENT * row_noise:
             target[np.abs(target) < DEPENDENT * stages[0].noise * np.abs(target).max()] *= 0
-            gaps.append(target)
-            has_doubt = has_doubt or length != 0
+            dependencies.append(target)
+            rank_is_uncertain = rank_is_uncertain or length != 0
             continue
         row = row / length
         target = target / length
-        share = F @ row
-        F -= np.outer(share, row)
-        X += np.outer(share, target)
-        noise += np.abs(share) * (row_noise / length)
+        gain = F @ row
+        F -= np.outer(gain, row)
+        X += np.outer(gain, target)
+        noise += np.abs(gain) * (row_noise / length)
         error = max(error, float(row_noise / length))
         if not condition.is_soft:  # The entry is now known exactly.
             entry = int(condition.selector.argmax())
@@ -94,10 +96,10 @@ def sweep(
             noise[entry] *= 0
         rows.append(row)
         targets.append(target)
-        kept.append(k)
-    found = _floats(rows, width), _floats(targets, len(unit)), _floats(gaps, len(unit))
+        independent.append(k)
+    found = _floats(rows, width), _floats(targets, len(unit)), _floats(dependencies, len(unit))
     is_finite = all(np.isfinite(M).all() for M in found)
-    return Swept(*found, kept, error if is_finite else np.inf, has_doubt)
+    return SweptConditions(*found, independent, error if is_finite else np.inf, rank_is_uncertain)
 
 
 def _floats(rows: list[Array], width: int) -> Array:

@@ -44,7 +44,7 @@ class ImpulseResponse:
             self.first_short -= 1
         self.known = {0.0: (M @ squares.B).midpoints()}
 
-    def __call__(self, shares: Array) -> Array:
+    def __call__(self, fractions: Array) -> Array:
         @cache
         def rounded(x: float) -> Array:
             k = _last_digit(x)
@@ -54,7 +54,7 @@ class ImpulseResponse:
                 return self._precise(x).floats()
             return self.short_step(k) @ rounded(x - 2.0**-k)
 
-        values = np.array([rounded(x) for x in shares.tolist()])
+        values = np.array([rounded(x) for x in fractions.tolist()])
         rounded.cache_clear()
         return values
 
@@ -80,7 +80,7 @@ def _is_mild(step: Array) -> bool:
     return bool(np.isfinite(step).all() and np.linalg.norm(step, 2) <= MAX_GROWTH)
 
 
-def fitted_basis(squares: Doubling, L: Balls, M: Balls, most_panels: int) -> Pieces:
+def fitted_basis(squares: Doubling, L: Balls, M: Balls, max_panels: int) -> Pieces:
     root_mean_square = float(squares.t) ** -0.5
     response = ImpulseResponse(squares, L, M)
-    return fit(response, np.array([0.0, 1.0]), root_mean_square, most_panels, FIT_NOISE)
+    return fit(response, np.array([0.0, 1.0]), root_mean_square, max_panels, FIT_NOISE)

@@ -41,25 +41,25 @@ class Whitening(NamedTuple):
     gap: Array  # as in Factors
 
 
-def factor(system: ExactSystem, most_panels: int) -> tuple[Factors, Targets]:
+def factor(system: ExactSystem, max_panels: int) -> tuple[Factors, Targets]:
     """The projector's constants, rounded to float64, and the means to compute exact targets."""
     states = independent_states(system)
     bits = FIRST_BITS
     while True:
         try:
             with precision(bits):
-                return _attempt(system, states, bits, most_panels)
+                return _attempt(system, states, bits, max_panels)
         except TooFewBits as shortfall:
             bits = more_bits(bits, shortfall.missing, len(system.A))
 
 
 def _attempt(
-    system: ExactSystem, states: list[int], bits: int, most_panels: int
+    system: ExactSystem, states: list[int], bits: int, max_panels: int
 ) -> tuple[Factors, Targets]:
     squares = doubling(system, bits)
     L, M, gap = _whiten(squares, states, bits)
     if states:
-        q = fitted_basis(squares, L, M, most_panels)
+        q = fitted_basis(squares, L, M, max_panels)
         R = triangular_factor(mirrored(q, -float(squares.t), 0.0))
         if not np.abs(R.T @ R - np.eye(len(states))).max() < ORTHONORMAL:
             raise TooFewBits(bits / 2)

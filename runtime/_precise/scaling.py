@@ -40,13 +40,13 @@ def doubling(system: ExactSystem, bits: int) -> Doubling:
     return Doubling(A, Balls.of(system.B), horizon, Balls.identity(len(system.A)), halvings, terms)
 
 
-def most_bits(states: int) -> int:
+def max_bits(states: int) -> int:
     return min(MAX_BITS, MAX_BITS_TIMES_STATES // states)
 
 
 def more_bits(bits: int, missing: float, states: int) -> int:
     """The precision of the next attempt, after one that was about `missing` bits short."""
-    limit = most_bits(states)
+    limit = max_bits(states)
     if bits >= limit:
         raise ProjectorError(
             f"the system needs more than the limit of {limit} bits of precision for {states} "

@@ -1,7 +1,14 @@
-"""Mehrotra's interior-point method, with a pivoted LU factorization of its equations.
+"""Mehrotra's predictor-corrector interior-point method, with a pivoted LU of the KKT matrix.
 
-On an arc along a state bound the constraints nearly depend on each other. Libraries factor without
-pivoting and must regularize, which stalls them there. This is slower, and reaches rounding error.
+The project needs this method beside PIQP and Clarabel. Where a state rides on its bound for a long
+arc, the active constraints are nearly linearly dependent, and the KKT matrix is nearly singular.
+Those libraries factor it without pivoting, so they must regularize it, and the regularization
+stalls them short of the accuracy that a proof of optimality or infeasibility needs. Pivoting needs
+almost no regularization. It is slower, but reaches rounding error.
+
+Both callers therefore try it last. `_states/mesh/refinement.py` also switches to it alone when the
+libraries' errors may be what keeps the duality gap open. `_sampled/banded.py` also solves phase I
+with it when Clarabel's multipliers give no Farkas certificate.
 """
 
 from __future__ import annotations
@@ -14,38 +21,40 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._standalone.checks import Array
-from .program import GAP, MAX_ITERATIONS, RESIDUAL, USABLE, Optimum, QuadraticProgram
+from .program import GAP, MAX_ITERATIONS, RESIDUAL, USABLE, QPSolution, QuadraticProgram
 
 # These keep the equations solvable if a variable is free of cost, or if equalities are dependent.
-PRIMAL_RIDGE = 1e-13
-DUAL_RIDGE = 1e-18
+PRIMAL_REGULARIZATION = 1e-13
+DUAL_REGULARIZATION = 1e-18
 # The method falls quickly from a start that is too large, but creeps from one that is too small.
-FIRST_MULTIPLIER = 1e3
-TO_BOUNDARY = 0.995  # the share of the longest step that is taken
-NO_SOLUTION = 1e-9  # Multipliers that meet Farkas's condition this closely end the search.
+INITIAL_MULTIPLIER = 1e3
+FRACTION_TO_BOUNDARY = 0.995  # the share of the longest step that is taken
+FARKAS_TOL = 1e-9  # Multipliers that meet Farkas's condition this closely end the search.
 PATIENCE = 3  # steps without progress, once an iterate is usable
 DENSE_ROW = 1e-12  # scales the equation of a variable in most rows, so that it is the last pivot
 
 
 class Iterate(NamedTuple):
+    """The variables z, the multipliers y of A_eq z = b_eq, and those, lam, of C z + slacks = d."""
+
     z: Array
-    of_equalities: Array
-    of_limits: Array
+    y: Array
+    lam: Array
     slacks: Array
 
 
-class Equations:
+class KKTSystem:
     """The optimality conditions, with the limits written as C z + slacks = d."""
 
     def __init__(self, program: QuadraticProgram) -> None:
         self.program = program
         self.is_used, self.C, self.d = program.one_sided()
-        sizes = program.linear.size, program.sides.size, self.d.size
+        sizes = program.linear.size, program.b_eq.size, self.d.size
         self.splits = np.cumsum(sizes[:2])
-        self.constraints = sparse.vstack([program.rows, self.C], "csr")
+        self.constraints = sparse.vstack([program.A_eq, self.C], "csr")
         self.transposed = self.constraints.T.tocsr()
         matrix = sparse.bmat([[program.hessian, self.transposed], [self.constraints, None]])
-        matrix += sparse.diags(np.repeat([PRIMAL_RIDGE, -DUAL_RIDGE, -1], sizes))
+        matrix += sparse.diags(np.repeat([PRIMAL_REGULARIZATION, -DUAL_REGULARIZATION, -1], sizes))
         self.scale = np.ones(sum(sizes))
         self.scale[: sizes[0]][np.diff(self.C.indptr) > max(1, self.d.size / 2)] = DENSE_ROW
         self.matrix = (sparse.diags(self.scale) @ matrix).tocsc()
@@ -56,76 +65,84 @@ class Equations:
         self.matrix.data[self.matrix.indptr[self.splits[1] + 1 :] - 1] = -ratios
         factors = splu(self.matrix)
 
-        def solve(sides: Array) -> list[Array]:
-            found = factors.solve(sides * self.scale)
-            found += factors.solve(sides * self.scale - self.matrix @ found)
+        def solve(rhs: Array) -> list[Array]:
+            found = factors.solve(rhs * self.scale)
+            found += factors.solve(rhs * self.scale - self.matrix @ found)
             return np.split(found, self.splits)
 
         return solve
 
-    def start(self) -> Iterate:
-        sides = np.concatenate([-self.program.linear, self.program.sides, self.d])
-        z, of_equalities, excess = self.factored(np.ones(self.d.size))(sides)
-        slacks = 1 + np.abs(excess)
-        return Iterate(z, of_equalities, FIRST_MULTIPLIER / slacks, slacks)
+    def initial_iterate(self) -> Iterate:
+        rhs = np.concatenate([-self.program.linear, self.program.b_eq, self.d])
+        z, y, violations = self.factored(np.ones(self.d.size))(rhs)
+        slacks = 1 + np.abs(violations)
+        return Iterate(z, y, INITIAL_MULTIPLIER / slacks, slacks)
 
-    def judged(self, at: Iterate) -> tuple[Array, float, bool]:
+    def residuals(self, iterate: Iterate) -> tuple[Array, float, bool]:
         """The residuals; their size, with the gap's; and whether there seems to be no solution."""
         program = self.program
-        multipliers = np.concatenate([at.of_equalities, at.of_limits])
-        sides = np.concatenate([program.sides, self.d])
-        pull = self.transposed @ multipliers
-        gradient = program.hessian @ at.z + program.linear
-        primal = self.constraints @ at.z - sides
-        primal[program.sides.size :] += at.slacks
+        multipliers = np.concatenate([iterate.y, iterate.lam])
+        rhs = np.concatenate([program.b_eq, self.d])
+        constraint_gradient = self.transposed @ multipliers
+        gradient = program.hessian @ iterate.z + program.linear
+        primal = self.constraints @ iterate.z - rhs
+        primal[program.b_eq.size :] += iterate.slacks
+        stationarity = gradient + constraint_gradient
         error = max(
-            np.abs(gradient + pull).max() / np.abs(multipliers).max(initial=1),
-            np.abs(primal).max() / np.abs(at.z).max(initial=1),
-            at.slacks @ at.of_limits / (GAP / RESIDUAL + abs(gradient @ at.z)),
+            np.abs(stationarity).max() / np.abs(multipliers).max(initial=1),
+            np.abs(primal).max() / np.abs(iterate.z).max(initial=1),
+            iterate.slacks @ iterate.lam / (GAP / RESIDUAL + abs(gradient @ iterate.z)),
         )
-        is_hopeless = np.abs(pull).max() < -NO_SOLUTION * (sides @ multipliers)
-        return np.concatenate([gradient + pull, primal]), float(error), bool(is_hopeless)
+        seems_infeasible = np.abs(constraint_gradient).max() < -FARKAS_TOL * (rhs @ multipliers)
+        return np.concatenate([stationarity, primal]), float(error), bool(seems_infeasible)
 
-    def step(self, at: Iterate, residuals: Array) -> Iterate:
-        solve = self.factored(at.slacks / at.of_limits)
-        products = at.slacks * at.of_limits
+    def step(self, iterate: Iterate, residuals: Array) -> Iterate:
+        """Take one predictor-corrector step. Both directions use the same factorization."""
+        slacks = iterate.slacks
+        lam = iterate.lam
+        solve = self.factored(slacks / lam)
+        products = slacks * lam
 
-        def direction(unmet: Array) -> tuple[Iterate, float]:
-            sides = -residuals
-            sides[self.splits[1] :] += unmet / at.of_limits
-            z, of_equalities, of_limits = solve(sides)
-            slacks = -(unmet + at.slacks * of_limits) / at.of_limits
-            fall = np.append(-slacks / at.slacks, -of_limits / at.of_limits).max(initial=0)
-            return Iterate(z, of_equalities, of_limits, slacks), min(1, TO_BOUNDARY / fall)
+        def direction(complementarity: Array) -> tuple[Iterate, float]:
+            """Return Newton's direction, and a step length that keeps slacks and lam positive."""
+            rhs = -residuals
+            rhs[self.splits[1] :] += complementarity / lam
+            dz, dy, dlam = solve(rhs)
+            dslacks = -(complementarity + slacks * dlam) / lam
+            inverse_max_step = np.append(-dslacks / slacks, -dlam / lam).max(initial=0)
+            return Iterate(dz, dy, dlam, dslacks), min(1, FRACTION_TO_BOUNDARY / inverse_max_step)
 
-        guess, length = direction(products)
-        reached = (at.slacks + length * guess.slacks) @ (at.of_limits + length * guess.of_limits)
-        centre = (reached / products.sum()) ** 3 * products.sum() / max(1, products.size)
-        change, length = direction(products + length * guess.slacks * guess.of_limits - centre)
-        return Iterate(*(x + length * dx for x, dx in zip(at, change, strict=True)))
+        predictor, step_length = direction(products)
+        predicted_slacks = slacks + step_length * predictor.slacks
+        predicted_gap = predicted_slacks @ (lam + step_length * predictor.lam)
+        centering = (predicted_gap / products.sum()) ** 3 * products.sum() / max(1, products.size)
+        second_order = step_length * predictor.slacks * predictor.lam
+        corrector, step_length = direction(products + second_order - centering)
+        return Iterate(*(x + step_length * dx for x, dx in zip(iterate, corrector, strict=True)))
 
 
-def by_pivoting(program: QuadraticProgram) -> Optimum:
-    equations = Equations(program)
+def solve_interior_point(program: QuadraticProgram) -> QPSolution:
+    kkt = KKTSystem(program)
     try:
-        best = iterate = equations.start()
+        iterate = kkt.initial_iterate()
     except RuntimeError:  # The equations are singular.
         unknown = np.full((2, program.lower.size), np.nan)
-        return Optimum(program.linear * np.nan, program.sides * np.nan, unknown, False)
-    least = np.inf
-    idle_steps = 0
+        return QPSolution(program.linear * np.nan, program.b_eq * np.nan, unknown, False)
+    best = iterate
+    best_error = np.inf
+    stalled_steps = 0
     for _ in range(MAX_ITERATIONS):
-        residuals, error, is_hopeless = equations.judged(iterate)
-        idle_steps = idle_steps + 1 if least < min(USABLE, 2 * error) else 0
-        if error < least:
+        residuals, error, seems_infeasible = kkt.residuals(iterate)
+        stalled_steps = stalled_steps + 1 if best_error < min(USABLE, 2 * error) else 0
+        if error < best_error:
             best = iterate
-            least = error
-        if not error > RESIDUAL or is_hopeless or idle_steps == PATIENCE:
+            best_error = error
+        if not error > RESIDUAL or seems_infeasible or stalled_steps == PATIENCE:
             break
         try:
-            iterate = equations.step(iterate, residuals)
+            iterate = kkt.step(iterate, residuals)
         except RuntimeError:  # The equations are singular.
             break
-    of_limits = np.zeros(equations.is_used.shape)
-    of_limits[equations.is_used] = best.of_limits
-    return Optimum(best.z, best.of_equalities, of_limits, least < USABLE)
+    ineq_multipliers = np.zeros(kkt.is_used.shape)
+    ineq_multipliers[kkt.is_used] = best.lam
+    return QPSolution(best.z, best.y, ineq_multipliers, best_error < USABLE)

@@ -15,19 +15,21 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._quadratic.interior_point import by_pivoting
-from .._quadratic.program import Optimum, QuadraticProgram, Solver, by_clarabel, by_piqp
+from .._quadratic.interior_point import solve_interior_point
+from .._quadratic.program import QPSolution, QuadraticProgram, Solver, solve_clarabel, solve_piqp
 from .._standalone.checks import Array
-from .proof import Ray
+from .proof import DualRay
 from .riccati import Riccati
-from .stages import Instance, Point
+from .stages import Instance, PrimalDual
 
 FAR = 1e8  # units; a bound that is further off, such as 1e20 for "none", is left to the proof
 # An interior point tells active bounds from others to about this share of its scale. A second solve
 # in that smaller scale then sees an axis that has little of the cost.
 RESOLUTION = 1e-4
-COMPLIANCE = 1e-15  # of an active bound, so that bounds which depend on each other can be solved
-LONGER = 4  # the factor between the lengths of the rays that are tried
+REGULARIZATION = (
+    1e-15  # of an active bound, so that bounds which depend on each other can be solved
+)
+RAY_GROWTH = 4  # the factor between the lengths of the rays that are tried
 NOISE = 1e-8  # of its largest column, below which an interior point cannot be told from zero
 REFINEMENTS = 3  # solves with one factorization, each on the residuals of the one before
 
@@ -48,7 +50,7 @@ class Banded:
         self.hessian = root.T @ root
         self.final_hessian = np.eye(n + stages.m)
         self.final_hessian[:n, :n] = final_root.T @ final_root
-        self.motion = stages.motion * self.units / self.divisors[:n, None]
+        self.dynamics = stages.dynamics * self.units / self.divisors[:n, None]
         self.band = self._band()
         # Defects add up over the steps, and so does the costate. A solver's regularization spoils
         # neither if the cost is divided by this and the recursion multiplied.
@@ -56,157 +58,176 @@ class Banded:
 
     def _band(self) -> Array:
         """The optimality conditions in (costate, x, u) step by step, by columns."""
-        n, width = self.motion.shape
+        n, width = self.dynamics.shape
         size = n + width
         blocks = np.zeros((3, 3 * size, size))  # of the first step, of an inner one, and the last
         for block, hessian in zip(blocks, [self.hessian] * 2 + [self.final_hessian], strict=True):
             block[size + n : 2 * size, n:] = hessian
             block[size : size + n, n : 2 * n] = -np.eye(n)
             block[size + n : size + 2 * n, :n] = -np.eye(n)
-        blocks[1:, n:size, :n] = self.motion.T
-        blocks[:2, 2 * size : 2 * size + n, n:] = self.motion
+        blocks[1:, n:size, :n] = self.dynamics.T
+        blocks[:2, 2 * size : 2 * size + n, n:] = self.dynamics
         columns = np.arange(size)[:, None]
         diagonals = blocks[:, columns + np.arange(1, 2 * size), columns]
         return np.repeat(diagonals, [1, self.stages.steps - 1, 1], axis=0).reshape(-1, 2 * size - 1)
 
-    def estimates(self, instance: Instance, free: Array) -> Iterator[Point | Ray]:
-        """`free` holds the signals that are optimal without bounds."""
-        start = self._start(instance, free)
-        excess = np.maximum(instance.lower - start.signals, start.signals - instance.upper)
+    def estimates(self, instance: Instance, unconstrained: Array) -> Iterator[PrimalDual | DualRay]:
+        """`unconstrained` holds the signals that are optimal without bounds."""
+        start = self._start(instance, unconstrained)
+        violation = np.maximum(instance.lower - start.signals, start.signals - instance.upper)
         defects = np.abs(self.stages.defects(instance, start.signals))
-        excess[:, : self.stages.n] = np.maximum(excess[:, : self.stages.n], defects)
-        scale = float((excess / self.divisors).max())
+        violation[:, : self.stages.n] = np.maximum(violation[:, : self.stages.n], defects)
+        scale = float((violation / self.divisors).max())
         if not 0 < scale < np.inf:
             return
         program = self._program(instance, start, scale)
-        refuters = [by_clarabel, by_pivoting]
-        solvers: list[Solver] = [partial(by_piqp, is_scaled=True), by_clarabel, by_pivoting]
+        phase_one_solvers = [solve_clarabel, solve_interior_point]
+        solvers: list[Solver] = [
+            partial(solve_piqp, is_scaled=True),
+            solve_clarabel,
+            solve_interior_point,
+        ]
         for solver in solvers:
             found = solver(program)
-            point = self._moved(start, found, scale)
+            point = self._corrected(start, found, scale)
             yield point
             if found.is_usable:
                 finer = scale * RESOLUTION
-                yield self._moved(point, solver(self._program(instance, point, finer)), finer)
-            elif refuters:
-                yield from self._rays(program, refuters.pop(0))
+                yield self._corrected(point, solver(self._program(instance, point, finer)), finer)
+            elif phase_one_solvers:
+                yield from self._rays(program, phase_one_solvers.pop(0))
 
-    def _rays(self, program: QuadraticProgram, solver: Solver) -> Iterator[Ray]:
+    def _rays(self, program: QuadraticProgram, solver: Solver) -> Iterator[DualRay]:
         """For ever more of the first steps, since growth magnifies the noise of a long ray."""
-        is_limited = self.stages.is_limited
+        is_constrained = self.stages.is_constrained
         steps = self.riccati.mild_steps
         while True:
-            samples = min(steps + 1, len(is_limited))
-            variables = is_limited[:samples].size
+            samples = min(steps + 1, len(is_constrained))
+            variables = is_constrained[:samples].size
             rows = samples * self.stages.n
-            limits = np.count_nonzero(is_limited[:samples])
+            limits = np.count_nonzero(is_constrained[:samples])
             early = QuadraticProgram(
                 program.hessian[:variables, :variables],
                 program.linear[:variables],
-                program.rows[:rows, :variables],
-                program.sides[:rows],
-                program.limited[:limits, :variables],
+                program.A_eq[:rows, :variables],
+                program.b_eq[:rows],
+                program.A_ineq[:limits, :variables],
                 program.lower[:limits],
                 program.upper[:limits],
             )
-            yield Ray(*self._multipliers(early.least_widening(solver)))
-            if samples == len(is_limited):
+            yield DualRay(*self._multipliers(early.phase_one(solver)))
+            if samples == len(is_constrained):
                 return
-            steps *= LONGER
+            steps *= RAY_GROWTH
 
-    def _start(self, instance: Instance, free: Array) -> Point:
+    def _start(self, instance: Instance, unconstrained: Array) -> PrimalDual:
         """The free optimum, but at rest from where a mode that the cost does not see runs away."""
         stages = self.stages
-        signals = free.copy()
-        early = np.abs(free[: self.riccati.mild_steps + 1]).max(axis=0) @ self.riccati.term_sizes
-        has_run_away = ~(np.abs(free) <= FAR * early) & (self.units > 0)
+        signals = unconstrained.copy()
+        early = (
+            np.abs(unconstrained[: self.riccati.mild_steps + 1]).max(axis=0)
+            @ self.riccati.term_sizes
+        )
+        has_run_away = ~(np.abs(unconstrained) <= FAR * early) & (self.units > 0)
         if has_run_away.any():
             signals[self.riccati.mild_steps :, self.units > 0] = 0
-            return Point(signals, np.zeros(free.shape), np.zeros((len(free), stages.n)))
-        return Point(signals, np.zeros(free.shape), self.riccati.costate(instance, free))
+            return PrimalDual(
+                signals, np.zeros(unconstrained.shape), np.zeros((len(unconstrained), stages.n))
+            )
+        return PrimalDual(
+            signals, np.zeros(unconstrained.shape), self.riccati.costate(instance, unconstrained)
+        )
 
-    def _residuals(self, instance: Instance, point: Point) -> tuple[Array, Array]:
+    def _residuals(self, instance: Instance, point: PrimalDual) -> tuple[Array, Array]:
         """The defects, and the Lagrangian's gradient without the bounds, in the units."""
         stages = self.stages
-        gradient = stages.gradient(*stages.misses(instance, point.signals))
+        gradient = stages.gradient(*stages.cost_residuals(instance, point.signals))
         gradient += stages.adjoint(point.costate)
         defects = stages.defects(instance, point.signals)
         return defects / self.divisors[: stages.n], gradient * self.units
 
-    def _program(self, instance: Instance, start: Point, scale: float) -> QuadraticProgram:
+    def _program(self, instance: Instance, start: PrimalDual, scale: float) -> QuadraticProgram:
         steps = self.stages.steps
         defects, gradient = self._residuals(instance, start)
         hessian = sparse.kron(sparse.eye(steps), self.hessian, "csr")
-        dynamics = sparse.kron(sparse.eye(steps + 1, k=-1), self.motion, "csc")
-        dynamics -= sparse.kron(sparse.eye(steps + 1), np.eye(*self.motion.shape), "csc")
-        is_limited = self.stages.is_limited
+        dynamics = sparse.kron(sparse.eye(steps + 1, k=-1), self.dynamics, "csc")
+        dynamics -= sparse.kron(sparse.eye(steps + 1), np.eye(*self.dynamics.shape), "csc")
+        is_constrained = self.stages.is_constrained
         limits = (np.array([instance.lower, instance.upper]) - start.signals) / self.divisors
-        limits = limits[:, is_limited] / scale
+        limits = limits[:, is_constrained] / scale
         return QuadraticProgram(
             sparse.block_diag([hessian, sparse.csr_matrix(self.final_hessian)], "csc")
             / self.balance,
             gradient.ravel() / (scale * self.balance),
             dynamics * self.balance,
             -defects.ravel() * self.balance / scale,
-            sparse.eye(is_limited.size, format="csr")[is_limited.ravel()].tocsc(),
+            sparse.eye(is_constrained.size, format="csr")[is_constrained.ravel()].tocsc(),
             *np.where(np.abs(limits) < FAR, limits, [[-np.inf], [np.inf]]),
         )
 
-    def _multipliers(self, found: Optimum) -> tuple[Array, Array]:
+    def _multipliers(self, found: QPSolution) -> tuple[Array, Array]:
         """Those of the bounds, and the costate. They are zero after the program's last step."""
         n = self.stages.n
-        is_limited = self.stages.is_limited
-        multipliers = np.zeros(is_limited.shape)
-        places = np.flatnonzero(is_limited)[: found.of_limits.shape[1]]
-        multipliers.put(places, found.of_limits[1] - found.of_limits[0])
-        costate = np.zeros((len(is_limited), n))
-        costate.flat[: found.of_equalities.size] = self.balance * found.of_equalities
+        is_constrained = self.stages.is_constrained
+        multipliers = np.zeros(is_constrained.shape)
+        places = np.flatnonzero(is_constrained)[: found.ineq_multipliers.shape[1]]
+        multipliers.put(places, found.ineq_multipliers[1] - found.ineq_multipliers[0])
+        costate = np.zeros((len(is_constrained), n))
+        costate.flat[: found.eq_multipliers.size] = self.balance * found.eq_multipliers
         return multipliers / self.divisors, costate / self.divisors[:n]
 
-    def _moved(self, start: Point, found: Optimum, scale: float) -> Point:
+    def _corrected(self, start: PrimalDual, found: QPSolution, scale: float) -> PrimalDual:
         multipliers, costate = self._multipliers(found)
         signals = start.signals + scale * found.z.reshape(start.signals.shape) * self.units
-        price = scale * self.balance
-        return Point(signals, price * multipliers, start.costate + price * costate)
+        multiplier_scale = scale * self.balance
+        return PrimalDual(
+            signals, multiplier_scale * multipliers, start.costate + multiplier_scale * costate
+        )
 
-    def active_set(self, instance: Instance, estimate: Point) -> Array:
+    def active_set(self, instance: Instance, estimate: PrimalDual) -> Array:
         """The bound of each signal whose multiplier outweighs its slack, or NaN."""
-        pushed = estimate.signals + estimate.multipliers * self.units**2
-        nearest = pushed.clip(instance.lower, instance.upper)
-        is_on = (pushed <= instance.lower) | (pushed >= instance.upper)
-        is_held = is_on & (estimate.multipliers != 0) | (instance.lower == instance.upper)
-        return np.where(is_held & (self.units > 0), nearest, np.nan)
+        shifted = estimate.signals + estimate.multipliers * self.units**2
+        nearest = shifted.clip(instance.lower, instance.upper)
+        is_on = (shifted <= instance.lower) | (shifted >= instance.upper)
+        is_active = is_on & (estimate.multipliers != 0) | (instance.lower == instance.upper)
+        return np.where(is_active & (self.units > 0), nearest, np.nan)
 
-    def on_active_set(self, instance: Instance, start: Point, held: Array) -> Point:
-        """The optimum with each signal at its value in `held`, or free where that is NaN."""
+    def on_active_set(
+        self, instance: Instance, start: PrimalDual, active_values: Array
+    ) -> PrimalDual:
+        """The optimum with each signal at its value in `active_values`, or free where that is NaN."""
         n = self.stages.n
-        is_held = ~np.isnan(held)
-        is_held_row = np.pad(is_held, ((0, 0), (n, 0))).ravel()
-        reach = self.band.shape[1] // 2
-        row_scales = np.pad(np.where(is_held_row, COMPLIANCE, 1), reach)
-        band = np.empty((len(self.band), 3 * reach + 1))  # Pivoting fills the first diagonals.
-        np.multiply(self.band, sliding_window_view(row_scales, 2 * reach + 1), out=band[:, reach:])
-        band[is_held_row, 2 * reach] += 1
-        factors, pivots, _ = lapack.dgbtrf(band.T, reach, reach, overwrite_ab=True)
-        point = Point(
+        is_active = ~np.isnan(active_values)
+        is_active_row = np.pad(is_active, ((0, 0), (n, 0))).ravel()
+        bandwidth = self.band.shape[1] // 2
+        row_scales = np.pad(np.where(is_active_row, REGULARIZATION, 1), bandwidth)
+        band = np.empty((len(self.band), 3 * bandwidth + 1))  # Pivoting fills the first diagonals.
+        np.multiply(
+            self.band, sliding_window_view(row_scales, 2 * bandwidth + 1), out=band[:, bandwidth:]
+        )
+        band[is_active_row, 2 * bandwidth] += 1
+        factors, pivots, _ = lapack.dgbtrf(band.T, bandwidth, bandwidth, overwrite_ab=True)
+        point = PrimalDual(
             _without_noise(start.signals, 1 / self.divisors),
             _without_noise(start.multipliers, self.divisors),
             _without_noise(start.costate, self.divisors[:n]),
         )
         defects, gradient = self._residuals(instance, point)
-        forces = point.multipliers * self.units
+        bound_terms = point.multipliers * self.units
         for _ in range(REFINEMENTS):
-            misses = (point.signals - held) / self.divisors + COMPLIANCE * (gradient + forces)
-            residuals = np.hstack([defects, np.where(is_held, misses, gradient)])
-            change = lapack.dgbtrs(factors, reach, reach, -residuals.ravel(), pivots)[0]
+            violations = (point.signals - active_values) / self.divisors + REGULARIZATION * (
+                gradient + bound_terms
+            )
+            residuals = np.hstack([defects, np.where(is_active, violations, gradient)])
+            change = lapack.dgbtrs(factors, bandwidth, bandwidth, -residuals.ravel(), pivots)[0]
             change = change.reshape(residuals.shape)
             point = point._replace(
                 signals=point.signals + change[:, n:] * self.units,
                 costate=point.costate + change[:, :n] / self.divisors[:n],
             )
             defects, gradient = self._residuals(instance, point)
-            forces = -gradient
-        return point._replace(multipliers=np.where(is_held, forces / self.divisors, 0))
+            bound_terms = -gradient
+        return point._replace(multipliers=np.where(is_active, bound_terms / self.divisors, 0))
 
 
 def _without_noise(start: Array, scales: Array) -> Array:

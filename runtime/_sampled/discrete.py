@@ -14,13 +14,13 @@ from .._linear.state_space import matrix, require_one_order, whole_number
 from .._posing.general import TRUSTED, GeneralConditions
 from .._posing.problem import AT_A_SAMPLE, Problem
 from .._posing.stages import Stage
-from .._posing.sweep import Swept, sweep
+from .._posing.sweep import SweptConditions, sweep
 from .._standalone.checks import EPSILON, Array, ProjectorError, real, warn_of_digits
 from .._standalone.doubling import precision
 from .._stored import public, storable
 from .dual import OnSteps
 
-LEAST_ROUNDINGS = 50  # in a power of A; a longer stretch has one for each step
+MIN_ROUNDINGS = 50  # in a power of A; a longer stretch has one for each step
 DIGITS = (60, 400)  # tried in turn where float64 fails, on top of those that growth takes
 MAX_WORK = 2_000_000_000  # steps times digits times entries of A and B: about a minute
 
@@ -56,7 +56,8 @@ class DiscreteProjector:
         require_one_order(A, B)
         A = matrix("A", A, None).copy()
         B = matrix("B", B, len(A)).copy()
-        A.flags.writeable = B.flags.writeable = False
+        A.flags.writeable = False
+        B.flags.writeable = False
         steps = whole_number("steps", steps, 1)
         dt = float(dt or 1)
         vars(self).update(A=A, B=B, steps=steps, dt=dt, tf=steps * dt)
@@ -93,7 +94,7 @@ class DiscreteConditions(OnSteps, GeneralConditions):
     def span(self) -> tuple[float, float]:
         return 0.0, float(self._q.edges[-1])
 
-    def _sweep(self, problem: Problem) -> tuple[list[Stage], Swept]:
+    def _sweep(self, problem: Problem) -> tuple[list[Stage], SweptConditions]:
         """In float64 if that is accurate and sure of the rank, and else in decimals."""
         p = problem.projector
         samples = problem.sample_times.searchsorted(self.times).tolist()
@@ -104,10 +105,10 @@ class DiscreteConditions(OnSteps, GeneralConditions):
         radius = np.abs(np.linalg.eigvals(p.A)).max()
         growth = math.ceil(samples[-1] * math.log10(max(radius, 1)))
         for digits in (spare + 2 * growth for spare in DIGITS):
-            if is_finite and not swept.has_doubt and swept.error <= TRUSTED:
+            if is_finite and not swept.rank_is_uncertain and swept.error <= TRUSTED:
                 break
             if samples[-1] * digits * (p.A.size + p.B.size) * math.sqrt(digits) > MAX_WORK:
-                if not is_finite or swept.has_doubt:
+                if not is_finite or swept.rank_is_uncertain:
                     raise ProjectorError(
                         f"the system needs {digits} digits over so many steps, which is past the "
                         "limit; use fewer steps"
@@ -140,7 +141,7 @@ def _stage(
         sizes = np.linalg.norm(L, axis=1)
         earlier = np.linalg.norm(L[:, m:], axis=1)
         cancellation = np.divide(np.abs(A) @ earlier, sizes, out=np.ones(n), where=sizes > 0)
-        noise = EPSILON * max(LEAST_ROUNDINGS, count) * cancellation.max(initial=1)
+        noise = EPSILON * max(MIN_ROUNDINGS, count) * cancellation.max(initial=1)
 
     def series(rows: Array) -> Array:
         return rows.reshape(len(rows), count, 1, m).transpose(1, 2, 0, 3)

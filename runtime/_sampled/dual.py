@@ -6,7 +6,7 @@ import numpy as np
 
 from .._core.conditions import Conditions
 from .._core.newton.box import BASIS_ROUNDING, FLAT
-from .._core.newton.dual import TINY, Dual, Point
+from .._core.newton.dual import TINY, Dual, DualPoint
 from .._core.projections import Ball, Bounds
 from .._standalone.checks import Array
 from .._standalone.grid import Grid
@@ -21,7 +21,7 @@ class StepDual(Dual):
     def _sampled(self, q: Pieces) -> Grid:
         return Grid(q.edges[:-1], np.diff(q.edges), q.series[:, 0])
 
-    def integrals(self, mu: Array) -> Point:
+    def integrals(self, mu: Array) -> DualPoint:
         v = self.signal(mu)
         weights = self.grid.weights
         if isinstance(self.bounds, Ball):
@@ -34,9 +34,11 @@ class StepDual(Dual):
             u = self.bounds.project(v)
             hessian = ((u == v).reshape(len(mu), 1, -1) * self.grid.weighted) @ self.q.T
         scale = np.abs(u).reshape(len(mu), -1) @ self.magnitude
-        return Point(mu, self.grid.integrate(u), hessian, scale, (u * u @ weights).sum(axis=1) / 2)
+        return DualPoint(
+            mu, self.grid.integrate(u), hessian, scale, (u * u @ weights).sum(axis=1) / 2
+        )
 
-    def rough_support(self, mu: Array) -> Array:
+    def approximate_support(self, mu: Array) -> Array:
         v = self.signal(mu)
         if isinstance(self.bounds, Ball):
             return np.asarray(np.linalg.norm(v * self.bounds.axes, axis=1) @ self.grid.weights)
@@ -44,7 +46,7 @@ class StepDual(Dual):
         return np.asarray((v * np.where(v > 0, upper, lower)).sum(axis=1) @ self.grid.weights)
 
     def support(self, mu: Array) -> Array:
-        support = self.rough_support(mu)
+        support = self.approximate_support(mu)
         if not self.is_bounded:
             v = self.signal(mu)
             noise = BASIS_ROUNDING * (np.abs(mu) @ np.abs(self.q)).max(axis=1) + TINY
@@ -61,11 +63,11 @@ class StepDual(Dual):
 def switches(times: Array, bounds: Bounds, moves: Array) -> Array:
     """The samples at which any input meets or leaves a bound."""
     if isinstance(bounds, Ball):
-        places = np.linalg.norm(moves / bounds.axes, axis=0, keepdims=True) > 1 - FLAT
+        saturation = np.linalg.norm(moves / bounds.axes, axis=0, keepdims=True) > 1 - FLAT
     else:
         margin = FLAT * np.abs(moves)
-        places = (moves + margin >= bounds.upper) * 1 - (moves - margin <= bounds.lower)
-    return np.asarray(times[1:-1][np.diff(places).any(axis=0)])
+        saturation = (moves + margin >= bounds.upper) * 1 - (moves - margin <= bounds.lower)
+    return np.asarray(times[1:-1][np.diff(saturation).any(axis=0)])
 
 
 class OnSteps(Conditions):

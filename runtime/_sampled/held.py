@@ -35,27 +35,29 @@ class HeldConditions(OnSteps, PlainConditions):
     """`mixing` takes the rows of the continuous conditions to orthonormal ones again."""
 
     def _pose(self, problem: Problem) -> None:
-        whole = self.continuous = conditions_of(problem)
+        continuous = conditions_of(problem)
+        self.continuous = continuous
         times = problem.sample_times
-        held = means(whole.q, times)
+        held = means(continuous.q, times)
         steps, rank, m = held.shape
         rows = held.transpose(1, 0, 2).reshape(rank, steps * m) * np.sqrt(times[1] - times[0])
-        hard = whole.hard_rows
+        hard = continuous.hard_rows
         _, sizes, axes = np.linalg.svd(np.linalg.qr(rows[:hard].T, "r"))
-        kept = self._hard_rows = int((sizes > LOST).sum())
+        kept = int((sizes > LOST).sum())
+        self._hard_rows = kept
         basis = np.eye(rank)
         basis[:hard, :hard] = axes
         independent = np.delete(basis, slice(kept, hard), axis=0)
-        together: Array = independent @ np.hstack([rows, whole.slacks])
+        together: Array = independent @ np.hstack([rows, continuous.slacks])
         triangle = np.asarray(np.linalg.qr(together.T, "r"))
         self.mixing = np.linalg.solve(triangle.T, independent)
         advice = "so few steps, or steps of this length, hardly move a mode"
         warn_of_digits("the control", MEAN_ERROR / sizes[:kept].min(initial=1), advice)
         self._q = Pieces(times, (self.mixing @ held)[:, None])
-        self.r = whole.r @ self.mixing.T
-        if whole.softness is not None:
-            self.softness = self.mixing @ whole.softness @ self.mixing.T
-        self.unreachable = dict(whole.unreachable)
+        self.r = continuous.r @ self.mixing.T
+        if continuous.softness is not None:
+            self.softness = self.mixing @ continuous.softness @ self.mixing.T
+        self.unreachable = dict(continuous.unreachable)
         self._find_out_of_reach(basis[kept:hard], steps)
 
     def _find_out_of_reach(self, lost: Array, steps: int) -> None:
@@ -63,11 +65,12 @@ class HeldConditions(OnSteps, PlainConditions):
         outside = r @ lost.T @ lost
         allowed = REACH_TOLERANCE * np.abs(r).max(axis=1, initial=0)
         for member in np.flatnonzero(np.abs(outside).max(axis=1, initial=0) > allowed).tolist():
-            error = self.unreachable[member] = UnreachableError(
+            error = UnreachableError(
                 f"no control that is held on {steps} step{'s' * (steps > 1)} reaches the target: "
                 "the steps are too few, or their length hides a mode"
             )
             error.direction = self.continuous.certificate(outside[member])
+            self.unreachable[member] = error
             self.r[member] = 0
 
     @property

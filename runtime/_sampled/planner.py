@@ -8,16 +8,17 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._core.outcome import Ending, Settings
-from .._posing.answer import Answer
-from .._posing.dual_answer import solved
+from .._core.output import ExitFlag, Settings
+from .._posing.candidate import Candidate
+from .._posing.dual_source import solve_dual
 from .._posing.given_states import TOLERANCE, conflict
 from .._posing.problem import Problem
+from .._posing.source import ResultSource
 from .._standalone.checks import Array
-from .answer import SampledAnswer, sampled_conditions
 from .condensed import Condensed, is_short
-from .moves_answer import MovesAnswer
-from .proof import ROUNDING, UNDERFLOW, Verdict
+from .dual_source import SampledDualSource, sampled_conditions
+from .moves_source import MovesSource
+from .proof import ROUNDING, UNDERFLOW
 from .riccati import Riccati
 from .stages import Instance, Stages
 
@@ -39,47 +40,53 @@ class Planner:
         return instance, self.condensed.prepared(instance) if self.condensed else np.empty(0)
 
     @cached_property
-    def _search(self) -> Callable[..., Verdict]:
+    def _search(self) -> Callable[..., Candidate[Array]]:
         """Most loops never need the search, nor the solvers that it imports."""
         from .banded import Banded
         from .search import search
 
         return partial(search, self.condensed, Banded(self.riccati), self.settings)
 
-    def __call__(self, problem: Problem) -> Answer:
+    def __call__(self, problem: Problem) -> ResultSource:
         is_usual = problem.xf is self.problem.xf and problem.reference is self.problem.reference
         instance, prepared = self.usual if is_usual else self._prepared(problem)
         x0 = problem.x0[0] - instance.origin[: self.stages.n]
-        if self.has_given_states and (answer := self._contradiction(problem, instance, x0)):
-            return answer
-        if verdict := self.condensed and self.condensed.projection(prepared, x0):
+        if self.has_given_states and (source := self._contradiction(problem, instance, x0)):
+            return source
+        if best := self.condensed and self.condensed.projection(prepared, x0):
             if self.settings.callback:
-                self.settings.callback(1, verdict.gap)
-            return MovesAnswer(problem, self.settings, verdict, instance.origin, [verdict.gap])
+                self.settings.callback(1, best.gap)
+            return MovesSource(problem, self.settings, best, instance.origin, [best.gap])
         history: list[float] = []
-        verdict = self._search(instance._replace(x0=x0), history)
-        is_doubtful = verdict.ending != Ending.SOLVED or bool(verdict.remark)
-        if is_doubtful and self.has_given_states and (answer := self._plain_refutation(problem)):
-            return answer
-        return MovesAnswer(problem, self.settings, verdict, instance.origin, history)
+        best = self._search(instance._replace(x0=x0), history)
+        is_doubtful = best.exit_flag != ExitFlag.SOLVED or bool(best.detail)
+        if (
+            is_doubtful
+            and self.has_given_states
+            and (source := self._infeasible_without_states(problem))
+        ):
+            return source
+        return MovesSource(problem, self.settings, best, instance.origin, history)
 
-    def _contradiction(self, problem: Problem, instance: Instance, x0: Array) -> Answer | None:
+    def _contradiction(
+        self, problem: Problem, instance: Instance, x0: Array
+    ) -> ResultSource | None:
         """Why a given state rules out any solution, by its bounds or by another for its time."""
         if problem.state_bounds is not None:
             given = np.vstack([problem.x0, problem.xf, *(x.state for x in problem.waypoints)])
             sizes = np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
             sizes += ROUNDING / TOLERANCE * np.abs(problem.x0[0]) + UNDERFLOW
             if outside := conflict(problem, sizes):
-                free = self.riccati.free_optimum(instance._replace(x0=x0))
-                verdict = Verdict(Ending.REFUTED, free, math.nan, math.inf, *outside)
-                return MovesAnswer(problem, self.settings, verdict, instance.origin, [])
+                unconstrained = self.riccati.unconstrained_optimum(instance._replace(x0=x0))
+                best = Candidate(ExitFlag.INFEASIBLE, unconstrained, math.nan, math.inf, *outside)
+                return MovesSource(problem, self.settings, best, instance.origin, [])
         ends = problem.projector.t0, problem.projector.tf
         times = [*ends, *(waypoint.time for waypoint in problem.waypoints)]
-        return self._plain_refutation(problem) if len(set(times)) < len(times) else None
+        return self._infeasible_without_states(problem) if len(set(times)) < len(times) else None
 
-    def _plain_refutation(self, problem: Problem) -> Answer | None:
+    def _infeasible_without_states(self, problem: Problem) -> ResultSource | None:
         """The core's answer without the state cost and bounds, if that is infeasible already."""
         plain = problem._replace(Q=None, reference=None, state_bounds=None)
         settings = Settings(points=self.settings.points)
-        answer = solved(plain, settings, sampled_conditions(plain), kind=SampledAnswer)
-        return answer if Ending(answer.outcome.ending[0]).status == "infeasible" else None
+        source = solve_dual(plain, settings, sampled_conditions(plain), kind=SampledDualSource)
+        return source if ExitFlag(source.output.exit_flag[0]).status == "infeasible" else None

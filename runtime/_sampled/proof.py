@@ -8,22 +8,23 @@ against the terms of the point itself, and never against a guess of another poin
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.newton.gap import GAP
-from .._core.outcome import Ending
+from .._core.output import ExitFlag
+from .._posing.candidate import Candidate
 from .._posing.given_states import TOLERANCE
 from .._standalone.checks import Array
 from .._stored import storable
 from .riccati import Feedback, Riccati
-from .stages import Instance, Point, Stages
+from .stages import Instance, PrimalDual, Stages
 
 ROUNDING = 1e-14  # of the sum of the sizes of a value's terms: the most that float64 adds to it
 UNDERFLOW = 1e-300  # Below this, float64 has an absolute error and not a relative one.
-ON_A_BOUND = 1e-10  # of a signal's range, by which it may miss a bound that it keeps or rests on
-VANISHES = 1e-12  # of its terms, below which B^T p counts as zero where an input has no bound
+BOUND_TOL = 1e-10  # of a signal's range, by which it may miss a bound that it keeps or rests on
+SWITCHING_TOL = 1e-12  # of its terms, below which B^T p counts as zero where an input has no bound
 # Shares of the largest weight of a certificate. A solver leaves noise on bounds that play no part,
 # so the weights below each share are dropped in turn.
 NOISE_LEVELS = (1e-9, 1e-13, 0)
@@ -37,30 +38,14 @@ class SampledCertificate(NamedTuple):
     costate: Array  # (steps, n)
 
 
-class Ray(NamedTuple):
+class DualRay(NamedTuple):
     """Multipliers along which a solver believes that the lower bound grows without end."""
 
     multipliers: Array
     costate: Array  # in the first n columns
 
 
-class Verdict(NamedTuple):
-    ending: Ending
-    signals: Array
-    cost: float  # NaN unless the signals keep their bounds
-    lower_bound: float
-    remark: str = ""
-    certificate: Any = None
-
-    @property
-    def gap(self) -> float:
-        """Relative to the cost; infinite while no moves are known."""
-        if math.isnan(self.cost):
-            return math.inf
-        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost else 0.0
-
-
-class Refutation(NamedTuple):
+class FarkasTest(NamedTuple):
     certificate: SampledCertificate
     margin: float  # by which the certificate's inequality fails, as computed
     rounding: float  # the most that rounding adds to the margin
@@ -73,49 +58,52 @@ def peaks(riccati: Riccati, signals: Array) -> Array:
     return np.asarray(sizes)
 
 
-def rounding_errors(riccati: Riccati, signals: Array, free: Array) -> Array:
-    """Of each signal, which was computed as a change of the `free` one."""
+def rounding_errors(riccati: Riccati, signals: Array, unconstrained: Array) -> Array:
+    """Of each signal, which was computed as a change of the `unconstrained` one."""
     n = riccati.stages.n
     sizes = np.abs(signals)
-    sizes[:, n:] += np.abs(free[:, n:])
+    sizes[:, n:] += np.abs(unconstrained[:, n:])
     return np.asarray(ROUNDING * peaks(riccati, sizes) @ riccati.term_sizes + UNDERFLOW)
 
 
-def judge(riccati: Riccati, instance: Instance, point: Point, free: Array) -> tuple[Verdict, Array]:
+def check_optimality(
+    riccati: Riccati, instance: Instance, point: PrimalDual, unconstrained: Array
+) -> tuple[Candidate[Array], Array]:
     """What a point proves, and where it passes a bound. No multiplier may press an open side."""
     stages = riccati.stages
     n = stages.n
     signals, multipliers, costate = point
-    errors = rounding_errors(riccati, signals, free)
+    errors = rounding_errors(riccati, signals, unconstrained)
     ranges = peaks(riccati, signals - signals[0] * (np.arange(signals.shape[1]) < n))
     # An input that rests on a bound of zero has the size that it would take without that bound.
-    unbounded = np.minimum(peaks(riccati, free), riccati.least_bound * riccati.units)
+    unbounded = np.minimum(peaks(riccati, unconstrained), riccati.smallest_bound * riccati.units)
     ranges[:, n:] = np.maximum(ranges, unbounded)[:, n:]
-    allowed = ON_A_BOUND * ranges + errors
-    is_passed = ~(np.maximum(instance.lower - signals, signals - instance.upper) <= allowed)
+    allowed = BOUND_TOL * ranges + errors
+    is_violated = ~(np.maximum(instance.lower - signals, signals - instance.upper) <= allowed)
     is_active = multipliers != 0
     slacks = np.abs(np.where(multipliers > 0, instance.upper, instance.lower) - signals)[is_active]
-    misses = stages.misses(instance, signals)
-    cost = stages.cost(*misses)
-    gradient = stages.gradient(*misses) + multipliers
-    forces = np.abs(multipliers)
-    gap = ROUNDING * cost + forces[is_active] @ (slacks + errors[is_active])
+    cost_residuals = stages.cost_residuals(instance, signals)
+    cost = stages.cost(*cost_residuals)
+    gradient = stages.gradient(*cost_residuals) + multipliers
+    bound_terms = np.abs(multipliers)
+    gap = ROUNDING * cost + bound_terms[is_active] @ (slacks + errors[is_active])
     defects = np.abs(stages.defects(instance, signals))
-    is_feasible = not is_passed.any() and (defects <= errors[:, :n]).all()
+    is_feasible = not is_violated.any() and (defects <= errors[:, :n]).all()
     gap += np.vdot(np.abs(costate), defects)
-    gradient = _unexplained(stages, gradient, np.abs(gradient) + forces, costate)
+    gradient = _stationarity_residual(stages, gradient, np.abs(gradient) + bound_terms, costate)
     descent = riccati.backward(gradient)[:-1, n:]
     gap += np.vdot(descent, descent) / 2
 
     # A gap says little of an axis that has little of the cost, so each move is tested too.
     response = riccati.step_response
-    unexplained = np.abs(descent).max(axis=0) - ROUNDING * response @ forces.max(axis=0)
-    is_settled = unexplained @ response[:, n:] <= TOLERANCE * ranges[-1, n:] + errors[-1, n:]
-    is_optimal = is_feasible and is_settled.all() and (slacks <= allowed[is_active]).all()
+    residual = np.abs(descent).max(axis=0) - ROUNDING * response @ bound_terms.max(axis=0)
+    is_stationary = residual @ response[:, n:] <= TOLERANCE * ranges[-1, n:] + errors[-1, n:]
+    is_optimal = is_feasible and is_stationary.all() and (slacks <= allowed[is_active]).all()
     if is_optimal and not gap <= GAP * cost < np.inf:
         is_optimal = gap <= _rounding_of_cost(riccati, cost, errors, is_active) < np.inf
-    ending = Ending.SOLVED if is_optimal else Ending.STALLED
-    return Verdict(ending, signals, cost if is_feasible else math.nan, float(cost - gap)), is_passed
+    exit_flag = ExitFlag.SOLVED if is_optimal else ExitFlag.STALLED
+    feasible_cost = cost if is_feasible else math.nan
+    return Candidate(exit_flag, signals, feasible_cost, float(cost - gap)), is_violated
 
 
 def _rounding_of_cost(riccati: Riccati, cost: float, errors: Array, is_active: Array) -> float:
@@ -128,42 +116,42 @@ def _rounding_of_cost(riccati: Riccati, cost: float, errors: Array, is_active: A
     return float(distance * (2 * np.sqrt(2 * cost) + distance))
 
 
-def _unexplained(stages: Stages, weights: Array, terms: Array, costate: Array) -> Array:
+def _stationarity_residual(stages: Stages, weights: Array, terms: Array, costate: Array) -> Array:
     """What a costate leaves of weights on the signals, where that is more than its own rounding.
 
     An unstable plant would magnify the rounding, although it changes no entry of A or B.
     """
     residual = weights + stages.adjoint(costate)
     terms = terms.copy()
-    terms[:-1] += np.abs(costate[1:]) @ np.abs(stages.motion)
+    terms[:-1] += np.abs(costate[1:]) @ np.abs(stages.dynamics)
     terms[:, : stages.n] += np.abs(costate)
     return np.where(np.abs(residual) <= ROUNDING * terms, 0, residual)
 
 
-def refutation(riccati: Riccati, instance: Instance, ray: Ray) -> Refutation | None:
+def farkas_test(riccati: Riccati, instance: Instance, ray: DualRay) -> FarkasTest | None:
     """The certificate that a ray leads to, unless rounding cannot explain a margin below zero."""
     stages = riccati.stages
     n = stages.n
     open_loop = Feedback(stages, np.eye(stages.m, n + stages.m, n))
-    sides = np.where(ray.multipliers > 0, instance.upper, instance.lower)
-    usable = np.where(np.isfinite(sides), ray.multipliers, 0)
+    active_bounds = np.where(ray.multipliers > 0, instance.upper, instance.lower)
+    usable = np.where(np.isfinite(active_bounds), ray.multipliers, 0)
     usable[:, n:] = 0
     strengths = np.abs(usable) * np.where(riccati.units > 0, riccati.units, 1)
     for level in NOISE_LEVELS:
         weights = np.where(strengths > level * strengths.max(), usable, 0)
         for guess in np.zeros((len(weights), n)), ray.costate[:, :n]:
-            unexplained = _unexplained(stages, weights, np.abs(weights), guess)
-            unexplained[:, n:] = 0
-            costate = (guess + open_loop.backward(unexplained)[:, :n])[1:]
-            found = _tested(riccati, instance, weights[:, :n].copy(), costate)
+            residual = _stationarity_residual(stages, weights, np.abs(weights), guess)
+            residual[:, n:] = 0
+            costate = (guess + open_loop.backward(residual)[:, :n])[1:]
+            found = _farkas_margin(riccati, instance, weights[:, :n].copy(), costate)
             if found and found.margin > -found.rounding:
                 return found
     return None
 
 
-def _tested(
+def _farkas_margin(
     riccati: Riccati, instance: Instance, weights: Array, costate: Array
-) -> Refutation | None:
+) -> FarkasTest | None:
     """For any moves, sum(weights x) = sum(costate (B u + drift)). Compare what each side can be."""
     A, B, drift = riccati.stages.step
     n = len(A)
@@ -171,17 +159,17 @@ def _tested(
     states = np.where(weights > 0, instance.upper[:, :n], instance.lower[:, :n])
     states[0] = instance.x0
     states[weights == 0] = 0
-    gains = costate @ B
-    moves = np.where(gains > 0, instance.lower[:-1, n:], instance.upper[:-1, n:])
+    switching = costate @ B
+    moves = np.where(switching > 0, instance.lower[:-1, n:], instance.upper[:-1, n:])
     is_open = np.isinf(moves)
     moves[is_open] = 0
     units = riccati.units[:n]
     later = np.maximum.accumulate(((np.abs(costate) + np.abs(weights[1:])) @ units)[::-1])[::-1]
     terms = np.outer(later, np.divide(1, units, np.zeros(n), where=units > 0) @ np.abs(B))
-    if (np.abs(gains) > VANISHES * terms)[is_open].any():
+    if (np.abs(switching) > SWITCHING_TOL * terms)[is_open].any():
         return None
-    margin = np.vdot(gains, moves) + (costate @ drift).sum() - np.vdot(weights, states)
-    pushes = np.abs(moves) @ np.abs(B.T) + np.abs(drift)
-    pushes[0] += np.abs(A) @ np.abs(instance.x0)
-    rounding = ROUNDING * (np.vdot(np.abs(costate), pushes) + np.abs(weights * states).sum())
-    return Refutation(SampledCertificate(weights, costate), float(margin), float(rounding))
+    margin = np.vdot(switching, moves) + (costate @ drift).sum() - np.vdot(weights, states)
+    forcing = np.abs(moves) @ np.abs(B.T) + np.abs(drift)
+    forcing[0] += np.abs(A) @ np.abs(instance.x0)
+    rounding = ROUNDING * (np.vdot(np.abs(costate), forcing) + np.abs(weights * states).sum())
+    return FarkasTest(SampledCertificate(weights, costate), float(margin), float(rounding))

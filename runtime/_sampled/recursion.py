@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._linear.anchoring import GROWTH_PER_STRETCH, Anchor, cuts_for, fitted_states
+from .._linear.anchoring import GROWTH_PER_SEGMENT, Anchor, cuts_for, fitted_states
 from .._linear.flow import exponential
 from .._posing.problem import Problem
 from .._standalone.checks import Array
@@ -44,25 +44,25 @@ class Recursion(NamedTuple):
     def states(self, x0: Array, moves: Array, anchors: list[Anchor]) -> Array:
         """(steps + 1, n), for moves of shape (steps, m). The times of the anchors count steps."""
         steps = len(moves)
-        pushes = moves @ self.B.T + self.drift
-        growth = min(self.growth, GROWTH_PER_STRETCH) * steps
+        forcing = moves @ self.B.T + self.drift
+        growth = min(self.growth, GROWTH_PER_SEGMENT) * steps
         cuts = np.unique(cuts_for(0, steps, growth, anchors).round()).astype(int)
         starts = x0[None]
         if cuts.size > 2:
             transitions = np.array([np.linalg.matrix_power(self.A, k) for k in np.diff(cuts)])
-            forced = [accumulated(self.A, pushes[a:b])[-1] for a, b in pairwise(cuts)]
+            forced = [accumulated(self.A, forcing[a:b])[-1] for a, b in pairwise(cuts)]
             starts = fitted_states(cuts, transitions, np.array(forced), x0, anchors)
         x = np.empty((steps + 1, x0.size))
         for start, (a, b) in zip(starts, pairwise(cuts), strict=False):
-            x[a : b + 1] = accumulated(self.A, np.vstack([start, pushes[a:b]]))
+            x[a : b + 1] = accumulated(self.A, np.vstack([start, forcing[a:b]]))
         return x
 
 
-def accumulated(A: Array, pushes: Array) -> Array:
+def accumulated(A: Array, forcing: Array) -> Array:
     """y[k] = A y[k - 1] + pushes[k] from y[0] = pushes[0]. Each level joins pairs of steps."""
-    if len(pushes) < 2:
-        return pushes
-    y = pushes.copy()
-    y[1::2] = accumulated(A @ A, pushes[:-1:2] @ A.T + pushes[1::2])
+    if len(forcing) < 2:
+        return forcing
+    y = forcing.copy()
+    y[1::2] = accumulated(A @ A, forcing[:-1:2] @ A.T + forcing[1::2])
     y[2::2] += y[1:-1:2] @ A.T
     return y

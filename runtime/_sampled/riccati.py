@@ -16,7 +16,7 @@ from .._linear.collocation import MILD_GROWTH
 from .._standalone.checks import Array
 from .stages import Instance, Stages
 
-STAND_IN = 1e8  # People write a bound of this size or more where they mean none.
+INFINITE_BOUND = 1e8  # People write a bound of this size or more where they mean none.
 
 
 class Feedback:
@@ -34,7 +34,7 @@ class Feedback:
         for j in range(width):
             first = max(j, n)
             band[:-1, j, first - j : width - j] = gains[..., first - n :, j]
-            band[:-1, j, width - j : width - j + n] = -stages.motion[:, j]
+            band[:-1, j, width - j : width - j + n] = -stages.dynamics[:, j]
         self._band = band.reshape(-1, width + n).T
 
     def forward(self, inputs: Array) -> Array:
@@ -59,22 +59,24 @@ class Riccati(Feedback):
         super().__init__(stages, gains)
         self.stages = stages
         self._first_gains = gains[0]
-        self._pushes = np.zeros((stages.steps + 1, stages.n + stages.m))
-        self._pushes[1:, : stages.n] = stages.step.drift
+        self._forcing = np.zeros((stages.steps + 1, stages.n + stages.m))
+        self._forcing[1:, : stages.n] = stages.step.drift
 
-    def free_optimum(self, instance: Instance) -> Array:
+    def unconstrained_optimum(self, instance: Instance) -> Array:
         """The signals that are optimal without bounds and given states."""
         stages = self.stages
-        inputs = self._pushes.copy()
+        inputs = self._forcing.copy()
         inputs[0, : stages.n] = instance.x0
-        gradient = stages.gradient(*stages.misses(instance, self.forward(inputs)))
+        gradient = stages.gradient(*stages.cost_residuals(instance, self.forward(inputs)))
         inputs[:-1, stages.n :] -= self.backward(gradient)[:-1, stages.n :]
         return self.forward(inputs)
 
-    def costate(self, instance: Instance, free: Array) -> Array:
+    def costate(self, instance: Instance, unconstrained: Array) -> Array:
         """That of the free optimum."""
         stages = self.stages
-        return self.backward(stages.gradient(*stages.misses(instance, free)))[:, : stages.n]
+        return self.backward(stages.gradient(*stages.cost_residuals(instance, unconstrained)))[
+            :, : stages.n
+        ]
 
     @cached_property
     def mild_steps(self) -> int:
@@ -91,11 +93,11 @@ class Riccati(Feedback):
         n = self.stages.n
         peaks = []
         for unit in np.eye(self.stages.m):
-            inputs = np.zeros_like(self._pushes)
+            inputs = np.zeros_like(self._forcing)
             inputs[:-1, n:] = unit
             peaks.append(np.abs(self.forward(inputs)[: self.mild_steps + 1]).max(axis=0))
         response = np.array(peaks)
-        response[:, :n] = response @ np.abs(self.stages.motion.T)
+        response[:, :n] = response @ np.abs(self.stages.dynamics.T)
         return response
 
     @cached_property
@@ -104,17 +106,17 @@ class Riccati(Feedback):
         return np.asarray(self.step_response.sum(axis=0))
 
     @cached_property
-    def least_bound(self) -> float:
+    def smallest_bound(self) -> float:
         """The smallest bound that is not zero, in the units of its signal; 0 if there is none."""
         sizes = np.abs(self.stages.bounds)
-        shares = (sizes / self.units)[(sizes > 0) & (sizes < STAND_IN) & (self.units > 0)]
-        return float(shares.min()) if shares.size else 0.0
+        fractions = (sizes / self.units)[(sizes > 0) & (sizes < INFINITE_BOUND) & (self.units > 0)]
+        return float(fractions.min()) if fractions.size else 0.0
 
     @cached_property
     def term_sizes(self) -> Array:
         """Takes the sizes of the signals to those of the terms from which each is computed."""
         sizes = np.abs(self._first_gains.T) @ self.step_response
-        sizes[:, : self.stages.n] += np.abs(self.stages.motion.T)
+        sizes[:, : self.stages.n] += np.abs(self.stages.dynamics.T)
         return np.asarray(sizes + np.eye(len(sizes)))
 
 
@@ -128,12 +130,12 @@ def _gains(stages: Stages) -> Array:
     m = stages.m
     root = stages.root[:, ::-1]
     stacked = np.asfortranarray(np.vstack([root[m - 1 :: -1], np.zeros((n, n + m)), root[m:]]))
-    motion = stages.motion[::-1, ::-1].copy()
+    dynamics = stages.dynamics[::-1, ::-1].copy()
     is_upper = np.triu(np.ones((n, n)))
     to_go = stages.final_root[::-1, ::-1]
     gains = np.empty((stages.steps, m, n + m))
     for k in reversed(range(stages.steps)):
-        stacked[m : m + n] = to_go.dot(motion)
+        stacked[m : m + n] = to_go.dot(dynamics)
         factor = lapack.dgeqrf(stacked)[0]
         gains[k] = factor[:m]
         to_go = factor[m : m + n, m:] * is_upper

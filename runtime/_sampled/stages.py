@@ -30,12 +30,12 @@ class Instance(NamedTuple):
     origin: Array  # (n + m,)
     x0: Array
     target: Array  # A step costs |root z - target|^2 / 2. There is one row, or one for each step.
-    aim: Array  # of Qf
+    xf: Array  # of Qf
     lower: Array  # A given state has equal bounds.
     upper: Array
 
 
-class Point(NamedTuple):
+class PrimalDual(NamedTuple):
     """Signals that may be optimal, with the multipliers of their bounds."""
 
     signals: Array
@@ -53,10 +53,10 @@ class Stages:
         self.m = m
         self.steps = problem.steps
         self.step = Recursion.of(problem)
-        self.motion = np.hstack([self.step.A, self.step.B])
+        self.dynamics = np.hstack([self.step.A, self.step.B])
         rates = problem.projector.A - problem.is_discrete * np.eye(n)
         # Nothing depends on these states, so they can be measured from any origin.
-        self._is_cyclic = ~rates.any(axis=0)
+        self._is_shift_invariant = ~rates.any(axis=0)
         self._set_cost(problem)
         self._set_bounds(problem)
 
@@ -65,7 +65,7 @@ class Stages:
         m = self.m
         Q = np.zeros((n, n)) if problem.Q is None else problem.Q
         R = np.eye(m) if problem.R is None else problem.R
-        self._is_weighed = Q.diagonal() > 0
+        self._is_weighted = Q.diagonal() > 0
         # This weighs x - reference, u, and the slope that x would have at the reference.
         weight = np.zeros((2 * n + m, 2 * n + m))
         weight[:n, :n] = Q
@@ -78,8 +78,8 @@ class Stages:
         self.root = root[:, : n + m].copy()  # Its first m rows are those of R.
         self._target_gain = (root[:, :n] - root[:, n + m :] @ problem.projector.A).T
         self._target_offset = -root[:, n + m :] @ problem.drift_or_zero
-        is_aimed = ~problem.is_free
-        Qf = np.outer(is_aimed, is_aimed) * (0.0 if problem.Qf is None else problem.Qf)
+        has_target = ~problem.is_free
+        Qf = np.outer(has_target, has_target) * (0.0 if problem.Qf is None else problem.Qf)
         self.final_root = cholesky_root(Qf)
 
     def _set_bounds(self, problem: Problem) -> None:
@@ -100,7 +100,7 @@ class Stages:
         self._is_free = problem.is_free
         self._fixed_ends = np.flatnonzero(~self._is_free & (problem.Qf is None))
         self.is_given[-1, self._fixed_ends] = True
-        self.is_limited = np.isfinite(bounds).any(axis=0) | self.is_given
+        self.is_constrained = np.isfinite(bounds).any(axis=0) | self.is_given
         self.bounds = bounds
         self._nearest_to_zero = np.zeros(n).clip(*bounds[:, 1, :n])
 
@@ -108,18 +108,18 @@ class Stages:
         """A cyclic state is measured from where it is to go, so that an offset costs no digits."""
         shift = np.where(self._is_free, self._nearest_to_zero, problem.xf[0])
         if problem.reference is not None:
-            np.putmask(shift, self._is_weighed, problem.reference.flat[: self.n])
-        shift *= self._is_cyclic
+            np.putmask(shift, self._is_weighted, problem.reference.flat[: self.n])
+        shift *= self._is_shift_invariant
         origin = np.zeros(self.n + self.m)
         origin[: self.n] = shift
         reference = -shift if problem.reference is None else problem.reference - shift
         target = reference @ self._target_gain + self._target_offset
-        aim = problem.xf[0] - shift
-        aim[self._is_free] = 0
+        xf = problem.xf[0] - shift
+        xf[self._is_free] = 0
         bounds = self.bounds - origin
         if self._fixed_ends.size:
-            bounds[:, -1, self._fixed_ends] = aim[self._fixed_ends]
-        return Instance(origin, problem.x0[0] - shift, target, aim, bounds[0], bounds[1])
+            bounds[:, -1, self._fixed_ends] = xf[self._fixed_ends]
+        return Instance(origin, problem.x0[0] - shift, target, xf, bounds[0], bounds[1])
 
     def without_implied_bounds(self, instance: Instance, errors: Array) -> Instance:
         """Open each state bound that no moves within their bounds pass by more than `errors`.
@@ -128,26 +128,26 @@ class Stages:
         bound then holds along with the pump's, and the multipliers of the two are not unique.
         """
         n = self.n
-        rising = np.maximum(self.motion, 0)
-        falling = np.maximum(-self.motion, 0)
-        motion = np.block([[rising, falling], [falling, rising]])
+        rising = np.maximum(self.dynamics, 0)
+        falling = np.maximum(-self.dynamics, 0)
+        dynamics = np.block([[rising, falling], [falling, rising]])
         drift = np.r_[self.step.drift, -self.step.drift]
         bounds = np.stack([instance.upper, -instance.lower], axis=1)
         is_implied = np.isfinite(bounds[1:, :, :n]).all(axis=0)
-        most = np.array([instance.x0, -instance.x0])  # that x and -x can be
+        upper_envelope = np.array([instance.x0, -instance.x0])  # that x and -x can be
         for k in range(self.steps):
-            terms = motion * np.hstack([most, bounds[k, :, n:]]).ravel()
-            most = (terms.sum(axis=1, where=motion != 0) + drift).reshape(2, n)
-            is_implied &= most <= bounds[k + 1, :, :n] + errors[k + 1, :n]
+            terms = dynamics * np.hstack([upper_envelope, bounds[k, :, n:]]).ravel()
+            upper_envelope = (terms.sum(axis=1, where=dynamics != 0) + drift).reshape(2, n)
+            is_implied &= upper_envelope <= bounds[k + 1, :, :n] + errors[k + 1, :n]
             if not is_implied.any():
                 return instance
         bounds[:, :, :n][:, is_implied] = np.inf
         return instance._replace(lower=-bounds[:, 1], upper=bounds[:, 0])
 
-    def misses(self, instance: Instance, signals: Array) -> tuple[Array, Array]:
+    def cost_residuals(self, instance: Instance, signals: Array) -> tuple[Array, Array]:
         """The cost is half the sum of the squares of these."""
         running = signals[:-1] @ self.root.T - instance.target
-        return running, self.final_root @ (signals[-1, : self.n] - instance.aim)
+        return running, self.final_root @ (signals[-1, : self.n] - instance.xf)
 
     @staticmethod
     def cost(running: Array, final: Array) -> float:
@@ -162,13 +162,13 @@ class Stages:
 
     def defects(self, instance: Instance, signals: Array) -> Array:
         """By how much each state falls short of what the step before it gives."""
-        reached = np.vstack([instance.x0, signals[:-1] @ self.motion.T + self.step.drift])
+        reached = np.vstack([instance.x0, signals[:-1] @ self.dynamics.T + self.step.drift])
         return np.asarray(reached - signals[:, : self.n])
 
     def adjoint(self, costate: Array) -> Array:
         """The gradient, in the signals, of the defects weighted by a costate."""
         gradient = np.zeros((self.steps + 1, self.n + self.m))
-        gradient[:-1] = costate[1:] @ self.motion
+        gradient[:-1] = costate[1:] @ self.dynamics
         gradient[:, : self.n] -= costate
         return gradient
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.outcome import POLISHED_ITERATIONS, Settings
+from .._core.output import POLISHED_ITERATIONS, Settings
 from .._core.projections import Box
 from .._linear.state_space import whole_number
 from .._posing.errors import translated

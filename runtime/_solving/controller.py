@@ -13,7 +13,7 @@ from .._standalone.checks import Array, ProjectorError
 from .._stored import public, storable
 from . import options
 from .arguments import pose, settings_for, sizes_of, with_ends
-from .entry import reported, warn_of_idle_weight
+from .entry import to_result, warn_of_unused_weight
 from .methods import method_for
 from .result import Result
 
@@ -60,7 +60,7 @@ class Controller:
         at_rest = np.zeros(sizes_of(projector)[0])
         problem = pose(projector, at_rest, xf, bound, lower, upper, steps=steps, **extras)
         settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
-        warn_of_idle_weight(problem)
+        warn_of_unused_weight(problem)
         self.__setstate__(
             {"problem": problem, "settings": settings, "start": warm_start, "has_Q": Q is not None}
         )
@@ -90,9 +90,9 @@ class Controller:
         else:
             problem = with_ends(problem, first, self._last(xf))
         if reference is not None:
-            aims = options.reference(reference, n, problem.steps, self._arguments["has_Q"])
-            problem = problem._replace(reference=aims)
-        return reported(self._method(problem))
+            references = options.reference(reference, n, problem.steps, self._arguments["has_Q"])
+            problem = problem._replace(reference=references)
+        return to_result(self._method(problem))
 
     def _last(self, xf: Any) -> Array:
         problem = self._problem

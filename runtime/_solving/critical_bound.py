@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.edge.critical import PROMISED_GAP, bracket_of
+from .._core.boundary.critical import PROMISED_GAP, bracket_of
 from .._posing.problem import Projector
 from .._standalone.checks import ProjectorError, UnreachableError, at_index, warn_of_digits
 from .._stored import public
 from .arguments import pose
-from .methods import for_the_core
+from .methods import core_conditions
 
 if TYPE_CHECKING:
     from .._sampled.discrete import DiscreteProjector
@@ -40,7 +40,7 @@ def critical_bound(
     size = {"radius" if radius else "bound": 1}
     problem = pose(projector, x0, xf, drift=drift, waypoints=waypoints, steps=steps, **size)
     with np.errstate(all="ignore"):
-        conditions = for_the_core(problem)[0]
+        conditions = core_conditions(problem)[0]
         for member, cause in conditions.unreachable.items():
             error = UnreachableError(f"{cause}{at_index(member, problem.shape)}")
             error.direction = cause.direction

@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.outcome import Ending
-from .._posing.answer import Answer
+from .._core.output import ExitFlag
 from .._posing.problem import Problem, Projector
+from .._posing.source import ResultSource
 from .._standalone.checks import at_index, warn_of_digits
 from .._stored import public
 from .arguments import pose, settings_for
-from .methods import answer_to
+from .methods import run_method
 from .result import Result
 
 if TYPE_CHECKING:
@@ -104,11 +104,11 @@ def solve(
     extras |= {"R": R, "Qf": Qf, "Q": Q, "reference": reference, "state_bounds": state_bounds}
     problem = pose(projector, x0, xf, bound, lower, upper, steps=steps, **extras)
     settings = settings_for(problem, polish, points, lam, tol, max_iter, callback)
-    warn_of_idle_weight(problem)
-    return reported(answer_to(problem, settings, warm_start))
+    warn_of_unused_weight(problem)
+    return to_result(run_method(problem, settings, warm_start))
 
 
-def warn_of_idle_weight(problem: Problem) -> None:
+def warn_of_unused_weight(problem: Problem) -> None:
     if problem.Qf is not None and problem.is_free.all():
         warnings.warn(
             "Qf has no effect, because every entry of xf is free; give xf the values to aim at",
@@ -116,13 +116,13 @@ def warn_of_idle_weight(problem: Problem) -> None:
         )
 
 
-def reported(answer: Answer) -> Result:
+def to_result(source: ResultSource) -> Result:
     """The answer as a Result, with a warning to the user's own line if it falls short."""
-    result = Result(answer)
-    if error := answer.control_error():
+    result = Result(source)
+    if error := source.control_error():
         warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
     if result.success is not True and not np.all(result.success):
-        warnings.warn(_failures(result, answer.problem), SolveWarning, stacklevel=3)
+        warnings.warn(_failures(result, source.problem), SolveWarning, stacklevel=3)
     return result
 
 
@@ -130,11 +130,11 @@ def _failures(result: Result, problem: Problem) -> str:
     """One sentence for a whole batch, which leaves the members' messages for when they are read."""
     if not problem.shape:
         return f"{result.status}: {result.message}"
-    outcome = result._method.solution.outcome
-    failed = np.flatnonzero(~outcome.is_solved)
+    output = result._source.output
+    failed = np.flatnonzero(~output.is_solved)
     counts: Counter[str] = Counter()
-    for ending, count in enumerate(np.bincount(outcome.ending[failed])):
-        counts[Ending(ending).status] += int(count)
+    for exit_flag, count in enumerate(np.bincount(output.exit_flag[failed])):
+        counts[ExitFlag(exit_flag).status] += int(count)
     tally = ", ".join(f"{count} {status}" for status, count in counts.items() if count)
     return (
         f"{failed.size} of {problem.size} problems were not solved ({tally}), the first"

@@ -19,7 +19,9 @@ from .._linear.flow import at
 from .._posing.problem import Problem
 from .._standalone.checks import Array
 
-LEFT_OVER = 1e-3  # of the margin, at which a proof is given up; the integration's error is far less
+MIN_MARGIN = (
+    1e-3  # of the margin, at which a proof is given up; the integration's error is far less
+)
 LARGEST_COSTATE = 1e8  # relative to its first size; its rounding errors then reach the margin
 MAX_EVALUATIONS = 300_000  # some seconds; the next proof goes on from there
 LONGEST_STEP = 0.1  # in the logarithm of time, so that no dip of the margin is stepped over
@@ -29,7 +31,7 @@ MARGIN_ATOL = 1e-7
 DIP_SAMPLES = 65  # of the margin, within a step in which it turns from falling to rising
 
 
-class Proof(NamedTuple):
+class HorizonCertificate(NamedTuple):
     horizon: float
     margin: float
     first: Array  # p(t0)
@@ -37,45 +39,52 @@ class Proof(NamedTuple):
     noise: float = 0.0  # the rounding error of the margin
 
 
-def holds_until(problem: Problem, proof: Proof, limit: float) -> float:
+def holds_until(problem: Problem, certificate: HorizonCertificate, limit: float) -> float:
     """The longest horizon, up to `limit`, that this proof rules out along with all before it."""
-    ways = []
+    variants = []
     if not problem.is_free.any():
-        ways.append((proof.last, problem.xf[0], -1))
+        variants.append((certificate.last, problem.xf[0], -1))
     if not problem.is_time_varying:
-        ways.append((proof.first, problem.x0[0], 1))
-    return max(_followed(problem, proof, limit, *way) for way in ways)
+        variants.append((certificate.first, problem.x0[0], 1))
+    return max(_propagate(problem, certificate, limit, *variant) for variant in variants)
 
 
-def _followed(
-    problem: Problem, proof: Proof, limit: float, costate: Array, x: Array, sign: int
+def _propagate(
+    problem: Problem,
+    certificate: HorizonCertificate,
+    limit: float,
+    costate: Array,
+    x: Array,
+    sign: int,
 ) -> float:
     from scipy.integrate import solve_ivp
     from scipy.optimize import brentq
 
     size = np.abs(costate).max()
     if not 0 < size < math.inf:
-        return proof.horizon
-    least = max(LEFT_OVER, proof.noise / proof.margin)
-    if least >= 1:
-        return proof.horizon
+        return certificate.horizon
+    min_margin = max(MIN_MARGIN, certificate.noise / certificate.margin)
+    if min_margin >= 1:
+        return certificate.horizon
     drift = problem.drift_or_zero
 
-    def fall(t: float, p: Array) -> float:
+    def decay_rate(t: float, p: Array) -> float:
         """How fast the margin falls, as a share of its first value."""
         A = at(problem.projector.A, t)
         B = at(problem.projector.B, t)
-        return float(p @ (A @ x + drift) + problem.bounds.support(p @ B)) * size / proof.margin
+        return (
+            float(p @ (A @ x + drift) + problem.bounds.support(p @ B)) * size / certificate.margin
+        )
 
     # The clock is logarithmic, and starts at the pace of the margin's first fall or of the horizon.
-    span = proof.horizon - problem.projector.t0 or 1.0
-    unit = 1 / max(abs(fall(proof.horizon, costate / size)), 1 / span) * LEFT_OVER
+    span = certificate.horizon - problem.projector.t0 or 1.0
+    unit = 1 / max(abs(decay_rate(certificate.horizon, costate / size)), 1 / span) * MIN_MARGIN
 
     evaluations = 0
     last_clock = math.inf
 
     def time(clock: float) -> float:
-        return proof.horizon + unit * math.expm1(clock)
+        return certificate.horizon + unit * math.expm1(clock)
 
     def slope(clock: float, y: Array) -> Array:
         nonlocal evaluations, last_clock
@@ -83,34 +92,38 @@ def _followed(
         if evaluations == MAX_EVALUATIONS:
             last_clock = clock
         t = time(clock)
-        change = np.append(sign * y[:-1] @ at(problem.projector.A, t), -fall(t, y[:-1]))
+        change = np.append(sign * y[:-1] @ at(problem.projector.A, t), -decay_rate(t, y[:-1]))
         return change * unit * math.exp(clock)
 
-    def is_spent(clock: float, y: Array) -> float:
+    def has_expired(clock: float, y: Array) -> float:
         room = LARGEST_COSTATE - np.abs(y[:-1]).max()
-        return float(min(y[-1] - least, room, last_clock - clock))
+        return float(min(y[-1] - min_margin, room, last_clock - clock))
 
-    def turns(clock: float, y: Array) -> float:
-        return fall(time(clock), y[:-1])
+    def decay_rate_at(clock: float, y: Array) -> float:
+        return decay_rate(time(clock), y[:-1])
 
-    is_spent.terminal = True  # type: ignore[attr-defined]
-    end = math.log1p((limit - proof.horizon) / unit)
+    has_expired.terminal = True  # type: ignore[attr-defined]
+    end = math.log1p((limit - certificate.horizon) / unit)
     run = solve_ivp(
         slope,
         (0, end),
         np.append(costate / size, 1),
         "LSODA",
         dense_output=True,
-        events=is_spent,
+        events=has_expired,
         max_step=LONGEST_STEP,
         rtol=RTOL,
         atol=np.append(np.full(costate.size, COSTATE_ATOL), MARGIN_ATOL),
     )
-    falls = np.array([turns(clock, y) for clock, y in zip(run.t, run.y.T, strict=True)])
-    for i in np.flatnonzero((falls[:-1] > 0) & (falls[1:] < 0)):  # A dip may lie within one step.
+    decay_rates = np.array(
+        [decay_rate_at(clock, y) for clock, y in zip(run.t, run.y.T, strict=True)]
+    )
+    for i in np.flatnonzero(
+        (decay_rates[:-1] > 0) & (decay_rates[1:] < 0)
+    ):  # A dip may lie within one step.
         clocks = np.linspace(run.t[i], run.t[i + 1], DIP_SAMPLES)
         margins = run.sol(clocks)[-1]
-        if margins.min() < least < margins[0]:
+        if margins.min() < min_margin < margins[0]:
             ends = clocks[0], clocks[margins.argmin()]
-            return time(brentq(lambda clock: run.sol(clock)[-1] - least, *ends))
+            return time(brentq(lambda clock: run.sol(clock)[-1] - min_margin, *ends))
     return limit if run.status == 0 else time(run.t[-1])

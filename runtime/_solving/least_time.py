@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.edge.planes import minimum_on_plane
-from .._core.outcome import Settings
+from .._core.boundary.planes import minimum_on_plane
+from .._core.output import Settings
 from .._linear.flow import at
 from .._posing.general import GeneralConditions
 from .._posing.problem import Problem, Projector
@@ -24,22 +24,30 @@ from .._standalone.pieces import radians
 from .._stored import public
 from .arguments import pose, settings_for
 from .entry import SolveWarning
-from .horizons import Proof, holds_until
-from .methods import answer_to
+from .horizons import HorizonCertificate, holds_until
+from .methods import run_method
 from .result import Result
 
 FIRST_HORIZON = 1.0  # at which a projector is built just to learn A and B
-FARTHEST = 1e6  # times the first step or the slowest time constant: where the search ends
-MOST_RADIANS = 2000  # through which an oscillation may turn by then
-MOST_GROWTH = 300  # time constants of an unstable mode by then
+HORIZON_LIMIT = 1e6  # times the first step or the slowest time constant: where the search ends
+MAX_RADIANS = 2000  # through which an oscillation may turn by then
+MAX_GROWTH = 300  # time constants of an unstable mode by then
 ZERO_RATE = 1e-7  # of the fastest
 MAX_HORIZONS = 300
 SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]  # tried in turn for the nearest reachable point
-GOOD_PROOF = 0.9  # the share of the distance to that point which a proof's margin must reach
+GOOD_MARGIN = 0.9  # the share of the distance to that point which a proof's margin must reach
 REACHED = 1e-13  # a relative distance that is rounding error
 MARGIN_ERROR = 1e-14  # of the terms of a proof's margin
 PROMISED = 1e-7  # the relative error of the least time
-NUDGES = (0, 1e-11, 1e-10, 1e-9, 1e-8, 3e-8, PROMISED)  # Rounding may leave a horizon short.
+HORIZON_INCREASES = (
+    0,
+    1e-11,
+    1e-10,
+    1e-9,
+    1e-8,
+    3e-8,
+    PROMISED,
+)  # Rounding may leave a horizon short.
 EARLIER = 0.01  # This share before a least time, the target must be out of reach
 CLEAR = 100  # by a margin of this many times its rounding error
 STEADY = 0.2  # Ratios of steps that differ by less than this share show linear convergence.
@@ -96,23 +104,23 @@ def minimum_time(
 
     problem = problem_for(FIRST_HORIZON)
     settings = settings_for(problem, True, points, Settings().lam, None, None, None)
-    _require_sense(problem)
+    _check_problem(problem)
     with np.errstate(all="ignore"):
-        search = Search(problem_for, problem, max_time)
+        search = HorizonSearch(problem_for, problem, max_time)
         is_found = search.run()
     if is_found:
-        for nudge in NUDGES:
-            result = Result(answer_to(problem_for(search.estimate() * (1 + nudge)), settings))
+        for increase in HORIZON_INCREASES:
+            result = Result(run_method(problem_for(search.estimate() * (1 + increase)), settings))
             if result.success:
                 return result
     else:
-        result = Result(answer_to(search.problem, settings))
-    result._miss_least_time(search.horizons[-1], search.is_at_limit)
+        result = Result(run_method(search.problem, settings))
+    result._mark_no_horizon(search.horizons[-1], search.is_at_limit)
     warnings.warn(f"{result.status}: {result.message}", SolveWarning, stacklevel=2)
     return result
 
 
-def _require_sense(problem: Problem) -> None:
+def _check_problem(problem: Problem) -> None:
     if problem.shape:
         raise ProjectorError(
             "minimum_time does not support a batch: each member has its own horizon"
@@ -125,7 +133,7 @@ def _require_sense(problem: Problem) -> None:
         raise ProjectorError("x0 already meets xf, so the least time is zero")
 
 
-class Search:
+class HorizonSearch:
     """`horizons` rise, and every horizon below the last of them has been ruled out."""
 
     def __init__(
@@ -136,7 +144,10 @@ class Search:
         t0 = problem.projector.t0
         move = np.nan_to_num(problem.xf[0] - problem.x0[0])
         self.limit = max_time or self._default_limit(move)
-        self.horizons = [t0, holds_until(problem, Proof(t0, move @ move, move, move), self.limit)]
+        self.horizons = [
+            t0,
+            holds_until(problem, HorizonCertificate(t0, move @ move, move, move), self.limit),
+        ]
 
     def _default_limit(self, move: Any) -> float:
         p = self.problem.projector
@@ -144,18 +155,18 @@ class Search:
         rates = np.abs(np.linalg.eigvals(A))
         scales = [1 / rate for rate in rates if rate > ZERO_RATE * rates.max()]
         # A chain of integrators has no time scale of its own, but the move and the bounds give one.
-        push = at(p.B, p.t0) * self.problem.bounds.extent
+        response = at(p.B, p.t0) * self.problem.bounds.extent
         size = np.abs(move).max() + np.abs(self.problem.x0).max()
         for order in range(1, len(A) + 1):
-            scales += [(size / np.abs(push).max()) ** (1 / order)] if push.any() else []
-            push = A @ push
-        span = FARTHEST * max(scales, default=1)
-        if callable(p.A) or radians(A, span) > MOST_RADIANS:
+            scales += [(size / np.abs(response).max()) ** (1 / order)] if response.any() else []
+            response = A @ response
+        span = HORIZON_LIMIT * max(scales, default=1)
+        if callable(p.A) or radians(A, span) > MAX_RADIANS:
             turning = np.abs(np.linalg.eigvals(A).imag).max()
-            span = min(span, MOST_RADIANS / (turning or FARTHEST / span))
+            span = min(span, MAX_RADIANS / (turning or HORIZON_LIMIT / span))
         growth = np.linalg.eigvals(A).real.max()
         if growth > ZERO_RATE**0.5 * rates.max():
-            span = min(span, MOST_GROWTH / growth)
+            span = min(span, MAX_GROWTH / growth)
         return float(p.t0 + span)
 
     @property
@@ -169,15 +180,15 @@ class Search:
             if self.is_at_limit:
                 return False
             if horizon <= self.horizons[-2] * (1 + REACHED):
-                return len(self.horizons) > 2 and not self._only_approaches()
+                return len(self.horizons) > 2 and not self._is_asymptotic()
             self.problem = self.problem_for(horizon)
-            proof = _best_proof(self.problem)
-            if proof is None:
-                return not self._only_approaches()
-            self.horizons.append(holds_until(self.problem, proof, self.limit))
+            certificate = _best_certificate(self.problem)
+            if certificate is None:
+                return not self._is_asymptotic()
+            self.horizons.append(holds_until(self.problem, certificate, self.limit))
         return False
 
-    def _only_approaches(self) -> bool:
+    def _is_asymptotic(self) -> bool:
         """Whether the distance vanished without the horizons settling, as if it took for ever."""
         steps = np.diff(self.horizons[-5:])
         steps = steps[steps > 0][-3:]
@@ -185,8 +196,8 @@ class Search:
         if is_long and steps[1] > (1 - STEADY) * steps[0]:
             return True
         earlier = self.horizons[-1] - EARLIER * (self.horizons[-1] - self.horizons[0])
-        proof = _best_proof(self.problem_for(earlier))
-        return proof is None or proof.margin < CLEAR * proof.noise
+        certificate = _best_certificate(self.problem_for(earlier))
+        return certificate is None or certificate.margin < CLEAR * certificate.noise
 
     def estimate(self) -> float:
         """Where the target grazes what can be reached, the steps shrink linearly: sum the rest."""
@@ -200,7 +211,7 @@ class Search:
         return self.horizons[-1]
 
 
-def _best_proof(problem: Problem) -> Proof | None:
+def _best_certificate(problem: Problem) -> HorizonCertificate | None:
     """The direction from the nearest reachable point to the target; None if that is the target.
 
     With soft conditions the miss is the softness times mu, and tends to that of the nearest point.
@@ -209,15 +220,17 @@ def _best_proof(problem: Problem) -> Proof | None:
     data = np.concatenate([problem.x0[0], conditions.values[0], [1]])
     n = problem.x0.shape[1]
 
-    def proof(weights: Any, support: float) -> Proof:
+    def certificate(weights: Any, support: float) -> HorizonCertificate:
         last = np.zeros(n)
         last[~problem.is_free] = weights[n:-1]
         noise = MARGIN_ERROR * (np.abs(weights) @ np.abs(data) + abs(support))
-        return Proof(problem.projector.tf, weights @ data - support, -weights[:n], last, noise)
+        return HorizonCertificate(
+            problem.projector.tf, weights @ data - support, -weights[:n], last, noise
+        )
 
     if conditions.unreachable:
-        misses = conditions.swept.gaps @ data
-        return proof(misses @ conditions.swept.gaps, 0)
+        residuals = conditions.swept.dependencies @ data
+        return certificate(residuals @ conditions.swept.dependencies, 0)
     dual = conditions.dual()
     r = conditions.r
     mu = r
@@ -228,7 +241,7 @@ def _best_proof(problem: Problem) -> Proof | None:
         if softness * length <= REACHED * np.linalg.norm(point.scale + np.abs(r)):
             return None
         support = dual.support(mu)[0]
-        if (r @ mu.T).item() - support >= GOOD_PROOF * softness * length**2:
-            return proof(mu[0] @ conditions.swept.targets, support)
+        if (r @ mu.T).item() - support >= GOOD_MARGIN * softness * length**2:
+            return certificate(mu[0] @ conditions.swept.targets, support)
     margin = (r @ mu.T).item() - support
-    return proof(mu[0] @ conditions.swept.targets, support) if 0 < margin < math.inf else None
+    return certificate(mu[0] @ conditions.swept.targets, support) if 0 < margin < math.inf else None

@@ -8,41 +8,43 @@ from functools import partial
 import numpy as np
 
 from .._core.conditions import Conditions
-from .._core.outcome import Settings
+from .._core.output import Settings
 from .._core.projections import Ball
-from .._posing.answer import Answer
-from .._posing.dual_answer import DualAnswer, solved
+from .._posing.dual_source import DualSource, solve_dual
 from .._posing.general import conditions_of
 from .._posing.plain import PlainConditions
 from .._posing.problem import Problem
+from .._posing.source import ResultSource
 from .._standalone.checks import Array, ProjectorError
 from .result import Result
 
 UNSUPPORTED = "{} is not supported together with Q or state_bounds"
 
 
-def for_the_core(problem: Problem) -> tuple[PlainConditions, type[DualAnswer]]:
+def core_conditions(problem: Problem) -> tuple[PlainConditions, type[DualSource]]:
     """The problem's q and r, and the class that makes signals of its multipliers."""
     if problem.steps is None:
-        return conditions_of(problem), DualAnswer
-    from .._sampled.answer import SampledAnswer, sampled_conditions
+        return conditions_of(problem), DualSource
+    from .._sampled.dual_source import SampledDualSource, sampled_conditions
 
-    return sampled_conditions(problem), SampledAnswer
+    return sampled_conditions(problem), SampledDualSource
 
 
-def answer_to(problem: Problem, settings: Settings, warm_start: Result | None = None) -> Answer:
+def run_method(
+    problem: Problem, settings: Settings, warm_start: Result | None = None
+) -> ResultSource:
     return method_for(problem, settings, warm_start)(problem)
 
 
 @np.errstate(all="ignore")
 def method_for(
     problem: Problem, settings: Settings, warm_start: Result | None
-) -> Callable[[Problem], Answer]:
+) -> Callable[[Problem], ResultSource]:
     """It solves this problem, and any that differs only in x0, xf's values and the reference."""
     if problem.Q is None and problem.state_bounds is None:
-        return partial(_by_the_core, settings=settings, warm_start=warm_start)
+        return partial(_solve_with_core, settings=settings, warm_start=warm_start)
     _refuse_unsupported(problem, settings, warm_start)
-    method: Callable[[Problem], Answer]
+    method: Callable[[Problem], ResultSource]
     if problem.steps is None:
         from .._states.search import solve_for_states
 
@@ -55,13 +57,15 @@ def method_for(
 
 
 @np.errstate(all="ignore")
-def _by_the_core(problem: Problem, settings: Settings, warm_start: Result | None) -> Answer:
-    conditions, kind = for_the_core(problem)
-    return solved(problem, settings, conditions, _start(warm_start, problem, conditions), kind)
+def _solve_with_core(
+    problem: Problem, settings: Settings, warm_start: Result | None
+) -> ResultSource:
+    conditions, kind = core_conditions(problem)
+    return solve_dual(problem, settings, conditions, _start(warm_start, problem, conditions), kind)
 
 
 @np.errstate(all="ignore")
-def _one_problem(method: Callable[[Problem], Answer], problem: Problem) -> Answer:
+def _one_problem(method: Callable[[Problem], ResultSource], problem: Problem) -> ResultSource:
     if problem.shape:
         raise ProjectorError(UNSUPPORTED.format("a batch"))
     return method(problem)

@@ -13,10 +13,12 @@ from .._standalone.checks import Array, ProjectorError
 _LIMIT = {"linestyle": "--", "linewidth": 0.8}
 ROUNDING = 1e-12  # A state this much smaller than the largest is not magnified.
 EVEN_POINTS = 2001  # of a curve, besides the switches and the points near the ends
-END_SHARES = 2.0 ** -np.arange(8, 30, 0.5)  # of the horizon from each end, to show fast transients
-MOST_SWITCH_LINES = 40  # More switches are drawn as short ticks,
+END_FRACTIONS = 2.0 ** -np.arange(
+    8, 30, 0.5
+)  # of the horizon from each end, to show fast transients
+MAX_SWITCH_LINES = 40  # More switches are drawn as short ticks,
 TICK_HEIGHT = 0.03  # which take this share of the height of the axes.
-MOST_LABELS = 12  # With more there is no legend, and so no state is magnified.
+MAX_LABELS = 12  # With more there is no legend, and so no state is magnified.
 
 
 def pyplot() -> Any:
@@ -37,7 +39,7 @@ def draw(result: Any, problem: Problem, ax: Any) -> Any:
     axes = np.ravel(ax)
     switches = result.switch_times
     start, end = result.time[[0, -1]]
-    layers = (end - start) * END_SHARES
+    layers = (end - start) * END_FRACTIONS
     t = np.unique(
         np.r_[np.linspace(start, end, EVEN_POINTS), start + layers, end - layers, switches]
     )
@@ -48,7 +50,7 @@ def draw(result: Any, problem: Problem, ax: Any) -> Any:
         _inputs(axes[0], t, result.control(t), problem.bounds, "default")
     if switches.size:
         marks = {"transform": axes[0].get_xaxis_transform(), "color": "0.8", "zorder": 0}
-        height = 1 if switches.size <= MOST_SWITCH_LINES else TICK_HEIGHT
+        height = 1 if switches.size <= MAX_SWITCH_LINES else TICK_HEIGHT
         axes[0].vlines(switches, 0, height, linewidth=0.7, label="switch", **marks)
     title = f"cost {result.cost:.6g}" if result.success else "not a solution"
     axes[0].set(ylabel="control", title=f"{result.status}: {title}")
@@ -57,7 +59,7 @@ def draw(result: Any, problem: Problem, ax: Any) -> Any:
     axes[-1].set(xlabel="time", xlim=(start, end))
     for axis in axes:
         legend = {label: x for x, label in zip(*axis.get_legend_handles_labels(), strict=True)}
-        if len(legend) <= MOST_LABELS:
+        if len(legend) <= MAX_LABELS:
             axis.legend(
                 legend.values(), legend, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
             )
@@ -85,7 +87,7 @@ def _states(axis: Any, t: Array, x: Array, problem: Problem) -> None:
     for i, (name, row, size) in enumerate(zip(names, x, sizes, strict=True)):
         power = (
             int(np.log10(sizes.max() / size))
-            if size > ROUNDING * sizes.max() and len(x) <= MOST_LABELS
+            if size > ROUNDING * sizes.max() and len(x) <= MAX_LABELS
             else 0
         )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name

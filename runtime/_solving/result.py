@@ -10,15 +10,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.outcome import Ending
-from .._posing.answer import Answer, Contact
+from .._core.output import ExitFlag
 from .._posing.problem import Problem
+from .._posing.source import Contact, ResultSource
 from .._standalone.checks import Array, within
 from .._stored import public, storable
 from .migration import migrated
 from .plot import draw
 
-_STATUSES = np.array([ending.status for ending in Ending])
+_STATUSES = np.array([exit_flag.status for exit_flag in ExitFlag])
 
 
 @public
@@ -49,19 +49,20 @@ class Result:
         Each stay of a state on its bound: the `state`, the `side`, the `start` and the `end`.
     """
 
-    def __init__(self, answer: Answer) -> None:
-        self._method = answer
-        self.success = answer.success()
-        self.tf = answer.problem.projector.tf
+    def __init__(self, source: ResultSource) -> None:
+        self._source = source
+        self.success = source.success()
+        self.tf = source.problem.projector.tf
 
     @property
     def _problem(self) -> Problem:
-        return self._method.problem
+        return self._source.problem
 
-    def _miss_least_time(self, looked_until: float, is_at_limit: bool) -> None:
+    def _mark_no_horizon(self, looked_until: float, is_at_limit: bool) -> None:
         """Say that `minimum_time` found no horizon. The signals stay those of its last try."""
         self.success = False
-        self.tf = self.cost = math.nan
+        self.tf = math.nan
+        self.cost = math.nan
         self.lower_bound = math.inf if is_at_limit else -math.inf
         self.status = "infeasible" if is_at_limit else "max_iterations"
         self.message = f"no horizon up to {looked_until:.9g} is enough; " + (
@@ -92,52 +93,52 @@ class Result:
         )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state if "_method" in state else migrated(state))
+        vars(self).update(state if "_source" in state else migrated(state))
 
     @cached_property
     def status(self) -> Any:
-        return self._numbers(_STATUSES[self._method.solution.outcome.ending])
+        return self._numbers(_STATUSES[self._source.output.exit_flag])
 
     @cached_property
     def cost(self) -> Any:
-        return self._numbers(self._method.solution.outcome.cost)
+        return self._numbers(self._source.output.cost)
 
     @cached_property
     def residual(self) -> Any:
-        return self._numbers(self._method.solution.outcome.residual)
+        return self._numbers(self._source.output.residual)
 
     @cached_property
     def nit(self) -> Any:
-        return self._numbers(self._method.solution.outcome.iterations)
+        return self._numbers(self._source.output.iterations)
 
     @cached_property
     def multiplier(self) -> Array:
-        return self._shaped(self._method.solution.outcome.mu)
+        return self._shaped(self._source.output.mu)
 
     @cached_property
     def contacts(self) -> tuple[Contact, ...]:
-        return self._method.contacts
+        return self._source.contacts
 
     @cached_property
     def lower_bound(self) -> Any:
-        return self._numbers(self._method.lower_bounds())
+        return self._numbers(self._source.lower_bounds())
 
     @cached_property
     @np.errstate(all="ignore")
     def message(self) -> Any:
-        return self._objects(self._method.messages())
+        return self._objects(self._source.messages())
 
     @cached_property
     @np.errstate(all="ignore")
     def certificate(self) -> Any:
-        return self._objects(self._method.certificates())
+        return self._objects(self._source.certificates())
 
     @cached_property
     def history(self) -> Array:
         """In a batch, NaN follows a member's last iteration."""
-        longest = self._method.solution.outcome.iterations.max(initial=0)
+        longest = self._source.output.iterations.max(initial=0)
         history = np.full((self._problem.size, longest), np.nan)
-        for members, rows in self._method.solution.histories:
+        for members, rows in self._source.output.histories:
             history[members, : len(rows)] = rows.T
         return self._shaped(history)
 
@@ -150,28 +151,28 @@ class Result:
 
     def control(self, t: ArrayLike) -> Array:
         """The control at any times, of shape ``(m,) + t.shape``."""
-        return self._sampled(self._method.controls, t)
+        return self._sampled(self._source.controls, t)
 
     def state(self, t: ArrayLike) -> Array:
         """The state at any times, of shape ``(n,) + t.shape``."""
-        return self._sampled(self._method.states, t)
+        return self._sampled(self._source.states, t)
 
     @cached_property
     @np.errstate(all="ignore")
     def switch_times(self) -> Any:
         """The times, in order, at which any input meets or leaves a bound."""
-        return self._objects(self._method.switch_times())
+        return self._objects(self._source.switch_times())
 
     @cached_property
     def time(self) -> Array:
         """The grid, of shape ``(N,)``."""
         p = self._problem.projector
-        return np.linspace(p.t0, p.tf, self._method.settings.points)
+        return np.linspace(p.t0, p.tf, self._source.settings.points)
 
     @cached_property
     def inputs(self) -> Array:
         """The control on the grid, of shape ``(m, N)``."""
-        samples = self._method.solution.inputs
+        samples = self._source.output.inputs
         if samples is None or self._problem.steps:
             return self.control(self.time)
         return self._shaped(samples)
@@ -179,7 +180,7 @@ class Result:
     @cached_property
     def moves(self) -> Array | None:
         """The control on each step, of shape ``(m, steps)``; None if it has no steps."""
-        moves = self._method.moves()
+        moves = self._source.moves()
         return None if moves is None else self._shaped(moves)
 
     @cached_property

@@ -21,16 +21,16 @@ from .._posing.given_states import TOLERANCE
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
 from .._stored import storable
-from .growth import escape_rate, sizes_so_far
-from .regulator import Path, Regulator, crossing_times
+from .data import ProblemData, Trajectory, crossing_times
+from .growth import running_sizes, unconfined_growth_rate
 
 ROUNDING = 1e-14  # of the terms of a bound, which is taken off it
 # The costate's defect is charged as if each state could be this many times its size, and
 # that times the growth of any mode that nothing confines.
-STRAY = 2
+SIZE_SAFETY = 2
 LARGEST_DEFECT = 1e-7  # of the terms of a bound; a costate with a larger one proves nothing
 # Where an input has no bound, B^T p must vanish. It counts as zero below this share of its terms,
-VANISHES = 1e-12
+SWITCHING_TOL = 1e-12
 HUGE_INPUT = 1e6  # provided that inputs of this many times their size leave the proof intact.
 
 
@@ -50,7 +50,7 @@ class Multipliers(NamedTuple):
     costate: Pieces
     y: Pieces
     times: Array
-    masses: Array  # (times, 2, n)
+    impulses: Array  # (times, 2, n)
     densities: Pieces  # to (..., 2, n)
 
     @classmethod
@@ -60,8 +60,8 @@ class Multipliers(NamedTuple):
         return cls(costate, y, ends, np.zeros((2, 2, n)), Pieces(ends, np.zeros((1, 2, 2, n))))
 
 
-def net(sides: Array) -> Array:
-    return np.asarray(sides[..., 1, :] - sides[..., 0, :])
+def upper_minus_lower(multipliers: Array) -> Array:
+    return np.asarray(multipliers[..., 1, :] - multipliers[..., 0, :])
 
 
 class Quadrature(NamedTuple):
@@ -78,128 +78,138 @@ class Quadrature(NamedTuple):
         return cls(t.ravel(), (halves * GAUSS_WEIGHTS).ravel())
 
 
-class Duality:
+class DualFunction:
     """The terms of the dual function. Without `has_cost` they are those of Farkas's lemma."""
 
     def __init__(
-        self, regulator: Regulator, multipliers: Multipliers, size: Array, has_cost: bool = True
+        self, data: ProblemData, multipliers: Multipliers, size: Array, has_cost: bool = True
     ) -> None:
-        r = self.regulator = regulator if has_cost else regulator.without_state_cost()
+        data = data if has_cost else data.without_state_cost()
+        self.data = data
         self.multipliers = multipliers
         self.size = size
         self.has_cost = has_cost
         p = multipliers.costate
-        self.v = p._replace(series=p.series @ r.gain.T)
-        box = r.inputs if has_cost else Box(*np.zeros_like(r.inputs))
+        self.v = p._replace(series=p.series @ data.gain.T)
+        box = data.input_bounds if has_cost else Box(*np.zeros_like(data.input_bounds))
         self.marks = np.concatenate([p.edges, crossing_times(self.v, box)])
         self.rule = Quadrature.on(self.marks)
         self.p = p(self.rule.t)
-        self.offset = multipliers.y(self.rule.t) - r.reference
+        self.offset = multipliers.y(self.rule.t) - data.reference
         self.densities = multipliers.densities(self.rule.t)
-        self.end_miss = multipliers.y.series[-1].sum(axis=0) - r.aim
+        self.end_error = multipliers.y.series[-1].sum(axis=0) - data.xf
         # A side that is open has no multiplier.
-        self.limits = np.nan_to_num(np.array(r.states)[..., 0], posinf=0, neginf=0)
+        self.limits = np.nan_to_num(np.array(data.state_bounds)[..., 0], posinf=0, neginf=0)
         self.jumps = self._jumps()
 
     def _jumps(self) -> Array:
         """By how much the costate falls at each of its edges, beyond the pull of Qf."""
         series = self.multipliers.costate.series
         starts = (-1.0) ** np.arange(series.shape[1]) @ series
-        after = np.vstack([starts, self.regulator.Qf @ self.end_miss])
+        after = np.vstack([starts, self.data.Qf @ self.end_error])
         after[1:] -= series.sum(axis=1)
         return np.asarray(-after)
 
     def _state_terms(self) -> tuple[Array, float]:
         """The terms of the given states, their bounds and the drift; and the charge for defects."""
-        r = self.regulator
-        p, _, times, masses, _ = self.multipliers
-        unmet = self.jumps.copy()
-        unmet[p.edges.searchsorted(times)] -= net(masses)
+        data = self.data
+        p, _, times, impulses, _ = self.multipliers
+        jump_defects = self.jumps.copy()
+        jump_defects[p.edges.searchsorted(times)] -= upper_minus_lower(impulses)
         terms = [
-            self.rule.weights @ self.p * r.drift,
-            -net(self.limits * masses.sum(axis=0)),
-            -net(self.limits * np.tensordot(self.rule.weights, self.densities, 1)),
+            self.rule.weights @ self.p * data.drift,
+            -upper_minus_lower(self.limits * impulses.sum(axis=0)),
+            -upper_minus_lower(self.limits * np.tensordot(self.rule.weights, self.densities, 1)),
         ]
-        for time, state in ((r.t0, r.x0), *r.stops):
-            weights = unmet[p.edges.searchsorted(time)]
+        for time, state in ((data.t0, data.x0), *data.waypoints):
+            weights = jump_defects[p.edges.searchsorted(time)]
             terms.append(-weights * np.nan_to_num(state))
             weights[~np.isnan(state)] = 0
         slope = Pieces(p.edges, DERIVATIVE @ p.series * (2 / np.diff(p.edges))[:, None, None])
-        defect = slope(self.rule.t) + self.p @ r.A + self.offset @ r.Q + net(self.densities)
-        stray_weights = np.vstack([-defect * self.rule.weights[:, None], unmet])
-        return np.concatenate(terms), self._charge(np.append(self.rule.t, p.edges), stray_weights)
+        defect = (
+            slope(self.rule.t)
+            + self.p @ data.A
+            + self.offset @ data.Q
+            + upper_minus_lower(self.densities)
+        )
+        defect_weights = np.vstack([-defect * self.rule.weights[:, None], jump_defects])
+        return np.concatenate(terms), self._defect_bound(
+            np.append(self.rule.t, p.edges), defect_weights
+        )
 
-    def _charge(self, t: Array, weights: Array) -> float:
+    def _defect_bound(self, t: Array, weights: Array) -> float:
         """The most that these weights on the states, which no multiplier accounts for, can take."""
-        r = self.regulator
-        growth = np.exp(escape_rate(r, self.size) * (t - r.t0))
-        limits = np.abs(np.where(weights > 0, r.states.upper.T, r.states.lower.T))
+        data = self.data
+        growth = np.exp(unconfined_growth_rate(data, self.size) * (t - data.t0))
+        limits = np.abs(np.where(weights > 0, data.state_bounds.upper.T, data.state_bounds.lower.T))
         size = self.size
         if self.has_cost:
             y = self.multipliers.y
-            size = sizes_so_far(r, y.edges, AT_NODES @ y.series, size)[
+            size = running_sizes(data, y.edges, AT_NODES @ y.series, size)[
                 y.edges[1:-1].searchsorted(t)
             ]
-        reach = np.minimum(STRAY * size * growth[:, None], limits + STRAY * size)
-        return float(np.abs(weights * reach).sum(where=weights != 0))
+        state_size = np.minimum(SIZE_SAFETY * size * growth[:, None], limits + SIZE_SAFETY * size)
+        return float(np.abs(weights * state_size).sum(where=weights != 0))
 
     def _sum(self, *others: Array | float) -> float:
         """Of all terms, less the charges; -inf if the costate is too far off to prove anything."""
-        terms, charge = self._state_terms()
+        terms, defect_bound = self._state_terms()
         terms = np.append(terms, np.array(others))
         size = np.abs(terms).sum()
-        if not charge <= LARGEST_DEFECT * size < np.inf:
+        if not defect_bound <= LARGEST_DEFECT * size < np.inf:
             return -np.inf
-        return float(terms.sum() - charge - ROUNDING * size)
+        return float(terms.sum() - defect_bound - ROUNDING * size)
 
     def _hamiltonian(self, u: Array, p: Array) -> Array:
-        r = self.regulator
-        return np.asarray(np.vecdot(u @ r.R / 2 + p @ r.B, u))
+        data = self.data
+        return np.asarray(np.vecdot(u @ data.R / 2 + p @ data.B, u))
 
-    def _least_hamiltonian(self, p: Array) -> Array:
-        r = self.regulator
-        return self._hamiltonian(r.inputs.project(r.gain @ p.T).T, p)
+    def _minimized_hamiltonian(self, p: Array) -> Array:
+        data = self.data
+        return self._hamiltonian(data.input_bounds.project(data.gain @ p.T).T, p)
 
     def lower_bound(self) -> float:
-        r = self.regulator
-        running = np.vecdot(self.offset @ r.Q, self.offset / 2 + r.reference)
-        final = self.end_miss @ r.Qf @ (self.end_miss / 2 + r.aim)
+        data = self.data
+        running = np.vecdot(self.offset @ data.Q, self.offset / 2 + data.reference)
+        final = self.end_error @ data.Qf @ (self.end_error / 2 + data.xf)
         weights = self.rule.weights
-        return self._sum(weights @ self._least_hamiltonian(self.p), -weights @ running, -final)
+        return self._sum(weights @ self._minimized_hamiltonian(self.p), -weights @ running, -final)
 
-    def gaps(self, path: Path, edges: Array) -> Array:
+    def gaps(self, trajectory: Trajectory, edges: Array) -> Array:
         """The share of each panel in cost - lower bound. A bound that is passed counts as well."""
-        r = self.regulator
-        costate, y, times, masses, densities = self.multipliers
-        t, weights = Quadrature.on(self.marks, path.x.edges)
+        data = self.data
+        costate, y, times, impulses, densities = self.multipliers
+        t, weights = Quadrature.on(self.marks, trajectory.x.edges)
         p = costate(t)
-        x = path.x(t)
-        stray = x - y(t)
-        rates = self._hamiltonian(path.v(t), p) - self._least_hamiltonian(p)
-        rates += np.vecdot(stray @ r.Q, stray) / 2
+        x = trajectory.x(t)
+        deviation = x - y(t)
+        rates = self._hamiltonian(trajectory.v(t), p) - self._minimized_hamiltonian(p)
+        rates += np.vecdot(deviation @ data.Q, deviation) / 2
         rates += (densities(t) * np.abs(x[:, None] - self.limits)).sum(axis=(1, 2))
         gaps = np.bincount(edges[1:-1].searchsorted(t), weights * np.abs(rates), edges.size - 1)
-        at_edges = (masses * np.abs(path.x(times)[:, None] - self.limits)).sum(axis=(1, 2))
+        at_edges = (impulses * np.abs(trajectory.x(times)[:, None] - self.limits)).sum(axis=(1, 2))
         return np.asarray(gaps + (at_edges[:-1] + at_edges[1:]) / 2)
 
-    def pressures(self) -> Array:
+    def multiplier_totals(self) -> Array:
         """The sum of the multipliers of each state bound times the state's size: (2, n)."""
-        total = self.multipliers.masses.sum(axis=0)
+        total = self.multipliers.impulses.sum(axis=0)
         return np.asarray((total + np.tensordot(self.rule.weights, self.densities, 1)) * self.size)
 
     def certificate(self, input_unit: Array) -> Certificate | None:
         """A proof that holds even if the state bounds are widened by their tolerance."""
-        r = self.regulator
-        pull = self.p @ r.B
-        best = np.where(pull > 0, r.inputs.lower.T, r.inputs.upper.T)
+        data = self.data
+        switching = self.p @ data.B
+        best = np.where(switching > 0, data.input_bounds.lower.T, data.input_bounds.upper.T)
         is_open = np.isinf(best)
         costate_size = np.abs(self.p * self.size).max() / self.size
-        if (np.abs(pull) * is_open > VANISHES * (costate_size @ np.abs(r.B))).any():
+        if (np.abs(switching) * is_open > SWITCHING_TOL * (costate_size @ np.abs(data.B))).any():
             return None
         best = np.where(is_open, np.sign(best) * HUGE_INPUT * input_unit, best)
-        margin = self._sum(self.rule.weights @ np.vecdot(pull, best))
-        if not margin > TOLERANCE * self.pressures().sum():
+        margin = self._sum(self.rule.weights @ np.vecdot(switching, best))
+        if not margin > TOLERANCE * self.multiplier_totals().sum():
             return None
         p, _, times, _, densities = self.multipliers
         weights = self.jumps[p.edges.searchsorted(times)]
-        return Certificate(times, weights, densities._replace(series=net(densities.series)), p)
+        return Certificate(
+            times, weights, densities._replace(series=upper_minus_lower(densities.series)), p
+        )

@@ -5,36 +5,37 @@ from __future__ import annotations
 import numpy as np
 
 from .._linear.collocation import MILD_GROWTH
-from .._linear.modes import escapes
+from .._linear.modes import has_unconfined_mode
 from .._posing.problem import Waypoint
 from .._standalone.checks import Array
-from .regulator import Regulator
+from .data import ProblemData
 
 # Time constants of the fastest growth, after which a horizon is cut in search of a certificate.
 EARLY_ENDS = (2, 6, 14)
 
 
-def growth_rate(regulator: Regulator) -> float:
+def growth_rate(data: ProblemData) -> float:
     """That of the fastest mode, or zero if it is mild."""
-    rate = float(np.linalg.eigvals(regulator.A).real.max())
-    return rate if rate * (regulator.tf - regulator.t0) > MILD_GROWTH else 0.0
+    rate = float(np.linalg.eigvals(data.A).real.max())
+    return rate if rate * (data.tf - data.t0) > MILD_GROWTH else 0.0
 
 
-def escape_rate(regulator: Regulator, size: Array) -> float:
+def unconfined_growth_rate(data: ProblemData, size: Array) -> float:
     """The same for the modes that no cost, pair of bounds or end state keeps from growing."""
-    r = regulator
-    if not growth_rate(r):
+    if not growth_rate(data):
         return 0.0
-    A = r.A * size / size[:, None]
-    running = np.vstack([r.Q * size, np.diag(np.isfinite(r.states).all(axis=(0, 2)))])
-    final = np.vstack([r.Qf * size, np.diag(~np.isnan(r.stops[-1].state))])
-    is_free = escapes(A, lambda real, _: real * (r.tf - r.t0) > MILD_GROWTH, running, final)
-    return growth_rate(r) if is_free else 0.0
+    A = data.A * size / size[:, None]
+    running = np.vstack([data.Q * size, np.diag(np.isfinite(data.state_bounds).all(axis=(0, 2)))])
+    final = np.vstack([data.Qf * size, np.diag(~np.isnan(data.waypoints[-1].state))])
+    is_free = has_unconfined_mode(
+        A, lambda real, _: real * (data.tf - data.t0) > MILD_GROWTH, running, final
+    )
+    return growth_rate(data) if is_free else 0.0
 
 
-def sizes_so_far(regulator: Regulator, edges: Array, x: Array, size: Array) -> Array:
+def running_sizes(data: ProblemData, edges: Array, x: Array, size: Array) -> Array:
     """For each panel, `size` without what the samples x owe to growth that is still far ahead."""
-    if not (rate := growth_rate(regulator)):
+    if not (rate := growth_rate(data)):
         return np.tile(size, (len(x), 1))
     peaks = np.maximum.accumulate(np.abs(x).max(axis=1))
     ahead = edges[1:-1].searchsorted(edges[:-1] + MILD_GROWTH / rate)
@@ -42,13 +43,14 @@ def sizes_so_far(regulator: Regulator, edges: Array, x: Array, size: Array) -> A
     return np.maximum(peaks[ahead], np.outer(np.exp(rate * (edges[1:] - edges[-1])), size))
 
 
-def beginnings(regulator: Regulator) -> list[Regulator]:
+def shorter_horizons(data: ProblemData) -> list[ProblemData]:
     """The problem on shorter horizons, for a plant that runs away before its costate can say so."""
-    r = regulator
-    rate = growth_rate(r)
-    ends = [r.t0 + count / rate for count in EARLY_ENDS if count < rate * (r.tf - r.t0)]
-    free = np.full(r.x0.size, np.nan)
+    rate = growth_rate(data)
+    ends = [data.t0 + count / rate for count in EARLY_ENDS if count < rate * (data.tf - data.t0)]
+    free = np.full(data.x0.size, np.nan)
     return [
-        r._replace(tf=end, stops=(*(x for x in r.stops if x.time < end), Waypoint(end, free)))
+        data._replace(
+            tf=end, waypoints=(*(x for x in data.waypoints if x.time < end), Waypoint(end, free))
+        )
         for end in ends
     ]

@@ -15,57 +15,57 @@ from .._linear.collocation import NODES, Steps, graded
 from .._linear.panels import subdivided
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
-from .regulator import Path, Regulator, sizes
+from .data import ProblemData, Trajectory, sizes
 
-LEAST_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators
+MIN_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators
 # With a larger error the equations are scaled by their solution, and solved again.
 WELL_SCALED = 1e-11
 OFF_SCALE = 1e4  # So they are if the sizes of the unknowns were wrong by this factor.
 
 
-class Schedule(NamedTuple):
+class ActiveSet(NamedTuple):
     """Between two `edges`, each input is at its lower bound (-1), free (0) or at its upper (1)."""
 
     edges: Array
-    places: Array  # (arcs, m)
+    saturation: Array  # (arcs, m)
 
 
-class Shot(NamedTuple):
-    path: Path
+class Extremal(NamedTuple):
+    trajectory: Trajectory
     costate: Pieces
-    places: Array  # for each of the path's panels
+    saturation: Array  # for each of the path's panels
     error: float  # of the linear solve, relative
 
 
 class Hamiltonian:
-    def __init__(self, regulator: Regulator) -> None:
-        self.regulator = regulator
-        self.n = len(regulator.A)
-        self.gain = regulator.gain
+    def __init__(self, data: ProblemData) -> None:
+        self.data = data
+        self.n = len(data.A)
+        self.gain = data.gain
         self.scale = np.ones(2 * self.n)
 
-    def held(self, places: Array) -> Array:
+    def saturated_inputs(self, saturation: Array) -> Array:
         """The values of the inputs that are at a bound, and zero for the others."""
-        lower, upper = (side[:, 0] for side in self.regulator.inputs)
-        return np.where(places < 0, lower, np.where(places > 0, upper, 0))
+        lower, upper = (side[:, 0] for side in self.data.input_bounds)
+        return np.where(saturation < 0, lower, np.where(saturation > 0, upper, 0))
 
-    def _matrix(self, places: Array) -> Array:
+    def _matrix(self, saturation: Array) -> Array:
         """Of (x, p)."""
-        r = self.regulator
-        return np.block([[r.A, r.B * (places == 0) @ self.gain], [-r.Q, -r.A.T]])
+        data = self.data
+        return np.block([[data.A, data.B * (saturation == 0) @ self.gain], [-data.Q, -data.A.T]])
 
-    def shoot(self, schedule: Schedule) -> Shot:
-        r = self.regulator
-        kinds, kind_of = np.unique(schedule.places, axis=0, return_inverse=True)
-        matrices = np.array([self._matrix(places) for places in kinds])
-        edges, kind_of = self._edges(schedule.edges, kind_of.ravel(), matrices)
-        pushes = np.empty((len(kinds), 2 * self.n))
-        pushes[:, : self.n] = r.drift + self.held(kinds) @ r.B.T
-        pushes[:, self.n :] = r.Q @ r.reference
+    def shoot(self, active_set: ActiveSet) -> Extremal:
+        data = self.data
+        kinds, kind_of = np.unique(active_set.saturation, axis=0, return_inverse=True)
+        matrices = np.array([self._matrix(saturation) for saturation in kinds])
+        edges, kind_of = self._edges(active_set.edges, kind_of.ravel(), matrices)
+        forcing = np.empty((len(kinds), 2 * self.n))
+        forcing[:, : self.n] = data.drift + self.saturated_inputs(kinds) @ data.B.T
+        forcing[:, self.n :] = data.Q @ data.reference
         for _ in range(2):
             scale = self.scale
             f = np.broadcast_to(
-                pushes[kind_of, None] / scale, (kind_of.size, NODES.size, scale.size)
+                forcing[kind_of, None] / scale, (kind_of.size, NODES.size, scale.size)
             )
             steps = Steps.of(
                 (matrices * scale / scale[:, None])[kind_of], np.diff(edges), f[..., None]
@@ -78,15 +78,15 @@ class Hamiltonian:
             if not error > WELL_SCALED and np.ptp(np.log(self.scale / scale)) < np.log(OFF_SCALE):
                 break
         x, costate = np.split(steps.series(starts[:-1] / scale) * scale, 2, axis=2)
-        path = Path.of(edges, x, costate @ self.gain.T)
-        return Shot(path, Pieces(edges, costate), kinds[kind_of], error)
+        trajectory = Trajectory.of(edges, x, costate @ self.gain.T)
+        return Extremal(trajectory, Pieces(edges, costate), kinds[kind_of], error)
 
     def _edges(self, arcs: Array, kind_of: Array, matrices: Array) -> tuple[Array, Array]:
         """The arcs, cut into steps that follow their modes; and the kind of each step."""
         horizon = arcs[-1] - arcs[0]
         poles = np.linalg.eigvals(matrices)
         parts = [graded(arcs[k : k + 2], poles[kind], horizon) for k, kind in enumerate(kind_of)]
-        edges = subdivided(np.unique(np.concatenate(parts)), horizon / LEAST_STEPS)
+        edges = subdivided(np.unique(np.concatenate(parts)), horizon / MIN_STEPS)
         return edges, kind_of[arcs.searchsorted(edges[:-1], "right") - 1]
 
     def _equations(self, edges: Array, transitions: Array, forced: Array) -> tuple[Array, Array]:
@@ -94,20 +94,20 @@ class Hamiltonian:
 
         The first block has x0, and the last the conditions at tf; each uses half of its rows.
         """
-        r = self.regulator
+        data = self.data
         n = self.n
         blocks = np.zeros((len(forced) + 2, 2 * n, 4 * n))
-        sides = np.zeros((len(forced) + 2, 2 * n))
+        rhs = np.zeros((len(forced) + 2, 2 * n))
         blocks[0, n:, 2 * n : 3 * n] = np.eye(n)
-        sides[0, n:] = r.x0
+        rhs[0, n:] = data.x0
         blocks[1:-1, :, : 2 * n] = -transitions
         blocks[1:-1, :, 2 * n :] = np.eye(2 * n)
-        sides[1:-1] = forced
-        blocks[-1, :n, : 2 * n] = np.hstack([-r.Qf, np.eye(n)])
-        sides[-1, :n] = -r.Qf @ r.aim
-        for time, state in r.stops:  # Where an entry is given, its costate may jump.
+        rhs[1:-1] = forced
+        blocks[-1, :n, : 2 * n] = np.hstack([-data.Qf, np.eye(n)])
+        rhs[-1, :n] = -data.Qf @ data.xf
+        for time, state in data.waypoints:  # Where an entry is given, its costate may jump.
             given = np.flatnonzero(~np.isnan(state))
-            if time == r.tf:
+            if time == data.tf:
                 block = -1
                 rows = given
                 columns = given
@@ -117,11 +117,11 @@ class Hamiltonian:
                 columns = 2 * n + given
             blocks[block, rows] = 0
             blocks[block, rows, columns] = 1
-            sides[block, rows] = state[given]
-        return blocks, sides
+            rhs[block, rows] = state[given]
+        return blocks, rhs
 
 
-def _solve_banded(blocks: Array, sides: Array, scale: Array) -> tuple[Array, float]:
+def _solve_banded(blocks: Array, rhs: Array, scale: Array) -> tuple[Array, float]:
     """(x, p) at each edge, and the relative size of a step of iterative refinement."""
     count, size, _ = blocks.shape
     n = size // 2
@@ -129,21 +129,23 @@ def _solve_banded(blocks: Array, sides: Array, scale: Array) -> tuple[Array, flo
     lengths = np.abs(blocks).max(axis=2)
     lengths[lengths == 0] = 1
     blocks /= lengths[..., None]
-    sides = sides / lengths
+    rhs = rhs / lengths
     # In LAPACK's band storage, entry (i, j) lies in row 2 * reach + i - j of column j.
-    reach = 3 * n - 1
+    bandwidth = 3 * n - 1
     row = np.arange(size)[:, None]
     column = np.arange(2 * size)
-    band = np.zeros((3 * reach + 1, (count + 1) * size), order="F")
-    band[2 * reach + n + row - column, size * np.arange(count)[:, None, None] + column] = blocks
-    factors, pivots, is_singular = dgbtrf(band[:, size:-size], reach, reach)
+    band = np.zeros((3 * bandwidth + 1, (count + 1) * size), order="F")
+    band[2 * bandwidth + n + row - column, size * np.arange(count)[:, None, None] + column] = blocks
+    factors, pivots, is_singular = dgbtrf(band[:, size:-size], bandwidth, bandwidth)
     unknowns = np.zeros((count + 1, size))
     if is_singular:
         return unknowns[1:-1] + np.nan, np.inf
     for _ in range(2):
         both = np.hstack([unknowns[:-1], unknowns[1:]])
-        misses = sides - (blocks @ both[..., None])[..., 0]
-        change = dgbtrs(factors, reach, reach, misses.ravel()[n:-n], pivots)[0].reshape(-1, size)
+        residuals = rhs - (blocks @ both[..., None])[..., 0]
+        change = dgbtrs(factors, bandwidth, bandwidth, residuals.ravel()[n:-n], pivots)[0].reshape(
+            -1, size
+        )
         unknowns[1:-1] += change
     found = unknowns[1:-1] * scale
     size_of = np.concatenate([sizes(half[None]) for half in np.hsplit(found, 2)])

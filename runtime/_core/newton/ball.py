@@ -26,11 +26,11 @@ from ..._linear.panels import (
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces, chebyshev_values
 from ..projections import Ball
-from .dual import Dual, Point
+from .dual import Dual, DualPoint
 
 RESOLVED = 1e-12  # the last terms of u on an arc, times its share of the horizon, over the radius
 PARTS = 4  # into which an arc is cut
-MOST_CUTS = 24  # By then an arc is as narrow as rounding allows.
+MAX_CUTS = 24  # By then an arc is as narrow as rounding allows.
 FLAT = 1e-10  # A norm that stays this close to the radius runs along it, and does not switch.
 _TO_TAIL = np.linalg.inv(legendre.legvander(GAUSS_POINTS, DEGREE))[-2:]
 _DERIVATIVES = np.array([np.eye(DEGREE + 1), DERIVATIVE, DERIVATIVE @ DERIVATIVE])
@@ -44,54 +44,54 @@ class Arcs(NamedTuple):
     right: Array
 
 
-class Marks(NamedTuple):
+class Breakpoints(NamedTuple):
     row: Array
     x: Array
 
-    def joined(self, other: Marks) -> Marks:
-        return Marks(np.concatenate([self.row, other.row]), np.concatenate([self.x, other.x]))
+    def joined(self, other: Breakpoints) -> Breakpoints:
+        return Breakpoints(np.concatenate([self.row, other.row]), np.concatenate([self.x, other.x]))
 
     def arcs(self) -> Arcs:
         row, x = take(self, np.lexsort((self.x, self.row)))
         return take(Arcs(row[1:], x[:-1], x[1:]), (row[1:] == row[:-1]) & (x[1:] > x[:-1]))
 
 
-def _jets(series: Array) -> Callable[[Array], Array]:
+def _derivatives(series: Array) -> Callable[[Array], Array]:
     """Each vector polynomial at its own x, with its first two derivatives: (3, points, m)."""
     stacked = _DERIVATIVES[:, None] @ series
     return lambda x: (chebyshev_values(x, DEGREE + 1)[:, None] @ stacked)[:, :, 0]
 
 
-def _turning_points(z: Array) -> Marks:
+def _turning_points(z: Array) -> Breakpoints:
     """The ends of each row, and where |z| turns. Between these it is monotone."""
     slope = np.vecdot(AT_NODES @ z, AT_NODES @ DERIVATIVE @ z)
     row, j = np.divmod(np.flatnonzero((slope[:, 1:] > 0) != (slope[:, :-1] > 0)), GAPS.size)
-    ends = Marks(np.arange(len(z)).repeat(2), np.tile([-1.0, 1.0], len(z)))
+    ends = Breakpoints(np.arange(len(z)).repeat(2), np.tile([-1.0, 1.0], len(z)))
     if not row.size:
         return ends
-    jets = _jets(z[row])
+    derivatives = _derivatives(z[row])
 
     def half_slope_of_square(x: Array) -> tuple[Array, Array]:
-        value, first, second = jets(x)
+        value, first, second = derivatives(x)
         return np.vecdot(value, first), np.vecdot(first, first) + np.vecdot(value, second)
 
     x = roots(half_slope_of_square, NODES[j], NODES[j + 1], slope[row, j], slope[row, j + 1])
-    return ends.joined(Marks(row, x))
+    return ends.joined(Breakpoints(row, x))
 
 
 def _excess(z: Array) -> Function:
     """|z| - 1. Its square would lose the crossings of a steep z to rounding."""
-    jets = _jets(z)
+    derivatives = _derivatives(z)
 
     def at(x: Array) -> tuple[Array, Array]:
-        value, first, _ = jets(x)
+        value, first, _ = derivatives(x)
         norm = np.sqrt(np.vecdot(value, value))
         return norm - 1, np.vecdot(value, first) / norm
 
     return at
 
 
-def _crossings(z: Array, arcs: Arcs) -> Marks:
+def _crossings(z: Array, arcs: Arcs) -> Breakpoints:
     """Where |z| = 1, given arcs on which it is monotone."""
     excess = _excess(z[arcs.row])
     before = excess(arcs.left)[0]
@@ -99,10 +99,10 @@ def _crossings(z: Array, arcs: Arcs) -> Marks:
     crosses = ((before > 0) != (after > 0)) & (np.abs(after - before) > FLAT)
     row, left, right = take(arcs, crosses)
     if not row.size:
-        return Marks(row, left)
+        return Breakpoints(row, left)
     steepest = 1 + np.abs(after - before).max()
     last_step = FLAT**0.5 / steepest**0.5
-    return Marks(
+    return Breakpoints(
         row, roots(_excess(z[row]), left, right, before[crosses], after[crosses], last_step)
     )
 
@@ -114,7 +114,7 @@ class BallDual(Dual):
         super().__init__(q, ball)
         self.ball = ball
         self.axes = ball.axes[:, 0]
-        self._shares = self.half_widths[:, 0] / (self.edges[-1] - self.edges[0])
+        self._fractions = self.half_widths[:, 0] / (self.edges[-1] - self.edges[0])
 
     def _series(self, mu: Array) -> Array:
         """Of v, with the shape (rows, terms, m)."""
@@ -123,16 +123,16 @@ class BallDual(Dual):
     def _smooth_arcs(self, v: Array) -> Arcs:
         """The arcs on which u is a polynomial to rounding error."""
         z = v / self.axes
-        marks = _turning_points(z)
-        arcs = marks.joined(_crossings(z, marks.arcs())).arcs()
+        breakpoints = _turning_points(z)
+        arcs = breakpoints.joined(_crossings(z, breakpoints.arcs())).arcs()
         return self._refined(arcs, v, lambda values: self.ball.project(values.mT).mT / self.axes)
 
     def _refined(self, arcs: Arcs, v: Array, unit_signal: Callable[[Array], Array]) -> Arcs:
         finished = []
-        for _ in range(MOST_CUTS):
+        for _ in range(MAX_CUTS):
             tail = np.abs(_TO_TAIL @ unit_signal(_polynomials(arcs) @ v[arcs.row])).max(axis=(1, 2))
-            share = (arcs.right - arcs.left) * self._shares[arcs.row % self.panels]
-            is_rough = tail * share > RESOLVED
+            fraction = (arcs.right - arcs.left) * self._fractions[arcs.row % self.panels]
+            is_rough = tail * fraction > RESOLVED
             finished.append(take(arcs, ~is_rough))
             row, left, right = take(arcs, is_rough)
             x = left[:, None] + (right - left)[:, None] * np.arange(PARTS + 1) / PARTS
@@ -151,7 +151,7 @@ class BallDual(Dual):
         firsts = arcs.row[order].searchsorted(np.arange(members) * self.panels)
         return np.add.reduceat(parts[order], firsts)
 
-    def integrals(self, mu: Array) -> Point:
+    def integrals(self, mu: Array) -> DualPoint:
         v = self._series(mu)
         arcs = self._smooth_arcs(v)
         polynomials = _polynomials(arcs)
@@ -170,7 +170,7 @@ class BallDual(Dual):
             np.abs(terms).sum(axis=(2, 3)),
             (u * u * weights).sum(axis=(1, 2)) / 2,
         )
-        return Point(mu, *(self._totals(arcs, len(mu), part) for part in parts))
+        return DualPoint(mu, *(self._totals(arcs, len(mu), part) for part in parts))
 
     def support(self, mu: Array) -> Array:
         w = self._series(mu) * self.axes
@@ -182,7 +182,7 @@ class BallDual(Dual):
         norms = np.linalg.norm(_polynomials(arcs) @ w[arcs.row], axis=2)
         return self._totals(arcs, len(mu), np.vecdot(norms, self._weights(arcs)))
 
-    def rough_support(self, mu: Array) -> Array:
+    def approximate_support(self, mu: Array) -> Array:
         return np.asarray(
             np.linalg.norm(self.signal(mu) * self.ball.axes, axis=1) @ self.grid.weights
         )

@@ -13,7 +13,7 @@ from ..._linear.panels import GAUSS_POINTS, GAUSS_WEIGHTS, NODES, ROOT_STEP, WEI
 from ..._standalone.checks import Array
 from ..._standalone.pieces import Pieces
 from ..projections import Box
-from .dual import TINY, Dual, Point
+from .dual import TINY, Dual, DualPoint
 
 STEEP = 300  # Where v is this many times u, weights on the fixed nodes cancel too many digits.
 # u is continuous at a switch, so the error of an integral is about the fourth power of this.
@@ -43,7 +43,7 @@ class BoxDual(Dual):
             found.outside_weights().reshape(2, -1, self.cells, NODES.size) * self._half
         )
 
-    def integrals(self, mu: Array) -> Point:
+    def integrals(self, mu: Array) -> DualPoint:
         members = len(mu)
         signal = self.signal(mu)
         size = np.abs(self.box.project(signal))
@@ -57,12 +57,16 @@ class BoxDual(Dual):
         squares = np.vecdot(weighted, v)
         if has_steep:
             steep = is_steep.ravel()[found.row // self.panels]
-            self._mend(v, found.row[steep], found.x[steep], free, weighted, squares)
-        held = outside * self._finite
-        cost = (squares.sum(axis=1) + np.einsum("skcj,sc->k", held, self._finite[:, 0, :, 0])) / 2
-        moments = (weighted + held[0] + held[1]).reshape(members, -1) @ self.q.T
+            self._integrate_steep_cells(
+                v, found.row[steep], found.x[steep], free, weighted, squares
+            )
+        saturated = outside * self._finite
+        cost = (
+            squares.sum(axis=1) + np.einsum("skcj,sc->k", saturated, self._finite[:, 0, :, 0])
+        ) / 2
+        moments = (weighted + saturated[0] + saturated[1]).reshape(members, -1) @ self.q.T
         scale = size.reshape(members, -1) @ self.magnitude
-        return Point(mu, moments, self._hessian(free), scale, cost)
+        return DualPoint(mu, moments, self._hessian(free), scale, cost)
 
     def _hessian(self, free: Array) -> Array:
         q = self.q
@@ -73,11 +77,13 @@ class BoxDual(Dual):
         weighted = (free.reshape(len(free), 1, -1) * q).reshape(len(free) * self.rank, q.shape[1])
         return np.asarray(weighted @ q.T).reshape(len(free), self.rank, self.rank)
 
-    def _mend(
+    def _integrate_steep_cells(
         self, v: Array, row: Array, x: Array, free: Array, weighted: Array, squares: Array
     ) -> None:
         """Replace the sums of the cells with these crossings by Gauss rules between them."""
-        v, free, weighted = (y.reshape(-1, NODES.size) for y in (v, free, weighted))
+        v = v.reshape(-1, NODES.size)
+        free = free.reshape(-1, NODES.size)
+        weighted = weighted.reshape(-1, NODES.size)
         squares = squares.reshape(-1)
         cut = np.unique(row)
         row = np.concatenate([row, cut, cut])
@@ -94,7 +100,9 @@ class BoxDual(Dual):
         read = interpolation(points).reshape(arc.size, GAUSS_POINTS.size, NODES.size)
         weights = radius * GAUSS_WEIGHTS * self._half[row % self.cells]
         u = np.vecdot(read, v[row, None])
-        free[cut] = weighted[cut] = squares[cut] = 0
+        free[cut] = 0
+        weighted[cut] = 0
+        squares[cut] = 0
         np.add.at(squares, row, np.vecdot(weights, u * u))
         np.add.at(free, row, np.vecdot(read.mT, weights[:, None]))
         np.add.at(weighted, row, np.vecdot(read.mT, (weights * u)[:, None]))
@@ -110,7 +118,7 @@ class BoxDual(Dual):
             support[escapes.any(axis=(0, 2, 3))] = np.inf
         return support
 
-    def rough_support(self, mu: Array) -> Array:
+    def approximate_support(self, mu: Array) -> Array:
         v = self._by_cell(self.signal(mu))
         best = v * np.where(v > 0, self._finite[1], self._finite[0])
         return np.asarray(best.reshape(len(mu), -1) @ self._whole.ravel())
@@ -119,14 +127,16 @@ class BoxDual(Dual):
         """A switch may lie right on an edge, so each time is judged by the arcs beside it."""
         found = self.distinct(self.crossing_times(mu))
         edges = self.edges[1:-1]
-        is_apart = found.searchsorted(edges - self.slack) == found.searchsorted(edges + self.slack)
+        is_apart = found.searchsorted(edges - self.time_tolerance) == found.searchsorted(
+            edges + self.time_tolerance
+        )
         t = self.distinct(np.concatenate([found, edges[is_apart]]))
         marks = np.concatenate([self.edges[:1], t, self.edges[-1:]])
         v = (mu @ self.pieces((marks[:-1] + marks[1:]) / 2)).T
         lower, upper = self.box
         margin = FLAT * np.abs(v)
-        places = (np.sign(v - upper - margin) + np.sign(v - lower + margin)) * (lower < upper)
-        return t[np.diff(places).any(axis=0)]
+        saturation = (np.sign(v - upper - margin) + np.sign(v - lower + margin)) * (lower < upper)
+        return t[np.diff(saturation).any(axis=0)]
 
     def crossing_times(self, mu: Array) -> Array:
         v = self._by_cell(self.signal(mu[None]))

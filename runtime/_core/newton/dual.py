@@ -28,7 +28,7 @@ SAME_TIME = 1e-9  # Switches within this share of the horizon are one: a jump fr
 TINY = 1e-300  # is added to a size, so that it can be divided by
 
 
-class Point(NamedTuple):
+class DualPoint(NamedTuple):
     """The dual at one multiplier for each member."""
 
     mu: Array
@@ -71,24 +71,24 @@ class Dual(ABC):
         """How many members to take at once."""
         return max(1, min(BLOCK_ENTRIES // self.q.shape[1], BLOCK_PRODUCTS // (self.q.size + 1)))
 
-    def blank(self, members: int) -> Point:
+    def blank(self, members: int) -> DualPoint:
         """A point to be filled in."""
         shapes = (self.rank,), (self.rank,), (self.rank, self.rank), (self.rank,), ()
-        return Point(*(np.full((members, *shape), np.nan) for shape in shapes))
+        return DualPoint(*(np.full((members, *shape), np.nan) for shape in shapes))
 
     def signal(self, mu: Array) -> Array:
         """v at the nodes, of shape (members, m, nodes)."""
         return np.asarray(mu @ self.q).reshape(len(mu), self.inputs, self.grid.t.size)
 
     @abstractmethod
-    def integrals(self, mu: Array) -> Point: ...
+    def integrals(self, mu: Array) -> DualPoint: ...
 
-    def at(self, mu: Array) -> Point:
+    def at(self, mu: Array) -> DualPoint:
         point = self.integrals(mu)
         if self.softness is None:
             return point
         slack = mu @ self.softness
-        return Point(
+        return DualPoint(
             mu,
             point.moments + slack,
             point.hessian + self.softness,
@@ -107,7 +107,7 @@ class Dual(ABC):
         """The largest integral of v u over B; infinite if v, beyond rounding, leaves room."""
 
     @abstractmethod
-    def rough_support(self, mu: Array) -> Array:
+    def approximate_support(self, mu: Array) -> Array:
         """The same from the nodes alone, and without any open side."""
 
     @abstractmethod
@@ -123,7 +123,7 @@ class Dual(ABC):
         return self.crossing_times(mu)
 
     @property
-    def slack(self) -> float:
+    def time_tolerance(self) -> float:
         start, end = self.edges[[0, -1]]
         return float(max(SAME_TIME * (end - start), 4 * np.spacing(max(-start, end))))
 
@@ -131,4 +131,4 @@ class Dual(ABC):
         """The times in order, less those that are as good as the one before or an end."""
         t = np.sort(t)
         gaps = t - np.concatenate([self.edges[:1], t[:-1]])[: t.size]
-        return t[(gaps > self.slack) & (t < self.edges[-1] - self.slack)]
+        return t[(gaps > self.time_tolerance) & (t < self.edges[-1] - self.time_tolerance)]

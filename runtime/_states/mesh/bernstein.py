@@ -42,7 +42,7 @@ _FROM_RADAU = np.linalg.inv(values_at(STATE_DEGREE - 1, _RADAU))
 class Basis(NamedTuple):
     """Matrices that act on the unknowns of a polynomial."""
 
-    shares: Array  # the places in [0, 1] that the unknowns stand for
+    fractions: Array  # the places in [0, 1] that the unknowns stand for
     values: Array  # at those places
     chebyshev: Array
     mass: Array  # the quadratic form of the integral of its square
@@ -50,12 +50,12 @@ class Basis(NamedTuple):
 
     @classmethod
     def of(cls, degree: int) -> Basis:
-        shares = np.arange(degree + 1) / degree
-        values = values_at(degree, shares)
-        series = np.linalg.solve(chebyshev.chebvander(2 * shares - 1, degree), values)
+        fractions = np.arange(degree + 1) / degree
+        values = values_at(degree, fractions)
+        series = np.linalg.solve(chebyshev.chebvander(2 * fractions - 1, degree), values)
         term = _FROM_RADAU @ values_at(degree, _RADAU)
         term[np.abs(term) < _ZERO] = 0
-        return cls(shares, values, series, _products(degree, degree), term)
+        return cls(fractions, values, series, _products(degree, degree), term)
 
     @classmethod
     def of_samples(cls) -> Basis:
@@ -70,7 +70,9 @@ SLOPE = STATE_DEGREE * np.diff(np.eye(STATE_DEGREE + 1), axis=0)
 
 class Scheme(NamedTuple):
     inputs: Basis  # Their bounds hold for each unknown.
-    limited: Array  # from a state's coefficients to what its bounds hold for; the last is its end
+    constrained: (
+        Array  # from a state's coefficients to what its bounds hold for; the last is its end
+    )
 
 
 _IDENTITY = np.eye(STATE_DEGREE + 1)

@@ -11,27 +11,29 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.newton.gap import GAP
+from ..._core.output import ExitFlag
 from ..._linear.panels import AT_NODES
+from ..._posing.candidate import Candidate
 from ..._posing.given_states import TOLERANCE
-from ..._quadratic.interior_point import by_pivoting
-from ..._quadratic.program import Optimum, QuadraticProgram, by_clarabel, by_piqp
+from ..._quadratic.interior_point import solve_interior_point
+from ..._quadratic.program import QPSolution, QuadraticProgram, solve_clarabel, solve_piqp
 from ..._standalone.checks import Array
-from ..duality import Duality
-from ..regulator import Finding, Path, Regulator, enclosing
-from ..standing import Standing
+from ..data import ProblemData, Trajectory, with_widened_bounds
+from ..duality import DualFunction
+from ..incumbent import Incumbent
 from .bernstein import RELAXED, STATES, STRICT, Scheme
 from .contacts import contacts
 from .edges import POLLUTION, cut, parts_for, variable_count
-from .program import Program, Solved, Units
-from .refutation import Refutation
-from .signals import control_on_mesh, multipliers_of, path_of, states_on_mesh
+from .phase_one import CertificateSearch
+from .program import MeshSolution, Transcription, Units
+from .signals import control_on_mesh, multipliers_of, simulate_control, states_on_mesh
 
 MAX_VARIABLES = 60_000  # A round then takes some ten seconds.
 PATIENCE = 3  # rounds in a row that may fail to halve what is left, before the method changes,
-IDLE_GROWTH = 8  # or the factor by which the mesh may grow in those rounds
+MAX_STALLED_GROWTH = 8  # or the factor by which the mesh may grow in those rounds
 GAIN_WITHOUT_CONTROL = 100  # the factor by which a cut is to lower the excess over the bounds
-LEAST_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
-ROUNDED_STRAY = 5e-10  # of a state's size; a smaller error on a panel is the QP solver's
+MIN_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
+SOLVER_NOISE = 5e-10  # of a state's size; a smaller error on a panel is the QP solver's
 LEEWAY = TOLERANCE / 2  # of a state's size, by which bounds are widened if they leave no room
 
 
@@ -39,132 +41,143 @@ class Progress(NamedTuple):
     """What a round has found."""
 
     obstacle: str  # to a verdict
-    left: float  # its size
+    remaining: float  # its size
     parts: Array  # into how many to cut each panel
 
 
 class Refinement:
-    def __init__(self, regulator: Regulator, standing: Standing, edges: Array, units: Units):
-        self.posed = regulator
-        self.regulator = enclosing(regulator)
-        self.standing = standing
-        self.edges = self.last_useful_edges = edges
+    def __init__(self, data: ProblemData, incumbent: Incumbent, edges: Array, units: Units):
+        self.original = data
+        self.data = with_widened_bounds(data)
+        self.incumbent = incumbent
+        self.edges = edges
+        self.last_useful_edges = edges
         self.units = units
-        self.refutation = Refutation(standing, units)
+        self.certificate_search = CertificateSearch(incumbent, units)
         self.size = units.x  # of each state
-        self.latest: Finding | None = None  # the last control, whether or not it is feasible
-        self.solvers = [by_piqp, by_clarabel, by_pivoting]
-        self.changes = [self._only_pivot, self._widen]
+        self.latest: Candidate[Trajectory] | None = None  # It need not be feasible.
+        self.solvers = [solve_piqp, solve_clarabel, solve_interior_point]
+        self.fallbacks = [self._use_interior_point_only, self._widen_bounds]
         self.least: dict[str, float] = {}
-        self.idle_rounds = 0
+        self.stalled_rounds = 0
 
     def step(self) -> bool:
         """One round. Whether another may help; if not, the standing has the cause."""
-        obstacle, left, parts = self._round()
+        obstacle, remaining, parts = self._round()
         least = self.least.get(obstacle, np.inf)
-        self.least[obstacle] = min(least, left)
-        self.idle_rounds = 0 if left < least / 2 else self.idle_rounds + 1
-        is_in_doubt = self.standing.cost == np.inf and not self.standing.is_decided
-        if is_in_doubt and self.idle_rounds:
-            self.refutation.by_other_means(self._first_solution)
-        if self.standing.is_decided:
+        self.least[obstacle] = min(least, remaining)
+        self.stalled_rounds = 0 if remaining < least / 2 else self.stalled_rounds + 1
+        feasibility_is_unknown = self.incumbent.cost == np.inf and not self.incumbent.is_decided
+        if feasibility_is_unknown and self.stalled_rounds:
+            self.certificate_search.try_fallbacks(self._first_solution)
+        if self.incumbent.is_decided:
             return False
         finer = cut(self.edges, parts)
-        if not self.idle_rounds:
+        if not self.stalled_rounds:
             self.last_useful_edges = finer
-        is_too_large = variable_count(self.regulator, finer) > MAX_VARIABLES
-        is_idle = (
-            self.idle_rounds >= PATIENCE or finer.size > IDLE_GROWTH * self.last_useful_edges.size
+        is_too_large = variable_count(self.data, finer) > MAX_VARIABLES
+        is_stalled = (
+            self.stalled_rounds >= PATIENCE
+            or finer.size > MAX_STALLED_GROWTH * self.last_useful_edges.size
         )
-        if not (is_idle or is_too_large):
+        if not (is_stalled or is_too_large):
             self.edges = finer
             return True
-        if self.changes:
-            self.changes.pop(0)()
+        if self.fallbacks:
+            self.fallbacks.pop(0)()
             self.edges = self.edges if is_too_large else self.last_useful_edges
             self.least.clear()
-            self.idle_rounds = 0
+            self.stalled_rounds = 0
             return True
         why = f"pass the limit of {MAX_VARIABLES} variables" if is_too_large else "did not help"
-        self.standing.cause = f"on {parts.size} panels {obstacle}, and finer meshes {why}"
+        self.incumbent.cause = f"on {parts.size} panels {obstacle}, and finer meshes {why}"
         return False
 
-    def _only_pivot(self) -> None:
+    def _use_interior_point_only(self) -> None:
         """The errors of the quicker solvers may be what keeps the gap open."""
-        self.solvers = [by_pivoting]
+        self.solvers = [solve_interior_point]
 
-    def _widen(self) -> None:
+    def _widen_bounds(self) -> None:
         """A start on a bound may leave no room, or by rounding a little less than none."""
-        self.regulator = enclosing(self.posed, LEEWAY * self.size)
+        self.data = with_widened_bounds(self.original, LEEWAY * self.size)
 
-    def _first_solution(self, program: QuadraticProgram) -> Optimum:
+    def _first_solution(self, program: QuadraticProgram) -> QPSolution:
         for solver in self.solvers:
             found = solver(program)
             if found.is_usable or found.seems_infeasible:
                 break
         return found
 
-    def _program(self, scheme: Scheme) -> Program:
-        return Program(self.regulator, self.edges, self.units, scheme)
+    def _program(self, scheme: Scheme) -> Transcription:
+        return Transcription(self.data, self.edges, self.units, scheme)
 
     def _round(self) -> Progress:
-        r = self.regulator
+        data = self.data
         relaxed = self._program(RELAXED).solve(self._first_solution)
         if not relaxed.is_usable:
-            return self._refute()
-        self._resize(relaxed)
-        duality = Duality(r, multipliers_of(r, relaxed, self.units), self.units.x)
-        self.standing.raise_bound(duality.lower_bound())
+            return self._seek_certificate()
+        self._rescale(relaxed)
+        dual = DualFunction(data, multipliers_of(data, relaxed, self.units), self.units.x)
+        self.incumbent.update_lower_bound(dual.lower_bound())
         strict = self._program(STRICT).solve(self._first_solution)
         if not strict.is_usable:
             return self._without_control()
-        path = path_of(r, strict, self.units)
-        cost = path.cost(r)
-        gaps = duality.gaps(path, self.edges) / (cost or self.units.cost)
-        self.latest = Finding(path, gaps.sum(), contacts=contacts(r, relaxed, cost), is_exact=False)
+        trajectory = simulate_control(data, strict, self.units)
+        cost = trajectory.cost(data)
+        gaps = dual.gaps(trajectory, self.edges) / (cost or self.units.cost)
+        trajectory = trajectory._replace(contacts=contacts(data, relaxed, cost))
+        self.latest = Candidate(ExitFlag.STALLED, trajectory, residual=gaps.sum())
         # A bound that is held too soon, or passed between nodes, spreads its harm over the horizon.
-        parts = parts_for(np.max([gaps, strict.slackness, self._overshoot(relaxed)], 0), GAP / 2)
-        if self.standing.offer(self.latest):
+        parts = parts_for(
+            np.max([gaps, strict.complementarity, self._overshoot(relaxed)], 0), GAP / 2
+        )
+        if self.incumbent.offer(self.latest):
             return Progress("the duality gap stays open", gaps.sum(), parts)
-        strays = self._strays(strict, path)
-        if strays.max() > ROUNDED_STRAY:
-            parts = np.maximum(parts, 1 + (strays > POLLUTION * strays.max()))
+        simulation_errors = self._simulation_errors(strict, trajectory)
+        if simulation_errors.max() > SOLVER_NOISE:
+            parts = np.maximum(parts, 1 + (simulation_errors > POLLUTION * simulation_errors.max()))
         else:
-            self._only_pivot()
-        return Progress("the control's true states miss a condition", strays.max(), parts)
+            self._use_interior_point_only()
+        return Progress(
+            "the control's true states miss a condition", simulation_errors.max(), parts
+        )
 
-    def _resize(self, relaxed: Solved) -> None:
-        r = self.regulator
+    def _rescale(self, relaxed: MeshSolution) -> None:
+        data = self.data
         x = STATES.values @ relaxed.x
-        cost = Path(states_on_mesh(relaxed), control_on_mesh(relaxed)).cost(r)
-        self.size = r.state_sizes(x, relaxed.u)
-        self.units = Units.of(r, x, relaxed.u, cost or self.units.cost, LEAST_UNIT)
+        cost = Trajectory(states_on_mesh(relaxed), control_on_mesh(relaxed)).cost(data)
+        self.size = data.state_sizes(x, relaxed.u)
+        self.units = Units.of(data, x, relaxed.u, cost or self.units.cost, MIN_UNIT)
 
-    def _overshoot(self, relaxed: Solved) -> Array:
+    def _overshoot(self, relaxed: MeshSolution) -> Array:
         """What the relaxed solution gains by passing the state bounds, as a share of the cost."""
         x = AT_NODES @ states_on_mesh(relaxed).series
-        beyond = np.abs(self.regulator.states.project(x.mT).mT - x).max(axis=1)
-        pressures = relaxed.pressures.sum(axis=(1, 2))
-        pressures[1:] += relaxed.pressures[:-1, -1].sum(axis=1)
-        return np.asarray(np.vecdot(beyond, pressures) / self.units.cost)
+        violations = np.abs(self.data.state_bounds.project(x.mT).mT - x).max(axis=1)
+        bound_multipliers = relaxed.bound_multipliers.sum(axis=(1, 2))
+        bound_multipliers[1:] += relaxed.bound_multipliers[:-1, -1].sum(axis=1)
+        return np.asarray(np.vecdot(violations, bound_multipliers) / self.units.cost)
 
-    def _strays(self, strict: Solved, path: Path) -> Array:
+    def _simulation_errors(self, strict: MeshSolution, trajectory: Trajectory) -> Array:
         """How far the true states move away from those of the mesh, within each panel."""
-        fine = path.x.edges
-        t = fine[:-1, None] + np.diff(fine)[:, None] * STATES.shares
-        errors = (path.x(t) - states_on_mesh(strict)(t)) / self.size
+        fine = trajectory.x.edges
+        t = fine[:-1, None] + np.diff(fine)[:, None] * STATES.fractions
+        errors = (trajectory.x(t) - states_on_mesh(strict)(t)) / self.size
         moves = np.ptp(errors, axis=1).max(axis=1)
         return np.add.reduceat(moves, fine.searchsorted(self.edges[:-1]))
 
     def _without_control(self) -> Progress:
         """Cut where the bounds hold a coefficient, although the curve is not on them."""
-        widened = self._program(STRICT).least_excess(self._first_solution)
-        parts = parts_for(widened.slackness, widened.slackness.sum() / GAIN_WITHOUT_CONTROL)
+        phase_one = self._program(STRICT).phase_one(self._first_solution)
+        parts = parts_for(
+            phase_one.complementarity, phase_one.complementarity.sum() / GAIN_WITHOUT_CONTROL
+        )
         obstacle = "the QP solvers find no control within the bounds"
-        return Progress(obstacle, widened.excess if widened.excess > LEEWAY / 2 else np.inf, parts)
+        return Progress(
+            obstacle, phase_one.violation if phase_one.violation > LEEWAY / 2 else np.inf, parts
+        )
 
-    def _refute(self) -> Progress:
-        if not self.refutation.by_widening(self.edges, self._first_solution):
+    def _seek_certificate(self) -> Progress:
+        if not self.certificate_search.try_phase_one(self.edges, self._first_solution):
             return self._without_control()
         obstacle = "the QP solvers find the bounds too tight, but give no certificate"
         return Progress(obstacle, np.inf, np.full(self.edges.size - 1, 2))

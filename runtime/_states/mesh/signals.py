@@ -8,50 +8,57 @@ from ..._linear.collocation import flow, resampled
 from ..._linear.panels import reversed_in_time
 from ..._standalone.checks import Array
 from ..._standalone.pieces import Pieces
-from ..duality import Multipliers, net
-from ..growth import escape_rate
-from ..regulator import Path, Regulator, padded
+from ..data import ProblemData, Trajectory, padded
+from ..duality import Multipliers, upper_minus_lower
+from ..growth import unconfined_growth_rate
 from .bernstein import STATES, TO_DENSITY
-from .program import Solved, Units
+from .program import MeshSolution, Units
 
 # A multiplier with less effect on the cost is the QP solver's noise, which growth would magnify.
 NOISE = 1e-9
 
 
-def states_on_mesh(solved: Solved) -> Pieces:
-    return padded(solved.edges, STATES.chebyshev @ solved.x)
+def states_on_mesh(solution: MeshSolution) -> Pieces:
+    return padded(solution.edges, STATES.chebyshev @ solution.x)
 
 
-def control_on_mesh(solved: Solved) -> Pieces:
-    return padded(solved.edges, solved.scheme.inputs.chebyshev @ solved.u)
+def control_on_mesh(solution: MeshSolution) -> Pieces:
+    return padded(solution.edges, solution.scheme.inputs.chebyshev @ solution.u)
 
 
-def path_of(regulator: Regulator, strict: Solved, units: Units) -> Path:
+def simulate_control(data: ProblemData, strict: MeshSolution, units: Units) -> Trajectory:
     """The control of a strict program, and the states that it truly gives."""
-    r = regulator
-    u = control_on_mesh(strict._replace(u=r.inputs.project(strict.u.mT).mT))
+    u = control_on_mesh(strict._replace(u=data.input_bounds.project(strict.u.mT).mT))
     jumps = np.zeros_like(strict.x[:, 0])
-    jumps[0] = r.x0
-    x = flow(r.A, lambda t: u(t) @ r.B.T + r.drift, strict.edges, jumps, strict.x[-1, -1], units.x)
-    return Path(x, resampled(u, x.edges))
+    jumps[0] = data.x0
+    x = flow(
+        data.A,
+        lambda t: u(t) @ data.B.T + data.drift,
+        strict.edges,
+        jumps,
+        strict.x[-1, -1],
+        units.x,
+    )
+    return Trajectory(x, resampled(u, x.edges))
 
 
-def multipliers_of(regulator: Regulator, relaxed: Solved, units: Units) -> Multipliers:
+def multipliers_of(data: ProblemData, relaxed: MeshSolution, units: Units) -> Multipliers:
     """The multipliers of a relaxed program, and the costate that they truly give."""
-    r = regulator
     edges = relaxed.edges
     y = states_on_mesh(relaxed)
-    pressures = relaxed.pressures
-    if escape_rate(r, units.x):
-        pressures = pressures * (pressures * units.x > NOISE * units.cost)
-    masses = np.pad(pressures[:, -1], ((1, 0), (0, 0), (0, 0)))
-    series = np.einsum("kj,pjsi,p->pksi", TO_DENSITY, pressures[:, :-1], 1 / np.diff(edges))
+    bound_multipliers = relaxed.bound_multipliers
+    if unconfined_growth_rate(data, units.x):
+        bound_multipliers = bound_multipliers * (bound_multipliers * units.x > NOISE * units.cost)
+    impulses = np.pad(bound_multipliers[:, -1], ((1, 0), (0, 0), (0, 0)))
+    series = np.einsum("kj,pjsi,p->pksi", TO_DENSITY, bound_multipliers[:, :-1], 1 / np.diff(edges))
     densities = Pieces(edges, series)
-    falls = net(masses) + relaxed.weights
-    falls[-1] += r.Qf @ (relaxed.x[-1, -1] - r.aim)
+    jumps = upper_minus_lower(impulses) + relaxed.waypoint_multipliers
+    jumps[-1] += data.Qf @ (relaxed.x[-1, -1] - data.xf)
 
-    def push(backward: Array) -> Array:
-        return np.asarray((y(-backward) - r.reference) @ r.Q + net(densities(-backward)))
+    def forcing(backward: Array) -> Array:
+        return np.asarray(
+            (y(-backward) - data.reference) @ data.Q + upper_minus_lower(densities(-backward))
+        )
 
-    reverse = flow(r.A.T, push, -edges[::-1], falls[:0:-1], -falls[0], units.cost / units.x)
-    return Multipliers(reversed_in_time(reverse), y, edges, masses, densities)
+    reverse = flow(data.A.T, forcing, -edges[::-1], jumps[:0:-1], -jumps[0], units.cost / units.x)
+    return Multipliers(reversed_in_time(reverse), y, edges, impulses, densities)

@@ -6,8 +6,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._core.outcome import Ending
-from .._posing.dual_answer import DualAnswer, Trajectory
+from .._core.output import ExitFlag
+from .._posing.dual_source import DualSource, StateFunction
 from .._posing.plain import PlainConditions
 from .._posing.problem import Problem
 from .._standalone.checks import Array
@@ -16,7 +16,7 @@ from .discrete import DiscreteConditions
 from .dual import switches
 from .held import HeldConditions
 from .recursion import Recursion
-from .stairs import states_at, step_at
+from .zero_order_hold import states_at, step_at
 
 NOT_TO_BE_APPLIED = "Its moves must not be applied"
 
@@ -26,9 +26,9 @@ def sampled_conditions(problem: Problem) -> PlainConditions:
 
 
 @storable
-class SampledAnswer(DualAnswer):
+class SampledDualSource(DualSource):
     def messages(self) -> list[str]:
-        is_undecided = [Ending(x).status == "max_iterations" for x in self.outcome.ending]
+        is_undecided = [ExitFlag(x).status == "max_iterations" for x in self.output.exit_flag]
         return [
             f"{message} {NOT_TO_BE_APPLIED}." if undecided else message
             for message, undecided in zip(super().messages(), is_undecided, strict=True)
@@ -36,9 +36,9 @@ class SampledAnswer(DualAnswer):
 
     @np.errstate(all="ignore")
     def moves(self, members: slice = slice(None)) -> Array:
-        if self.solution.inputs is not None:
-            return self.solution.inputs[members]
-        v = self.conditions.dual().signal(self.outcome.mu[members])
+        if self.output.inputs is not None:
+            return self.output.inputs[members]
+        v = self.conditions.dual().signal(self.output.mu[members])
         return self.problem.unscaled(self.conditions.bounds.project(v))
 
     def controls(self, t: Array, members: slice = slice(None)) -> Array:
@@ -51,7 +51,7 @@ class SampledAnswer(DualAnswer):
     def _recursion(self) -> Recursion:
         return Recursion.of(self.problem)
 
-    def trajectory(self, member: int) -> Trajectory:
+    def trajectory(self, member: int) -> StateFunction:
         problem = self.problem
         if problem.is_time_varying:
             return super().trajectory(member)

@@ -15,14 +15,16 @@ from ..._linear.panels import reversed_in_time
 from ..._posing.given_states import TOLERANCE
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces
+from ..data import ProblemData, padded
 from ..duality import Multipliers
-from ..regulator import Regulator, padded
 from .bernstein import Basis, values_at
 from .program import FAR, Units
 
 DENSITY_DEGREE = 11  # It follows a mode over a panel of the first mesh to 13 digits.
 MAX_COLUMNS = 1500  # The search then takes some seconds.
-ROOM = 10 * TOLERANCE  # of its unit, by which each state bound is widened, so that a proof has room
+BOUND_MARGIN = (
+    10 * TOLERANCE
+)  # of its unit, by which each state bound is widened, so that a proof has room
 _DENSITIES = Basis.of(DENSITY_DEGREE).chebyshev
 _TERMS = DENSITY_DEGREE + 1
 _MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])  # of each T_k
@@ -32,40 +34,40 @@ _SIGNS = np.array([-1.0, 1.0])  # of the multipliers of a lower and of an upper 
 class Columns:
     """The multipliers are densities on each panel, and weights at the stops. Time runs backward."""
 
-    def __init__(self, regulator: Regulator, edges: Array, units: Units) -> None:
-        r = self.regulator = regulator
+    def __init__(self, data: ProblemData, edges: Array, units: Units) -> None:
+        self.data = data
         self.edges = edges
         self.units = units
-        limits = np.array(r.states)[..., 0] + np.outer(_SIGNS, ROOM * units.x)
+        limits = np.array(data.state_bounds)[..., 0] + np.outer(_SIGNS, BOUND_MARGIN * units.x)
         self.is_bounded = np.abs(limits) < FAR * units.x
-        given = np.array([stop.state for stop in r.stops])[:, None]
+        given = np.array([waypoint.state for waypoint in data.waypoints])[:, None]
         self.is_given = ~np.isnan(given)
         self.has_weight = self.is_given | self.is_bounded  # (stops, 2, n)
         signed = _SIGNS[:, None] * limits
         of_densities = np.outer(np.diff(edges), signed[self.is_bounded].repeat(_TERMS) / _TERMS)
         of_weights = np.where(self.is_given, _SIGNS[:, None] * given, signed)[self.has_weight]
-        self.prices = np.concatenate([of_densities.ravel(), of_weights])
-        self.fine = graded(-edges[::-1], np.linalg.eigvals(r.A), r.tf - r.t0)
+        self.support_values = np.concatenate([of_densities.ravel(), of_weights])
+        self.fine = graded(-edges[::-1], np.linalg.eigvals(data.A), data.tf - data.t0)
 
     def costates(self) -> Array:
         """(steps, terms, n, columns)."""
-        r = self.regulator
+        data = self.data
         unit = self.units.x
         n = unit.size
         t = -nodes_of(self.fine)
         panel = self.edges.searchsorted(t[:, 0]) - 1
-        shares = (t - self.edges[panel, None]) / np.diff(self.edges)[panel, None]
-        bumps = values_at(DENSITY_DEGREE, shares.ravel()).reshape(*t.shape, 1, 1, _TERMS)
+        fractions = (t - self.edges[panel, None]) / np.diff(self.edges)[panel, None]
+        basis_values = values_at(DENSITY_DEGREE, fractions.ravel()).reshape(*t.shape, 1, 1, _TERMS)
         directions = _SIGNS[:, None, None] * np.diag(unit)
-        f = (directions[self.is_bounded].T[..., None] * bumps).reshape(*t.shape, n, -1)
-        steps = Steps.of(r.A.T * unit[:, None] / unit, np.diff(self.fine), f)
+        f = (directions[self.is_bounded].T[..., None] * basis_values).reshape(*t.shape, n, -1)
+        steps = Steps.of(data.A.T * unit[:, None] / unit, np.diff(self.fine), f)
         width = f.shape[-1]
         stop, side, entry = self.has_weight.nonzero()
-        first = self.prices.size - stop.size
-        series = np.empty((len(t), DEGREE + 1, n, self.prices.size))
-        p = np.zeros((n, self.prices.size))
+        first = self.support_values.size - stop.size
+        series = np.empty((len(t), DEGREE + 1, n, self.support_values.size))
+        p = np.zeros((n, self.support_values.size))
         for k, maps in enumerate(steps.maps):
-            here = np.flatnonzero(r.times[1 + stop] == -self.fine[k])
+            here = np.flatnonzero(data.times[1 + stop] == -self.fine[k])
             p[:, first + here] = directions[side[here], entry[here]].T
             series[k] = maps[..., :n] @ p
             series[k, ..., panel[k] * width : (panel[k] + 1) * width] += maps[..., n:]
@@ -77,41 +79,45 @@ class Columns:
 
         Further columns let B^T p point away from each side on which an input is bounded.
         """
-        r = self.regulator
+        data = self.data
         widths = np.diff(self.fine)
-        scale = self.units.u * (r.tf - r.t0)
-        pulls = np.einsum("skic,ij->sjkc", costates, r.B * scale).reshape(-1, self.prices.size)
-        drifts = np.einsum("s,k,skic,i->c", widths, _MEANS, costates, r.drift, optimize=True)
-        margin = r.x0 @ costates[-1].sum(axis=0) + drifts - self.prices
-        limits = np.array(r.inputs)[..., 0]
+        scale = self.units.u * (data.tf - data.t0)
+        switching = np.einsum("skic,ij->sjkc", costates, data.B * scale).reshape(
+            -1, self.support_values.size
+        )
+        drifts = np.einsum("s,k,skic,i->c", widths, _MEANS, costates, data.drift, optimize=True)
+        margin = data.x0 @ costates[-1].sum(axis=0) + drifts - self.support_values
+        limits = np.array(data.input_bounds)[..., 0]
         side, j = (np.abs(limits) < FAR * self.units.u).nonzero()
-        bumps = np.pad(_DENSITIES, ((0, DEGREE + 1 - _TERMS), (0, 0)))
-        step = np.kron(np.eye(scale.size)[:, j] * _SIGNS[side], bumps)
+        basis_values = np.pad(_DENSITIES, ((0, DEGREE + 1 - _TERMS), (0, 0)))
+        step = np.kron(np.eye(scale.size)[:, j] * _SIGNS[side], basis_values)
         gains = np.outer(widths, (-_SIGNS[side] * limits[side, j] / scale[j]).repeat(_TERMS))
         away = block_diag(*[step] * widths.size)
-        return np.block([[pulls, away], [margin, gains.ravel() / _TERMS]])
+        return np.block([[switching, away], [margin, gains.ravel() / _TERMS]])
 
-    def multipliers(self, costates: Array, amounts: Array) -> Multipliers:
-        r = self.regulator
+    def multipliers(self, costates: Array, coefficients: Array) -> Multipliers:
+        data = self.data
         panels = self.edges.size - 1
-        of_densities, of_weights = np.split(amounts, [-self.has_weight.sum() or amounts.size])
+        of_densities, of_weights = np.split(
+            coefficients, [-self.has_weight.sum() or coefficients.size]
+        )
         series = np.zeros((panels, _TERMS, *self.is_bounded.shape))
         series[:, :, self.is_bounded] = _DENSITIES @ of_densities.reshape(panels, -1, _TERMS).mT
         weights = np.zeros(self.has_weight.shape)
         weights[self.has_weight] = of_weights
-        masses = np.zeros((panels + 1, *self.is_bounded.shape))
-        masses[self.edges.searchsorted(r.times[1:])] = weights * ~self.is_given
-        p = reversed_in_time(Pieces(self.fine, costates @ amounts))
-        y = padded(self.edges, np.zeros((panels, 1, r.x0.size)))
-        return Multipliers(p, y, self.edges, masses, Pieces(self.edges, series))
+        impulses = np.zeros((panels + 1, *self.is_bounded.shape))
+        impulses[self.edges.searchsorted(data.times[1:])] = weights * ~self.is_given
+        p = reversed_in_time(Pieces(self.fine, costates @ coefficients))
+        y = padded(self.edges, np.zeros((panels, 1, data.x0.size)))
+        return Multipliers(p, y, self.edges, impulses, Pieces(self.edges, series))
 
 
-def farkas_multipliers(regulator: Regulator, edges: Array, units: Units) -> Multipliers | None:
+def farkas_multipliers(data: ProblemData, edges: Array, units: Units) -> Multipliers | None:
     """The best candidate for a certificate on this mesh; None if the search is too large."""
-    columns = Columns(regulator, edges, units)
-    sides = np.isfinite(regulator.inputs).sum()
+    columns = Columns(data, edges, units)
+    finite_bounds = np.isfinite(data.input_bounds).sum()
     if not columns.is_bounded.any() or (
-        columns.prices.size + sides * _TERMS * columns.fine.size > MAX_COLUMNS
+        columns.support_values.size + finite_bounds * _TERMS * columns.fine.size > MAX_COLUMNS
     ):
         return None
     costates = columns.costates()
@@ -120,7 +126,9 @@ def farkas_multipliers(regulator: Regulator, edges: Array, units: Units) -> Mult
     lengths[lengths == 0] = 1
     margin_of_one = np.eye(1, len(equations), len(equations) - 1)[0]
     try:
-        amounts = nnls(equations / lengths, margin_of_one, maxiter=10 * lengths.size)[0] / lengths
+        coefficients = (
+            nnls(equations / lengths, margin_of_one, maxiter=10 * lengths.size)[0] / lengths
+        )
     except (RuntimeError, ValueError):  # It did not end, or an unstable costate has overflowed.
         return None
-    return columns.multipliers(costates, amounts[: columns.prices.size])
+    return columns.multipliers(costates, coefficients[: columns.support_values.size])

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from .._core.outcome import Ending, Outcome, Settings
-from .._core.solver import Solution, completed_bounds, run
+from .._core.output import ExitFlag, Settings, SolverOutput
+from .._core.solver import complete_lower_bounds, run
 from .._linear.anchoring import Anchor
 from .._linear.batches import blocks
 from .._linear.constant_states import ConstantTrajectory
@@ -19,61 +19,60 @@ from .._linear.propagator import Propagator
 from .._linear.varying_states import VaryingTrajectory
 from .._standalone.checks import AccuracyWarning, Array, at_index, in_range
 from .._stored import storable
-from .answer import Answer
 from .messages import messages
 from .plain import PlainConditions
 from .problem import Problem
+from .source import ResultSource
 
 # The states may miss xf by this share of the end states' size before a warning says so. Without
 # the polish the control is only as good as its grid, and a larger miss is no news.
-MISS = 1e-7
-UNPOLISHED_MISS = 1e-2
+END_ERROR = 1e-7
+UNPOLISHED_END_ERROR = 1e-2
 BLOCK_ENTRIES = 2_000_000  # of the basis at a block of times
 
-Trajectory = Callable[[Array], Array]
+StateFunction = Callable[[Array], Array]
 
 
 @np.errstate(all="ignore")
-def solved(
+def solve_dual(
     problem: Problem,
     settings: Settings,
     conditions: PlainConditions,
     start: Array | None = None,
-    kind: type[DualAnswer] | None = None,
-) -> DualAnswer:
+    kind: type[DualSource] | None = None,
+) -> DualSource:
     """By the core. `start` has a multiplier for each member, or NaN."""
     first = np.broadcast_to(np.nan, conditions.r.shape) if start is None else start
-    solution = run(conditions, settings, first)
-    outcome = solution.outcome
-    numbers = np.column_stack([outcome.mu, np.where(outcome.is_solved, outcome.cost, 0)])
+    output = run(conditions, settings, first)
+    numbers = np.column_stack([output.mu, np.where(output.is_solved, output.cost, 0)])
     in_range("the cost", numbers.reshape(*problem.shape, numbers.shape[1]), problem.shape)
-    if solution.inputs is not None:
-        solution = solution._replace(inputs=problem.unscaled(solution.inputs))
-    return (kind or DualAnswer)(problem, settings, solution, conditions)
+    if output.inputs is not None:
+        output = output._replace(inputs=problem.unscaled(output.inputs))
+    return (kind or DualSource)(problem, settings, output, conditions)
 
 
 @storable
-class DualAnswer(Answer):
+class DualSource(ResultSource):
     def __init__(
-        self, problem: Problem, settings: Settings, solution: Solution, conditions: PlainConditions
+        self,
+        problem: Problem,
+        settings: Settings,
+        output: SolverOutput,
+        conditions: PlainConditions,
     ) -> None:
-        super().__init__(problem, settings, solution)
+        super().__init__(problem, settings, output)
         self.conditions = conditions
 
-    @property
-    def outcome(self) -> Outcome:
-        return self.solution.outcome
-
     def lower_bounds(self) -> Array:
-        return completed_bounds(self.conditions, self.outcome)
+        return complete_lower_bounds(self.conditions, self.output)
 
     def messages(self) -> list[str]:
-        return messages(self.problem, self.conditions, self.settings, self.outcome)
+        return messages(self.problem, self.conditions, self.settings, self.output)
 
     def certificates(self) -> list[Any]:
         found: list[Any] = [None] * self.problem.size
-        for i in np.flatnonzero(self.outcome.ending == Ending.REFUTED).tolist():
-            found[i] = self.conditions.certificate(self.outcome.certificate[i])
+        for i in np.flatnonzero(self.output.exit_flag == ExitFlag.INFEASIBLE).tolist():
+            found[i] = self.conditions.certificate(self.output.certificate[i])
         for i, error in self.conditions.unreachable.items():
             found[i] = error.direction
         return found
@@ -88,7 +87,7 @@ class DualAnswer(Answer):
         return B if self.problem.drift is None else np.column_stack([B, self.problem.drift])
 
     def controls(self, t: Array, members: slice = slice(None)) -> Array:
-        mu = self.outcome.mu[members]
+        mu = self.output.mu[members]
         _, _, rank, m = self.conditions.q.series.shape
         u = np.empty((len(mu), m, t.size))
         for block in blocks(t.size, BLOCK_ENTRIES // (m * max(rank, len(mu), 1))):
@@ -99,10 +98,10 @@ class DualAnswer(Answer):
         return u
 
     def switch_times(self) -> list[Array]:
-        return [self.conditions.dual().switch_times(mu) for mu in self.outcome.mu]
+        return [self.conditions.dual().switch_times(mu) for mu in self.output.mu]
 
     @cached_property
-    def _only_trajectory(self) -> Trajectory:
+    def _only_trajectory(self) -> StateFunction:
         """That of a single problem is kept. A batch keeps none, so that its memory stays small."""
         return self.trajectory(0)
 
@@ -114,23 +113,23 @@ class DualAnswer(Answer):
         x = np.empty((*problem.x0.shape, times.size))
         for i in range(problem.size):
             x[i] = (self.trajectory(i) if problem.shape else self._only_trajectory)(times).T
-        self._warn_of_miss(in_range("a state", x)[..., -1])
+        self._warn_of_end_error(in_range("a state", x)[..., -1])
         return x[..., : t.size]
 
-    def _warn_of_miss(self, ends: Array) -> None:
+    def _warn_of_end_error(self, ends: Array) -> None:
         problem = self.problem
-        is_due = self.outcome.is_solved & (problem.Qf is None)
-        misses = np.fmax(np.abs(ends - problem.xf), 0).max(axis=1) * is_due
+        is_due = self.output.is_solved & (problem.Qf is None)
+        errors = np.fmax(np.abs(ends - problem.xf), 0).max(axis=1) * is_due
         sizes = np.fmax(np.abs(problem.x0), np.abs(problem.xf)).max(axis=1)
         for waypoint in problem.waypoints:
             sizes = np.fmax(sizes, np.fmax.reduce(np.abs(waypoint.state)))
-        allowed = MISS if self.settings.polish else UNPOLISHED_MISS
-        for i in np.flatnonzero(misses > allowed * sizes).tolist():
+        allowed = END_ERROR if self.settings.polish else UNPOLISHED_END_ERROR
+        for i in np.flatnonzero(errors > allowed * sizes).tolist():
             t = np.linspace(*self.conditions.span, self.settings.points)
-            if sizes[i] or misses[i] > allowed * np.abs(self.trajectory(i)(t)).max():
+            if sizes[i] or errors[i] > allowed * np.abs(self.trajectory(i)(t)).max():
                 peak = np.abs(self.controls(t, slice(i, i + 1))).max()
                 warnings.warn(
-                    f"the states miss xf by {misses[i]:.1e}{at_index(i, problem.shape)}: the "
+                    f"the states miss xf by {errors[i]:.1e}{at_index(i, problem.shape)}: the "
                     f"control reaches {peak:.1e}, and float64 cannot follow its effect closely "
                     "enough to hit the target",
                     AccuracyWarning,
@@ -140,14 +139,14 @@ class DualAnswer(Answer):
 
     def _anchors(self, member: int) -> list[Anchor]:
         """A control that is no solution does not reach xf, so its states just run forward."""
-        if not self.outcome.is_solved[member]:
+        if not self.output.is_solved[member]:
             return []
-        return self.conditions.anchors(self.problem, member, self.outcome.mu[member])
+        return self.conditions.anchors(self.problem, member, self.output.mu[member])
 
-    def trajectory(self, member: int) -> Trajectory:
+    def trajectory(self, member: int) -> StateFunction:
         p = self.problem.projector
         x0 = self.problem.x0[member]
-        mu = self.outcome.mu[member]
+        mu = self.output.mu[member]
         dual = self.conditions.dual()
         edges = np.unique(np.concatenate([dual.edges, dual.kinks(mu)]))
         edges = edges[(edges >= p.t0) & (edges <= p.tf)]

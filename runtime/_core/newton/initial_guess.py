@@ -12,24 +12,24 @@ STEPS = 4  # Further ones would only solve the grid's problem better, and not th
 RIDGE = 1e-3  # beside a Hessian of at most 1; the nodes see no ramp that is steeper
 
 
-def improved(dual: Dual, mu: Array, r: Array) -> Array:
+def refine_on_nodes(dual: Dual, mu: Array, r: Array) -> Array:
     """The multiplier after some full steps; for each member, the one with the least miss."""
     if dual.softness is not None or not isinstance(dual, BoxDual):
         return mu
     grid = dual.grid
     ridge = RIDGE * np.eye(dual.rank)
     best = mu
-    least = np.full(len(mu), np.inf)
+    best_size = np.full(len(mu), np.inf)
     for step in range(STEPS + 1):
         v = dual.signal(mu)
         u = dual.box.project(v)
-        miss = r - grid.integrate(u)
-        size = np.vecdot(miss, miss)
-        is_better = size < least
+        residual = r - grid.integrate(u)
+        size = np.vecdot(residual, residual)
+        is_better = size < best_size
         best = np.where(is_better[:, None], mu, best)
         if step == STEPS or not is_better.any():
             break
-        least = np.minimum(size, least)
+        best_size = np.minimum(size, best_size)
         hessian = ((u == v).reshape(len(mu), 1, -1) * grid.weighted) @ grid.q.T
-        mu = mu + np.linalg.solve(hessian + ridge, miss[..., None])[..., 0]
+        mu = mu + np.linalg.solve(hessian + ridge, residual[..., None])[..., 0]
     return best

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -26,43 +26,64 @@ class Settings(NamedTuple):
     callback: Callable[[int, float], object] | None = None
 
 
-class Ending(IntEnum):
+class ExitFlag(IntEnum):
     SOLVED = 0
     BANG_BANG = 1  # solved, at the very edge of what the bounds allow
-    REFUTED = 2  # a certificate shows that the bounds are too tight
+    INFEASIBLE = 2  # a certificate shows that the bounds are too tight
     UNREACHABLE = 3  # no control at all reaches the target
-    OUT_OF_ITERATIONS = 4
+    MAX_ITER = 4
     STALLED = 5  # Newton's method can go no further, and has found no certificate
     COARSE_GRID = 6
     OPEN_GAP = 7  # the control meets the conditions, but no lower bound comes close to its cost
 
     @property
     def status(self) -> str:
-        if self <= Ending.BANG_BANG:
+        if self <= ExitFlag.BANG_BANG:
             return "optimal"
-        return "infeasible" if self <= Ending.UNREACHABLE else "max_iterations"
+        return "infeasible" if self <= ExitFlag.UNREACHABLE else "max_iterations"
 
 
-_LAST_SOLVED = np.array(Ending.BANG_BANG, np.int8)
+_LAST_SOLVED = np.array(ExitFlag.BANG_BANG, np.int8)
 
 
 @storable
-class Outcome(NamedTuple):
-    """One row for each member."""
+class SolverOutput(NamedTuple):
+    """What a solver returns. Each array has one row for each member of the batch.
 
-    ending: Array
+    Attributes
+    ----------
+    error
+        The estimated relative error of the control.
+    certificate
+        A multiplier that proves infeasibility, where the exit flag is INFEASIBLE.
+    lower_bound
+        It is NaN until it is computed, and None in older pickles.
+    histories
+        For each block of the batch, its members and their residuals by iteration.
+    inputs
+        The control on the grid, if nothing more is known of it, as without the polish.
+    """
+
+    exit_flag: Array
     mu: Array
     residual: Array
-    error: Array  # the estimated relative error of the control
+    error: Array
     cost: Array
-    certificate: Array  # a multiplier, if the ending is REFUTED
+    certificate: Array
     iterations: Array
-    lower_bound: Any = None  # NaN until it is computed; older pickles have none
+    lower_bound: Any = None
+    histories: Sequence[tuple[Array, Array]] = ()
+    inputs: Array | None = None
+
+    def put(self, members: Array, part: SolverOutput) -> None:
+        """Copy in the rows of some members. The histories and inputs are left to the caller."""
+        for name in self._fields[: self._fields.index("histories")]:
+            getattr(self, name)[members] = getattr(part, name)
 
     @classmethod
-    def blank(cls, members: int, rank: int) -> Outcome:
+    def blank(cls, members: int, rank: int) -> SolverOutput:
         return cls(
-            ending=np.full(members, Ending.UNREACHABLE.value, np.int8),
+            exit_flag=np.full(members, ExitFlag.UNREACHABLE.value, np.int8),
             mu=np.zeros((members, rank)),
             residual=np.full(members, np.nan),
             error=np.zeros(members),
@@ -74,10 +95,10 @@ class Outcome(NamedTuple):
 
     @property
     def is_solved(self) -> Array:
-        return self.ending <= _LAST_SOLVED
+        return self.exit_flag <= _LAST_SOLVED
 
 
-class Log:
+class IterationLog:
     """The residuals of a block of members, a row for each iteration."""
 
     def __init__(self, settings: Settings, members: int) -> None:
@@ -95,5 +116,5 @@ class Log:
             self.settings.callback(len(self.rows), float(residuals.max()))
 
     @property
-    def is_full(self) -> bool:
+    def at_max_iter(self) -> bool:
         return len(self.rows) >= self.settings.max_iter

@@ -2,26 +2,26 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._core.newton.box import BoxDual
 from .._core.projections import Box
 from .._linear.panels import AT_NODES, WEIGHTS
-from .._posing.answer import Contact
 from .._posing.problem import Problem, Waypoint
+from .._posing.source import Contact
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE, Pieces
 from .._stored import storable
 
 ONE = np.ones(1)
-LEAST_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
+MIN_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
 AT_REST = 1e-12  # of the size that its terms would give a state, below which it is rounding noise
 
 
 @storable
-class Regulator(NamedTuple):
+class ProblemData(NamedTuple):
     A: Array
     B: Array
     drift: Array
@@ -29,17 +29,17 @@ class Regulator(NamedTuple):
     R: Array
     Qf: Array
     reference: Array
-    aim: Array  # of Qf
+    xf: Array  # of Qf
     t0: float
     tf: float
     x0: Array
-    stops: tuple[Waypoint, ...]  # independent, after t0; the last is at tf, and may be all free
-    inputs: Box
-    states: Box
+    waypoints: tuple[Waypoint, ...]  # independent, after t0; the last is at tf, and may be all free
+    input_bounds: Box
+    state_bounds: Box
     origin: Array  # from which all of these states are measured
 
     @classmethod
-    def of(cls, problem: Problem, stops: tuple[Waypoint, ...]) -> Regulator:
+    def of(cls, problem: Problem, waypoints: tuple[Waypoint, ...]) -> ProblemData:
         p = problem.projector
         n, m = p.B.shape
         is_given = ~problem.is_free
@@ -52,28 +52,29 @@ class Regulator(NamedTuple):
             R=np.eye(m) if problem.R is None else problem.R,
             Qf=np.outer(is_given, is_given) * (0.0 if problem.Qf is None else problem.Qf),
             reference=np.zeros(n) if problem.reference is None else problem.reference,
-            aim=np.nan_to_num(problem.xf[0]),
+            xf=np.nan_to_num(problem.xf[0]),
             t0=p.t0,
             tf=p.tf,
             x0=problem.x0[0],
-            stops=stops,
-            inputs=problem.bounds,
-            states=problem.state_bounds or Box(np.full((n, 1), -np.inf), np.full((n, 1), np.inf)),
+            waypoints=waypoints,
+            input_bounds=problem.bounds,
+            state_bounds=problem.state_bounds
+            or Box(np.full((n, 1), -np.inf), np.full((n, 1), np.inf)),
             origin=np.zeros(n),
         )
 
-    def measured_from(self, origin: Array) -> Regulator:
+    def measured_from(self, origin: Array) -> ProblemData:
         return self._replace(
             drift=self.drift + self.A @ origin,
             reference=self.reference - origin,
-            aim=self.aim - origin,
+            xf=self.xf - origin,
             x0=self.x0 - origin,
-            stops=tuple(Waypoint(time, state - origin) for time, state in self.stops),
-            states=Box(*(side - origin[:, None] for side in self.states)),
+            waypoints=tuple(Waypoint(time, state - origin) for time, state in self.waypoints),
+            state_bounds=Box(*(side - origin[:, None] for side in self.state_bounds)),
             origin=self.origin + origin,
         )
 
-    def without_state_cost(self) -> Regulator:
+    def without_state_cost(self) -> ProblemData:
         return self._replace(Q=np.zeros_like(self.Q), Qf=np.zeros_like(self.Qf))
 
     @property
@@ -89,57 +90,70 @@ class Regulator(NamedTuple):
         size = np.abs(x).max(axis=(0, 1)) * is_moved
         is_at_rest = np.zeros(size.size, bool)
         for _ in is_moved:  # Down a chain of integrators, each passes its size on to the next.
-            reach = self.reaches(size, np.abs(u).max(axis=(0, 1)))
-            is_new = (size < AT_REST * reach) & ~is_at_rest
+            term_size = self.term_sizes(size, np.abs(u).max(axis=(0, 1)))
+            is_new = (size < AT_REST * term_size) & ~is_at_rest
             if not is_new.any():
                 break
-            size = np.where(is_new, reach, size)
+            size = np.where(is_new, term_size, size)
             is_at_rest |= is_new
         return np.where(size > 0, size, sizes(x))
 
-    def reaches(self, x: Array, u: Array) -> Array:
+    def term_sizes(self, x: Array, u: Array) -> Array:
         """How far each state would go if its terms, of these sizes, did not cancel."""
-        moment = 1 / (np.abs(self.A.diagonal()) + 1 / (self.tf - self.t0))
-        return np.asarray(moment * (np.abs(self.A) @ x + np.abs(self.B) @ u + np.abs(self.drift)))
+        time_constant = 1 / (np.abs(self.A.diagonal()) + 1 / (self.tf - self.t0))
+        return np.asarray(
+            time_constant * (np.abs(self.A) @ x + np.abs(self.B) @ u + np.abs(self.drift))
+        )
 
     def cost_of_moving(self, distances: Array) -> float:
         """About the least that it costs to move each state by its distance within the horizon."""
         n, m = self.B.shape
         undriven = self._replace(drift=np.zeros(n))
         gains = np.zeros((m, n))  # by way of the fewest states between an input and a state
-        for gain, push in zip(gains, np.eye(m) / np.sqrt(self.R.diagonal()), strict=True):
-            while (is_new := (gain == 0) & ((reach := undriven.reaches(gain, push)) > 0)).any():
-                gain[is_new] = reach[is_new]
+        for gain, unit_input in zip(gains, np.eye(m) / np.sqrt(self.R.diagonal()), strict=True):
+            while (
+                is_new := (gain == 0) & ((term_size := undriven.term_sizes(gain, unit_input)) > 0)
+            ).any():
+                gain[is_new] = term_size[is_new]
         best = gains.max(axis=0)
         efforts = np.divide(distances, best, out=np.zeros(n), where=best > 0)
         return float((self.tf - self.t0) * efforts.max() ** 2 / 2)
 
     @property
     def times(self) -> Array:
-        return np.array([self.t0, *(stop.time for stop in self.stops)])
+        return np.array([self.t0, *(waypoint.time for waypoint in self.waypoints)])
 
 
 @storable
-class Path(NamedTuple):
-    """The states, and the inputs before they are clipped, as polynomials on the same panels."""
+class Trajectory(NamedTuple):
+    """The states x and the unclipped inputs v, as polynomials on the same panels.
+
+    `is_exact` says that v crosses a bound at each switch, as it does after shooting. On a mesh it
+    only comes close to the bound.
+    """
 
     x: Pieces
     v: Pieces
+    contacts: tuple[Contact, ...] = ()
+    is_exact: bool = False
 
     @classmethod
-    def of(cls, edges: Array, x: Array, v: Array) -> Path:
+    def of(cls, edges: Array, x: Array, v: Array) -> Trajectory:
         return cls(padded(edges, x), padded(edges, v))
 
-    def samples(self, regulator: Regulator) -> tuple[Array, Array]:
+    def samples(self, data: ProblemData) -> tuple[Array, Array]:
         """x and u at the nodes of each panel."""
-        return AT_NODES @ self.x.series, regulator.inputs.project((AT_NODES @ self.v.series).mT).mT
+        return AT_NODES @ self.x.series, data.input_bounds.project((AT_NODES @ self.v.series).mT).mT
 
-    def cost(self, regulator: Regulator) -> float:
-        x, u = self.samples(regulator)
-        miss = x[-1, -1] - regulator.aim
-        x = x - regulator.reference
-        running = np.vecdot(x @ regulator.Q, x) + np.vecdot(u @ regulator.R, u)
-        return float(np.diff(self.x.edges) / 2 @ running @ WEIGHTS + miss @ regulator.Qf @ miss) / 2
+    def cost(self, data: ProblemData) -> float:
+        x, u = self.samples(data)
+        end_error = x[-1, -1] - data.xf
+        x = x - data.reference
+        running = np.vecdot(x @ data.Q, x) + np.vecdot(u @ data.R, u)
+        return (
+            float(np.diff(self.x.edges) / 2 @ running @ WEIGHTS + end_error @ data.Qf @ end_error)
+            / 2
+        )
 
 
 def padded(edges: Array, series: Array) -> Pieces:
@@ -166,27 +180,12 @@ def switch_times(signal: Pieces, box: Box) -> Array:
 def sizes(samples: Array) -> Array:
     """The largest size of each component, and never zero."""
     size = np.abs(samples).max(axis=(0, 1))
-    return np.where(size > LEAST_SIZE**2 * size.max(), size, LEAST_SIZE * size.max() or 1.0)
+    return np.where(size > MIN_SIZE**2 * size.max(), size, MIN_SIZE * size.max() or 1.0)
 
 
-@storable
-class Finding(NamedTuple):
-    """What a method has found."""
-
-    path: Path
-    residual: float
-    cause: str = ""  # why it is no solution
-    is_infeasible: bool = False
-    contacts: tuple[Contact, ...] = ()
-    is_exact: bool = True  # whether v crosses a bound at each switch, and does not just reach it
-    lower_bound: float = -np.inf
-    certificate: Any = None
-    cost: float = np.nan
-
-
-def enclosing(regulator: Regulator, margin: Array | float = 0.0) -> Regulator:
+def with_widened_bounds(data: ProblemData, margin: Array | float = 0.0) -> ProblemData:
     """With each state bound moved out by a margin, or to a given state that is further out."""
-    given = np.array([regulator.x0, *(stop.state for stop in regulator.stops)])
-    lower = np.fmin(regulator.states.lower[:, 0] - margin, np.nanmin(given, axis=0))
-    upper = np.fmax(regulator.states.upper[:, 0] + margin, np.nanmax(given, axis=0))
-    return regulator._replace(states=Box(lower[:, None], upper[:, None]))
+    given = np.array([data.x0, *(waypoint.state for waypoint in data.waypoints)])
+    lower = np.fmin(data.state_bounds.lower[:, 0] - margin, np.nanmin(given, axis=0))
+    upper = np.fmax(data.state_bounds.upper[:, 0] + margin, np.nanmax(given, axis=0))
+    return data._replace(state_bounds=Box(lower[:, None], upper[:, None]))

@@ -7,86 +7,84 @@ from typing import Any
 
 import numpy as np
 
-from .._core.outcome import Ending, Settings
-from .._core.solver import Solution
+from .._core.output import ExitFlag, Settings, SolverOutput
 from .._linear.batches import blocks
 from .._linear.flow import exponential
-from .._posing.answer import Answer, Contact, single
+from .._posing.candidate import Candidate
 from .._posing.given_states import TOLERANCE
 from .._posing.problem import Problem
+from .._posing.source import Contact, ResultSource
 from .._standalone.checks import Array
 from .._stored import storable
 from .dual import switches
-from .proof import Verdict
 from .recursion import generator
-from .stairs import states_at, step_at
+from .zero_order_hold import states_at, step_at
 
 # Within a step the states are looked at this often, and as often again for each radian. A peak is
 # then found to about a percent.
-LOOKS = 16
-MOST_LOOKS = 4096
+SUBSAMPLES = 16
+MAX_SUBSAMPLES = 4096
 ROUNDING = 1e-12  # of a state, after it has been through a solver
 BLOCK_ENTRIES = 2**22
 
 
 @storable
-class MovesAnswer(Answer):
+class MovesSource(ResultSource):
     """A closed loop reads only the moves, so all else waits until it is read."""
 
     def __init__(
         self,
         problem: Problem,
         settings: Settings,
-        verdict: Verdict,
+        best: Candidate[Array],
         origin: Array,
         history: list[float],
     ) -> None:
-        """The verdict's signals are measured from `origin`."""
+        """The best's signals are measured from `origin`."""
         self.problem = problem
         self.settings = settings._replace(callback=None) if settings.callback else settings
-        self.certificate = verdict.certificate
-        self._verdict = verdict
+        self.certificate = best.certificate
+        self._best = best
         self._origin = origin
         self._history = history
-        moves = verdict.signals[:-1, problem.x0.shape[1] :]
+        moves = best.trajectory[:-1, problem.x0.shape[1] :]
         self.u = problem.bounds.project(moves.T).T  # (steps, m)
 
     def __getstate__(self) -> dict[str, Any]:
         return super().__getstate__() | {
-            "solution": self.solution,
+            "output": self.output,
             "x": self.x,
             "cause": self.cause,
         }
 
     def success(self) -> bool:
-        return self._verdict.ending == Ending.SOLVED
+        return self._best.exit_flag == ExitFlag.SOLVED
 
     def control_error(self) -> float:
         return 0.0
 
     @cached_property
-    def solution(self) -> Solution:  # type: ignore[override]
-        verdict = self._verdict
-        return single(verdict.ending, verdict.cost, verdict.lower_bound, verdict.gap, self._history)
+    def output(self) -> SolverOutput:  # type: ignore[override]
+        return self._best._replace(residual=self._best.gap).to_output(self._history)
 
     @cached_property
     def x(self) -> Array:
         """(steps + 1, n)."""
-        return np.asarray(self._verdict.signals + self._origin)[:, : self.problem.x0.shape[1]]
+        return np.asarray(self._best.trajectory + self._origin)[:, : self.problem.x0.shape[1]]
 
     @cached_property
     def cause(self) -> str:
-        verdict = self._verdict
-        if verdict.ending == Ending.SOLVED:
-            return f"the relative duality gap is {verdict.gap:.0e}{verdict.remark}"
-        return verdict.remark
+        best = self._best
+        if best.exit_flag == ExitFlag.SOLVED:
+            return f"the relative duality gap is {best.gap:.0e}{best.detail}"
+        return best.detail
 
     @cached_property
     def contacts(self) -> tuple[Contact, ...]:  # type: ignore[override]
         return _contacts(self.problem, self.x) if self._is_within_state_bounds() else ()
 
     def _is_within_state_bounds(self) -> bool:
-        return self.problem.state_bounds is not None and bool(self.solution.outcome.is_solved[0])
+        return self.problem.state_bounds is not None and bool(self.output.is_solved[0])
 
     def messages(self) -> list[str]:
         problem = self.problem
@@ -131,7 +129,7 @@ def _between_samples(problem: Problem, u: Array, x: Array) -> str:
     assert problem.state_bounds is not None
     n = x.shape[1]
     radians = np.abs(np.linalg.eigvals(problem.projector.A)).max() * problem.step_length
-    count = int(min(LOOKS * (1 + radians), MOST_LOOKS))
+    count = int(min(SUBSAMPLES * (1 + radians), MAX_SUBSAMPLES))
     offsets = problem.step_length * np.arange(1, count) / count
     maps = exponential(np.multiply.outer(offsets, generator(problem)))[:, :n]
     z = np.column_stack([x[:-1], u, np.ones(len(u))])
@@ -140,8 +138,8 @@ def _between_samples(problem: Problem, u: Array, x: Array) -> str:
         inside = maps @ z[block].T
         lower, upper = problem.state_bounds
         excess = np.maximum(excess, np.array([lower - inside, inside - upper]).max(axis=(1, 3)))
-    passes = [
+    violations = [
         f"x{i + 1} passes its {('lower', 'upper')[side]} bound by {excess[side, i]:.2g}"
         for side, i in np.argwhere(excess > _tolerance(x))
     ]
-    return f" Between the samples, {' and '.join(passes)}." if passes else ""
+    return f" Between the samples, {' and '.join(violations)}." if violations else ""

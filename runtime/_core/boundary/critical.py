@@ -11,7 +11,7 @@ from ..._standalone.checks import Array
 from ..conditions import Conditions
 from ..newton.dual import Dual
 from ..projections import Bounds
-from .planes import STRIDE, excess_of, minimum_on_plane
+from .planes import STRIDE, correction_size, minimum_on_plane
 
 PROMISED_GAP = 1e-7  # between the ends of a bracket, relative; a wider one comes with a warning
 AIMED_GAP = 1e-10  # Its lower end is then far closer, so that `solve` accepts it as a bound.
@@ -69,25 +69,29 @@ def _bracket(dual: Dual, r: Array) -> Bracket:
     """
     found = Bracket(np.zeros(len(r)), np.full(len(r), np.inf))
     members = np.arange(len(r))
-    mu = 2 * r / excess_of(dual, r)[:, None]
+    mu = 2 * r / correction_size(dual, r)[:, None]
     last = np.zeros_like(r)
     for _ in range(MAX_PLANES):
         point = minimum_on_plane(dual, mu, r, r / np.linalg.norm(r, axis=1, keepdims=True))
-        reach = np.vecdot(point.moments, r) / np.vecdot(r, r)
-        high = (1 + excess_of(dual, point.moments - reach[:, None] * r)) / reach
+        target_multiple = np.vecdot(point.moments, r) / np.vecdot(r, r)
+        high = (
+            1 + correction_size(dual, point.moments - target_multiple[:, None] * r)
+        ) / target_multiple
         directions = np.array([point.mu, point.mu - last])
         supports = dual.support(directions.reshape(-1, dual.rank)).reshape(2, -1)
         gap_before = found.gap[members]
-        found.high[members] = np.fmin(found.high[members], np.where(reach > 0, high, np.inf))
+        found.high[members] = np.fmin(
+            found.high[members], np.where(target_multiple > 0, high, np.inf)
+        )
         found.low[members] = np.fmax(
             found.low[members], np.fmax(*np.vecdot(r, directions) / supports)
         )
         gap = found.gap[members]
-        goes_on = (gap > AIMED_GAP) & ((gap > FAIR_GAP) | (gap < gap_before / 2))
-        if not goes_on.any():
+        continues = (gap > AIMED_GAP) & ((gap > FAIR_GAP) | (gap < gap_before / 2))
+        if not continues.any():
             break
-        mu = (point.mu + STRIDE * (point.mu - last))[goes_on]
-        last = point.mu[goes_on]
-        members = members[goes_on]
-        r = r[goes_on]
+        mu = (point.mu + STRIDE * (point.mu - last))[continues]
+        last = point.mu[continues]
+        members = members[continues]
+        r = r[continues]
     return found

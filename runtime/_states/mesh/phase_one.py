@@ -1,0 +1,61 @@
+"""The search for a certificate that the state bounds cannot be kept."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..._posing.given_states import TOLERANCE
+from ..._quadratic.program import Solver
+from ..._standalone.checks import Array
+from ..data import ProblemData
+from ..duality import DualFunction, Multipliers
+from ..growth import shorter_horizons
+from ..incumbent import Incumbent
+from .bernstein import RELAXED
+from .edges import cut, first_mesh
+from .program import Transcription, Units
+from .signals import multipliers_of
+from .unbounded_inputs import farkas_multipliers
+
+ACTIVE_FRACTION = 1e-3  # of the largest pressure on a bound, from which another one is named too
+
+
+class CertificateSearch:
+    """It keeps the first units, since without a solution later ones may grow without bound."""
+
+    def __init__(self, incumbent: Incumbent, units: Units) -> None:
+        self.incumbent = incumbent
+        self.data = incumbent.data.without_state_cost()
+        self.units = units
+        self.shorter_horizons = shorter_horizons(self.data)
+        self.edges = first_mesh(self.data)
+
+    def try_phase_one(self, edges: Array, solver: Solver, data: ProblemData | None = None) -> bool:
+        """Try the multipliers of the least widening of the bounds. Whether any was needed."""
+        data = data or self.data
+        phase_one = Transcription(data, edges, self.units, RELAXED).phase_one(solver)
+        if phase_one.violation > TOLERANCE:
+            self._test_certificate(data, multipliers_of(data, phase_one, self.units))
+        return phase_one.violation > TOLERANCE
+
+    def try_fallbacks(self, solver: Solver) -> None:
+        """Shorter horizons are tried once. Inputs without a bound get a finer mesh each time."""
+        while self.shorter_horizons and not self.incumbent.is_decided:
+            data = self.shorter_horizons.pop(0)
+            self.try_phase_one(first_mesh(data), solver, data)
+        data = self.data
+        is_due = data.input_bounds.is_open and not self.incumbent.is_decided
+        if is_due and (multipliers := farkas_multipliers(data, self.edges, self.units)):
+            self.edges = cut(self.edges, np.full(self.edges.size - 1, 2))
+            self._test_certificate(data, multipliers)
+
+    def _test_certificate(self, data: ProblemData, multipliers: Multipliers) -> None:
+        dual = DualFunction(data, multipliers, self.units.x, has_cost=False)
+        totals = dual.multiplier_totals()
+        if totals.any() and (certificate := dual.certificate(self.units.u)):
+            names = " and ".join(
+                f"the {('lower', 'upper')[side]} bound of x{i + 1}"
+                for side, i in np.argwhere(totals > ACTIVE_FRACTION * totals.max())
+            )
+            cause = f"there is no solution: no control within its bounds keeps {names}"
+            self.incumbent.set_infeasible(cause, certificate)
