@@ -30,7 +30,7 @@ _stored.answer_for_old_names()
 
 
 def __getattr__(name: str) -> Any:
-    """The projectors are imported when they are first used."""
+    """Import NumericProjector or DiscreteProjector when it is first used."""
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return _stored.located(name)

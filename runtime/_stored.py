@@ -111,7 +111,7 @@ def restore(version: int, kind: str, fields: dict[str, Any]) -> Any:
 
 
 def storable(cls: Named) -> Named:
-    """For a class in KINDS. Its fields are those of a named tuple, or else its state."""
+    """Make a class of KINDS pickle through `restore`, by its tuple fields or its state."""
     place = f"{cls.__module__.partition('.')[2]}:{cls.__name__}"
     (kind,) = (kind for kind in KINDS if KINDS[kind] == place)
 
@@ -125,7 +125,7 @@ def storable(cls: Named) -> Named:
 
 
 def public(x: Named) -> Named:
-    """For a function or a class, which pickles by its name."""
+    """Make a function or a class pickle under its public name in this package."""
     x.__module__ = str(__package__)
     return x
 
@@ -146,7 +146,11 @@ class _OldModules(MetaPathFinder, Loader):
 
 
 def answer_for_old_names() -> None:
-    """Pickle imports the package before any module in it, so this is in time."""
+    """Let the modules that old pickles name be imported.
+
+    Pickle imports the package before any module in it, so the package can install this hook in
+    time.
+    """
     sys.meta_path.append(_OldModules())
 
 

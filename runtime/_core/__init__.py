@@ -1,1 +1,1 @@
-"""The paper: two projections and Algorithm 1, and the polish with its proofs."""
+"""The paper's two projections and Algorithm 1, and the Newton polish with its certificates."""

@@ -22,15 +22,15 @@ class Conditions(ABC):
 
     r: Array
     bounds: Bounds
-    unreachable: dict[int, UnreachableError]  # by member; their r is zero
-    softness: Array | None = None  # the D of soft conditions: integral of q u + D mu = r
-    is_held = False  # whether the control has one value between any two points of the grid
-    is_smooth = True  # whether q is, as it is without waypoints
+    unreachable: dict[int, UnreachableError]  # The keys are members, and their rows of r are zero.
+    softness: Array | None = None  # This is D in the soft conditions: integral of q u + D mu = r.
+    is_held = False  # A held control is constant between any two points of the grid.
+    is_smooth = True  # q is smooth unless there are waypoints.
 
     @property
     @abstractmethod
     def span(self) -> tuple[float, float]:
-        """t0 and tf."""
+        """Return t0 and tf."""
 
     @property
     @abstractmethod
@@ -38,15 +38,15 @@ class Conditions(ABC):
 
     @property
     def hard_rows(self) -> int:
-        """How many rows of q, which come first, have no slack."""
+        """Return the number of rows of q that have no slack. Those rows come first."""
         return int(self.r.shape[1])
 
     def basis(self, t: Array) -> Array:
-        """q at the times t."""
+        """Return q at the times t."""
         return self.q(t)
 
     def grid(self, points: int) -> Grid:
-        """On which Algorithm 1 runs when it runs alone."""
+        """Return the grid on which Algorithm 1 runs without the polish."""
         grid = Grid.sample(self.basis, np.linspace(*self.span, points))
         if self.is_smooth and self.softness is None:
             grid.warn_if_coarse(self.basis, 0)
@@ -60,7 +60,7 @@ class Conditions(ABC):
         return {}
 
     def dual(self, unit: float = 1) -> Dual:
-        """The dual function, with u in the given unit."""
+        """Return the dual function, with u in the given unit."""
         if unit not in self._duals:
             dual = self.dual_for(self.q, self.bounds.in_units(unit))
             dual.softness = self.softness

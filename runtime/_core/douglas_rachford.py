@@ -7,17 +7,17 @@ from typing import Any, NamedTuple
 
 from .._standalone.checks import Array
 
-Projection = Callable[[Array], Array]  # may overwrite its argument
+Projection = Callable[[Array], Array]  # A projection may overwrite its argument.
 
 
 class Iterate(NamedTuple):
     u: Array  # u^(k+1)
-    u_tilde: Array  # lies in B, and is what the algorithm returns
+    u_tilde: Array  # This lies in B, and is what the algorithm returns.
     change: Array  # u^(k+1) - u^k
 
 
 def step(project_onto_A: Projection, project_onto_B: Projection, lam: float, u: Array) -> Iterate:
-    """It works in place, so that a long signal is held only three times."""
+    """Take one step in place, so that only three copies of a long signal exist at once."""
     u_tilde = project_onto_B(lam * u)  # Step 2
     u_hat = project_onto_A(2 * u_tilde - u)  # Step 3
     change = u_hat
@@ -27,7 +27,7 @@ def step(project_onto_A: Projection, project_onto_B: Projection, lam: float, u: 
 
 
 def has_converged(iterate: Iterate, epsilon: Any) -> bool:
-    """Step 5: no sample has moved by more than epsilon."""
+    """Test the rule of Step 5, that no sample has moved by more than epsilon."""
     return bool((iterate.change <= epsilon).all() and (iterate.change >= -epsilon).all())
 
 
@@ -38,7 +38,7 @@ def douglas_rachford(
     u: Array,
     stops: Callable[[Iterate], bool],
 ) -> Iterate:
-    """The first iterate at which the rule stops. Step 1 is the caller's choice of lam and u."""
+    """Return the first iterate at which the rule stops. The caller's lam and u are Step 1."""
     while not stops(iterate := step(project_onto_A, project_onto_B, lam, u)):
         del iterate  # This frees its signals before the next are made.
     return iterate

@@ -1,4 +1,4 @@
-"""How to solve, how each member's solve ended, and the record of its iterations."""
+"""The settings of a solve, its exit flags, its output and the log of its iterations."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ POLISHED_ITERATIONS = 500
 
 @storable
 class Settings(NamedTuple):
-    """How to solve; `solve` explains each."""
+    """The options of the solver, which `solve` explains."""
 
     polish: bool = True
     points: int = 1001
@@ -28,13 +28,13 @@ class Settings(NamedTuple):
 
 class ExitFlag(IntEnum):
     SOLVED = 0
-    BANG_BANG = 1  # solved, at the very edge of what the bounds allow
-    INFEASIBLE = 2  # a certificate shows that the bounds are too tight
-    UNREACHABLE = 3  # no control at all reaches the target
+    BANG_BANG = 1  # It is solved, and the bounds only just allow a solution.
+    INFEASIBLE = 2  # A certificate shows that the bounds are too tight.
+    UNREACHABLE = 3  # No control reaches the target, even without bounds.
     MAX_ITER = 4
-    STALLED = 5  # Newton's method can go no further, and has found no certificate
+    STALLED = 5  # The method can go no further, and has found no certificate.
     COARSE_GRID = 6
-    OPEN_GAP = 7  # the control meets the conditions, but no lower bound comes close to its cost
+    OPEN_GAP = 7  # The control meets the conditions, but no lower bound comes close to its cost.
 
     @property
     def status(self) -> str:
@@ -105,7 +105,7 @@ class IterationLog:
         self.settings = settings
         self.rows: list[Array] = []
         self.iterations = np.zeros(members, int)
-        # Half the memory for a large batch, whose histories are seldom read.
+        # Single precision halves the memory of a large batch, whose histories are seldom read.
         self._blank = np.full(members, np.nan, np.float32 if members > 1 else float)
 
     def record(self, members: Array | slice, residuals: Array) -> None:

@@ -1,4 +1,4 @@
-"""When the polish stops, and why."""
+"""The polish: Newton's method on the dual, with its stopping rule and its exit flags."""
 
 from __future__ import annotations
 
@@ -13,37 +13,44 @@ from .newton.dual import TINY, Dual, DualPoint
 from .newton.gap import closes_gap, lower_bounds, reported_lower_bound
 from .output import ExitFlag, IterationLog, SolverOutput
 
-RESIDUAL_TOL = 1e-10  # the largest residual of a solution
-STEP_TOL = 1e-6  # the most by which the next step may change its control
+RESIDUAL_TOL = 1e-10  # A solution has at most this relative residual.
+STEP_TOL = 1e-6  # At a solution, the next step changes the control by at most this fraction.
 ACCURATE = 1e-9  # A control that changes by less has the accuracy that is promised.
 CONVERGED = 1e-11  # From this distance the next step ends at rounding error, so it is not checked.
-CHANGE_WEIGHT = 0.1  # of the control's change beside the residual, in the distance to a solution
-PATIENCE_IF_ACCURATE = 1  # steps without progress that are allowed at a solution
-PATIENCE = 20  # the same, while its control still changes
-SMALLEST_AXIS = 1e-12  # A part of the target that is smaller than the rest by this is rounding.
-DIVERGED = 1e100  # the size of a multiplier whose square is close to overflow
-USUAL_STEPS = 4  # Most problems are solved by then, so proofs and stalls are looked for only later.
-LP_STEP = 20  # when a linear program looks for a proof, which only open sides need
-# The steepness is |v| / |u|. It grows as 1 / sqrt(room), for bounds with that relative room.
-NEAR_BOUNDARY = 1e5  # From here on the bang-bang control is tried,
-NEAR_BOUNDARY_IF_STALLED = 1e3  # or from here if nothing else was found.
-AT_BOUNDARY = 3e6  # Here Newton's steps are mostly rounding.
-BANG_BANG_RESIDUAL = 1e-12  # A bang-bang control this close is preferred to a solution with ramps.
-BANG_BANG_COST_CHANGE = (
-    1e-3  # Sharpening changes a cost by less, unless the control tends to an impulse.
-)
-MIN_SHARPENING = 100  # That shows only if the steepness grows at least by this factor.
+# The distance to a solution is the larger of the residual and this times the control's relative
+# change.
+CHANGE_WEIGHT = 0.1
+PATIENCE_IF_ACCURATE = 1  # At an accurate solution, so many steps without progress are allowed.
+PATIENCE = 20  # So many are allowed at a solution whose control still changes.
+# An entry of the target below this fraction of the largest is rounding error.
+SMALLEST_AXIS = 1e-12
+DIVERGED = 1e100  # The square of a larger multiplier is close to overflow.
+# Most problems are solved within so many steps, so certificates and stalls are looked for only
+# later.
+USUAL_STEPS = 4
+LP_STEP = 20  # At this step a linear program looks for a certificate, if the box has an open side.
+# The steepness |v| / |u| grows as 1 / sqrt(e), for bounds that exceed the critical ones by the
+# fraction e. From this steepness on, the bang-bang control is tried.
+NEAR_BOUNDARY = 1e5
+NEAR_BOUNDARY_IF_STALLED = 1e3  # It is tried from this steepness on if no solution was found.
+AT_BOUNDARY = 3e6  # At this steepness Newton's steps are mostly rounding error.
+# A bang-bang control with so small a residual is preferred to a solution with ramps.
+BANG_BANG_RESIDUAL = 1e-12
+# Sharpening changes the cost by less than this fraction, unless the control tends to an impulse.
+BANG_BANG_COST_CHANGE = 0.001
+# An impulse shows in the cost only if the steepness grows at least by this factor.
+MIN_SHARPENING = 100
 
 
 def relative_residual(point: DualPoint, r: Array) -> Array:
-    """The miss, entry by entry, so that an axis with small numbers is not lost by a large one."""
+    """Scale the residual entry by entry, so that a large axis does not hide a small one."""
     scale = point.scale + np.abs(r)
     scale += SMALLEST_AXIS * scale.max(axis=1, keepdims=True, initial=0) + TINY
     return np.asarray((np.abs(point.moments - r) / scale).max(axis=1, initial=0))
 
 
 def polish(dual: Dual, mu: Array, r: Array, log: IterationLog) -> SolverOutput:
-    """Newton's method from mu, for each member until `Polish.stops` says so."""
+    """Run Newton's method from mu, for each member until `Polish.stops` ends it."""
     rule = Polish(dual, r, log)
     descend(dual, mu, r, rule.stops)
     rule.try_bang_bang()
@@ -51,12 +58,12 @@ def polish(dual: Dual, mu: Array, r: Array, log: IterationLog) -> SolverOutput:
 
 
 class Polish:
-    """Keeps each member's best iterate in `output`, and decides when it is finished.
+    """The stopping rule of the polish, which keeps each member's best iterate in `output`.
 
-    A member stops when it has converged, when no step along Newton's direction helps, at max_iter,
-    when it has stalled at a solution, or when it diverges. Its best iterate is then SOLVED or not.
-    If it is not, a certificate may make it INFEASIBLE, and `try_bang_bang` may make it BANG_BANG.
-    A solution stands only if `close_gaps` finds that a lower bound meets its cost.
+    A member stops when it has converged, when the line search fails, at max_iter, when it has
+    stalled at a solution, or when it diverges. Its best iterate is then SOLVED or not. If it is
+    not, a certificate may make it INFEASIBLE, and `try_bang_bang` may make it BANG_BANG. A solution
+    stands only if `close_gaps` finds that a lower bound meets its cost.
     """
 
     def __init__(self, dual: Dual, r: Array, log: IterationLog) -> None:
@@ -64,9 +71,12 @@ class Polish:
         self.r = r
         self.log = log
         self.output = SolverOutput.blank(*r.shape)
-        self.distance = np.full(len(r), np.inf)  # of the best iterate from a solution
-        self.stalled_steps = np.zeros(len(r), int)  # since that distance last halved
-        self.best_bounds = np.zeros((len(r), 2))  # the best `lower_bounds`; no cost is negative
+        # This is the best iterate's distance from a solution.
+        self.distance = np.full(len(r), np.inf)
+        # These are the steps since that distance last halved.
+        self.stalled_steps = np.zeros(len(r), int)
+        # The best `lower_bounds` start at zero, since no cost is negative.
+        self.best_bounds = np.zeros((len(r), 2))
         self.steps = 0
 
     def stops(self, members: Array, iterate: NewtonIterate) -> Array:
@@ -84,9 +94,8 @@ class Polish:
             finished |= self._has_stalled_at_a_solution(members, iterate.point)
             finished |= ~(np.abs(iterate.point.mu).max(axis=1, initial=0) < DIVERGED)
         any_finished = finished.any()
-        if (
-            any_finished or self.steps > USUAL_STEPS
-        ):  # Each step raises the bound, until mu is steep.
+        # Each step raises the lower bound, until mu is steep.
+        if any_finished or self.steps > USUAL_STEPS:
             self._update_lower_bounds(members, iterate.point, iterate.r)
         if any_finished:
             self._set_exit_flags(members[finished])
@@ -95,7 +104,11 @@ class Polish:
         return np.asarray(finished)
 
     def _keep_best(self, members: Array, iterate: NewtonIterate, residual: Array) -> Array:
-        """Near an impulse a tiny residual hides a large error, which the next step shows."""
+        """Save each iterate that is the best so far, and return its distance from a solution.
+
+        Near an impulse a tiny residual hides a large error, so the size of the next step counts
+        too.
+        """
         point = iterate.point
         moved = np.vecdot(iterate.step, (point.hessian @ iterate.step[..., None])[..., 0])
         change = np.sqrt(np.abs(moved) / (2 * point.cost + TINY))
@@ -117,7 +130,7 @@ class Polish:
         )
 
     def _take_last_step(self, members: Array, iterate: NewtonIterate, converged: Array) -> None:
-        """A singular Hessian may give a long step that changes nothing, which is left out."""
+        """Apply the last step, unless a singular Hessian has made it long and without effect."""
         mu = iterate.point.mu
         is_short = converged & (
             np.vecdot(iterate.step, iterate.step) < STEP_TOL**2 * np.vecdot(mu, mu)
@@ -145,8 +158,8 @@ class Polish:
     ) -> Array:
         """Look for a certificate among the directions in which Newton's method is heading."""
         failed = finished & ~self.output.is_solved[members]
-        is_due = (residual > RESIDUAL_TOL) & (self.steps > USUAL_STEPS)
-        suspects = np.flatnonzero(np.where(finished, failed, is_due))
+        is_unconverged = (residual > RESIDUAL_TOL) & (self.steps > USUAL_STEPS)
+        suspects = np.flatnonzero(np.where(finished, failed, is_unconverged))
         infeasible = np.zeros(len(members), bool)
         if not suspects.size:
             return infeasible
@@ -164,7 +177,7 @@ class Polish:
         return infeasible
 
     def try_bang_bang(self) -> None:
-        """At the edge of feasibility no finite multiplier is optimal, and the ramps are jumps."""
+        """Try jumps for ramps, since at the boundary of feasibility no finite mu is optimal."""
         output = self.output
         least = np.where(output.is_solved, NEAR_BOUNDARY, NEAR_BOUNDARY_IF_STALLED)
         members = np.flatnonzero(steepness(output.mu, output.cost) > least)
@@ -195,13 +208,12 @@ class Polish:
         self._adopt(members, point, accepted, ExitFlag.BANG_BANG)
 
     def _try_ramps(self, members: Array, steep: DualPoint, needs_solution: Array) -> None:
-        """Find the best lower bound. Its own control may stand in for an unproved bang-bang one."""
+        """Find the best lower bound, whose own control may replace an unproved bang-bang one."""
         r = self.r[members]
         point = best_lower_bound_point(self.dual, self.output.mu[members], steep, r)
         self._update_lower_bounds(members, point, r)
-        is_solution = (relative_residual(point, r) <= RESIDUAL_TOL) & closes_gap(
-            self.best_bounds[members], point.cost
-        )
+        is_feasible = relative_residual(point, r) <= RESIDUAL_TOL
+        is_solution = is_feasible & closes_gap(self.best_bounds[members], point.cost)
         self._adopt(members, point, is_solution & needs_solution, ExitFlag.SOLVED)
 
     def _adopt(

@@ -11,11 +11,15 @@ from .._standalone.checks import Array
 from .._standalone.grid import Grid
 from .._stored import storable
 
-BLOCK_SAMPLES = 2**15  # so that a long signal needs no temporary of its own length
-FAR_AWAY = 1e9  # times the largest finite bound
-ON_THE_SPHERE = 1e-14  # the relative distance that is left to rounding
+# A long signal is projected in blocks, so that it needs no temporary of its own length.
+BLOCK_SAMPLES = 2**15
+# In a support function, an open side counts as this many times the largest finite bound.
+FAR_AWAY = 1e9
+ON_THE_SPHERE = 1e-14  # A point within this relative distance of the sphere counts as on it.
 MAX_SHIFT_STEPS = 50  # Newton's method takes under ten.
-WIDEST_BALL = 1e100  # in the solver's unit; a wider one is never met, and its square would overflow
+# A ball that is wider than this in the solver's unit is never active, and the square of its radius
+# would overflow.
+WIDEST_BALL = 1e100
 
 
 class AffineSet(NamedTuple):
@@ -23,14 +27,14 @@ class AffineSet(NamedTuple):
 
     q: Grid
     r: Array
-    inverse: Array  # of the grid's own Gramian; a soft end adds to that Gramian
+    inverse: Array  # This inverts the grid's own Gramian, to which a soft end adds a term.
 
     def residual(self, u: Array) -> Array:
         residual: Array = self.r - u.reshape(len(u), -1) @ self.q.weighted.T
         return residual
 
     def project(self, u: Array) -> Array:
-        """Theorem 1: u + q^T (r - integral of q u). It overwrites u."""
+        """Overwrite u with its projection of Theorem 1, which is u + q^T (r - integral of q u)."""
         weights = self.residual(u) @ self.inverse
         flat = u.reshape(len(u), -1)
         for block in blocks(flat.shape[1], BLOCK_SAMPLES):
@@ -46,7 +50,7 @@ class Box(NamedTuple):
     upper: Array
 
     def project(self, u: Array) -> Array:
-        """Theorem 2."""
+        """Clip u to the bounds, which is the projection of Theorem 2."""
         clipped: Array = np.maximum(u, self.lower)
         np.minimum(clipped, self.upper, out=clipped)
         return clipped
@@ -61,7 +65,7 @@ class Box(NamedTuple):
 
     @property
     def least_size(self) -> float:
-        """A lower bound on the size of any control in it."""
+        """No control in the box is smaller than this."""
         return float(max(0, self.lower.max(), -self.upper.min()))
 
     @property
@@ -70,12 +74,12 @@ class Box(NamedTuple):
 
     @property
     def extent(self) -> float:
-        """The size of its largest finite bound."""
+        """Return the size of its largest finite bound."""
         sizes = np.abs(self)
         return float(sizes[np.isfinite(sizes)].max(initial=0))
 
     def support(self, v: Array) -> float:
-        """The largest v . u, for one vector v. An open side counts as one that is far away."""
+        """Return the largest v . u for one vector v, with any open side put far away."""
         far = FAR_AWAY * (self.extent or 1)
         return float(v @ np.where(v > 0, self.upper[:, 0], self.lower[:, 0]).clip(-far, far))
 
@@ -84,13 +88,13 @@ class Box(NamedTuple):
 class Ball(NamedTuple):
     """The set |u / axes| <= 1. Its axes differ when the inputs have different weights."""
 
-    axes: Array  # a column
+    axes: Array  # The shape is (m, 1).
 
     def project(self, u: Array) -> Array:
         return np.asarray(u * self._shrinking(u))
 
     def _shrinking(self, v: Array) -> Array:
-        """The factors a^2 / (a^2 + s) that take v onto the set, for the least s >= 0 that does.
+        """Return the factors a^2 / (a^2 + s) that take v into the set, for the least s >= 0.
 
         Newton's method on 1 / |u / a| finds s, and for a round ball in its first step.
         """
@@ -108,7 +112,7 @@ class Ball(NamedTuple):
         return np.asarray(squares / denominators / np.maximum(norm, 1))
 
     def linearized(self, v: Array) -> tuple[Array, Array, Array]:
-        """The projection, and its derivative as D (I - e e^T) D: the diagonal of D, and e."""
+        """Return the projection, and diag(D) and e of its derivative D (I - e e^T) D."""
         factors = self._shrinking(v)
         root = np.sqrt(factors)
         normal = root * factors * v / self.axes**2

@@ -21,22 +21,21 @@ from .output import ExitFlag, IterationLog, Settings, SolverOutput
 from .polish import polish
 from .projections import AffineSet
 
-WARM_UP = 3  # Douglas-Rachford steps before the polish
-DEFAULT_TOL = 1e-8  # of the size of the unbounded control
-MAX_RESIDUAL = 1e-4  # the largest residual of an unpolished solution, whatever its tol
-ROUNDING_RESIDUAL = 1e-12  # a residual that may be rounding alone
-MAX_GRID_ERROR = 1e-2  # A grid whose integrals are off by more gives no solution.
-FEASIBILITY_CHECK_STEP = (
-    500  # unpolished steps before the dual is asked whether there is a solution
-)
-FEASIBILITY_SETTINGS = Settings(max_iter=200)  # for that question
+WARM_UP = 3  # So many Douglas-Rachford steps come before the polish.
+DEFAULT_TOL = 1e-8  # The default tolerance is this fraction of the unconstrained control's size.
+MAX_RESIDUAL = 1e-4  # An unpolished solution has at most this residual, whatever its tol.
+ROUNDING_RESIDUAL = 1e-12  # A residual this small may be rounding error alone.
+MAX_GRID_ERROR = 1e-2  # A grid whose integrals are off by more than this gives no solution.
+# After so many unpolished steps, Newton's method checks whether the problem is feasible.
+FEASIBILITY_CHECK_STEP = 500
+FEASIBILITY_SETTINGS = Settings(max_iter=200)  # That check of feasibility runs with these settings.
 MAX_WARM_START = 1e9  # A warm start that is this many times the control is of no use.
 UNIT_BITS = 64  # Members whose sizes are within about 2**64 share a unit of u.
 MAX_LEVELS = 15  # A unit lies between 2**-960 and 2**960, which float64 holds.
 
 
 def run(conditions: Conditions, settings: Settings, start: Array) -> SolverOutput:
-    """`start` has a multiplier for each member, or NaN."""
+    """Solve the batch. `start` has an initial multiplier for each member, or NaN for none."""
     output = SolverOutput.blank(*conditions.r.shape)
     histories = []
     samples = {}
@@ -71,17 +70,17 @@ def run(conditions: Conditions, settings: Settings, start: Array) -> SolverOutpu
 
 @np.errstate(all="ignore")
 def complete_lower_bounds(conditions: Conditions, output: SolverOutput) -> Array:
-    """The lower bounds, with the continuous dual's at each multiplier that came from a grid."""
-    is_due = np.isnan(output.lower_bound)
-    found = np.where(is_due, -np.inf, output.lower_bound)
-    if not is_due.any():
+    """Return the lower bounds, evaluating the continuous dual where a grid left them NaN."""
+    is_missing = np.isnan(output.lower_bound)
+    found = np.where(is_missing, -np.inf, output.lower_bound)
+    if not is_missing.any():
         return found
     with suppress(ProjectorError):  # A grid can sample a q that is too fast to be fitted.
         for unit, group in _by_unit(conditions):
             dual = conditions.dual(unit)
-            due = group[is_due[group]]
-            for block in blocks(due.size, dual.block):
-                members = due[block]
+            missing = group[is_missing[group]]
+            for block in blocks(missing.size, dual.block):
+                members = missing[block]
                 point = dual.at(output.mu[members] / unit)
                 bounds = lower_bounds(dual, point, conditions.r[members] / unit)
                 found[members] = np.fmax(bounds[:, 0], 0) * unit * unit
@@ -89,12 +88,12 @@ def complete_lower_bounds(conditions: Conditions, output: SolverOutput) -> Array
 
 
 def _sizes(r: Array, horizon: float, least: float) -> Array:
-    """About how large each member's control is."""
+    """Estimate how large each member's control is."""
     return np.asarray(np.maximum(np.abs(r).max(axis=1, initial=0) / math.sqrt(horizon), least))
 
 
 def _by_unit(conditions: Conditions) -> Iterator[tuple[float, Array]]:
-    """The members that can be reached, by a unit of u in which no square leaves float64."""
+    """Group the reachable members by a unit of u in which no square overflows or underflows."""
     t0, tf = conditions.span
     sizes = _sizes(conditions.r, tf - t0, conditions.bounds.least_size)
     levels = np.rint(np.frexp(sizes)[1] / UNIT_BITS).clip(-MAX_LEVELS, MAX_LEVELS)
@@ -104,7 +103,7 @@ def _by_unit(conditions: Conditions) -> Iterator[tuple[float, Array]]:
 
 
 class Solver:
-    """Solves blocks of members, in one unit of u."""
+    """A solver for blocks of members that share one unit of u."""
 
     def __init__(self, conditions: Conditions, settings: Settings, unit: float):
         self.conditions = conditions
@@ -123,7 +122,7 @@ class Solver:
         return self.conditions.grid(self.settings.points)
 
     def _affine_set(self, grid: Grid, r: Array) -> AffineSet:
-        """For a soft end its projector is the proximal map of that end's cost."""
+        """Return the set A. With a soft end, it projects by the proximal map of that cost."""
         softness = self.conditions.softness
         if softness is None:
             return AffineSet(grid, r, grid.inverse)
@@ -131,7 +130,7 @@ class Solver:
         return AffineSet(grid, r, np.linalg.pinv(grid.gram + softness * (lam / (1 - lam))))
 
     def _slack(self, A: AffineSet, iterate: Iterate) -> Array | float:
-        """The part of the target that soft conditions leave unmet."""
+        """Return the part of the target that soft conditions leave unmet."""
         softness = self.conditions.softness
         return 0.0 if softness is None else self._multiplier(A, iterate) @ softness
 
@@ -149,7 +148,7 @@ class Solver:
     def _iterate(
         self, A: AffineSet, mu: Array | None, log: IterationLog, gives_up: Callable[[], bool]
     ) -> tuple[Iterate, bool]:
-        """Algorithm 1 from 0, or from the fixed point of mu; and whether it has converged."""
+        """Run Algorithm 1 from 0 or from mu's fixed point, and say whether it has converged."""
         lam = self.settings.lam
         u = np.zeros((len(A.r), A.q.inputs, A.q.t.size))
         if mu is not None:
@@ -158,7 +157,8 @@ class Solver:
         size = np.sqrt(np.vecdot(A.r, A.r))
         size[size == 0] = 1
         epsilon = self._epsilon(A.r)
-        # The miss is the integral of q times the change, so a larger one rules out convergence.
+        # The residual is the integral of q times the iterate's change, so a residual above this
+        # bound rules out convergence.
         gain = math.sqrt(A.q.inputs * (self.tf - self.t0) * np.trace(A.q.gram))
         residual_tol = min(MAX_RESIDUAL, gain * np.max(epsilon) / size.min() + ROUNDING_RESIDUAL)
 
@@ -174,13 +174,13 @@ class Solver:
         return last, is_solved(last)
 
     def _multiplier(self, A: AffineSet, iterate: Iterate) -> Array:
-        """At a fixed point, u lies q^T mu (1 - lam) / lam from u_tilde."""
+        """Recover mu, using u - u_tilde = q^T mu (1 - lam) / lam at a fixed point."""
         lam = self.settings.lam
         moved = A.q.integrate(iterate.u) - A.q.integrate(iterate.u_tilde)
         return np.asarray(moved @ A.q.inverse * (lam / (1 - lam)))
 
     def polished(self, r: Array, start: Array, log: IterationLog) -> SolverOutput:
-        """A few steps of Algorithm 1 on the nodes of the dual, and then Newton's method."""
+        """Take a few steps of Algorithm 1 on the dual's nodes, and then run Newton's method."""
         is_warm = self._is_usable(start, r)
         if not is_warm.all():
             A = self._affine_set(self.dual.grid, r)
@@ -192,7 +192,7 @@ class Solver:
         return polish(self.dual, start, r, log)
 
     def plain(self, r: Array, start: Array, log: IterationLog) -> tuple[SolverOutput, Array]:
-        """Algorithm 1 alone, for one member: its outcome, and its control on the grid."""
+        """Run Algorithm 1 alone for one member; return its output and its control on the grid."""
         A = self._affine_set(self.grid, r)
         infeasible = []
 

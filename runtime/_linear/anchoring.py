@@ -1,7 +1,8 @@
 """States at the cuts of a horizon, fitted to all that is known of them.
 
 Simulating an unstable plant forward multiplies every rounding error by its growth. So its horizon
-is cut into stretches of little growth, and least squares spreads the errors over them.
+is cut into segments of little growth, as in multiple shooting, and least squares spreads the errors
+over them.
 """
 
 from __future__ import annotations
@@ -13,11 +14,12 @@ import numpy as np
 
 from .._standalone.checks import Array, ProjectorError
 
-GROWTH_PER_SEGMENT = 3  # the logarithm of the factor by which a stretch may magnify an error
+GROWTH_PER_SEGMENT = 3  # A segment may magnify an error by the exponential of this.
 MAX_SEGMENTS = 10_000
-MIN_SCALE = 1e-9  # of a state, relative to the largest
+MIN_SCALE = 1e-9  # A state's scale is at least this fraction of the largest.
 TINY = 1e-280
-RESIDUAL_WEIGHT = 1e-3  # in the augmented equations, about their least singular value
+# This weighs the residuals in the augmented equations, and is about their least singular value.
+RESIDUAL_WEIGHT = 1e-3
 
 
 class Anchor(NamedTuple):
@@ -29,7 +31,10 @@ class Anchor(NamedTuple):
 
 
 def cuts_for(t0: float, tf: float, growth: float, anchors: list[Anchor], least: int = 1) -> Array:
-    """`growth` is the logarithm of that over the horizon. Without anchors there is one stretch."""
+    """Return the ends of the segments. Without anchors there is only one segment.
+
+    `growth` is the logarithm of the factor by which a mode grows over the horizon.
+    """
     count = max(least, math.ceil(growth / GROWTH_PER_SEGMENT)) if anchors else 1
     if count > MAX_SEGMENTS:
         raise ProjectorError(f"the states need more than the limit of {MAX_SEGMENTS} stretches")
@@ -41,7 +46,7 @@ def cuts_for(t0: float, tf: float, growth: float, anchors: list[Anchor], least: 
 def fitted_states(
     cuts: Array, steps: Array, forced: Array, x0: Array, anchors: list[Anchor]
 ) -> Array:
-    """Least squares on x[k + 1] = steps[k] x[k] + forced[k] and the anchors; x[0] is x0."""
+    """Solve x[k + 1] = steps[k] x[k] + forced[k] and the anchors by least squares, from x0."""
     from scipy import sparse
     from scipy.sparse.linalg import spsolve
 

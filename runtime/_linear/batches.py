@@ -9,7 +9,7 @@ Record = TypeVar("Record", bound=tuple[Any, ...])
 
 
 def take(record: Record, members: Any) -> Record:
-    """The record of some members."""
+    """Return the record of some members."""
     fields = (take(x, members) if isinstance(x, tuple) else x[members] for x in record)
     return type(record)(*fields)
 

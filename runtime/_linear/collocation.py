@@ -16,20 +16,23 @@ from scipy.linalg import schur
 from .._standalone.checks import Array, ProjectorError
 from .._standalone.pieces import DEGREE, Pieces
 
-REACH = 2.5  # the rate times a step, over which a polynomial follows a mode to rounding error
+# A polynomial follows a mode to rounding error over a step whose length times the rate is this.
+REACH = 2.5
 # The error of a step grows as its length to about this power, so a mode that has decayed by
 # exp(-d) allows a step that is exp(d / ORDER) times as long.
 ORDER = 20
-MILD_GROWTH = 4  # time constants in the horizon; a mode that grows more is followed backward
+# A mode that grows for more time constants than this in the horizon is integrated backward.
+MILD_GROWTH = 4
 MAX_STEPS = 200_000
-MAX_ENTRIES = 30_000_000  # of the transition matrices at all nodes: about 1 GB while they are made
+# This limits the transition matrices at all nodes, which take about 1 GB while they are made.
+MAX_ENTRIES = 30_000_000
 
 _POINTS = legendre.leggauss(DEGREE)[0]
 NODES = (_POINTS + 1) / 2
 _FROM_NODES = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE - 1))
 _INTEGRALS = chebyshev.chebvander(_POINTS, DEGREE) @ chebyshev.chebint(_FROM_NODES, lbnd=-1) / 2
 _TRIANGLE, _UNITARY = schur(_INTEGRALS, "complex")
-# From the changes since the start of a step, at its nodes, to their series.
+# This takes the changes since the start of a step, at its nodes, to their series.
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(np.append(-1, _POINTS), DEGREE))[:, 1:]
 
 
@@ -63,7 +66,7 @@ class Steps(NamedTuple):
 
     @property
     def across(self) -> tuple[Array, Array]:
-        """The transition matrix of each step, and what a single f adds."""
+        """Return the transition matrix of each step, and what a single f adds."""
         both = self.maps.sum(axis=1)
         return both[..., :-1], both[..., -1]
 
@@ -81,7 +84,7 @@ def _too_many(steps: float) -> str:
 
 
 def graded(edges: Array, poles: Array, horizon: float) -> Array:
-    """The edges and steps between them, for modes that are set off at every edge."""
+    """Add edges between the given ones, to resolve modes that are excited at every given edge."""
     widths = np.diff(edges)[:, None]
     grows = poles.real * horizon > MILD_GROWTH
     after = _offsets(poles[~grows], widths.max())
@@ -99,7 +102,7 @@ def graded(edges: Array, poles: Array, horizon: float) -> Array:
 
 
 def _offsets(poles: Array, longest: float) -> Array:
-    """The ends of the steps that follow an edge, short of `longest`."""
+    """Return the ends of the steps that follow an edge, short of `longest`."""
     poles = poles[np.abs(poles) * longest > REACH]
     firsts = REACH / np.abs(poles)
     decays = np.maximum(-poles.real, 0) / ORDER
@@ -116,7 +119,7 @@ def nodes_of(edges: Array) -> Array:
 
 
 def resampled(signal: Pieces, edges: Array) -> Pieces:
-    """The same polynomials, of a degree below the usual one, on finer panels."""
+    """Return the same polynomials, of a degree below the usual one, on finer panels."""
     if edges.size == signal.edges.size:
         return signal
     series = _FROM_NODES @ signal(nodes_of(edges))
@@ -131,10 +134,11 @@ def flow(
     last: Array,
     unit: Array,
 ) -> Pieces:
-    """z, which is zero at first and gains `jumps` at the start of each panel. f is smooth on each.
+    """Return z, which starts at zero and gains `jumps` at the start of each panel.
 
-    No float64 can follow a mode that grows much. Such modes run backward from the value `last`,
-    so that z then starts a little off its first jump. `unit` has the size of each entry of z.
+    f must be smooth on each panel. Float64 cannot follow a mode that grows much, so such modes run
+    backward from the value `last`, and z then starts a little off its first jump. `unit` has the
+    size of each entry of z.
     """
     A = A * unit / unit[:, None]
     horizon = edges[-1] - edges[0]
@@ -155,7 +159,10 @@ def flow(
 
 
 def _dichotomy(transitions: Array, gains: Array, end: Array, mild: int) -> Array:
-    """z[k + 1] = transitions[k] z[k] + gains[k + 1], forward in the first `mild` entries only."""
+    """Solve z[k + 1] = transitions[k] z[k] + gains[k + 1].
+
+    The first `mild` entries run forward, and the others backward from `end`.
+    """
     starts = gains.copy()
     if mild < end.size:
         backward = np.linalg.inv(transitions[:, mild:, mild:])

@@ -13,12 +13,13 @@ from .batches import blocks
 from .panels import subdivided
 from .propagator import INPUT_NODES, Propagator, Signal
 
-MAX_SERIES_ENTRIES = 20_000  # short steps times states; a stiffer system is not tabulated
+# A stiff system with more short steps times states than this is not tabulated.
+MAX_SERIES_ENTRIES = 20_000
 TIMES_PER_BLOCK = 4096
 
 
 class ConstantTrajectory:
-    """x(t) from x0, where u is one polynomial between any two `edges`."""
+    """The states x(t) from x0, for a control that is one polynomial between any two `edges`."""
 
     def __init__(
         self, propagator: Propagator, u: Signal, edges: Array, x0: Array, anchors: list[Anchor]
@@ -52,7 +53,7 @@ class ConstantTrajectory:
     def _starts(
         self, cuts: Array, widths: Array, forced: Array, x0: Array, anchors: list[Anchor]
     ) -> Array:
-        """The state at the start of each step, given what each step adds to a state of zero."""
+        """Return the state at the start of each step, given each step's forced response."""
         kinds: dict[float, int] = {}
         kind = [kinds.setdefault(width, len(kinds)) for width in widths.tolist()]
         transitions = list(self.propagator.transitions(np.array(list(kinds))))
@@ -73,7 +74,7 @@ class ConstantTrajectory:
         return in_range("a state", starts)
 
     def __call__(self, t: Array) -> Array:
-        """The states, of shape ``t.shape + (n,)``."""
+        """Return the states, of shape ``t.shape + (n,)``."""
         if self.table is not None:
             return self.table(t)
         step = self.edges[1:-1].searchsorted(t.ravel(), "right")

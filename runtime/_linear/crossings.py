@@ -9,7 +9,7 @@ import numpy as np
 from .._standalone.checks import Array
 from .panels import GAPS, NODES, ROOT_STEP, TO_SLOPES, WEIGHTS, polynomials, roots, weights_to_end
 
-OUTWARD = np.array([-1.0, 1.0])  # from the lower and from the upper limit
+OUTWARD = np.array([-1.0, 1.0])  # These signs point out of the lower and out of the upper limit.
 BUMP_SAFETY = 2  # An extremum is within this many times the tangent's rise over a gap.
 
 
@@ -17,13 +17,13 @@ class Crossings(NamedTuple):
     """A side is 0 for the lower limit and 1 for the upper. A row is one cell of one member."""
 
     starts_outside: Array  # (2, rows)
-    side: Array  # of each crossing
+    side: Array  # This and the following arrays have one entry for each crossing.
     row: Array
-    x: Array  # its place in [-1, 1]
-    leaves: Array  # whether v goes out there, and not in
+    x: Array  # This is the crossing's place in [-1, 1].
+    leaves: Array  # It is true where v leaves the limits, and false where it returns.
 
     def outside_weights(self) -> Array:
-        """(2, rows, nodes): the weights of the integral over the x at which v is beyond a limit."""
+        """Return the (2, rows, nodes) quadrature weights of the x where v is beyond a limit."""
         weights: Array = self.starts_outside[..., None] * WEIGHTS
         if not self.x.size:
             return weights
@@ -39,13 +39,13 @@ class _Brackets(NamedTuple):
     row: Array
     left: Array
     right: Array
-    before: Array  # v less the limit, at left
+    before: Array  # This is v less the limit at `left`, and `after` is the same at `right`.
     after: Array
     leaves: Array
 
 
 def crossings(v: Array, limits: Array, last_step: float = ROOT_STEP) -> Crossings:
-    """v has the shape (members, cells, nodes), and the limits (2, cells)."""
+    """Find where v, of shape (members, cells, nodes), crosses limits of shape (2, cells)."""
     cells = v.shape[1]
     outside = np.empty((2, *v.shape), bool)
     np.less(v, limits[0, :, None], out=outside[0])
@@ -69,7 +69,7 @@ def crossings(v: Array, limits: Array, last_step: float = ROOT_STEP) -> Crossing
 
 
 def _between_nodes(v: Array, limits: Array, outside: Array) -> list[_Brackets]:
-    """An extremum between two nodes may hide two crossings, one on either side of it."""
+    """Bracket the pairs of crossings that an extremum between two nodes may hide."""
     slope = v @ TO_SLOPES
     rising = slope > 0
     row, j = np.divmod((rising[:, 1:] != rising[:, :-1]).ravel().nonzero()[0], GAPS.size)

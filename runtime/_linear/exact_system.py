@@ -19,13 +19,14 @@ MAX_PRECISE_STATES = 200
 
 @storable
 class ExactSystem(NamedTuple):
-    """x' = A x + B u on [t0, tf]. The arrays hold an `Entry` in each place."""
+    """The system x' = A x + B u on [t0, tf]. The arrays hold an `Entry` in each place."""
 
     A: Array
     B: Array
     t0: Entry
     tf: Entry
-    ends: Array | None = None  # x0 and xf, joined, if the caller has a pair that float64 rounds
+    # This joins the exact x0 and xf, if the caller has a pair that float64 rounds.
+    ends: Array | None = None
 
 
 def rational(x: float | Fraction) -> Fraction:

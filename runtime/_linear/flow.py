@@ -10,16 +10,19 @@ import numpy as np
 from .._standalone.checks import Array, ProjectorError
 
 MAX_EVALUATIONS = 2_000_000
-EXTRA_TERMS = 30  # of a series, beyond the n that the last entry of a chain needs to begin
+# A series may take so many terms beyond the n that the last entry of a chain needs to begin.
+EXTRA_TERMS = 30
 SETTLED = 1e-18  # A term this much smaller than its sum is below the rounding error.
-SAMPLES = 33  # of an A that depends on time, from which its rates and sizes are estimated
-STIFF_DECAY = 2000  # time constants in the horizon, past which a method for stiff systems is used
-MIN_STEPS = 32  # over the horizon, so that the integrator samples all parts of it
-RTOL_FACTOR = 10  # The integrator's tolerance is so many times the error from rounded times,
-RTOL_RANGE = (1e-13, 1e-3)  # but within this range.
+SAMPLES = 33  # The rates and sizes of an A that depends on time are estimated from so many samples.
+# With more time constants than this in the horizon, a method for stiff systems is used.
+STIFF_DECAY = 2000
+MIN_STEPS = 32  # The integrator takes at least so many steps, so that it samples the whole horizon.
+RTOL_FACTOR = 10  # The integrator's tolerance is this many times the error from rounded times.
+RTOL_RANGE = (1e-13, 1e-3)  # That tolerance is kept within this range.
 NEGLIGIBLE = 1e-100  # A slope this far below its size would make SciPy's error norm underflow.
-PHI_FLOOR = 1e-3  # of the estimated size of an entry of Phi; below it, errors count as absolute
-MIN_SIZE = 1e-100  # keeps the tolerance positive for an entry of Phi that is always zero
+# Below this fraction of the estimated size of an entry of Phi, errors count as absolute.
+PHI_FLOOR = 1e-3
+MIN_SIZE = 1e-100  # This keeps the tolerance positive for an entry of Phi that is always zero.
 
 
 def at(M: Any, t: float) -> Array:
@@ -27,7 +30,7 @@ def at(M: Any, t: float) -> Array:
 
 
 def balanced_norm(A: Array) -> float:
-    """The larger of the 1-norm and the maximum norm, in units of the states that make it small."""
+    """Return the larger of the 1-norm and the maximum norm of A, after balancing it."""
     from scipy.linalg import matrix_balance
 
     with np.errstate(all="ignore"):
@@ -36,7 +39,7 @@ def balanced_norm(A: Array) -> float:
 
 
 def exponential(M: Array) -> Array:
-    """exp of a stack of matrices, with each entry accurate to the size of its own terms.
+    """Return exp of a stack of matrices, with each entry accurate to the size of its own terms.
 
     SciPy's is accurate only in norm, which loses the tiny entries of a long chain and the slow
     modes of a stiff system. So this sums the series until every entry has settled, and while it
@@ -56,7 +59,7 @@ def exponential(M: Array) -> Array:
     offset = F[diagonal].copy()
     F[diagonal] += 1
     for _ in range(squarings):
-        # The diagonal of F @ F - I, formed without adding 1 and taking it away again.
+        # This is the diagonal of F @ F - I, formed without adding 1 and taking it away again.
         off_diagonal = (F * F.mT * (1 - np.eye(n))).sum(axis=-1)
         new_offset = offset * (2 + offset) + off_diagonal
         near_one = np.abs(new_offset) < 0.5
@@ -67,7 +70,7 @@ def exponential(M: Array) -> Array:
 
 
 class Flow:
-    """Solves y' = A(t) y + f(t) on parts of [t0, tf], and gives up before that takes for ever."""
+    """An integrator of y' = A(t) y + f(t) on parts of [t0, tf], with a limit on its work."""
 
     def __init__(self, A: Any, t0: float, tf: float) -> None:
         times = np.linspace(t0, tf, SAMPLES if callable(A) else 1)
@@ -92,7 +95,7 @@ class Flow:
         size: Array,
         f: Callable[[float], Array] | None = None,
     ) -> Any:
-        """From y, a vector or a matrix, at `start`; SciPy's solution, with y flattened.
+        """Integrate from a vector or matrix y at `start`; return SciPy's flattened solution.
 
         An entry's error counts against its value or its `size`, whichever is larger.
         """
@@ -127,7 +130,7 @@ class Flow:
         return solution
 
     def transition(self, start: float, end: float) -> Callable[[Any], Array]:
-        """The function t -> Phi(t, start), for t from start to end."""
+        """Return the function t -> Phi(t, start), for t from start to end."""
         if not callable(self.A):
             return lambda t: exponential(np.multiply.outer(np.subtract(t, start), self.A))
         identity = np.eye(len(self.magnitude))
@@ -137,5 +140,5 @@ class Flow:
         return lambda t: solution(np.ravel(t)).T.reshape(np.shape(t) + identity.shape)
 
     def adjoint(self, t0: float, tf: float) -> Flow:
-        """The flow whose transition(-s, ...) at -t is the transpose of Phi(s, t)."""
+        """Return the flow whose transition(-s, ...) at -t is the transpose of Phi(s, t)."""
         return Flow((lambda t: self.A(-t).T) if callable(self.A) else self.A.T, -tf, -t0)

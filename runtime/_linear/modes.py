@@ -1,4 +1,4 @@
-"""Whether a mode that grows can escape every condition on the states."""
+"""Whether an unstable mode is unobservable from every condition on the states."""
 
 from __future__ import annotations
 
@@ -9,15 +9,17 @@ from scipy.linalg import null_space, schur
 
 from .._standalone.checks import Array
 
-UNOBSERVABLE = 1e-8  # the share of a mode in a condition, below which that does not confine it
+# A condition in which a mode has less than this weight does not confine that mode.
+UNOBSERVABLE = 1e-8
 
 
 def has_unconfined_mode(
     A: Array, grows: Callable[[float, float], bool], running: Array, final: Array
 ) -> bool:
-    """The rows `running` see the states all along, and the rows `final` only at the end.
+    """Return whether a growing mode is unobservable from both `running` and `final`.
 
-    `grows` takes the real and the imaginary part of an eigenvalue.
+    The rows `running` observe the states all along, and the rows `final` only at the end. `grows`
+    takes the real and the imaginary part of an eigenvalue.
     """
     _, basis, count = schur(A, sort=grows)
     modes = basis[:, :count]

@@ -21,7 +21,7 @@ TO_SLOPES = (AT_NODES @ DERIVATIVE @ _TO_LOW_SERIES).T
 _TO_BOTH_SERIES = np.vstack([_TO_LOW_SERIES, DERIVATIVE @ _TO_LOW_SERIES]).T
 _TO_END = -chebyshev.chebint(TO_SERIES, lbnd=1)
 _ORDERS = np.arange(NODES.size + 1.0)
-WEIGHTS = (-1) ** _ORDERS @ _TO_END  # of the integral over [-1, 1]
+WEIGHTS = (-1) ** _ORDERS @ _TO_END  # These are the quadrature weights of the nodes on [-1, 1].
 # Gauss's rule is exact for the product of two polynomials of q's degree, with half as many points.
 GAUSS_POINTS, GAUSS_WEIGHTS = legendre.leggauss(DEGREE + 1)
 AT_GAUSS_POINTS = chebyshev.chebvander(GAUSS_POINTS, DEGREE)
@@ -29,23 +29,22 @@ AT_GAUSS_POINTS = chebyshev.chebvander(GAUSS_POINTS, DEGREE)
 ROOT_STEP = 1e-7  # After so short a Newton step, the error of a root is about its square.
 MAX_ROOT_STEPS = 60  # Bisection alone reaches the last digit in fewer.
 
-Function = Callable[
-    [Array], tuple[Array, Array]
-]  # values and slopes of many functions, each at its x
+# A Function returns the values and slopes of many functions, each at its own x.
+Function = Callable[[Array], tuple[Array, Array]]
 
 
 def weights_to_end(x: Array) -> Array:
-    """For each x, the weights on the nodes of the integral over [x, 1]."""
+    """Return, for each x, the nodes' weights in the integral over [x, 1]."""
     return np.asarray(chebyshev_values(x, _ORDERS.size) @ _TO_END)
 
 
 def interpolation(x: Array) -> Array:
-    """For each x, the weights on the nodes of the value there."""
+    """Return, for each x, the nodes' weights in the value at x."""
     return np.asarray(chebyshev_values(x, NODES.size) @ TO_SERIES)
 
 
 def polynomials(values: Array) -> Function:
-    """Polynomials of q's degree, one for each row of values at the nodes."""
+    """Return polynomials of q's degree, one for each row of values at the nodes."""
     series = (values @ _TO_BOTH_SERIES).reshape(len(values), 2, DEGREE + 1)
 
     def at(x: Array) -> tuple[Array, Array]:
@@ -63,7 +62,7 @@ def roots(
     after: Array,
     last_step: float = ROOT_STEP,
 ) -> Array:
-    """Where each function crosses zero between `left` and `right`, given its values at those.
+    """Find each function's root between `left` and `right`, given its values at those.
 
     This is Newton's method, with a bisection wherever it would leave the bracket.
     """
@@ -88,7 +87,7 @@ def roots(
 
 
 def in_parts(edges: Array, counts: Array) -> Array:
-    """The edges, with each panel cut into its number of equal parts."""
+    """Return the edges, with each panel cut into its number of equal parts."""
     if counts.max() <= 1:
         return edges
     marks = np.concatenate([[0], counts.cumsum()])
@@ -100,7 +99,7 @@ def subdivided(edges: Array, longest: float) -> Array:
 
 
 def reversed_in_time(signal: Pieces) -> Pieces:
-    """The function at -t."""
+    """Return the function at -t."""
     signs = (-1.0) ** np.arange(signal.series.shape[1])
     return Pieces(
         -signal.edges[::-1], (signal.series[::-1].swapaxes(1, -1) * signs).swapaxes(1, -1)

@@ -19,25 +19,27 @@ from .._standalone.pieces import DEGREE
 from .batches import blocks
 from .flow import exponential
 
-Signal = Callable[[Array], Array]  # from times to values, with one more axis
+Signal = Callable[[Array], Array]  # A Signal takes times to values, which have one more axis.
 
-REACH = 4.0  # the rate times a short step: its series then cancels less than two digits
-TERMS = 32  # REACH**32 / 32! is below the rounding error
-MAX_CHAIN_LENGTH = 64  # of a chain of states, beyond which its terms are negligible
-BLOCK_ENTRIES = 2**21  # of a temporary array
-# As shares of a step. The inputs are sampled inside it, so that they may jump at its ends.
+# A short step times the rate is at most this, so its series cancels less than two digits.
+REACH = 4.0
+TERMS = 32  # So many suffice, since REACH**32 / 32! is below the rounding error.
+MAX_CHAIN_LENGTH = 64  # The terms of a longer chain of states are negligible.
+BLOCK_ENTRIES = 2**21  # A temporary array has at most so many entries.
+# The inputs are sampled at these fractions of a step. They lie inside it, so that an input may jump
+# at its ends.
 INPUT_NODES = (chebyshev.chebpts1(DEGREE + 1) + 1) / 2
 INPUT_TO_SERIES = np.linalg.inv(chebyshev.chebvander(2 * INPUT_NODES - 1, DEGREE))
-STEP_SLACK = 2**-20  # the share by which rounding may carry a width past the short step
+STEP_SLACK = 2**-20  # Rounding may carry a width past the short step by this fraction.
 
 
 def _interpolation(fractions: Array) -> Array:
-    """From values at the input nodes to those at other shares of the step."""
+    """Return the matrix from values at the input nodes to those at other fractions of the step."""
     return np.asarray(chebyshev.chebvander(2 * fractions - 1, DEGREE) @ INPUT_TO_SERIES)
 
 
 class Tables(NamedTuple):
-    """For the nodes s at which the states of a step are tabulated."""
+    """Constants for the nodes s at which the states of a step are tabulated."""
 
     monomials: Array  # (nodes, terms): s^k / k!
     integrals: Array  # (nodes, terms, input nodes): weights of the integral of (s - t)^k / k! u(t)
@@ -83,7 +85,7 @@ class Propagator:
         self._orders = np.arange(terms)
 
     def transitions(self, widths: Array) -> Array:
-        """Phi for each of some widths."""
+        """Return Phi for each of the widths."""
         if widths.max(initial=0) > self.short * (1 + STEP_SLACK):
             return np.array([exponential(self.A * width) for width in widths])
         factors = (widths / self.short)[:, None] ** self._orders * self._monomials[-1]
@@ -92,7 +94,7 @@ class Propagator:
         )
 
     def forced(self, widths: Array, u: Array, nodes: slice = slice(None)) -> Array:
-        """The states at the nodes of short steps from x = 0; u has shape (steps, nodes, m)."""
+        """Return the states at the nodes of short steps from x = 0; u is (steps, nodes, m)."""
         integrals = self._integrals[nodes]
         count, terms, _ = integrals.shape
         states = np.empty((widths.size, count, self.n))
@@ -106,7 +108,7 @@ class Propagator:
         return states
 
     def free(self, widths: Array, x: Array, nodes: slice = slice(None)) -> Array:
-        """The same for u = 0, from a state x for each step."""
+        """Return the states at the nodes of short steps with u = 0, from an x for each step."""
         monomials = self._monomials[nodes]
         terms = self._orders.size
         states = np.empty((widths.size, len(monomials), self.n))
@@ -118,7 +120,7 @@ class Propagator:
 
     @cached_property
     def _doublings(self) -> list[tuple[Array, Array]]:
-        """For 1, 2, 4, ... short steps: Phi^T, and the map from u's samples to the state."""
+        """Return Phi^T and the map from u's samples to the state, for 1, 2, 4, ... short steps."""
         terms = self._orders.size
         responses = self._responses.reshape(terms, self.m, self.n)
         gain = np.tensordot(self._integrals[-1].T, responses, 1)
@@ -132,7 +134,7 @@ class Propagator:
         return steps
 
     def advance(self, x: Array, start: Array, widths: Array, u: Signal | None) -> Array:
-        """The states after steps of any width. On each of them u must be one polynomial."""
+        """Return the states after steps of any width. On each of them u must be one polynomial."""
         x = x.copy()
         done = np.zeros_like(widths)
 

@@ -14,36 +14,42 @@ from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS, reversed_in_time
 
 LARGEST = 1e150  # The square of a larger entry may overflow.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
-MIN_NOISE = 2e-15  # the relative error of G when nothing magnifies rounding errors
-NOISE_PER_RADIAN = 4e-16  # what an oscillation adds to that as it turns
+MIN_NOISE = 2e-15  # This is the relative error of G when nothing magnifies rounding errors.
+NOISE_PER_RADIAN = 4e-16  # An oscillation adds this to the relative error for each radian.
 # These are multiples of the noise. A singular value below the first counts as zero. That rank is
 # trusted if the others are above the second. An entry of a projection below the third is zero.
 RANK_NOISES = 30
 CLEAR_RANK_NOISES = 1e6
 ZERO_NOISES = 1e3
-# These are for matrices that depend on time.
-SIZE_SAMPLES = 257  # times at which the size of each row of G is measured
-FIRST_PANELS = 16  # from which the fit of G starts
+# If A or B depends on time, the size of each row of G is measured at so many times.
+SIZE_SAMPLES = 257
+FIRST_PANELS = 16  # The fit of such a G starts from so many panels.
 FIT_TOLERANCES = 100  # The integrator's errors may stop that fit at this multiple of its tolerance.
 
 
 class Response(NamedTuple):
+    """The response G, with phi = Phi(tf, t0).
+
+    `phi_size` and `size` are the sizes of the terms that make each entry of phi and each row of G.
+    `noise` is the error of those terms, relative to their size.
+    """
+
     G: Pieces
-    phi: Array  # Phi(tf, t0)
-    phi_size: Array  # of the terms that make each entry of phi
-    size: Array  # of the terms that make each row of G
-    noise: float  # the error of those terms, relative to their size
+    phi: Array
+    phi_size: Array
+    size: Array
+    noise: float
 
 
 class Factors(NamedTuple):
     """The constants of a projector."""
 
     q: Pieces
-    ends: Array  # takes (x0, xf) to r
-    ends_error: Array  # of each entry of `ends`
-    gap: Array  # takes (x0, xf) to the part of the move that no control can make
+    ends: Array  # This matrix takes (x0, xf) to r.
+    ends_error: Array  # This bounds the error of each entry of `ends`.
+    gap: Array  # This matrix takes (x0, xf) to the part of the transfer that no control can make.
     gramian: Array
-    error: float = 0.0  # the estimated relative error of a control, if float64 limits it
+    error: float = 0.0  # This estimates the relative error of a control, if float64 limits it.
     rank_is_clear: bool = True
 
     @property
@@ -52,7 +58,7 @@ class Factors(NamedTuple):
 
 
 class ConstantResponse:
-    """G for constant A and B. Its `noise` is known before the costlier `fitted` is called."""
+    """The response for constant A and B. Its `noise` is known before the costly fit is made."""
 
     def __init__(self, A: Array, B: Array, t0: float, tf: float) -> None:
         from scipy.linalg import matrix_balance
@@ -64,7 +70,8 @@ class ConstantResponse:
         balanced_step = cache(lambda k: finite(exponential(balanced / 2.0**k)))
         self.step = cache(lambda k: finite(balanced_step(k) * units[:, None] / units))
         self.octaves = int(np.log2(1 + np.abs(balanced).sum(axis=0).max())) + 2
-        # Rounding A moves a slow mode by as much as a fast one, and a hump magnifies that.
+        # Rounding A perturbs a slow mode by as much as a fast one, and a transient hump of exp(A t)
+        # magnifies that.
         norms = np.array([np.linalg.norm(balanced_step(k), 2) for k in range(self.octaves)])
         hump = (norms[1:] ** 2 / np.maximum(norms[:-1], 1)).max(initial=1)
         self.noise = float(
@@ -108,13 +115,13 @@ def varying_response(A: Any, B: Any, t0: float, tf: float, max_panels: int) -> R
 
 
 def mirrored(backward: Pieces, t0: float, tf: float) -> Pieces:
-    """A function of the share of the horizon that is left, as a function of time."""
+    """Convert a function of the remaining fraction of the horizon to a function of time."""
     edges = np.r_[t0, tf - (tf - t0) * backward.edges[-2::-1]]
     return Pieces(edges, reversed_in_time(backward).series)
 
 
 def onto_horizon(backward: Pieces, t0: float, tf: float) -> Pieces:
-    """As `mirrored`, but interpolated afresh, since rounding moves the edges of narrow panels."""
+    """Convert as `mirrored` does, but interpolate again, as rounding moves narrow panels' edges."""
     edges = np.r_[t0, tf - (tf - t0) * backward.edges[-2::-1]]
     if not (np.diff(edges) > 0).all():
         raise RangeError(
@@ -129,18 +136,18 @@ def onto_horizon(backward: Pieces, t0: float, tf: float) -> Pieces:
 
 
 def gauss_samples(G: Pieces) -> Array:
-    """G^T at each panel's Gauss points, of shape (panels, points, m, n)."""
+    """Return G^T at each panel's Gauss points, with the shape (panels, points, m, n)."""
     flat = G.series.reshape(len(G.series), DEGREE + 1, -1)
     return (AT_GAUSS_POINTS @ flat).reshape(G.series.shape).mT
 
 
 def gauss_roots(G: Pieces) -> Array:
-    """The square roots of the weights of those points, of shape (panels, points, 1, 1)."""
+    """Return the square roots of the Gauss weights, with the shape (panels, points, 1, 1)."""
     return np.sqrt(np.diff(G.edges)[:, None] * GAUSS_WEIGHTS / 2)[..., None, None]
 
 
 def triangular_factor(G: Pieces, size: Array | float = 1.0) -> Array:
-    """The R for which R^T R is the integral of G G^T, once the rows of G are divided by `size`."""
+    """Return R with R^T R = integral of G G^T, once the rows of G are divided by `size`."""
     samples = finite(gauss_samples(G) * gauss_roots(G) / size)
     return np.asarray(np.linalg.qr(samples.reshape(-1, samples.shape[-1]), "r"))
 
@@ -171,7 +178,7 @@ def orthonormalize(response: Response) -> Factors:
 
 
 def _hides_modes(response: Response, rank: int) -> bool:
-    """Whether a mode that grows hides others, which show once it is scaled down."""
+    """Return whether a mode that grows hides others, which show once it is scaled down."""
     samples = gauss_samples(response.G)
     start = np.abs(response.G(response.G.edges[-1])).max() + np.finfo(float).tiny
     level = samples / np.maximum(np.abs(samples).max(axis=3, keepdims=True), start)
@@ -186,5 +193,5 @@ def finite(M: Array) -> Array:
 
 
 def nonzero(size: Array) -> Array:
-    """Sizes, with those of rows that are zero replaced."""
+    """Replace each size of zero by the largest size, or by 1 if all are zero."""
     return np.where(size > 0, size, size.max() or 1)

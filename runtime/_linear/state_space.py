@@ -10,7 +10,7 @@ from .._standalone.checks import Array, ProjectorError, real
 
 
 def require_one_order(A: Any, B: Any) -> None:
-    """Refuse tables of pandas that have their states in two orders, and warn if they may."""
+    """Refuse pandas tables that label the states in two orders, and warn of other labels."""
     axes = [list(axis) for axis in (*getattr(A, "axes", ()), *getattr(B, "axes", ())[:1])]
     for first, second in combinations(axes, 2):
         if first != second and set(first) == set(second):
@@ -25,7 +25,7 @@ def require_one_order(A: Any, B: Any) -> None:
 
 
 def matrices(system: Any) -> tuple[Any, Any]:
-    """Take a continuous-time object of python-control, SciPy or SymPy."""
+    """Return A and B of a continuous-time object of python-control, SciPy or SymPy."""
     if getattr(system, "dt", None) or "Discrete" in type(system).__name__:
         raise ProjectorError(
             "the system is discrete-time, which only runtime.DiscreteProjector takes"
@@ -40,7 +40,7 @@ def matrices(system: Any) -> tuple[Any, Any]:
 
 
 def matrix(name: str, value: Any, n: int | None) -> Array:
-    """A square matrix, or one with n rows."""
+    """Convert a value to a matrix with n rows, or to a square one if n is None."""
     M = real(name, value.toarray() if hasattr(value, "toarray") else value)
     M = M.reshape(-1, 1) if M.ndim < 2 else M
     if M.ndim != 2 or not M.size or len(M) != (n or M.shape[1]):

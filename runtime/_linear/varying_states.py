@@ -16,14 +16,16 @@ from .batches import blocks
 from .flow import Flow, at, exponential
 from .propagator import INPUT_NODES, INPUT_TO_SERIES, Signal
 
-MIN_SEGMENTS = 8  # The eigenvalues of A(t) do not show all of its growth.
+# There are at least so many, since the eigenvalues of A(t) do not show all of its growth.
+MIN_SEGMENTS = 8
 TIMES_PER_BLOCK = 100_000
-SLACK_SPACINGS = 64  # An edge within so many floats of another stop is no place to restart.
+# The integrator does not restart at an edge within so many floats of another restart.
+SLACK_SPACINGS = 64
 _ORDERS = np.arange(DEGREE + 1)
 
 
 class VaryingTrajectory:
-    """x(t) from x0, where u is one polynomial between any two `edges`."""
+    """The states x(t) from x0, for a control that is one polynomial between any two `edges`."""
 
     def __init__(
         self, A: Any, B: Any, u: Signal, edges: Array, x0: Array, anchors: list[Anchor]
@@ -56,7 +58,7 @@ class VaryingTrajectory:
         return np.asarray(at(self.B, t) @ u)
 
     def _sizes(self, known: Array, segment: float) -> Array:
-        """A guess at the size of each state, from step responses of several lengths."""
+        """Estimate the size of each state from step responses of several lengths."""
         t0, tf = self.edges[[0, -1]]
         n = self.n
         force = np.abs([self._force(t) for t in self._edge_list]).max(axis=0)
@@ -67,7 +69,7 @@ class VaryingTrajectory:
         return np.asarray(scale + MIN_SCALE * scale.max() + TINY)
 
     def _run(self, x: Array, start: float, end: float) -> list[Any]:
-        """The integrator restarts at each edge, where the control may have a kink."""
+        """Integrate, with a restart at each edge, where the control may have a kink."""
         slack = SLACK_SPACINGS * np.spacing(max(abs(start), abs(end)))
         stops = np.r_[start, self.edges[(self.edges > start) & (self.edges < end - slack)], end]
         stops = stops[np.r_[True, np.diff(stops)[:-1] > slack, True]]
@@ -78,7 +80,7 @@ class VaryingTrajectory:
         return parts
 
     def __call__(self, t: Array) -> Array:
-        """The states, of shape ``t.shape + (n,)``."""
+        """Return the states, of shape ``t.shape + (n,)``."""
         order = np.argsort(t, axis=None, kind="stable")
         times = t.ravel()[order]
         x = np.empty((t.size, self.n))

@@ -34,7 +34,7 @@ RADIANS_PER_PANEL = 8
 SPLIT = (3 - 5**0.5) / 2
 # The two may agree by chance, so their difference counts this many times.
 SPLIT_SAFETY = 30
-# The limit on times * states**3 for phi(t) or input_matrix(t) in extended precision: about half a
+# This limits times * states**3 for phi(t) or input_matrix(t) in extended precision, to about half a
 # minute. A small system costs as much for each time as one of OVERHEAD_STATES.
 MAX_PHI_WORK = 50_000_000
 OVERHEAD_STATES = 15
@@ -46,7 +46,7 @@ _TOO_MANY_STATES = (
 
 @storable
 class ConstantSystem:
-    """Chooses the precision. A, B, t0 and tf are those of `exact`, rounded to float64."""
+    """The choice of a precision. A, B, t0 and tf are those of `exact`, rounded to float64."""
 
     def __init__(self, exact: ExactSystem, A: Array, B: Array, t0: float, tf: float) -> None:
         self.exact = exact
@@ -95,7 +95,7 @@ class ConstantSystem:
         return factors
 
     def target(self, ends: Array, to_target: Array, to_error: Array) -> Array:
-        """The targets ``ends @ to_target.T``, where `to_error` bounds the errors of `to_target`."""
+        """Return ``ends @ to_target.T``, where `to_error` bounds the errors of `to_target`."""
         rows = ends.reshape(-1, ends.shape[-1])
         r = rows @ to_target.T
         error = (np.abs(rows) @ to_error.T).max(axis=1, initial=0)
@@ -112,7 +112,7 @@ class ConstantSystem:
         return r.reshape(*ends.shape[:-1], len(to_target))
 
     def phi(self, t: Array) -> Array:
-        """Phi(t, t0) for each of the times `t`."""
+        """Return Phi(t, t0) for each of the times `t`."""
         phi, error = self._float_phi(t.ravel() - self.t0)
         error += EPSILON * abs(self.t0) * balanced_norm(self.A)
         if doubtful := self._to_refine("phi(t)", phi, error):
@@ -122,7 +122,7 @@ class ConstantSystem:
         return phi.reshape(t.shape + self.A.shape)
 
     def input_matrix(self, t: Array) -> Array:
-        """The integral of Phi(t, s) B from t0, for each of the times `t`."""
+        """Return the integral of Phi(t, s) B from t0, for each of the times `t`."""
         gamma, error = self._float_input_matrix(t.ravel() - self.t0)
         if doubtful := self._to_refine("input_matrix(t)", gamma, error):
             from .._precise.scaling import input_matrix
@@ -131,7 +131,7 @@ class ConstantSystem:
         return gamma.reshape(t.shape + self.B.shape)
 
     def _to_refine(self, name: str, values: Array, error: Array) -> list[int]:
-        """The values that need extended precision; none, with a warning, if they are too many."""
+        """Return which values need extended precision, or warn and return none if they are many."""
         doubtful = np.flatnonzero(~(error <= TRUSTED))
         if doubtful.size * max(len(self.A), OVERHEAD_STATES) ** 3 <= MAX_PHI_WORK:
             return list(doubtful)
@@ -140,12 +140,12 @@ class ConstantSystem:
         return []
 
     def _float_input_matrix(self, durations: Array) -> tuple[Array, Array]:
-        """Gamma for each duration, and estimates of their relative errors.
+        """Return Gamma for each duration, and estimates of their relative errors.
 
         The exponential of [A t, B; 0, 0] is [Phi, Gamma / t; 0, I].
         """
         n, m = self.B.shape
-        unit = _largest(self.B)  # so that a large B causes no squarings
+        unit = _largest(self.B)  # B is scaled, so that a large one causes no squarings.
         X = np.zeros((durations.size, n + m, n + m))
         X[:, :n, :n] = np.multiply.outer(durations, self.A)
         X[:, :n, n:] = self.B / unit
@@ -163,7 +163,7 @@ class ConstantSystem:
         return mean * (unit * durations[:, None, None]), np.where(durations == 0, 0, error)
 
     def _float_phi(self, durations: Array) -> tuple[Array, Array]:
-        """exp(A t) for each duration, and estimates of their relative errors."""
+        """Return exp(A t) for each duration, and estimates of their relative errors."""
         X = np.multiply.outer(durations, self.A)
         phi = exponential(X)
         again = exponential(SPLIT * X) @ exponential((1 - SPLIT) * X)
@@ -190,12 +190,12 @@ class ConstantSystem:
 
 
 def _largest(M: Array) -> Array:
-    """The size of each matrix in a stack, which is never zero."""
+    """Return the size of each matrix in a stack, which is never zero."""
     return np.asarray(np.abs(M).max(axis=(-2, -1)) + np.finfo(float).tiny)
 
 
 def _warn_of_cancellation(error: float) -> None:
-    """Never an error: a target of exactly zero has no correct digit, and is still of use."""
+    """Warn but never raise, since a target of exactly zero has no correct digit and is valid."""
     if error > PROMISED:
         warnings.warn(
             f"the terms of the target cancel, which leaves a relative error of up to {error:.0e}; "

@@ -20,8 +20,8 @@ from .._stored import public, storable
 from .precision import ConstantSystem
 from .varying import varying_input_matrix
 
-MAX_COEFFICIENTS = 100_000_000  # of the basis: 800 MB
-GRAMIAN_ERROR = 1e-14  # the relative error of a time-varying system's W, at best
+MAX_COEFFICIENTS = 100_000_000  # A basis with so many coefficients takes 800 MB.
+GRAMIAN_ERROR = 1e-14  # The W of a time-varying system has at least this relative error.
 _REMEDY = (
     "the system is ill-conditioned on this horizon; if A and B are constant, give them as arrays, "
     "which allows extended precision"
@@ -66,7 +66,8 @@ class NumericProjector(Interface):
     A: Any
     B: Any
     _ends_error: Array
-    _constant_system: ConstantSystem | None = None  # None if A or B varies, and in older pickles
+    # It is None if A or B varies, and in older pickles.
+    _constant_system: ConstantSystem | None = None
 
     def __init__(self, A: Any, B: Any = None, tf: float | None = None, t0: float = 0.0) -> None:
         self._store(A, B, tf, t0)
@@ -74,7 +75,7 @@ class NumericProjector(Interface):
 
     @classmethod
     def _of_exact(cls, exact: ExactSystem, A: Array, B: Array, tf: float) -> NumericProjector:
-        """For entries that float64 cannot hold, such as 1/3. A, B and tf are the rounded ones."""
+        """Build from entries that float64 cannot hold, like 1/3. A, B and tf are those rounded."""
         projector = cls.__new__(cls)
         projector._store(A, B, tf, 0.0)
         projector._factor(exact)

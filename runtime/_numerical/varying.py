@@ -10,12 +10,13 @@ import numpy as np
 from .._linear.flow import MIN_SIZE, SAMPLES, Flow, at, exponential
 from .._standalone.checks import Array
 
-# Gamma starts at zero, so a run is accurate relative to it only from this share of its length on.
+# Gamma starts at zero, so a run is accurate relative to Gamma only after this fraction of its
+# length.
 MIN_FRACTION = 1 / 16
 
 
 def varying_input_matrix(A: Any, B: Any, t0: float, tf: float, t: Array) -> Array:
-    """Gamma at the times `t` of the horizon, by one run for each scale of t - t0."""
+    """Return Gamma at the times `t` of the horizon, by one run for each scale of t - t0."""
     rtol = Flow(A, t0, tf).rtol
     durations = t.ravel() - t0
     gamma = np.zeros((t.size, *B.shape))
@@ -30,7 +31,7 @@ def varying_input_matrix(A: Any, B: Any, t0: float, tf: float, t: Array) -> Arra
 
 
 def _run(A: Any, B: Any, t0: float, end: float, fractions: Array, rtol: float) -> Array:
-    """Gamma at some shares of [t0, end]. The unit of time is that interval, however short."""
+    """Return Gamma at fractions of [t0, end]. That interval is the unit of time, however short."""
     length = end - t0
 
     def value(M: Any, fraction: float) -> Array:

@@ -1,4 +1,4 @@
-"""The core's answer: from the multipliers of a batch to its controls, switch times and states."""
+"""The controls, switch times and states of a batch, computed from the core's multipliers."""
 
 from __future__ import annotations
 
@@ -24,11 +24,12 @@ from .plain import PlainConditions
 from .problem import Problem
 from .source import ResultSource
 
-# The states may miss xf by this share of the end states' size before a warning says so. Without
-# the polish the control is only as good as its grid, and a larger miss is no news.
+# The states may miss xf by this fraction of the end states' size before a warning says so.
 END_ERROR = 1e-7
+# Without the polish the control is only as good as its grid, so a larger error is expected.
 UNPOLISHED_END_ERROR = 1e-2
-BLOCK_ENTRIES = 2_000_000  # of the basis at a block of times
+# The basis is evaluated for blocks of times with at most so many entries.
+BLOCK_ENTRIES = 2_000_000
 
 StateFunction = Callable[[Array], Array]
 
@@ -41,7 +42,7 @@ def solve_dual(
     start: Array | None = None,
     kind: type[DualSource] | None = None,
 ) -> DualSource:
-    """By the core. `start` has a multiplier for each member, or NaN."""
+    """Solve with the core. `start` has an initial multiplier for each member, or NaN for none."""
     first = np.broadcast_to(np.nan, conditions.r.shape) if start is None else start
     output = run(conditions, settings, first)
     numbers = np.column_stack([output.mu, np.where(output.is_solved, output.cost, 0)])
@@ -83,7 +84,7 @@ class DualSource(ResultSource):
         return Propagator(p.A, self._with_drift(p.B), p.tf - p.t0)
 
     def _with_drift(self, B: Array) -> Array:
-        """The drift acts as one more input, which is always 1."""
+        """Append the drift to B, as the column of one more input that is always 1."""
         return B if self.problem.drift is None else np.column_stack([B, self.problem.drift])
 
     def controls(self, t: Array, members: slice = slice(None)) -> Array:
@@ -102,13 +103,14 @@ class DualSource(ResultSource):
 
     @cached_property
     def _only_trajectory(self) -> StateFunction:
-        """That of a single problem is kept. A batch keeps none, so that its memory stays small."""
+        """Cache the trajectory of a single problem. A batch caches none, to save memory."""
         return self.trajectory(0)
 
     def states(self, t: Array) -> Array:
         problem = self.problem
         times = t
-        if not (t.size and t[-1] == problem.projector.tf):  # Read twice, it may round two ways.
+        # tf is appended only if it is missing, since two evaluations there may round differently.
+        if not (t.size and t[-1] == problem.projector.tf):
             times = np.append(t, problem.projector.tf)
         x = np.empty((*problem.x0.shape, times.size))
         for i in range(problem.size):
@@ -118,8 +120,8 @@ class DualSource(ResultSource):
 
     def _warn_of_end_error(self, ends: Array) -> None:
         problem = self.problem
-        is_due = self.output.is_solved & (problem.Qf is None)
-        errors = np.fmax(np.abs(ends - problem.xf), 0).max(axis=1) * is_due
+        must_reach_xf = self.output.is_solved & (problem.Qf is None)
+        errors = np.fmax(np.abs(ends - problem.xf), 0).max(axis=1) * must_reach_xf
         sizes = np.fmax(np.abs(problem.x0), np.abs(problem.xf)).max(axis=1)
         for waypoint in problem.waypoints:
             sizes = np.fmax(sizes, np.fmax.reduce(np.abs(waypoint.state)))
@@ -138,7 +140,7 @@ class DualSource(ResultSource):
                 return
 
     def _anchors(self, member: int) -> list[Anchor]:
-        """A control that is no solution does not reach xf, so its states just run forward."""
+        """Return the known states. A failed solve has none, so its states just run forward."""
         if not self.output.is_solved[member]:
             return []
         return self.conditions.anchors(self.problem, member, self.output.mu[member])

@@ -16,7 +16,7 @@ _OURS = {x.__name__: x for x in (ProjectorError, RangeError, UnreachableError, A
 
 @contextmanager
 def translated() -> Iterator[None]:
-    """Around a call of a projector: its module's `except` and ours both catch its errors."""
+    """Raise a projector's errors again so that both its module's classes and ours catch them."""
     try:
         yield
     except Exception as error:
@@ -26,7 +26,7 @@ def translated() -> Iterator[None]:
 
 
 def as_ours(error: Exception) -> Exception:
-    """The same error as an instance of our class too, if it is a module's."""
+    """Return a generated module's error as an instance of our class too, and others unchanged."""
     names = [cls.__name__ for cls in type(error).__mro__ if cls.__name__ in _OURS]
     is_a_modules = names[-1:] in (["ProjectorError"], ["AccuracyWarning"])
     if not is_a_modules or _OURS[names[0]] in type(error).__mro__:
@@ -49,7 +49,7 @@ def _child_of(theirs: type, ours: type) -> Any:
 
 
 def adopted_error(module: str, name: str, arguments: tuple[Any, ...]) -> Exception:
-    """A module's error as format version 2 stored it."""
+    """Rebuild a generated module's error from what format version 2 stored."""
     cls = _OURS[name]
     with suppress(ImportError):
         cls = getattr(import_module(module), name, cls)

@@ -19,7 +19,8 @@ from .problem import Problem, square_root
 from .stages import Stage, float_stages
 from .sweep import Condition, SweptConditions, sweep
 
-TRUSTED = 1e-10  # With a larger estimated error, a constant system is swept in more digits.
+# If its estimated error is larger, the sweep of a constant system is repeated in more digits.
+TRUSTED = 1e-10
 
 
 def conditions_of(problem: Problem) -> PlainConditions:
@@ -28,7 +29,7 @@ def conditions_of(problem: Problem) -> PlainConditions:
 
 @storable
 class GeneralConditions(PlainConditions):
-    """The waypoints' entries come in the order of time, then those of xf, hard or soft."""
+    """Conditions on the waypoints' entries in the order of time, and then on those of xf."""
 
     def _pose(self, problem: Problem) -> None:
         p = problem.projector
@@ -83,7 +84,7 @@ class GeneralConditions(PlainConditions):
         return self._q(t)
 
     def certificate(self, mu: Array) -> Array:
-        """One weight for each entry that is asked for."""
+        """Return the certificate as one weight for each prescribed entry of a state."""
         return np.asarray(mu @ self.swept.targets)[-len(self.listed) - 1 : -1]
 
     def anchors(self, problem: Problem, member: int, mu: Array) -> list[Anchor]:
@@ -100,7 +101,7 @@ class GeneralConditions(PlainConditions):
 
 
 def _listed(problem: Problem, times: list[float]) -> tuple[list[Condition], Array]:
-    """The conditions, and each member's value for each."""
+    """Return the conditions, and each member's value for each."""
     identity = np.eye(problem.x0.shape[1])
     listed = []
     values = []
@@ -120,7 +121,7 @@ def _listed(problem: Problem, times: list[float]) -> tuple[list[Condition], Arra
 def _accurate_sweep(
     problem: Problem, times: list[float], listed: list[Condition]
 ) -> tuple[list[Stage], SweptConditions]:
-    """In float64 if that is accurate and leaves no doubt about the rank, and else in decimals."""
+    """Sweep in float64 if that is accurate and the rank is certain, and otherwise in decimals."""
     p = problem.projector
     basis = basis_pieces(p)
     can_be_precise = not problem.is_time_varying and len(p.A) <= MAX_PRECISE_STATES

@@ -12,16 +12,20 @@ from .._standalone.checks import Array
 from .._stored import storable
 from .problem import Problem, Waypoint
 
-TOLERANCE = 1e-7  # of a state's size: a state that is no further past a bound is on it
-MIN_OUTWARD_RATE = 1e-6  # of a state's size over the horizon; a slower move is put down to rounding
+# A state that passes a bound by at most this fraction of its size counts as on it.
+TOLERANCE = 1e-7
+# A state that moves by less than this fraction of its size over the horizon is taken to be at rest,
+# but for rounding.
+MIN_OUTWARD_RATE = 1e-6
 
 
 @storable
 class Conflict(NamedTuple):
     """The proof that a given state rules out any solution.
 
-    With `order` 0 the state is beyond that side of its bounds. Otherwise it is on it, and that is
-    the order of its first derivative that is not zero, which no input acts on and which leads out.
+    With `order` 0 the state is beyond that side of its bounds. Otherwise it is on the bound, and
+    `order` is that of its first nonzero derivative. No input acts on that derivative, and it
+    carries the state out of its bounds.
     """
 
     time: float
@@ -42,7 +46,7 @@ def _named(problem: Problem) -> Iterator[tuple[str, Waypoint]]:
 
 
 def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
-    """Why a given state rules out any solution, in words and as a proof."""
+    """Return a message and a proof if a given state rules out any solution."""
     if problem.state_bounds is None:
         return None
     for name, given in _named(problem):
@@ -61,7 +65,7 @@ def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
 
 
 def _crossing(problem: Problem, given: Waypoint, i: int, outward: float) -> int:
-    """The order of the derivative that carries state i across its bound, or 0 if none must."""
+    """Return the order of the derivative that forces state i across its bound, or else 0."""
     p = problem.projector
     row = outward * np.eye(len(p.A))[i]
     for order in range(1, len(p.A) + 1):
@@ -77,9 +81,11 @@ def _crossing(problem: Problem, given: Waypoint, i: int, outward: float) -> int:
 
 
 def with_tangency_conditions(problem: Problem) -> tuple[Waypoint, ...]:
-    """The waypoints, with the entries that follow from their lying on a state bound.
+    """Return the waypoints, with the entries that follow from their lying on a state bound.
 
-    A state on which no input acts must turn there. No finite multiplier of the bound can say so.
+    If a waypoint puts a state on its bound, and no input acts on that state directly, then the
+    state must touch the bound with a derivative of zero. No finite multiplier of the bound can
+    enforce that, so it is imposed as a further entry of the waypoint.
     """
     p = problem.projector
     found = []

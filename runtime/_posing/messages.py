@@ -54,7 +54,7 @@ def _sentence(exit_flag: ExitFlag, residual: float, settings: Settings) -> str:
 
 
 def _too_tight(problem: Problem, conditions: Conditions, members: Array) -> list[str]:
-    """That the bounds are too tight; for symmetric ones, by how much."""
+    """Say that the bounds are too tight and, if they are symmetric, by how much."""
     bounds = problem.bounds
     extents = bounds[-1]
     is_even = (extents == extents[0]).all()

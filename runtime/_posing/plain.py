@@ -15,13 +15,13 @@ from .._stored import storable
 from .errors import translated
 from .problem import Problem, Projector
 
-RADIANS_PER_PANEL = 3  # that a polynomial of degree 16 follows to 13 digits
-MAX_INITIAL_PANELS = 16  # Beyond that, halving finds where the panels are needed.
+RADIANS_PER_PANEL = 3  # A polynomial of degree 16 follows so many radians to 13 digits.
+MAX_INITIAL_PANELS = 16  # Beyond so many panels, bisection finds where more are needed.
 BASIS_NOISE = 1e-9  # Rounding errors may stop the fit short of 13 digits, but not short of this.
 
 
 def basis_pieces(p: Projector) -> Pieces:
-    """The projector's basis as piecewise polynomials."""
+    """Return the projector's basis as piecewise polynomials."""
     if isinstance(own := getattr(p, "_pieces", None), Pieces):
         return own
     horizon = p.tf - p.t0
@@ -34,7 +34,7 @@ def basis_pieces(p: Projector) -> Pieces:
 
 @storable
 class PlainConditions(Conditions):
-    """Fixed ends and nothing else, so that q and r are the projector's own."""
+    """The conditions for fixed end states and nothing else, whose q and r are the projector's."""
 
     def __init__(self, problem: Problem) -> None:
         self.projector = problem.projector
@@ -44,10 +44,10 @@ class PlainConditions(Conditions):
 
     def _pose(self, problem: Problem) -> None:
         self.r = self._targets(problem, 0, problem.size)
-        self.slacks = np.empty((self.r.shape[1], 0))  # a factor of the softness
+        self.slacks = np.empty((self.r.shape[1], 0))  # The softness is slacks @ slacks.T.
 
     def _targets(self, problem: Problem, start: int, stop: int) -> Array:
-        """A projector refuses a whole batch for one target out of reach, so halving finds those."""
+        """Return r. A projector refuses a whole batch for one unreachable target, so bisect it."""
         members = slice(start, stop) if stop - start != 1 else start
         try:
             with translated():
@@ -75,14 +75,14 @@ class PlainConditions(Conditions):
         return self.projector.t0, self.projector.tf
 
     def basis(self, t: Array) -> Array:
-        """Without the cost of a fit."""
+        """Evaluate the projector's own basis, which saves the cost of a fit."""
         with translated():
             return self.projector.basis(t)
 
     def certificate(self, mu: Array) -> Array:
-        """A multiplier that proves infeasibility, in the form that the user can check."""
+        """Convert a multiplier that proves infeasibility to the form that the user can check."""
         return mu
 
     def anchors(self, problem: Problem, member: int, mu: Array) -> list[Anchor]:
-        """What is known of the states of a solution."""
+        """Return what is known of the states of a solution."""
         return [Anchor(self.projector.tf, np.eye(problem.xf.shape[1]), problem.xf[member])]

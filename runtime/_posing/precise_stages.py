@@ -20,11 +20,12 @@ from .stages import Stage, coordinates
 def precise_stages(
     system: ExactSystem, times: list[float], drift: Array, input_scale: Array
 ) -> tuple[list[Stage], int]:
-    """The stages, and the digits with which to work on them."""
+    """Return the stages, and the digits with which to work on them."""
     n = len(system.A)
     spans = [system._replace(t0=start, tf=end) for start, end in pairwise(times)]
     factored = [factor(span, MAX_PANELS) for span in spans]
-    # The sweep squares each stretch's conditioning at worst, and an unstable mode grows over all.
+    # At worst the sweep squares each stage's condition number, and an unstable mode grows over all
+    # the stages.
     growth = sum(max(0, targets.transitions[targets.bits].log_size()) for _, targets in factored)
     bits = FIRST_BITS + 2 * math.ceil(growth + max(targets.bits for _, targets in factored))
     digits = math.ceil(bits * math.log10(2))
@@ -54,7 +55,7 @@ def precise_stages(
 
 
 def _weighted(q: Pieces, input_scale: Array) -> tuple[Pieces, Array]:
-    """An orthonormal basis q' for the weighted inputs, and the R with q S = R^T q'."""
+    """Return an orthonormal basis q' for the weighted inputs, and the R with q S = R^T q'."""
     q = q._replace(series=q.series @ input_scale)
     triangle = np.linalg.qr(coordinates(q)[0].T)[1]
     return q._replace(series=np.linalg.inv(triangle).T @ q.series), triangle

@@ -12,8 +12,9 @@ from .._core.projections import Bounds, Box
 from .._standalone.checks import Array
 from .._stored import storable
 
-AT_A_SAMPLE = 1e-12  # the relative distance from a sample time that is put down to rounding
-ZERO_EIGENVALUE = 1e-13  # of a weight with a unit diagonal
+AT_A_SAMPLE = 1e-12  # A time within this relative distance of a sample time counts as that sample.
+# Once a weight is scaled to a unit diagonal, a smaller eigenvalue counts as zero.
+ZERO_EIGENVALUE = 1e-13
 
 
 class Projector(Protocol):
@@ -36,7 +37,7 @@ class Projector(Protocol):
 @storable
 class Waypoint(NamedTuple):
     time: float
-    state: Array  # NaN where it is free
+    state: Array  # A free entry is NaN.
 
 
 @storable
@@ -46,16 +47,16 @@ class Problem(NamedTuple):
     projector: Projector
     shape: tuple[int, ...]
     x0: Array  # (members, n)
-    xf: Array  # NaN where it is free
+    xf: Array  # A free entry is NaN.
     bounds: Bounds
     drift: Array | None = None
     R: Array | None = None
     Qf: Array | None = None
     waypoints: tuple[Waypoint, ...] = ()
-    Q: Array | None = None  # None also if it is zero
+    Q: Array | None = None  # A weight of zero is None too.
     reference: Array | None = None
-    state_bounds: Box | None = None  # None also if every side is open
-    steps: int | None = None  # on each of which u is constant
+    state_bounds: Box | None = None  # Bounds with every side open are None too.
+    steps: int | None = None  # The control is constant on each step.
 
     @property
     def size(self) -> int:
@@ -82,7 +83,7 @@ class Problem(NamedTuple):
         return np.linspace(self.projector.t0, self.projector.tf, (self.steps or 1) + 1)
 
     def nearest_samples(self, t: Array) -> tuple[Array, Array]:
-        """The number of the sample nearest to each time, and whether it is that time."""
+        """Return the number of the sample nearest to each time, and whether it is that time."""
         counts = (t - self.projector.t0) / self.step_length
         nearest = np.rint(counts)
         grain = AT_A_SAMPLE * (1 + np.abs(t) / self.step_length)
@@ -94,13 +95,13 @@ class Problem(NamedTuple):
 
     @property
     def is_plain(self) -> bool:
-        """Whether the projector's own q and r state the problem."""
+        """Return whether the projector's own q and r state the problem."""
         has_extras = any(x is not None for x in (self.drift, self.R, self.Qf))
         return not (has_extras or self.waypoints or self.is_free.any())
 
     @property
     def input_scale(self) -> Array:
-        """The S for which u = S w makes u^T R u into |w|^2. The solver works with w."""
+        """Return the S for which u = S w makes u^T R u into |w|^2. The solver works with w."""
         if self.R is None:
             return np.eye(len(self.bounds[0]))
         if is_diagonal(self.R):
@@ -109,12 +110,12 @@ class Problem(NamedTuple):
         return np.asarray(vectors / np.sqrt(values))
 
     def unscaled(self, w: Array) -> Array:
-        """From signals w to u, which rounding must not carry past a bound."""
+        """Convert scaled inputs w to u, clipped so that rounding cannot carry u past a bound."""
         return w if self.R is None else self.bounds.project(self.input_scale @ w)
 
     @property
     def scaled_bounds(self) -> Bounds:
-        """The bounds on w."""
+        """Return the bounds on the scaled inputs w."""
         if self.R is None:
             return self.bounds
         return self.bounds.in_units(np.linalg.norm(self.input_scale, axis=0)[:, None])
@@ -125,7 +126,7 @@ def is_diagonal(M: Array) -> bool:
 
 
 def square_root(M: Array) -> Array:
-    """Independent rows C with C^T C = M, for a semidefinite M."""
+    """Return independent rows C with C^T C = M, for a semidefinite M."""
     used = np.flatnonzero(M.diagonal())
     units = np.sqrt(M.diagonal()[used])
     rows = np.eye(len(M))[used] * units[:, None]

@@ -1,4 +1,4 @@
-"""What a method hands to the Result: how each member's solve ended, and its signals."""
+"""The interface through which a Result reads what a method has computed."""
 
 from __future__ import annotations
 
@@ -22,7 +22,10 @@ class Contact(NamedTuple):
 
 
 class ResultSource(ABC):
-    """Each method returns one row for each member of the batch. Times are flat."""
+    """A solver's output, and the means to compute signals, messages and certificates from it.
+
+    Each method returns one row for each member of the batch, and takes times as a flat array.
+    """
 
     contacts: tuple[Contact, ...] = ()
 
@@ -32,19 +35,19 @@ class ResultSource(ABC):
         self.output = output
 
     def success(self) -> Any:
-        """An array for a batch, and otherwise a bool."""
+        """Return an array for a batch, and otherwise a bool."""
         is_solved = self.output.is_solved
         return is_solved.reshape(self.problem.shape) if self.problem.shape else is_solved.item()
 
     def control_error(self) -> float:
-        """The largest relative error of a solved member's control."""
+        """Return the largest relative error of a solved member's control."""
         return float(self.output.error[self.output.is_solved].max(initial=0))
 
     def lower_bounds(self) -> Array:
         return self.output.lower_bound
 
     def moves(self) -> Array | None:
-        """(members, m, steps), if the control is constant on each step."""
+        """Return the moves, of shape (members, m, steps), or None if the control has no steps."""
         return None
 
     @abstractmethod
@@ -58,12 +61,12 @@ class ResultSource(ABC):
 
     @abstractmethod
     def controls(self, t: Array) -> Array:
-        """(members, m, times)."""
+        """Return the controls at the times t, with the shape (members, m, times)."""
 
     @abstractmethod
     def states(self, t: Array) -> Array:
-        """(members, n, times)."""
+        """Return the states at the times t, with the shape (members, n, times)."""
 
     def __getstate__(self) -> dict[str, Any]:
-        """What is private is computed again."""
+        """Leave out the private attributes, which are computed again when they are needed."""
         return {name: x for name, x in vars(self).items() if not name.startswith("_")}

@@ -1,6 +1,6 @@
 """The system from one waypoint to the next: x+ = Phi x + forced + L c.
 
-The numbers c are the control's coordinates in an orthonormal basis of that stretch of time.
+The numbers c are the control's coordinates in an orthonormal basis on that interval.
 """
 
 from __future__ import annotations
@@ -19,24 +19,28 @@ from .._standalone.checks import Array
 from .._standalone.pieces import MAX_PANELS, NODES, Pieces, fit
 from .problem import Problem
 
-CONSTANT_NOISE = 1e-14  # the relative error of G, for a constant system
-FIT_NOISE = 1e-11  # Rounding errors may stop its fit short of 13 digits, but not short of this.
-SLIVER = 0.01  # of a stretch; an edge closer than this to its start is left out
-DRIFT_PARTS = 100  # Errors count against the state, or the drift over one such part of a stage.
+CONSTANT_NOISE = 1e-14  # This is the relative error of the response G of a constant system.
+# Rounding errors may stop the fit of G short of 13 digits, but not short of this.
+FIT_NOISE = 1e-11
+SLIVER = 0.01  # A panel edge within this fraction of a stage from its start is left out.
+# The integrator's errors are relative to the state, or to what the drift adds in one of so many
+# parts of a stage.
+DRIFT_PARTS = 100
 _FROM_POINTS = np.linalg.inv(AT_GAUSS_POINTS)
 
 
 class Stage(NamedTuple):
     phi: Array
-    forced: Array  # by the drift
+    forced: Array  # This is what the drift adds to the state.
     L: Array
     edges: Array
-    series: Callable[[Array], Array]  # from rows of coordinates to (panels, terms, rows, m)
-    noise: Any  # the relative error of the rest
+    # It takes rows of coordinates to series of shape (panels, terms, rows, m).
+    series: Callable[[Array], Array]
+    noise: Any  # This is the relative error of the other fields.
 
 
 def coordinates(G: Pieces) -> tuple[Array, Callable[[Array], Array]]:
-    """The rows of G as weighted Gauss samples, and the way back."""
+    """Return the rows of G as weighted Gauss samples, and the map from such rows to series."""
     panels, terms, n, m = G.series.shape
     roots = gauss_roots(G)
 
@@ -50,7 +54,7 @@ def coordinates(G: Pieces) -> tuple[Array, Callable[[Array], Array]]:
 
 
 def float_stages(problem: Problem, times: list[float], edges: Array) -> list[Stage]:
-    """`edges` are those of the projector's own basis, which show where panels must be fine."""
+    """Return the stages in float64. The `edges` of the projector's basis guide the panels."""
     p = problem.projector
     if problem.is_time_varying:
         return [_varying(problem, *span) for span in pairwise(times)]
@@ -75,7 +79,7 @@ def float_stages(problem: Problem, times: list[float], edges: Array) -> list[Sta
 def _response(
     propagator: Propagator, columns: Array, start: float, end: float, inner: Array
 ) -> Pieces:
-    """G(t) = Phi(end - t) B on one stretch."""
+    """Fit G(t) = Phi(end - t) B on one stage."""
     m, n = columns.shape
 
     def sample(t: Array) -> Array:

@@ -21,29 +21,29 @@ DEPENDENT = 100  # A row within this many times its noise follows from those bef
 
 @storable
 class Condition(NamedTuple):
-    """selector @ x must equal the next value in the data, once `stages` of them have passed."""
+    """After so many `stages`, selector @ x must equal the next value in the data."""
 
     stages: int
     selector: Array
-    is_soft: bool = False  # It then has a slack, whose square is part of the cost.
+    is_soft: bool = False  # A soft condition has a slack, whose square is part of the cost.
 
 
 @storable
 class SweptConditions(NamedTuple):
-    rows: Array  # orthonormal; the coordinates of each stage, and then the slacks
-    targets: Array  # takes the data to r
-    dependencies: Array  # takes the data to what must be zero for dependent conditions to agree
-    independent: list[int]  # the conditions that have rows
-    error: float  # estimated, of the rows
-    rank_is_uncertain: (
-        bool  # whether a condition was called dependent though its row was not exactly zero
-    )
+    rows: Array  # They are orthonormal, and hold each stage's coordinates and then the slacks.
+    targets: Array  # This matrix takes the data to r.
+    # The dependent conditions are consistent if this matrix takes the data to zero.
+    dependencies: Array
+    independent: list[int]  # These are the indices of the conditions that have rows.
+    error: float  # This estimates the relative error of the rows.
+    # A condition was called dependent although its row was not exactly zero.
+    rank_is_uncertain: bool
 
 
 def sweep(
     stages: list[Stage], conditions: list[Condition], convert: Callable[[Array], Array]
 ) -> SweptConditions:
-    """`convert` converts an array of floats to the arithmetic of the stages."""
+    """Orthonormalize the conditions. `convert` takes floats to the arithmetic of the stages."""
     n = len(stages[0].phi)
     starts = np.cumsum([0, *(stage.L.shape[1] for stage in stages)])
     width = starts[-1] + sum(condition.is_soft for condition in conditions)

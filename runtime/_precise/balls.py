@@ -40,7 +40,7 @@ def ball(x: Entry) -> Any:
 
 
 def log2(x: Any) -> float:
-    """The logarithm of an upper bound on |x|, which may be far outside the range of float64."""
+    """Return the logarithm of an upper bound on |x|, which may be far outside float64's range."""
     if not x.is_finite():
         return math.inf
     mantissa, exponent = x.abs_upper().man_exp()
@@ -56,12 +56,12 @@ class Balls:
 
     @classmethod
     def of(cls, entries: Array) -> Balls:
-        """From entries as they were meant: a float is its shortest decimal."""
+        """Convert entries as they were meant, so that a float stands for its shortest decimal."""
         return cls(arb_mat(*entries.shape, [ball(x) for x in entries.flat]))
 
     @classmethod
     def from_array(cls, entries: Array) -> Balls:
-        """From balls, or from floats at their binary values."""
+        """Convert balls, or floats at their binary values."""
         return cls(arb_mat(*entries.shape, entries.ravel().tolist()))
 
     @classmethod
@@ -95,14 +95,14 @@ class Balls:
         return self.matrix.nrows(), self.matrix.ncols()
 
     def solve(self, other: Balls) -> Balls:
-        """The inverse times `other`; NaN if the precision cannot tell this from singular."""
+        """Return the inverse times `other`, or NaN if the precision cannot rule out singularity."""
         return Balls(self.matrix.solve(other.matrix, nonstop=True))
 
     def midpoints(self) -> Balls:
         return Balls(self.matrix.mid())
 
     def chopped(self) -> Balls:
-        """With zero for each entry that cannot be told from zero."""
+        """Return a copy with zero for each entry that cannot be told from zero."""
         entries = [0 if x.contains(0) else x for x in self.matrix.entries()]
         return Balls(arb_mat(*self.shape, entries))
 
@@ -113,11 +113,11 @@ class Balls:
         return np.array([float(x) for x in self.matrix.entries()]).reshape(self.shape)
 
     def log_size(self) -> float:
-        """The base-2 logarithm of a bound on the largest entry."""
+        """Return the base-2 logarithm of a bound on the largest entry."""
         return max(map(log2, self.matrix.entries()), default=-math.inf)
 
     def log_radius(self) -> float:
-        """The base-2 logarithm of the largest radius."""
+        """Return the base-2 logarithm of the largest radius."""
         return max((log2(x.rad()) for x in self.matrix.entries()), default=-math.inf)
 
     def __getstate__(self) -> dict[str, Any]:

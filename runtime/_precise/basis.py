@@ -1,4 +1,4 @@
-"""The basis q = M G as piecewise polynomials in the share x of the horizon T that is left.
+"""The basis q = M G as piecewise polynomials in the fraction x of the horizon T that is left.
 
 In the coordinates M x the system is (M A L, M B), and q(x) is its impulse response at the time x T.
 It is reached by one step exp(M A L T / 2**k) for each binary digit k of x. Long steps can magnify
@@ -22,12 +22,12 @@ from .balls import Balls
 MAX_GROWTH = 8.0
 # The rounding errors of those steps may stop a fit short of 13 digits, but not short of this.
 FIT_NOISE = 1e-10
-# The limit on multiplications of numbers in long steps, which is a few minutes of them at most.
+# This limits the scalar multiplications in long steps, to a few minutes of them at most.
 MAX_PRODUCTS = 500_000_000
 
 
 class ImpulseResponse:
-    """q(x) in float64, for x in [0, 1]. Use it in the precision of `squares`."""
+    """The function q(x) in float64, for x in [0, 1]. Use it in the precision of `squares`."""
 
     def __init__(self, squares: Doubling, L: Balls, M: Balls) -> None:
         generator = (M @ squares.A @ L * squares.t).floats()
@@ -72,7 +72,7 @@ class ImpulseResponse:
 
 
 def _last_digit(x: float) -> int:
-    """The k for which x is an odd multiple of 2**-k."""
+    """Return the k for which x is an odd multiple of 2**-k."""
     return x.as_integer_ratio()[1].bit_length() - 1
 
 

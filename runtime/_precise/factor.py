@@ -18,7 +18,7 @@ from .rank import independent_states
 from .scaling import FIRST_BITS, GOOD_BITS, doubling, more_bits
 from .targets import Targets
 
-# The most by which the integral of q q^T, taken afresh in float64, may differ from the identity.
+# The integral of q q^T, taken afresh in float64, may differ from the identity by this.
 ORTHONORMAL = 1e-10
 # The reachable subspace is found to this many bits, since smaller components are dropped.
 SUBSPACE_BITS = 100
@@ -38,11 +38,11 @@ class Whitening(NamedTuple):
 
     L: Balls  # (n, rank)
     M: Balls  # (rank, n)
-    gap: Array  # as in Factors
+    gap: Array  # This is the same matrix as `Factors.gap`.
 
 
 def factor(system: ExactSystem, max_panels: int) -> tuple[Factors, Targets]:
-    """The projector's constants, rounded to float64, and the means to compute exact targets."""
+    """Return the projector's constants in float64, and the means to compute exact targets."""
     states = independent_states(system)
     bits = FIRST_BITS
     while True:
@@ -115,7 +115,7 @@ def _require_white(M: Balls, W: Balls) -> None:
 
 
 def _cholesky(W: Array, bits: int) -> Array:
-    """The lower triangular factor, in midpoints: radii would grow far faster than the errors."""
+    """Return the lower triangular factor in midpoints, as radii would far outgrow the errors."""
     L = np.zeros_like(W)
     for j in range(len(W)):
         column = W[j:, j] - L[j:, :j] @ L[j, :j]

@@ -24,7 +24,7 @@ ZERO_BITS = 1024
 
 
 def independent_states(system: ExactSystem) -> list[int]:
-    """A largest set of states that the inputs can set independently, in rising order."""
+    """Return, in rising order, a largest set of states that the inputs can set independently."""
     if any(map(callable, [*system.A.flat, *system.B.flat])):
         return _in_balls(system)
     field = fmpz_mod_ctx(PRIME)
@@ -67,7 +67,7 @@ def _in_balls(system: ExactSystem) -> list[int]:
 
 
 def _krylov_pivots(A: Array, B: Array, choose: Callable[[Array, Array], int | None]) -> list[int]:
-    """Gaussian elimination on B, AB, ...; `choose` gives a vector's pivot, or None for zero."""
+    """Run Gaussian elimination on B, AB, ...; `choose` gives a vector's pivot, or None for 0."""
     rows: dict[int, Array] = {}
     queue = deque(B.T)
     while queue and len(rows) < len(A):

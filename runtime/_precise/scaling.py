@@ -13,23 +13,24 @@ from .._standalone.checks import Array, ProjectorError
 from .._standalone.doubling import Doubling, taylor_terms
 from .balls import Balls, ball, log2, precision
 
-FIRST_BITS = 128  # Fewer would be no quicker.
-# The limits on precision, set so that the last attempt takes a minute or two.
+FIRST_BITS = 128  # Fewer bits would be no quicker.
+# These limits on the precision are set so that the last attempt takes a minute or two.
 MAX_BITS = 20_000
 MAX_BITS_TIMES_STATES = 200_000
 # A result is accepted with a relative error of 2**-44, or 6e-14, which leaves room for sums.
 GOOD_BITS = 44
-# Added to an estimate of the bits that are needed, so that one more attempt is enough. The Taylor
-# series have as many to spare, which keeps their truncation far below the radii.
+# These are added to an estimate of the bits that are needed, so that one more attempt is enough.
+# The Taylor series have as many to spare, which keeps their truncation far below the radii.
 SPARE_BITS = 32
 # Estimates from an attempt that failed are rough, so the next has at most this many times the bits.
 MAX_RISE = 4
-# An attempt past this share of the limit costs too much to risk repeating, and takes the limit.
+# An attempt past this fraction of the limit costs too much to risk repeating, so it takes the whole
+# limit.
 NEAR_LIMIT = 0.75
 
 
 def doubling(system: ExactSystem, bits: int) -> Doubling:
-    """Phi, Gamma, W and J over the horizon. Make it and use it within ``precision(bits)``."""
+    """Return Phi, Gamma, W and J over the horizon. Call and use it within ``precision(bits)``."""
     A = Balls.of(system.A)
     horizon = ball(system.tf) - ball(system.t0)
     log_norm = math.log2(balanced_norm(A.floats()) or 1) + log2(horizon)
@@ -45,7 +46,7 @@ def max_bits(states: int) -> int:
 
 
 def more_bits(bits: int, missing: float, states: int) -> int:
-    """The precision of the next attempt, after one that was about `missing` bits short."""
+    """Return the precision of the next attempt, after one that was about `missing` bits short."""
     limit = max_bits(states)
     if bits >= limit:
         raise ProjectorError(
@@ -57,7 +58,7 @@ def more_bits(bits: int, missing: float, states: int) -> int:
 
 
 def _rounded(system: ExactSystem, quantity: Callable[[Doubling], Balls]) -> Array:
-    """A matrix in float64, accurate relative to its largest entry."""
+    """Return a matrix in float64, accurate relative to its largest entry."""
     bits = FIRST_BITS
     while True:
         with precision(bits):
@@ -70,12 +71,12 @@ def _rounded(system: ExactSystem, quantity: Callable[[Doubling], Balls]) -> Arra
 
 
 def transition(system: ExactSystem, t: float) -> Array:
-    """Phi(t, t0)."""
+    """Return Phi(t, t0)."""
     return _rounded(system._replace(tf=t), lambda squares: squares.phi)
 
 
 def input_matrix(system: ExactSystem, t: float) -> Array:
-    """The integral of Phi(t, s) B from t0 to t."""
+    """Return the integral of Phi(t, s) B from t0 to t."""
     return _rounded(system._replace(tf=t), lambda squares: squares.input_matrix)
 
 

@@ -17,7 +17,7 @@ ZERO_BITS = 256
 
 @storable
 class Targets:
-    """Holds M exactly as the basis q = M G used it, and Phi in a precision that can rise."""
+    """Exact targets, from M as the basis q = M G used it and Phi in a precision that can rise."""
 
     def __init__(self, system: ExactSystem, M: Balls, phi: Balls | None, bits: int) -> None:
         self.system = system
@@ -30,7 +30,7 @@ class Targets:
         return cls(system, Balls.from_array(M), None, FIRST_BITS)
 
     def __call__(self, ends: Array) -> Array:
-        """The target for one vector that joins x0 and xf."""
+        """Return the target for one vector that joins x0 and xf."""
         bits = self.bits
         while True:
             with precision(bits):

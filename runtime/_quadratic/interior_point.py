@@ -23,15 +23,18 @@ from scipy.sparse.linalg import splu
 from .._standalone.checks import Array
 from .program import GAP, MAX_ITERATIONS, RESIDUAL, USABLE, QPSolution, QuadraticProgram
 
-# These keep the equations solvable if a variable is free of cost, or if equalities are dependent.
+# These keep the KKT matrix regular if a variable has no cost, or if equalities are dependent.
 PRIMAL_REGULARIZATION = 1e-13
 DUAL_REGULARIZATION = 1e-18
-# The method falls quickly from a start that is too large, but creeps from one that is too small.
+# The method converges quickly from multipliers that are too large, but slowly from ones that are
+# too small.
 INITIAL_MULTIPLIER = 1e3
-FRACTION_TO_BOUNDARY = 0.995  # the share of the longest step that is taken
+FRACTION_TO_BOUNDARY = 0.995  # This fraction of the longest feasible step is taken.
 FARKAS_TOL = 1e-9  # Multipliers that meet Farkas's condition this closely end the search.
-PATIENCE = 3  # steps without progress, once an iterate is usable
-DENSE_ROW = 1e-12  # scales the equation of a variable in most rows, so that it is the last pivot
+PATIENCE = 3  # Once an iterate is usable, so many steps without progress end the search.
+# The equation of a variable that is in most constraints, as in phase I, is scaled by this. It then
+# becomes the last pivot, and the factors stay sparse.
+DENSE_ROW = 1e-12
 
 
 class Iterate(NamedTuple):
@@ -44,7 +47,7 @@ class Iterate(NamedTuple):
 
 
 class KKTSystem:
-    """The optimality conditions, with the limits written as C z + slacks = d."""
+    """The optimality conditions, with the inequalities written as C z + slacks = d."""
 
     def __init__(self, program: QuadraticProgram) -> None:
         self.program = program
@@ -61,7 +64,10 @@ class KKTSystem:
         self.matrix.sort_indices()
 
     def factored(self, ratios: Array) -> Callable[[Array], list[Array]]:
-        """For these slacks over their multipliers. Each solve is refined once."""
+        """Factor the KKT matrix for these ratios slacks / lam, and return a solver for it.
+
+        Each solve takes one step of iterative refinement.
+        """
         self.matrix.data[self.matrix.indptr[self.splits[1] + 1 :] - 1] = -ratios
         factors = splu(self.matrix)
 
@@ -79,7 +85,10 @@ class KKTSystem:
         return Iterate(z, y, INITIAL_MULTIPLIER / slacks, slacks)
 
     def residuals(self, iterate: Iterate) -> tuple[Array, float, bool]:
-        """The residuals; their size, with the gap's; and whether there seems to be no solution."""
+        """Return the KKT residuals, a relative error, and whether the program seems infeasible.
+
+        The error is the largest of the dual residual, the primal residual and the duality gap.
+        """
         program = self.program
         multipliers = np.concatenate([iterate.y, iterate.lam])
         rhs = np.concatenate([program.b_eq, self.d])
@@ -122,10 +131,11 @@ class KKTSystem:
 
 
 def solve_interior_point(program: QuadraticProgram) -> QPSolution:
+    """Return the best iterate. It is usable if its relative error is below USABLE."""
     kkt = KKTSystem(program)
     try:
         iterate = kkt.initial_iterate()
-    except RuntimeError:  # The equations are singular.
+    except RuntimeError:  # The KKT matrix is singular.
         unknown = np.full((2, program.lower.size), np.nan)
         return QPSolution(program.linear * np.nan, program.b_eq * np.nan, unknown, False)
     best = iterate
@@ -141,7 +151,7 @@ def solve_interior_point(program: QuadraticProgram) -> QPSolution:
             break
         try:
             iterate = kkt.step(iterate, residuals)
-        except RuntimeError:  # The equations are singular.
+        except RuntimeError:  # The KKT matrix is singular.
             break
     ineq_multipliers = np.zeros(kkt.is_used.shape)
     ineq_multipliers[kkt.is_used] = best.lam

@@ -1,4 +1,4 @@
-"""A sparse quadratic program, and its solution by libraries. The caller judges the result."""
+"""A sparse quadratic program, and its solution by PIQP or Clarabel. The caller checks that."""
 
 from __future__ import annotations
 
@@ -11,23 +11,30 @@ from scipy import sparse
 
 from .._standalone.checks import Array
 
-RESIDUAL = 1e-12  # that a solver aims for; over a long horizon its errors add up
-GAP = 1e-9  # and its duality gap
-USABLE = 1e-7  # A solve that stops short of those is still worth judging if both are below this.
-MAX_ITERATIONS = 80  # It takes about 20 if there is a solution.
+# A solver aims for this KKT residual. It is tiny because errors add up over a long horizon.
+RESIDUAL = 1e-12
+GAP = 1e-9  # A solver aims for this absolute duality gap.
+# A solve that misses those aims is still worth checking if its residual and its gap are below this.
+USABLE = 1e-7
+MAX_ITERATIONS = 80  # A feasible program takes about 20 iterations.
 MIN_REGULARIZATION = 1e-13  # PIQP's default of 1e-10 keeps it from reaching RESIDUAL.
 
 
 class QPSolution(NamedTuple):
+    """What a QP solver returns: the variables z, and the multipliers of the constraints."""
+
     z: Array
-    eq_multipliers: Array  # multipliers
-    ineq_multipliers: Array  # (2, limits): of the lower and of the upper ones
+    eq_multipliers: Array
+    ineq_multipliers: Array  # Row 0 is for the lower bounds, and row 1 for the upper ones.
     is_usable: bool
     seems_infeasible: bool = False
 
 
 class QuadraticProgram(NamedTuple):
-    """Minimize z^T hessian z / 2 + linear^T z: rows z = sides, and lower <= limited z <= upper."""
+    """Minimize z^T hessian z / 2 + linear^T z.
+
+    The constraints are A_eq z = b_eq and lower <= A_ineq z <= upper.
+    """
 
     hessian: Any
     linear: Array
@@ -38,7 +45,7 @@ class QuadraticProgram(NamedTuple):
     upper: Array
 
     def one_sided(self) -> tuple[Array, Any, Array]:
-        """Which lower and upper limits are finite, and those as C z <= d."""
+        """Return a mask of the finite bounds, and the C and d that write those as C z <= d."""
         limits = np.array([-self.lower, self.upper])
         is_used = np.isfinite(limits)
         A_ineq = self.A_ineq.tocsr()
@@ -46,7 +53,10 @@ class QuadraticProgram(NamedTuple):
         return is_used, C, limits[is_used]
 
     def phase_one(self, solve: Solver) -> QPSolution:
-        """The only cost is one more variable, the last, by which every limit gives way."""
+        """Minimize one more variable, the last, by which every inequality is relaxed.
+
+        If that minimum is positive, the multipliers are a Farkas certificate for this program.
+        """
         size = self.linear.size + 1
         ones = np.ones((self.lower.size, 1))
         open_sides = np.full(self.lower.size, np.inf)
@@ -78,8 +88,9 @@ def solve_piqp(program: QuadraticProgram, is_scaled: bool = False) -> QPSolution
     settings.eps_duality_gap_abs = GAP
     settings.eps_duality_gap_rel = RESIDUAL
     settings.reg_lower_limit = MIN_REGULARIZATION
-    settings.max_iter = MAX_ITERATIONS // 2  # It is only the first to be tried.
-    settings.infeasibility_threshold = np.inf  # Its guess is often wrong on these programs.
+    settings.max_iter = MAX_ITERATIONS // 2  # Other solvers follow if this one fails.
+    # PIQP's test of infeasibility is often wrong on these programs.
+    settings.infeasibility_threshold = np.inf
     if is_scaled:
         settings.preconditioner_iter = 0
     used = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
@@ -95,7 +106,7 @@ def solve_piqp(program: QuadraticProgram, is_scaled: bool = False) -> QPSolution
 
 
 def solve_clarabel(program: QuadraticProgram) -> QPSolution:
-    """It copes with units that are far off, and soon tells a program that has no solution."""
+    """Solve with Clarabel, which copes with poor scaling and detects infeasibility early."""
     import clarabel
 
     settings = clarabel.DefaultSettings()

@@ -1,4 +1,4 @@
-"""The method for long horizons, and for growth that the cost does not see.
+"""The method for long horizons, and for unstable modes that the cost does not weigh.
 
 The states stay among the variables, so time and memory are linear in the steps. An interior-point
 method finds the active bounds, and a banded factorization gives the optimum on those.
@@ -22,20 +22,24 @@ from .proof import DualRay
 from .riccati import Riccati
 from .stages import Instance, PrimalDual
 
-FAR = 1e8  # units; a bound that is further off, such as 1e20 for "none", is left to the proof
-# An interior point tells active bounds from others to about this share of its scale. A second solve
-# in that smaller scale then sees an axis that has little of the cost.
+# A bound beyond so many units, such as 1e20 for "none", is left out of the program. The test of
+# optimality still checks it.
+FAR = 1e8
+# An interior-point solution tells active bounds from others to about this fraction of its scale. A
+# second solve in that smaller scale then resolves an axis with a small part of the cost.
 RESOLUTION = 1e-4
-REGULARIZATION = (
-    1e-15  # of an active bound, so that bounds which depend on each other can be solved
-)
-RAY_GROWTH = 4  # the factor between the lengths of the rays that are tried
-NOISE = 1e-8  # of its largest column, below which an interior point cannot be told from zero
-REFINEMENTS = 3  # solves with one factorization, each on the residuals of the one before
+# An active bound gives way by this times its multiplier, so that dependent bounds leave the KKT
+# matrix regular.
+REGULARIZATION = 1e-15
+RAY_GROWTH = 4  # Each phase I covers this many times as many steps as the one before.
+# In an interior-point solution, a column below this fraction of the largest cannot be told from
+# zero.
+NOISE = 1e-8
+REFINEMENTS = 3  # One factorization serves so many steps of iterative refinement.
 
 
 class Banded:
-    """Both kinds of solve find a correction to a point, in the units of the Riccati coordinates."""
+    """Interior-point and active-set solves, each for a correction to a point in Riccati's units."""
 
     def __init__(self, riccati: Riccati) -> None:
         stages = riccati.stages
@@ -57,10 +61,11 @@ class Banded:
         self.balance = math.sqrt(stages.steps)
 
     def _band(self) -> Array:
-        """The optimality conditions in (costate, x, u) step by step, by columns."""
+        """Return the band of the KKT matrix by columns, with (costate, x, u) for each step."""
         n, width = self.dynamics.shape
         size = n + width
-        blocks = np.zeros((3, 3 * size, size))  # of the first step, of an inner one, and the last
+        # The blocks are those of the first step, of an inner one, and of the last.
+        blocks = np.zeros((3, 3 * size, size))
         for block, hessian in zip(blocks, [self.hessian] * 2 + [self.final_hessian], strict=True):
             block[size + n : 2 * size, n:] = hessian
             block[size : size + n, n : 2 * n] = -np.eye(n)
@@ -72,7 +77,7 @@ class Banded:
         return np.repeat(diagonals, [1, self.stages.steps - 1, 1], axis=0).reshape(-1, 2 * size - 1)
 
     def estimates(self, instance: Instance, unconstrained: Array) -> Iterator[PrimalDual | DualRay]:
-        """`unconstrained` holds the signals that are optimal without bounds."""
+        """Yield each QP solver's estimate, or dual rays if it fails."""
         start = self._start(instance, unconstrained)
         violation = np.maximum(instance.lower - start.signals, start.signals - instance.upper)
         defects = np.abs(self.stages.defects(instance, start.signals))
@@ -98,7 +103,7 @@ class Banded:
                 yield from self._rays(program, phase_one_solvers.pop(0))
 
     def _rays(self, program: QuadraticProgram, solver: Solver) -> Iterator[DualRay]:
-        """For ever more of the first steps, since growth magnifies the noise of a long ray."""
+        """Solve phase I on ever more of the first steps, as growth magnifies a long ray's noise."""
         is_constrained = self.stages.is_constrained
         steps = self.riccati.mild_steps
         while True:
@@ -121,7 +126,7 @@ class Banded:
             steps *= RAY_GROWTH
 
     def _start(self, instance: Instance, unconstrained: Array) -> PrimalDual:
-        """The free optimum, but at rest from where a mode that the cost does not see runs away."""
+        """Return the unconstrained optimum, set to zero from where an unweighted mode runs away."""
         stages = self.stages
         signals = unconstrained.copy()
         early = (
@@ -139,7 +144,7 @@ class Banded:
         )
 
     def _residuals(self, instance: Instance, point: PrimalDual) -> tuple[Array, Array]:
-        """The defects, and the Lagrangian's gradient without the bounds, in the units."""
+        """Return the defects and the Lagrangian's gradient without the bounds, both scaled."""
         stages = self.stages
         gradient = stages.gradient(*stages.cost_residuals(instance, point.signals))
         gradient += stages.adjoint(point.costate)
@@ -166,7 +171,7 @@ class Banded:
         )
 
     def _multipliers(self, found: QPSolution) -> tuple[Array, Array]:
-        """Those of the bounds, and the costate. They are zero after the program's last step."""
+        """Return the bounds' multipliers and the costate, with zeros after the program's end."""
         n = self.stages.n
         is_constrained = self.stages.is_constrained
         multipliers = np.zeros(is_constrained.shape)
@@ -185,7 +190,7 @@ class Banded:
         )
 
     def active_set(self, instance: Instance, estimate: PrimalDual) -> Array:
-        """The bound of each signal whose multiplier outweighs its slack, or NaN."""
+        """Return the bound of each signal whose multiplier outweighs its slack, or else NaN."""
         shifted = estimate.signals + estimate.multipliers * self.units**2
         nearest = shifted.clip(instance.lower, instance.upper)
         is_on = (shifted <= instance.lower) | (shifted >= instance.upper)
@@ -195,7 +200,7 @@ class Banded:
     def on_active_set(
         self, instance: Instance, start: PrimalDual, active_values: Array
     ) -> PrimalDual:
-        """The optimum with each signal at its value in `active_values`, or free where that is NaN."""
+        """Return the optimum with each signal fixed at its `active_values`, or free for NaN."""
         n = self.stages.n
         is_active = ~np.isnan(active_values)
         is_active_row = np.pad(is_active, ((0, 0), (n, 0))).ravel()
@@ -215,9 +220,8 @@ class Banded:
         defects, gradient = self._residuals(instance, point)
         bound_terms = point.multipliers * self.units
         for _ in range(REFINEMENTS):
-            violations = (point.signals - active_values) / self.divisors + REGULARIZATION * (
-                gradient + bound_terms
-            )
+            violations = (point.signals - active_values) / self.divisors
+            violations += REGULARIZATION * (gradient + bound_terms)
             residuals = np.hstack([defects, np.where(is_active, violations, gradient)])
             change = lapack.dgbtrs(factors, bandwidth, bandwidth, -residuals.ravel(), pivots)[0]
             change = change.reshape(residuals.shape)
@@ -231,6 +235,9 @@ class Banded:
 
 
 def _without_noise(start: Array, scales: Array) -> Array:
-    """A correction to noise leaves smaller noise, so an axis at rest must start from zero."""
+    """Set columns of noise to zero, since a correction would only leave smaller noise there.
+
+    An axis at rest must therefore start from exactly zero.
+    """
     peaks = np.abs(start).max(axis=0) * scales
     return np.asarray(start * (peaks > NOISE * peaks.max()))

@@ -21,13 +21,13 @@ from .proof import ROUNDING, DualRay
 from .riccati import Riccati
 from .stages import Instance, PrimalDual, Stages
 
-MAX_MOVES = 256  # steps times inputs; with more, the banded method is the quicker
-MAX_ENTRIES = 2**22  # of the dense matrix from w to the signals
-EXACT = 1e-13  # of |w|, by which the projection's optimality conditions may be missed
+MAX_MOVES = 256  # With more steps times inputs than this, the banded method is the quicker.
+MAX_ENTRIES = 2**22  # The dense matrix from w to the signals has at most so many entries.
+EXACT = 1e-13  # The projection's KKT residual may be this fraction of |w|.
 # A row that is this many times its signal's unit has grown with a mode that the cost does not see.
 # A small error in w can then be a large one in the signal.
 MAX_ROW_GROWTH = 100
-MAX_RESCALINGS = 4  # Each can make the scale 1e8 times as large.
+MAX_RESCALINGS = 4  # Each rescaling can make the scale 1e8 times as large.
 # The least-squares residual is 1 / |w| in the scale of the distances, and 0 if there is no w. Below
 # this its square has lost half of its digits.
 SMALL_RESIDUAL = 1e-4
@@ -65,14 +65,17 @@ class Condensed:
         self._ends = 2 * self.rows.size, 2 * self.rows.size + stages.is_constrained.size
 
     def _affine_terms(self, instance: Instance, unconstrained: Array) -> Array:
-        """How far the free signals are outside each side in w, those signals, and their misses."""
+        """Concatenate the bound violations in w, the signals and their cost residuals.
+
+        All three are those of the unconstrained optimum.
+        """
         running, final = self.riccati.stages.cost_residuals(instance, unconstrained)
         below = (instance.lower - unconstrained).take(self.rows) / self.lengths
         above = (unconstrained - instance.upper).take(self.rows) / self.lengths
         return np.concatenate([below, above, unconstrained.ravel(), running.ravel(), final])
 
     def _affine_terms_per_x0(self) -> Array:
-        """What each entry of x0 adds to the summary, which is affine in x0."""
+        """Return the Jacobian of `_affine_terms`, which are affine in x0."""
         stages = self.riccati.stages
         n = stages.n
         inputs = np.zeros((n, *self.shape))
@@ -86,15 +89,15 @@ class Condensed:
         )
 
     def prepared(self, instance: Instance) -> Array:
-        """All that `projection` needs of an instance, apart from x0."""
+        """Return all that `projection` needs of an instance, apart from x0."""
         unconstrained = self.riccati.unconstrained_optimum(instance._replace(x0=0 * instance.x0))
         return self._affine_terms(instance, unconstrained)
 
     def projection(self, prepared: Array, x0: Array) -> Candidate[Array] | None:
-        """DAQP's solution, if it meets the optimality conditions to rounding.
+        """Return DAQP's solution if it meets the KKT conditions to rounding error.
 
         For any multipliers y, w = -M^T y minimizes the Lagrangian. It is the optimum if M w keeps
-        the bounds and lies on each that y presses on, and so if M w = clip(M w + y).
+        the bounds and lies on each whose multiplier is not zero, that is if M w = clip(M w + y).
         """
         terms = x0.dot(self._per_x0)
         terms += prepared
@@ -137,7 +140,7 @@ class Condensed:
         )
 
     def estimates(self, instance: Instance, unconstrained: Array) -> Iterator[PrimalDual | DualRay]:
-        """By Lawson and Hanson's reduction to nonnegative least squares.
+        """Yield estimates by Lawson and Hanson's reduction to nonnegative least squares.
 
         That is slower than DAQP, but it does not square the condition of M, and it gives Farkas's
         multipliers where there is no solution.
@@ -169,9 +172,8 @@ class Condensed:
 
     def _point(self, instance: Instance, unconstrained: Array, multipliers: Array) -> PrimalDual:
         w = -self.responses @ multipliers.ravel()
-        signals = (unconstrained + (w @ self.responses).reshape(self.shape)).clip(
-            instance.lower, instance.upper
-        )
+        signals = unconstrained + (w @ self.responses).reshape(self.shape)
+        signals = signals.clip(instance.lower, instance.upper)
         np.putmask(signals, multipliers > 0, instance.upper)
         np.putmask(signals, multipliers < 0, instance.lower)
         return PrimalDual(

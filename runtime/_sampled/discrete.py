@@ -20,9 +20,12 @@ from .._standalone.doubling import precision
 from .._stored import public, storable
 from .dual import OnSteps
 
-MIN_ROUNDINGS = 50  # in a power of A; a longer stretch has one for each step
-DIGITS = (60, 400)  # tried in turn where float64 fails, on top of those that growth takes
-MAX_WORK = 2_000_000_000  # steps times digits times entries of A and B: about a minute
+# A power of A is taken to have so many rounding errors, or one for each step if that is more.
+MIN_ROUNDINGS = 50
+# Where float64 fails, these digits are tried in turn, on top of those that growth takes.
+DIGITS = (60, 400)
+# This limits steps times digits times the entries of A and B, to about a minute of work.
+MAX_WORK = 2_000_000_000
 
 
 @public
@@ -71,7 +74,10 @@ class DiscreteProjector:
 
 
 def _of_model(model: Any, dt: float | None) -> tuple[Any, Any, float | None]:
-    """A model whose dt is True has no stated period, and with None it may be of either kind."""
+    """Return a model's A, B and dt.
+
+    A model whose dt is True has no stated period, and with None it may be discrete or continuous.
+    """
     is_either = model.dt is None and hasattr(model, "isdtime")  # In SciPy, None is continuous.
     if is_either and dt is None:
         raise ProjectorError("the model's dt is None; give dt to say that it is discrete")
@@ -88,14 +94,14 @@ def _of_model(model: Any, dt: float | None) -> tuple[Any, Any, float | None]:
 
 @storable
 class DiscreteConditions(OnSteps, GeneralConditions):
-    """Each step has the length 1, whatever dt is."""
+    """The conditions in discrete time, where each step has the length 1 whatever dt is."""
 
     @property
     def span(self) -> tuple[float, float]:
         return 0.0, float(self._q.edges[-1])
 
     def _sweep(self, problem: Problem) -> tuple[list[Stage], SweptConditions]:
-        """In float64 if that is accurate and sure of the rank, and else in decimals."""
+        """Sweep in float64 if that is accurate and the rank is certain, or else in decimals."""
         p = problem.projector
         samples = problem.sample_times.searchsorted(self.times).tolist()
         data = p.A, p.B, problem.input_scale, problem.drift_or_zero
@@ -127,7 +133,7 @@ class DiscreteConditions(OnSteps, GeneralConditions):
 def _stage(
     A: Array, B: Array, scale: Array, drift: Array, start: int, end: int, noise: Any
 ) -> Stage:
-    """In the arithmetic of A. In float64 the noise is None, and is estimated."""
+    """Build a stage in the arithmetic of A. For float64, pass a noise of None to estimate it."""
     n, m = B.shape
     count = end - start
     columns = np.column_stack([B @ scale, drift])

@@ -61,7 +61,7 @@ class StepDual(Dual):
 
 
 def switches(times: Array, bounds: Bounds, moves: Array) -> Array:
-    """The samples at which any input meets or leaves a bound."""
+    """Return the samples at which any input meets or leaves a bound."""
     if isinstance(bounds, Ball):
         saturation = np.linalg.norm(moves / bounds.axes, axis=0, keepdims=True) > 1 - FLAT
     else:
@@ -71,7 +71,7 @@ def switches(times: Array, bounds: Bounds, moves: Array) -> Array:
 
 
 class OnSteps(Conditions):
-    """For conditions whose q has one term on each panel."""
+    """A base class for conditions whose q is constant on each panel."""
 
     is_held = True
 

@@ -1,4 +1,4 @@
-"""The core's answer when the control is constant on each step."""
+"""The signals from the core's multipliers, when the control is constant on each step."""
 
 from __future__ import annotations
 

@@ -15,14 +15,15 @@ from .._standalone.pieces import DEGREE, FITTED, Pieces
 from .._stored import storable
 from .dual import OnSteps
 
-# The rows of q have the norm 1. One whose means have less than this is zero but for q's own error.
+# The rows of q have the norm 1. If the means of a row have a smaller norm than this, they are zero
+# except for q's own error.
 LOST = 30 * FITTED
-MEAN_ERROR = FITTED / 10  # of a row of means, in which q's errors mostly cancel
+MEAN_ERROR = FITTED / 10  # This is the error of a row of means, in which q's errors mostly cancel.
 _INTEGRATE = chebyshev.chebint(np.eye(DEGREE + 1), lbnd=-1) / 2
 
 
 def means(q: Pieces, times: Array) -> Array:
-    """Of q between each two times, with the shape (steps, rank, m)."""
+    """Return the mean of q between each two times, with the shape (steps, rank, m)."""
     series = np.einsum("kj,pjrm,p->pkrm", _INTEGRATE, q.series, np.diff(q.edges))
     series[1:, 0] += series[:-1].sum(axis=1).cumsum(axis=0)
     return np.asarray(
@@ -32,7 +33,7 @@ def means(q: Pieces, times: Array) -> Array:
 
 @storable
 class HeldConditions(OnSteps, PlainConditions):
-    """`mixing` takes the rows of the continuous conditions to orthonormal ones again."""
+    """The averaged conditions. The matrix `mixing` makes their rows orthonormal again."""
 
     def _pose(self, problem: Problem) -> None:
         continuous = conditions_of(problem)

@@ -1,4 +1,4 @@
-"""The answer of a quadratic program in the moves and the states at the samples."""
+"""The signals and the message of a sampled problem with a state cost or state bounds."""
 
 from __future__ import annotations
 
@@ -20,17 +20,17 @@ from .dual import switches
 from .recursion import generator
 from .zero_order_hold import states_at, step_at
 
-# Within a step the states are looked at this often, and as often again for each radian. A peak is
-# then found to about a percent.
+# Within a step the states are sampled so often, and as often again for each radian. A peak is then
+# found to about a percent.
 SUBSAMPLES = 16
 MAX_SUBSAMPLES = 4096
-ROUNDING = 1e-12  # of a state, after it has been through a solver
+ROUNDING = 1e-12  # A state has this relative error after it has been through a solver.
 BLOCK_ENTRIES = 2**22
 
 
 @storable
 class MovesSource(ResultSource):
-    """A closed loop reads only the moves, so all else waits until it is read."""
+    """A closed loop reads only the moves, so everything else is computed when it is first read."""
 
     def __init__(
         self,
@@ -40,7 +40,7 @@ class MovesSource(ResultSource):
         origin: Array,
         history: list[float],
     ) -> None:
-        """The best's signals are measured from `origin`."""
+        """The signals of `best` are measured from `origin`."""
         self.problem = problem
         self.settings = settings._replace(callback=None) if settings.callback else settings
         self.certificate = best.certificate
@@ -69,7 +69,7 @@ class MovesSource(ResultSource):
 
     @cached_property
     def x(self) -> Array:
-        """(steps + 1, n)."""
+        """Return the states at the samples, with the shape (steps + 1, n)."""
         return np.asarray(self._best.trajectory + self._origin)[:, : self.problem.x0.shape[1]]
 
     @cached_property
@@ -88,8 +88,9 @@ class MovesSource(ResultSource):
 
     def messages(self) -> list[str]:
         problem = self.problem
-        is_due = self._is_within_state_bounds() and not problem.is_discrete
-        return [f"{self.cause}.{_between_samples(problem, self.u, self.x) if is_due else ''}"]
+        if self._is_within_state_bounds() and not problem.is_discrete:
+            return [f"{self.cause}.{_between_samples(problem, self.u, self.x)}"]
+        return [f"{self.cause}."]
 
     def certificates(self) -> list[Any]:
         return [self.certificate]
@@ -108,12 +109,12 @@ class MovesSource(ResultSource):
 
 
 def _tolerance(x: Array) -> Array:
-    """Of each state, by its range, or by its rounding if it has a large offset."""
+    """Return each state's tolerance, from its range and from the rounding of a large offset."""
     return np.asarray(TOLERANCE * np.ptp(x, axis=0) + ROUNDING * np.abs(x).max(axis=0))
 
 
 def _contacts(problem: Problem, x: Array) -> tuple[Contact, ...]:
-    """Each run of samples at which a state is on a bound."""
+    """Return a contact for each run of samples at which a state is on a bound."""
     times = problem.sample_times[1:].tolist()
     found = []
     for side, limits in zip(("lower", "upper"), problem.state_bounds or (), strict=True):
@@ -125,7 +126,7 @@ def _contacts(problem: Problem, x: Array) -> tuple[Contact, ...]:
 
 
 def _between_samples(problem: Problem, u: Array, x: Array) -> str:
-    """The words on each state that passes a bound between the samples."""
+    """Return a sentence that names each state which violates a bound between the samples."""
     assert problem.state_bounds is not None
     n = x.shape[1]
     radians = np.abs(np.linalg.eigvals(problem.projector.A)).max() * problem.step_length

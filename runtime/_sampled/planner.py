@@ -24,7 +24,7 @@ from .stages import Instance, Stages
 
 
 class Planner:
-    """It keeps nothing of one solve for the next."""
+    """The solver that is set up once. No solve depends on an earlier one."""
 
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem = problem
@@ -41,7 +41,7 @@ class Planner:
 
     @cached_property
     def _search(self) -> Callable[..., Candidate[Array]]:
-        """Most loops never need the search, nor the solvers that it imports."""
+        """Set up the search on first use. Most loops need neither it nor the solvers it imports."""
         from .banded import Banded
         from .search import search
 
@@ -71,7 +71,7 @@ class Planner:
     def _contradiction(
         self, problem: Problem, instance: Instance, x0: Array
     ) -> ResultSource | None:
-        """Why a given state rules out any solution, by its bounds or by another for its time."""
+        """Detect a given state that violates its bounds, or contradicts another at its time."""
         if problem.state_bounds is not None:
             given = np.vstack([problem.x0, problem.xf, *(x.state for x in problem.waypoints)])
             sizes = np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
@@ -85,7 +85,7 @@ class Planner:
         return self._infeasible_without_states(problem) if len(set(times)) < len(times) else None
 
     def _infeasible_without_states(self, problem: Problem) -> ResultSource | None:
-        """The core's answer without the state cost and bounds, if that is infeasible already."""
+        """Solve without the state cost and bounds, and return that source if it is infeasible."""
         plain = problem._replace(Q=None, reference=None, state_bounds=None)
         settings = Settings(points=self.settings.points)
         source = solve_dual(plain, settings, sampled_conditions(plain), kind=SampledDualSource)

@@ -1,8 +1,8 @@
 """What weak duality proves about a sampled problem. Nothing here trusts a solver.
 
 For any multipliers, no feasible moves cost less than the least value of the Lagrangian. In Riccati
-coordinates that is its value at any point, less half its squared gradient there. Errors are charged
-against the terms of the point itself, and never against a guess of another point's size.
+coordinates that is its value at any point, less half its squared gradient there. Rounding errors
+are bounded by the terms of the point itself, and never by a guess of another point's size.
 """
 
 from __future__ import annotations
@@ -21,12 +21,15 @@ from .._stored import storable
 from .riccati import Feedback, Riccati
 from .stages import Instance, PrimalDual, Stages
 
-ROUNDING = 1e-14  # of the sum of the sizes of a value's terms: the most that float64 adds to it
+# The rounding error of a value is at most this fraction of the sum of its terms' sizes.
+ROUNDING = 1e-14
 UNDERFLOW = 1e-300  # Below this, float64 has an absolute error and not a relative one.
-BOUND_TOL = 1e-10  # of a signal's range, by which it may miss a bound that it keeps or rests on
-SWITCHING_TOL = 1e-12  # of its terms, below which B^T p counts as zero where an input has no bound
-# Shares of the largest weight of a certificate. A solver leaves noise on bounds that play no part,
-# so the weights below each share are dropped in turn.
+# A signal may violate a bound, or miss an active one, by this fraction of its range.
+BOUND_TOL = 1e-10
+# Where an input has no bound, B^T p counts as zero below this fraction of its terms.
+SWITCHING_TOL = 1e-12
+# A solver leaves noise on bounds that play no part in a certificate. So the weights below each of
+# these fractions of the largest are dropped in turn.
 NOISE_LEVELS = (1e-9, 1e-13, 0)
 
 
@@ -42,24 +45,26 @@ class DualRay(NamedTuple):
     """Multipliers along which a solver believes that the lower bound grows without end."""
 
     multipliers: Array
-    costate: Array  # in the first n columns
+    costate: Array  # Only its first n columns are the costate.
 
 
 class FarkasTest(NamedTuple):
+    """A certificate, which proves infeasibility if its margin is above its rounding error."""
+
     certificate: SampledCertificate
-    margin: float  # by which the certificate's inequality fails, as computed
-    rounding: float  # the most that rounding adds to the margin
+    margin: float  # The certificate's inequality fails by this much, as computed.
+    rounding: float  # Rounding adds at most this to the margin.
 
 
 def peaks(riccati: Riccati, signals: Array) -> Array:
-    """The largest size of each signal. If the plant runs away, only up to each sample."""
+    """Return each signal's largest size. For an unstable plant, look only up to each sample."""
     sizes = np.maximum.accumulate(np.abs(signals))
     sizes[: riccati.mild_steps] = sizes[riccati.mild_steps]
     return np.asarray(sizes)
 
 
 def rounding_errors(riccati: Riccati, signals: Array, unconstrained: Array) -> Array:
-    """Of each signal, which was computed as a change of the `unconstrained` one."""
+    """Bound the error of each signal, which was computed as a change of the unconstrained one."""
     n = riccati.stages.n
     sizes = np.abs(signals)
     sizes[:, n:] += np.abs(unconstrained[:, n:])
@@ -69,7 +74,10 @@ def rounding_errors(riccati: Riccati, signals: Array, unconstrained: Array) -> A
 def check_optimality(
     riccati: Riccati, instance: Instance, point: PrimalDual, unconstrained: Array
 ) -> tuple[Candidate[Array], Array]:
-    """What a point proves, and where it passes a bound. No multiplier may press an open side."""
+    """Test the KKT conditions at a point; return what it proves, and which bounds it violates.
+
+    The multiplier of an infinite bound must be zero.
+    """
     stages = riccati.stages
     n = stages.n
     signals, multipliers, costate = point
@@ -94,7 +102,8 @@ def check_optimality(
     descent = riccati.backward(gradient)[:-1, n:]
     gap += np.vdot(descent, descent) / 2
 
-    # A gap says little of an axis that has little of the cost, so each move is tested too.
+    # The duality gap says little about an axis with a small part of the cost, so the stationarity
+    # of each move is tested too.
     response = riccati.step_response
     residual = np.abs(descent).max(axis=0) - ROUNDING * response @ bound_terms.max(axis=0)
     is_stationary = residual @ response[:, n:] <= TOLERANCE * ranges[-1, n:] + errors[-1, n:]
@@ -107,7 +116,7 @@ def check_optimality(
 
 
 def _rounding_of_cost(riccati: Riccati, cost: float, errors: Array, is_active: Array) -> float:
-    """The cost is half a squared distance. This is what the signals' errors can add to it."""
+    """Bound what the signals' errors add to the cost, which is half a squared distance."""
     stages = riccati.stages
     in_units = np.divide(errors, riccati.units, np.zeros(errors.shape), where=riccati.units > 0)
     running = errors[:-1] @ np.abs(stages.root.T)
@@ -117,9 +126,10 @@ def _rounding_of_cost(riccati: Riccati, cost: float, errors: Array, is_active: A
 
 
 def _stationarity_residual(stages: Stages, weights: Array, terms: Array, costate: Array) -> Array:
-    """What a costate leaves of weights on the signals, where that is more than its own rounding.
+    """Return the Lagrangian's gradient in the signals, with entries at rounding level set to 0.
 
-    An unstable plant would magnify the rounding, although it changes no entry of A or B.
+    An unstable plant would magnify those entries, although they amount to no change in any entry of
+    A or B.
     """
     residual = weights + stages.adjoint(costate)
     terms = terms.copy()
@@ -129,7 +139,7 @@ def _stationarity_residual(stages: Stages, weights: Array, terms: Array, costate
 
 
 def farkas_test(riccati: Riccati, instance: Instance, ray: DualRay) -> FarkasTest | None:
-    """The certificate that a ray leads to, unless rounding cannot explain a margin below zero."""
+    """Build a certificate from a ray, or return None if its margin is clearly negative."""
     stages = riccati.stages
     n = stages.n
     open_loop = Feedback(stages, np.eye(stages.m, n + stages.m, n))
@@ -152,7 +162,10 @@ def farkas_test(riccati: Riccati, instance: Instance, ray: DualRay) -> FarkasTes
 def _farkas_margin(
     riccati: Riccati, instance: Instance, weights: Array, costate: Array
 ) -> FarkasTest | None:
-    """For any moves, sum(weights x) = sum(costate (B u + drift)). Compare what each side can be."""
+    """Compare the ranges of the two sides of an identity that holds for any moves.
+
+    The identity is sum(weights x) = sum(costate (B u + drift)).
+    """
     A, B, drift = riccati.stages.step
     n = len(A)
     weights[0] = -costate[0] @ A

@@ -15,7 +15,10 @@ from .._standalone.checks import Array
 
 
 def generator(problem: Problem) -> Array:
-    """The matrix of the flow of (x, u, 1) while u is held; in discrete time, of its next x."""
+    """Return the system matrix of (x, u, 1) while u is held.
+
+    In discrete time, its first n rows give the next x.
+    """
     p = problem.projector
     n, m = p.B.shape
     return np.vstack(
@@ -38,11 +41,11 @@ class Recursion(NamedTuple):
 
     @property
     def growth(self) -> float:
-        """The logarithm of the largest factor by which a mode grows in a step."""
+        """Return the logarithm of the largest factor by which a mode grows in a step."""
         return math.log(np.abs(np.linalg.eigvals(self.A)).max(initial=1))
 
     def states(self, x0: Array, moves: Array, anchors: list[Anchor]) -> Array:
-        """(steps + 1, n), for moves of shape (steps, m). The times of the anchors count steps."""
+        """Return the (steps + 1, n) states for (steps, m) moves. The anchors' times count steps."""
         steps = len(moves)
         forcing = moves @ self.B.T + self.drift
         growth = min(self.growth, GROWTH_PER_SEGMENT) * steps
@@ -59,7 +62,7 @@ class Recursion(NamedTuple):
 
 
 def accumulated(A: Array, forcing: Array) -> Array:
-    """y[k] = A y[k - 1] + pushes[k] from y[0] = pushes[0]. Each level joins pairs of steps."""
+    """Solve y[k] = A y[k - 1] + forcing[k] from y[0] = forcing[0], by joining pairs of steps."""
     if len(forcing) < 2:
         return forcing
     y = forcing.copy()

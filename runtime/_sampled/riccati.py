@@ -20,7 +20,7 @@ INFINITE_BOUND = 1e8  # People write a bound of this size or more where they mea
 
 
 class Feedback:
-    """The equations x[k + 1] - A x[k] - B u[k] = push[k + 1] and V[k] x[k] + U[k] u[k] = w[k].
+    """The equations x[k + 1] - A x[k] - B u[k] = f[k + 1] and V[k] x[k] + U[k] u[k] = w[k].
 
     Each U[k] is lower triangular, so they are one triangular system with a narrow band.
     """
@@ -38,11 +38,11 @@ class Feedback:
         self._band = band.reshape(-1, width + n).T
 
     def forward(self, inputs: Array) -> Array:
-        """The signals for rows of (push, w), where the first push is x0. It takes a stack too."""
+        """Return the signals for rows of (f, w), where f[0] is x0. The rows may be stacked."""
         return self._solved(inputs, "N")
 
     def backward(self, weights: Array) -> Array:
-        """The gradient of sum(weights * signals) in (push, w). That in the pushes is a costate."""
+        """Return the gradient of sum(weights * signals) in (f, w). Its part in f is a costate."""
         return self._solved(weights, "T")
 
     def _solved(self, rows: Array, transposed: str) -> Array:
@@ -52,7 +52,7 @@ class Feedback:
 
 
 class Riccati(Feedback):
-    """The optimal feedback, and the units that it gives the signals. No x0 enters those."""
+    """The optimal feedback, and the units that it gives the signals. Neither depends on x0."""
 
     def __init__(self, stages: Stages) -> None:
         gains = _gains(stages)
@@ -63,7 +63,7 @@ class Riccati(Feedback):
         self._forcing[1:, : stages.n] = stages.step.drift
 
     def unconstrained_optimum(self, instance: Instance) -> Array:
-        """The signals that are optimal without bounds and given states."""
+        """Return the signals that are optimal without bounds and given states."""
         stages = self.stages
         inputs = self._forcing.copy()
         inputs[0, : stages.n] = instance.x0
@@ -72,15 +72,14 @@ class Riccati(Feedback):
         return self.forward(inputs)
 
     def costate(self, instance: Instance, unconstrained: Array) -> Array:
-        """That of the free optimum."""
+        """Return the costate of the unconstrained optimum."""
         stages = self.stages
-        return self.backward(stages.gradient(*stages.cost_residuals(instance, unconstrained)))[
-            :, : stages.n
-        ]
+        gradient = stages.gradient(*stages.cost_residuals(instance, unconstrained))
+        return self.backward(gradient)[:, : stages.n]
 
     @cached_property
     def mild_steps(self) -> int:
-        """Over so many steps the inputs reach every state that they can, and no mode grows much."""
+        """Count steps in which the inputs reach every state they can, and no mode grows much."""
         stages = self.stages
         growth = stages.step.growth
         if growth * stages.steps <= MILD_GROWTH:
@@ -89,7 +88,7 @@ class Riccati(Feedback):
 
     @cached_property
     def step_response(self) -> Array:
-        """(m, n + m): the size of the terms of each signal, while one entry of w is held at 1."""
+        """Return the (m, n + m) sizes of the signals' terms while one entry of w is held at 1."""
         n = self.stages.n
         peaks = []
         for unit in np.eye(self.stages.m):
@@ -102,26 +101,26 @@ class Riccati(Feedback):
 
     @cached_property
     def units(self) -> Array:
-        """Of each signal. That of a state which no input reaches is 0."""
+        """Return the unit of each signal, which is 0 for a state that no input reaches."""
         return np.asarray(self.step_response.sum(axis=0))
 
     @cached_property
     def smallest_bound(self) -> float:
-        """The smallest bound that is not zero, in the units of its signal; 0 if there is none."""
+        """Return the smallest nonzero bound in the units of its signal, or 0 if there is none."""
         sizes = np.abs(self.stages.bounds)
         fractions = (sizes / self.units)[(sizes > 0) & (sizes < INFINITE_BOUND) & (self.units > 0)]
         return float(fractions.min()) if fractions.size else 0.0
 
     @cached_property
     def term_sizes(self) -> Array:
-        """Takes the sizes of the signals to those of the terms from which each is computed."""
+        """Return the matrix from the signals' sizes to those of the terms that each is a sum of."""
         sizes = np.abs(self._first_gains.T) @ self.step_response
         sizes[:, : self.stages.n] += np.abs(self.stages.dynamics.T)
         return np.asarray(sizes + np.eye(len(sizes)))
 
 
 def _gains(stages: Stages) -> Array:
-    """[V U] for each step, from the QR factors of the root of the cost to go.
+    """Return [V U] for each step, from the QR factors of the square root of the cost to go.
 
     The variables are taken in reverse order, so that u is eliminated first and U is lower
     triangular. The row on which each column pivots belongs to that column's axis.

@@ -1,4 +1,4 @@
-"""Where no direct projection solves a sampled problem: estimates in turn, until one is proved."""
+"""The fallback when DAQP's projection is not accepted: try estimates until one is proved."""
 
 from __future__ import annotations
 
@@ -16,10 +16,12 @@ from .dual_source import NOT_TO_BE_APPLIED
 from .proof import FarkasTest
 from .stages import Instance, PrimalDual
 
-MAX_EXCHANGES = 12  # corrections of one estimate's active set; a good estimate needs none
-MAX_WIDENINGS = 20  # Each overcomes one certificate, and one or two are usual.
-GIVEN_STATE_TOL = 1e-9  # of a state's range, by which it may miss a value that is given
-# Earlier moves may have been as large as a bound. This share of the smallest bound covers the
+# An estimate's active set is corrected at most so often. A good one needs no correction.
+MAX_EXCHANGES = 12
+# Each widening of the bounds overcomes one certificate, and one or two are usual.
+MAX_WIDENINGS = 20
+GIVEN_STATE_TOL = 1e-9  # A state may miss a given value by this fraction of its range.
+# Earlier moves may have been as large as a bound. This fraction of the smallest bound covers the
 # rounding errors that they left in x0, summed over a horizon.
 INHERITED_ROUNDING = 100 * proof.ROUNDING
 NO_SOLUTION = "there is no solution: no moves within their bounds keep the state bounds"
@@ -32,10 +34,11 @@ def search(
     instance: Instance,
     history: list[float],
 ) -> Candidate[Array]:
-    """It adds the relative gap after each iteration to `history`.
+    """Return the best candidate, and append the relative gap of each iteration to `history`.
 
-    A start that an earlier solution led to may leave no room, or a little less than none. So the
-    state bounds give way by what each certificate shows that they must, up to their leeway.
+    In a closed loop, the x0 that an earlier solution led to may be only just feasible, or
+    infeasible by a rounding error. So the state bounds are widened by as much as each certificate
+    shows to be necessary, up to their `leeway`.
     """
     stages = banded.stages
     attempts = Search([*filter(None, [condensed]), banded], banded, settings, instance, history)
@@ -86,7 +89,7 @@ def search(
 
 
 class Search:
-    """The best that is proved so far, for one x0."""
+    """The state of the search for one x0. `best` holds the most that is proved so far."""
 
     def __init__(
         self,
@@ -110,7 +113,7 @@ class Search:
         return len(self.history) >= self.settings.max_iter
 
     def run(self, instance: Instance) -> FarkasTest | None:
-        """It ends with a refutation, with an optimum in `best`, or with neither."""
+        """Try estimates until one gives a certificate to return, or an optimum in `best`."""
         unconstrained = self.unconstrained
         costate = self.riccati.costate(instance, unconstrained)
         if ((instance.lower <= unconstrained) & (unconstrained <= instance.upper)).all():
@@ -129,7 +132,10 @@ class Search:
         return None
 
     def _polish(self, instance: Instance, point: PrimalDual) -> None:
-        """Solve on an estimate's active set. Release bounds that pull, and hold those passed."""
+        """Solve on an estimate's active set, and correct that set.
+
+        A bound whose multiplier has the wrong sign is dropped, and a violated bound is added.
+        """
         active_values = self.banded.active_set(instance, point)
         for _ in range(MAX_EXCHANGES):
             point = self.banded.on_active_set(instance, point, active_values)
@@ -146,7 +152,7 @@ class Search:
             active_values = corrected
 
     def _check(self, instance: Instance, point: PrimalDual) -> Array:
-        """Keep what the point proves, and return where it passes a bound."""
+        """Keep what the point proves, and return which bounds it violates."""
         found, is_violated = proof.check_optimality(
             self.riccati, instance, point, self.unconstrained
         )
@@ -160,17 +166,16 @@ class Search:
         return is_violated
 
     def leeway(self, signals: Array) -> Array:
-        """How far the states may pass their bounds, if no moves can keep them exactly."""
+        """Return how far the states may pass their bounds, if no moves can keep them exactly."""
         stages = self.riccati.stages
         ranges = proof.peaks(self.riccati, signals - signals[0])
-        leeway = np.where(stages.is_given, GIVEN_STATE_TOL, TOLERANCE) * ranges + self.rounding(
-            signals
-        )
+        tolerance = np.where(stages.is_given, GIVEN_STATE_TOL, TOLERANCE)
+        leeway = tolerance * ranges + self.rounding(signals)
         leeway[:, stages.n :] = 0
         return np.asarray(leeway)
 
     def rounding(self, signals: Array) -> Array:
-        """The errors of this solve, and those that earlier ones can have left in x0."""
+        """Bound the rounding errors of this solve, and those that earlier solves left in x0."""
         riccati = self.riccati
         own = proof.rounding_errors(
             riccati, np.abs(signals) + np.abs(self.origin), self.unconstrained

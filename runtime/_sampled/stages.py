@@ -20,17 +20,19 @@ from .._standalone.checks import Array
 from .._standalone.doubling import Doubling, taylor_terms
 from .recursion import Recursion
 
-MARGIN = 2  # halvings of a step beyond a rate of 1, before the series of its cost is summed
+# A step is halved until rate times length is below 1, and then so many more times, before the
+# series of its cost is summed.
+MARGIN = 2
 FLOAT_DIGITS = 16
 
 
 class Instance(NamedTuple):
-    """What changes with x0, xf and the reference. States are measured from `origin`."""
+    """The data that change with x0, xf and the reference. States are measured from `origin`."""
 
     origin: Array  # (n + m,)
     x0: Array
     target: Array  # A step costs |root z - target|^2 / 2. There is one row, or one for each step.
-    xf: Array  # of Qf
+    xf: Array  # Qf weighs the distance from this state.
     lower: Array  # A given state has equal bounds.
     upper: Array
 
@@ -44,7 +46,7 @@ class PrimalDual(NamedTuple):
 
 
 class Stages:
-    """What x0, the values of xf and the reference do not change."""
+    """The data that do not depend on x0, the values of xf or the reference."""
 
     def __init__(self, problem: Problem) -> None:
         assert problem.steps is not None
@@ -105,7 +107,7 @@ class Stages:
         self._nearest_to_zero = np.zeros(n).clip(*bounds[:, 1, :n])
 
     def instance(self, problem: Problem) -> Instance:
-        """A cyclic state is measured from where it is to go, so that an offset costs no digits."""
+        """Measure shift-invariant states from their targets, so that an offset costs no digits."""
         shift = np.where(self._is_free, self._nearest_to_zero, problem.xf[0])
         if problem.reference is not None:
             np.putmask(shift, self._is_weighted, problem.reference.flat[: self.n])
@@ -122,7 +124,7 @@ class Stages:
         return Instance(origin, problem.x0[0] - shift, target, xf, bounds[0], bounds[1])
 
     def without_implied_bounds(self, instance: Instance, errors: Array) -> Instance:
-        """Open each state bound that no moves within their bounds pass by more than `errors`.
+        """Drop each state bound that no admissible moves can violate by more than `errors`.
 
         In a positive system, such as a tank with a pump, the level cannot fall below zero. That
         bound then holds along with the pump's, and the multipliers of the two are not unique.
@@ -134,7 +136,7 @@ class Stages:
         drift = np.r_[self.step.drift, -self.step.drift]
         bounds = np.stack([instance.upper, -instance.lower], axis=1)
         is_implied = np.isfinite(bounds[1:, :, :n]).all(axis=0)
-        upper_envelope = np.array([instance.x0, -instance.x0])  # that x and -x can be
+        upper_envelope = np.array([instance.x0, -instance.x0])  # This bounds x and -x from above.
         for k in range(self.steps):
             terms = dynamics * np.hstack([upper_envelope, bounds[k, :, n:]]).ravel()
             upper_envelope = (terms.sum(axis=1, where=dynamics != 0) + drift).reshape(2, n)
@@ -145,7 +147,7 @@ class Stages:
         return instance._replace(lower=-bounds[:, 1], upper=bounds[:, 0])
 
     def cost_residuals(self, instance: Instance, signals: Array) -> tuple[Array, Array]:
-        """The cost is half the sum of the squares of these."""
+        """Return the running and the final residuals. The cost is half the sum of their squares."""
         running = signals[:-1] @ self.root.T - instance.target
         return running, self.final_root @ (signals[-1, : self.n] - instance.xf)
 
@@ -154,19 +156,19 @@ class Stages:
         return float(np.vdot(running, running) + final @ final) / 2
 
     def gradient(self, running: Array, final: Array) -> Array:
-        """Of the cost, in the signals."""
+        """Return the gradient of the cost with respect to the signals."""
         gradient = np.zeros((self.steps + 1, self.n + self.m))
         np.matmul(running, self.root, out=gradient[:-1])
         gradient[-1, : self.n] = final @ self.final_root
         return gradient
 
     def defects(self, instance: Instance, signals: Array) -> Array:
-        """By how much each state falls short of what the step before it gives."""
+        """Return the residuals of the dynamics: what each step gives, less the state after it."""
         reached = np.vstack([instance.x0, signals[:-1] @ self.dynamics.T + self.step.drift])
         return np.asarray(reached - signals[:, : self.n])
 
     def adjoint(self, costate: Array) -> Array:
-        """The gradient, in the signals, of the defects weighted by a costate."""
+        """Return the gradient, in the signals, of the defects weighted by a costate."""
         gradient = np.zeros((self.steps + 1, self.n + self.m))
         gradient[:-1] = costate[1:] @ self.dynamics
         gradient[:, : self.n] -= costate
@@ -174,7 +176,7 @@ class Stages:
 
 
 def cholesky_root(M: Array) -> Array:
-    """A square C with C^T C = M, for a semidefinite M.
+    """Return a square C with C^T C = M, for a semidefinite M.
 
     Row i holds only variables that M links to variable i, so axes that are apart stay so exactly.
     """
@@ -189,7 +191,7 @@ def cholesky_root(M: Array) -> Array:
 
 
 def _over_a_step(problem: Problem, weight: Array) -> Array:
-    """The integral of a weight on (e, u, slope), where e' = A e + B u + slope."""
+    """Return the integral of a weight on (e, u, slope), where e' = A e + B u + slope."""
     p = problem.projector
     n, m = p.B.shape
     flow = np.zeros_like(weight)

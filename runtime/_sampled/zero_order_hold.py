@@ -12,7 +12,7 @@ from .._standalone.checks import Array, ProjectorError
 
 
 def step_at(problem: Problem, t: Array) -> Array:
-    """The step in which each time lies. A sample starts its step, and tf ends the last one."""
+    """Return the step in which each time lies. A sample starts its step, and tf ends the last."""
     assert problem.steps is not None
     nearest, is_sample = problem.nearest_samples(t)
     started = nearest - (~is_sample & (t < problem.sample_times[nearest]))
@@ -20,7 +20,7 @@ def step_at(problem: Problem, t: Array) -> Array:
 
 
 def states_at(problem: Problem, moves: Array, samples: Array, t: Array) -> Array:
-    """(times, n), exact between the samples too. The moves have the shape (steps, m)."""
+    """Return the exact states, of shape (times, n), for moves of shape (steps, m)."""
     nearest, is_sample = problem.nearest_samples(t)
     x: Array = samples[nearest]
     between = np.flatnonzero(~is_sample)
@@ -41,7 +41,10 @@ def states_at(problem: Problem, moves: Array, samples: Array, t: Array) -> Array
 
 
 def _advanced(propagator: Propagator, x: Array, held: Array, widths: Array) -> Array:
-    """The propagator asks for inputs by time, so each state gets a span of time of its own."""
+    """Advance each state under its held input.
+
+    The propagator asks for inputs by time, so each state gets a span of time of its own.
+    """
     spacing = 2 * propagator.horizon
     starts = spacing * np.arange(len(x))
     return propagator.advance(

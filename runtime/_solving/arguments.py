@@ -17,8 +17,9 @@ from .._standalone.checks import SLACK, Array, ProjectorError, common_shape, rea
 from . import options
 
 MAX_POINTS = 20_000_000
-MAX_SAMPLES = 200_000_000  # points times states times inputs: 1.6 GB
-# With Q or state bounds, the steps and the steps times (2 n + m)^2. Either takes some gigabytes.
+MAX_SAMPLES = 200_000_000  # This limits points times states times inputs, to 1.6 GB.
+# With Q or state bounds, these limit the steps, and the steps times (2 n + m)^2. A problem at
+# either limit takes some gigabytes.
 MAX_PLANNED_STEPS = 1_000_000
 MAX_BAND_ENTRIES = 100_000_000
 PLAIN_ITERATIONS = 100_000
@@ -78,7 +79,7 @@ def with_ends(problem: Problem, first: Array, last: Array) -> Problem:
 
 
 def _ends(first: Array, last: Array) -> tuple[tuple[int, ...], Array, Array]:
-    """The shape of the batch, and each member's x0 and xf."""
+    """Return the shape of the batch, and each member's x0 and xf."""
     n = first.shape[-1]
     shape = first.shape[:-1]
     if last.shape != first.shape:
@@ -88,7 +89,7 @@ def _ends(first: Array, last: Array) -> tuple[tuple[int, ...], Array, Array]:
 
 
 def _on_steps(problem: Problem, steps: Any) -> Problem:
-    """With its steps, and each waypoint exactly at its sample."""
+    """Return the problem with its steps set, and each waypoint moved exactly onto its sample."""
     own = vars(problem.projector)["steps"] if problem.is_discrete else None
     if own is not None and steps not in (None, own):
         raise ProjectorError(f"steps is {steps}, but the DiscreteProjector has {own}")
@@ -128,7 +129,7 @@ def _require_room(name: str, count: int, problem: Problem) -> None:
 
 
 def sizes_of(p: Any) -> tuple[int, int]:
-    """The numbers of states and of inputs."""
+    """Return the numbers of states and of inputs."""
     needed = ["tf"] if hasattr(p, "_is_discrete") else ["basis", "target", "tf"]
     if isinstance(p, type) or not all(hasattr(p, name) for name in needed):
         raise ProjectorError(

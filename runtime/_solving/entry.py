@@ -117,7 +117,7 @@ def warn_of_unused_weight(problem: Problem) -> None:
 
 
 def to_result(source: ResultSource) -> Result:
-    """The answer as a Result, with a warning to the user's own line if it falls short."""
+    """Wrap the source in a Result, and warn at the user's line of failure or lost digits."""
     result = Result(source)
     if error := source.control_error():
         warn_of_digits("the control", error, "the bounds are at the edge of what is feasible")
@@ -127,7 +127,7 @@ def to_result(source: ResultSource) -> Result:
 
 
 def _failures(result: Result, problem: Problem) -> str:
-    """One sentence for a whole batch, which leaves the members' messages for when they are read."""
+    """Sum up a batch in one sentence, without computing the messages of its members."""
     if not problem.shape:
         return f"{result.status}: {result.message}"
     output = result._source.output

@@ -1,4 +1,4 @@
-"""For how much longer a proof of infeasibility holds, as the horizon grows.
+"""For how much longer a certificate of infeasibility stays valid, as the horizon grows.
 
 A costate p, with p' = -A^T p, proves that xf is out of reach at the time T if the margin
 
@@ -19,16 +19,19 @@ from .._linear.flow import at
 from .._posing.problem import Problem
 from .._standalone.checks import Array
 
-MIN_MARGIN = (
-    1e-3  # of the margin, at which a proof is given up; the integration's error is far less
-)
-LARGEST_COSTATE = 1e8  # relative to its first size; its rounding errors then reach the margin
-MAX_EVALUATIONS = 300_000  # some seconds; the next proof goes on from there
-LONGEST_STEP = 0.1  # in the logarithm of time, so that no dip of the margin is stepped over
+# A certificate expires when this fraction of its margin is left. The integrator's error is far
+# smaller.
+MIN_MARGIN = 0.001
+# Once the costate has grown by this factor, its rounding errors reach the margin.
+LARGEST_COSTATE = 1e8
+MAX_EVALUATIONS = 300_000  # So many take some seconds. The next certificate goes on from there.
+# This limits the step in the logarithm of time, so that no dip of the margin is missed.
+LONGEST_STEP = 0.1
 RTOL = 1e-11
 COSTATE_ATOL = 1e-15
 MARGIN_ATOL = 1e-7
-DIP_SAMPLES = 65  # of the margin, within a step in which it turns from falling to rising
+# The margin is sampled so often within a step in which it turns from falling to rising.
+DIP_SAMPLES = 65
 
 
 class HorizonCertificate(NamedTuple):
@@ -36,11 +39,11 @@ class HorizonCertificate(NamedTuple):
     margin: float
     first: Array  # p(t0)
     last: Array  # p(horizon)
-    noise: float = 0.0  # the rounding error of the margin
+    noise: float = 0.0  # This is the rounding error of the margin.
 
 
 def holds_until(problem: Problem, certificate: HorizonCertificate, limit: float) -> float:
-    """The longest horizon, up to `limit`, that this proof rules out along with all before it."""
+    """Return the horizon, at most `limit`, up to which this certificate rules out all horizons."""
     variants = []
     if not problem.is_free.any():
         variants.append((certificate.last, problem.xf[0], -1))
@@ -69,14 +72,15 @@ def _propagate(
     drift = problem.drift_or_zero
 
     def decay_rate(t: float, p: Array) -> float:
-        """How fast the margin falls, as a share of its first value."""
+        """Return how fast the margin falls, as a fraction of its first value."""
         A = at(problem.projector.A, t)
         B = at(problem.projector.B, t)
         return (
             float(p @ (A @ x + drift) + problem.bounds.support(p @ B)) * size / certificate.margin
         )
 
-    # The clock is logarithmic, and starts at the pace of the margin's first fall or of the horizon.
+    # The integrator's time is logarithmic. Its unit follows from the margin's first rate of decay,
+    # or from the horizon if that is shorter.
     span = certificate.horizon - problem.projector.t0 or 1.0
     unit = 1 / max(abs(decay_rate(certificate.horizon, costate / size)), 1 / span) * MIN_MARGIN
 
@@ -118,9 +122,8 @@ def _propagate(
     decay_rates = np.array(
         [decay_rate_at(clock, y) for clock, y in zip(run.t, run.y.T, strict=True)]
     )
-    for i in np.flatnonzero(
-        (decay_rates[:-1] > 0) & (decay_rates[1:] < 0)
-    ):  # A dip may lie within one step.
+    # A dip of the margin may lie within one step.
+    for i in np.flatnonzero((decay_rates[:-1] > 0) & (decay_rates[1:] < 0)):
         clocks = np.linspace(run.t[i], run.t[i + 1], DIP_SAMPLES)
         margins = run.sol(clocks)[-1]
         if margins.min() < min_margin < margins[0]:

@@ -1,7 +1,8 @@
 """The least horizon in which the target can be reached.
 
-Starting from zero, each horizon that is too short yields a proof, which rules out the horizons for
-some way ahead. So no window of feasible horizons is stepped over, however narrow it is.
+Starting from zero, each horizon that is too short yields a certificate of infeasibility, which also
+rules out the horizons for some way ahead. So no window of feasible horizons is stepped over,
+however narrow it is.
 """
 
 from __future__ import annotations
@@ -28,29 +29,24 @@ from .horizons import HorizonCertificate, holds_until
 from .methods import run_method
 from .result import Result
 
-FIRST_HORIZON = 1.0  # at which a projector is built just to learn A and B
-HORIZON_LIMIT = 1e6  # times the first step or the slowest time constant: where the search ends
-MAX_RADIANS = 2000  # through which an oscillation may turn by then
-MAX_GROWTH = 300  # time constants of an unstable mode by then
-ZERO_RATE = 1e-7  # of the fastest
+FIRST_HORIZON = 1.0  # A projector is built for this horizon just to learn A and B.
+# By default the search ends at this many times the problem's slowest time scale.
+HORIZON_LIMIT = 1e6
+MAX_RADIANS = 2000  # It ends sooner if an oscillation has turned through so many radians.
+MAX_GROWTH = 300  # It also ends after so many time constants of an unstable mode.
+ZERO_RATE = 1e-7  # A rate below this fraction of the fastest counts as zero.
 MAX_HORIZONS = 300
-SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]  # tried in turn for the nearest reachable point
-GOOD_MARGIN = 0.9  # the share of the distance to that point which a proof's margin must reach
-REACHED = 1e-13  # a relative distance that is rounding error
-MARGIN_ERROR = 1e-14  # of the terms of a proof's margin
-PROMISED = 1e-7  # the relative error of the least time
-HORIZON_INCREASES = (
-    0,
-    1e-11,
-    1e-10,
-    1e-9,
-    1e-8,
-    3e-8,
-    PROMISED,
-)  # Rounding may leave a horizon short.
-EARLIER = 0.01  # This share before a least time, the target must be out of reach
-CLEAR = 100  # by a margin of this many times its rounding error
-STEADY = 0.2  # Ratios of steps that differ by less than this share show linear convergence.
+# These penalties on the end state are tried in turn to find the nearest reachable point.
+SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]
+GOOD_MARGIN = 0.9  # A certificate's margin must reach this fraction of the distance to that point.
+REACHED = 1e-13  # A relative distance below this is rounding error.
+MARGIN_ERROR = 1e-14  # The rounding error of a certificate's margin is this fraction of its terms.
+PROMISED = 1e-7  # The least time has at most this relative error.
+# Rounding may leave the horizon too short, so it is lengthened by these fractions in turn.
+HORIZON_INCREASES = (0, 1e-11, 1e-10, 1e-09, 1e-08, 3e-08, PROMISED)
+EARLIER = 0.01  # The target must be out of reach at a horizon that is this fraction shorter.
+CLEAR = 100  # The margin at that shorter horizon must be this many times its rounding error.
+STEADY = 0.2  # Ratios of steps that differ by less than this fraction show linear convergence.
 
 
 @public
@@ -134,7 +130,7 @@ def _check_problem(problem: Problem) -> None:
 
 
 class HorizonSearch:
-    """`horizons` rise, and every horizon below the last of them has been ruled out."""
+    """The search for the least time. Every horizon below the last of `horizons` is ruled out."""
 
     def __init__(
         self, problem_for: Callable[[float], Problem], problem: Problem, max_time: float | None
@@ -174,7 +170,7 @@ class HorizonSearch:
         return self.horizons[-1] >= self.limit
 
     def run(self) -> bool:
-        """Whether the last horizon is enough, to rounding error."""
+        """Search, and return whether the last horizon is enough, to rounding error."""
         for _ in range(MAX_HORIZONS):
             horizon = self.horizons[-1]
             if self.is_at_limit:
@@ -189,7 +185,10 @@ class HorizonSearch:
         return False
 
     def _is_asymptotic(self) -> bool:
-        """Whether the distance vanished without the horizons settling, as if it took for ever."""
+        """Return whether the target is only approached, so that no finite horizon reaches it.
+
+        The distance then vanishes although the horizons do not converge.
+        """
         steps = np.diff(self.horizons[-5:])
         steps = steps[steps > 0][-3:]
         is_long = steps.size == 3 and steps[-1] > PROMISED * self.horizons[-1]
@@ -200,7 +199,10 @@ class HorizonSearch:
         return certificate is None or certificate.margin < CLEAR * certificate.noise
 
     def estimate(self) -> float:
-        """Where the target grazes what can be reached, the steps shrink linearly: sum the rest."""
+        """Return the least time, extrapolated if the horizons converge only linearly.
+
+        They do so where the target grazes the reachable set.
+        """
         steps = np.diff(self.horizons[-5:-1])
         if steps.size == 3 and steps.all():
             before, ratio = steps[1:] / steps[:-1]
@@ -212,9 +214,10 @@ class HorizonSearch:
 
 
 def _best_certificate(problem: Problem) -> HorizonCertificate | None:
-    """The direction from the nearest reachable point to the target; None if that is the target.
+    """Return the direction from the nearest reachable point to the target, or None if it is 0.
 
-    With soft conditions the miss is the softness times mu, and tends to that of the nearest point.
+    With soft conditions the residual is the softness times mu. As the softness falls, that tends to
+    the residual of the nearest point.
     """
     conditions = GeneralConditions(problem)
     data = np.concatenate([problem.x0[0], conditions.values[0], [1]])

@@ -22,7 +22,7 @@ UNSUPPORTED = "{} is not supported together with Q or state_bounds"
 
 
 def core_conditions(problem: Problem) -> tuple[PlainConditions, type[DualSource]]:
-    """The problem's q and r, and the class that makes signals of its multipliers."""
+    """Return the problem's q and r, and the class that computes signals from its multipliers."""
     if problem.steps is None:
         return conditions_of(problem), DualSource
     from .._sampled.dual_source import SampledDualSource, sampled_conditions
@@ -40,7 +40,10 @@ def run_method(
 def method_for(
     problem: Problem, settings: Settings, warm_start: Result | None
 ) -> Callable[[Problem], ResultSource]:
-    """It solves this problem, and any that differs only in x0, xf's values and the reference."""
+    """Return a solver for this problem and any that differs only in x0, xf or the reference.
+
+    The other problem must leave the same entries of xf free.
+    """
     if problem.Q is None and problem.state_bounds is None:
         return partial(_solve_with_core, settings=settings, warm_start=warm_start)
     _refuse_unsupported(problem, settings, warm_start)
@@ -85,7 +88,7 @@ def _refuse_unsupported(problem: Problem, settings: Settings, warm_start: Result
 
 
 def _start(earlier: Result | None, problem: Problem, conditions: Conditions) -> Array | None:
-    """A multiplier to start each member from, or NaN."""
+    """Return an initial multiplier for each member, with NaN where there is none."""
     rank = conditions.r.shape[1]
     if earlier is None:
         return None

@@ -1,4 +1,4 @@
-"""The checks of `solve`'s options, each to the form in which the solver takes it."""
+"""Checks of the options of `solve`, which convert each to the form that the solver takes."""
 
 from __future__ import annotations
 
@@ -12,14 +12,14 @@ from .._core.projections import Ball, Bounds, Box
 from .._posing.problem import ZERO_EIGENVALUE, Waypoint
 from .._standalone.checks import SLACK, Array, ProjectorError, real
 
-ASYMMETRY = 1e-12  # of a weight, relative to its diagonal, that is put down to rounding
+ASYMMETRY = 1e-12  # A weight may be asymmetric by this fraction of its diagonal, through rounding.
 
 
 def states(name: str, value: Any, n: int, may_be_free: bool = False) -> Array:
-    """Of shape (..., n), with NaN for each None."""
+    """Convert states to an array of shape (..., n), with NaN for each None."""
     is_plain = type(value) is np.ndarray and value.dtype == float and value.shape == (n,)
     if is_plain and math.isfinite(sum(value.tolist())):
-        return value  # A closed loop takes this way at each step.
+        return value  # A closed loop takes this shortcut at each step.
     x = _with_free_entries(name, value)
     if not may_be_free and np.isnan(x).any():
         raise ProjectorError(f"{name} must hold numbers; None is for xf and waypoints")
@@ -54,7 +54,7 @@ def vector(name: str, value: Any, n: int, may_be_free: bool = False) -> Array:
 
 
 def reference(value: Any, n: int, steps: int | None, has_weight: bool) -> Array:
-    """One vector, or one for each step."""
+    """Check a reference, which is one vector or has a row for each step."""
     if not has_weight:
         raise ProjectorError("reference has no effect without Q, which weighs the distance from it")
     x = states("reference", value, n)
@@ -65,7 +65,7 @@ def reference(value: Any, n: int, steps: int | None, has_weight: bool) -> Array:
 
 
 def waypoints_in(t0: float, tf: float, given: Any, n: int) -> tuple[Waypoint, ...]:
-    """In the order of time. One within rounding of an end of the horizon is put on it."""
+    """Sort the waypoints by time, and move any within rounding of an end onto that end."""
     if not isinstance(given, Mapping):
         raise ProjectorError("waypoints must map times to states, as in {1.5: [2, None]}")
     found = []
@@ -84,7 +84,7 @@ def waypoints_in(t0: float, tf: float, given: Any, n: int) -> tuple[Waypoint, ..
 
 
 def weight(name: str, value: Any, size: int, definite: bool = False) -> Array:
-    """A number, a diagonal or a matrix, as a symmetric matrix that is at least semidefinite."""
+    """Convert a number, a diagonal or a matrix to a symmetric positive semidefinite matrix."""
     M = real(name, value)
     if M.ndim < 2 and M.size in (1, size):
         M = np.eye(size) * M
@@ -146,7 +146,7 @@ def state_bounds(given: Any, n: int) -> Box | None:
 
 
 def column(name: str, value: Any, count: int, default: float, of: str = "inputs") -> Array:
-    """One side of a box. None and inf leave it open."""
+    """Convert one side of a box to a column. None and inf leave an entry unbounded."""
     if isinstance(value, list | tuple) or getattr(value, "ndim", 0) == 1:
         value = [default if x is None else x for x in value]
     array = real(name, default if value is None else value, finite=False)

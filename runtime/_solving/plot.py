@@ -12,13 +12,13 @@ from .._standalone.checks import Array, ProjectorError
 
 _LIMIT = {"linestyle": "--", "linewidth": 0.8}
 ROUNDING = 1e-12  # A state this much smaller than the largest is not magnified.
-EVEN_POINTS = 2001  # of a curve, besides the switches and the points near the ends
-END_FRACTIONS = 2.0 ** -np.arange(
-    8, 30, 0.5
-)  # of the horizon from each end, to show fast transients
-MAX_SWITCH_LINES = 40  # More switches are drawn as short ticks,
-TICK_HEIGHT = 0.03  # which take this share of the height of the axes.
-MAX_LABELS = 12  # With more there is no legend, and so no state is magnified.
+# A curve has so many even points, besides the switches and the points near the ends.
+EVEN_POINTS = 2001
+# Points at these fractions of the horizon from each end show fast transients.
+END_FRACTIONS = 2.0 ** (-np.arange(8, 30, 0.5))
+MAX_SWITCH_LINES = 40  # More switches than this are drawn as short ticks.
+TICK_HEIGHT = 0.03  # A tick takes this fraction of the height of the axes.
+MAX_LABELS = 12  # With more curves there is no legend, and so no state is magnified.
 
 
 def pyplot() -> Any:

@@ -40,7 +40,7 @@ class Result:
     tf
         The horizon.
     residual, history, nit
-        The relative miss of the end state; the same at each iteration; their number.
+        The relative error of the end state; the same at each iteration; their number.
     multiplier : (rank,)
         The mu for which the control is clip(q^T mu).
     certificate
@@ -75,7 +75,7 @@ class Result:
         return rows.reshape(self._problem.shape + rows.shape[1:])
 
     def _numbers(self, rows: Array) -> Any:
-        """An array for a batch, and otherwise the Python value."""
+        """Return an array for a batch, and otherwise the Python value."""
         return self._shaped(rows) if self._problem.shape else rows.item()
 
     def _objects(self, members: list[Any]) -> Any:
@@ -135,7 +135,7 @@ class Result:
 
     @cached_property
     def history(self) -> Array:
-        """In a batch, NaN follows a member's last iteration."""
+        """The residual at each iteration. In a batch, NaN follows a member's last iteration."""
         longest = self._source.output.iterations.max(initial=0)
         history = np.full((self._problem.size, longest), np.nan)
         for members, rows in self._source.output.histories:

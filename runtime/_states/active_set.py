@@ -1,6 +1,6 @@
-"""Exact switch times for a state cost: shoot, see where the bounds are met, and shoot again.
+"""Exact switch times for a state cost, by shooting on an active set and updating that set.
 
-This is Newton's method on u = clip(v), so it converges quadratically from a fair start.
+This is a semismooth Newton method on u = clip(v), so it converges quadratically from a good start.
 """
 
 from __future__ import annotations
@@ -14,13 +14,14 @@ from .._standalone.pieces import Pieces
 from .data import ProblemData, switch_times
 from .hamiltonian import ActiveSet, Extremal, Hamiltonian
 
-CONVERGED = 1e-11  # the relative difference between the control that was assumed and clip(v)
-EXACT = 1e-8  # the largest residual of a control that counts as exact
-PATIENCE = 4  # shots in a row that may fail to halve the residual
+# The iteration ends when the assumed control and clip(v) differ by this fraction.
+CONVERGED = 1e-11
+EXACT = 1e-8  # A control with at most this residual counts as exact.
+PATIENCE = 4  # So many steps in a row may fail to halve the residual.
 
 
 def active_set_of(data: ProblemData, v: Pieces, box: Box) -> ActiveSet:
-    """When the signal v is beyond the box."""
+    """Return the active set in which an input is saturated while v is outside the box."""
     edges = np.union1d(data.times, switch_times(v, box))
     middle = v((edges[:-1] + edges[1:]) / 2)
     saturation = (middle > box.upper.T).astype(int) - (middle < box.lower.T)
@@ -47,7 +48,7 @@ def residual_of(hamiltonian: Hamiltonian, extremal: Extremal) -> float:
 def active_set_newton(
     hamiltonian: Hamiltonian, extremal: Extremal, log: IterationLog, allow_slow_progress: bool
 ) -> tuple[Extremal, float]:
-    """The best of the shots that follow from this one, and its residual."""
+    """Update the active set and shoot again; return the best extremal and its residual."""
     data = hamiltonian.data
     best = extremal
     best_residual = np.inf

@@ -1,4 +1,4 @@
-"""A problem with every term filled in, and a trajectory that may solve it."""
+"""The data of a continuous problem with every default filled in, and its trajectories."""
 
 from __future__ import annotations
 
@@ -16,8 +16,9 @@ from .._standalone.pieces import DEGREE, Pieces
 from .._stored import storable
 
 ONE = np.ones(1)
-MIN_SIZE = 1e-6  # of a state or an input, relative to the largest of its kind
-AT_REST = 1e-12  # of the size that its terms would give a state, below which it is rounding noise
+# A state or an input that is zero gets this fraction of the largest size of its kind.
+MIN_SIZE = 1e-6
+AT_REST = 1e-12  # A state below this fraction of the size of its terms is rounding noise.
 
 
 @storable
@@ -29,14 +30,15 @@ class ProblemData(NamedTuple):
     R: Array
     Qf: Array
     reference: Array
-    xf: Array  # of Qf
+    xf: Array  # Qf weighs the distance from this state.
     t0: float
     tf: float
     x0: Array
-    waypoints: tuple[Waypoint, ...]  # independent, after t0; the last is at tf, and may be all free
+    # They are independent and come after t0. The last is at tf, and all its entries may be free.
+    waypoints: tuple[Waypoint, ...]
     input_bounds: Box
     state_bounds: Box
-    origin: Array  # from which all of these states are measured
+    origin: Array  # All the states above are measured from this one.
 
     @classmethod
     def of(cls, problem: Problem, waypoints: tuple[Waypoint, ...]) -> ProblemData:
@@ -79,11 +81,14 @@ class ProblemData(NamedTuple):
 
     @property
     def gain(self) -> Array:
-        """Takes the costate to the control before it is clipped."""
+        """Return -R^-1 B^T, which takes the costate to the control before it is clipped."""
         return np.asarray(-np.linalg.solve(self.R, self.B.T))
 
     def state_sizes(self, x: Array, u: Array) -> Array:
-        """From samples. A state at rest gets the size of its terms, and not that of their noise."""
+        """Return each state's size from samples. A state at rest gets the size of its terms.
+
+        Its samples would give only the size of their rounding noise.
+        """
         is_moved = (self.x0 != 0) | (self.drift != 0) | self.B.any(axis=1)
         while (is_new := self.A[:, is_moved].any(axis=1) & ~is_moved).any():
             is_moved |= is_new
@@ -99,17 +104,21 @@ class ProblemData(NamedTuple):
         return np.where(size > 0, size, sizes(x))
 
     def term_sizes(self, x: Array, u: Array) -> Array:
-        """How far each state would go if its terms, of these sizes, did not cancel."""
+        """Return how far each state would go if the terms of its equation did not cancel.
+
+        x and u are the sizes of the states and of the inputs.
+        """
         time_constant = 1 / (np.abs(self.A.diagonal()) + 1 / (self.tf - self.t0))
         return np.asarray(
             time_constant * (np.abs(self.A) @ x + np.abs(self.B) @ u + np.abs(self.drift))
         )
 
     def cost_of_moving(self, distances: Array) -> float:
-        """About the least that it costs to move each state by its distance within the horizon."""
+        """Estimate the least cost of moving each state by its distance within the horizon."""
         n, m = self.B.shape
         undriven = self._replace(drift=np.zeros(n))
-        gains = np.zeros((m, n))  # by way of the fewest states between an input and a state
+        # Each gain follows the shortest chain of states from an input to a state.
+        gains = np.zeros((m, n))
         for gain, unit_input in zip(gains, np.eye(m) / np.sqrt(self.R.diagonal()), strict=True):
             while (
                 is_new := (gain == 0) & ((term_size := undriven.term_sizes(gain, unit_input)) > 0)
@@ -142,7 +151,7 @@ class Trajectory(NamedTuple):
         return cls(padded(edges, x), padded(edges, v))
 
     def samples(self, data: ProblemData) -> tuple[Array, Array]:
-        """x and u at the nodes of each panel."""
+        """Return x and u at the nodes of each panel."""
         return AT_NODES @ self.x.series, data.input_bounds.project((AT_NODES @ self.v.series).mT).mT
 
     def cost(self, data: ProblemData) -> float:
@@ -157,19 +166,19 @@ class Trajectory(NamedTuple):
 
 
 def padded(edges: Array, series: Array) -> Pieces:
-    """From Chebyshev series of a lower degree than the solver's usual one."""
+    """Pad Chebyshev series of a lower degree with zeros, up to the solver's usual degree."""
     full = np.zeros((len(series), DEGREE + 1, series.shape[2]))
     full[:, : series.shape[1]] = series
     return Pieces(edges, full)
 
 
 def _as_dual(signal: Pieces, box: Box) -> BoxDual:
-    """A signal as the only row of a basis, for the sake of the dual's search for crossings."""
+    """Wrap a signal as a basis of one row, in order to reuse the dual's search for crossings."""
     return BoxDual(signal._replace(series=signal.series[:, :, None]), box)
 
 
 def crossing_times(signal: Pieces, box: Box) -> Array:
-    """Where the signal crosses a side of the box within a panel."""
+    """Return where the signal crosses a side of the box within a panel."""
     return np.empty(0) if box.is_whole_space else _as_dual(signal, box).crossing_times(ONE)
 
 
@@ -178,13 +187,13 @@ def switch_times(signal: Pieces, box: Box) -> Array:
 
 
 def sizes(samples: Array) -> Array:
-    """The largest size of each component, and never zero."""
+    """Return the largest magnitude of each component, with a positive value in place of zero."""
     size = np.abs(samples).max(axis=(0, 1))
     return np.where(size > MIN_SIZE**2 * size.max(), size, MIN_SIZE * size.max() or 1.0)
 
 
 def with_widened_bounds(data: ProblemData, margin: Array | float = 0.0) -> ProblemData:
-    """With each state bound moved out by a margin, or to a given state that is further out."""
+    """Move each state bound out by a margin, or to a given state that is further out."""
     given = np.array([data.x0, *(waypoint.state for waypoint in data.waypoints)])
     lower = np.fmin(data.state_bounds.lower[:, 0] - margin, np.nanmin(given, axis=0))
     upper = np.fmax(data.state_bounds.upper[:, 0] + margin, np.nanmax(given, axis=0))

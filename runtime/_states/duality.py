@@ -24,14 +24,16 @@ from .._stored import storable
 from .data import ProblemData, Trajectory, crossing_times
 from .growth import running_sizes, unconfined_growth_rate
 
-ROUNDING = 1e-14  # of the terms of a bound, which is taken off it
-# The costate's defect is charged as if each state could be this many times its size, and
-# that times the growth of any mode that nothing confines.
+ROUNDING = 1e-14  # This fraction of the size of its terms is taken off a lower bound.
+# The effect of the costate's defect is bounded as if each state could be this many times its size,
+# times the growth of any mode that nothing confines.
 SIZE_SAFETY = 2
-LARGEST_DEFECT = 1e-7  # of the terms of a bound; a costate with a larger one proves nothing
-# Where an input has no bound, B^T p must vanish. It counts as zero below this share of its terms,
+# A costate proves nothing if its defect is above this fraction of the bound's terms.
+LARGEST_DEFECT = 1e-7
+# Where an input has no bound, the switching function B^T p must vanish. It counts as zero below
+# this fraction of its terms.
 SWITCHING_TOL = 1e-12
-HUGE_INPUT = 1e6  # provided that inputs of this many times their size leave the proof intact.
+HUGE_INPUT = 1e6  # The certificate must then still hold for inputs of this many times their size.
 
 
 @storable
@@ -40,18 +42,22 @@ class Certificate(NamedTuple):
 
     times: Array  # (K,)
     weights: Array  # (K, n)
-    density: Pieces  # from times to (..., n)
+    density: Pieces  # Its values have the shape (..., n).
     costate: Pieces
 
 
 class Multipliers(NamedTuple):
-    """Those of the lower and of the upper state bounds lie side by side, and are not negative."""
+    """The costate, the curve y, and the nonnegative multipliers of the state bounds.
+
+    The multipliers are impulses at `times`, plus densities. Those of the lower and of the upper
+    bounds lie side by side.
+    """
 
     costate: Pieces
     y: Pieces
     times: Array
     impulses: Array  # (times, 2, n)
-    densities: Pieces  # to (..., 2, n)
+    densities: Pieces  # Their values have the shape (..., 2, n).
 
     @classmethod
     def of_inactive_bounds(cls, costate: Pieces, y: Pieces) -> Multipliers:
@@ -103,7 +109,7 @@ class DualFunction:
         self.jumps = self._jumps()
 
     def _jumps(self) -> Array:
-        """By how much the costate falls at each of its edges, beyond the pull of Qf."""
+        """Return by how much the costate falls at each of its edges, beyond the gradient of Qf."""
         series = self.multipliers.costate.series
         starts = (-1.0) ** np.arange(series.shape[1]) @ series
         after = np.vstack([starts, self.data.Qf @ self.end_error])
@@ -111,7 +117,7 @@ class DualFunction:
         return np.asarray(-after)
 
     def _state_terms(self) -> tuple[Array, float]:
-        """The terms of the given states, their bounds and the drift; and the charge for defects."""
+        """Return the terms of the given states, bounds and drift, and the `_defect_bound`."""
         data = self.data
         p, _, times, impulses, _ = self.multipliers
         jump_defects = self.jumps.copy()
@@ -138,21 +144,20 @@ class DualFunction:
         )
 
     def _defect_bound(self, t: Array, weights: Array) -> float:
-        """The most that these weights on the states, which no multiplier accounts for, can take."""
+        """Bound the effect of these weights on the states, which no multiplier accounts for."""
         data = self.data
         growth = np.exp(unconfined_growth_rate(data, self.size) * (t - data.t0))
         limits = np.abs(np.where(weights > 0, data.state_bounds.upper.T, data.state_bounds.lower.T))
         size = self.size
         if self.has_cost:
             y = self.multipliers.y
-            size = running_sizes(data, y.edges, AT_NODES @ y.series, size)[
-                y.edges[1:-1].searchsorted(t)
-            ]
+            by_panel = running_sizes(data, y.edges, AT_NODES @ y.series, size)
+            size = by_panel[y.edges[1:-1].searchsorted(t)]
         state_size = np.minimum(SIZE_SAFETY * size * growth[:, None], limits + SIZE_SAFETY * size)
         return float(np.abs(weights * state_size).sum(where=weights != 0))
 
     def _sum(self, *others: Array | float) -> float:
-        """Of all terms, less the charges; -inf if the costate is too far off to prove anything."""
+        """Sum all terms less their error bounds, or return -inf if the costate is inaccurate."""
         terms, defect_bound = self._state_terms()
         terms = np.append(terms, np.array(others))
         size = np.abs(terms).sum()
@@ -176,7 +181,7 @@ class DualFunction:
         return self._sum(weights @ self._minimized_hamiltonian(self.p), -weights @ running, -final)
 
     def gaps(self, trajectory: Trajectory, edges: Array) -> Array:
-        """The share of each panel in cost - lower bound. A bound that is passed counts as well."""
+        """Return each panel's part of the duality gap. A violated bound adds to it as well."""
         data = self.data
         costate, y, times, impulses, densities = self.multipliers
         t, weights = Quadrature.on(self.marks, trajectory.x.edges)
@@ -191,12 +196,12 @@ class DualFunction:
         return np.asarray(gaps + (at_edges[:-1] + at_edges[1:]) / 2)
 
     def multiplier_totals(self) -> Array:
-        """The sum of the multipliers of each state bound times the state's size: (2, n)."""
+        """Return each state bound's total multiplier times the state's size, with shape (2, n)."""
         total = self.multipliers.impulses.sum(axis=0)
         return np.asarray((total + np.tensordot(self.rule.weights, self.densities, 1)) * self.size)
 
     def certificate(self, input_unit: Array) -> Certificate | None:
-        """A proof that holds even if the state bounds are widened by their tolerance."""
+        """Return a certificate if it holds even with the state bounds widened by TOLERANCE."""
         data = self.data
         switching = self.p @ data.B
         best = np.where(switching > 0, data.input_bounds.lower.T, data.input_bounds.upper.T)

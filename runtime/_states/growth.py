@@ -1,4 +1,4 @@
-"""Modes that grow, with which an error that is tiny beside a late state may decide a proof."""
+"""Unstable modes, which can make an early error that is tiny beside a late state spoil a proof."""
 
 from __future__ import annotations
 
@@ -10,18 +10,19 @@ from .._posing.problem import Waypoint
 from .._standalone.checks import Array
 from .data import ProblemData
 
-# Time constants of the fastest growth, after which a horizon is cut in search of a certificate.
+# In search of a certificate, the horizon is cut after so many time constants of the fastest
+# unstable mode.
 EARLY_ENDS = (2, 6, 14)
 
 
 def growth_rate(data: ProblemData) -> float:
-    """That of the fastest mode, or zero if it is mild."""
+    """Return the rate of the fastest unstable mode, or zero if it grows little in the horizon."""
     rate = float(np.linalg.eigvals(data.A).real.max())
     return rate if rate * (data.tf - data.t0) > MILD_GROWTH else 0.0
 
 
 def unconfined_growth_rate(data: ProblemData, size: Array) -> float:
-    """The same for the modes that no cost, pair of bounds or end state keeps from growing."""
+    """Return `growth_rate`, or zero if a cost, two-sided bounds or xf confine each such mode."""
     if not growth_rate(data):
         return 0.0
     A = data.A * size / size[:, None]
@@ -34,7 +35,11 @@ def unconfined_growth_rate(data: ProblemData, size: Array) -> float:
 
 
 def running_sizes(data: ProblemData, edges: Array, x: Array, size: Array) -> Array:
-    """For each panel, `size` without what the samples x owe to growth that is still far ahead."""
+    """Return the states' sizes on each panel, leaving out growth that is still far ahead.
+
+    For a stable plant this is just `size`. Otherwise it is the peak of the samples x up to a few
+    time constants after the panel.
+    """
     if not (rate := growth_rate(data)):
         return np.tile(size, (len(x), 1))
     peaks = np.maximum.accumulate(np.abs(x).max(axis=1))
@@ -44,7 +49,11 @@ def running_sizes(data: ProblemData, edges: Array, x: Array, size: Array) -> Arr
 
 
 def shorter_horizons(data: ProblemData) -> list[ProblemData]:
-    """The problem on shorter horizons, for a plant that runs away before its costate can say so."""
+    """Return the problem on shorter horizons.
+
+    A plant that runs away may be infeasible early on, while over the whole horizon its costate
+    grows too much to prove that.
+    """
     rate = growth_rate(data)
     ends = [data.t0 + count / rate for count in EARLY_ENDS if count < rate * (data.tf - data.t0)]
     free = np.full(data.x0.size, np.nan)

@@ -17,10 +17,12 @@ from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
 from .data import ProblemData, Trajectory, sizes
 
-MIN_STEPS = 4  # over the horizon, for the high powers of t in a chain of integrators
-# With a larger error the equations are scaled by their solution, and solved again.
+# The horizon has at least so many steps, for the high powers of t in a chain of integrators.
+MIN_STEPS = 4
+# If their error is larger, the equations are scaled by their solution and solved again.
 WELL_SCALED = 1e-11
-OFF_SCALE = 1e4  # So they are if the sizes of the unknowns were wrong by this factor.
+# They are also solved again if the sizes of the unknowns were wrong by this factor.
+OFF_SCALE = 1e4
 
 
 class ActiveSet(NamedTuple):
@@ -31,10 +33,12 @@ class ActiveSet(NamedTuple):
 
 
 class Extremal(NamedTuple):
+    """The states, inputs and costate that solve the optimality conditions on an active set."""
+
     trajectory: Trajectory
     costate: Pieces
-    saturation: Array  # for each of the path's panels
-    error: float  # of the linear solve, relative
+    saturation: Array  # It has a row for each panel of the trajectory.
+    error: float  # This is the relative error of the linear solve.
 
 
 class Hamiltonian:
@@ -45,12 +49,12 @@ class Hamiltonian:
         self.scale = np.ones(2 * self.n)
 
     def saturated_inputs(self, saturation: Array) -> Array:
-        """The values of the inputs that are at a bound, and zero for the others."""
+        """Return the values of the inputs that are at a bound, and zero for the others."""
         lower, upper = (side[:, 0] for side in self.data.input_bounds)
         return np.where(saturation < 0, lower, np.where(saturation > 0, upper, 0))
 
     def _matrix(self, saturation: Array) -> Array:
-        """Of (x, p)."""
+        """Return the Hamiltonian matrix, which drives (x, p), for one pattern of saturation."""
         data = self.data
         return np.block([[data.A, data.B * (saturation == 0) @ self.gain], [-data.Q, -data.A.T]])
 
@@ -82,7 +86,7 @@ class Hamiltonian:
         return Extremal(trajectory, Pieces(edges, costate), kinds[kind_of], error)
 
     def _edges(self, arcs: Array, kind_of: Array, matrices: Array) -> tuple[Array, Array]:
-        """The arcs, cut into steps that follow their modes; and the kind of each step."""
+        """Cut the arcs into steps that resolve their modes; return the edges and their kinds."""
         horizon = arcs[-1] - arcs[0]
         poles = np.linalg.eigvals(matrices)
         parts = [graded(arcs[k : k + 2], poles[kind], horizon) for k, kind in enumerate(kind_of)]
@@ -90,7 +94,7 @@ class Hamiltonian:
         return edges, kind_of[arcs.searchsorted(edges[:-1], "right") - 1]
 
     def _equations(self, edges: Array, transitions: Array, forced: Array) -> tuple[Array, Array]:
-        """Blocks of rows on (x, p) at two neighbouring edges, and their right sides.
+        """Return blocks of rows on (x, p) at two neighbouring edges, and their right-hand sides.
 
         The first block has x0, and the last the conditions at tf; each uses half of its rows.
         """
@@ -122,7 +126,7 @@ class Hamiltonian:
 
 
 def _solve_banded(blocks: Array, rhs: Array, scale: Array) -> tuple[Array, float]:
-    """(x, p) at each edge, and the relative size of a step of iterative refinement."""
+    """Return (x, p) at each edge, and the relative size of a step of iterative refinement."""
     count, size, _ = blocks.shape
     n = size // 2
     blocks = blocks * np.tile(scale, 2)
@@ -143,9 +147,8 @@ def _solve_banded(blocks: Array, rhs: Array, scale: Array) -> tuple[Array, float
     for _ in range(2):
         both = np.hstack([unknowns[:-1], unknowns[1:]])
         residuals = rhs - (blocks @ both[..., None])[..., 0]
-        change = dgbtrs(factors, bandwidth, bandwidth, residuals.ravel()[n:-n], pivots)[0].reshape(
-            -1, size
-        )
+        change = dgbtrs(factors, bandwidth, bandwidth, residuals.ravel()[n:-n], pivots)[0]
+        change = change.reshape(-1, size)
         unknowns[1:-1] += change
     found = unknowns[1:-1] * scale
     size_of = np.concatenate([sizes(half[None]) for half in np.hsplit(found, 2)])

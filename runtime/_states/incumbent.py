@@ -1,4 +1,4 @@
-"""The verdict so far: the best control that meets the conditions, and the best lower bound."""
+"""The incumbent: the best feasible control so far, and the best lower bound on the cost."""
 
 from __future__ import annotations
 
@@ -15,12 +15,12 @@ from .._standalone.checks import Array
 from .data import ProblemData, Trajectory, crossing_times
 from .growth import running_sizes
 
-WAYPOINT_TOL = 5e-9  # of a state's size, by which it may miss a value that is given
-NEGLIGIBLE = 1e-13  # of each state's size; what it costs to move so little is rounding
+WAYPOINT_TOL = 5e-9  # A state may miss a given value by this fraction of its size.
+NEGLIGIBLE = 1e-13  # The cost of moving each state by this fraction of its size is rounding error.
 
 
 def is_feasible(data: ProblemData, trajectory: Trajectory) -> bool:
-    """Whether a path meets the given states and keeps the state bounds, within the tolerances."""
+    """Return whether a trajectory meets the given states and the state bounds, to tolerance."""
     x, u = trajectory.samples(data)
     edges = trajectory.x.edges
     size = running_sizes(data, edges, x, data.state_sizes(x, u))
@@ -42,7 +42,7 @@ def is_feasible(data: ProblemData, trajectory: Trajectory) -> bool:
 
 
 class Incumbent:
-    """Methods hand it what they find. It alone says whether that is a solution."""
+    """The methods report what they find to this class, which alone decides what is proved."""
 
     def __init__(self, data: ProblemData, fallback: Trajectory) -> None:
         self.data = data
@@ -50,7 +50,7 @@ class Incumbent:
         self.cost = np.inf
         self.best = Candidate(ExitFlag.STALLED, fallback)
         self.certificate: Any = None
-        self.cause = ""  # of infeasibility, or why the last method gave up
+        self.cause = ""  # This says why the problem is infeasible, or why the last method gave up.
 
     def update_lower_bound(self, lower_bound: float) -> None:
         self.lower_bound = float(np.fmax(self.lower_bound, lower_bound))
@@ -60,7 +60,10 @@ class Incumbent:
         self.certificate = certificate
 
     def offer(self, candidate: Candidate[Trajectory]) -> bool:
-        """Whether its control meets the conditions. An exact one is kept if it closes the gap."""
+        """Return whether a candidate is feasible, and keep it if it is the cheapest so far.
+
+        An exact candidate is also kept if it closes the duality gap.
+        """
         trajectory = candidate.trajectory
         if not is_feasible(self.data, trajectory):
             return False
@@ -85,7 +88,7 @@ class Incumbent:
 
     @property
     def gap(self) -> float:
-        """Relative to the cost; infinite while no control is known."""
+        """Return the relative duality gap, which is infinite while no control is known."""
         return max(self._gap(self.cost), 0.0) if self.cost < np.inf else np.inf
 
     @property

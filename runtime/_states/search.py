@@ -27,10 +27,10 @@ from .mesh.refinement import Refinement
 from .source import TrajectorySource, narrowed
 from .splitting import solve_by_splitting
 
-SHOOTING_GAP = 1e-3  # the gap on a mesh from which its control may give shooting a start
-UNCONSTRAINED_FRACTION = (
-    0.1  # of its size with no bounds, which a state's first unit keeps at least
-)
+# Once a mesh's duality gap is below this, its control may serve as a start for shooting.
+SHOOTING_GAP = 1e-3
+# A state's first unit is at least this fraction of its size without any bounds.
+UNCONSTRAINED_FRACTION = 0.1
 INITIAL_MIN_UNIT = 0.01  # A state that is at rest without the bounds may move with them.
 MAX_OFFSET = 10  # A state this many times its range from zero is measured from its first value.
 
@@ -58,7 +58,7 @@ def solve_for_states(problem: Problem, settings: Settings) -> ResultSource:
                 plain, Settings(points=settings.points), conditions_of(plain)
             )
             if without_states.output.exit_flag[0] == ExitFlag.INFEASIBLE:
-                return without_states  # It has a certificate, and says how far off it is.
+                return without_states  # It has a certificate, and says how far off the bounds are.
         # Douglas-Rachford never ends on an infeasible problem, so that is ruled out first.
         if not settings.polish and incumbent.cost < np.inf:
             break
@@ -70,7 +70,7 @@ def solve_for_states(problem: Problem, settings: Settings) -> ResultSource:
 
 
 def _independent_waypoints(problem: Problem) -> tuple[Waypoint, ...] | None:
-    """The given states after t0, less entries that follow from others; None if any contradict."""
+    """Return the given states after t0 without redundant entries, or None if they contradict."""
     p = problem.projector
     n = problem.x0.shape[1]
     end = problem.xf[0] if problem.Qf is None else np.full(n, np.nan)
@@ -91,7 +91,7 @@ def _independent_waypoints(problem: Problem) -> tuple[Waypoint, ...] | None:
 
 
 class StateSolver:
-    """The optimum without any bounds comes first. It may be the answer, and it gives the sizes."""
+    """It starts from the unconstrained optimum, which gives the sizes and may be the solution."""
 
     def __init__(self, data: ProblemData, log: IterationLog) -> None:
         self.data = data
@@ -109,7 +109,7 @@ class StateSolver:
         self.incumbent = Incumbent(with_widened_bounds(data), self.unconstrained.trajectory)
 
     def centred(self) -> StateSolver:
-        """For the same problem, without offsets that would take up the digits of the states."""
+        """Return a solver for the same problem without offsets, which would cost digits."""
         data = self.data
         has_large_offset = np.abs(data.x0) > MAX_OFFSET * np.ptp(self.x, axis=(0, 1))
         if not has_large_offset.any():
@@ -129,9 +129,9 @@ class StateSolver:
         return Units.of(data, x, self.u, cost or 1.0, INITIAL_MIN_UNIT)
 
     def attempts(self) -> Iterator[bool]:
-        """Until there is a verdict. After each attempt, whether feasibility is still in doubt.
+        """Try methods until there is a verdict. After each, yield whether feasibility is unknown.
 
-        Shooting is exact, but unlike a mesh it knows no state bounds, and needs a fair start.
+        Shooting is exact, but unlike a mesh it ignores the state bounds and needs a good start.
         """
         data = self.data
         incumbent = self.incumbent

@@ -1,4 +1,4 @@
-"""The answer to a problem with a state cost or state bounds."""
+"""The signals and the message of a continuous problem with a state cost or state bounds."""
 
 from __future__ import annotations
 
@@ -15,11 +15,12 @@ from .._standalone.checks import Array
 from .._stored import storable
 from .data import ProblemData, Trajectory, sizes, switch_times
 
-REACHED = 1e-5  # of an input's size: on a mesh it counts as at its bound from this close
+# On a mesh, an input within this fraction of its size from a bound counts as saturated.
+REACHED = 1e-5
 
 
 def narrowed(box: Box, size: Array) -> Box:
-    """The box that a control on a mesh leaves when it comes to a bound."""
+    """Shrink the box slightly, so that a control on a mesh crosses it when it saturates."""
     margin = np.minimum(REACHED * size[:, None], (box.upper - box.lower) / 2)
     return Box(box.lower + margin, box.upper - margin)
 
@@ -45,7 +46,7 @@ def _message(best: Candidate[Trajectory], settings: Settings) -> str:
 
 @storable
 class TrajectorySource(ResultSource):
-    """Its signals are piecewise polynomials that were found together."""
+    """A source whose states and inputs were found together, as piecewise polynomials."""
 
     def __init__(
         self,

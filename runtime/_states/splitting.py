@@ -22,16 +22,15 @@ from .._standalone.checks import Array
 from .data import ProblemData, Trajectory
 from .mesh.program import Units
 
-DEFAULT_TOL = 1e-6  # of each signal's size
-MAX_RESIDUAL = 1e-4  # the largest residual of a solution, whatever its tol
+DEFAULT_TOL = 1e-6  # The default tolerance is this fraction of each signal's size.
+MAX_RESIDUAL = 1e-4  # A solution has at most this residual, whatever its tol.
 # Distances in a state count this much beside those in an input, each relative to its size. The
 # multiplier of a state bound sits on a few samples, and builds up faster with a high weight.
 BOUNDED_WEIGHT = 25
 FREE_WEIGHT = 0.3
-RIDGE = 1e-14  # lets the factorization through if some conditions depend on each other
-MAX_RATE_TIMES_STEP = (
-    1.0  # The step times the fastest rate must be below this, for the rule to follow it.
-)
+RIDGE = 1e-14  # This keeps the KKT matrix regular if some conditions depend on each other.
+# The trapezoidal rule follows a mode only if its rate times the step is below this.
+MAX_RATE_TIMES_STEP = 1.0
 
 
 class Splitting:
@@ -49,7 +48,7 @@ class Splitting:
         self.lower, self.upper = (
             np.concatenate([data.state_bounds, data.input_bounds], axis=1)[..., 0] / self.unit
         )
-        # The cost is scaled so that the dearest input has the weight 1 that it has in the paper.
+        # The cost is scaled so that the most expensive input has the weight 1, as in the paper.
         step = (1 / self.lam - 1) / (data.R.diagonal() * units.u**2).max()
         weight = step * block_diag(data.Q, data.R) * np.outer(self.unit, self.unit)
         linear = weight @ (np.concatenate([data.reference, 0 * units.u]) / self.unit)
@@ -99,13 +98,13 @@ class Splitting:
         return np.asarray(self.factors.solve(rhs)[: z.size].reshape(z.shape))
 
     def project_onto_box(self, shrunk: Array) -> Array:
-        """Step 2 hands over lam z, which suits a weight of 1. Here each signal has its own."""
+        """Undo Step 2's factor lam, which suits a weight of 1, and apply each signal's weight."""
         return np.asarray(
             np.clip((shrunk / self.lam + self.linear) * self.shrink, self.lower, self.upper)
         )
 
     def trajectory(self, z: Array) -> Trajectory:
-        """Straight lines between the samples."""
+        """Join the samples with straight lines."""
         series = np.stack([z[1:] + z[:-1], z[1:] - z[:-1]], axis=1) / 2 * self.unit
         return Trajectory.of(self.t, *np.split(series, [len(self.data.A)], axis=2))
 

@@ -1,1 +1,1 @@
-"""The edge of what can be reached: certificates, the critical bound and bang-bang controls."""
+"""The boundary of the reachable set: certificates, the critical bound and bang-bang controls."""

@@ -1,4 +1,4 @@
-"""The control at the very edge of what the bounds allow."""
+"""Bang-bang controls, for targets on the boundary of the reachable set."""
 
 from __future__ import annotations
 
@@ -12,26 +12,23 @@ from ..newton.dual import Dual, DualPoint
 from ..newton.gap import lower_bounds
 from .planes import STRIDE, minimum_on_plane
 
-JUMP_STEEPNESS = (
-    1e11  # At this steepness a ramp takes about 1e-11 of the horizon, and costs as little.
-)
-GENTLE_STEEPNESS = (
-    1e3  # At this steepness the ramps cost a lower bound far more than rounding does.
-)
-BISECTIONS = (
-    14  # narrow the range from GENTLE_STEEPNESS to JUMP_STEEPNESS to a thousandth of the steepness
-)
+# At this steepness a ramp between two bounds takes about 1e-11 of the horizon and changes the cost
+# as little, so it counts as a jump.
+JUMP_STEEPNESS = 100000000000.0
+# At this steepness the ramps weaken a lower bound far more than rounding errors do.
+GENTLE_STEEPNESS = 1000.0
+BISECTIONS = 14  # So many bisections find a steepness between those two to within a thousandth.
 
 
 def steepness(mu: Array, cost: Array) -> Array:
-    """|v| / |u|, in the norm of the integral; 0 if u is zero or undefined."""
+    """Return |v| / |u| in the L2 norm, or 0 if u is zero or undefined."""
     return np.where(cost > 0, np.sqrt(np.vecdot(mu, mu) / (2 * cost)), 0)
 
 
 def sharpen(dual: Dual, mu: Array, r: Array) -> list[DualPoint]:
-    """Follow steep multipliers outward until their ramps are jumps; the points on the way.
+    """Scale steep multipliers up until their ramps are jumps; return the points on the way.
 
-    An input that has room to spare keeps its finite part of the multiplier on the way.
+    An input that is not saturated keeps its finite part of the multiplier on the way.
     """
     normal = mu / np.linalg.norm(mu, axis=1, keepdims=True)
     point = dual.at(mu)
@@ -48,10 +45,11 @@ def sharpen(dual: Dual, mu: Array, r: Array) -> list[DualPoint]:
 
 
 def best_lower_bound_point(dual: Dual, mu: Array, steep: DualPoint, r: Array) -> DualPoint:
-    """The point with the best lower bound on the way to a `steep` one, which started at mu.
+    """Return the point with the best lower bound between mu and the point `steep`.
 
-    That bound rises with the steepness just while it is above the cost, so bisection finds it.
-    If the bounds leave a trace of room, this point is the optimum and the steep one is not.
+    The lower bound rises with the steepness exactly while it is above the cost, so bisection finds
+    its peak. If the input bounds are slightly wider than the critical ones, this point is the
+    optimum and the steep one is not.
     """
 
     def is_rising(point: DualPoint) -> Array:

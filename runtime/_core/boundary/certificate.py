@@ -1,4 +1,8 @@
-"""Proofs of infeasibility: a mu for which r . mu is above the integral of v u all over B."""
+"""Farkas certificates of infeasibility.
+
+A certificate is a multiplier mu for which r . mu exceeds the support function of B at v = q^T mu,
+which is the largest integral of v u over B.
+"""
 
 from __future__ import annotations
 
@@ -8,16 +12,21 @@ from ..._standalone.checks import Array
 from ..newton.dual import TINY, Dual
 from ..projections import Box
 
-MARGIN = 1e-10  # of the terms of r . mu, by which a proof must hold: more than q's error explains
-ROUGH_ERROR = 0.02  # the most by which the nodes alone overestimate a support, of those terms
-MAX_PROGRAM = 5_000_000  # entries of the linear program
+# A certificate must hold by this fraction of |r| . |mu|, which is more than the error of q can
+# explain.
+MARGIN = 1e-10
+# The nodes alone overestimate the support by at most this fraction of |r| . |mu|.
+ROUGH_ERROR = 0.02
+MAX_PROGRAM = 5_000_000  # The linear program is skipped if it would have more entries.
 PROGRAM_SECONDS = 5
-INWARD_MARGINS = (0.1, 1e-2, 1e-3, 1e-5, 1e-7, 0)  # by which v is asked to avoid an open side
-NEGLIGIBLE_ROW = 1e-13  # of the largest entry of q
+# The linear program asks v to point away from each open side by these margins in turn.
+INWARD_MARGINS = (0.1, 1e-2, 1e-3, 1e-5, 1e-7, 0)
+# A row below this fraction of q's largest entry is not scaled up to length 1.
+NEGLIGIBLE_ROW = 1e-13
 
 
 def is_certificate(dual: Dual, r: Array, mu: Array) -> Array:
-    """Which rows of mu are certificates for the rows of r."""
+    """Return which rows of mu are certificates for the rows of r."""
     objective = np.vecdot(r, mu)
     terms = np.vecdot(np.abs(r), np.abs(mu))
     is_valid: Array = objective - dual.approximate_support(mu) > -ROUGH_ERROR * terms
@@ -28,9 +37,9 @@ def is_certificate(dual: Dual, r: Array, mu: Array) -> Array:
 
 
 def first_certificate(dual: Dual, r: Array, directions: Array, gradient: Array) -> Array:
-    """For each member, the first of its `directions` that is a certificate; zero if none is.
+    """Return the first of each member's `directions` that is a certificate, or else zero.
 
-    The control that has this `gradient` is in B, so a certificate must point against the miss.
+    `gradient` is the residual of a control in B, so a certificate must point against it.
     """
     certificates = np.zeros_like(r)
     directions[..., dual.hard_rows :] = 0  # A soft condition can always be met.
@@ -44,10 +53,10 @@ def first_certificate(dual: Dual, r: Array, directions: Array, gradient: Array) 
 
 
 def certificate_by_lp(dual: Dual, r: Array) -> Array:
-    """A certificate for a box with an open side, or zero.
+    """Find a certificate for a box with an open side by linear programming, or return zero.
 
-    There v must not point outward, even between the nodes. Newton's iterates only tend to such a v,
-    but a linear program finds one with a margin.
+    On an open side v must not point outward, even between the nodes. Newton's iterates only tend to
+    such a v, but a linear program finds one with a margin.
     """
     from scipy import sparse
     from scipy.optimize import linprog
@@ -61,7 +70,8 @@ def certificate_by_lp(dual: Dual, r: Array) -> Array:
     closed = np.isfinite(lower) & np.isfinite(upper)
     finite_bound = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper, 0))
     objective = r - finite_bound @ (weights @ q)
-    # On a closed side v earns (upper - lower) max(v, 0), which takes a variable for each node.
+    # An input with two bounds adds (upper - lower) max(v, 0) to the support function, which takes
+    # one slack variable for each node.
     slack_costs = np.outer((upper - lower)[closed], weights).ravel()
     lengths = np.linalg.norm(q, axis=2, keepdims=True)
     unit = q / np.maximum(lengths, NEGLIGIBLE_ROW * np.abs(q).max())

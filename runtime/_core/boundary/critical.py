@@ -13,14 +13,16 @@ from ..newton.dual import Dual
 from ..projections import Bounds
 from .planes import STRIDE, correction_size, minimum_on_plane
 
-PROMISED_GAP = 1e-7  # between the ends of a bracket, relative; a wider one comes with a warning
-AIMED_GAP = 1e-10  # Its lower end is then far closer, so that `solve` accepts it as a bound.
-FAIR_GAP = 1e-8  # Below this, a gap that no longer halves is as good as rounding allows.
+PROMISED_GAP = 1e-7  # A bracket with a larger relative width than this comes with a warning.
+# The search aims for this width. The lower end is then far more accurate still, so that `solve`
+# accepts it as a bound.
+AIMED_GAP = 1e-10
+FAIR_GAP = 1e-8  # Below this width, a bracket that no longer halves is as good as rounding allows.
 MAX_PLANES = 40
 
 
 class Bracket(NamedTuple):
-    """Factors by which B can be scaled to be too small, and to be large enough."""
+    """B is too small when it is scaled by `low`, and large enough when it is scaled by `high`."""
 
     low: Array
     high: Array
@@ -31,7 +33,7 @@ class Bracket(NamedTuple):
 
 
 def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
-    """For symmetric bounds on the solver's inputs, each taken in units of its own bound."""
+    """Bracket the critical factor of symmetric bounds, with each input in units of its bound."""
     hard = conditions.hard_rows
     extents = bounds[-1]
     unit_set = bounds.in_units(extents)
@@ -48,7 +50,7 @@ def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
 
 @np.errstate(all="ignore")
 def bracket(dual: Dual, r: Array) -> Bracket:
-    """For a dual whose set B is symmetric, and holds every control of size 1."""
+    """Bracket the critical factor of a symmetric set B that holds every control of size 1."""
     unit = np.abs(r).max(axis=1, initial=0)
     found = Bracket(np.zeros(len(r)), np.zeros(len(r)))
     moving = np.flatnonzero(unit)

@@ -1,6 +1,7 @@
-"""The dual's minimum on planes that lie further and further out.
+"""Minimization of the dual function on hyperplanes that lie further and further from zero.
 
-On the plane, the control misses its target only along the plane's normal. Far out it is bang-bang.
+At the minimum on a plane, the residual of the control is parallel to the plane's normal. Far from
+zero, that control is bang-bang.
 """
 
 from __future__ import annotations
@@ -12,22 +13,22 @@ from ..._standalone.checks import Array
 from ..newton.descent import NewtonIterate, descend
 from ..newton.dual import Dual, DualPoint
 
-STRIDE = (
-    4  # The next plane is this many times as far from the last as that was from the one before.
-)
-EXACT = 1e-14  # the excess at which a minimum is found
-NEARLY_EXACT = 1e-8  # Below this, steps that do not halve the excess are rounding.
-PATIENCE = 2  # such steps are allowed
+STRIDE = 4  # The distance between successive planes grows by this factor.
+# A minimum is found when the `correction_size`, relative to the control, is below this.
+EXACT = 1e-14
+# Below this, a step that does not halve the correction is put down to rounding.
+NEARLY_EXACT = 1e-8
+PATIENCE = 2  # So many such steps are allowed in a row.
 MAX_STEPS = 100
 
 
 def correction_size(dual: Dual, residual: Array) -> Array:
-    """A bound on the size of the control that mends a miss."""
+    """Return a bound on the size of the change in the control that removes this residual."""
     return np.asarray(np.abs(residual) @ np.abs(dual.q).max(axis=1) * dual.inputs**0.5)
 
 
 def minimum_on_plane(dual: Dual, mu: Array, r: Array, normal: Array | None) -> DualPoint:
-    """The plane of each member goes through its mu. Without a normal, it is the whole space."""
+    """Minimize the dual on the plane through each member's mu, or everywhere without a normal."""
     best = dual.blank(len(mu))
     smallest = np.full(len(mu), np.inf)
     stalled_steps = np.zeros(len(mu), int)

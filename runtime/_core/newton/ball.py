@@ -28,16 +28,18 @@ from ..._standalone.pieces import DEGREE, Pieces, chebyshev_values
 from ..projections import Ball
 from .dual import Dual, DualPoint
 
-RESOLVED = 1e-12  # the last terms of u on an arc, times its share of the horizon, over the radius
-PARTS = 4  # into which an arc is cut
-MAX_CUTS = 24  # By then an arc is as narrow as rounding allows.
+# An arc is resolved when the last Legendre terms of u / radius, times the arc's fraction of the
+# horizon, are below this.
+RESOLVED = 1e-12
+PARTS = 4  # An arc that is not resolved is cut into so many parts.
+MAX_CUTS = 24  # After so many cuts an arc is as narrow as rounding allows.
 FLAT = 1e-10  # A norm that stays this close to the radius runs along it, and does not switch.
 _TO_TAIL = np.linalg.inv(legendre.legvander(GAUSS_POINTS, DEGREE))[-2:]
 _DERIVATIVES = np.array([np.eye(DEGREE + 1), DERIVATIVE, DERIVATIVE @ DERIVATIVE])
 
 
 class Arcs(NamedTuple):
-    """Parts of [-1, 1]. A row is one panel of one member."""
+    """Subintervals of [-1, 1]. Each `row` stands for one panel of one member."""
 
     row: Array
     left: Array
@@ -57,13 +59,16 @@ class Breakpoints(NamedTuple):
 
 
 def _derivatives(series: Array) -> Callable[[Array], Array]:
-    """Each vector polynomial at its own x, with its first two derivatives: (3, points, m)."""
+    """Return a function that evaluates each vector polynomial and two derivatives at its own x.
+
+    The values have the shape (3, points, m).
+    """
     stacked = _DERIVATIVES[:, None] @ series
     return lambda x: (chebyshev_values(x, DEGREE + 1)[:, None] @ stacked)[:, :, 0]
 
 
 def _turning_points(z: Array) -> Breakpoints:
-    """The ends of each row, and where |z| turns. Between these it is monotone."""
+    """Return the ends of each row and the extrema of |z|, between which |z| is monotone."""
     slope = np.vecdot(AT_NODES @ z, AT_NODES @ DERIVATIVE @ z)
     row, j = np.divmod(np.flatnonzero((slope[:, 1:] > 0) != (slope[:, :-1] > 0)), GAPS.size)
     ends = Breakpoints(np.arange(len(z)).repeat(2), np.tile([-1.0, 1.0], len(z)))
@@ -80,7 +85,7 @@ def _turning_points(z: Array) -> Breakpoints:
 
 
 def _excess(z: Array) -> Function:
-    """|z| - 1. Its square would lose the crossings of a steep z to rounding."""
+    """Return the function |z| - 1. With |z|^2 - 1, rounding would lose the roots of a steep z."""
     derivatives = _derivatives(z)
 
     def at(x: Array) -> tuple[Array, Array]:
@@ -92,7 +97,7 @@ def _excess(z: Array) -> Function:
 
 
 def _crossings(z: Array, arcs: Arcs) -> Breakpoints:
-    """Where |z| = 1, given arcs on which it is monotone."""
+    """Find where |z| = 1, given arcs on which |z| is monotone."""
     excess = _excess(z[arcs.row])
     before = excess(arcs.left)[0]
     after = excess(arcs.right)[0]
@@ -117,11 +122,11 @@ class BallDual(Dual):
         self._fractions = self.half_widths[:, 0] / (self.edges[-1] - self.edges[0])
 
     def _series(self, mu: Array) -> Array:
-        """Of v, with the shape (rows, terms, m)."""
+        """Return the Chebyshev series of v, with the shape (rows, terms, m)."""
         return np.tensordot(mu, self.pieces.series, (1, 2)).reshape(-1, DEGREE + 1, self.inputs)
 
     def _smooth_arcs(self, v: Array) -> Arcs:
-        """The arcs on which u is a polynomial to rounding error."""
+        """Return the arcs on which u is a polynomial to rounding error."""
         z = v / self.axes
         breakpoints = _turning_points(z)
         arcs = breakpoints.joined(_crossings(z, breakpoints.arcs())).arcs()
@@ -146,7 +151,7 @@ class BallDual(Dual):
         return np.asarray(half[:, None] * GAUSS_WEIGHTS)
 
     def _totals(self, arcs: Arcs, members: int, parts: Array) -> Array:
-        """The sum over each member's arcs."""
+        """Return the sum over each member's arcs."""
         order = arcs.row.argsort(kind="stable")
         firsts = arcs.row[order].searchsorted(np.arange(members) * self.panels)
         return np.add.reduceat(parts[order], firsts)
@@ -208,6 +213,6 @@ class BallDual(Dual):
 
 
 def _polynomials(arcs: Arcs) -> Array:
-    """The Chebyshev polynomials at each arc's Gauss points: (arcs, points, terms)."""
+    """Return the Chebyshev polynomials at each arc's Gauss points: (arcs, points, terms)."""
     x = arcs.left[:, None] + (arcs.right - arcs.left)[:, None] * (GAUSS_POINTS + 1) / 2
     return chebyshev_values(x.ravel(), DEGREE + 1).reshape(*x.shape, DEGREE + 1)

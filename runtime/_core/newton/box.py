@@ -1,4 +1,4 @@
-"""The dual for a box, with exact switch times.
+"""The dual function for a box, with exact switch times.
 
 A cell is one input on one panel of q. Between switches every integrand is a polynomial there, so an
 integral is a weighted sum over the cell's fixed nodes.
@@ -15,11 +15,14 @@ from ..._standalone.pieces import Pieces
 from ..projections import Box
 from .dual import TINY, Dual, DualPoint
 
-STEEP = 300  # Where v is this many times u, weights on the fixed nodes cancel too many digits.
-# u is continuous at a switch, so the error of an integral is about the fourth power of this.
+STEEP = 300  # Where v is this many times u, quadrature on the fixed nodes cancels too many digits.
+# The search for a switch time ends with a step this short, unless v is steep. Since u is continuous
+# at a switch, the error of an integral is about the fourth power of this.
 GENTLE_ROOT_STEP = 1e-4
-BASIS_ROUNDING = 1e-13  # of its size, by which v may point out of an open side
-FLAT = 1e-10  # A v that varies by less than this share runs along its bound, and does not switch.
+# By this fraction of its size, rounding may make v point out of an open side.
+BASIS_ROUNDING = 1e-13
+# A v that varies by less than this fraction runs along its bound, and does not switch.
+FLAT = 1e-10
 LARGE_BASIS = 100_000  # With more entries in q, it pays to leave saturated cells out of a Hessian.
 
 
@@ -38,7 +41,10 @@ class BoxDual(Dual):
         return v.reshape(len(v), self.cells, NODES.size)
 
     def _outside(self, found: Crossings) -> Array:
-        """(2, members, cells, nodes): the weights of the times below and above the limits."""
+        """Return the quadrature weights of the times below and above the bounds.
+
+        The shape is (2, members, cells, nodes).
+        """
         return np.asarray(
             found.outside_weights().reshape(2, -1, self.cells, NODES.size) * self._half
         )
@@ -80,7 +86,7 @@ class BoxDual(Dual):
     def _integrate_steep_cells(
         self, v: Array, row: Array, x: Array, free: Array, weighted: Array, squares: Array
     ) -> None:
-        """Replace the sums of the cells with these crossings by Gauss rules between them."""
+        """Integrate again, by Gauss rules between the crossings x, the cells that have them."""
         v = v.reshape(-1, NODES.size)
         free = free.reshape(-1, NODES.size)
         weighted = weighted.reshape(-1, NODES.size)
@@ -124,12 +130,11 @@ class BoxDual(Dual):
         return np.asarray(best.reshape(len(mu), -1) @ self._whole.ravel())
 
     def switch_times(self, mu: Array) -> Array:
-        """A switch may lie right on an edge, so each time is judged by the arcs beside it."""
+        """Test each time by the arcs on its two sides, as a switch may lie on a panel's edge."""
         found = self.distinct(self.crossing_times(mu))
         edges = self.edges[1:-1]
-        is_apart = found.searchsorted(edges - self.time_tolerance) == found.searchsorted(
-            edges + self.time_tolerance
-        )
+        tolerance = self.time_tolerance
+        is_apart = found.searchsorted(edges - tolerance) == found.searchsorted(edges + tolerance)
         t = self.distinct(np.concatenate([found, edges[is_apart]]))
         marks = np.concatenate([self.edges[:1], t, self.edges[-1:]])
         v = (mu @ self.pieces((marks[:-1] + marks[1:]) / 2)).T

@@ -1,4 +1,4 @@
-"""Damped Newton steps on the dual: the state, the step, and the loop that a stopping rule ends."""
+"""Damped Newton steps on the dual function, with a backtracking line search."""
 
 from __future__ import annotations
 
@@ -12,15 +12,16 @@ from ..._linear.batches import put, take
 from ..._standalone.checks import Array
 from .dual import TINY, Dual, DualPoint
 
-# Levenberg's shift of the Hessian is damping * |miss| / |mu|, so that it fades near a solution.
+# The Levenberg-Marquardt shift of the Hessian is damping * |gradient| / |mu|, so that it fades near
+# a solution.
 INITIAL_DAMPING = 0.1
-DAMPING_DECREASE = 4  # divides the damping after a full step
-MAX_DAMPING = 1e12  # Steps are then below the rounding of mu.
-RIDGE = 1e-15  # of its trace, which keeps a singular Hessian solvable
-MIN_SHIFT = 1e-100  # does the same for a Hessian of zero
+DAMPING_DECREASE = 4  # A full step divides the damping by this.
+MAX_DAMPING = 1e12  # With more damping, steps would be below the rounding error of mu.
+RIDGE = 1e-15  # Adding this fraction of its trace keeps a singular Hessian solvable.
+MIN_SHIFT = 1e-100  # This shift keeps a Hessian of zero solvable.
 MAX_BACKTRACKS = 40
-BACKTRACK_RANGE = 0.1, 0.7  # the least and the most of a refused step that is tried next
-MIN_DECREASE = 1e-13  # of f; a smaller fall may be rounding
+BACKTRACK_RANGE = 0.1, 0.7  # A rejected step is multiplied by a factor in this range.
+MIN_DECREASE = 1e-13  # A smaller relative decrease of the dual function may be rounding error.
 
 
 class NewtonIterate(NamedTuple):
@@ -28,21 +29,22 @@ class NewtonIterate(NamedTuple):
 
     point: DualPoint
     r: Array
-    normal: Array  # of the plane on which mu must stay, or no columns if it is free
+    normal: Array  # mu stays on a plane with this normal. It has no columns if mu is free.
     damping: Array
-    gradient: Array  # the gradient, within that plane
+    gradient: Array  # It is projected onto that plane.
     step: Array
-    line_search_failed: Array  # no step along the last direction helped
+    line_search_failed: Array  # No step length along the last direction was accepted.
 
 
 _identity = cache(np.eye)
-StoppingRule = Callable[[Array, NewtonIterate], Array]  # which of these members have finished
+# A stopping rule takes some members and their iterates, and says which have finished.
+StoppingRule = Callable[[Array, NewtonIterate], Array]
 
 
 def descend(
     dual: Dual, mu: Array, r: Array, stops: StoppingRule, normal: Array | None = None
 ) -> None:
-    """Step until the rule has stopped every member. The rule keeps what it wants of the states."""
+    """Step until the rule has stopped every member. The rule itself saves the iterates it needs."""
     members = np.arange(len(mu))
     normal = mu[:, :0] if normal is None else normal
     damping = np.full(len(mu), INITIAL_DAMPING)
@@ -80,7 +82,7 @@ def _iterate_at(
 
 
 def newton_step(dual: Dual, iterate: NewtonIterate) -> NewtonIterate:
-    """Try the full step, and shorten it for those members that it does not help."""
+    """Try the full step, and backtrack for those members for which it is rejected."""
     step_length = np.ones(len(iterate.r))
     point = dual.at(iterate.point.mu + iterate.step)
     accepted, backtrack = _accepts(iterate, point, step_length)
@@ -104,9 +106,10 @@ def newton_step(dual: Dual, iterate: NewtonIterate) -> NewtonIterate:
 
 
 def _accepts(iterate: NewtonIterate, trial: DualPoint, step_length: Array) -> tuple[Array, Array]:
-    """Whether each trial helps, and the share of its step to try if it does not.
+    """Return whether each trial is accepted, and the factor by which to backtrack if not.
 
-    Near the end rounding hides the fall of f, but not its slope along the step.
+    Near the minimum, rounding hides the decrease of the dual function, but not its slope along the
+    step.
     """
     gradient = _gradient(trial, iterate.r, iterate.normal)
     slope = np.vecdot(gradient, iterate.step)
@@ -115,9 +118,8 @@ def _accepts(iterate: NewtonIterate, trial: DualPoint, step_length: Array) -> tu
     initial_slope = np.vecdot(iterate.gradient, iterate.step)
     value = iterate.point.value
     decrease = value - trial.value + step_length * np.vecdot(iterate.r, iterate.step)
-    gradient_is_halved = 4 * np.vecdot(gradient, gradient) < np.vecdot(
-        iterate.gradient, iterate.gradient
-    )
+    initial_square = np.vecdot(iterate.gradient, iterate.gradient)
+    gradient_is_halved = 4 * np.vecdot(gradient, gradient) < initial_square
     is_better = (decrease > MIN_DECREASE * np.abs(value)) | gradient_is_halved
     accepted = (slope <= 0) | ((slope < -initial_slope / 2) & is_better)
     secant = np.minimum(

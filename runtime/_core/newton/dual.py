@@ -4,8 +4,8 @@ The optimum is u = P_B(v) with v = q^T mu, where mu minimizes the convex functio
 
     f(mu) = integral of (u v - |u|^2 / 2) - r . mu.
 
-Its gradient is the miss, integral of q u - r. Its Hessian is the integral of q P_B'(v) q^T. Soft
-conditions add mu^T D mu / 2 to f.
+Its gradient is the residual, integral of q u - r. Its Hessian is the integral of q P_B'(v) q^T.
+Soft conditions add mu^T D mu / 2 to f.
 """
 
 from __future__ import annotations
@@ -22,32 +22,37 @@ from ..._standalone.grid import Grid
 from ..._standalone.pieces import DEGREE, Pieces
 from ..projections import Bounds
 
-BLOCK_ENTRIES = 2**16  # members times nodes in a block, so that its signals stay in the cache
-BLOCK_PRODUCTS = 2**22  # and that times the rank, so that its Hessians take little memory
-SAME_TIME = 1e-9  # Switches within this share of the horizon are one: a jump from bound to bound.
-TINY = 1e-300  # is added to a size, so that it can be divided by
+# Members times nodes in a block stay below this, so that its signals fit in the cache.
+BLOCK_ENTRIES = 2**16
+# That product times the rank stays below this, so that the Hessians take little memory.
+BLOCK_PRODUCTS = 2**22
+SAME_TIME = 1e-9  # Switches within this fraction of the horizon are one jump from bound to bound.
+TINY = 1e-300  # This is added to a size that may be zero before dividing by it.
 
 
 class DualPoint(NamedTuple):
-    """The dual at one multiplier for each member."""
+    """The dual function's terms at one multiplier for each member.
+
+    `moments` is the integral of q u, and `scale` is the integral of |q u|.
+    """
 
     mu: Array
-    moments: Array  # integral of q u
+    moments: Array
     hessian: Array
-    scale: Array  # integral of |q u|
+    scale: Array
     cost: Array
 
     @property
     def value(self) -> Array:
-        """f without its term in r."""
+        """Return the dual function f without its term in r."""
         return np.asarray(np.vecdot(self.moments, self.mu) - self.cost)
 
 
 class Dual(ABC):
-    """q at the nodes of its panels. A subclass integrates over one kind of set B."""
+    """The dual function, with q sampled on its panels. Each subclass handles one kind of set B."""
 
-    is_bounded: bool  # whether B is
-    softness: Array | None = None  # D
+    is_bounded: bool  # This says whether the set B is bounded.
+    softness: Array | None = None  # This is the matrix D of the soft conditions.
 
     def __init__(self, q: Pieces, bounds: Bounds) -> None:
         self.pieces = q
@@ -68,16 +73,16 @@ class Dual(ABC):
 
     @property
     def block(self) -> int:
-        """How many members to take at once."""
+        """Return how many members to process at once."""
         return max(1, min(BLOCK_ENTRIES // self.q.shape[1], BLOCK_PRODUCTS // (self.q.size + 1)))
 
     def blank(self, members: int) -> DualPoint:
-        """A point to be filled in."""
+        """Return a point of NaNs, to be filled in."""
         shapes = (self.rank,), (self.rank,), (self.rank, self.rank), (self.rank,), ()
         return DualPoint(*(np.full((members, *shape), np.nan) for shape in shapes))
 
     def signal(self, mu: Array) -> Array:
-        """v at the nodes, of shape (members, m, nodes)."""
+        """Return v = q^T mu at the nodes, with the shape (members, m, nodes)."""
         return np.asarray(mu @ self.q).reshape(len(mu), self.inputs, self.grid.t.size)
 
     @abstractmethod
@@ -97,29 +102,32 @@ class Dual(ABC):
         )
 
     def softened(self, softness: float) -> Dual:
-        """The same dual with every condition soft."""
+        """Return the same dual with every condition soft."""
         dual = copy.copy(self)
         dual.softness = softness * np.eye(self.rank)
         return dual
 
     @abstractmethod
     def support(self, mu: Array) -> Array:
-        """The largest integral of v u over B; infinite if v, beyond rounding, leaves room."""
+        """Return the support function, which is the largest integral of v u over B.
+
+        It is infinite if v points out of an open side by more than rounding error.
+        """
 
     @abstractmethod
     def approximate_support(self, mu: Array) -> Array:
-        """The same from the nodes alone, and without any open side."""
+        """Estimate the support function from the nodes alone, ignoring any open side."""
 
     @abstractmethod
     def crossing_times(self, mu: Array) -> Array:
-        """When the control of one multiplier meets or leaves a bound, in any order."""
+        """Return the unsorted times at which one multiplier's control meets or leaves a bound."""
 
     @abstractmethod
     def switch_times(self, mu: Array) -> Array:
-        """The same in order, with those that fall between two panels, as at a waypoint."""
+        """Return the sorted crossing times, with switches between panels, as at a waypoint."""
 
     def kinks(self, mu: Array) -> Array:
-        """Times that cut the panels so that the control is one polynomial on each part."""
+        """Return times that cut the panels so that the control is one polynomial on each part."""
         return self.crossing_times(mu)
 
     @property
@@ -128,7 +136,7 @@ class Dual(ABC):
         return float(max(SAME_TIME * (end - start), 4 * np.spacing(max(-start, end))))
 
     def distinct(self, t: Array) -> Array:
-        """The times in order, less those that are as good as the one before or an end."""
+        """Sort the times, and drop those within `time_tolerance` of the one before or of an end."""
         t = np.sort(t)
         gaps = t - np.concatenate([self.edges[:1], t[:-1]])[: t.size]
         return t[(gaps > self.time_tolerance) & (t < self.edges[-1] - self.time_tolerance)]

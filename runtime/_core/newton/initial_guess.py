@@ -8,12 +8,14 @@ from ..._standalone.checks import Array
 from .box import BoxDual
 from .dual import Dual
 
-STEPS = 4  # Further ones would only solve the grid's problem better, and not the true one.
-RIDGE = 1e-3  # beside a Hessian of at most 1; the nodes see no ramp that is steeper
+STEPS = 4  # Further steps would only solve the grid's problem better, and not the true one.
+# This regularizes a Hessian whose norm is at most 1. A smaller value would allow ramps that are too
+# steep for the nodes to resolve.
+RIDGE = 1e-3
 
 
 def refine_on_nodes(dual: Dual, mu: Array, r: Array) -> Array:
-    """The multiplier after some full steps; for each member, the one with the least miss."""
+    """Take a few full steps, and return each member's multiplier with the least residual."""
     if dual.softness is not None or not isinstance(dual, BoxDual):
         return mu
     grid = dual.grid

@@ -15,14 +15,16 @@ from numpy.polynomial import chebyshev, legendre
 from ..._standalone.checks import Array
 
 STATE_DEGREE = 7
-INPUT_DEGREE = 5  # two lower, so that two integrations of it are exact
-# With the end of the panel, that makes as many multipliers as a state has unknowns there.
+# It is two below the states' degree, so that two integrations of an input are exact.
+INPUT_DEGREE = 5
+# A density of this degree and an impulse at the panel's end make as many multipliers as a state has
+# unknowns on the panel.
 DENSITY_DEGREE = STATE_DEGREE - 2
 _X, _WEIGHTS = legendre.leggauss(STATE_DEGREE + 1)
 _GAUSS = (_X + 1) / 2
 # Radau's points end at 1, which damps a mode that is too fast for a panel.
 _RADAU = (legendre.legroots([0] * (STATE_DEGREE - 1) + [1, -1]).real + 1) / 2
-_ZERO = 1e-13  # an entry of one of these small matrices that is only rounding
+_ZERO = 1e-13  # A smaller entry of one of these small matrices is only rounding error.
 
 
 def values_at(degree: int, s: Array) -> Array:
@@ -32,7 +34,7 @@ def values_at(degree: int, s: Array) -> Array:
 
 
 def _products(first: int, second: int) -> Array:
-    """The integrals of the products of the basis functions of two degrees."""
+    """Return the integrals of the products of the basis functions of two degrees."""
     return np.asarray(values_at(first, _GAUSS).T * _WEIGHTS / 2 @ values_at(second, _GAUSS))
 
 
@@ -42,11 +44,13 @@ _FROM_RADAU = np.linalg.inv(values_at(STATE_DEGREE - 1, _RADAU))
 class Basis(NamedTuple):
     """Matrices that act on the unknowns of a polynomial."""
 
-    fractions: Array  # the places in [0, 1] that the unknowns stand for
-    values: Array  # at those places
+    fractions: Array  # The unknowns belong to these places in [0, 1].
+    values: Array  # This gives the polynomial's values at those places.
     chebyshev: Array
-    mass: Array  # the quadratic form of the integral of its square
-    term: Array  # The dynamics equate Bernstein coefficients of x', which keeps them well scaled.
+    mass: Array  # This is the quadratic form of the integral of the polynomial's square.
+    # This gives the polynomial's term in the dynamics. Those equate Bernstein coefficients of x',
+    # which keeps them well scaled.
+    term: Array
 
     @classmethod
     def of(cls, degree: int) -> Basis:
@@ -69,15 +73,16 @@ SLOPE = STATE_DEGREE * np.diff(np.eye(STATE_DEGREE + 1), axis=0)
 
 
 class Scheme(NamedTuple):
-    inputs: Basis  # Their bounds hold for each unknown.
-    constrained: (
-        Array  # from a state's coefficients to what its bounds hold for; the last is its end
-    )
+    inputs: Basis  # The input bounds hold for each unknown of this basis.
+    # This takes a state's coefficients to the values that its bounds hold for. The last of those is
+    # the state at the panel's end.
+    constrained: Array
 
 
 _IDENTITY = np.eye(STATE_DEGREE + 1)
 _MEANS = _products(DENSITY_DEGREE, STATE_DEGREE) * (DENSITY_DEGREE + 1)
-# From the multipliers of those means to the series of their density, on a panel of width 1.
+# This takes the multipliers of the weighted means to the series of their density, on a panel of
+# width 1.
 TO_DENSITY = Basis.of(DENSITY_DEGREE).chebyshev * (DENSITY_DEGREE + 1)
 STRICT = Scheme(Basis.of(INPUT_DEGREE), _IDENTITY[1:])
 RELAXED = Scheme(Basis.of_samples(), np.vstack([_MEANS, _IDENTITY[-1]]))

@@ -12,16 +12,16 @@ from ..data import ProblemData
 from .bernstein import STATES
 from .program import MeshSolution
 
-NEAR = 1e-4  # of a state's size: a curve this close to a bound may be on it
-ACTIVE_FRACTION = (
-    1e-4  # of the largest multiplier in a stretch near a bound; a smaller one is noise
-)
-SIGNIFICANT = 1e-7  # the least change in the cost, relative, for a bound moved by the state's size
-TOUCH = 3e-3  # share of the horizon; a shorter stay near a bound is a touch
+NEAR = 1e-4  # A state within this fraction of its size from a bound may be on it.
+# Within one stay near a bound, a multiplier below this fraction of the largest is noise.
+ACTIVE_FRACTION = 0.0001
+# A contact counts if moving its bound by the state's size would change the cost by this fraction.
+SIGNIFICANT = 1e-7
+TOUCH = 3e-3  # A stay that is shorter than this fraction of the horizon is a touch point.
 
 
 def contacts(data: ProblemData, solution: MeshSolution, cost: float) -> tuple[Contact, ...]:
-    """A curve leaves a bound too flatly to show when, so the multipliers mark the ends."""
+    """Find the contacts from the multipliers, since a state leaves its bound too flatly to tell."""
     edges = solution.edges
     t = (edges[:-1, None] + np.diff(edges)[:, None] * STATES.fractions).ravel()
     curve = STATES.values @ solution.x

@@ -1,4 +1,4 @@
-"""The edges of the panels: a first choice, and cuts."""
+"""The first mesh of panels, and its refinement."""
 
 from __future__ import annotations
 
@@ -9,18 +9,22 @@ from ..._standalone.checks import Array
 from ..data import ProblemData
 from .bernstein import STATE_DEGREE
 
-FIRST_PANELS = 12  # at least, in the first mesh
-REACH = 1.2  # the rate of a mode times the width of a panel that follows it to about nine digits
-LIFETIME = 10  # radians; a mode that decays by a factor e within fewer does not last
-GRADING = 3  # the ratio of the widths of neighbouring panels near a stop
-NARROWEST = 1e-9  # share of the horizon below which a panel is not cut
-GAIN_PER_HALVING = 5  # about the factor by which the gap of a panel with a junction falls
+FIRST_PANELS = 12  # The first mesh has at least so many panels.
+# A panel follows a mode to about nine digits if its width times the mode's rate is this.
+REACH = 1.2
+LIFETIME = 10  # A mode that decays by a factor e within so many radians counts as transient.
+GRADING = 3  # Near a waypoint, the widths of neighbouring panels have this ratio.
+NARROWEST = 1e-9  # A panel below this fraction of the horizon is not cut.
+GAIN_PER_HALVING = 5  # Halving a panel that has a junction divides its duality gap by about this.
 MAX_PARTS = 8
-POLLUTION = 0.02  # A panel with less than this share of the worst error may owe it to that one.
+POLLUTION = 0.02  # An error below this fraction of the worst panel's may be caused by that panel.
 
 
 def first_mesh(data: ProblemData) -> Array:
-    """A mode that dies out is followed only near the stops, where it is set off."""
+    """Return the first edges. Transient modes are resolved only near t0, tf and the waypoints.
+
+    Those are the times at which such modes are excited.
+    """
     horizon = data.tf - data.t0
     poles = np.linalg.eigvals(data.A)
     lasting = np.abs(poles[poles.real * LIFETIME > -np.abs(poles)])
@@ -36,7 +40,7 @@ def first_mesh(data: ProblemData) -> Array:
 
 
 def cut(edges: Array, parts: Array) -> Array:
-    """Each panel in its number of equal parts, unless it is too narrow."""
+    """Cut each panel into its number of equal parts, unless it is too narrow."""
     parts = np.where(np.diff(edges) > NARROWEST * (edges[-1] - edges[0]), parts, 1)
     return in_parts(edges, parts)
 
@@ -46,7 +50,7 @@ def variable_count(data: ProblemData, edges: Array) -> int:
 
 
 def parts_for(errors: Array, tolerance: float) -> Array:
-    """Into how many parts to cut each panel, so that the errors come to the aim."""
+    """Return into how many parts to cut each panel, so that the errors sum to the tolerance."""
     order = errors.argsort()
     is_kept = np.empty(errors.size, bool)
     is_kept[order] = errors[order].cumsum() < tolerance / 2

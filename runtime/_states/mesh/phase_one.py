@@ -1,4 +1,4 @@
-"""The search for a certificate that the state bounds cannot be kept."""
+"""The search for a Farkas certificate that the state bounds cannot be kept."""
 
 from __future__ import annotations
 
@@ -17,11 +17,12 @@ from .program import Transcription, Units
 from .signals import multipliers_of
 from .unbounded_inputs import farkas_multipliers
 
-ACTIVE_FRACTION = 1e-3  # of the largest pressure on a bound, from which another one is named too
+# The message names each bound whose multiplier is above this fraction of the largest.
+ACTIVE_FRACTION = 1e-3
 
 
 class CertificateSearch:
-    """It keeps the first units, since without a solution later ones may grow without bound."""
+    """The search keeps the first units, since without a solution later ones may diverge."""
 
     def __init__(self, incumbent: Incumbent, units: Units) -> None:
         self.incumbent = incumbent
@@ -31,7 +32,7 @@ class CertificateSearch:
         self.edges = first_mesh(self.data)
 
     def try_phase_one(self, edges: Array, solver: Solver, data: ProblemData | None = None) -> bool:
-        """Try the multipliers of the least widening of the bounds. Whether any was needed."""
+        """Test the multipliers of phase I, and return whether it had to relax the bounds."""
         data = data or self.data
         phase_one = Transcription(data, edges, self.units, RELAXED).phase_one(solver)
         if phase_one.violation > TOLERANCE:
@@ -39,13 +40,13 @@ class CertificateSearch:
         return phase_one.violation > TOLERANCE
 
     def try_fallbacks(self, solver: Solver) -> None:
-        """Shorter horizons are tried once. Inputs without a bound get a finer mesh each time."""
+        """Try shorter horizons once, and a finer mesh each time if an input is unbounded."""
         while self.shorter_horizons and not self.incumbent.is_decided:
             data = self.shorter_horizons.pop(0)
             self.try_phase_one(first_mesh(data), solver, data)
         data = self.data
-        is_due = data.input_bounds.is_open and not self.incumbent.is_decided
-        if is_due and (multipliers := farkas_multipliers(data, self.edges, self.units)):
+        may_help = data.input_bounds.is_open and not self.incumbent.is_decided
+        if may_help and (multipliers := farkas_multipliers(data, self.edges, self.units)):
             self.edges = cut(self.edges, np.full(self.edges.size - 1, 2))
             self._test_certificate(data, multipliers)
 

@@ -13,9 +13,12 @@ from ..._standalone.checks import Array
 from ..data import ProblemData
 from .bernstein import SLOPE, STATE_DEGREE, STATES, Scheme
 
-MIN_UNIT = 0.01  # of the size that an input could have, whatever size it has so far
-FAR = 1e4  # units; bounds further off, such as 1e20 for "none", would spoil PIQP's start
-OUTWARD = np.array([-1.0, 1.0])[:, None, None]  # from the lower and from the upper limits
+MIN_UNIT = 0.01  # An input's unit is at least this fraction of the size that the cost allows it.
+# Bounds beyond so many units, such as 1e20 for "none", are left out at first. They would spoil
+# PIQP's starting point.
+FAR = 1e4
+# These signs point out of the lower and out of the upper bounds.
+OUTWARD = np.array([-1.0, 1.0])[:, None, None]
 
 
 class Units(NamedTuple):
@@ -25,9 +28,11 @@ class Units(NamedTuple):
 
     @classmethod
     def of(cls, data: ProblemData, x: Array, u: Array, cost: float, least: float) -> Units:
-        """From samples. In too small a unit a variable hardly moves, and the solver is content.
+        """Choose the units from samples of the states and inputs.
 
-        So a state's unit is at least the share `least` of the size that its terms could give it.
+        If a variable's unit is too small, the solver hardly moves it and stops early. So a state's
+        unit is at least the fraction `least` of the size that the terms of its equation could give
+        it.
         """
         horizon = data.tf - data.t0
         affordable = np.sqrt(2 * cost / (horizon * data.R.diagonal()))
@@ -37,25 +42,27 @@ class Units(NamedTuple):
 
 
 class MeshSolution(NamedTuple):
-    """In the problem's own units."""
+    """The solution of the program on a mesh, in the problem's own units.
+
+    `bound_multipliers` belong to the lower and upper state bounds, and `waypoint_multipliers` to
+    the given states. `complementarity` sums, on each panel, each multiplier times the distance of
+    the curve from its bound. `violation` is the most by which the solution passes a bound, as a
+    fraction of the signal's unit.
+    """
 
     scheme: Scheme
     edges: Array
     x: Array  # (panels, coefficients, n)
     u: Array  # (panels, unknowns, m)
-    bound_multipliers: (
-        Array  # (panels, limited, 2, n): the multipliers of the lower and upper state bounds
-    )
-    complementarity: (
-        Array  # of each panel: each multiplier times how far the curve is from its bound
-    )
-    waypoint_multipliers: Array  # (edges, n): the multipliers of the given states
+    bound_multipliers: Array  # (panels, constrained values, 2, n)
+    complementarity: Array  # (panels,)
+    waypoint_multipliers: Array  # (edges, n)
     is_usable: bool
-    violation: float  # by how much of its unit the solution passes a limit
+    violation: float
 
 
 def _kron(left: Array, right: Array) -> Array:
-    """NumPy's own takes several times as long on matrices this small."""
+    """Return the Kronecker product. NumPy's takes several times as long on matrices this small."""
     product = left[:, None, :, None] * right[:, None]
     return product.reshape(len(left) * len(right), left.shape[1] * right.shape[1])
 
@@ -107,7 +114,7 @@ class Transcription:
         return hessian, linear / cost
 
     def _equalities(self) -> tuple[Any, Array]:
-        """The dynamics, and then the given states."""
+        """Return A_eq and b_eq, with the dynamics first and then the given states."""
         data = self.data
         x, u, _ = self.units
         n = x.size
@@ -116,7 +123,7 @@ class Transcription:
         blocks = -self.widths * np.hstack([by_states, by_inputs])
         blocks[..., : self.x_index.shape[1]] += _kron(SLOPE, np.eye(n))
         drifts = self.widths[:, 0] * np.tile(data.drift / x, STATE_DEGREE)
-        lengths = np.abs(blocks).max(axis=2) / STATE_DEGREE  # large for a stiff state
+        lengths = np.abs(blocks).max(axis=2) / STATE_DEGREE  # These are large for a stiff state.
         blocks /= lengths[..., None]
         rhs = np.concatenate([(drifts / lengths).ravel(), (self.given / x)[self.is_given]])
         panel, i, j = blocks.nonzero()
@@ -128,7 +135,7 @@ class Transcription:
 
     @cached_property
     def _limits(self) -> Array:
-        """(2, panels, rows): of each panel's states, and then of its inputs."""
+        """Return the bounds, of shape (2, panels, rows), on each panel's states and then inputs."""
         data = self.data
         panels = len(self.index)
         states = np.array(data.state_bounds)[:, None, None, :, 0] / self.units.x
@@ -151,14 +158,14 @@ class Transcription:
         return sparse.csc_matrix(entries, (row.size, self.size)), lower, upper
 
     def _constraint_values(self, z: Array, of_states: Array, of_inputs: Array) -> Array:
-        """For each panel, these maps of its unknowns, in the order of `_limits`."""
+        """Apply these maps to each panel's unknowns, with the results in the order of `_limits`."""
         panels = len(self.index)
         x = of_states @ z[self.x_index].reshape(panels, STATE_DEGREE + 1, -1)
         u = of_inputs @ z[self.u_index].reshape(panels, len(of_inputs), -1)
         return np.hstack([x.reshape(panels, -1), u.reshape(panels, -1)])
 
     def solve(self, solver: Solver) -> MeshSolution:
-        """A far bound comes in only when the solution without it goes beyond it."""
+        """Solve the program, adding a distant bound only if the solution violates it."""
         terms = *self._objective(), *self._equalities()
         cutoff = FAR
         while True:
@@ -174,7 +181,7 @@ class Transcription:
             cutoff = 2 * np.abs(self._limits[is_violated]).max()
 
     def phase_one(self, solver: Solver) -> MeshSolution:
-        """Widen every bound by the same share of its signal's size, as little as will do."""
+        """Relax every bound by the least common fraction of its signal's size that is feasible."""
         return self.solve(partial(QuadraticProgram.phase_one, solve=solver))
 
     def _unscale(

@@ -1,4 +1,4 @@
-"""Rounds on finer and finer meshes. Each bounds the least cost from both sides, or refutes it.
+"""Mesh refinement. Each round bounds the least cost from both sides, or proves infeasibility.
 
 The relaxed program gives the lower bound and the strict one a control. The mesh is then cut where
 the gap between the two lies.
@@ -28,21 +28,26 @@ from .phase_one import CertificateSearch
 from .program import MeshSolution, Transcription, Units
 from .signals import control_on_mesh, multipliers_of, simulate_control, states_on_mesh
 
-MAX_VARIABLES = 60_000  # A round then takes some ten seconds.
-PATIENCE = 3  # rounds in a row that may fail to halve what is left, before the method changes,
-MAX_STALLED_GROWTH = 8  # or the factor by which the mesh may grow in those rounds
-GAIN_WITHOUT_CONTROL = 100  # the factor by which a cut is to lower the excess over the bounds
+MAX_VARIABLES = 60_000  # With so many variables a round takes some ten seconds.
+# After so many rounds in a row that fail to halve the error, the next fallback is tried.
+PATIENCE = 3
+# The next fallback is also tried once such rounds have enlarged the mesh by this factor.
+MAX_STALLED_GROWTH = 8
+# While no control is feasible, each refinement aims to divide the violation of the bounds by this.
+GAIN_WITHOUT_CONTROL = 100
 MIN_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
-SOLVER_NOISE = 5e-10  # of a state's size; a smaller error on a panel is the QP solver's
-LEEWAY = TOLERANCE / 2  # of a state's size, by which bounds are widened if they leave no room
+# On a panel, an error below this fraction of a state's size comes from the QP solver.
+SOLVER_NOISE = 5e-10
+# Bounds that leave no interior are widened by this fraction of the state's size.
+LEEWAY = TOLERANCE / 2
 
 
 class Progress(NamedTuple):
-    """What a round has found."""
+    """What keeps a round from a verdict, how large that error is, and how to cut each panel."""
 
-    obstacle: str  # to a verdict
-    remaining: float  # its size
-    parts: Array  # into how many to cut each panel
+    obstacle: str
+    remaining: float
+    parts: Array
 
 
 class Refinement:
@@ -54,7 +59,7 @@ class Refinement:
         self.last_useful_edges = edges
         self.units = units
         self.certificate_search = CertificateSearch(incumbent, units)
-        self.size = units.x  # of each state
+        self.size = units.x  # Each state has a size of its own.
         self.latest: Candidate[Trajectory] | None = None  # It need not be feasible.
         self.solvers = [solve_piqp, solve_clarabel, solve_interior_point]
         self.fallbacks = [self._use_interior_point_only, self._widen_bounds]
@@ -62,7 +67,7 @@ class Refinement:
         self.stalled_rounds = 0
 
     def step(self) -> bool:
-        """One round. Whether another may help; if not, the standing has the cause."""
+        """Run one round, and return whether another may help. If not, tell the incumbent why."""
         obstacle, remaining, parts = self._round()
         least = self.least.get(obstacle, np.inf)
         self.least[obstacle] = min(least, remaining)
@@ -94,11 +99,14 @@ class Refinement:
         return False
 
     def _use_interior_point_only(self) -> None:
-        """The errors of the quicker solvers may be what keeps the gap open."""
+        """Drop the quicker solvers, whose errors may be what keeps the duality gap open."""
         self.solvers = [solve_interior_point]
 
     def _widen_bounds(self) -> None:
-        """A start on a bound may leave no room, or by rounding a little less than none."""
+        """Widen the state bounds, since an x0 on a bound may leave the program no interior.
+
+        Through rounding, it may even leave the program slightly infeasible.
+        """
         self.data = with_widened_bounds(self.original, LEEWAY * self.size)
 
     def _first_solution(self, program: QuadraticProgram) -> QPSolution:
@@ -127,7 +135,8 @@ class Refinement:
         gaps = dual.gaps(trajectory, self.edges) / (cost or self.units.cost)
         trajectory = trajectory._replace(contacts=contacts(data, relaxed, cost))
         self.latest = Candidate(ExitFlag.STALLED, trajectory, residual=gaps.sum())
-        # A bound that is held too soon, or passed between nodes, spreads its harm over the horizon.
+        # A bound that is active too soon, or violated between nodes, causes errors all over the
+        # horizon. So those panels are cut too.
         parts = parts_for(
             np.max([gaps, strict.complementarity, self._overshoot(relaxed)], 0), GAP / 2
         )
@@ -150,7 +159,7 @@ class Refinement:
         self.units = Units.of(data, x, relaxed.u, cost or self.units.cost, MIN_UNIT)
 
     def _overshoot(self, relaxed: MeshSolution) -> Array:
-        """What the relaxed solution gains by passing the state bounds, as a share of the cost."""
+        """Return the fraction of the cost that the relaxed solution saves by violating bounds."""
         x = AT_NODES @ states_on_mesh(relaxed).series
         violations = np.abs(self.data.state_bounds.project(x.mT).mT - x).max(axis=1)
         bound_multipliers = relaxed.bound_multipliers.sum(axis=(1, 2))
@@ -158,7 +167,7 @@ class Refinement:
         return np.asarray(np.vecdot(violations, bound_multipliers) / self.units.cost)
 
     def _simulation_errors(self, strict: MeshSolution, trajectory: Trajectory) -> Array:
-        """How far the true states move away from those of the mesh, within each panel."""
+        """Return how far the true states move away from those of the mesh, within each panel."""
         fine = trajectory.x.edges
         t = fine[:-1, None] + np.diff(fine)[:, None] * STATES.fractions
         errors = (trajectory.x(t) - states_on_mesh(strict)(t)) / self.size
@@ -166,7 +175,7 @@ class Refinement:
         return np.add.reduceat(moves, fine.searchsorted(self.edges[:-1]))
 
     def _without_control(self) -> Progress:
-        """Cut where the bounds hold a coefficient, although the curve is not on them."""
+        """Cut the panels where a Bernstein coefficient is on a bound although its curve is not."""
         phase_one = self._program(STRICT).phase_one(self._first_solution)
         parts = parts_for(
             phase_one.complementarity, phase_one.complementarity.sum() / GAIN_WITHOUT_CONTROL

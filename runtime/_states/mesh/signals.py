@@ -27,7 +27,7 @@ def control_on_mesh(solution: MeshSolution) -> Pieces:
 
 
 def simulate_control(data: ProblemData, strict: MeshSolution, units: Units) -> Trajectory:
-    """The control of a strict program, and the states that it truly gives."""
+    """Return the control of a strict program, and the states that it truly gives."""
     u = control_on_mesh(strict._replace(u=data.input_bounds.project(strict.u.mT).mT))
     jumps = np.zeros_like(strict.x[:, 0])
     jumps[0] = data.x0
@@ -43,7 +43,7 @@ def simulate_control(data: ProblemData, strict: MeshSolution, units: Units) -> T
 
 
 def multipliers_of(data: ProblemData, relaxed: MeshSolution, units: Units) -> Multipliers:
-    """The multipliers of a relaxed program, and the costate that they truly give."""
+    """Return the multipliers of a relaxed program, and the costate that they truly give."""
     edges = relaxed.edges
     y = states_on_mesh(relaxed)
     bound_multipliers = relaxed.bound_multipliers

@@ -20,19 +20,23 @@ from ..duality import Multipliers
 from .bernstein import Basis, values_at
 from .program import FAR, Units
 
-DENSITY_DEGREE = 11  # It follows a mode over a panel of the first mesh to 13 digits.
-MAX_COLUMNS = 1500  # The search then takes some seconds.
-BOUND_MARGIN = (
-    10 * TOLERANCE
-)  # of its unit, by which each state bound is widened, so that a proof has room
+DENSITY_DEGREE = 11  # This degree follows a mode over a panel of the first mesh to 13 digits.
+MAX_COLUMNS = 1500  # With so many columns the search takes some seconds.
+# Each state bound is widened by this fraction of its unit, so that the certificate holds with a
+# margin.
+BOUND_MARGIN = 10 * TOLERANCE
 _DENSITIES = Basis.of(DENSITY_DEGREE).chebyshev
 _TERMS = DENSITY_DEGREE + 1
-_MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])  # of each T_k
-_SIGNS = np.array([-1.0, 1.0])  # of the multipliers of a lower and of an upper bound
+# These are the means of the Chebyshev polynomials over [-1, 1].
+_MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
+_SIGNS = np.array([-1.0, 1.0])  # The multipliers of a lower and of an upper bound have these signs.
 
 
 class Columns:
-    """The multipliers are densities on each panel, and weights at the stops. Time runs backward."""
+    """The elementary multipliers: densities on each panel, and weights at the waypoints.
+
+    The costates are integrated backward in time.
+    """
 
     def __init__(self, data: ProblemData, edges: Array, units: Units) -> None:
         self.data = data
@@ -42,7 +46,7 @@ class Columns:
         self.is_bounded = np.abs(limits) < FAR * units.x
         given = np.array([waypoint.state for waypoint in data.waypoints])[:, None]
         self.is_given = ~np.isnan(given)
-        self.has_weight = self.is_given | self.is_bounded  # (stops, 2, n)
+        self.has_weight = self.is_given | self.is_bounded  # (waypoints, 2, n)
         signed = _SIGNS[:, None] * limits
         of_densities = np.outer(np.diff(edges), signed[self.is_bounded].repeat(_TERMS) / _TERMS)
         of_weights = np.where(self.is_given, _SIGNS[:, None] * given, signed)[self.has_weight]
@@ -50,7 +54,7 @@ class Columns:
         self.fine = graded(-edges[::-1], np.linalg.eigvals(data.A), data.tf - data.t0)
 
     def costates(self) -> Array:
-        """(steps, terms, n, columns)."""
+        """Return the series of each column's costate, with the shape (steps, terms, n, columns)."""
         data = self.data
         unit = self.units.x
         n = unit.size
@@ -62,12 +66,12 @@ class Columns:
         f = (directions[self.is_bounded].T[..., None] * basis_values).reshape(*t.shape, n, -1)
         steps = Steps.of(data.A.T * unit[:, None] / unit, np.diff(self.fine), f)
         width = f.shape[-1]
-        stop, side, entry = self.has_weight.nonzero()
-        first = self.support_values.size - stop.size
+        waypoint, side, entry = self.has_weight.nonzero()
+        first = self.support_values.size - waypoint.size
         series = np.empty((len(t), DEGREE + 1, n, self.support_values.size))
         p = np.zeros((n, self.support_values.size))
         for k, maps in enumerate(steps.maps):
-            here = np.flatnonzero(data.times[1 + stop] == -self.fine[k])
+            here = np.flatnonzero(data.times[1 + waypoint] == -self.fine[k])
             p[:, first + here] = directions[side[here], entry[here]].T
             series[k] = maps[..., :n] @ p
             series[k, ..., panel[k] * width : (panel[k] + 1) * width] += maps[..., n:]
@@ -75,16 +79,15 @@ class Columns:
         return series / unit[:, None]
 
     def equations(self, costates: Array) -> Array:
-        """The terms of B^T p, which must vanish; and last the margin of the proof.
+        """Return rows for the terms of B^T p, which must vanish, and a last row for the margin.
 
         Further columns let B^T p point away from each side on which an input is bounded.
         """
         data = self.data
         widths = np.diff(self.fine)
         scale = self.units.u * (data.tf - data.t0)
-        switching = np.einsum("skic,ij->sjkc", costates, data.B * scale).reshape(
-            -1, self.support_values.size
-        )
+        switching = np.einsum("skic,ij->sjkc", costates, data.B * scale)
+        switching = switching.reshape(-1, self.support_values.size)
         drifts = np.einsum("s,k,skic,i->c", widths, _MEANS, costates, data.drift, optimize=True)
         margin = data.x0 @ costates[-1].sum(axis=0) + drifts - self.support_values
         limits = np.array(data.input_bounds)[..., 0]
@@ -113,12 +116,11 @@ class Columns:
 
 
 def farkas_multipliers(data: ProblemData, edges: Array, units: Units) -> Multipliers | None:
-    """The best candidate for a certificate on this mesh; None if the search is too large."""
+    """Return the best candidate for a certificate on this mesh, or None if that is too large."""
     columns = Columns(data, edges, units)
     finite_bounds = np.isfinite(data.input_bounds).sum()
-    if not columns.is_bounded.any() or (
-        columns.support_values.size + finite_bounds * _TERMS * columns.fine.size > MAX_COLUMNS
-    ):
+    count = columns.support_values.size + finite_bounds * _TERMS * columns.fine.size
+    if not columns.is_bounded.any() or count > MAX_COLUMNS:
         return None
     costates = columns.costates()
     equations = columns.equations(costates)
@@ -129,6 +131,7 @@ def farkas_multipliers(data: ProblemData, edges: Array, units: Units) -> Multipl
         coefficients = (
             nnls(equations / lengths, margin_of_one, maxiter=10 * lengths.size)[0] / lengths
         )
-    except (RuntimeError, ValueError):  # It did not end, or an unstable costate has overflowed.
+    # NNLS did not converge, or an unstable costate has overflowed.
+    except (RuntimeError, ValueError):
         return None
     return columns.multipliers(costates, coefficients[: columns.support_values.size])
