@@ -6,9 +6,13 @@ Those libraries factor it without pivoting, so they must regularize it, and the 
 stalls them short of the accuracy that a proof of optimality or infeasibility needs. Pivoting needs
 almost no regularization. It is slower, but reaches rounding error.
 
-Both callers therefore try it last. `_states/mesh/refinement.py` also switches to it alone when the
-libraries' errors may be what keeps the duality gap open. `_sampled/banded.py` also solves phase I
-with it when Clarabel's multipliers give no Farkas certificate.
+Without it, some problems end undecided or with a less accurate cost: those that start on or just
+inside a state bound, and those with an unstable plant. tests/test_runtime/test_state_proofs.py has
+examples.
+
+Both callers try it last. `_states/mesh/refinement.py` also switches to it alone when the libraries'
+errors may be what keeps the duality gap open. `_sampled/banded.py` also solves phase I with it when
+Clarabel's multipliers give no Farkas certificate.
 """
 
 from __future__ import annotations
