@@ -13,12 +13,13 @@ from .batches import blocks
 from .panels import subdivided
 from .propagator import INPUT_NODES, Propagator, Signal
 
-MOST_SERIES_ENTRIES = 20_000  # short steps times states; a stiffer system is not tabulated
+# A stiff system with more short steps times states than this is not tabulated.
+MAX_SERIES_ENTRIES = 20_000
 TIMES_PER_BLOCK = 4096
 
 
 class ConstantTrajectory:
-    """x(t) from x0, where u is one polynomial between any two `edges`."""
+    """The states x(t) from x0, for a control that is one polynomial between any two `edges`."""
 
     def __init__(
         self, propagator: Propagator, u: Signal, edges: Array, x0: Array, anchors: list[Anchor]
@@ -30,7 +31,7 @@ class ConstantTrajectory:
         cuts = cuts_for(edges[0], edges[-1], growth, anchors)
         if cuts.size > 2:
             edges = np.union1d(edges, cuts)
-        is_tabulated = (edges.size + horizon / propagator.short) * x0.size <= MOST_SERIES_ENTRIES
+        is_tabulated = (edges.size + horizon / propagator.short) * x0.size <= MAX_SERIES_ENTRIES
         self.edges = subdivided(edges, propagator.short) if is_tabulated else edges
         widths = self.edges[1:] - self.edges[:-1]
         self.table: Pieces | None = None
@@ -52,28 +53,28 @@ class ConstantTrajectory:
     def _starts(
         self, cuts: Array, widths: Array, forced: Array, x0: Array, anchors: list[Anchor]
     ) -> Array:
-        """The state at the start of each step, given what each step adds to a state of zero."""
+        """Return the state at the start of each step, given each step's forced response."""
         kinds: dict[float, int] = {}
         kind = [kinds.setdefault(width, len(kinds)) for width in widths.tolist()]
         transitions = list(self.propagator.transitions(np.array(list(kinds))))
-        stretches = [range(a, b) for a, b in pairwise(self.edges.searchsorted(cuts))]
+        segments = [range(a, b) for a, b in pairwise(self.edges.searchsorted(cuts))]
         firsts = x0[None]
-        if len(stretches) > 1:
-            maps = np.tile(np.eye(x0.size, x0.size + 1), (len(stretches), 1, 1))
-            for both, stretch in zip(maps, stretches, strict=True):
-                for j in stretch:
+        if len(segments) > 1:
+            maps = np.tile(np.eye(x0.size, x0.size + 1), (len(segments), 1, 1))
+            for both, segment in zip(maps, segments, strict=True):
+                for j in segment:
                     both[:] = transitions[kind[j]] @ both
                     both[:, -1] += forced[j]
             firsts = fitted_states(cuts, maps[..., :-1], maps[..., -1], x0, anchors)
         starts = np.empty_like(forced)
-        for x, stretch in zip(firsts, stretches, strict=False):
-            for j in stretch:
+        for x, segment in zip(firsts, segments, strict=False):
+            for j in segment:
                 starts[j] = x
                 x = transitions[kind[j]].dot(x) + forced[j]
         return in_range("a state", starts)
 
     def __call__(self, t: Array) -> Array:
-        """The states, of shape ``t.shape + (n,)``."""
+        """Return the states, of shape ``t.shape + (n,)``."""
         if self.table is not None:
             return self.table(t)
         step = self.edges[1:-1].searchsorted(t.ravel(), "right")

@@ -14,12 +14,13 @@ from .._standalone.doubling import precision
 from .._standalone.interface import REACH_TOLERANCE
 from .._standalone.pieces import Pieces
 from .._stored import storable
-from .plain import PlainConditions, pieces_of
+from .plain import PlainConditions, basis_pieces
 from .problem import Problem, square_root
 from .stages import Stage, float_stages
-from .sweep import Condition, Swept, sweep
+from .sweep import Condition, SweptConditions, sweep
 
-TRUSTED = 1e-10  # With a larger estimated error, a constant system is swept in more digits.
+# If its estimated error is larger, the sweep of a constant system is repeated in more digits.
+TRUSTED = 1e-10
 
 
 def conditions_of(problem: Problem) -> PlainConditions:
@@ -28,7 +29,7 @@ def conditions_of(problem: Problem) -> PlainConditions:
 
 @storable
 class GeneralConditions(PlainConditions):
-    """The waypoints' entries come in the order of time, then those of xf, hard or soft."""
+    """Conditions on the waypoints' entries in the order of time, and then on those of xf."""
 
     def _pose(self, problem: Problem) -> None:
         p = problem.projector
@@ -46,23 +47,25 @@ class GeneralConditions(PlainConditions):
         self.is_smooth = len(stages) == 1
         if self.slacks.size:
             self.softness = self.slacks @ self.slacks.T
-        self._find_clashes(data, problem.x0.shape[1])
+        self._find_contradictions(data, problem.x0.shape[1])
 
-    def _sweep(self, problem: Problem) -> tuple[list[Stage], Swept]:
+    def _sweep(self, problem: Problem) -> tuple[list[Stage], SweptConditions]:
         return _accurate_sweep(problem, self.times, self.listed)
 
-    def _find_clashes(self, data: Array, n: int) -> None:
-        gaps = self.swept.gaps
-        dependent = sorted(set(range(len(self.listed))) - set(self.swept.kept))
-        misses = data @ gaps.T
-        clashes = np.abs(misses) > REACH_TOLERANCE * (np.abs(data) @ np.abs(gaps).T)
-        for member in np.flatnonzero(clashes.any(axis=1)).tolist():
-            k = clashes[member].argmax()
-            self.unreachable[member] = UnreachableError(self._clash(dependent[k]))
-            self.unreachable[member].direction = np.sign(misses[member, k]) * gaps[k, n:-1]
+    def _find_contradictions(self, data: Array, n: int) -> None:
+        dependencies = self.swept.dependencies
+        dependent = sorted(set(range(len(self.listed))) - set(self.swept.independent))
+        residuals = data @ dependencies.T
+        contradicts = np.abs(residuals) > REACH_TOLERANCE * (np.abs(data) @ np.abs(dependencies).T)
+        for member in np.flatnonzero(contradicts.any(axis=1)).tolist():
+            k = contradicts[member].argmax()
+            self.unreachable[member] = UnreachableError(self._contradiction_message(dependent[k]))
+            self.unreachable[member].direction = (
+                np.sign(residuals[member, k]) * dependencies[k, n:-1]
+            )
             self.r[member] = 0
 
-    def _clash(self, k: int) -> str:
+    def _contradiction_message(self, k: int) -> str:
         stages, selector, _ = self.listed[k]
         return (
             f"entry {selector.argmax() + 1} of the state at t = {self.times[stages]:g} contradicts "
@@ -81,7 +84,7 @@ class GeneralConditions(PlainConditions):
         return self._q(t)
 
     def certificate(self, mu: Array) -> Array:
-        """One weight for each entry that is asked for."""
+        """Return the certificate as one weight for each prescribed entry of a state."""
         return np.asarray(mu @ self.swept.targets)[-len(self.listed) - 1 : -1]
 
     def anchors(self, problem: Problem, member: int, mu: Array) -> list[Anchor]:
@@ -89,7 +92,7 @@ class GeneralConditions(PlainConditions):
         values[values.size - self.slacks.shape[1] :] -= mu @ self.slacks
         anchors = []
         for stages, time in enumerate(self.times):
-            here = [k for k in self.swept.kept if self.listed[k].stages == stages]
+            here = [k for k in self.swept.independent if self.listed[k].stages == stages]
             if here:
                 anchors.append(
                     Anchor(time, np.array([self.listed[k].selector for k in here]), values[here])
@@ -98,7 +101,7 @@ class GeneralConditions(PlainConditions):
 
 
 def _listed(problem: Problem, times: list[float]) -> tuple[list[Condition], Array]:
-    """The conditions, and each member's value for each."""
+    """Return the conditions, and each member's value for each."""
     identity = np.eye(problem.x0.shape[1])
     listed = []
     values = []
@@ -117,16 +120,16 @@ def _listed(problem: Problem, times: list[float]) -> tuple[list[Condition], Arra
 
 def _accurate_sweep(
     problem: Problem, times: list[float], listed: list[Condition]
-) -> tuple[list[Stage], Swept]:
-    """In float64 if that is accurate and leaves no doubt about the rank, and else in decimals."""
+) -> tuple[list[Stage], SweptConditions]:
+    """Sweep in float64 if that is accurate and the rank is certain, and otherwise in decimals."""
     p = problem.projector
-    basis = pieces_of(p)
+    basis = basis_pieces(p)
     can_be_precise = not problem.is_time_varying and len(p.A) <= MAX_PRECISE_STATES
     swept = None
     with suppress(*[ProjectorError] * can_be_precise):
         stages = float_stages(problem, times, basis.edges)
         swept = sweep(stages, listed, np.array)
-    if can_be_precise and (swept is None or swept.has_doubt or swept.error > TRUSTED):
+    if can_be_precise and (swept is None or swept.rank_is_uncertain or swept.error > TRUSTED):
         from .._precise.rank import independent_states
         from .precise_stages import precise_stages
 
@@ -141,5 +144,7 @@ def _accurate_sweep(
     assert swept is not None
     advice = "the conditions are close to depending on each other"
     is_controllable = basis.series.shape[2] == problem.x0.shape[1]
-    warn_of_digits("the control", 1 if swept.has_doubt and is_controllable else swept.error, advice)
+    warn_of_digits(
+        "the control", 1 if swept.rank_is_uncertain and is_controllable else swept.error, advice
+    )
     return stages, swept

@@ -1,4 +1,4 @@
-"""The basis q = M G as piecewise polynomials in the share x of the horizon T that is left.
+"""The basis q = M G as piecewise polynomials in the fraction x of the horizon T that is left.
 
 In the coordinates M x the system is (M A L, M B), and q(x) is its impulse response at the time x T.
 It is reached by one step exp(M A L T / 2**k) for each binary digit k of x. Long steps can magnify
@@ -22,12 +22,12 @@ from .balls import Balls
 MAX_GROWTH = 8.0
 # The rounding errors of those steps may stop a fit short of 13 digits, but not short of this.
 FIT_NOISE = 1e-10
-# The limit on multiplications of numbers in long steps, which is a few minutes of them at most.
+# This limits the scalar multiplications in long steps, to a few minutes of them at most.
 MAX_PRODUCTS = 500_000_000
 
 
 class ImpulseResponse:
-    """q(x) in float64, for x in [0, 1]. Use it in the precision of `squares`."""
+    """The function q(x) in float64, for x in [0, 1]. Use it in the precision of `squares`."""
 
     def __init__(self, squares: Doubling, L: Balls, M: Balls) -> None:
         generator = (M @ squares.A @ L * squares.t).floats()
@@ -44,7 +44,7 @@ class ImpulseResponse:
             self.first_short -= 1
         self.known = {0.0: (M @ squares.B).midpoints()}
 
-    def __call__(self, shares: Array) -> Array:
+    def __call__(self, fractions: Array) -> Array:
         @cache
         def rounded(x: float) -> Array:
             k = _last_digit(x)
@@ -54,7 +54,7 @@ class ImpulseResponse:
                 return self._precise(x).floats()
             return self.short_step(k) @ rounded(x - 2.0**-k)
 
-        values = np.array([rounded(x) for x in shares.tolist()])
+        values = np.array([rounded(x) for x in fractions.tolist()])
         rounded.cache_clear()
         return values
 
@@ -72,7 +72,7 @@ class ImpulseResponse:
 
 
 def _last_digit(x: float) -> int:
-    """The k for which x is an odd multiple of 2**-k."""
+    """Return the k for which x is an odd multiple of 2**-k."""
     return x.as_integer_ratio()[1].bit_length() - 1
 
 
@@ -80,7 +80,7 @@ def _is_mild(step: Array) -> bool:
     return bool(np.isfinite(step).all() and np.linalg.norm(step, 2) <= MAX_GROWTH)
 
 
-def fitted_basis(squares: Doubling, L: Balls, M: Balls, most_panels: int) -> Pieces:
+def fitted_basis(squares: Doubling, L: Balls, M: Balls, max_panels: int) -> Pieces:
     root_mean_square = float(squares.t) ** -0.5
     response = ImpulseResponse(squares, L, M)
-    return fit(response, np.array([0.0, 1.0]), root_mean_square, most_panels, FIT_NOISE)
+    return fit(response, np.array([0.0, 1.0]), root_mean_square, max_panels, FIT_NOISE)

@@ -11,16 +11,18 @@ from ..._standalone.checks import Array
 from ..conditions import Conditions
 from ..newton.dual import Dual
 from ..projections import Bounds
-from .planes import STRIDE, excess_of, minimum_on_plane
+from .planes import STRIDE, correction_size, minimum_on_plane
 
-PROMISED_GAP = 1e-7  # between the ends of a bracket, relative; a wider one comes with a warning
-AIMED_GAP = 1e-10  # Its lower end is then far closer, so that `solve` accepts it as a bound.
-FAIR_GAP = 1e-8  # Below this, a gap that no longer halves is as good as rounding allows.
+PROMISED_GAP = 1e-7  # A bracket with a larger relative width than this comes with a warning.
+# The search aims for this width. The lower end is then far more accurate still, so that `solve`
+# accepts it as a bound.
+AIMED_GAP = 1e-10
+FAIR_GAP = 1e-8  # Below this width, a bracket that no longer halves is as good as rounding allows.
 MAX_PLANES = 40
 
 
 class Bracket(NamedTuple):
-    """Factors by which B can be scaled to be too small, and to be large enough."""
+    """B is too small when it is scaled by `low`, and large enough when it is scaled by `high`."""
 
     low: Array
     high: Array
@@ -31,7 +33,7 @@ class Bracket(NamedTuple):
 
 
 def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
-    """For symmetric bounds on the solver's inputs, each taken in units of its own bound."""
+    """Bracket the critical factor of symmetric bounds, with each input in units of its bound."""
     hard = conditions.hard_rows
     extents = bounds[-1]
     unit_set = bounds.in_units(extents)
@@ -48,7 +50,7 @@ def bracket_of(conditions: Conditions, r: Array, bounds: Bounds) -> Bracket:
 
 @np.errstate(all="ignore")
 def bracket(dual: Dual, r: Array) -> Bracket:
-    """For a dual whose set B is symmetric, and holds every control of size 1."""
+    """Bracket the critical factor of a symmetric set B that holds every control of size 1."""
     unit = np.abs(r).max(axis=1, initial=0)
     found = Bracket(np.zeros(len(r)), np.zeros(len(r)))
     moving = np.flatnonzero(unit)
@@ -69,25 +71,29 @@ def _bracket(dual: Dual, r: Array) -> Bracket:
     """
     found = Bracket(np.zeros(len(r)), np.full(len(r), np.inf))
     members = np.arange(len(r))
-    mu = 2 * r / excess_of(dual, r)[:, None]
+    mu = 2 * r / correction_size(dual, r)[:, None]
     last = np.zeros_like(r)
     for _ in range(MAX_PLANES):
         point = minimum_on_plane(dual, mu, r, r / np.linalg.norm(r, axis=1, keepdims=True))
-        reach = np.vecdot(point.moments, r) / np.vecdot(r, r)
-        high = (1 + excess_of(dual, point.moments - reach[:, None] * r)) / reach
+        target_multiple = np.vecdot(point.moments, r) / np.vecdot(r, r)
+        high = (
+            1 + correction_size(dual, point.moments - target_multiple[:, None] * r)
+        ) / target_multiple
         directions = np.array([point.mu, point.mu - last])
         supports = dual.support(directions.reshape(-1, dual.rank)).reshape(2, -1)
         gap_before = found.gap[members]
-        found.high[members] = np.fmin(found.high[members], np.where(reach > 0, high, np.inf))
+        found.high[members] = np.fmin(
+            found.high[members], np.where(target_multiple > 0, high, np.inf)
+        )
         found.low[members] = np.fmax(
             found.low[members], np.fmax(*np.vecdot(r, directions) / supports)
         )
         gap = found.gap[members]
-        goes_on = (gap > AIMED_GAP) & ((gap > FAIR_GAP) | (gap < gap_before / 2))
-        if not goes_on.any():
+        continues = (gap > AIMED_GAP) & ((gap > FAIR_GAP) | (gap < gap_before / 2))
+        if not continues.any():
             break
-        mu = (point.mu + STRIDE * (point.mu - last))[goes_on]
-        last = point.mu[goes_on]
-        members = members[goes_on]
-        r = r[goes_on]
+        mu = (point.mu + STRIDE * (point.mu - last))[continues]
+        last = point.mu[continues]
+        members = members[continues]
+        r = r[continues]
     return found
