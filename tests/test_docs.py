@@ -31,8 +31,28 @@ def program(*words):
     return SimpleNamespace(status=done.returncode, out=done.stdout, err=done.stderr)
 
 
+def prose(page):
+    return BLOCK.sub("", page.read_text("utf-8"))
+
+
+def anchors(page):
+    """The names that GitHub gives to the headings of a page."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.fixture
+def own_modules(tmp_path, monkeypatch):
+    """A page may import the modules that it writes, and no later test sees them."""
+    monkeypatch.setattr(sys, "path", [*sys.path, str(tmp_path)])
+    yield
+    for file in tmp_path.glob("*.py"):
+        if getattr(sys.modules.get(file.stem), "__file__", None) == str(file):
+            del sys.modules[file.stem]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_examples_and_links(page, cli):
+def test_examples(page, cli, own_modules):
     text = page.read_text("utf-8")
     session = ""
     for language, name, body in BLOCK.findall(text):
@@ -50,5 +70,11 @@ def test_examples_and_links(page, cli):
     examples = doctest.DocTestParser().get_doctest(session, {}, page.name, None, 0)
     assert not doctest.DocTestRunner(optionflags=FLAGS).run(examples).failed
     plt.close("all")
-    for link in re.findall(r"\]\(([^)#]+)", BLOCK.sub("", text)):
-        assert (page.parent / link).exists()
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for file, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose(page)):
+        target = page.parent / file if file else page
+        assert target.exists()
+        assert not anchor or anchor in anchors(target), f"{file}#{anchor}"
