@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import sympy as sp
@@ -30,10 +31,12 @@ class Table(NamedTuple):
     separator: str = ""
     rows: Labels = ()
     headers: tuple[Labels, ...] = ()  # Above the columns may stand both names and units.
+    warnings: tuple[str, ...] = ()  # These name the columns whose use was a guess.
 
     @property
-    def labels(self) -> frozenset[str]:
-        return frozenset(self.rows or (label for header in self.headers for label in header))
+    def labels(self) -> Labels:
+        """The names of the states, if this is A and it has any."""
+        return self.rows or next(iter(self.headers), ())
 
 
 class _Meaning(NamedTuple):
@@ -41,6 +44,7 @@ class _Meaning(NamedTuple):
     derivatives: int
 
 
+@lru_cache(maxsize=4096)  # Each column of a table is compared with each header.
 def _meaning(label: str) -> _Meaning:
     """x1, X_1 and "x1 (m)" are one state; dx1/dt and x1_dot are its derivative."""
     text = _UNIT.sub("", unicodedata.normalize("NFKD", label).casefold().strip())
@@ -54,8 +58,10 @@ def _meaning(label: str) -> _Meaning:
     return _Meaning(text, derivatives)
 
 
-def _order(labels: Labels, wanted: Labels) -> list[int] | None:
+def permutation(labels: Labels, wanted: Labels) -> list[int] | None:
     """Where each wanted label is, if both name the same states or one their derivatives."""
+    if len(labels) != len(wanted):
+        return None
     if len(set(labels)) == len(labels) and sorted(labels) == sorted(wanted):
         return [labels.index(label) for label in wanted]
     meanings = list(map(_meaning, labels))
@@ -85,13 +91,13 @@ def _misplaced(labels: Labels, others: Labels) -> list[tuple[int, int]]:
     ]
 
 
-def _listed(labels: Sequence[str]) -> str:
+def listed(labels: Sequence[str]) -> str:
     return ", ".join(repr(label[:20]) for label in labels[:8]) + ", ..." * (len(labels) > 8)
 
 
 def _unmatched(name: str, labels: Labels, others: Labels) -> DeriveError:
     return DeriveError(
-        f"{name}: the labels {_listed(labels)} seem to be in another order than {_listed(others)}; "
+        f"{name}: the labels {listed(labels)} seem to be in another order than {listed(others)}; "
         "put the states in one order, or spell their labels alike"
     )
 
@@ -112,7 +118,7 @@ def _doubt(name: str, labels: Labels, others: Labels) -> str:
     if any(label.isdigit() for label in (*labels, *others)):  # as pandas numbers unlabelled rows
         return ""
     return (
-        f"{name}: the labels {_listed(labels)} differ from {_listed(others)}, and are taken to be "
+        f"{name}: the labels {listed(labels)} differ from {listed(others)}, and are taken to be "
         "in the same order"
     )
 
@@ -120,20 +126,21 @@ def _doubt(name: str, labels: Labels, others: Labels) -> str:
 def aligned(A: Table, B: Table) -> tuple[Table, Table, list[str]]:
     """A and B in one order, and warnings about what was moved or could not be checked."""
     n = A.matrix.rows
+    warnings = [*A.warnings, *B.warnings]
     if B.matrix.shape == (1, n) and n > 1:
         B = Table(B.matrix.T, B.name, rows=next(iter(B.headers), ()))
     if not A.matrix.is_square or B.matrix.rows != n or n == 1:
-        return A, B, []  # The model will refuse shapes that do not fit.
+        return A, B, warnings  # The model will refuse shapes that do not fit.
     columns, header, column_doubt = _columns(A)
     states = [labels for labels in (A.rows, tuple(header[j] for j in columns if header)) if labels]
     rows, row_doubt = _rows(B, states)
-    warnings = [doubt for doubt in (column_doubt, row_doubt) if doubt]
+    warnings += [doubt for doubt in (column_doubt, row_doubt) if doubt]
     moved = [f"the columns of {A.name}"] * (columns != sorted(columns))
     moved += [f"the rows of {B.name}"] * (rows != sorted(rows))
     if moved:
         warnings.append(
             f"{' and '.join(moved)} were sorted by their labels. The states are in the order "
-            f"{_listed(states[0])}, and so must be x0, xf and anything else without labels"
+            f"{listed(states[0])}, and so must be x0, xf and anything else without labels"
         )
         A = A._replace(matrix=A.matrix[:, columns])
         B = B._replace(matrix=B.matrix[rows, :])
@@ -146,7 +153,7 @@ def _columns(A: Table) -> tuple[list[int], Labels, str]:
     if not A.rows or not A.headers:
         return list(range(n)), next(iter(A.headers), ()), ""
     for header in A.headers:
-        if order := _order(header, A.rows):
+        if order := permutation(header, A.rows):
             return order, header, ""
     shifted = [(header, i, j) for header in A.headers for i, j in _misplaced(A.rows, header)]
     for header, i, j in shifted:
@@ -163,11 +170,11 @@ def _rows(B: Table, states: list[Labels]) -> tuple[list[int], str]:
     if not B.rows or not states:
         return unmoved, ""
     for labels in states:
-        if order := _order(B.rows, labels):
+        if order := permutation(B.rows, labels):
             return order, ""
     for labels in states:
         if _misplaced(B.rows, labels):
             raise _unmatched(B.name, B.rows, labels)
-        if any(_order(header, labels) for header in B.headers):
+        if any(permutation(header, labels) for header in B.headers):
             raise DeriveError(f"{B.name}: the states label its columns, but must be its rows")
     return unmoved, min(_doubt(B.name, B.rows, labels) for labels in states)
