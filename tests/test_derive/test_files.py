@@ -36,6 +36,17 @@ def test_each_kind_of_system_file(cli):
         assert cli("solve", "system", name).out == wanted.out
 
 
+def test_a_code_fence_is_ignored(cli):
+    Path("plant.toml").write_text(f"```toml\n{TOML}```\n", "utf-8")
+    assert read(cli, "plant.toml")["A"] == EXACT
+
+
+def test_equations_on_lines_of_their_own(cli):
+    lines = "x' = v  # the speed\n\n-v' = 2.5*x + 0.5*v - u\n"
+    Path("plant.toml").write_text(f'equations = """\n{lines}"""')
+    assert read(cli, "plant.toml")["A"] == EXACT
+
+
 def test_flags_override_the_file(cli):
     Path("plant.toml").write_text(TOML, "utf-8")
     data = read(cli, "plant.toml", "--set", "k=4", "--tf", "2", "--B", "[1 1]")
@@ -78,6 +89,8 @@ def test_a_column_with_decimal_commas_follows_its_matrix(cli):
         ("p.toml", "a = 1\nB = 1", "did you mean A"),
         ("p.toml", "B = 1", "has no A"),
         ("p.toml", "A = [", "cannot read"),
+        ("p.toml", 'equation = "x\' = u"', "did you mean equations"),
+        ("p.json", "", "is empty"),
         ("p.json", '{"A": 1, "B": 1, "A": 2}', "twice"),
         ("p.json", '{"A": 1, "B": 1, "dt": 0.1}', "discrete"),
         ("p.json", '{"A": [[1, null]], "B": 1}', "real number"),

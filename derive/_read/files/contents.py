@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import codecs
 import io
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,13 +16,15 @@ import numpy as np
 from ..._base.errors import DeriveError, LimitError
 from ..._base.limits import MAX_FILE_BYTES
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Text that is copied from Markdown may bring its fence along.
+_CODE_FENCE = re.compile(r"(\s*)```[\w+]* *(\n.*\n) *```\s*", re.DOTALL)
 
 
 def is_file(text: str) -> bool:
@@ -55,7 +58,7 @@ def read_text(path: Path) -> str:
     only comments and labels, since their other letters are refused in a value.
     """
     data = read_bytes(path)
-    encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in data:
         encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
     try:
@@ -64,8 +67,10 @@ def read_text(path: Path) -> str:
         text = data.decode("cp1252", "replace")
     if "\0" in text:
         raise DeriveError(f"{path} is not a text file; save it as CSV")
-    text = text.replace("\xa0", " ")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    text = text.replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")
+    text = text.replace("\r\n", "\n").replace("\r", "\n")
+    fenced = _CODE_FENCE.fullmatch(text)
+    return fenced[1] + fenced[2] if fenced else text
 
 
 @contextmanager

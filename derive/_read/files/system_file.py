@@ -151,6 +151,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _json(text: str) -> Any:
     """Comments and trailing commas become spaces, so that the positions in errors stay right."""
+    if not text.strip():
+        raise ValueError("it is empty")
     for extra in (_JSON_COMMENT, _TRAILING_COMMA):
         text = extra.sub(lambda found: found[1] or re.sub(r"[^\n]", " ", found[0]), text)
     return json.loads(text, parse_float=Decimal, object_pairs_hook=_unique)
@@ -218,6 +220,10 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     if "b" in content and "B" not in content:
         content["B"] = content.pop("b")
     has_equations = _is_typed(path) and "equations" in content and "A" not in content
+    if _is_typed(path) and "A" not in content:
+        for key, singular in (("equations", "equation"), ("inputs", "input")):
+            if key not in content and isinstance(content.get(singular), str | list):
+                raise DeriveError(f"{path}: unknown key {singular!r}; did you mean {key}?")
     keys = KEYS + EQUATION_KEYS * has_equations
     settings = {key: content.pop(key) for key in keys if key in content}
     signs = content.pop(SIGNS, {})

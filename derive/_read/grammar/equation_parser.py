@@ -35,6 +35,14 @@ def derivative(name: str, order: int) -> sp.Symbol:
     return sp.Symbol(name + "'" * order)
 
 
+def _by_line(text: str) -> list[str]:
+    """If every line has an equals sign, each is read alone. It keeps its number for messages."""
+    lines = {i: x for i, x in enumerate(text.split("\n")) if re.match(r"\s*[^\s#%]", x)}
+    if len(lines) < 2 or not all(re.match("[^#%]*=", x) for x in lines.values()):
+        return [text]
+    return ["\n" * i + line for i, line in lines.items()]
+
+
 class Equations:
     """The sides of each equation, and the functions of time that they show."""
 
@@ -54,7 +62,8 @@ class Equations:
             if found := _OTHER_DERIVATIVE.search(text):
                 message = "write a derivative as x', x'' or \\dot{x}"
                 raise error_at(label, text, found.start(), message)
-            self.residuals += _EquationParser(label, text, self).equations()
+            for part in _by_line(text):
+                self.residuals += _EquationParser(label, part, self).equations()
         elif isinstance(given, list | tuple | sp.MatrixBase):
             for item in given:
                 self.read(label, item)
