@@ -25,7 +25,7 @@ from .._base.runtime import (
     solve,
 )
 
-WORDS = np.array(["optimal", "infeasible", *["max_iterations"] * 3])  # for each status in C
+STATUSES = np.array(["optimal", "infeasible", *["max_iterations"] * 3])  # for each status in C
 DECIDED = 2  # The statuses below this are proved.
 COST = 0  # the places of two doubles in a solution, with the count of iterations between them
 HORIZON = 2
@@ -77,7 +77,7 @@ class CompiledSolver:
             except ProjectorError as error:
                 error.args = (f"{at_index(i, shape).strip()}: {error}" if shape else str(error),)
                 raise
-        result = CompiledResult(self, shape, solutions, WORDS[codes], fallbacks)
+        result = CompiledResult(self, shape, solutions, STATUSES[codes], fallbacks)
         if failed := len(rows) - np.count_nonzero(result.success):
             message = f"{failed} of {len(rows)} problems were not solved; see the result's status"
             warnings.warn(message, SolveWarning, stacklevel=2)

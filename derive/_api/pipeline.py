@@ -45,9 +45,9 @@ class Pipeline:
     def _derived(self) -> tuple[Derivation, Conditions]:
         """The two go together, since finding the conditions may refuse the derivation."""
         self._announce("deriving and verifying the closed forms")
-        if (way := grouped(self.model)).groups:
+        if (grouping := grouped(self.model)).groups:
             with suppress(DeriveError):  # The groups may depend on each other.
-                derivation = derive(self.model, way)
+                derivation = derive(self.model, grouping)
                 return derivation, conditions(derivation)
         derivation = derive(self.model)
         return derivation, conditions(derivation)

@@ -191,11 +191,11 @@ class System:
 
     def control(self, x0: Any, xf: Any) -> sp.Matrix:
         """u*(t), the control of least energy, as a column. None leaves an entry of xf free."""
-        return sp.Matrix(self._least_energy(x0, xf, lambda least: least.control))
+        return sp.Matrix(self._least_energy(x0, xf, lambda solution: solution.control))
 
     def energy(self, x0: Any, xf: Any) -> sp.Expr:
         """Half the integral of |u*|^2."""
-        return self._least_energy(x0, xf, lambda least: least.energy)
+        return self._least_energy(x0, xf, lambda solution: solution.energy)
 
     def _least_energy(self, x0: Any, xf: Any, part: Callable[[LeastEnergy], Any]) -> Any:
         self._require_input()

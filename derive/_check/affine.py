@@ -9,15 +9,9 @@ import sympy as sp
 from sympy.core.function import AppliedUndef
 
 from .._base.errors import DeriveError
+from .._exact.symbolic import Signals
 from .._notation.text import plain
 from .._plant.model import T
-
-
-class Signals(NamedTuple):
-    x0: list[sp.Symbol]
-    xf: list[sp.Symbol]
-    u: list[Any]  # undefined functions
-    tau: sp.Symbol
 
 
 class Affine(NamedTuple):
@@ -55,7 +49,7 @@ def affine(formula: Sequence[sp.Expr], signals: Signals, tf: sp.Expr) -> Affine:
     x0, xf, u, tau = signals
     now, inside = ([sp.Dummy() for _ in u] for _ in range(2))
 
-    def opened(x: sp.Expr) -> sp.Expr:
+    def with_placeholders(x: sp.Expr) -> sp.Expr:
         """With symbols for u(t), and for "integrate the other factors against u(tau)"."""
         if not x.has(AppliedUndef):
             return x
@@ -66,18 +60,20 @@ def affine(formula: Sequence[sp.Expr], signals: Signals, tf: sp.Expr) -> Affine:
                 )
             return now[u.index(x.func)]
         if not isinstance(x, sp.Integral):
-            return x.func(*map(opened, x.args))
+            return x.func(*map(with_placeholders, x.args))
         variable, *ends = x.limits[-1]
         if len(x.limits) > 1 or ends not in ([0, tf], [tf, 0]):
             raise DeriveError(f"each integral of u must run once from 0 to {plain(tf)}")
-        marks = {f(variable): sp.Dummy() for f in u}
-        terms = _linear(opened(x.function.xreplace(marks)), set(marks.values()))
+        placeholders = {f(variable): sp.Dummy() for f in u}
+        terms = _linear(
+            with_placeholders(x.function.xreplace(placeholders)), set(placeholders.values())
+        )
         rest = sp.Integral(terms[1], *x.limits) if terms.get(1, 0) != 0 else 0
-        pairs = zip(marks.values(), inside, strict=True)
+        pairs = zip(placeholders.values(), inside, strict=True)
         kernel = sp.Add(*(terms[a].subs(variable, tau) * b for a, b in pairs if a in terms))
         return rest + (kernel if ends[0] == 0 else -kernel)
 
-    rows = [_linear(opened(x), {*now, *inside, *x0, *xf}) for x in formula]
+    rows = [_linear(with_placeholders(x), {*now, *inside, *x0, *xf}) for x in formula]
     groups = (now, x0, xf, inside, [1])
     return Affine(
         *(sp.Matrix([[row.get(key, 0) for key in keys] for row in rows]) for keys in groups)

@@ -18,10 +18,9 @@ from .._plant.model import EndStates
 from .._read.ends import end_states
 from .._read.grammar.arithmetic import unboxed
 from .._read.grammar.scope import Scope, match
-from .affine import Signals
 from .claims import control_comparison, energy_comparison, matrix_comparison
 from .comparison import QUANTITIES, Comparison, Truth, projector_comparison
-from .formula import Reading, add_signals, read_formula, system_scope
+from .formula import ParsedFormula, add_signals, read_formula, system_scope
 from .judge import PROOF_SECONDS, judge
 from .running.judge import judge_function
 from .verdict import PROVED, Verdict
@@ -50,15 +49,15 @@ def check(
         return judge_function(d, request.quantity, request.formula, request.time, rtol, timeout)
     reading, compare = _read(d, request)
     subject = f"the {QUANTITIES[request.quantity]}"
-    patience = min(PROOF_SECONDS, timeout / 3)
+    proof_seconds = min(PROOF_SECONDS, timeout / 3)
 
     def verdict_on(F: sp.ImmutableMatrix) -> Verdict:
-        verdict = judge(compare(_truth(d, F), F), subject, F, rtol, patience)
+        verdict = judge(compare(_truth(d, F), F), subject, F, rtol, proof_seconds)
         return replace(verdict, notes=reading.notes)
 
     verdict = verdict_on(reading.formula)
-    for link in reading.links if verdict else ():
-        other = verdict_on(link)
+    for earlier_side in reading.earlier_sides if verdict else ():
+        other = verdict_on(earlier_side)
         if not other:
             note = "The last side of the chain of equations is right, but this earlier one is not."
             return replace(other, notes=(*other.notes, note))
@@ -81,12 +80,12 @@ def _truth(d: Derivation, F: sp.Matrix) -> Formulas:
     return Formulas(d) if F.has(sp.Piecewise, sp.RootSum) else Truth(d)
 
 
-def _read(d: Derivation, request: Request) -> tuple[Reading, Compare]:
+def _read(d: Derivation, request: Request) -> tuple[ParsedFormula, Compare]:
     quantity = request.quantity
     scope = system_scope(d.model)
     compare: Compare
     if quantity == "projector":
-        signals = add_signals(scope, Signals(*Truth(d).signals), request.x0, request.xf)
+        signals = add_signals(scope, Truth(d).signals, request.x0, request.xf)
         compare = partial(projector_comparison, signals)
     elif quantity in ("control", "energy"):
         ends = end_states(d.model, request.x0, request.xf)

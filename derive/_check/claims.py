@@ -73,16 +73,16 @@ def _in_time(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Compariso
 
     if quantity == "phi":
         inverse = Alternative("It is Phi(-t), the inverse of Phi(t).", partial(at, -t))
-        why_past = "The Jacobian needs Phi(-tf), so Phi must hold for all t."
-        comparison = replace(at(t), alternatives=(inverse,), why_past=why_past)
+        why_negative_times = "The Jacobian needs Phi(-tf), so Phi must hold for all t."
+        comparison = replace(at(t), alternatives=(inverse,), why_negative_times=why_negative_times)
     else:  # Its columns are inputs, even if there are as many as states.
         comparison = replace(at(t), square=False)
     if at_horizon:
         return replace(comparison, qualifier=f" at t = {plain(t)}")
     proofs = [*comparison.proofs, lambda: _initial_value_problem(model, quantity, F)]
     # Times are sampled and proved for t > 0, which settles every t unless the formula can branch.
-    past = partial(at, -T, substitute(F, {T: -T})) if _may_branch(F, T) else None
-    return replace(comparison, proofs=proofs, past=past)
+    negative_times = partial(at, -T, substitute(F, {T: -T})) if _may_branch(F, T) else None
+    return replace(comparison, proofs=proofs, negative_times=negative_times)
 
 
 def _may_branch(F: sp.Matrix, t: sp.Symbol) -> bool:
@@ -138,34 +138,34 @@ def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp
     return [*start, *(substitute(rest, {t: sp.S.Zero}) - BB), *(rest.diff(t) + product(rest, A.T))]
 
 
-def energy_comparison(least: LeastEnergy, F: sp.ImmutableMatrix) -> Comparison:
+def energy_comparison(solution: LeastEnergy, F: sp.ImmutableMatrix) -> Comparison:
     _require_shape("energy", F, (1, 1))
     _require_no_time("energy", F)
-    comparison = entrywise(least.forms.model, F, sp.ImmutableMatrix([least.energy]))
+    comparison = entrywise(solution.forms.model, F, sp.ImmutableMatrix([solution.energy]))
     return replace(comparison, labels=["the energy"], square=False)
 
 
-def control_comparison(least: LeastEnergy, F: sp.ImmutableMatrix) -> Comparison:
-    model = least.forms.model
+def control_comparison(solution: LeastEnergy, F: sp.ImmutableMatrix) -> Comparison:
+    model = solution.forms.model
     u = F.T if F.rows == 1 else F
     _require_shape("control", u, (model.m, 1))
     labels = [f"input {i + 1}" for i in range(model.m)] if model.m > 1 else ["the control"]
     sentence = "It does steer x0 to xf, but with more than the least energy."
     return replace(
-        entrywise(model, u, least.control),
+        entrywise(model, u, solution.control),
         labels=labels,
         square=False,
         instants=(T,),
-        alternatives=(Alternative(sentence, partial(_steering, least, u)),),
+        alternatives=(Alternative(sentence, partial(_reaches_target, solution, u)),),
     )
 
 
-def _steering(least: LeastEnergy, u: sp.ImmutableMatrix) -> Comparison:
+def _reaches_target(solution: LeastEnergy, u: sp.ImmutableMatrix) -> Comparison:
     """The move that u makes, beside the one that is needed."""
-    model = least.forms.model
-    if not least.rows:
+    model = solution.forms.model
+    if not solution.rows:
         return entrywise(model, sp.eye(1), sp.eye(1))
     s = sp.Dummy()
-    integrands = product(least.G, u).xreplace({T: s})
-    made = integrands.applyfunc(lambda x: integrated(sp.Integral(x, (s, 0, model.tf))))
-    return entrywise(model, made, least.miss)
+    integrands = product(solution.G, u).xreplace({T: s})
+    reached = integrands.applyfunc(lambda x: integrated(sp.Integral(x, (s, 0, model.tf))))
+    return entrywise(model, reached, solution.terminal_error)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._base.errors import DeriveError
-from .._exact.expansion import Wave
+from .._exact.expansion import BasisFunction
 from .._exact.least_energy import inverted
-from .._exact.symbolic import Formulas, oscillation, product
+from .._exact.symbolic import Formulas, Signals, oscillation, product
 from .._plant.model import Model, T
-from .affine import Affine, Signals, affine
+from .affine import Affine, affine
 
 QUANTITIES = {
     "phi": "transition matrix",
@@ -50,19 +50,21 @@ class Comparison:
     instants: tuple[sp.Symbol, ...] = ()  # symbols that lie in the horizon
     qualifier: str = ""  # words that follow the quantity's name in a verdict
     alternatives: tuple[Alternative, ...] = ()
-    past: Callable[[], Comparison] | None = None  # the same at -t, if t > 0 does not settle that
-    why_past: str = ""  # a sentence on why negative times count
+    negative_times: Callable[[], Comparison] | None = (
+        None  # the same at -t, if t > 0 does not settle that
+    )
+    why_negative_times: str = ""  # a sentence on why negative times count
     held: Callable[[], Comparison] | None = None  # for a Gramian, the formula beside Gamma Gamma^T
 
 
 class Truth(Formulas):
     """The formulas without cases: where a frequency is imaginary, its cosine is a cosh."""
 
-    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
-        f, j = wave
+    def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
+        f, j = h
         if len(f) == 3:
             q = self.quadratic(f)
-            sign = q.gate if q.gate.is_number else 1
+            sign = q.sign_factor if q.sign_factor.is_number else 1
             return oscillation(j, sign, q.beta(sign), t)
         if len(f) == 5 and not f[1] and not f[3]:  # two frequencies, which people do write out
             b = self.number(f[2])
@@ -70,13 +72,13 @@ class Truth(Formulas):
             gap = sp.sqrt(sp.factor(b * b - 4 * c))
             slow, fast = (oscillation(j % 2, 1, sp.sqrt((b + x) / 2), t) for x in (-gap, gap))
             return (slow - fast if j < 2 else ((b + gap) * fast - (b - gap) * slow) / 2) / gap
-        return super().wave(wave, t)
+        return super().basis_function(h, t)
 
 
 def entrywise(model: Model, given: sp.Matrix, truth: sp.Matrix, *proofs: Proof) -> Comparison:
     labels = [f"entry ({i + 1}, {j + 1})" for i, j in pairs(range(truth.rows), range(truth.cols))]
-    ways = list(proofs) or [lambda: given - truth]
-    return Comparison(model, labels, list(given), list(truth), ways, truth.is_square)
+    attempts = list(proofs) or [lambda: given - truth]
+    return Comparison(model, labels, list(given), list(truth), attempts, truth.is_square)
 
 
 def operator_comparison(
@@ -97,8 +99,8 @@ def operator_comparison(
     F = sp.Matrix.hstack(*given)
     exact = sp.Matrix.hstack(*truth)
     labels = [x + f" in row {i + 1}" * (F.rows > 1) for i in range(F.rows) for x in columns]
-    ways = list(proofs) or [lambda: F - exact]
-    return Comparison(model, labels, list(F), list(exact), ways, instants=(T, tau))
+    attempts = list(proofs) or [lambda: F - exact]
+    return Comparison(model, labels, list(F), list(exact), attempts, instants=(T, tau))
 
 
 def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:

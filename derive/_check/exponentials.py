@@ -34,12 +34,12 @@ def coordinates(
         yield field.quotient(pivot, common), weights
 
 
-def common_measure(weights: list[fmpq]) -> fmpq:
+def rational_gcd(weights: list[fmpq]) -> fmpq:
     """The largest rational of which each weight is a whole multiple."""
-    tops, bottoms = (
+    numerators, denominators = (
         [int(x) for x in side] for side in zip(*((w.p, w.q) for w in weights), strict=True)
     )
-    return fmpq(math.gcd(*tops), math.lcm(*bottoms))
+    return fmpq(math.gcd(*numerators), math.lcm(*denominators))
 
 
 def integrated(x: sp.Expr) -> sp.Expr:
@@ -51,17 +51,19 @@ def _integrate(integral: sp.Integral) -> sp.Expr:
     s, *ends = integral.limits[0]
     if len(integral.limits) > 1 or len(ends) != 2:
         return integral
-    waves = [y for y in integral.function.atoms(sp.sin, sp.cos, sp.sinh, sp.cosh) if y.has(s)]
-    body = integral.function.xreplace({y: y.rewrite(sp.exp, deep=False) for y in waves})
-    marks = {y: sp.Dummy() for y in body.atoms(sp.exp) if y.has(s)}
-    rates = [y.args[0].diff(s) for y in marks]
-    polynomial = body.xreplace(marks).as_poly(s, *marks.values(), domain=sp.EXRAW)
+    trigonometric = [
+        y for y in integral.function.atoms(sp.sin, sp.cos, sp.sinh, sp.cosh) if y.has(s)
+    ]
+    body = integral.function.xreplace({y: y.rewrite(sp.exp, deep=False) for y in trigonometric})
+    placeholders = {y: sp.Dummy() for y in body.atoms(sp.exp) if y.has(s)}
+    rates = [y.args[0].diff(s) for y in placeholders]
+    polynomial = body.xreplace(placeholders).as_poly(s, *placeholders.values(), domain=sp.EXRAW)
     if polynomial is None or any(rate.has(s) for rate in rates):
         return integral
     total = sp.S.Zero
     for (k, *powers), c in polynomial.terms():
         a = sp.expand(sum(p * rate for p, rate in zip(powers, rates, strict=True)))
-        term = c * sp.Mul(*(y**p for y, p in zip(marks, powers, strict=True)))
+        term = c * sp.Mul(*(y**p for y, p in zip(placeholders, powers, strict=True)))
         if a == 0:
             total += term * s ** (k + 1) / (k + 1)
         else:

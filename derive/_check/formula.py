@@ -16,31 +16,33 @@ from .._read.grammar.arithmetic import substitute
 from .._read.grammar.arrays import plain
 from .._read.grammar.scope import (
     Scope,
+    SymbolicTimes,
     TimeInDoubtError,
-    Times,
     UnknownNameError,
     match,
     unqualified,
 )
-from . import sides, time_name, written
+from . import parsing, sides, time_name
 from .names import add_signals, system_scope
+from .parsing import Equation, Let
 from .time_name import IN_T
-from .written import Equation, Let
 
-__all__ = ["Reading", "add_signals", "define", "formula", "read_formula", "system_scope"]
+__all__ = ["ParsedFormula", "add_signals", "define", "formula", "read_formula", "system_scope"]
 
 
-class Reading(NamedTuple):
+class ParsedFormula(NamedTuple):
     """What a formula was taken to mean."""
 
     formula: sp.ImmutableMatrix  # in t for the quantities of IN_T, and else in the horizon
-    links: tuple[sp.ImmutableMatrix, ...] = ()  # what else a chain a = b = c says that it equals
+    earlier_sides: tuple[
+        sp.ImmutableMatrix, ...
+    ] = ()  # what else a chain a = b = c says that it equals
     notes: tuple[str, ...] = ()  # sentences on each choice that was made for the user
 
 
 def read_formula(
     model: Model, quantity: str, given: Any, let: Any, time: str | None, scope: Scope
-) -> Reading:
+) -> ParsedFormula:
     """`scope` already holds the system's names, and those of u and the end states."""
     reader = _Reader(model, quantity, given, let, scope)
     return reader.read(reader.find_time() if time is None else reader.given_time(time))
@@ -48,14 +50,14 @@ def read_formula(
 
 def define(scope: Scope, let: Let) -> None:
     """Add NAME = F and NAME(t) = F. They may use each other, in any order."""
-    found = written.abbreviations(let, scope)
-    written.add_abbreviations(scope, found, written.shared_algebra(x.body for x in found))
+    found = parsing.abbreviations(let, scope)
+    parsing.add_abbreviations(scope, found, parsing.shared_algebra(x.body for x in found))
 
 
 def formula(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
     """Text, a file, lists or SymPy as a matrix."""
-    source = written.source_of(label, given, scope)
-    return plain(written.single_value(source, written.shared_algebra([source]), scope))
+    source = parsing.source_of(label, given, scope)
+    return plain(parsing.single_value(source, parsing.shared_algebra([source]), scope))
 
 
 class _Time(NamedTuple):
@@ -81,22 +83,24 @@ class _Reader:
         self.model = model
         self.quantity = quantity
         self.scope = scope
-        self.source = written.source_of("--" + quantity.replace("_", "-"), given, scope)
-        self.abbreviations = written.abbreviations(let, scope)
+        self.source = parsing.source_of("--" + quantity.replace("_", "-"), given, scope)
+        self.abbreviations = parsing.abbreviations(let, scope)
         bodies = [x.body for x in self.abbreviations]
-        self.algebra = written.shared_algebra([self.source, *bodies])
+        self.algebra = parsing.shared_algebra([self.source, *bodies])
         self.inputs: set[str] = set()  # the times whose value in a snippet is set aside
 
     def _scope(self, time: _Time | None) -> Scope:
-        times = Times(sure=self.inputs & {time.name} if time else self.inputs & {"t", "tf"})
+        times = SymbolicTimes(
+            known=self.inputs & {time.name} if time else self.inputs & {"t", "tf"}
+        )
         scope = replace(self.scope.with_values({}), used=set(), notes=[], times=times)
-        for name in self._displaced(time):
+        for name in self._shadowed(time):
             del scope.values[name]
         if time is not None and time.name != "t":  # t stays a symbol to the end, for integrals.
             scope.values[time.name] = self.model.tf if time.is_horizon else T
         return scope
 
-    def _displaced(self, time: _Time | None) -> list[str]:
+    def _shadowed(self, time: _Time | None) -> list[str]:
         """Our own names for what the formula calls otherwise, so that two never become one."""
         if time is None or (time.name in self.scope.values and time != _Time("t", True)):
             return []
@@ -105,25 +109,25 @@ class _Reader:
         return [name for name, x in self.scope.values.items() if is_free and x == meaning]
 
     def _equation(self, scope: Scope) -> Equation:
-        written.add_abbreviations(scope, self.abbreviations, self.algebra)
-        return written.equation(self.source, self.algebra, scope, self.quantity)
+        parsing.add_abbreviations(scope, self.abbreviations, self.algebra)
+        return parsing.equation(self.source, self.algebra, scope, self.quantity)
 
-    def _draft(self, time: _Time | None = None, set_times_aside: bool = False) -> _Draft | None:
+    def _draft(self, time: _Time | None = None, keep_times_symbolic: bool = False) -> _Draft | None:
         """None if the formula cannot be read even so; the reading in earnest then says why."""
         scope = self._scope(time)
-        scope.guesses = {}
-        scope.times.sought = set_times_aside
+        scope.placeholders = {}
+        scope.times.is_searching = keep_times_symbolic
         try:
             equation = self._equation(scope)
         except (LimitError, TimeInDoubtError):
             raise
         except DeriveError:
             return None
-        self.inputs |= scope.times.set_aside
+        self.inputs |= scope.times.kept_symbolic
         symbols = equation.value.free_symbols
-        unknown = {name: x for name, x in scope.guesses.items() if x in symbols}
+        unknown = {name: x for name, x in scope.placeholders.items() if x in symbols}
         if not unknown:  # The time may have cancelled, as in C++'s 1/2*dt.
-            unknown = {name: x for name, x in scope.guesses.items() if is_time_name(name)}
+            unknown = {name: x for name, x in scope.placeholders.items() if is_time_name(name)}
         horizon = self.model.tf.free_symbols - time_name.parameters_of(self.model, self.quantity)
         named = any(match(unqualified(x), ["tf"]) for x in scope.used)
         has_horizon = bool(horizon & symbols) if horizon else named
@@ -148,7 +152,7 @@ class _Reader:
         usual = [x for x in draft.unknown if is_time_name(x)]
         is_plain = len(usual) == len(draft.unknown) == 1
         if timeless and not is_plain and self._needs_time():  # as after dt = 0.1
-            draft = self._draft(set_times_aside=True) or draft
+            draft = self._draft(keep_times_symbolic=True) or draft
         if self.quantity in ("control", "projector"):
             if draft.has_t and draft.has_horizon:
                 return None
@@ -162,10 +166,10 @@ class _Reader:
     def _likely_time(self) -> _Time | None:
         """For a formula that cannot be read, so that its error is not blamed on the time's name."""
         scope = self._scope(None)
-        scope.guesses = {}
+        scope.placeholders = {}
         with suppress(DeriveError):
             self._equation(scope)
-        usual = [name for name in scope.guesses if is_time_name(name)]
+        usual = [name for name in scope.placeholders if is_time_name(name)]
         if len(usual) != 1 or scope.used & {"t", "tf", "t_f"}:
             return None
         time = _Time(usual[0], is_horizon=self.quantity not in IN_T)
@@ -195,28 +199,30 @@ class _Reader:
             return None
         return time_name.noise_density(draft.equation.value, draft.unknown)
 
-    def read(self, time: _Time | None) -> Reading:
+    def read(self, time: _Time | None) -> ParsedFormula:
         scope = self._scope(time)
         try:
             equation = self._equation(scope)
         except UnknownNameError as error:
-            if time and match(error.name, self._displaced(time)):
+            if time and match(error.name, self._shadowed(time)):
                 raise DeriveError(
                     f"{self.source.label}: the time is called {time.name}, so {error.name} has no "
                     "meaning; use one name for it"
                 ) from None
             self._refuse_noise_density(time)
             raise
-        values = [plain(x) for x in (equation.value, *equation.links)]
+        values = [plain(x) for x in (equation.value, *equation.earlier_sides)]
         scope.values = self.scope.values | scope.values  # A left side may use our names.
         if time == _Time("t", is_horizon=True):
             values = [self._at_horizon(x) for x in values]
             scope.values["t"] = self.model.tf
         flag, text, *_ = self.source
         for side, label in equation.labels:
-            sides.require_harmless(flag, text, side, label, self.quantity, self.model, scope)
+            sides.require_matching_left_side(
+                flag, text, side, label, self.quantity, self.model, scope
+            )
         notes = [*self._time_notes(time), *dict.fromkeys(scope.notes)]
-        return Reading(values[0], tuple(values[1:]), tuple(notes))
+        return ParsedFormula(values[0], tuple(values[1:]), tuple(notes))
 
     def _at_horizon(self, F: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
         """Only subs leaves alone a t that is the variable of an integral."""

@@ -21,14 +21,14 @@ from .hints import hints
 from .numeric import Sample, Sampler
 from .proof import proves
 from .rounding import Rounding
-from .search import FIRST_LOOK, FULL_SEARCH, GOOD_DIGITS, samples
+from .search import FULL_SEARCH, GOOD_DIGITS, QUICK_SEARCH, samples
 from .verdict import AGREES, PROVED, WRONG, Mismatch, Verdict
 
 PROOF_SECONDS = 10.0
 HINT_SECONDS = 10.0
 SHORTENING_SECONDS = 0.2  # for each right expression, which is of use at any length
-MOST_HINTS = 12
-MOST_DIGITS = 6000  # of a value that is printed to show a difference
+MAX_HINTS = 12
+MAX_DIGITS = 6000  # of a value that is printed to show a difference
 MOST_NODES = 3000  # of a right expression that is printed
 SHORTER = 0.8  # A right expression is shown reduced if that takes less than this share of its text.
 DECIMAL_PLACES = 40  # A fraction that ends within so many places may be a rounded decimal,
@@ -40,20 +40,22 @@ def judge(
     subject: str,
     F: sp.ImmutableMatrix,
     rtol: float | None = None,
-    patience: float = PROOF_SECONDS,
+    proof_seconds: float = PROOF_SECONDS,
     explain: bool = True,
 ) -> Verdict:
-    """`patience` is the time for a proof, and `explain` says whether to look for hints."""
+    """`proof_seconds` is the time for a proof, and `explain` says whether to look for hints."""
     subject += comparison.qualifier
-    verdict = _Trial(comparison, subject, F, rtol, explain).verdict(patience)
-    if not verdict or comparison.past is None:
+    verdict = _Judge(comparison, subject, F, rtol, explain).verdict(proof_seconds)
+    if not verdict or comparison.negative_times is None:
         return verdict
-    past = _Trial(comparison.past(), subject, F, rtol, explain=False).verdict(patience)
-    if past:
-        return verdict if past.status == PROVED else past
-    mismatches = tuple(map(_mirrored, past.mismatches))
-    hint = f"It is right for t >= 0 only. {comparison.why_past}".strip()
-    return replace(past, mismatches=mismatches, hints=(hint,))
+    negative_times = _Judge(comparison.negative_times(), subject, F, rtol, explain=False).verdict(
+        proof_seconds
+    )
+    if negative_times:
+        return verdict if negative_times.status == PROVED else negative_times
+    mismatches = tuple(map(_mirrored, negative_times.mismatches))
+    hint = f"It is right for t >= 0 only. {comparison.why_negative_times}".strip()
+    return replace(negative_times, mismatches=mismatches, hints=(hint,))
 
 
 def _mirrored(mismatch: Mismatch) -> Mismatch:
@@ -63,7 +65,7 @@ def _mirrored(mismatch: Mismatch) -> Mismatch:
     return mismatch._replace(point=point, expression=right)
 
 
-class _Trial:
+class _Judge:
     def __init__(
         self, comparison: Comparison, subject: str, F: sp.Matrix, rtol: float | None, explain: bool
     ) -> None:
@@ -74,15 +76,19 @@ class _Trial:
         self.rtol = rtol
         self.explain = explain
 
-    def verdict(self, patience: float) -> Verdict:
+    def verdict(self, proof_seconds: float) -> Verdict:
         seen = []
-        for plan in (FIRST_LOOK, FULL_SEARCH):
+        for plan in (QUICK_SEARCH, FULL_SEARCH):
             for sample in samples(self.sampler, plan):
                 if sample.wrong():
                     return self._inexact(sample)
                 seen.append(sample)
-            if plan is FIRST_LOOK and any(x.digits() for x in seen) and self._is_proved(patience):
-                return Verdict(PROVED, f"this is {self.subject}{self._scope()}", self.F)
+            if (
+                plan is QUICK_SEARCH
+                and any(x.digits() for x in seen)
+                and self._is_proved(proof_seconds)
+            ):
+                return Verdict(PROVED, f"this is {self.subject}{self._validity()}", self.F)
         good = {tuple(x.point.items()): x.digits() for x in seen if x.digits() >= GOOD_DIGITS}
         if not good:
             raise DeriveError(
@@ -95,21 +101,21 @@ class _Trial:
         )
         return Verdict(AGREES, summary, self.F, points=len(good), digits=digits)
 
-    def _is_proved(self, patience: float) -> bool:
+    def _is_proved(self, proof_seconds: float) -> bool:
         proofs = self.comparison.proofs
         for proof in proofs:
-            with suppress(DeriveError, RecursionError), deadline(patience / len(proofs)):
+            with suppress(DeriveError, RecursionError), deadline(proof_seconds / len(proofs)):
                 if proves(map(integrated, proof()), self.sampler.region):
                     return True
         return False
 
-    def _scope(self) -> str:
+    def _validity(self) -> str:
         """For which values a proof holds."""
         assumed = ", ".join(map(plain, self.comparison.model.assumptions))
-        bottoms = [x.base for x in self.F.atoms(sp.Pow) if x.exp.is_negative]
+        denominators = [x.base for x in self.F.atoms(sp.Pow) if x.exp.is_negative]
         caveat = any(
             x.free_symbols and not self.sampler.region.nonzero(x)
-            for x in bottoms
+            for x in denominators
             if not x.has(T) or x.is_Add
         )
         operator = " for every u, x0 and xf" * (len(self.comparison.instants) > 1)
@@ -121,7 +127,7 @@ class _Trial:
         """The verdict on a formula that differs from the truth at this sample."""
         found = dict.fromkeys(sample.wrong(), sample)
         if self.rtol is None:  # An entry may be wrong only at other points.
-            for other in samples(self.sampler, FIRST_LOOK):
+            for other in samples(self.sampler, QUICK_SEARCH):
                 found = dict.fromkeys(other.wrong(), other) | found
             return self._wrong(found)
         rounding = Rounding(self.sampler)
@@ -144,7 +150,7 @@ class _Trial:
         if self.explain:
             with suppress(DeriveError), deadline(HINT_SECONDS):
                 guessed = hints(self.sampler, found[min(found)], has_decimals)
-                guesses.extend(islice(guessed, MOST_HINTS))
+                guesses.extend(islice(guessed, MAX_HINTS))
         return Verdict(WRONG, f"this is not {self.subject}.", self.F, mismatches, tuple(guesses))
 
 
@@ -154,11 +160,11 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
     gap = sample.gaps()[i]
     with ctx.workprec(sample.bits):
         hidden = float((abs(truth) / abs(gap) + 1).abs_upper().log()) / math.log(10)
-        digits = int(min(hidden + 10, MOST_DIGITS))
+        digits = int(min(hidden + 10, MAX_DIGITS))
         values = [_number(x, k) for x, k in ((given, digits), (truth, digits), (gap, 6))]
     right = comparison.truth[i]
-    idle = [s for s in comparison.instants if not (right.has(s) or comparison.given[i].has(s))]
-    point = {s.name: sample.point[s] for s in sorted(sample.point, key=str) if s not in idle}
+    unused = [s for s in comparison.instants if not (right.has(s) or comparison.given[i].has(s))]
+    point = {s.name: sample.point[s] for s in sorted(sample.point, key=str) if s not in unused}
     if sum(1 for _ in islice(sp.preorder_traversal(right), MOST_NODES)) == MOST_NODES:
         return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], None)
     with suppress(DeriveError, ZeroDivisionError), deadline(SHORTENING_SECONDS):

@@ -11,13 +11,13 @@ import sympy as sp
 from .._base.errors import DeriveError
 from .._exact.conditions import conditions
 from .._exact.derivation import derive
+from .._exact.symbolic import Signals
 from .._plant.model import TF, Model, T
 from .._read.grammar import values as read
 from .._read.grammar.arithmetic import FUNCTIONS, Value, apply, is_matrix, unboxed
 from .._read.grammar.arrays import plain
 from .._read.grammar.language import Language
 from .._read.grammar.scope import Definition, Scope, match
-from .affine import Signals
 from .comparison import Truth
 
 
@@ -65,7 +65,7 @@ def _transition(A: sp.ImmutableMatrix, assumptions: tuple[sp.Rel, ...]) -> sp.Im
     return Truth(derivation).phi
 
 
-def claim(scope: Scope, label: str, text: str) -> str:
+def new_name(scope: Scope, label: str, text: str) -> str:
     """A name for something new."""
     name = read.name_of(label, text) if text.strip() not in FUNCTIONS else None
     if name is None or match(name, scope.names - scope.pending):
@@ -84,7 +84,7 @@ def add_signals(scope: Scope, default: Signals, x0: Any, xf: Any) -> Signals:
             raise DeriveError(f"--{label} needs {len(symbols)} names, not {len(names)}")
         ends.append([])
         for text in names:
-            name = claim(scope, f"--{label}", text)
+            name = new_name(scope, f"--{label}", text)
             ends[-1].append(scope.values.setdefault(name, sp.Symbol(name)))
     for label, symbols in zip(("x0", "xf"), ends, strict=True):
         if not match(label, scope.names):

@@ -15,9 +15,9 @@ from .._plant.model import TF
 from .._plant.region import Region
 from .comparison import Comparison
 
-SHARP_BITS = 100  # A value with fewer correct bits is computed again with more,
-SHARP_ZERO = 1e-60  # unless it is known to be below this,
-MOST_BITS = 4000  # or the precision is already above this.
+ACCURATE_BITS = 100  # A value with fewer correct bits is computed again with more,
+NEGLIGIBLE = 1e-60  # unless it is known to be below this,
+MAX_BITS = 4000  # or the precision is already above this.
 
 
 class Sample(NamedTuple):
@@ -41,14 +41,18 @@ class Sample(NamedTuple):
         bound = max(
             (gap.abs_upper() if gap.is_finite() else arb("inf") for gap in self.gaps()), key=float
         )
-        share = bound / size if size > 0 else bound
-        if not share < 1:
+        relative_error = bound / size if size > 0 else bound
+        if not relative_error < 1:
             return 0
         most = self.bits * 3 // 10
-        return most if share == 0 else min(most, int(float(-share.log().mid()) / math.log(10)))
+        return (
+            most
+            if relative_error == 0
+            else min(most, int(float(-relative_error.log().mid()) / math.log(10)))
+        )
 
 
-def _share(drawn: sp.Rational) -> sp.Rational:
+def _fraction_of_horizon(drawn: sp.Rational) -> sp.Rational:
     """A share of the horizon from 5% to 93%, scrambled from the numerator of a drawn value."""
     return sp.Rational(drawn.p * 37 % 89 + 5, 100)
 
@@ -68,7 +72,7 @@ class Sampler:
         for point in islice(self.region.points(self.symbols, decades), count):
             if self.model.is_real_at(point):
                 yield point | {
-                    s: self.model.tf.xreplace(point) * _share(point[s])
+                    s: self.model.tf.xreplace(point) * _fraction_of_horizon(point[s])
                     for s in self.comparison.instants
                     if s in point
                 }
@@ -80,11 +84,11 @@ class Sampler:
                 evaluate = Evaluator(point)
                 sides = self.comparison.given, self.comparison.truth
                 sample = Sample(point, bits, *([evaluate(x) for x in side] for side in sides))
-            sharp = (
-                x.rel_accuracy_bits() > SHARP_BITS or x.abs_upper() < SHARP_ZERO
+            accurate = (
+                x.rel_accuracy_bits() > ACCURATE_BITS or x.abs_upper() < NEGLIGIBLE
                 for x in sample.given + sample.truth
             )
-            if all(sharp) or bits > MOST_BITS:
+            if all(accurate) or bits > MAX_BITS:
                 break
             bits *= 4
         return sample

@@ -20,13 +20,13 @@ from .._exact import polynomials
 from .._exact.field import FACTOR_LIMIT, Field, Number, Quotient, parts, rational
 from .._exact.operations import RING
 from .._plant.region import Region
-from .exponentials import common_measure, coordinates
+from .exponentials import coordinates, rational_gcd
 
 MAX_CASES = 128
 
 
 # Each function of x, as a rational function of e = exp(unit x).
-_WAVES: dict[Any, tuple[sp.Expr, Callable[[Number, Number], Number]]] = {
+_AS_EXPONENTIALS: dict[Any, tuple[sp.Expr, Callable[[Number, Number], Number]]] = {
     sp.exp: (sp.S.One, lambda e, i: e),
     sp.cosh: (sp.S.One, lambda e, i: (e + 1 / e) / 2),
     sp.sinh: (sp.S.One, lambda e, i: (e - 1 / e) / 2),
@@ -40,7 +40,7 @@ _WAVES: dict[Any, tuple[sp.Expr, Callable[[Number, Number], Number]]] = {
     sp.csc: (I, lambda e, i: 2 * i / (e - 1 / e)),
 }
 # For each inverse function f: a unit, and exp(unit f(x)). It is right up to sign for complex x.
-_PHASES: dict[Any, tuple[sp.Expr, Callable[..., sp.Expr]]] = {
+_INVERSE_FUNCTIONS: dict[Any, tuple[sp.Expr, Callable[..., sp.Expr]]] = {
     sp.log: (sp.S.One, lambda x: x),
     sp.asinh: (sp.S.One, lambda x: x + sp.sqrt(x**2 + 1)),
     sp.acosh: (sp.S.One, lambda x: x + sp.sqrt(x + 1) * sp.sqrt(x - 1)),
@@ -58,7 +58,7 @@ def proves(zeros: Iterable[sp.Expr], region: Region) -> bool:
     pending: list[list[int]] = [[]]
     for _ in range(MAX_CASES):
         given = pending.pop()
-        case = Case(region, given)
+        case = SignCase(region, given)
         try:
             case.prepare(zeros)
             if any(case(x) for x in zeros):
@@ -72,15 +72,15 @@ def proves(zeros: Iterable[sp.Expr], region: Region) -> bool:
 
 
 def _exponent(x: sp.Expr) -> sp.Expr | None:
-    if x.func in _WAVES:
-        return _WAVES[x.func][0] * x.args[0]
+    if x.func in _AS_EXPONENTIALS:
+        return _AS_EXPONENTIALS[x.func][0] * x.args[0]
     if x.is_Pow and not x.exp.is_Rational:
         real = x.base.func == sp.exp and not x.base.exp.has(I, sp.Function, sp.Pow)
         return x.exp * (x.base.exp if real else sp.log(x.base))
     return sp.S.One if x == sp.E else None
 
 
-class Case(Field):
+class SignCase(Field):
     """The field for one choice of the open signs: those `given`, in the order met, and then 1."""
 
     def __init__(self, region: Region, given: list[int]) -> None:
@@ -92,36 +92,38 @@ class Case(Field):
         self._complex = set(self.generators)  # the slots of generators that may not be real
         self._exponentials: dict[sp.Expr, Number] = {}
         self._nested: list[tuple[Number, Number]] = []  # square roots of sums of roots
-        self._settled: dict[str, int | None] = {}
+        self._known_signs: dict[str, int | None] = {}
 
     def invert(self, x: Quotient) -> Number:
         """Only numerators are tested, so a denominator may keep its radicals."""
-        return self.quotient(x.bottom, x.top)
+        return self.quotient(x.den, x.num)
 
     def _is_real(self, x: Number) -> bool:
         return not any(p.degrees()[slot] > 0 for p in parts(x) for slot in self._complex)
 
-    def _opaque(self, meaning: sp.Expr, real: bool, degree: int = 0, power: Number = 0) -> Number:
+    def _new_generator(
+        self, meaning: sp.Expr, real: bool, degree: int = 0, power: Number = 0
+    ) -> Number:
         x = self.generator(meaning, degree, power)
         if not real:
             self._complex.add(min(self.generators))
         return x
 
-    def _choose(self, key: Any) -> int:
+    def _assume_sign(self, key: Any) -> int:
         k = len(self.signs)
         return self.signs.setdefault(key, self.given[k] if k < len(self.given) else 1)
 
     def _sign(self, f: fmpq_mpoly) -> int:
-        if (key := str(f)) not in self._settled:
-            self._settled[key] = self.region.sign(self._polynomial(f), inside=True)
-        if known := self._settled[key]:
+        if (key := str(f)) not in self._known_signs:
+            self._known_signs[key] = self.region.sign(self._polynomial(f), interior=True)
+        if known := self._known_signs[key]:
             return known
         if (slot := self._last_square_root(f)) is not None:  # In a + b, the larger one decides.
             a = self.quotient(f.subs({slot: 0}))
             b = self.quotient(f) - a
             if a and (norm := a * a - b * b):
                 return self._split(a if self._split(norm)[0] > 0 else b)[0]
-        return self._choose(key)
+        return self._assume_sign(key)
 
     def _last_square_root(self, f: fmpq_mpoly) -> int | None:
         """The slot of the newest radical in f, if that is a square root."""
@@ -130,10 +132,10 @@ class Case(Field):
 
     def _split(self, x: Number) -> tuple[int, fmpq, list[tuple[Number, int]]]:
         """A real number as its sign, a positive rational, and powers of positive factors."""
-        (a, top), (b, bottom) = map(polynomials.factors, parts(x))
+        (a, num), (b, den) = map(polynomials.factors, parts(x))
         sign = 1 if a / b > 0 else -1
         factors = []
-        for f, k in (*top, *((f, -k) for f, k in bottom)):
+        for f, k in (*num, *((f, -k) for f, k in den)):
             s = self._sign(f)
             sign *= s if k % 2 else 1
             factors.append((self.quotient(f * s), int(k)))
@@ -145,41 +147,43 @@ class Case(Field):
         found = sorted(
             {z for x in nodes if (z := _exponent(x)) is not None}, key=sp.default_sort_key
         )
-        phases = sorted({x for z in found for x in z.atoms(*_PHASES)}, key=sp.default_sort_key)
+        inverses = sorted(
+            {x for z in found for x in z.atoms(*_INVERSE_FUNCTIONS)}, key=sp.default_sort_key
+        )
         exponents = [self(z) for z in found]
         values = [fmpq(1)] * len(found)
-        whole = sorted({s for z in found for s in z.free_symbols if s.is_integer}, key=str)
-        first = [self(I * sp.pi), *(self(_PHASES[x.func][0] * x) for x in phases)]
-        first += [self(2 * I * sp.pi * s) for s in whole]
+        integers = sorted({s for z in found for s in z.free_symbols if s.is_integer}, key=str)
+        first = [self(I * sp.pi), *(self(_INVERSE_FUNCTIONS[x.func][0] * x) for x in inverses)]
+        first += [self(2 * I * sp.pi * s) for s in integers]
         for k, (z, weights) in enumerate(coordinates(self, exponents, first)):
             if not any(weights):
                 continue
-            step = common_measure(weights)
+            step = rational_gcd(weights)
             if k == 0:
                 step = fmpq(1, step.q)
-                e = self._turn(int(step.q))
-            elif k <= len(phases) and step.q <= 12:
+                e = self._root_of_unity(int(step.q))
+            elif k <= len(inverses) and step.q <= 12:
                 step = fmpq(1, step.q)
-                e = self._phase(phases[k - 1])
+                e = self._exponential_of_inverse(inverses[k - 1])
                 e = self._radical(e, int(step.q)) if step != 1 else e
-            elif len(phases) < k < len(first) and step.q == 1:
+            elif len(inverses) < k < len(first) and step.q == 1:
                 e = fmpq(1)
             else:
-                e = self._opaque(
+                e = self._new_generator(
                     sp.exp(self.expression(z * step), evaluate=False), self._is_real(z)
                 )
             values = [x * e ** int((w / step).p) for x, w in zip(values, weights, strict=True)]
         self._exponentials = dict(zip(found, values, strict=True))
 
-    def _turn(self, q: int) -> Number:
+    def _root_of_unity(self, q: int) -> Number:
         """exp(i pi / q)."""
         if q in (1, 2, 3, 4, 5, 6, 8, 10, 12):
             return self(sp.cos(sp.pi / q)) + self.i * self(sp.sin(sp.pi / q))
         relation = (q, fmpq(-1)) if q % 2 else (q // 2, self.i)
-        return self._opaque(sp.exp(I * sp.pi / q), False, *relation)
+        return self._new_generator(sp.exp(I * sp.pi / q), False, *relation)
 
-    def _phase(self, x: sp.Expr) -> Number:
-        value = self(_PHASES[x.func][1](*x.args))
+    def _exponential_of_inverse(self, x: sp.Expr) -> Number:
+        value = self(_INVERSE_FUNCTIONS[x.func][1](*x.args))
         # Outside its real domain a function may be on its branch cut, with either sign.
         usual = (
             self._is_real(value)
@@ -189,18 +193,18 @@ class Case(Field):
         return (
             value
             if usual or x.func not in (sp.atan, sp.atanh, sp.atan2)
-            else value * self._choose(x)
+            else value * self._assume_sign(x)
         )
 
     def _irrational(self, x: sp.Expr) -> Number:
         if (z := _exponent(x)) in self._exponentials:
             e = self._exponentials[z]
-            return _WAVES[x.func][1](e, self.i) if x.func in _WAVES else e
+            return _AS_EXPONENTIALS[x.func][1](e, self.i) if x.func in _AS_EXPONENTIALS else e
         if x.is_Pow and x.exp.is_Rational:
             return self._radical(self(x.base), x.exp.q) ** x.exp.p
         if isinstance(x, sp.Abs) and self._is_real(y := self(x.args[0])):
             return y * self._split(y)[0] if y else y
-        return self._opaque(
+        return self._new_generator(
             x, x.is_Symbol or x == sp.pi or isinstance(x, sp.Abs) or bool(x.is_real)
         )
 
@@ -211,12 +215,12 @@ class Case(Field):
         if not self._is_real(base):
             if (base, q) not in self._known:
                 meaning = self.expression(base) ** sp.Rational(1, q)
-                self._known[base, q] = self._opaque(meaning, False, q, base)
+                self._known[base, q] = self._new_generator(meaning, False, q, base)
             return self._known[base, q]
         sign, content, factors = self._split(base)
         primes = sp.factorrat(rational(content), FACTOR_LIMIT)
         factors += [(fmpq(int(p)), int(k)) for p, k in primes.items()]
-        result = fmpq(1) if sign > 0 else self._turn(q)
+        result = fmpq(1) if sign > 0 else self._root_of_unity(q)
         for f, k in factors:
             g = math.gcd(k, q)
             result *= (self._square_root(f) if q == 2 * g else self.root(f, q // g)) ** (k // g)
@@ -229,7 +233,7 @@ class Case(Field):
             return self.root(x, 2)
         a = self.quotient(p.subs({slot: 0}))
         norm = a * a - (x - a) * (x - a)
-        if (d := self._plain_root(norm)) is not None:  # sqrt(a + b) = sqrt(u) +- sqrt(v)
+        if (d := self._exact_square_root(norm)) is not None:  # sqrt(a + b) = sqrt(u) +- sqrt(v)
             u = self._radical((a + d) / 2, 2)
             root = u + (x - a) / (2 * u)
             if self._is_real(root):
@@ -240,7 +244,7 @@ class Case(Field):
         self._nested.append((x, self.root(x, 2)))
         return self._nested[-1][1]
 
-    def _plain_root(self, x: Number) -> Number | None:
+    def _exact_square_root(self, x: Number) -> Number | None:
         """A square root of a polynomial that is a square."""
         content, factors = polynomials.factors(parts(x)[0])
         if not (content > 0 and content.p.is_square() and content.q.is_square()):

@@ -18,8 +18,13 @@ PARAMETER_POINTS = 6
 TIME_CONSTANTS = 3  # in a window, which shows a decay or about half a turn
 PERCENTAGES = (100, 83, 71, 59, 47, 37, 23, 13, 5, 1, 0)  # of a window, at which it is sampled
 ZERO_RATE = 1e-15  # of the largest entry of A
-LATER = (4, 30, 1000, 10**6)  # multiples of the longest window, at which growth is looked for
-PHASE_ROOM = 4  # A phase that has drifted makes a sampled size look up to this much larger.
+LATE_MULTIPLES = (
+    4,
+    30,
+    1000,
+    10**6,
+)  # multiples of the longest window, at which growth is looked for
+PHASE_MARGIN = 4  # A phase that has drifted makes a sampled size look up to this much larger.
 EIGENVALUE_BITS = 2000  # A multiple eigenvalue gets only a fraction of the working precision.
 HORIZON_STEPS = 16  # A free horizon is shorter by one such part of the window at each sample.
 
@@ -86,14 +91,14 @@ class Rounding:
         for (point, windows), groups in zip(self.windows, self.samples, strict=True):
             seen = [sample for group in groups for sample in group]
             early = _sizes(seen)
-            for multiple in LATER if seen else ():
+            for multiple in LATE_MULTIPLES if seen else ():
                 late = self._sampled(point, windows[-1] * multiple)
                 seen += late
                 for i, size in enumerate(_sizes(seen)):
-                    allowed = PHASE_ROOM * size * (size / early[i]) ** (2 * rtol)
-                    culprits = (x for x in late if x.given[i].abs_lower() > allowed)
-                    if culprit := next(culprits, None):
-                        yield i, culprit
+                    allowed = PHASE_MARGIN * size * (size / early[i]) ** (2 * rtol)
+                    outliers = (x for x in late if x.given[i].abs_lower() > allowed)
+                    if outlier := next(outliers, None):
+                        yield i, outlier
                         return
 
     def _windows(self, point: Point) -> list[sp.Expr]:

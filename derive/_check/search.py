@@ -20,8 +20,8 @@ class Stage(NamedTuple):
 
 SEARCH_SECONDS = 5.0
 GOOD_DIGITS = 25  # A sample with fewer, after cancellation, does not count as agreement.
-MOST_INTEGRAL_BITS = 1000  # Quadrature in more would take minutes.
-FIRST_LOOK = (Stage(0, 6, 256),)
+MAX_INTEGRAL_BITS = 1000  # Quadrature in more would take minutes.
+QUICK_SEARCH = (Stage(0, 6, 256),)
 # The stage with the most bits sees a term as small as any number that can be typed.
 FULL_SEARCH = (
     Stage(0.5, 12, 256),
@@ -36,7 +36,7 @@ def samples(sampler: Sampler, plan: tuple[Stage, ...]) -> Iterator[Sample]:
     has_integrals = any(x.has(sp.Integral) for x in sampler.comparison.given)
     for decades, count, bits in plan:
         end = time.monotonic() + SEARCH_SECONDS / len(plan)
-        if bits > MOST_INTEGRAL_BITS and has_integrals:
+        if bits > MAX_INTEGRAL_BITS and has_integrals:
             continue
         for point in sampler.points(decades, count if sampler.symbols else 1):
             yield sampler.at(point, bits)
@@ -47,7 +47,7 @@ def samples(sampler: Sampler, plan: tuple[Stage, ...]) -> Iterator[Sample]:
 def survives(comparison: Comparison) -> bool:
     """Whether the two sides agree as well as a verdict of "agrees numerically" demands."""
     agreed = False
-    for sample in samples(Sampler(comparison), FIRST_LOOK + FULL_SEARCH):
+    for sample in samples(Sampler(comparison), QUICK_SEARCH + FULL_SEARCH):
         if sample.wrong():
             return False
         agreed = agreed or sample.digits() >= GOOD_DIGITS

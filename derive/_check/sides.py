@@ -135,7 +135,7 @@ def names_the_quantity(label: Label, quantity: str) -> bool:
     return inverted or not re.fullmatch(r"[JWQ](?:_(?!i\b)\w+|[dk])?", name)
 
 
-def require_harmless(
+def require_matching_left_side(
     flag: str, source: str, side: Span, label: Label, quantity: str, model: Model, scope: Scope
 ) -> None:
     """Refuse a left side that makes the formula mean something else than the quantity."""

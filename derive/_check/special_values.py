@@ -12,13 +12,13 @@ from .._notation.text import plain
 from .._plant.balls import Point
 from .._plant.model import TF, T
 from .numeric import Sample, Sampler
-from .search import FIRST_LOOK, FULL_SEARCH, survives
+from .search import FULL_SEARCH, QUICK_SEARCH, survives
 
-MOST_SYMBOLS = 8  # that are tried at special values
-NUDGE = sp.Rational(1, 10**60)  # off a special value, at which either side may be 0/0
-NUDGED_BITS = 1024
-NUDGED_ERROR = 1e-25  # what the nudge may do to an entry, relative to its size
-NUDGED_FLOOR = 1e-15  # the least size of an entry, relative to the largest
+MAX_SYMBOLS = 8  # that are tried at special values
+PERTURBATION = sp.Rational(1, 10**60)  # off a special value, at which either side may be 0/0
+PERTURBED_BITS = 1024
+PERTURBED_RTOL = 1e-25  # what the nudge may do to an entry, relative to its size
+PERTURBED_FLOOR = 1e-15  # the least size of an entry, relative to the largest
 POSITIVE_INTEGERS = (1, 2, 3, 4, 5, 7, 60, 101)
 NEGATIVE_INTEGERS = (-1, -2, -3)
 
@@ -32,32 +32,34 @@ def helpful_assumption(sampler: Sampler) -> str | None:
     comparison = sampler.comparison
     model = sampler.model
 
-    def mends(extra: list[sp.Rel]) -> bool:
+    def makes_it_right(extra: list[sp.Rel]) -> bool:
         narrowed = replace(model, assumptions=(*model.assumptions, *extra))
         return bool(extra) and survives(replace(comparison, model=narrowed))
 
-    def is_open(x: sp.Expr) -> bool:
-        return sampler.region.sign(x, inside=True) is None
+    def has_unknown_sign(x: sp.Expr) -> bool:
+        return sampler.region.sign(x, interior=True) is None
 
     symbols = _symbols(sampler)
-    positive = [s > 0 for s in symbols if is_open(s)]
-    sides = ((s, edge) for s in symbols[:MOST_SYMBOLS] for edge in (0, 1) if is_open(s - edge))
+    positive = [s > 0 for s in symbols if has_unknown_sign(s)]
+    sides = (
+        (s, edge) for s in symbols[:MAX_SYMBOLS] for edge in (0, 1) if has_unknown_sign(s - edge)
+    )
     singles = ([relation] for s, edge in sides for relation in (s < edge, s > edge))
-    needed = next(filter(mends, chain([positive], singles)), None)
+    needed = next(filter(makes_it_right, chain([positive], singles)), None)
     if needed is None:
         return None
     for relation in reversed(needed):
         fewer = [other for other in needed if other != relation]
-        needed = fewer if mends(fewer) else needed
+        needed = fewer if makes_it_right(fewer) else needed
     texts = [plain(relation) for relation in needed]
     flags = " ".join(f'--assume "{text}"' for text in texts)
     return f"It is right if {' and '.join(texts)}: add {flags}."
 
 
 def _agrees(sample: Sample) -> bool:
-    floor = NUDGED_FLOOR * max(x.abs_lower() for x in sample.truth)
+    floor = PERTURBED_FLOOR * max(x.abs_lower() for x in sample.truth)
     pairs = zip(sample.gaps(), sample.truth, strict=True)
-    return not any(abs(gap) > (abs(x) + floor) * NUDGED_ERROR for gap, x in pairs)
+    return not any(abs(gap) > (abs(x) + floor) * PERTURBED_RTOL for gap, x in pairs)
 
 
 class _Points:
@@ -65,7 +67,7 @@ class _Points:
 
     def __init__(self, sampler: Sampler) -> None:
         self.sampler = sampler
-        stages = (stage for stage in FIRST_LOOK + FULL_SEARCH if stage.bits < NUDGED_BITS)
+        stages = (stage for stage in QUICK_SEARCH + FULL_SEARCH if stage.bits < PERTURBED_BITS)
         self.points = [x for stage in stages for x in sampler.points(stage.decades, stage.points)]
 
     def _moved(self, point: Point, symbol: sp.Symbol, special: sp.Expr) -> Point | None:
@@ -76,14 +78,14 @@ class _Points:
             return None
         stretch = model.tf.xreplace(moved) / model.tf.xreplace(point)
         moved |= {s: point[s] * stretch for s in self.sampler.comparison.instants if s in point}
-        return moved | {symbol: moved[symbol] + NUDGE}
+        return moved | {symbol: moved[symbol] + PERTURBATION}
 
     def verdict(self, symbol: sp.Symbol, special: sp.Expr) -> bool | None:
         """Whether the formula holds at that value; None if it is not allowed, or is undefined."""
         found = None
         for point in self.points:
             if (moved := self._moved(point, symbol, special)) is not None:
-                sample = self.sampler.at(moved, NUDGED_BITS)
+                sample = self.sampler.at(moved, PERTURBED_BITS)
                 if not _agrees(sample):
                     return False
                 found = True if sample.digits() > 0 else found
@@ -92,7 +94,7 @@ class _Points:
 
 def special_values(sampler: Sampler, with_zero: bool) -> Iterator[str]:
     points = _Points(sampler)
-    symbols = _symbols(sampler)[:MOST_SYMBOLS]
+    symbols = _symbols(sampler)[:MAX_SYMBOLS]
     for s in symbols:
         if all(points.verdict(s, sp.Integer(k)) for k in POSITIVE_INTEGERS):
             others = (points.verdict(s, sp.Integer(k)) for k in (0, *NEGATIVE_INTEGERS))

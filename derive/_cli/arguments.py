@@ -40,7 +40,7 @@ _EXAMPLES = {
     "solve": "solve double-integrator --tf 1 --x0 0,1 --xf 0,0 --bound 2.5",
 }
 POINTS = 1001
-LEAST_LIKENESS = 0.75  # by difflib's ratio, of an option that is suggested for an unknown one
+MIN_SIMILARITY = 0.75  # by difflib's ratio, of an option that is suggested for an unknown one
 
 
 class Parser(argparse.ArgumentParser):
@@ -182,7 +182,7 @@ def parse(words: list[str]) -> argparse.Namespace:
             word = f"{options[word].option_strings[-1]}={rest.pop(0)}"
         elif re.match("--[A-Za-z]", word) and (name := word.partition("=")[0]) not in options:
             lower = {option.lower(): option for option in options}
-            close = difflib.get_close_matches(name.lower(), lower, 1, LEAST_LIKENESS)
+            close = difflib.get_close_matches(name.lower(), lower, 1, MIN_SIMILARITY)
             hint = f"did you mean {lower[close[0]]}?" if close else "a parameter takes --set NAME=X"
             parser.error(f"unknown option {name}; {hint}")
         joined.append(word)

@@ -14,9 +14,9 @@ from .._check.comparison import QUANTITIES
 from .._check.running.loading import loaded
 from .._exact.clock import symbolic_work
 from .._read.sources import as_path
-from .foreign import foreign_code
 from .progress import Progress
 from .system import load
+from .user_code import user_code
 
 
 def run(arguments: Namespace) -> int:
@@ -29,7 +29,7 @@ def run(arguments: Namespace) -> int:
     with symbolic_work(timeout), Progress("reading") as progress, ExitStack() as stack:
         pipeline = Pipeline(load(arguments).model, progress.announce)
         if arguments.run is not None:
-            stack.enter_context(foreign_code(timeout))
+            stack.enter_context(user_code(timeout))
             formula = stack.enter_context(loaded(Path(text), arguments.run, timeout))
         request = Request(
             quantity, formula, arguments.let, arguments.x0, arguments.xf, arguments.time

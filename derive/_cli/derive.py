@@ -20,8 +20,8 @@ if TYPE_CHECKING:
     from .._emit.c.header import Header
     from .._emit.module import Module
 
-_NOT_OF_THE_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
-_NOT_OF_THE_MODULE |= {"x0", "xf", "full", "sampled", "target", "precision"}
+_OPTIONS_NOT_IN_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
+_OPTIONS_NOT_IN_MODULE |= {"x0", "xf", "full", "sampled", "target", "precision"}
 
 
 def run(arguments: Namespace) -> int:
@@ -72,7 +72,7 @@ def _command(arguments: Namespace) -> list[str]:
     """The words that decide what the module holds."""
     words = [arguments.system, *[arguments.file] * bool(arguments.file)]
     for name, given in vars(arguments).items():
-        if name not in _NOT_OF_THE_MODULE:
+        if name not in _OPTIONS_NOT_IN_MODULE:
             for x in given if isinstance(given, list) else [given] * (given is not None):
                 words += [f"--{name}", x]
     return words

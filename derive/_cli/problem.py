@@ -21,10 +21,10 @@ from .._read.grammar.arithmetic import substitute
 from .numeric import rounded
 
 _INFINITY = re.compile(r"(?i)\b(inf|infinity|oo)\b|∞")
-_ENDLESS = sp.Symbol("unbounded")
+_UNBOUNDED = sp.Symbol("unbounded")
 _WEIGHTS = ("R", "Q", "Qf")
-_SIDES = {"bound": sp.oo, "lower": -sp.oo, "upper": sp.oo, "radius": sp.oo}  # what `free` means
-_SIDES |= {"state_lower": -sp.oo, "state_upper": sp.oo}
+_BOUNDS = {"bound": sp.oo, "lower": -sp.oo, "upper": sp.oo, "radius": sp.oo}  # what `free` means
+_BOUNDS |= {"state_lower": -sp.oo, "state_upper": sp.oo}
 
 
 class Given(NamedTuple):
@@ -32,7 +32,7 @@ class Given(NamedTuple):
     value: Any
 
 
-class Request(NamedTuple):
+class SolveArguments(NamedTuple):
     options: dict[str, Any]  # for `solve` or `minimum_time`
     exact_ends: list[sp.Expr] | None  # x0 and xf before rounding, if all of xf is given
 
@@ -44,7 +44,7 @@ def wants_least_time(arguments: Namespace, settings: dict[str, Any]) -> bool:
     return bool(arguments.min_time or stored)
 
 
-def request(arguments: Namespace, settings: dict[str, Any], model: Model) -> Request:
+def request(arguments: Namespace, settings: dict[str, Any], model: Model) -> SolveArguments:
     given = _merged(arguments, settings)
     for key in ("x0", "xf"):
         if key not in given:
@@ -65,7 +65,7 @@ def request(arguments: Namespace, settings: dict[str, Any], model: Model) -> Req
     if waypoints:
         options["waypoints"] = _waypoints(waypoints, model)
     ends = [*exact["x0"], *exact["xf"]]
-    return Request(options, None if None in ends else ends)
+    return SolveArguments(options, None if None in ends else ends)
 
 
 def _merged(arguments: Namespace, settings: dict[str, Any]) -> dict[str, Given]:
@@ -110,27 +110,27 @@ def _waypoints(given: Given, model: Model) -> dict[float, Any]:
     return waypoints
 
 
-def _spelt(x: Any, may_be_infinite: bool) -> Any:
+def _normalized(x: Any, may_be_infinite: bool) -> Any:
     x = x.tolist() if isinstance(x, np.ndarray) else x
     if isinstance(x, list):
-        return [_spelt(item, may_be_infinite) for item in x]
+        return [_normalized(item, may_be_infinite) for item in x]
     if may_be_infinite and _INFINITY.search(str(x)):
-        return _INFINITY.sub(_ENDLESS.name, str(x))
+        return _INFINITY.sub(_UNBOUNDED.name, str(x))
     return FREE if x is None else x
 
 
 def _numbers(key: str, given: Given, model: Model) -> Array:
     """Exact numbers, which may be written in the parameters; None for a free entry of xf."""
     label = given.label
-    M = read.matrix(label, _spelt(given.value, key in _SIDES))
+    M = read.matrix(label, _normalized(given.value, key in _BOUNDS))
     if min(M.shape) > 1 and key not in _WEIGHTS:
         raise DeriveError(f"{label} must be a vector, but it is {M.rows}x{M.cols}")
     numbers = []
     for x in substitute(M, {sp.Symbol(name): x for name, x in model.fixed.items()}):
-        if x == sp.Symbol(FREE) and (key == "xf" or key in _SIDES):
-            numbers.append(_SIDES.get(key))
-        elif key in _SIDES and x in (_ENDLESS, -_ENDLESS):
-            numbers.append(sp.oo if x == _ENDLESS else -sp.oo)
+        if x == sp.Symbol(FREE) and (key == "xf" or key in _BOUNDS):
+            numbers.append(_BOUNDS.get(key))
+        elif key in _BOUNDS and x in (_UNBOUNDED, -_UNBOUNDED):
+            numbers.append(sp.oo if x == _UNBOUNDED else -sp.oo)
         elif x.free_symbols or (z := value(x)).imag != 0 or not math.isfinite(float(z.real)):
             raise DeriveError(f"{label} must hold real numbers within float64, not {str(x)[:40]}")
         else:

@@ -19,7 +19,9 @@ from .arguments import parse
 BAD_INPUT = 2
 INTERRUPTED = 130  # as a shell reports SIGINT
 BROKEN_PIPE = 141  # and SIGPIPE
-_STOPS = [number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")]
+_STOP_SIGNALS = [
+    number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
+]
 
 
 def say(message: str) -> None:
@@ -65,12 +67,12 @@ def _command(arguments: Namespace) -> int:
 
 
 def _interrupt(*_: Any) -> NoReturn:
-    for number in _STOPS:  # Once is enough, and a second time could cut the clean-up short.
+    for number in _STOP_SIGNALS:  # Once is enough, and a second time could cut the clean-up short.
         signal.signal(number, signal.SIG_IGN)
     raise KeyboardInterrupt
 
 
-def _leave_the_users_modules_alone() -> None:
+def _search_current_folder_last() -> None:
     """python -m looks in the current folder first, where a runtime.py would hide ours."""
     home = Path(__file__).resolve().parents[2]
     if sys.path and Path(sys.path[0]).resolve() == Path.cwd().resolve() != home:
@@ -78,8 +80,8 @@ def _leave_the_users_modules_alone() -> None:
 
 
 def run() -> NoReturn:
-    _leave_the_users_modules_alone()
-    for number in _STOPS:
+    _search_current_folder_last()
+    for number in _STOP_SIGNALS:
         if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
             signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):

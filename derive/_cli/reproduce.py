@@ -17,7 +17,7 @@ from .._base import files
 from .._base.runtime import pyplot
 from .._base.templates import fill
 from .._paper import experiments, figures
-from .._paper.experiments import LAMBDAS, PANELS, SHARES, Row
+from .._paper.experiments import BOUND_FRACTIONS, LAMBDAS, PANELS, Row
 from .._paper.problems import PROBLEMS, PUBLISHED
 from .._paper.verify import CITATION
 
@@ -67,8 +67,8 @@ def run(arguments: Namespace) -> int:
     text = fill(
         "reproduction.md.j2",
         citation=CITATION,
-        most=experiments.MOST,
-        shares=", ".join(f"{share:.0%}" for share in SHARES),
+        most=experiments.MAX_ITERATIONS,
+        shares=", ".join(f"{share:.0%}" for share in BOUND_FRACTIONS),
         seconds=f"{experiments.IPOPT_SECONDS:g}",
         rows=cells,
         **_anomaly(panels[PROBLEMS[3]]),
@@ -92,7 +92,7 @@ def _anomaly(curves: figures.Curves) -> dict[str, Any]:
     return {
         "lambdas": _LATE,
         "anomaly": [
-            (name, [f"{x:.0f}" if x > 0 else f"over {experiments.MOST}" for x in counts])
+            (name, [f"{x:.0f}" if x > 0 else f"over {experiments.MAX_ITERATIONS}" for x in counts])
             for name, counts in rows
         ],
         "jumps": not (np.diff(free[1]) <= 0).all(),

@@ -49,7 +49,7 @@ def run(arguments: Namespace) -> int:
         if arguments.steps is None:
             options["points"] = POINTS if arguments.points is None else arguments.points
         if least_time:
-            result = minimum_time(lambda tf: projector(_until(tf, model), ends), **options)
+            result = minimum_time(lambda tf: projector(_with_horizon(tf, model), ends), **options)
         elif "max_time" in options:
             raise DeriveError("a max_time goes only with --min-time, or min_time in a file")
         elif arguments.discrete:
@@ -70,13 +70,13 @@ def run(arguments: Namespace) -> int:
 def _require_values(arguments: Namespace, model: Model, least_time: bool) -> None:
     if least_time and arguments.tf is not None:
         raise DeriveError("--min-time finds the horizon, so it takes no --tf")
-    symbols = _until(1, model).parameters if least_time else model.parameters
+    symbols = _with_horizon(1, model).parameters if least_time else model.parameters
     if names := [symbol.name for symbol in symbols]:
         flags = " ".join("--tf X" if name == "tf" else f"--set {name}=X" for name in names)
         raise DeriveError(f"solve needs a value for {', '.join(names)}: add {flags}")
 
 
-def _until(tf: float, model: Model) -> Model:
+def _with_horizon(tf: float, model: Model) -> Model:
     return replace(model, tf=sp.Rational(repr(float(tf))))
 
 

@@ -18,8 +18,8 @@ from .._read.presets import PRESETS
 from .._read.sources import Loaded, Sources
 from .process import say
 
-LONGEST_NAME = 100  # well within what file systems allow
-_OF_AN_OWN_SYSTEM = ("file", "A", "B", "equation", "inputs", "at")
+MAX_NAME_LENGTH = 100  # well within what file systems allow
+_NOT_FOR_PRESETS = ("file", "A", "B", "equation", "inputs", "at")
 _FLAGS = [name for preset in PRESETS.values() for name in preset.parameters]
 
 
@@ -41,7 +41,7 @@ def load(arguments: Namespace) -> Loaded:
     values = _values(arguments)
     given = Sources(values=values, assume=arguments.assume, are_flags=True)
     if preset := PRESETS.get(arguments.system):
-        if any(getattr(arguments, name) is not None for name in _OF_AN_OWN_SYSTEM):
+        if any(getattr(arguments, name) is not None for name in _NOT_FOR_PRESETS):
             raise DeriveError(
                 f"{arguments.system} takes no file, --A, --B or equations; use 'system' for those"
             )
@@ -84,8 +84,8 @@ def _named(model: Model, stem: str, values: dict[str, str]) -> Model:
             .replace("*pi", "pi")
         )
         name += f"_{key}_{spelt if re.fullmatch('[A-Za-z0-9_]{1,20}', spelt) else _digest(text)}"
-    if len(name) > LONGEST_NAME:
-        name = f"{name[: LONGEST_NAME - 10]}_{_digest(name)}"
+    if len(name) > MAX_NAME_LENGTH:
+        name = f"{name[: MAX_NAME_LENGTH - 10]}_{_digest(name)}"
     return replace(
         model,
         name=name if name.isidentifier() and not keyword.iskeyword(name) else f"system_{name}",

@@ -106,8 +106,8 @@ class Forms:
         """Whether exact modes evaluate well. Numbers allow better: roots that are split apart."""
         if self.d.model.A.free_symbols:
             return True
-        waves = {wave.f for mode in self.d.phi.terms for wave in mode.waves}
-        return all(len(f) == 3 and self.notation.quadratic(f).gate == 1 for f in waves)
+        waves = {wave.f for mode in self.d.phi.terms for wave in mode.basis}
+        return all(len(f) == 3 and self.notation.quadratic(f).sign_factor == 1 for f in waves)
 
     def _abbreviations(self) -> list[Let]:
         groups = [Let(*x) for x in self.notation.named_groups.items()]
@@ -148,7 +148,7 @@ class _Modes:
     def _name_waves(
         self, f: tuple[object, ...], functions: list[sp.Function], time: sp.Expr
     ) -> list[sp.Symbol]:
-        coefficients = [self.notation.written(x) for x in reversed(f)]
+        coefficients = [self.notation.to_sympy(x) for x in reversed(f)]
         self.symbols.update(*(x.free_symbols for x in coefficients))
         labels = [str(function) for function in functions]
         if time != self.time:

@@ -10,7 +10,7 @@ from flint import ctx
 from .._base.runtime import Array
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
-from .._notation.modal import Modal
+from .._notation.modal import ModalForm
 from .._notation.notation import is_short
 from .._notation.text import plain
 from .._plant.model import TF, Model, Names, T
@@ -132,7 +132,7 @@ class FormulaWriter:
         lines = body.lines(signature.stem)
         return self._function(signature.name, signature.summary, lines, signature.time)
 
-    def _modal(self, signature: Signature, expansion: Expansion, modal: Modal) -> str:
+    def _modal(self, signature: Signature, expansion: Expansion, modal: ModalForm) -> str:
         """A matrix that is a sum of single modes."""
         if self.forms.stays_exact(expansion):
             return self._define(signature, self.forms.exact(expansion, signature.time))

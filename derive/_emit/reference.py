@@ -14,7 +14,7 @@ from flint import arb, arb_mat, ctx
 from .._base.errors import LimitError
 from .._base.runtime import Array
 from .._exact.derivation import Derivation
-from .._notation.modal import Balls, Modal, TooFewBits
+from .._notation.modal import BallConverter, ModalForm, PrecisionTooLow
 from .._plant.balls import Point
 
 MAX_BITS = 2**18
@@ -45,7 +45,7 @@ def _require(M: arb_mat, bits: int, by_row: bool = False) -> None:
     for part in M.tolist() if by_row else [M.entries()]:
         allowed = max(largest(part), arb(2) ** NEGLIGIBLE_EXPONENT) * arb(2) ** -bits
         if not all(x.rad() <= allowed for x in part):
-            raise TooFewBits
+            raise PrecisionTooLow
 
 
 @dataclass(frozen=True)
@@ -53,11 +53,11 @@ class Reference:
     bits: int
     digits: int  # that `ends` needs, so that no end states can cancel them all
     tf: arb
-    phi: Modal
-    response: Modal  # Phi B
-    input_matrix: Modal
-    F: Modal
-    basis: Modal  # q at tf - t
+    phi: ModalForm
+    response: ModalForm  # Phi B
+    input_matrix: ModalForm
+    F: ModalForm
+    basis: ModalForm  # q at tf - t
     ends: arb_mat  # takes (x0, xf) to r
     gap: Array  # takes (x0, xf) to what no control can change
     gramian: Array
@@ -69,7 +69,7 @@ class Reference:
             values = self.basis.at([self.tf * (1 - arb(x) / float(self.tf)) for x in t.tolist()])
             return floats(values).reshape(t.size, *self.basis.size)
 
-    def sample(self, modal: Modal, t: Array) -> Array:
+    def sample(self, modal: ModalForm, t: Array) -> Array:
         with ctx.workprec(self.bits):
             return floats(modal.at([arb(x) for x in t.tolist()])).reshape(t.size, *modal.size)
 
@@ -85,8 +85,8 @@ def reference(d: Derivation, point: Point) -> Reference:
     while bits <= MAX_BITS:
         try:
             with ctx.workprec(bits):
-                return _attempt(d, Balls(d.field, {**point, **d.groups}))
-        except TooFewBits:
+                return _attempt(d, BallConverter(d.field, {**point, **d.groups}))
+        except PrecisionTooLow:
             bits *= 2
     raise LimitError(
         f"the constants of the projector need more than the limit of {MAX_BITS * 3 // 10} digits; "
@@ -104,13 +104,13 @@ def _whitened(W: arb_mat, V: arb_mat) -> arb_mat:
             L[j:, j] -= L[j:, :j] @ L[j, :j]
             rows[j] -= L[j, :j] @ rows[:j]
         if not L[j, j] > 0:
-            raise TooFewBits
+            raise PrecisionTooLow
         L[j:, j] /= L[j, j].sqrt()
         rows[j] /= L[j, j]
     return arb_mat(rank, V.ncols(), list(rows.flat))
 
 
-def _attempt(d: Derivation, balls: Balls) -> Reference:
+def _attempt(d: Derivation, balls: BallConverter) -> Reference:
     n = d.model.n
     rank = d.rank
     tf = balls.evaluate(d.model.tf).real

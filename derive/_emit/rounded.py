@@ -6,7 +6,7 @@ import numpy as np
 import sympy as sp
 from flint import arb
 
-from .._notation.modal import Modal
+from .._notation.modal import ModalForm
 from .._plant.model import Names
 from .form import Formula, Let, Step
 from .reference import floats
@@ -15,7 +15,9 @@ MOST_TERMS = 600  # of a formula that is multiplied out
 LEAST = 1e-300  # A smaller constant is close to losing digits in float64.
 
 
-def rounded_formula(modal: Modal, t: sp.Symbol, names: Names, end: arb | None = None) -> Formula:
+def rounded_formula(
+    modal: ModalForm, t: sp.Symbol, names: Names, end: arb | None = None
+) -> Formula:
     """Modes and their constant matrices. With `end`, growing modes are scaled to be 1 then."""
     named: dict[str, dict[sp.Expr, sp.Symbol]] = {}
 
@@ -27,7 +29,7 @@ def rounded_formula(modal: Modal, t: sp.Symbol, names: Names, end: arb | None = 
 
     modes = []
     constants = []
-    for shape, M in zip(modal.shapes, modal.matrices(), strict=True):
+    for shape, M in zip(modal.modes, modal.matrices(), strict=True):
         mode = t**shape.power
         if 0 not in shape.rate:
             exponent = float(shape.rate) * t
@@ -52,7 +54,7 @@ def rounded_formula(modal: Modal, t: sp.Symbol, names: Names, end: arb | None = 
     return Formula(steps, row, names, tuple(constants))
 
 
-def multiplied_out(formula: Formula, modal: Modal) -> Formula | None:
+def multiplied_out(formula: Formula, modal: ModalForm) -> Formula | None:
     """The sum entry by entry, unless it has too many terms, or `modal` a constant out of range."""
     is_lost = any(
         0 not in x and not LEAST < abs(float(x)) < 1 / LEAST for x in modal.table.entries()

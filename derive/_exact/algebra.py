@@ -20,7 +20,7 @@ Poly = tuple[Number, ...]
 Matrix = NDArray[Any]
 ZERO = fmpq(0)
 ONE = fmpq(1)
-UNIT: Poly = (fmpq(1),)
+POLY_ONE: Poly = (fmpq(1),)
 
 
 def trimmed(coefficients: Iterable[Number]) -> Poly:
@@ -39,7 +39,7 @@ def scale(a: Poly, c: Number) -> Poly:
 
 
 def multiply(*polynomials: Poly) -> Poly:
-    a = UNIT
+    a = POLY_ONE
     for b in polynomials:
         product = [fmpq(0)] * (len(a) + len(b))
         for i, x in enumerate(a):
@@ -55,7 +55,8 @@ def divide(a: Poly, b: Poly) -> tuple[Poly, Poly]:
     quotient = []
     inverse = 1 / b[-1]
     while len(rest) >= len(b):
-        quotient.append(c := rest.pop() * inverse)
+        c = rest.pop() * inverse
+        quotient.append(c)
         for j in range(1, len(b)):
             rest[-j] -= c * b[-j - 1]
     return tuple(reversed(quotient)), trimmed(rest)
@@ -67,7 +68,9 @@ def monic(a: Poly) -> Poly:
 
 def gcd(a: Poly, b: Poly) -> Poly:
     while b:
-        a, b = b, divide(a, b)[1]
+        remainder = divide(a, b)[1]
+        a = b
+        b = remainder
     return monic(a)
 
 
@@ -91,7 +94,7 @@ def shifted(a: Poly, c: Number) -> Poly:
 def inverse_modulo(a: Poly, f: Poly) -> Poly:
     """The b with a b = 1 modulo f, by Euclid's algorithm."""
     x: Poly = ()
-    y = UNIT
+    y = POLY_ONE
     a = divide(a, f)[1]
     while True:
         y = scale(y, 1 / a[-1])
@@ -99,8 +102,11 @@ def inverse_modulo(a: Poly, f: Poly) -> Poly:
         if len(a) == 1:
             return y
         quotient, rest = divide(f, a)
-        f, a = a, rest
-        x, y = y, add(x, scale(multiply(quotient, y), -1))
+        f = a
+        a = rest
+        next_y = add(x, scale(multiply(quotient, y), -1))
+        x = y
+        y = next_y
 
 
 def identity(n: int) -> Matrix:
@@ -126,12 +132,12 @@ def resolvent(A: Matrix) -> tuple[Poly, list[Matrix]]:
     return tuple(reversed(chi)), adjugate[-2::-1]
 
 
-class Span:
-    """A growing set of independent vectors. `volume` is a maximal minor of theirs, up to sign."""
+class EchelonBasis:
+    """A growing set of independent vectors. `minor` is a maximal minor of theirs, up to sign."""
 
     def __init__(self) -> None:
         self.rows: dict[int, Matrix] = {}  # by pivot, which is 1
-        self.volume: Number = fmpq(1)
+        self.minor: Number = fmpq(1)
 
     def add(self, v: Matrix) -> bool:
         """Take in v, and say whether it was new."""
@@ -142,5 +148,5 @@ class Span:
         if nonzero:
             pivot = min(nonzero, key=lambda i: len(parts(v[i])[0]) * isinstance(v[i], Quotient))
             self.rows[pivot] = v * (1 / v[pivot])
-            self.volume *= v[pivot]
+            self.minor *= v[pivot]
         return bool(nonzero)

@@ -17,7 +17,7 @@ from .._base.runtime import precision
 from .._stored import stored_error
 from .polynomials import helper_process
 
-USUAL_BITS = 53  # FLINT's own default, whatever precision the caller has set
+DEFAULT_BITS = 53  # FLINT's own default, whatever precision the caller has set
 REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.
 
 
@@ -35,7 +35,7 @@ def exclusive() -> Iterator[None]:
     The limit belongs to the whole process, as FLINT's precision does. The lock that `precision`
     holds keeps other threads from changing either.
     """
-    with precision(USUAL_BITS):
+    with precision(DEFAULT_BITS):
         digits = sys.get_int_max_str_digits()
         sys.set_int_max_str_digits(0)
         try:

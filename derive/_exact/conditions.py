@@ -18,15 +18,15 @@ from .._plant.balls import value
 from .._plant.region import Region
 from . import algebra as al
 from .derivation import Derivation
-from .expansion import Expansion, Wave
+from .expansion import BasisFunction, Expansion
 from .field import Field, Quotient, hidden_relation, parts
 from .residues import centered, cleared, residues
 from .symbolic import Quadratic
 
 ZERO_POINTS = 6  # A factor counts as zero if its ball holds zero at so many points,
 ZERO_BITS = (256, 16384)  # in each of these precisions. The first settles most factors cheaply.
-MOST_FACTORED_TERMS = 12  # A longer sum of groups is not multiplied out in the parameters.
-MOST_MOVED_TERMS = 6  # A longer sum stays whole on the left of a relation.
+MAX_FACTORED_TERMS = 12  # A longer sum of groups is not multiplied out in the parameters.
+MAX_MOVED_TERMS = 6  # A longer sum stays whole on the left of a relation.
 
 
 class Conditions(NamedTuple):
@@ -37,60 +37,69 @@ class Conditions(NamedTuple):
     rank: tuple[sp.Basic, ...]  # for the rank to be as stated, and so for the projector
 
 
-class _Needs:
+class _ConditionFinder:
     """Turns what must not be zero into conditions on the parameters."""
 
     def __init__(self, d: Derivation) -> None:
         self.d = d
         self.region = Region(d.model.assumptions, d.groups)
-        self.points = list(islice(self.region.points(d.model.parameters), ZERO_POINTS))
-        self.own = Field()  # of the parameters, and not of their groups
+        points = islice(self.region.points(d.model.parameters), ZERO_POINTS)
+        self.points = [point | dict(d.groups) for point in points]
+        self.parameter_field = Field()  # of the parameters, and not of their groups
         self.seen: set[sp.Expr] = set()
 
     def vanishes(self, x: sp.Expr) -> bool:
-        points = [point | dict(self.d.groups) for point in self.points]
-        return not any(abs(value(x, point, bits)) > 0 for bits in ZERO_BITS for point in points)
+        return not any(
+            abs(value(x, point, bits)) > 0 for bits in ZERO_BITS for point in self.points
+        )
 
-    def open_factors(self, factors: Iterable[sp.Expr]) -> list[sp.Expr]:
+    def possibly_zero(self, factors: Iterable[sp.Expr]) -> list[sp.Expr]:
         """The factors in the parameters that the assumptions allow to be zero."""
         factors = list(dict.fromkeys(factors))
         if any(map(self.vanishes, factors)):  # It is zero, although the field does not know it.
             raise hidden_relation()
-        own = dict.fromkeys(y for x in factors for y in self._in_parameters(x))
-        return [x for x in own if x.free_symbols and not self.region.nonzero(x)]
+        in_parameters = dict.fromkeys(y for x in factors for y in self._in_parameters(x))
+        return [x for x in in_parameters if x.free_symbols and not self.region.nonzero(x)]
 
     def _in_parameters(self, x: sp.Expr) -> list[sp.Expr]:
         written = x.xreplace(self.d.groups)
-        if written == x or len(sp.Add.make_args(x)) > MOST_FACTORED_TERMS:
+        if written == x or len(sp.Add.make_args(x)) > MAX_FACTORED_TERMS:
             return [written]
-        return [factor for factor, _ in self.own.factors(parts(self.own(written))[0])[1]]
+        return [
+            factor
+            for factor, _ in self.parameter_field.factors(parts(self.parameter_field(written))[0])[
+                1
+            ]
+        ]
 
-    def unequal(self, factors: Iterable[sp.Expr]) -> tuple[sp.Basic, ...]:
+    def new_conditions(self, factors: Iterable[sp.Expr]) -> tuple[sp.Basic, ...]:
         """The conditions that have not been stated yet."""
-        new = [x for x in self.open_factors(factors) if x not in self.seen]
+        new = [x for x in self.possibly_zero(factors) if x not in self.seen]
         self.seen.update(new)
         return tuple(relation(x, "!=") for x in sorted(new, key=sp.default_sort_key))
 
     def of_matrices(self) -> Iterator[sp.Expr]:
-        return _denominators(self.own, map(self.own, (*self.d.model.A, *self.d.model.B)))
+        return _denominators(
+            self.parameter_field, map(self.parameter_field, (*self.d.model.A, *self.d.model.B))
+        )
 
 
 def conditions(d: Derivation) -> Conditions:
     field = d.field
-    needs = _Needs(d)
-    phi = needs.unequal([*needs.of_matrices(), *_singular(field, needs.region, d.phi)])
-    gramian = needs.unequal(_singular(field, needs.region, d.F))
+    finder = _ConditionFinder(d)
+    phi = finder.new_conditions([*finder.of_matrices(), *_singular(field, finder.region, d.phi)])
+    gramian = finder.new_conditions(_singular(field, finder.region, d.F))
     options = [
-        set(needs.open_factors(f for f, _ in field.factors(parts(minor)[0])[1]))
+        set(finder.possibly_zero(f for f, _ in field.factors(parts(minor)[0])[1]))
         for minor in d.minors
-        if not needs.vanishes(field.expression(minor))
+        if not finder.vanishes(field.expression(minor))
     ]
     if not options:
         raise hidden_relation()
     common = set.intersection(*options)
-    needs.seen.clear()
+    finder.seen.clear()
     spanning = d.reachable.flat if d.rank < d.model.n else ()
-    rank = needs.unequal([*common, *_denominators(field, spanning)])
+    rank = finder.new_conditions([*common, *_denominators(field, spanning)])
     least = [x - common for x in options if not any(y < x for y in options)]
     if all(least):
         rank += (sp.Or(*(relation(sp.Mul(*x), "!=") for x in least)),)
@@ -99,24 +108,24 @@ def conditions(d: Derivation) -> Conditions:
 
 def of_matrices(d: Derivation) -> tuple[sp.Basic, ...]:
     """What A and B themselves need beyond the assumptions."""
-    needs = _Needs(d)
-    return needs.unequal(needs.of_matrices())
+    finder = _ConditionFinder(d)
+    return finder.new_conditions(finder.of_matrices())
 
 
 def of_simple_roots(d: Derivation, factors: Iterable[al.Poly]) -> tuple[sp.Basic, ...]:
     """When these factors have simple roots and share none, and A and B are defined."""
-    needs = _Needs(d)
-    needs.unequal(needs.of_matrices())
+    finder = _ConditionFinder(d)
+    finder.new_conditions(finder.of_matrices())
     distinct = Counter(list(factors))
     fractions = residues([np.array([al.ONE], object)], distinct, list(distinct))
     discriminants = _denominators(d.field, (1 / centered(f)[1][0] for f in distinct if len(f) == 3))
-    return needs.unequal([*discriminants, *_singular(d.field, needs.region, fractions)])
+    return finder.new_conditions([*discriminants, *_singular(d.field, finder.region, fractions)])
 
 
 def of_input_matrix(d: Derivation) -> tuple[sp.Basic, ...]:
     """What Gamma needs beyond the assumptions. It may divide by what neither Phi nor W does."""
-    needs = _Needs(d)
-    return needs.unequal(_singular(d.field, needs.region, d.input_matrix))
+    finder = _ConditionFinder(d)
+    return finder.new_conditions(_singular(d.field, finder.region, d.input_matrix))
 
 
 def relation(x: sp.Expr, op: str) -> sp.Basic:
@@ -124,7 +133,7 @@ def relation(x: sp.Expr, op: str) -> sp.Basic:
     terms = sp.Add.make_args(sp.expand_mul(x, deep=False) if x.as_coeff_Mul()[1].is_Add else x)
     right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
     left = sp.Add(*terms) + right
-    if len(terms) > MOST_MOVED_TERMS:
+    if len(terms) > MAX_MOVED_TERMS:
         left = x
         right = sp.S.Zero
     found = sp.Rel(left, right, op, evaluate=False)
@@ -133,14 +142,14 @@ def relation(x: sp.Expr, op: str) -> sp.Basic:
 
 
 def _denominators(field: Field, numbers: Iterable[object]) -> Iterator[sp.Expr]:
-    for bottom in {str(x.bottom): x.bottom for x in numbers if isinstance(x, Quotient)}.values():
-        yield from (f for f, _ in field.factors(bottom)[1])
+    for den in {str(x.den): x.den for x in numbers if isinstance(x, Quotient)}.values():
+        yield from (f for f, _ in field.factors(den)[1])
 
 
 def _singular(field: Field, region: Region, expansion: Expansion) -> Iterator[sp.Expr]:
     """The factors at whose zeros the expansion is undefined."""
     yield from _denominators(field, (x for M in expansion.terms.values() for x in M.flat))
-    polynomials: dict[al.Poly, None] = {w.f: None for mode in expansion.terms for w in mode.waves}
+    polynomials: dict[al.Poly, None] = {w.f: None for mode in expansion.terms for w in mode.basis}
     for f in polynomials:
         if len(f) == 3:
             yield from _of_frequency(
@@ -155,8 +164,8 @@ def _of_frequency(
     field: Field, q: Quadratic, expansion: Expansion, f: al.Poly
 ) -> Iterable[sp.Expr]:
     """The factors of beta that no coefficient of sin(beta t) / beta cancels."""
-    if not (q.idle and q.is_a_square):
-        return q.idle
-    sines = [M for mode, M in expansion.terms.items() if Wave(f, 0) in mode.waves]
-    quotients = {field.expression(x) / q.outer for M in sines for x in M.flat if x}
-    return [base for base in q.idle if any(sp.denom(x).has(base) for x in quotients)]
+    if not (q.definite and q.is_a_square):
+        return q.definite
+    sines = [M for mode, M in expansion.terms.items() if BasisFunction(f, 0) in mode.basis]
+    quotients = {field.expression(x) / q.coefficient for M in sines for x in M.flat if x}
+    return [base for base in q.definite if any(sp.denom(x).has(base) for x in quotients)]

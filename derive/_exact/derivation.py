@@ -28,7 +28,7 @@ from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion
 from .field import Field, Number, hidden_relation
-from .groups import Grouped, ungrouped
+from .groups import Grouping, ungrouped
 from .residues import factor_characteristic, residues
 
 IDENTITIES = "Phi' = A Phi, Phi(0) = I, W' = Phi B B^T Phi^T, W(0) = 0"
@@ -83,18 +83,18 @@ class Derivation:
         return gamma
 
 
-def derive(model: Model, way: Grouped | None = None) -> Derivation:
+def derive(model: Model, grouping: Grouping | None = None) -> Derivation:
     """Derive the closed forms of a model, in groups or else in its parameters, and verify them."""
     try:
-        return _derive(model, way or ungrouped(model))
+        return _derive(model, grouping or ungrouped(model))
     except ZeroDivisionError:
         raise hidden_relation() from None
 
 
-def _derive(model: Model, way: Grouped) -> Derivation:
+def _derive(model: Model, grouping: Grouping) -> Derivation:
     field = Field()
     n = model.n
-    A, B = way.matrices(field)
+    A, B = grouping.matrices(field)
     factors = factor_characteristic(field, A)
     adjugate = al.resolvent(A)[1]
     phi = residues(adjugate, factors, list(factors))
@@ -117,7 +117,7 @@ def _derive(model: Model, way: Grouped) -> Derivation:
     verify(A, B, phi, response, F, gramian)
     closed_forms = phi, response, F, gramian
     return Derivation(
-        model, field, way.groups, A, B, factors, *closed_forms, *_controllability(A, B)
+        model, field, grouping.groups, A, B, factors, *closed_forms, *_controllability(A, B)
     )
 
 
@@ -148,15 +148,15 @@ def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
     minors = []
     for first in range(B.shape[1]):
         for chain_by_chain in (False, True):
-            span = al.Span()
+            echelon = al.EchelonBasis()
             queue = list(np.roll(B.T, -first, axis=0))
-            while queue and len(span.rows) < len(A):
-                if span.add(v := queue.pop(0)):
+            while queue and len(echelon.rows) < len(A):
+                if echelon.add(v := queue.pop(0)):
                     queue.insert(
                         0 if chain_by_chain else len(queue), al.matmul(A, v[:, None])[:, 0]
                     )
-            basis = np.array(list(span.rows.values()), object).reshape(-1, len(A))
-            if isinstance(span.volume, fmpq):
-                return basis, (span.volume,)
-            minors.append(span.volume)
+            basis = np.array(list(echelon.rows.values()), object).reshape(-1, len(A))
+            if isinstance(echelon.minor, fmpq):
+                return basis, (echelon.minor,)
+            minors.append(echelon.minor)
     return basis, tuple(dict.fromkeys(minors))

@@ -17,7 +17,7 @@ from .algebra import Matrix, Poly, matmul, reflected
 from .field import Number
 
 
-class Wave(NamedTuple):
+class BasisFunction(NamedTuple):
     f: Poly
     j: int
 
@@ -25,32 +25,34 @@ class Wave(NamedTuple):
 class Mode(NamedTuple):
     power: int
     rate: Number
-    waves: tuple[Wave, ...]
+    basis: tuple[BasisFunction, ...]
 
 
 Term = tuple[Mode, Matrix]
 
 
-def _normal(power: int, rate: Number, waves: tuple[Wave, ...], M: Matrix) -> Iterator[Term]:
+def _canonical_terms(
+    power: int, rate: Number, basis: tuple[BasisFunction, ...], M: Matrix
+) -> Iterator[Term]:
     """Order the waves, and remove a squared cosine by cos**2 = 1 - sin**2."""
-    if len(waves) == 2 and waves[0] == waves[1] and len(f := waves[0].f) == 3 and waves[0].j:
+    if len(basis) == 2 and basis[0] == basis[1] and len(f := basis[0].f) == 3 and basis[0].j:
         yield Mode(power, rate, ()), M
-        yield Mode(power, rate, (Wave(f, 0),) * 2), M * -f[0]
+        yield Mode(power, rate, (BasisFunction(f, 0),) * 2), M * -f[0]
     else:
-        yield Mode(power, rate, tuple(sorted(waves, key=str)) if waves[1:] else waves), M
+        yield Mode(power, rate, tuple(sorted(basis, key=str)) if basis[1:] else basis), M
 
 
-def slopes(mode: Mode) -> Iterator[tuple[int, tuple[Wave, ...], Number]]:
+def derivative_terms(mode: Mode) -> Iterator[tuple[int, tuple[BasisFunction, ...], Number]]:
     """The derivative of a mode, as (power, waves, factor)."""
-    power, rate, waves = mode
+    power, rate, basis = mode
     if power:
-        yield power - 1, waves, power
+        yield power - 1, basis, power
     if rate:
-        yield power, waves, rate
-    for i, (f, j) in enumerate(waves):
+        yield power, basis, rate
+    for i, (f, j) in enumerate(basis):
         last = j == len(f) - 2
         for k, factor in [(k, -c) for k, c in enumerate(f[:-1]) if c] if last else [(j + 1, 1)]:
-            yield power, (*waves[:i], Wave(f, k), *waves[i + 1 :]), factor
+            yield power, (*basis[:i], BasisFunction(f, k), *basis[i + 1 :]), factor
 
 
 class Expansion:
@@ -78,7 +80,9 @@ class Expansion:
             term
             for a, M in self.terms.items()
             for b, N in other.terms.items()
-            for term in _normal(a.power + b.power, a.rate + b.rate, a.waves + b.waves, matmul(M, N))
+            for term in _canonical_terms(
+                a.power + b.power, a.rate + b.rate, a.basis + b.basis, matmul(M, N)
+            )
         )
         return Expansion((self.shape[0], other.shape[1]), terms)
 
@@ -94,8 +98,8 @@ class Expansion:
         terms = (
             term
             for mode, M in self.terms.items()
-            for power, waves, factor in slopes(mode)
-            for term in _normal(power, mode.rate, waves, M if factor == 1 else M * factor)
+            for power, basis, factor in derivative_terms(mode)
+            for term in _canonical_terms(power, mode.rate, basis, M if factor == 1 else M * factor)
         )
         return Expansion(self.shape, terms)
 
@@ -104,7 +108,7 @@ class Expansion:
         terms = (
             (Mode(0, 0, ()), M)
             for mode, M in self.terms.items()
-            if not mode.power and all(j == len(f) - 2 for f, j in mode.waves)
+            if not mode.power and all(j == len(f) - 2 for f, j in mode.basis)
         )
         return Expansion(self.shape, terms)
 
@@ -112,9 +116,9 @@ class Expansion:
         """The function at -t."""
         terms = (
             (
-                Mode(power, -rate, tuple(Wave(reflected(f), j) for f, j in waves)),
-                -M if (power + sum(len(f) + j for f, j in waves)) % 2 else M,
+                Mode(power, -rate, tuple(BasisFunction(reflected(f), j) for f, j in basis)),
+                -M if (power + sum(len(f) + j for f, j in basis)) % 2 else M,
             )
-            for (power, rate, waves), M in self.terms.items()
+            for (power, rate, basis), M in self.terms.items()
         )
         return Expansion(self.shape, terms)

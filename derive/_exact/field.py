@@ -30,14 +30,14 @@ Number = Any  # an int, an fmpq, or a Quotient if it involves a generator
 class Quotient:
     """top / bottom, reduced by the field's relations. It is never a rational number."""
 
-    def __init__(self, field: Field, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
+    def __init__(self, field: Field, num: fmpq_mpoly, den: fmpq_mpoly) -> None:
         self.field = field
-        self.top = top
-        self.bottom = bottom
+        self.num = num
+        self.den = den
 
     @cached_property
     def _key(self) -> str:
-        return f"{self.top}/{self.bottom}"
+        return f"{self.num}/{self.den}"
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -46,28 +46,28 @@ class Quotient:
         return self._key
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Quotient) and (self.top, self.bottom) == (other.top, other.bottom)
+        return isinstance(other, Quotient) and (self.num, self.den) == (other.num, other.den)
 
     def __neg__(self) -> Quotient:
-        return Quotient(self.field, -self.top, self.bottom)
+        return Quotient(self.field, -self.num, self.den)
 
     def __add__(self, other: Number) -> Number:
         if not isinstance(other, Quotient):
             if not isinstance(other, int | fmpq):
                 return NotImplemented
-            return Quotient(self.field, self.top + self.bottom * other, self.bottom)
-        if self.bottom == other.bottom:
-            return self.field.quotient(self.top + other.top, self.bottom)
-        mine, theirs = cofactors(self.bottom, other.bottom)
-        top = product(self.top, theirs) + product(other.top, mine)
-        return self.field.quotient(top, product(self.bottom, theirs))
+            return Quotient(self.field, self.num + self.den * other, self.den)
+        if self.den == other.den:
+            return self.field.quotient(self.num + other.num, self.den)
+        own_cofactor, other_cofactor = cofactors(self.den, other.den)
+        num = product(self.num, other_cofactor) + product(other.num, own_cofactor)
+        return self.field.quotient(num, product(self.den, other_cofactor))
 
     def __mul__(self, other: Number) -> Number:
         if not isinstance(other, Quotient):
             if not isinstance(other, int | fmpq):
                 return NotImplemented
-            return Quotient(self.field, self.top * other, self.bottom) if other else fmpq(0)
-        return self.field.quotient(product(self.top, other.top), product(self.bottom, other.bottom))
+            return Quotient(self.field, self.num * other, self.den) if other else fmpq(0)
+        return self.field.quotient(product(self.num, other.num), product(self.den, other.den))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -93,13 +93,13 @@ class Quotient:
 
 def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
     """The numerator and denominator of a number, as polynomials."""
-    return (x.top, x.bottom) if isinstance(x, Quotient) else (RING.constant(x), ONE)
+    return (x.num, x.den) if isinstance(x, Quotient) else (RING.constant(x), ONE)
 
 
 def common_denominator(numbers: Iterable[Number]) -> fmpq_mpoly:
     common = ONE
-    for _, bottom in map(parts, numbers):
-        common = product(common, cofactors(bottom, common)[0])
+    for _, den in map(parts, numbers):
+        common = product(common, cofactors(den, common)[0])
     return common
 
 
@@ -119,25 +119,25 @@ class Field:
         self._factorizations: dict[str, tuple[sp.Rational, list[tuple[sp.Expr, int]]]] = {}
         self._expressions: dict[Quotient, sp.Expr] = {}
 
-    def quotient(self, top: fmpq_mpoly, bottom: fmpq_mpoly = ONE) -> Number:
+    def quotient(self, num: fmpq_mpoly, den: fmpq_mpoly = ONE) -> Number:
         for _, relation in reversed(self.relations.values()):
-            top = top % relation
-            bottom = bottom % relation
-        if bottom.is_zero():
+            num = num % relation
+            den = den % relation
+        if den.is_zero():
             raise ZeroDivisionError
-        if not bottom.is_constant():
-            top, bottom = cofactors(top, bottom) if top else (top, ONE)
-        if (lead := bottom.leading_coefficient()) != 1:
-            top = top / lead
-            bottom = bottom / lead
-        if top.is_constant() and bottom.is_one():
-            return top.leading_coefficient() if top else fmpq(0)
-        return Quotient(self, top, bottom)
+        if not den.is_constant():
+            num, den = cofactors(num, den) if num else (num, ONE)
+        if (lead := den.leading_coefficient()) != 1:
+            num = num / lead
+            den = den / lead
+        if num.is_constant() and den.is_one():
+            return num.leading_coefficient() if num else fmpq(0)
+        return Quotient(self, num, den)
 
     def invert(self, x: Quotient) -> Number:
         """1/x with no radical left in the denominator, so that equal numbers look the same."""
-        cofactor, norm = self.rationalize(x.top)
-        return self.quotient(product(x.bottom, cofactor), norm)
+        cofactor, norm = self.rationalize(x.num)
+        return self.quotient(product(x.den, cofactor), norm)
 
     def rationalize(self, p: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
         """A cofactor, and its product with p, which is free of radicals (Faddeev-LeVerrier)."""
@@ -158,22 +158,22 @@ class Field:
         slot = SLOTS - 1 - len(self.generators)
         if slot == 0:
             raise LimitError(f"more than {SLOTS - 1} different symbols, roots and functions")
-        top, bottom = parts(power)
-        self.generators[slot] = meaning * self._polynomial(bottom)
+        num, den = parts(power)
+        self.generators[slot] = meaning * self._polynomial(den)
         if degree:
-            self.relations[slot] = degree, RING.gen(slot) ** degree - top * bottom ** (degree - 1)
-        return self.quotient(RING.gen(slot), bottom)
+            self.relations[slot] = degree, RING.gen(slot) ** degree - num * den ** (degree - 1)
+        return self.quotient(RING.gen(slot), den)
 
     def root(self, base: Number, degree: int) -> Number:
         """The principal root of `base`, as a power of the highest one that has been needed."""
-        have, root = self._roots.get(base, (1, base))
-        if have % degree:
-            need = math.lcm(have, degree)
-            meaning = sp.Pow(self.expression(base), sp.Rational(1, need))
-            root = self.generator(meaning, need // have, root)
-            have = need
-            self._roots[base] = have, root
-        return root ** (have // degree)
+        known_degree, root = self._roots.get(base, (1, base))
+        if known_degree % degree:
+            needed_degree = math.lcm(known_degree, degree)
+            meaning = sp.Pow(self.expression(base), sp.Rational(1, needed_degree))
+            root = self.generator(meaning, needed_degree // known_degree, root)
+            known_degree = needed_degree
+            self._roots[base] = known_degree, root
+        return root ** (known_degree // degree)
 
     def __call__(self, x: sp.Expr) -> Number:
         if x not in self._known:
@@ -229,9 +229,9 @@ class Field:
         if not isinstance(x, Quotient):
             return rational(x)
         if x not in self._expressions:
-            a, top = self.factors(x.top)
-            b, bottom = self.factors(x.bottom)
-            powers = [*(f**k for f, k in top), *(f**-k for f, k in bottom)]
+            a, num = self.factors(x.num)
+            b, den = self.factors(x.den)
+            powers = [*(f**k for f, k in num), *(f**-k for f, k in den)]
             self._expressions[x] = sp.Mul(a / b, *powers)
         return self._expressions[x]
 

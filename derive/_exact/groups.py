@@ -21,17 +21,17 @@ from .algebra import Matrix
 from .field import Field, Number, Quotient, parts
 from .residues import factor_characteristic
 
-MOST_STATES = 12  # With more, trying the ways takes longer than it can save.
-LONGEST_ENTRY = 60  # operations; a longer entry might take long to multiply out
-PLAIN_NUMBER = 100  # A coefficient with a larger numerator or denominator goes into its group.
+MAX_STATES = 12  # With more, trying the ways takes longer than it can save.
+MAX_ENTRY_OPERATIONS = 60  # operations; a longer entry might take long to multiply out
+MAX_SMALL_INTEGER = 100  # A coefficient with a larger numerator or denominator goes into its group.
 DEFINITION_COST = 0.5  # of a group, for each symbol in it; a symbol in a formula costs 1
-WORTH = 0.9  # Groups must shorten the formulas to this share.
+MAX_COST_RATIO = 0.9  # Groups must shorten the formulas to this share.
 
 Monomial = frozenset[tuple[sp.Expr, int]]  # factors with their powers
 Term = tuple[sp.Rational, Monomial]
 
 
-class Grouped(NamedTuple):
+class Grouping(NamedTuple):
     """A and B in symbols for the groups, and what each of those stands for."""
 
     A: sp.ImmutableMatrix
@@ -43,29 +43,44 @@ class Grouped(NamedTuple):
         return A, B
 
 
-def ungrouped(model: Model) -> Grouped:
-    return Grouped(model.A, model.B, {})
+def ungrouped(model: Model) -> Grouping:
+    return Grouping(model.A, model.B, {})
 
 
-def grouped(model: Model) -> Grouped:
+def grouped(model: Model) -> Grouping:
     """The shortest way, among those under which det(zI - A) factors as in the parameters."""
     plain = ungrouped(model)
     entries = list(dict.fromkeys([*model.A, *model.B]))
-    is_long = max(map(sp.count_ops, entries)) > LONGEST_ENTRY
-    if not model.A.free_symbols or model.n > MOST_STATES or is_long:
+    is_long = max(map(sp.count_ops, entries)) > MAX_ENTRY_OPERATIONS
+    if not model.A.free_symbols or model.n > MAX_STATES or is_long:
         return plain
-    ways = {tuple(way.groups.values()): way for way in _ways(model, entries)}
-    fitting = [way for way in ways.values() if 0 < len(way.groups) <= MAX_PARAMETERS]
+    groupings = {
+        tuple(grouping.groups.values()): grouping for grouping in _groupings(model, entries)
+    }
+    fitting = [
+        grouping for grouping in groupings.values() if 0 < len(grouping.groups) <= MAX_PARAMETERS
+    ]
     if not fitting:
         return plain
-    pattern = _pattern(plain)
-    ranked = sorted([plain, *fitting], key=lambda way: _cost(way) * (1 if way.groups else WORTH))
-    return next(way for way in ranked if way is plain or _pattern(way) == pattern)
+    structure = _factor_structure(plain)
+    ranked = sorted(
+        [plain, *fitting],
+        key=lambda grouping: _cost(grouping) * (1 if grouping.groups else MAX_COST_RATIO),
+    )
+    return next(
+        grouping
+        for grouping in ranked
+        if grouping is plain or _factor_structure(grouping) == structure
+    )
 
 
-def _ways(model: Model, entries: list[sp.Expr]) -> Iterator[Grouped]:
+def _groupings(model: Model, entries: list[sp.Expr]) -> Iterator[Grouping]:
     field = Field()
-    splits: list[Callable[[sp.Expr], list[sp.Expr]]] = [lambda x: [x], _as_typed, _multiplied_out]
+    splits: list[Callable[[sp.Expr], list[sp.Expr]]] = [
+        lambda x: [x],
+        _summands,
+        _expanded_summands,
+    ]
     for split, kind in product(splits, (_Sums, _Products, _Multiples)):
         terms = {x: [_term(field.expression(field(y))) for y in split(x)] for x in entries}
         namer = kind()
@@ -73,19 +88,19 @@ def _ways(model: Model, entries: list[sp.Expr]) -> Iterator[Grouped]:
             monomials = dict.fromkeys(monomial for x in M for _, monomial in terms[x])
             for monomial in sorted(monomials, key=len):
                 namer.add(monomial)
-        written = {x: sp.Add(*(c * namer.written[m] for c, m in terms[x])) for x in entries}
-        A, B = (M.applyfunc(written.__getitem__) for M in (model.A, model.B))
+        rewritten = {x: sp.Add(*(c * namer.rewritten[m] for c, m in terms[x])) for x in entries}
+        A, B = (M.applyfunc(rewritten.__getitem__) for M in (model.A, model.B))
         order = dict.fromkeys(s for x in (*A, *B) for s in namer.groups if x.has(s))
-        yield Grouped(A, B, {symbol: namer.groups[symbol] for symbol in order})
+        yield Grouping(A, B, {symbol: namer.groups[symbol] for symbol in order})
 
 
-def _as_typed(entry: sp.Expr) -> list[sp.Expr]:
+def _summands(entry: sp.Expr) -> list[sp.Expr]:
     return list(sp.Add.make_args(entry))
 
 
-def _multiplied_out(entry: sp.Expr) -> list[sp.Expr]:
-    fractions = map(sp.fraction, _as_typed(entry))
-    return [x / bottom for top, bottom in fractions for x in _as_typed(sp.expand_mul(top))]
+def _expanded_summands(entry: sp.Expr) -> list[sp.Expr]:
+    fractions = map(sp.fraction, _summands(entry))
+    return [x / den for num, den in fractions for x in _summands(sp.expand_mul(num))]
 
 
 def _term(x: sp.Expr) -> Term:
@@ -97,7 +112,7 @@ def _term(x: sp.Expr) -> Term:
         coefficient *= -1
         rest *= -1
     powers: Counter[sp.Expr] = Counter()
-    if max(abs(coefficient.p), coefficient.q) > PLAIN_NUMBER:
+    if max(abs(coefficient.p), coefficient.q) > MAX_SMALL_INTEGER:
         powers[abs(coefficient)] = 1
         coefficient = sp.sign(coefficient)
     for factor in sp.Mul.make_args(rest) if rest != 1 else ():
@@ -115,13 +130,13 @@ class _Products:
 
     def __init__(self) -> None:
         self.groups: dict[sp.Symbol, sp.Expr] = {}
-        self.written: dict[Monomial, sp.Expr] = {frozenset(): sp.S.One}
+        self.rewritten: dict[Monomial, sp.Expr] = {frozenset(): sp.S.One}
 
     def add(self, monomial: Monomial) -> None:
-        if monomial not in self.written:
-            self.written[monomial] = self._write(monomial)
+        if monomial not in self.rewritten:
+            self.rewritten[monomial] = self._rewrite(monomial)
 
-    def _write(self, monomial: Monomial) -> sp.Expr:
+    def _rewrite(self, monomial: Monomial) -> sp.Expr:
         (base, power), *others = monomial
         if base.is_Symbol and not others:
             return self._group(base ** sp.sign(power)) ** abs(power)
@@ -138,7 +153,7 @@ class _Products:
 class _Sums(_Products):
     """Only the sums within a product are groups."""
 
-    def _write(self, monomial: Monomial) -> sp.Expr:
+    def _rewrite(self, monomial: Monomial) -> sp.Expr:
         ordered = sorted(monomial, key=sp.default_sort_key)
         return sp.Mul(
             *((self._group(x) if x.is_Add or x.is_Number else x) ** k for x, k in ordered)
@@ -148,37 +163,37 @@ class _Sums(_Products):
 class _Multiples(_Products):
     """A product that is a group times or over one parameter is written so."""
 
-    def _write(self, monomial: Monomial) -> sp.Expr:
-        for earlier, written in self.written.items():
+    def _rewrite(self, monomial: Monomial) -> sp.Expr:
+        for earlier, rewritten in self.rewritten.items():
             if earlier < monomial and len(extra := monomial - earlier) == 1 and len(earlier) > 1:
-                return written * super()._write(extra)
-        return super()._write(monomial)
+                return rewritten * super()._rewrite(extra)
+        return super()._rewrite(monomial)
 
 
-def _cost(way: Grouped) -> float:
+def _cost(grouping: Grouping) -> float:
     """About how many symbols chi, adj(zI - A) and adj(zI - A) B take, with the definitions."""
-    A, B = way.matrices(Field())
+    A, B = grouping.matrices(Field())
     chi, adjugate = al.resolvent(A)
     matrices = [*adjugate, *(al.matmul(N, B) for N in adjugate)]
-    formulas = sum(map(_symbols, [*chi, *(x for M in matrices for x in M.flat)]))
-    leaves = (node for x in way.groups.values() for node in sp.preorder_traversal(x))
-    return formulas + DEFINITION_COST * (len(way.groups) + sum(x.is_Symbol for x in leaves))
+    formulas = sum(map(_size, [*chi, *(x for M in matrices for x in M.flat)]))
+    leaves = (node for x in grouping.groups.values() for node in sp.preorder_traversal(x))
+    return formulas + DEFINITION_COST * (len(grouping.groups) + sum(x.is_Symbol for x in leaves))
 
 
-def _symbols(x: Number) -> float:
+def _size(x: Number) -> float:
     """A number counts as a symbol for each factor of PLAIN_NUMBER in it."""
     polynomials = parts(x)
     digits = sum(
-        c.height_bits() // PLAIN_NUMBER.bit_length() for p in polynomials for c in p.coeffs()
+        c.height_bits() // MAX_SMALL_INTEGER.bit_length() for p in polynomials for c in p.coeffs()
     )
     if not isinstance(x, Quotient):
         return int(digits)
     return int(digits) + sum(len(k) - k.count(0) for p in polynomials for k in p.monoms())
 
 
-def _pattern(way: Grouped) -> list[tuple[int, int, bool, bool]]:
+def _factor_structure(grouping: Grouping) -> list[tuple[int, int, bool, bool]]:
     """Of each factor: its degree, its multiplicity, and how it meets the mirror images."""
     field = Field()
-    factors = factor_characteristic(field, way.matrices(field)[0])
+    factors = factor_characteristic(field, grouping.matrices(field)[0])
     mirrors = {f: al.reflected(f) for f in factors}
     return sorted((len(f), factors[f], g == f, g in factors) for f, g in mirrors.items())

@@ -19,10 +19,10 @@ from typing import Any
 from .._base.errors import LimitError
 from .._base.limits import SMALLER
 from . import operations
-from .operations import GREETING, OUT_OF_MEMORY, Answer
+from .operations import HANDSHAKE, OUT_OF_MEMORY, Answer
 
 POLL_SECONDS = 0.02  # An interruption arrives only between waits.
-GREETING_SECONDS = 10  # Python and FLINT load in a tenth of a second; this allows for a slow disk.
+HANDSHAKE_SECONDS = 10  # Python and FLINT load in a tenth of a second; this allows for a slow disk.
 EXIT_SECONDS = 1  # A process that is ending closes its channel just before it has a status.
 
 
@@ -38,28 +38,28 @@ class Helper:
     def start(self) -> bool:
         """Whether there is a process. One that fails to greet is not tried again."""
         if self._process is None and self._can_start:
-            greeted = False
+            is_ready = False
             try:
                 with suppress(OSError, EOFError):
                     self._launch()
-                    if self._wait(GREETING_SECONDS):
-                        greeted = self._channel.recv_bytes(len(GREETING)) == GREETING
-                self._can_start = greeted
+                    if self._wait(HANDSHAKE_SECONDS):
+                        is_ready = self._channel.recv_bytes(len(HANDSHAKE)) == HANDSHAKE
+                self._can_start = is_ready
             finally:
-                if not greeted:
+                if not is_ready:
                     self.stop()
         return self._process is not None
 
     def _launch(self) -> None:
-        self._channel, theirs = Pipe()
-        with theirs:
-            handle = theirs.fileno()
+        self._channel, child_end = Pipe()
+        with child_end:
+            handle = child_end.fileno()
             self._process = subprocess.Popen(
                 [sys.executable, "-P", operations.__file__, str(handle), str(self._seconds)],
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.DEVNULL,
                 stderr=subprocess.DEVNULL,
-                env=os.environ | {"PYTHONPATH": _home_of_flint()},
+                env=os.environ | {"PYTHONPATH": _flint_folder()},
                 **_inheriting(handle),
             )
 
@@ -81,7 +81,8 @@ class Helper:
             except (OSError, EOFError):
                 # The work is not repeated here, where it could end the caller's process too.
                 raise LimitError(
-                    f"the helper process for large formulas {self._fate()}; try again, {SMALLER}"
+                    f"the helper process for large formulas {self._exit_reason()}; try again, "
+                    f"{SMALLER}"
                 ) from None
         except BaseException:
             self.stop()
@@ -90,7 +91,7 @@ class Helper:
             raise LimitError(f"the work on a formula ran out of memory; {SMALLER}")
         return reply and operations.from_text(reply)
 
-    def _fate(self) -> str:
+    def _exit_reason(self) -> str:
         assert self._process
         try:
             status = self._process.wait(EXIT_SECONDS)
@@ -120,5 +121,5 @@ def _inheriting(handle: int) -> dict[str, Any]:
     return {"pass_fds": [handle]}
 
 
-def _home_of_flint() -> str:
+def _flint_folder() -> str:
     return os.path.dirname(sys.modules["flint"].__path__[0])

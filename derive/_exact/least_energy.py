@@ -14,7 +14,7 @@ from .._plant.model import EndStates, T
 from . import algebra as al
 from .symbolic import Formulas, inverse, product
 
-LARGEST_ADJUGATE = 4  # rows; a larger block of W stays under an inverse sign
+MAX_ADJUGATE_ROWS = 4  # rows; a larger block of W stays under an inverse sign
 
 
 def is_rational(M: sp.Matrix) -> bool:
@@ -26,9 +26,9 @@ def inverted(M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
     result = sp.zeros(*M.shape)
     for indices in M.connected_components():
         block = M.extract(indices, indices)
-        if is_rational(block) and (len(block.free_symbols) <= 2 or block.rows <= LARGEST_ADJUGATE):
+        if is_rational(block) and (len(block.free_symbols) <= 2 or block.rows <= MAX_ADJUGATE_ROWS):
             part = DomainMatrix.from_Matrix(block).to_field().inv().to_Matrix().applyfunc(sp.factor)
-        elif block.rows <= LARGEST_ADJUGATE:
+        elif block.rows <= MAX_ADJUGATE_ROWS:
             part = inverse(block)
         else:
             whole = sp.Inverse(block)
@@ -50,21 +50,25 @@ class LeastEnergy:
         self.ends = ends
         d = forms.derivation
         self.given = [i for i, x in enumerate(ends.xf) if x is not None]
-        span = al.Span()
-        self.rows = [i for i in self.given if span.add(d.reachable[:, i])]
-        free_motion = product(forms.matrix(d.phi, d.model.tf), sp.Matrix(ends.x0))
-        self.move = {i: ends.xf[i] - free_motion[i] for i in self.given}
+        echelon = al.EchelonBasis()
+        self.rows = [i for i in self.given if echelon.add(d.reachable[:, i])]
+        free_response = product(forms.matrix(d.phi, d.model.tf), sp.Matrix(ends.x0))
+        self.target_gap = {i: ends.xf[i] - free_response[i] for i in self.given}
         self.G = forms.response(T).extract(self.rows, list(range(d.model.m)))
         self.W = forms.gramian.extract(self.rows, self.rows)
-        self.miss = sp.ImmutableMatrix(len(self.rows), 1, [self.move[i] for i in self.rows])
+        self.terminal_error = sp.ImmutableMatrix(
+            len(self.rows), 1, [self.target_gap[i] for i in self.rows]
+        )
         self._require_reachable()
 
     def _require_reachable(self) -> None:
         V = self.forms.constant(self.forms.derivation.reachable)
         independent = V.extract(list(range(V.rows)), self.rows)
         for i in sorted(set(self.given) - set(self.rows)):
-            weights = independent.solve_least_squares(V[:, i]) if self.rows else self.miss
-            gap = self.move[i] - sum(w * e for w, e in zip(weights, self.miss, strict=True))
+            weights = independent.solve_least_squares(V[:, i]) if self.rows else self.terminal_error
+            gap = self.target_gap[i] - sum(
+                w * e for w, e in zip(weights, self.terminal_error, strict=True)
+            )
             if sp.cancel(sp.expand(gap)) != 0:
                 raise DeriveError(
                     f"the system is not controllable, and entry {i + 1} of xf is not where the "
@@ -74,18 +78,26 @@ class LeastEnergy:
     @cached_property
     def multiplier(self) -> sp.ImmutableMatrix:
         """W^-1 e."""
-        return _tidy(product(inverted(self.W), self.miss)) if self.rows else self.miss
+        return (
+            _factored(product(inverted(self.W), self.terminal_error))
+            if self.rows
+            else self.terminal_error
+        )
 
     @cached_property
     def control(self) -> sp.ImmutableMatrix:
         if not self.rows:
             return sp.ImmutableMatrix.zeros(self.forms.model.m, 1)
-        return _tidy(product(self.G.T, self.multiplier))
+        return _factored(product(self.G.T, self.multiplier))
 
     @cached_property
     def energy(self) -> sp.Expr:
-        return _tidy(product(self.miss.T / 2, self.multiplier))[0] if self.rows else sp.S.Zero
+        return (
+            _factored(product(self.terminal_error.T / 2, self.multiplier))[0]
+            if self.rows
+            else sp.S.Zero
+        )
 
 
-def _tidy(M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
+def _factored(M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
     return M.applyfunc(sp.factor) if is_rational(M) and not M.has(MatrixElement) else M

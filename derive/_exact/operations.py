@@ -25,7 +25,7 @@ SLOTS = 64  # Slot 0 is the variable of polynomials over the field; generators f
 RING = fmpq_mpoly_ctx.get(("x", SLOTS), "lex")
 MAX_TERMS = 300_000
 PR_SET_PDEATHSIG = 1  # Linux's request for a signal when the parent ends
-GREETING = b"ready for polynomials"
+HANDSHAKE = b"ready for polynomials"
 OUT_OF_MEMORY = "out of memory"
 
 Answer = list[Any]  # of polynomials and integers
@@ -66,7 +66,7 @@ def _serve(channel: Connection, seconds: float) -> None:
         faulthandler.dump_traceback_later(seconds, exit=True)
     operations: tuple[Callable[..., Answer], ...] = product, cofactors, factors
     by_name = {operation.__name__: operation for operation in operations}
-    channel.send_bytes(GREETING)
+    channel.send_bytes(HANDSHAKE)
     while True:
         name, operands = channel.recv()
         try:

@@ -12,7 +12,7 @@ from sympy.utilities.iterables import strongly_connected_components
 from . import algebra as al
 from . import polynomials
 from .algebra import Matrix, Poly
-from .expansion import Expansion, Mode, Wave
+from .expansion import BasisFunction, Expansion, Mode
 from .field import Field, Number, common_denominator, parts
 from .operations import RING
 
@@ -84,7 +84,7 @@ def residues(numerator: list[Matrix], denominator: Counter[Poly], at: list[Poly]
 
 
 def _order(mode: Mode) -> tuple[int, list[int]]:
-    return mode.power, [-j if len(f) == 3 else j for f, j in mode.waves]
+    return mode.power, [-j if len(f) == 3 else j for f, j in mode.basis]
 
 
 def centered(f: Poly) -> tuple[Number, Poly]:
@@ -118,7 +118,10 @@ def _scalar_residue(f: Poly, order: int, rest: Poly) -> Expansion:
                 total = al.add(total, times(a, b))
             weights.append(al.scale(times(total, inverse), -1))
     terms = (
-        (Mode(k, rate, (Wave(f, j),) if len(f) > 2 else ()), np.array([c / math.factorial(k)]))
+        (
+            Mode(k, rate, (BasisFunction(f, j),) if len(f) > 2 else ()),
+            np.array([c / math.factorial(k)]),
+        )
         for k, weight in enumerate(reversed(weights))
         for j, c in enumerate(weight)
     )

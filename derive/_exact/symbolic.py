@@ -13,7 +13,7 @@ from .._plant.model import TAU, Names, T
 from .._plant.region import Region
 from . import algebra as al
 from .derivation import Derivation
-from .expansion import Expansion, Wave
+from .expansion import BasisFunction, Expansion
 from .field import Number
 
 # The working precisions that a RootSum tries in turn, as its terms may cancel: each is a multiple
@@ -66,41 +66,51 @@ class Quadratic(NamedTuple):
     """The polynomial s**2 + delta, with delta = outer**2 inner."""
 
     delta: sp.Expr
-    outer: sp.Expr
-    inner: sp.Expr
-    gate: sp.Expr  # has the sign of delta where no `idle` factor is zero; 1 or -1 if that is known
-    idle: tuple[sp.Expr, ...]
+    coefficient: sp.Expr
+    radicand: sp.Expr
+    sign_factor: (
+        sp.Expr
+    )  # has the sign of delta where no `definite` factor is zero; 1 or -1 if that is known
+    definite: tuple[sp.Expr, ...]
 
     @classmethod
     def of(cls, delta: sp.Expr, region: Region) -> Quadratic:
-        outer = inner = gate = sp.S.One
-        idle = []
+        coefficient = radicand = sign_factor = sp.S.One
+        definite = []
         content, primitive = delta.as_content_primitive()
         for factor in (content, *sp.Mul.make_args(primitive)):
             base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
             half = int(power / 2)  # rounded towards zero
-            outer *= base**half
-            inner *= base ** (power - 2 * half)
-            sign = region.sign(base, inside=True) if power % 2 else 1
-            gate = sp.Mul(gate, sign or base)
+            coefficient *= base**half
+            radicand *= base ** (power - 2 * half)
+            sign = region.sign(base, interior=True) if power % 2 else 1
+            sign_factor = sp.Mul(sign_factor, sign or base)
             if sign:
-                idle.append(base)
-        content, rest = inner.as_coeff_Mul()
-        top, bottom = (rest * sp.sign(content)).as_numer_denom()
-        if not gate.is_number and (sign := region.sign(gate, inside=True)):
-            idle.append(gate)
-            gate = sp.Integer(sign)
-        return cls(delta, outer * sp.sqrt(abs(content)), top.expand() / bottom, gate, tuple(idle))
+                definite.append(base)
+        content, rest = radicand.as_coeff_Mul()
+        num, den = (rest * sp.sign(content)).as_numer_denom()
+        if not sign_factor.is_number and (sign := region.sign(sign_factor, interior=True)):
+            definite.append(sign_factor)
+            sign_factor = sp.Integer(sign)
+        return cls(
+            delta,
+            coefficient * sp.sqrt(abs(content)),
+            num.expand() / den,
+            sign_factor,
+            tuple(definite),
+        )
 
     @property
     def is_a_square(self) -> bool:
         """Whether beta needs no square root."""
-        return abs(self.inner) == 1 and all(x.exp.is_Integer for x in self.outer.atoms(sp.Pow))
+        return abs(self.radicand) == 1 and all(
+            x.exp.is_Integer for x in self.coefficient.atoms(sp.Pow)
+        )
 
     def beta(self, sign: int) -> sp.Expr:
         """A square root of sign * delta. The waves are even in it, so either one will do."""
-        top, bottom = self.inner.as_numer_denom()
-        return self.outer * sp.sqrt((sign * top).expand() / bottom)
+        num, den = self.radicand.as_numer_denom()
+        return self.coefficient * sp.sqrt((sign * num).expand() / den)
 
 
 def oscillation(j: int, sign: int, beta: sp.Expr, t: sp.Expr) -> sp.Expr:
@@ -109,6 +119,15 @@ def oscillation(j: int, sign: int, beta: sp.Expr, t: sp.Expr) -> sp.Expr:
         return sp.S.One if j else t
     cos, sin = (sp.cos, sp.sin) if sign > 0 else (sp.cosh, sp.sinh)
     return cos(beta * t) if j else sin(beta * t) / beta
+
+
+class Signals(NamedTuple):
+    """A projector is written in these symbols. `tau` is the variable of integration."""
+
+    x0: list[sp.Symbol]
+    xf: list[sp.Symbol]
+    u: list[Any]  # undefined functions
+    tau: sp.Symbol
 
 
 class Formulas:
@@ -124,32 +143,32 @@ class Formulas:
         self.z = sp.Symbol(self.names.fresh("z"))
         self._quadratics: dict[al.Poly, Quadratic] = {}
 
-    def written(self, x: Number) -> sp.Expr:
+    def to_sympy(self, x: Number) -> sp.Expr:
         return self.derivation.field.expression(x).xreplace(self.groups)
 
     def number(self, x: Number) -> sp.Expr:
-        return self.written(x)
+        return self.to_sympy(x)
 
     def rate(self, x: Number) -> sp.Expr:
-        return self.written(x)
+        return self.to_sympy(x)
 
     def polynomial(self, f: al.Poly) -> sp.Expr:
-        return sp.Add(*(self.written(c) * self.z**k for k, c in enumerate(f)))
+        return sp.Add(*(self.to_sympy(c) * self.z**k for k, c in enumerate(f)))
 
     def quadratic(self, f: al.Poly) -> Quadratic:
         if f not in self._quadratics:
-            self._quadratics[f] = Quadratic.of(self.written(f[0]), self.region)
+            self._quadratics[f] = Quadratic.of(self.to_sympy(f[0]), self.region)
         return self._quadratics[f]
 
-    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
-        f, j = wave
+    def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
+        f, j = h
         if len(f) > 3:
             p = self.polynomial(f)
             z = self.z
             return RootSum(p, sp.Lambda(z, z**j * sp.exp(z * t) / p.diff(z)), z)
         q = self.quadratic(f)
-        if q.gate.is_number:
-            return oscillation(j, q.gate, q.beta(q.gate), t)
+        if q.sign_factor.is_number:
+            return oscillation(j, q.sign_factor, q.beta(q.sign_factor), t)
         cases = [(oscillation(j, sign, q.beta(sign), t), sign * q.delta > 0) for sign in (1, -1)]
         return sp.Piecewise(*cases, (oscillation(j, 0, sp.S.Zero, t), True))
 
@@ -162,19 +181,19 @@ class Formulas:
 
     def matrix(self, expansion: Expansion, t: sp.Expr) -> sp.ImmutableMatrix:
         """The value at time t, each entry grouped by exponential."""
-        distinct = dict.fromkeys(wave for mode in expansion.terms for wave in mode.waves)
-        waves = {wave: self.wave(wave, t) for wave in distinct}
+        distinct = dict.fromkeys(h for mode in expansion.terms for h in mode.basis)
+        basis = {h: self.basis_function(h, t) for h in distinct}
         groups: dict[Number, list[tuple[sp.Expr, al.Matrix]]] = {}
         for mode, M in expansion.terms.items():
-            shape = sp.Mul(t**mode.power, *(waves[wave] for wave in mode.waves))
+            shape = sp.Mul(t**mode.power, *(basis[h] for h in mode.basis))
             groups.setdefault(mode.rate, []).append((shape, M))
-        growth = {rate: sp.exp(self.rate(rate) * t) for rate in groups}
+        exponential = {rate: sp.exp(self.rate(rate) * t) for rate in groups}
 
         def entry(i: int, j: int) -> sp.Expr:
             summands = []
             for rate, terms in groups.items():
                 present = [(self.number(M[i, j]), shape) for shape, M in terms if M[i, j]]
-                summands.append(growth[rate] * self.group(present))
+                summands.append(exponential[rate] * self.group(present))
             return sp.Add(*summands)
 
         return sp.ImmutableMatrix(*expansion.shape, lambda i, j: entry(int(i), int(j)))
@@ -212,15 +231,15 @@ class Formulas:
         return [self.names.fresh(f"{stem}{i + 1}") for i in range(length)]
 
     @cached_property
-    def signals(self) -> tuple[list[sp.Symbol], list[sp.Symbol], list[Any], sp.Symbol]:
-        """The symbols of x0 and xf, the functions of u, and the variable of integration."""
+    def signals(self) -> Signals:
         n = self.model.n
         m = self.model.m
         x0, xf = ([sp.Symbol(name) for name in self.vector(stem, n)] for stem in ("x0_", "xf_"))
         u = [self.names.fresh("u")] if m == 1 else self.vector("u", m)
-        return x0, xf, list(map(sp.Function, u)), sp.Symbol(self.names.fresh(TAU.name, "sigma"))
+        tau = sp.Symbol(self.names.fresh(TAU.name, "sigma"))
+        return Signals(x0, xf, list(map(sp.Function, u)), tau)
 
-    def miss(self, phi: sp.Matrix, G: sp.Matrix) -> sp.ImmutableMatrix:
+    def terminal_error(self, phi: sp.Matrix, G: sp.Matrix) -> sp.ImmutableMatrix:
         """How far u leaves the state from xf, given Phi(tf) and G(tau)."""
         x0, xf, u, tau = self.signals
         driven = product(G, sp.Matrix([f(tau) for f in u]))
@@ -237,17 +256,17 @@ class Formulas:
         given = sp.ImmutableMatrix([f(T) for f in u])
         G = self.response(T)
         W = self.gramian
-        miss = self.miss(self.matrix(d.phi, self.model.tf), self.response(tau))
+        terminal_error = self.terminal_error(self.matrix(d.phi, self.model.tf), self.response(tau))
         if not d.rank:
             return given
         if d.rank < self.model.n:
             V = self.constant(d.reachable)
             G = product(V, G)
             W = product(product(V, W), V.T)
-            miss = product(V, miss)
+            terminal_error = product(V, terminal_error)
         if d.rank > MAX_INVERTED_RANK:
-            return sp.MatAdd(given, sp.MatMul(G.T, sp.Inverse(W), miss))
-        return given + product(G.T, product(inverse(W), miss))
+            return sp.MatAdd(given, sp.MatMul(G.T, sp.Inverse(W), terminal_error))
+        return given + product(G.T, product(inverse(W), terminal_error))
 
 
 def product(a: sp.Matrix, b: sp.Matrix) -> sp.ImmutableMatrix:

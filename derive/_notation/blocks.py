@@ -16,7 +16,7 @@ class Math(NamedTuple):
     latex: str
 
 
-class Ordered(sp.Expr):
+class OrderedSum(sp.Expr):
     """A sum that is printed in the order of its terms."""
 
     is_commutative = True

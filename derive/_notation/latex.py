@@ -14,12 +14,12 @@ from sympy.printing.latex import LatexPrinter
 
 from .._base.letters import ACCENTS, GREEK
 from .._base.templates import fill
-from .blocks import Block, Cases, Equation, Math, Ordered, Section, Text, mapped
+from .blocks import Block, Cases, Equation, Math, OrderedSum, Section, Text, mapped
 from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid
 
-UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
-LONGEST_BRACKET = 120  # characters of LaTeX, which take about half a line
+MAX_UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
+MAX_BRACKET_LENGTH = 120  # characters of LaTeX, which take about half a line
 DIGIT_GROUP = 10  # a long number may break after so many digits
 _LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"  # LaTeX lacks them
 _LETTERS = GREEK - set(_LATIN_CAPITALS.split())
@@ -68,7 +68,7 @@ class _Verbatim(sp.Symbol):
     """A symbol whose usual spelling another one has too, as Ld and L_d do."""
 
 
-def _told_apart(sections: list[Section]) -> list[Section]:
+def _disambiguated(sections: list[Section]) -> list[Section]:
     symbols: set[sp.Symbol] = set()
 
     def collected(x: Any) -> Any:
@@ -93,7 +93,7 @@ class Printer(TimeLast, PositiveFirst, LatexPrinter):
         return _word(x.name) if isinstance(x, _Verbatim) else name(x.name)
 
     def _print_Mul(self, x: sp.Expr) -> str:
-        if isinstance(-x, Ordered):  # SymPy would not know that it needs brackets.
+        if isinstance(-x, OrderedSum):  # SymPy would not know that it needs brackets.
             return rf"- \left({self._print(-x)}\right)"
         return super()._print_Mul(x)
 
@@ -123,38 +123,38 @@ class BreakablePrinter(Printer):
     """TeX breaks a formula at its signs, but not inside a fraction, a root or a number."""
 
     def _print_Mul(self, x: sp.Expr) -> str:
-        top, bottom = fraction(x)
-        if bottom == 1 or max(length(top), length(bottom)) <= UNBROKEN:
+        num, den = fraction(x)
+        if den == 1 or max(length(num), length(den)) <= MAX_UNBROKEN:
             return super()._print_Mul(x)
         sign = ""
-        if top.as_coeff_Mul()[0].is_negative:
+        if num.as_coeff_Mul()[0].is_negative:
             sign = "- "
-            top = -top
-        is_sum = isinstance(top, sp.Add | Ordered)
-        above = rf"\left({self._print(top)}\right)" if is_sum else self._print(top)
-        if length(bottom) > UNBROKEN:
-            return rf"{sign}{above} \big/ \allowbreak \left({self._print(bottom)}\right)"
-        return rf"{sign}\frac{{1}}{{{self._print(bottom)}}} \cdot {above}"
+            num = -num
+        is_sum = isinstance(num, sp.Add | OrderedSum)
+        above = rf"\left({self._print(num)}\right)" if is_sum else self._print(num)
+        if length(den) > MAX_UNBROKEN:
+            return rf"{sign}{above} \big/ \allowbreak \left({self._print(den)}\right)"
+        return rf"{sign}\frac{{1}}{{{self._print(den)}}} \cdot {above}"
 
     def _print_Pow(self, x: sp.Pow) -> str:
-        if x.base.is_Add and x.exp.is_Rational and length(x.base) > UNBROKEN:
+        if x.base.is_Add and x.exp.is_Rational and length(x.base) > MAX_UNBROKEN:
             return rf"\left({self._print(x.base)}\right)^{{{x.exp}}}"
         return super()._print_Pow(x)
 
     def _print_Rational(self, x: sp.Rational) -> str:
-        is_long = max(map(length, fraction(x))) > UNBROKEN
+        is_long = max(map(length, fraction(x))) > MAX_UNBROKEN
         return self._print_Mul(x) if is_long else super()._print_Rational(x)
 
     def _print_Integer(self, x: sp.Integer) -> str:
         digits = str(x)
-        if len(digits) <= UNBROKEN:
+        if len(digits) <= MAX_UNBROKEN:
             return digits
         return r"\allowbreak ".join(textwrap.wrap(digits, DIGIT_GROUP))
 
 
 def _bracketed(inside: str) -> str:
     """Brackets as tall as what they hold. TeX cannot break between \\left and \\right."""
-    if len(inside) <= LONGEST_BRACKET:
+    if len(inside) <= MAX_BRACKET_LENGTH:
         return rf"\left({inside}\right)"
     size = "big"
     if r"\frac" in inside or r"\int" in inside:
@@ -192,7 +192,7 @@ def prose(text: str) -> str:
 Line = list[str | Math]  # prose, and mathematics that is already set
 
 
-def _set(x: Math | sp.Basic) -> Math:
+def _typeset(x: Math | sp.Basic) -> Math:
     return Math("", _breakable(x))
 
 
@@ -202,13 +202,13 @@ def _equation(left: Math | sp.Basic, right: Math | sp.Basic) -> Math:
 
 def _lines(block: Block) -> Iterator[Line]:
     if isinstance(block, Text):
-        yield [x if isinstance(x, str) else _set(x) for x in block.parts]
+        yield [x if isinstance(x, str) else _typeset(x) for x in block.parts]
     elif isinstance(block, Equation):
         yield [_equation(*block)]
     elif isinstance(block, Cases):
         for condition, regime, equations in block.cases:
             listed: Line = [x for equation in equations for x in (", ", _equation(*equation))]
-            yield ["If ", _set(condition), f" ({regime}): ", *listed[1:]]
+            yield ["If ", _typeset(condition), f" ({regime}): ", *listed[1:]]
     elif grid(block):
         yield [Math("", f"{math(block.left)} = {math(block.entries)}")]
     else:
@@ -223,7 +223,7 @@ def render(title: str, sections: list[Section]) -> str:
 
     body = [
         (head, [paragraph(x) for b in blocks for x in _lines(b)])
-        for head, blocks in _told_apart(sections)
+        for head, blocks in _disambiguated(sections)
     ]
     return fill("report.tex.j2", title=escape(title), sections=body).rstrip()
 
@@ -235,7 +235,7 @@ def display(rows: list[str]) -> str:
 def notebook(sections: list[Section]) -> str:
     """The report as one formula, for Jupyter."""
     rows = []
-    for title, blocks in _told_apart(sections):
+    for title, blocks in _disambiguated(sections):
         rows.append(rf"\textbf{{{title}}}")
         for line in (line for block in blocks for line in _lines(block)):
             rows.append(

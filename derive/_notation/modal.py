@@ -12,14 +12,16 @@ from .._exact.expansion import Expansion
 from .._exact.field import Field, Number, Quotient
 from .._plant.balls import Evaluator, Point, roots
 
-CLOSE = 30  # Real roots stay a pair if they are this many times as large as half their distance.
+CLOSE_ROOTS_RATIO = (
+    30  # Real roots stay a pair if they are this many times as large as half their distance.
+)
 
 
-class TooFewBits(Exception):
+class PrecisionTooLow(Exception):
     """The working precision cannot decide something."""
 
 
-class Shape(NamedTuple):
+class RealMode(NamedTuple):
     """t**power exp(rate t), alone or times wave j of s**2 + delta."""
 
     power: int
@@ -47,17 +49,17 @@ class Shape(NamedTuple):
         return x * cos if self.j else x * sin / beta
 
 
-class Modal(NamedTuple):
+class ModalForm(NamedTuple):
     """The sum of shapes times matrices. Each row of `table` is one of the matrices, flattened."""
 
     size: tuple[int, ...]
-    shapes: list[Shape]
+    modes: list[RealMode]
     table: arb_mat
 
     def at(self, times: list[arb]) -> arb_mat:
         """The values, flattened, one time to a row."""
-        values = [shape(t) for t in times for shape in self.shapes]
-        return arb_mat(len(times), len(self.shapes), values) * self.table
+        values = [mode(t) for t in times for mode in self.modes]
+        return arb_mat(len(times), len(self.modes), values) * self.table
 
     def __call__(self, t: arb) -> arb_mat:
         return arb_mat(*self.size, self.at([t]).entries())
@@ -65,14 +67,14 @@ class Modal(NamedTuple):
     def matrices(self) -> list[arb_mat]:
         return [arb_mat(*self.size, row) for row in self.table.tolist()]
 
-    def times(self, left: arb_mat) -> Modal:
+    def times(self, left: arb_mat) -> ModalForm:
         """left times this function."""
         entries = [x for M in self.matrices() for x in (left * M).entries()]
         size = left.nrows(), self.size[1]
-        return Modal(size, self.shapes, arb_mat(len(self.shapes), size[0] * size[1], entries))
+        return ModalForm(size, self.modes, arb_mat(len(self.modes), size[0] * size[1], entries))
 
 
-class Balls:
+class BallConverter:
     """Turns exact numbers and expansions into balls, in FLINT's current precision."""
 
     def __init__(self, field: Field, point: Point) -> None:
@@ -86,35 +88,37 @@ class Balls:
     def matrix(self, M: Matrix) -> arb_mat:
         return arb_mat(*M.shape, [self.number(x) for x in M.flat])
 
-    def modal(self, expansion: Expansion) -> Modal:
+    def modal(self, expansion: Expansion) -> ModalForm:
         """An expansion whose modes hold at most one wave each."""
-        modes = list(expansion.terms)
+        exact_modes = list(expansion.terms)
         weights = []
-        groups = dict.fromkeys((k, rate, waves and waves[0].f) for k, rate, waves in modes)
-        shapes = []
+        groups = dict.fromkeys((k, rate, basis and basis[0].f) for k, rate, basis in exact_modes)
+        modes = []
         for group in groups:
-            for shape, weight in self._split(*group):
-                shapes.append(shape)
-                for k, rate, waves in modes:
-                    member = (k, rate, waves and waves[0].f) == group
-                    weights.append(weight[waves[0].j if waves else 0] if member else 0)
+            for mode, weight in self._split(*group):
+                modes.append(mode)
+                for k, rate, basis in exact_modes:
+                    member = (k, rate, basis and basis[0].f) == group
+                    weights.append(weight[basis[0].j if basis else 0] if member else 0)
         entries = [self.number(x) for M in expansion.terms.values() for x in M.flat]
-        table = arb_mat(len(modes), expansion.shape[0] * expansion.shape[1], entries)
-        return Modal(expansion.shape, shapes, arb_mat(len(shapes), len(modes), weights) * table)
+        table = arb_mat(len(exact_modes), expansion.shape[0] * expansion.shape[1], entries)
+        return ModalForm(
+            expansion.shape, modes, arb_mat(len(modes), len(exact_modes), weights) * table
+        )
 
-    def _split(self, power: int, exact: Number, f: Poly) -> Iterator[tuple[Shape, list[arb]]]:
+    def _split(self, power: int, exact: Number, f: Poly) -> Iterator[tuple[RealMode, list[arb]]]:
         """Shapes, each with its weight in every wave of f."""
         rate = self.number(exact)
         if not f:
-            yield Shape(power, rate), [arb(1)]
+            yield RealMode(power, rate), [arb(1)]
             return
         coefficients = [self.number(c) for c in f]
         if len(f) == 3:
             if 0 in (delta := coefficients[0]):
-                raise TooFewBits
-            if not delta * CLOSE**2 + rate * rate < 0:
+                raise PrecisionTooLow
+            if not delta * CLOSE_ROOTS_RATIO**2 + rate * rate < 0:
                 for j in (1, 0):
-                    yield Shape(power, rate, delta, j), [arb(1 - j), arb(j)]
+                    yield RealMode(power, rate, delta, j), [arb(1 - j), arb(j)]
                 return
         if f not in self._roots:
             found = roots([acb(c) for c in coefficients])
@@ -122,14 +126,14 @@ class Balls:
         found = self._roots[f]
         for z in found:
             if not z.is_finite() or sum(z.conjugate().overlaps(y) for y in found) != 1:
-                raise TooFewBits
+                raise PrecisionTooLow
             slope = acb(0)
             for k in range(len(f) - 1, 0, -1):
                 slope = slope * z + k * coefficients[k]
             residues = [z**j / slope for j in range(len(f) - 1)]
             if 0 in z.imag:
-                yield Shape(power, rate + z.real), [x.real for x in residues]
+                yield RealMode(power, rate + z.real), [x.real for x in residues]
             elif z.imag > 0:
                 pair = power, rate + z.real, z.imag * z.imag
-                yield Shape(*pair, 1), [2 * x.real for x in residues]
-                yield Shape(*pair, 0), [-2 * z.imag * x.imag for x in residues]
+                yield RealMode(*pair, 1), [2 * x.real for x in residues]
+                yield RealMode(*pair, 0), [-2 * z.imag * x.imag for x in residues]

@@ -11,18 +11,20 @@ import sympy as sp
 from .._exact import algebra as al
 from .._exact.conditions import relation
 from .._exact.derivation import Derivation
-from .._exact.expansion import Expansion, Wave
+from .._exact.expansion import BasisFunction, Expansion
 from .._exact.field import Number, Quotient
 from .._exact.residues import centered
 from .._exact.symbolic import Formulas, oscillation
 from .._plant.model import T
 from .._plant.region import Region
 from .blocks import Block, Case, Cases, Equation
-from .sums import SLACK, length, pulled, times
+from .sums import SLACK, factor_out, length, times
 
-SHORT = 7  # characters of a rate or frequency that need no name
-LONG = 36  # characters of a factor that gets a name
-SHORT_CASE = 16  # characters of a formula whose sign tells the cases without a name for it
+MAX_UNNAMED_RATE = 7  # characters of a rate or frequency that need no name
+MAX_UNNAMED_FACTOR = 36  # characters of a factor that gets a name
+MAX_UNNAMED_DISCRIMINANT = (
+    16  # characters of a formula whose sign tells the cases without a name for it
+)
 RELATIONS = {1: ">", 0: "==", -1: "<"}
 DAMPING = {1: "under-damped", 0: "critically damped", -1: "over-damped"}
 EIGENVALUES = {1: "complex eigenvalues", 0: "a repeated eigenvalue", -1: "real eigenvalues"}
@@ -31,7 +33,7 @@ EIGENVALUES = {1: "complex eigenvalues", 0: "a repeated eigenvalue", -1: "real e
 def size(x: Number) -> int:
     """About how many characters a number takes, without writing it out."""
     if isinstance(x, Quotient):
-        return sum(4 + size(c) for p in (x.top, x.bottom) for c in p.coeffs())
+        return sum(4 + size(c) for p in (x.num, x.den) for c in p.coeffs())
     return (x.numerator.bit_length() + x.denominator.bit_length()) // 3 + 2 if x else 0
 
 
@@ -39,7 +41,7 @@ def is_short(expansion: Expansion | None, characters: int) -> bool:
     if expansion is None:
         return False
     for mode, M in expansion.terms.items():
-        characters -= sum(size(x) + 5 * len(mode.waves) for x in M.flat if x)
+        characters -= sum(size(x) + 5 * len(mode.basis) for x in M.flat if x)
         if characters < 0:
             return False
     return True
@@ -68,8 +70,8 @@ class Notation(Formulas):
         self._betas: dict[al.Poly, sp.Expr] = {}
         self.functions: dict[al.Poly, list[Any]] = {}
         families = [centered(f) for f in derivation.factors]
-        named = {rate: self.written(rate) for rate, _ in families}
-        rates = [rate for rate, x in named.items() if len(str(-x)) > SHORT]
+        named = {rate: self.to_sympy(rate) for rate, _ in families}
+        rates = [rate for rate, x in named.items() if len(str(-x)) > MAX_UNNAMED_RATE]
         for rate, name in zip(rates, self._numbered(len(rates), "alpha", "sigma"), strict=True):
             self._alias(-named[rate], sp.Symbol(name))
             named[rate] = -self._define(name, -named[rate])
@@ -85,12 +87,12 @@ class Notation(Formulas):
                 sp.Function(self.names.fresh(f"{h}_{j}")) for j in range(len(f) - 1)
             ]
 
-    def keeps(self, group: sp.Symbol) -> bool:
+    def is_inlined(self, group: sp.Symbol) -> bool:
         """Whether a group of parameters is written out, and gets no name."""
         return False
 
     def _name_groups(self) -> dict[sp.Symbol, sp.Expr]:
-        long = [symbol for symbol in self.groups if not self.keeps(symbol)]
+        long = [symbol for symbol in self.groups if not self.is_inlined(symbol)]
         names = map(sp.Symbol, self._numbered(len(long), "a", "q", "r"))
         self.groups |= dict(zip(long, names, strict=True))
         return {self.groups[symbol]: self.derivation.groups[symbol] for symbol in long}
@@ -113,40 +115,40 @@ class Notation(Formulas):
     def _name_pair(self, f: al.Poly, beta: str, c: str, s: str, delta: str) -> None:
         q = self.quadratic(f)
         symbol = sp.Symbol(beta)
-        if q.gate.is_number:
-            root = self._betas[f] = q.beta(q.gate)
-            if len(str(root)) > SHORT and not (q.idle and q.is_a_square):
-                root = min(root, sp.sqrt(self._discriminant(f, -int(q.gate))), key=length)
+        if q.sign_factor.is_number:
+            root = self._betas[f] = q.beta(q.sign_factor)
+            if len(str(root)) > MAX_UNNAMED_RATE and not (q.definite and q.is_a_square):
+                root = min(root, sp.sqrt(self._discriminant(f, -int(q.sign_factor))), key=length)
                 self._betas[f] = self._define(beta, root)
-                self._alias(q.delta, q.gate * symbol**2)
+                self._alias(q.delta, q.sign_factor * symbol**2)
             return
-        gate = q.gate
+        sign_factor = q.sign_factor
         roots = {sign: q.beta(sign) for sign in (1, -1)}
-        if length(gate) > SHORT_CASE:
-            gate = -self._define(delta, self._discriminant(f, 1))
-            roots = {sign: sp.sqrt(sign * gate) for sign in roots}
-            self._alias(q.delta, gate)
+        if length(sign_factor) > MAX_UNNAMED_DISCRIMINANT:
+            sign_factor = -self._define(delta, self._discriminant(f, 1))
+            roots = {sign: sp.sqrt(sign * sign_factor) for sign in roots}
+            self._alias(q.delta, sign_factor)
         functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
         cases = []
         regimes = DAMPING if self._is_damped_spring(f) else EIGENVALUES
         for sign, op in RELATIONS.items():
             equations = [Equation(functions[j](T), oscillation(j, sign, symbol, T)) for j in (1, 0)]
             equations += [Equation(symbol, roots[sign])] if sign else []
-            cases.append(Case(relation(gate, op), regimes[sign], equations))
+            cases.append(Case(relation(sign_factor, op), regimes[sign], equations))
         self.definitions.append(Cases(cases))
 
     def _discriminant(self, f: al.Poly, sign: int) -> sp.Expr:
         """Sign times the square of half the distance of the roots, in its shortest form."""
         d = self.derivation
-        forms = [pulled(self.written(-sign * f[0]))]
+        forms = [factor_out(self.to_sympy(-sign * f[0]))]
         for rate, factor in ((centered(g)[0], g) for g in d.factors if centered(g)[1] == f):
-            forms.append(sign * (self._rates[rate] ** 2 - self.written(factor[0])))
+            forms.append(sign * (self._rates[rate] ** 2 - self.to_sympy(factor[0])))
         for i, j in combinations(range(len(d.A)), 2):
             spread = d.A[i, i] - d.A[j, j]
             coupling = d.A[i, j] * d.A[j, i]
             if spread * spread / 4 + coupling == -f[0]:
-                square = self.written(spread * spread / 4)
-                forms.append(times(sign, square) + times(sign, self.written(coupling)))
+                square = self.to_sympy(spread * spread / 4)
+                forms.append(times(sign, square) + times(sign, self.to_sympy(coupling)))
         return min(forms, key=length)
 
     def _is_damped_spring(self, f: al.Poly) -> bool:
@@ -154,13 +156,13 @@ class Notation(Formulas):
         d = self.derivation
         return all(
             is_second_order(d, factor)
-            and all(self.region.sign(self.written(c), inside=True) == 1 for c in factor[:2])
+            and all(self.region.sign(self.to_sympy(c), interior=True) == 1 for c in factor[:2])
             for factor in d.factors
             if centered(factor)[1] == f
         )
 
     def number(self, x: Number) -> sp.Expr:
-        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(self.written(x)))
+        powers = (factor.as_base_exp() for factor in sp.Mul.make_args(self.to_sympy(x)))
         return sp.Mul(
             *(
                 self._aliases[base] ** k if base in self._aliases else self.factor_of(base, k)
@@ -170,17 +172,17 @@ class Notation(Formulas):
 
     def factor_of(self, base: sp.Expr, power: sp.Expr) -> sp.Expr:
         """One factor of a number. A long sum gets a name."""
-        if base.is_Add and length(base) > LONG and base not in self.factors:
+        if base.is_Add and length(base) > MAX_UNNAMED_FACTOR and base not in self.factors:
             self.factors[base] = sp.Symbol(self.names.fresh(f"p{len(self.factors) + 1}"))
         return self.factors.get(base, base) ** power
 
     def rate(self, x: Number) -> sp.Expr:
         return self._rates[x] if x else sp.S.Zero
 
-    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
-        f, j = wave
+    def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
+        f, j = h
         if f in self._betas:
-            return oscillation(j, self.quadratic(f).gate, self._betas[f], t)
+            return oscillation(j, self.quadratic(f).sign_factor, self._betas[f], t)
         if f in self.functions:
             return self.functions[f][j](t)
         return (-1) ** (len(f) + j) * self.functions[al.reflected(f)][j](-t)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 SLACK = 5  # characters by which a sum may grow for the sake of showing a common factor
-FRACTION = 4  # characters that it is worth to clear a term of its denominator
+FRACTION_PENALTY = 4  # characters that it is worth to clear a term of its denominator
 DIGITS_PER_BIT = math.log10(2)
 
 Adder = Callable[[Sequence[sp.Expr]], sp.Expr]
@@ -72,7 +72,7 @@ def times(*factors: sp.Expr) -> sp.Expr:
     return number * rest
 
 
-def _over(term: sp.Expr, common: sp.Expr) -> sp.Expr:
+def _divide(term: sp.Expr, common: sp.Expr) -> sp.Expr:
     return times(term, *(1 / factor for factor in sp.Mul.make_args(common)))
 
 
@@ -85,8 +85,8 @@ def fraction(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return times(number.p, *above), times(number.q, *(1 / x for x in below))
 
 
-def _clutter(terms: Sequence[sp.Expr]) -> int:
-    return FRACTION * sum(fraction(term)[1] != 1 for term in terms)
+def _fraction_penalty(terms: Sequence[sp.Expr]) -> int:
+    return FRACTION_PENALTY * sum(fraction(term)[1] != 1 for term in terms)
 
 
 def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*terms)) -> sp.Expr:
@@ -95,16 +95,16 @@ def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*te
     if len(terms) < 2 or not all(terms):
         return plain
     best = plain
-    least = length(plain) + _clutter(terms) + SLACK
+    least = length(plain) + _fraction_penalty(terms) + SLACK
     for common in _common_factors(terms):
-        rests = [_over(term, common) for term in terms]
+        rests = [_divide(term, common) for term in terms]
         option = times(common, add(rests))
-        if (cost := length(option) + _clutter(rests)) < least:
+        if (cost := length(option) + _fraction_penalty(rests)) < least:
             best = option
             least = cost
     return best
 
 
-def pulled(x: sp.Expr) -> sp.Expr:
+def factor_out(x: sp.Expr) -> sp.Expr:
     """x with the common factor of its terms in front."""
     return factored_sum(sp.Add.make_args(x))

@@ -14,8 +14,8 @@ from sympy.printing.str import StrPrinter
 from .blocks import Array, Block, Cases, Equation, Math, Section, Text
 
 WIDTH = 100
-KEPT_FORMULAS = 512  # A report is printed several times, until it fits.
-LONGEST_UNBROKEN = 70  # characters of a formula in a sentence that is kept on one line
+CACHE_SIZE = 512  # A report is printed several times, until it fits.
+MAX_UNBROKEN = 70  # characters of a formula in a sentence that is kept on one line
 # What a break costs, in levels of brackets. One at a sign or after a comma costs nothing.
 FRACTION_BREAK_COST = 0.5
 OTHER_BREAK_COST = 1.5
@@ -84,7 +84,7 @@ def plain(x: str | Math | sp.Basic) -> str:
     return _printed(x) if isinstance(x, sp.Basic) else _printed.__wrapped__(x)
 
 
-@lru_cache(maxsize=KEPT_FORMULAS, typed=True)
+@lru_cache(maxsize=CACHE_SIZE, typed=True)
 def _printed(x: sp.Basic) -> str:
     return Printer({"full_prec": False}).doprint(x).replace("**", "^")
 
@@ -141,8 +141,7 @@ def lines(block: Block) -> Iterator[str]:
     if isinstance(block, Text):
         parts = [(plain(x), isinstance(x, str)) for x in block.parts]
         glued = (
-            x if prose or len(x) > LONGEST_UNBROKEN else x.replace(" ", "\xa0")
-            for x, prose in parts
+            x if prose or len(x) > MAX_UNBROKEN else x.replace(" ", "\xa0") for x, prose in parts
         )
         yield from (line.replace("\xa0", " ") for line in paragraph("".join(glued), 2))
     elif isinstance(block, Equation):

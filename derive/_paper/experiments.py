@@ -16,8 +16,14 @@ from .._base.runtime import Array, Result, SolveWarning, critical_bound, solve
 from .problems import PROBLEMS, PUBLISHED, Problem
 
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]
-MOST = 1000  # iterations; a curve ends where it needs more
-SHARES = (0.02, 0.13, 0.35, 0.7, 1.02)  # of the way from the critical bound to the inactive one
+MAX_ITERATIONS = 1000  # iterations; a curve ends where it needs more
+BOUND_FRACTIONS = (
+    0.02,
+    0.13,
+    0.35,
+    0.7,
+    1.02,
+)  # of the way from the critical bound to the inactive one
 IPOPT_SECONDS = 30.0
 PANELS = (PROBLEMS[0], PROBLEMS[2], Problem("(3, 0.5)", 3, 0.5, 0, 0, 1e-9), *PROBLEMS[3:])
 POINTS = 1000  # of the grid on which iterations are counted
@@ -44,7 +50,7 @@ def bounds(problem: Problem) -> list[float]:
     p = problem.projector
     low = critical_bound(p, *problem.ends)
     high = np.abs(p.control(np.linspace(0, p.tf, PEAK_POINTS), *problem.ends)).max()
-    return [float(f"{low + share * (high - low):.4g}") for share in SHARES]
+    return [float(f"{low + share * (high - low):.4g}") for share in BOUND_FRACTIONS]
 
 
 def iterations(
@@ -57,7 +63,7 @@ def iterations(
         for lam in lambdas:
             settings = problem._replace(bound=bound, lam=lam).settings
             result = solve(
-                problem.projector, *problem.ends, **settings, points=points, max_iter=MOST
+                problem.projector, *problem.ends, **settings, points=points, max_iter=MAX_ITERATIONS
             )
             counts.append(result.nit if result.success else np.nan)
         return np.array(counts)
@@ -67,7 +73,7 @@ def disturbed(problem: Problem, lam: float, error: float) -> float:
     """The steps with no active bound, if the first projection is off by `error` in one sample."""
     p = problem.projector
     u = np.zeros(POINTS)
-    for count in range(1, MOST + 1):
+    for count in range(1, MAX_ITERATIONS + 1):
         step = p.project((2 * lam - 1) * u, *problem.ends) - lam * u
         if count == 1:
             step[POINTS // 2] += error

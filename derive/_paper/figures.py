@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from .._base.runtime import Array, pyplot
-from .experiments import LAMBDAS, MOST, exact
+from .experiments import LAMBDAS, MAX_ITERATIONS, exact
 from .problems import Problem
 
 Curves = dict[float, Array]  # iterations by bound
@@ -41,7 +41,11 @@ def parameter_curves(panels: dict[Problem, Curves], fast: Curves) -> Any:
         dots = rf" (dots: $\omega_0 = {FAST_OMEGA0}$)" if letter == "a" else ""
         axis.set_title(rf"({letter}) {_title(problem)}{dots}, $\varepsilon$ = {problem.tol:g}")
         axis.set(
-            xlabel=r"$\lambda$", ylabel="iterations", xlim=(0, 1), ylim=(2, MOST), yscale="log"
+            xlabel=r"$\lambda$",
+            ylabel="iterations",
+            xlim=(0, 1),
+            ylim=(2, MAX_ITERATIONS),
+            yscale="log",
         )
         axis.legend(title="bound", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.flat[-1].remove()

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from .._check import formula as reading
-from .._check.affine import Affine, Signals, affine
+from .._check.affine import Affine, affine
 from .._check.check import Request, comparison_for
 from .._check.comparison import Comparison, Truth, operator_comparison
 from .._check.judge import judge
@@ -20,11 +20,11 @@ from .._exact.derivation import Derivation, derive
 from .._read.build import build
 from .._read.presets import PRESETS
 
-PATIENCE = 30.0
+PROOF_SECONDS = 30.0
 ENDS = "s_0 v_0", "s_f v_f"
 
 
-class Finding(NamedTuple):
+class StatementResult(NamedTuple):
     statement: str
     printed: str  # a verdict's status
     counterexample: str = ""
@@ -74,7 +74,7 @@ def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, s
     forms = Truth(d)
     model = d.model
     scope = reading.system_scope(d.model)
-    signals = reading.add_signals(scope, Signals(*forms.signals), *ENDS)
+    signals = reading.add_signals(scope, forms.signals, *ENDS)
     scope.values["tau"] = signals.tau  # One display has it outside of its integral.
     reading.define(scope, let)
     F = reading.formula("x", text, scope)
@@ -87,16 +87,16 @@ def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, s
 
 def verdict(statement: dict[str, Any], corrected: bool) -> Verdict:
     sides, F = comparison(statement, corrected)
-    return judge(sides, statement["name"], F, patience=PATIENCE, explain=False)
+    return judge(sides, statement["name"], F, proof_seconds=PROOF_SECONDS, explain=False)
 
 
-def finding(statement: dict[str, Any]) -> Finding:
+def finding(statement: dict[str, Any]) -> StatementResult:
     printed = verdict(statement, corrected=False)
     example = ""
     if printed.mismatches:
         first = printed.mismatches[0]
         example = f"{first.entry} at {first.where} is {first.given}, not {first.correct}"
-    found = Finding(statement["name"], printed.status, example)
+    found = StatementResult(statement["name"], printed.status, example)
     if printed.status == PROVED or "correction" not in statement:
         return found
     status = verdict(statement, corrected=True).status

@@ -19,7 +19,7 @@ from .._read.grammar import values as read
 from .._read.grammar.arithmetic import integral
 from .._read.grammar.parser import Parser
 from .._read.grammar.scope import Scope
-from .statements import PATIENCE, Finding, comparison, derivation, paper
+from .statements import PROOF_SECONDS, StatementResult, comparison, derivation, paper
 
 ZETA = sp.Symbol("zeta")
 STEP = sp.Rational(1, 10**30)  # from a limit, at which the distance to it is measured
@@ -42,7 +42,7 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
 
     def status(left: sp.Matrix, right: sp.Matrix) -> str:
         sides = entrywise(model, left, right)
-        return judge(sides, "", left, patience=PATIENCE, explain=False).status
+        return judge(sides, "", left, proof_seconds=PROOF_SECONDS, explain=False).status
 
     K = forms.matrix(d.response, -T)
     G = forms.response(TAU)
@@ -50,7 +50,10 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     y = product(forms.matrix(d.phi, TF), sp.Matrix(x0)) + integral(G * u(TAU), TAU, sp.S.Zero, TF)
     projection = sp.Matrix([u(T)]) + product(gain, y - sp.Matrix(xf))
     sides, F = comparison_for(d, Request("projector", projection))
-    yield "Theorem 1, the formula", judge(sides, "", F, patience=PATIENCE, explain=False).status
+    yield (
+        "Theorem 1, the formula",
+        judge(sides, "", F, proof_seconds=PROOF_SECONDS, explain=False).status,
+    )
 
     # Integrated term by term, which is not how J was derived.
     response = integral(product(G, K.subs(T, TAU).T), TAU, sp.S.Zero, TF).applyfunc(integrated)
@@ -66,17 +69,20 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     yield "Remark 1", _worst(checks)
 
 
-def general() -> list[Finding]:
+def general() -> list[StatementResult]:
     """Theorem 1 and Remark 1, for each of the paper's five kinds of oscillator and any horizon."""
     statuses: dict[str, list[str]] = {}
     for system in paper()["systems"]:
         for name, status in _theorem_1(system):
             statuses.setdefault(name, []).append(status)
     note = "for the paper's five kinds of oscillator and any horizon, not for every system"
-    return [Finding(f"{name} (oscillators)", _worst(x), note=note) for name, x in statuses.items()]
+    return [
+        StatementResult(f"{name} (oscillators)", _worst(x), note=note)
+        for name, x in statuses.items()
+    ]
 
 
-def box(branches: list[list[str]]) -> Finding:
+def box(branches: list[list[str]]) -> StatementResult:
     """P is the nearest point of [-a, a] if it lies there and (u - P)(w - P) <= 0 at both ends w.
 
     The line of u is cut at -a and a, and each part is written in positive numbers p and q.
@@ -98,11 +104,13 @@ def box(branches: list[list[str]]) -> Finding:
                 nonnegative = (x.subs(part).expand().is_nonnegative for x in signs)
                 used.append(holds == sp.true and all(nonnegative))
         if not (used and all(used)):
-            return Finding(name, WRONG, f"it fails for u = {part[u]}, a = {part[a]} with p, q > 0")
-    return Finding(name, PROVED)
+            return StatementResult(
+                name, WRONG, f"it fails for u = {part[u]}, a = {part[a]} with p, q > 0"
+            )
+    return StatementResult(name, PROVED)
 
 
-def limit(entry: dict[str, Any]) -> Finding:
+def limit(entry: dict[str, Any]) -> StatementResult:
     """One case of Remark 2: a corollary cannot be had by putting a value of zeta into another.
 
     That is right if the substitution divides by zero, which is decided exactly. The limit is
@@ -120,7 +128,7 @@ def limit(entry: dict[str, Any]) -> Finding:
         f" {entry['to']}: as corrected, they differ by {distance:.0e} at one point with zeta "
         f"{float(STEP):.0e} from {edge}"
     )
-    return Finding(name, PROVED if undefined else "not decided", note=note)
+    return StatementResult(name, PROVED if undefined else "not decided", note=note)
 
 
 def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> float:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from . import theorems
-from .statements import Finding, finding, paper
+from .statements import StatementResult, finding, paper
 
 CITATION = (
     'R. S. Burachik, B. I. Caldwell and C. Y. Kaya, "Douglas-Rachford algorithm for '
@@ -11,7 +11,7 @@ CITATION = (
 )
 
 
-def verify() -> list[Finding]:
+def verify() -> list[StatementResult]:
     formulas = {statement["name"]: finding(statement) for statement in paper()["statements"]}
     limits = [theorems.limit(entry) for entry in paper()["limits"]]
     return [*theorems.general(), theorems.box(paper()["box"]), *formulas.values(), *limits]

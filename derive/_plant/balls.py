@@ -17,16 +17,20 @@ FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
 }
-ROOT_SHARES = (0.8, 0.5, 0.2)  # of the working bits, asked of the roots in turn until one is met
+ROOT_ACCURACIES = (
+    0.8,
+    0.5,
+    0.2,
+)  # of the working bits, asked of the roots in turn until one is met
 MAX_EVALUATIONS = 3000  # of an integrand; an integral that needs more gets a wide ball
 
 
 def roots(coefficients: list[acb]) -> list[acb]:
     """The simple roots of a polynomial (constant term first); NaN if they cannot be told apart."""
     polynomial = acb_poly(coefficients)
-    for share in ROOT_SHARES:
+    for fraction in ROOT_ACCURACIES:
         try:
-            return polynomial.roots(acb(2).real ** -int(ctx.prec * share), 4 * ctx.prec)
+            return polynomial.roots(acb(2).real ** -int(ctx.prec * fraction), 4 * ctx.prec)
         except ValueError:
             continue
     return [acb("nan", "nan")] * polynomial.degree()

@@ -66,9 +66,11 @@ class Names:
     def __init__(self, taken: Iterable[object] = ()) -> None:
         self.taken = {str(name) for name in taken}
 
-    def fresh(self, *wishes: str) -> str:
-        """The first free name among `wishes`, or else the first wish with underscores added."""
-        name = next((wish for wish in wishes if wish not in self.taken), wishes[0])
+    def fresh(self, *candidates: str) -> str:
+        """The first free name among `candidates`, or else the first wish with underscores added."""
+        name = next(
+            (candidate for candidate in candidates if candidate not in self.taken), candidates[0]
+        )
         while name in self.taken:
             name += "_"
         self.taken.add(name)

@@ -10,13 +10,21 @@ import sympy as sp
 from .balls import Point, value
 from .model import TF, T
 
-LARGEST_EXPANDED = 200  # operations; multiplying out a longer expression may take too long
+MAX_EXPANDED_OPERATIONS = 200  # operations; multiplying out a longer expression may take too long
 SIGN_PROBES = 12
 PROBED_DECADES = 1.5  # on each side of 1
-MOST_MISSES = 3000  # draws in a row outside the region, after which the search for points ends
-MISSES_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
+MAX_REJECTIONS = 3000  # draws in a row outside the region, after which the search for points ends
+REJECTIONS_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
 POSITIVE_POINTS = 2  # The first points give positive values to symbols that have no interval,
-POSITIVE_MISSES = 100  # unless so many draws in a row miss the region.
+POSITIVE_REJECTIONS = 100  # unless so many draws in a row miss the region.
+# SymPy and MATLAB's syms have these words for the relation of a symbol to 0.
+SIGN_RELATIONS = {
+    "positive": ">",
+    "negative": "<",
+    "nonnegative": ">=",
+    "nonpositive": "<=",
+    "nonzero": "!=",
+}
 
 
 def _definite_sign(x: sp.Expr) -> int | None:
@@ -28,7 +36,7 @@ def _definite_sign(x: sp.Expr) -> int | None:
     if x.is_positive or x.is_negative:
         return 1 if x.is_positive else -1
     symbols = sorted(x.free_symbols, key=sp.default_sort_key)
-    if not x.is_Add or not x.is_polynomial(*symbols) or sp.count_ops(x) >= LARGEST_EXPANDED:
+    if not x.is_Add or not x.is_polynomial(*symbols) or sp.count_ops(x) >= MAX_EXPANDED_OPERATIONS:
         return None
     for symbol in symbols:
         _, p = sp.Poly(x, symbol).deflate()
@@ -68,23 +76,23 @@ class Region:
         """Whether the interval of some symbol is no more than a point."""
         return not all(isinstance(box, sp.Interval) for box in self.intervals.values())
 
-    def sign(self, x: sp.Expr, inside: bool = False) -> int | None:
+    def sign(self, x: sp.Expr, interior: bool = False) -> int | None:
         """1 or -1 if x has that sign all over the region, else None.
 
-        Its `inside` leaves out the ends of intervals, and the value 0 of a symbol without one.
+        Its `interior` leaves out the ends of intervals, and the value 0 of a symbol without one.
         """
         x = x.xreplace(self.names) if self.names else x
         if x.is_number:
             ball = value(x)
             return None if ball.imag != 0 else 1 if ball.real > 0 else -1 if ball.real < 0 else None
         for relation in self.others:
-            if relation.rel_op != "!=" and (inside or "=" not in relation.rel_op):
+            if relation.rel_op != "!=" and (interior or "=" not in relation.rel_op):
                 ratio = sp.cancel(x / (relation.gts - relation.lts))
-                if not ratio.has(sp.Add) and (found := self._box_sign(ratio, inside)):
+                if not ratio.has(sp.Add) and (found := self._box_sign(ratio, interior)):
                     return found
-        return self._box_sign(x, inside)
+        return self._box_sign(x, interior)
 
-    def _box_sign(self, x: sp.Expr, inside: bool) -> int | None:
+    def _box_sign(self, x: sp.Expr, interior: bool) -> int | None:
         """Map each interval to a half line, where SymPy reads signs from coefficients."""
         if x.has(sp.Add) and self._changes_sign(x):
             return None
@@ -92,10 +100,10 @@ class Region:
         for symbol in x.free_symbols:
             box = self.intervals.get(symbol)
             if box is None:
-                mapped[symbol] = sp.Dummy(real=True, zero=False if inside else None)
+                mapped[symbol] = sp.Dummy(real=True, zero=False if interior else None)
                 continue
             p, q = (
-                sp.Dummy(positive=True) if inside or strict else sp.Dummy(nonnegative=True)
+                sp.Dummy(positive=True) if interior or strict else sp.Dummy(nonnegative=True)
                 for strict in (box.left_open, box.right_open)
             )
             if box.end == sp.oo:
@@ -105,9 +113,9 @@ class Region:
             else:
                 mapped[symbol] = (box.start * q + box.end * p) / (p + q)
         y = x.xreplace(mapped)
-        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < LARGEST_EXPANDED:
-            top, bottom = (part.expand() for part in y.as_numer_denom())
-            y = (_definite_sign(top) or top) / bottom
+        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < MAX_EXPANDED_OPERATIONS:
+            num, den = (part.expand() for part in y.as_numer_denom())
+            y = (_definite_sign(num) or num) / den
         return 1 if y.is_positive else -1 if y.is_negative else None
 
     def _changes_sign(self, x: sp.Expr) -> bool:
@@ -142,17 +150,17 @@ class Region:
         """Seeded points with short decimals: positive ones first, spread over `decades`."""
         rng = random.Random(decades)
         ordered = sorted(symbols, key=sp.default_sort_key)
-        misses = found = 0
-        while misses < MOST_MISSES:
-            spread = decades + 0.5 + misses / MISSES_PER_DECADE
-            positive = found < POSITIVE_POINTS and misses < POSITIVE_MISSES
+        rejections = found = 0
+        while rejections < MAX_REJECTIONS:
+            spread = decades + 0.5 + rejections / REJECTIONS_PER_DECADE
+            positive = found < POSITIVE_POINTS and rejections < POSITIVE_REJECTIONS
             point = {s: self._draw(s, rng, spread, positive) for s in ordered}
             if self.allows(point):
-                misses = 0
+                rejections = 0
                 found += 1
                 yield point
             else:
-                misses += 1
+                rejections += 1
 
     def _draw(
         self, symbol: sp.Symbol, rng: random.Random, spread: float, positive: bool
@@ -163,7 +171,7 @@ class Region:
         if box is None:
             return size if positive or rng.random() < 0.5 else -size
         if box.start != -sp.oo and box.end != sp.oo:
-            share = size / (1 + size)
-            rounded = sp.Rational(round(share * 100), 100)
-            return box.start + (box.end - box.start) * (rounded if 0 < rounded < 1 else share)
+            fraction = size / (1 + size)
+            rounded = sp.Rational(round(fraction * 100), 100)
+            return box.start + (box.end - box.start) * (rounded if 0 < rounded < 1 else fraction)
         return box.start + size if box.end == sp.oo else box.end - size

@@ -12,19 +12,11 @@ from .._base.errors import DeriveError, LimitError
 from .._base.limits import MAX_PARAMETERS, SMALLER
 from .._plant.balls import value
 from .._plant.model import TF, Model, T
-from .._plant.region import Region
+from .._plant.region import SIGN_RELATIONS, Region
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 from .grammar.parser import Parser
 from .grammar.scope import Scope, match, nearest
-
-_SIGNS = {
-    "positive": ">",
-    "negative": "<",
-    "nonnegative": ">=",
-    "nonpositive": "<=",
-    "nonzero": "!=",
-}
 
 
 def build(
@@ -53,7 +45,9 @@ def build(
     symbols |= {s for x in fixed.values() for s in x.free_symbols}
     relations = [r for item in assume for r in _relations(item, symbols)]
     for symbol in sorted(own_symbols, key=str):
-        sign = next((op for fact, op in _SIGNS.items() if symbol.assumptions0.get(fact)), None)
+        sign = next(
+            (op for fact, op in SIGN_RELATIONS.items() if symbol.assumptions0.get(fact)), None
+        )
         if sign and (plain := read.scalar("a symbol", symbol)) != T:
             relations.append((plain, sign, sp.S.Zero))
 

@@ -28,7 +28,7 @@ _USUAL_INPUT = re.compile(r"u_?([0-9]*)")
 _OUTER_COMMA = re.compile(r",(?![^(]*\))")
 
 
-class Reduced(NamedTuple):
+class StateSpace(NamedTuple):
     """The matrices, and what must be checked once the parameters have their values."""
 
     A: sp.ImmutableMatrix
@@ -75,7 +75,7 @@ def _equation(number: int, count: int) -> str:
     return f"equation {number}" if count > 1 else "the equation"
 
 
-def reduced(label: str, given: Any, inputs: Any, at: Any) -> Reduced:
+def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
     """`inputs` are names, and `at` gives names their values at an equilibrium."""
     if _is_in_s(given):
         raise DeriveError(f"{label}: {TRANSFER_FUNCTION}")
@@ -83,24 +83,24 @@ def reduced(label: str, given: Any, inputs: Any, at: Any) -> Reduced:
     equations.read(label, given)
     residuals = equations.residuals
     names = {symbol.name for x in residuals for symbol in x.free_symbols} | {*equations.orders}
-    driving = _inputs(inputs, names, equations)
-    _require_constant_coefficients(equations, driving)
+    input_names = _inputs(inputs, names, equations)
+    _require_constant_coefficients(equations, input_names)
     orders = equations.orders
     states = [derivative(name, k) for name, order in orders.items() for k in range(order)]
     highest = [derivative(name, order) for name, order in orders.items()]
     _require_one_equation_each(residuals, highest)
-    controls = list(map(sp.Symbol, driving))
+    controls = list(map(sp.Symbol, input_names))
     point = dict.fromkeys([*highest, *states, *controls], sp.S.Zero)
     if at is None:
         _require_linear(residuals, list(point))
     else:
-        point |= _equilibrium(at, [*orders, *driving], point)
-    slopes = [[_slope(x, variable, point) for variable in point] for x in residuals]
-    solved = dict(zip(highest, _solved(slopes, highest), strict=True))
+        point |= _equilibrium(at, [*orders, *input_names], point)
+    jacobian = [[_partial_derivative(x, variable, point) for variable in point] for x in residuals]
+    solved = dict(zip(highest, _solved(jacobian, highest), strict=True))
     columns = [*states, *controls]
     rates = [sp.Symbol(f"{x}'") for x in states]
     M = sp.ImmutableMatrix([solved.get(x) or [int(x == y) for y in columns] for x in rates])
-    return Reduced(
+    return StateSpace(
         A=M[:, : len(states)],
         B=M[:, len(states) :] if controls else None,
         states=tuple(x - point[x] for x in states),
@@ -227,24 +227,26 @@ def _at(x: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
         ) from None
 
 
-def _slope(x: sp.Expr, variable: sp.Symbol, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+def _partial_derivative(
+    x: sp.Expr, variable: sp.Symbol, point: Mapping[sp.Symbol, sp.Expr]
+) -> sp.Expr:
     """The derivative at the point. At a corner, such as that of abs(v), both sides must agree."""
     terms = sp.Add(*(term for term in sp.Add.make_args(x) if term.has(variable)))
     real = {symbol: sp.Dummy(symbol.name, real=True) for symbol in terms.free_symbols}
     if not real:
         return sp.S.Zero
-    slope = terms.xreplace(real).diff(real[variable]).xreplace({y: x for x, y in real.items()})
-    corners = {sign: sp.Dummy() for sign in slope.atoms(sp.sign) if _at(sign.args[0], point) == 0}
-    slope = _at(slope.xreplace(corners).replace(sp.sign, lambda y: y / abs(y)), point)
-    if slope.has(*corners.values()):
+    partial = terms.xreplace(real).diff(real[variable]).xreplace({y: x for x, y in real.items()})
+    corners = {sign: sp.Dummy() for sign in partial.atoms(sp.sign) if _at(sign.args[0], point) == 0}
+    partial = _at(partial.xreplace(corners).replace(sp.sign, lambda y: y / abs(y)), point)
+    if partial.has(*corners.values()):
         raise DeriveError(f"{plain(terms)} has a corner at the point of --at, and so no slope")
-    return slope
+    return partial
 
 
-def _solved(slopes: list[list[sp.Expr]], highest: list[sp.Symbol]) -> list[list[sp.Expr]]:
+def _solved(jacobian: list[list[sp.Expr]], highest: list[sp.Symbol]) -> list[list[sp.Expr]]:
     """For each highest derivative, its coefficients in the other variables, by elimination."""
     field = Field()
-    M = np.array([[field(x) for x in row] for row in slopes], object)
+    M = np.array([[field(x) for x in row] for row in jacobian], object)
     for j, unknown in enumerate(highest):
         pivot = next((i for i in range(j, len(M)) if M[i, j]), None)
         if pivot is None:

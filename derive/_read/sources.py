@@ -14,7 +14,7 @@ import sympy as sp
 from .._base.errors import TRANSFER_FUNCTION, DeriveError
 from .._plant.model import Model
 from .build import build
-from .equations import Reduced, reduced
+from .equations import StateSpace, state_space
 from .files import contents, system_file
 from .files.labels import Table, aligned
 from .files.system_file import EQUATION_KEYS, PROBLEM_KEYS, SampleTime, SystemFile, sample_times
@@ -76,15 +76,15 @@ def load(sources: Sources) -> Loaded:
     file = system_file.read(sources.file, overridden) if sources.file else SystemFile.empty()
     equations = _equations(sources, file)
     if equations is None:
-        A, B, warnings, beside = _matrices(sources, file)
+        A, B, warnings, file_times = _matrices(sources, file)
         symbols = A.free_symbols | (set() if B is None else B.free_symbols)
     else:
-        A, B, warnings, beside = equations.A, equations.B, [], []
+        A, B, warnings, file_times = equations.A, equations.B, [], []
         symbols = equations.parameters
-    times = [*sample_times(file.path, file.others), *beside]
+    times = [*sample_times(file.path, file.others), *file_times]
     stored = file.take_parameters(symbols)
     if not sources.is_discrete:  # A dt that A or B has taken is only a parameter.
-        require_continuous([*sample_times(file.path, file.others), *beside])
+        require_continuous([*sample_times(file.path, file.others), *file_times])
     unused = ", ".join(file.unused())
     notes = [f"{file.path} also holds {unused}, which derive does not use"] * bool(unused)
     values = {name: x for name, x in stored.items() if not match(name, overridden)}
@@ -104,7 +104,7 @@ def own_symbols(sources: Sources) -> set[sp.Symbol]:
     return read.symbols_in([sources.A, sources.B, sources.tf, sources.equations, point])
 
 
-def _equations(sources: Sources, file: SystemFile) -> Reduced | None:
+def _equations(sources: Sources, file: SystemFile) -> StateSpace | None:
     given, inputs, at = (
         file.settings.get(key) if getattr(sources, key) is None else getattr(sources, key)
         for key in EQUATION_KEYS
@@ -118,7 +118,7 @@ def _equations(sources: Sources, file: SystemFile) -> Reduced | None:
     if sources.is_discrete:
         raise DeriveError("--discrete takes A and B, since equations are in continuous time")
     label = "--equation" if sources.are_flags else "equations"
-    found = reduced(
+    found = state_space(
         f"{file.path}: equations" if sources.equations is None else label, given, inputs, at
     )
     if found.B is None and sources.needs_B:
@@ -130,16 +130,16 @@ def _matrices(
     sources: Sources, file: SystemFile
 ) -> tuple[sp.Matrix, sp.Matrix | None, list[str], list[SampleTime]]:
     """A and B, the warnings on their labels, and the sample times in their own files."""
-    A, beside_A = _table("A", sources, file, None)
+    A, times_of_A = _table("A", sources, file, None)
     if sources.B is None and "B" not in file.settings and not sources.needs_B:
         file.without("B")  # It refuses a B that is misspelt.
         if A.matrix.shape == (1, 1) and sp.denom(sp.together(A.matrix[0])).has(sp.Symbol("s")):
             raise DeriveError(f"A: {TRANSFER_FUNCTION}")
         A, _, warnings = aligned(A, Table(sp.ImmutableMatrix.zeros(A.matrix.rows, 1)))
-        return A.matrix, None, warnings, beside_A
-    B, beside_B = _table("B", sources, file, A)
+        return A.matrix, None, warnings, times_of_A
+    B, times_of_B = _table("B", sources, file, A)
     A, B, warnings = aligned(A, B)
-    return A.matrix, B.matrix, warnings, [*beside_A, *beside_B]
+    return A.matrix, B.matrix, warnings, [*times_of_A, *times_of_B]
 
 
 def _table(

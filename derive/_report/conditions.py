@@ -10,41 +10,45 @@ import sympy as sp
 from .._notation.blocks import Block, Math, Text, listing
 from .._notation.sums import length
 
-LONGEST = 150  # characters of relations that say more to a reader than the same in words
+MAX_RELATIONS_LENGTH = (
+    150  # characters of relations that say more to a reader than the same in words
+)
 NO_ZERO_DIVISOR = Text("no denominator is zero")
 ROUNDING = "In floating point these formulas can cancel or overflow. The generated module does not."
 
 
-class Need(NamedTuple):
+class Requirement(NamedTuple):
     """Relations, and the same in words."""
 
     relations: tuple[sp.Basic, ...]
     words: Text = NO_ZERO_DIVISOR
 
     def items(self, full: bool) -> list[sp.Basic | Text]:
-        is_short = full or length(sp.Tuple(*self.relations)) <= LONGEST
+        is_short = full or length(sp.Tuple(*self.relations)) <= MAX_RELATIONS_LENGTH
         return list(self.relations) if is_short else [self.words]
 
 
-Needs = list[Need]
+Requirements = list[Requirement]
 
 
-def spelt_out(items: list[sp.Basic | Text]) -> list[str | sp.Basic | Math]:
+def text_parts(items: list[sp.Basic | Text]) -> list[str | sp.Basic | Math]:
     parts = (x.parts if isinstance(x, Text) else [x] for x in listing(items))
     return [part for group in parts for part in group]
 
 
-def stated(conditions: Mapping[Math, Needs], full: bool) -> list[Block]:
+def condition_blocks(conditions: Mapping[Math, Requirements], full: bool) -> list[Block]:
     """Each formula, by its name, needs its own conditions and those of the formulas before it."""
     blocks: list[Block] = []
     seen: set[sp.Basic | tuple[object, ...]] = set()
-    for name, needs in conditions.items():
+    for name, requirements in conditions.items():
         items = {
-            x.parts if isinstance(x, Text) else x: x for need in needs for x in need.items(full)
+            x.parts if isinstance(x, Text) else x: x
+            for need in requirements
+            for x in need.items(full)
         }
         new = [x for key, x in items.items() if key not in seen]
         lead = ("also " if seen else "") if new else "the same" if seen else "always"
-        blocks.append(Text(name, f": {lead}", *spelt_out(new)))
+        blocks.append(Text(name, f": {lead}", *text_parts(new)))
         seen.update(items)
     if not seen:
         return [

@@ -7,17 +7,17 @@ from flint import acb_mat, ctx
 
 from .._exact.least_energy import LeastEnergy, inverted, is_rational
 from .._exact.symbolic import Formulas, inverse, product
-from .._notation.blocks import Block, Equation, Math, Ordered, Text, listing
-from .._notation.sums import factored_sum, length, pulled, times
+from .._notation.blocks import Block, Equation, Math, OrderedSum, Text, listing
+from .._notation.sums import factor_out, factored_sum, length, times
 from .._plant.balls import value
 from .._plant.model import EndStates, T
 from .._read.ends import FREE
 from . import decimals
+from .context import Context
 from .gramian import GramianSection, is_easily_inverted
-from .page import Page
 
-LARGEST_CRAMER = 3  # rows; more unknowns read better as the equations that they solve
-LONGEST_FACTORED = 400  # characters of a polynomial that is worth an attempt to factor it
+MAX_CRAMER_ROWS = 3  # rows; more unknowns read better as the equations that they solve
+MAX_FACTORED_LENGTH = 400  # characters of a polynomial that is worth an attempt to factor it
 ENERGY = Math("energy", r"\text{energy}")
 W_NAME = Math("W", "W")
 U = Math("u*(t)", "u^*(t)")
@@ -26,17 +26,17 @@ U = Math("u*(t)", "u^*(t)")
 class ControlSection:
     """u*(t) = G(t)^T mu and its energy e^T mu / 2, where W mu = e = xf - Phi(tf) x0."""
 
-    def __init__(self, page: Page, gramian: GramianSection, ends: EndStates) -> None:
-        self.page = page
-        self.d = page.d
-        self.model = page.model
+    def __init__(self, context: Context, gramian: GramianSection, ends: EndStates) -> None:
+        self.context = context
+        self.d = context.d
+        self.model = context.model
         self.gramian = gramian
         self.ends = ends
         # Abbreviations would hide the cancellations that show whether xf can be reached.
-        self.least = LeastEnergy(Formulas(page.d), ends)
-        self.rows = self.least.rows
+        self.solution = LeastEnergy(Formulas(context.d), ends)
+        self.rows = self.solution.rows
         self.W = gramian.entries.extract(self.rows, self.rows)
-        self.phi = page.entries("phi", self.model.tf)
+        self.phi = context.entries("phi", self.model.tf)
         self.is_short = self.phi is not None
 
     def blocks(self) -> list[Block]:
@@ -44,7 +44,7 @@ class ControlSection:
         start = _vector(self.ends.x0)
         end = _vector(self.ends.xf)
         lead = Text("From ", *start, " to ", *end, ", with no bounds. The energy is ", cost, ".")
-        if all(x == 0 for x in self.least.miss):
+        if all(x == 0 for x in self.solution.terminal_error):
             return [lead, Equation(U, sp.S.Zero), Equation(ENERGY, sp.S.Zero)]
         if self.is_short and self.gramian.is_explicit and is_easily_inverted(self.W):
             return [lead, *self._explicit()]
@@ -52,19 +52,19 @@ class ControlSection:
         formulas = self._by_multipliers(mu) if self.is_short else self._in_matrices()
         return [lead, *formulas, *self._in_decimals(mu)]
 
-    def _names(self, *wishes: str) -> list[sp.Symbol]:
-        names = self.page.vector(*wishes)
+    def _names(self, *candidates: str) -> list[sp.Symbol]:
+        names = self.context.vector(*candidates)
         return [names[i] for i in self.rows]
 
-    def _misses(self) -> list[sp.Expr]:
-        free_motion = product(self.phi, sp.Matrix(self.ends.x0))
-        return [self.ends.xf[i] - free_motion[i] for i in self.rows]
+    def _terminal_errors(self) -> list[sp.Expr]:
+        free_response = product(self.phi, sp.Matrix(self.ends.x0))
+        return [self.ends.xf[i] - free_response[i] for i in self.rows]
 
-    def _named_misses(self, misses: list[sp.Expr]) -> tuple[sp.ImmutableMatrix, list[Block]]:
+    def _named_errors(self, errors: list[sp.Expr]) -> tuple[sp.ImmutableMatrix, list[Block]]:
         """The vector e, with a name for each entry that is more than a simple product."""
         entries = []
         definitions: list[Block] = []
-        for name, x in zip(self._names("e", "epsilon"), misses, strict=True):
+        for name, x in zip(self._names("e", "epsilon"), errors, strict=True):
             is_simple = not x.has(sp.Add, sp.Function)
             entries.append(x if is_simple else name)
             if not is_simple:
@@ -72,7 +72,7 @@ class ControlSection:
         return sp.ImmutableMatrix(entries), definitions
 
     def _response(self) -> sp.ImmutableMatrix:
-        return self.page.notation.response(T).extract(self.rows, list(range(self.model.m)))
+        return self.context.notation.response(T).extract(self.rows, list(range(self.model.m)))
 
     def _controls(self, entries: list[sp.Expr]) -> list[Block]:
         if len(entries) == 1:
@@ -81,20 +81,20 @@ class ControlSection:
 
     def _explicit(self) -> list[Block]:
         """W has a short inverse, so the multipliers need no names."""
-        misses = self._misses()
-        e, definitions = self._named_misses(misses)
+        errors = self._terminal_errors()
+        e, definitions = self._named_errors(errors)
         mu = product(inverted(self.W), e)
         controls = [_in_time(x) for x in product(self._response().T, mu)]
         energy = _polynomial(product(e.T, mu)[0] / 2)
-        if sum(x != 0 for x in misses) == 1 and definitions:  # It is a factor of each formula.
-            values = dict(zip(e, misses, strict=True))
+        if sum(x != 0 for x in errors) == 1 and definitions:  # It is a factor of each formula.
+            values = dict(zip(e, errors, strict=True))
             controls = [x.xreplace(values) for x in controls]
             energy = energy.xreplace(values)
             definitions = []
         return [*self._controls(controls), Equation(ENERGY, energy), *definitions]
 
     def _by_multipliers(self, mu: list[sp.Symbol]) -> list[Block]:
-        e, definitions = self._named_misses(self._misses())
+        e, definitions = self._named_errors(self._terminal_errors())
         G = self._response()
         controls = [sp.Add(*map(times, mu, G[:, j])) for j in range(G.cols)]
         energy = times(sp.S.Half, sp.Add(*map(times, mu, e)))
@@ -103,7 +103,7 @@ class ControlSection:
             W = self.W.extract(rows, rows)
             unknowns = sp.Matrix([mu[i] for i in rows])
             right = e.extract(rows, [0])
-            if len(rows) <= LARGEST_CRAMER or not any(right):
+            if len(rows) <= MAX_CRAMER_ROWS or not any(right):
                 solution = (
                     product(inverse(W), right).applyfunc(sp.together) if any(right) else right
                 )
@@ -129,7 +129,7 @@ class ControlSection:
         return blocks
 
     def _in_decimals(self, mu: list[sp.Symbol]) -> list[Block]:
-        if not self.page.is_numeric or self.ends.symbols:
+        if not self.context.is_numeric or self.ends.symbols:
             return []
         values = decimals.rounded(self._multipliers_and_energy)
         if values is None:
@@ -141,9 +141,9 @@ class ControlSection:
         whole = decimals.gramian(self.d)
         W = acb_mat([[whole[i, j] for j in self.rows] for i in self.rows])
         x0 = acb_mat([[value(x, bits=ctx.prec)] for x in self.ends.x0])
-        free_motion = decimals.at_horizon(self.d, self.d.phi) * x0
+        free_response = decimals.at_horizon(self.d, self.d.phi) * x0
         e = acb_mat(
-            [[value(self.ends.xf[i], bits=ctx.prec) - free_motion[i, 0]] for i in self.rows]
+            [[value(self.ends.xf[i], bits=ctx.prec) - free_response[i, 0]] for i in self.rows]
         )
         mu = W.solve(e, nonstop=True)
         return acb_mat([[x] for x in (*mu.entries(), (e.transpose() * mu)[0, 0] / 2)])
@@ -155,8 +155,8 @@ def _vector(entries: tuple[sp.Expr | None, ...]) -> list[str | sp.Basic]:
 
 def _polynomial(x: sp.Expr) -> sp.Expr:
     """A rational function, in the shorter of its factored form and its sum of terms."""
-    expanded = pulled(sp.expand(x))
-    if not is_rational(sp.Matrix([x])) or length(expanded) > LONGEST_FACTORED:
+    expanded = factor_out(sp.expand(x))
+    if not is_rational(sp.Matrix([x])) or length(expanded) > MAX_FACTORED_LENGTH:
         return expanded
     return min(sp.factor(x), expanded, key=length)
 
@@ -165,13 +165,13 @@ def _in_time(x: sp.Expr) -> sp.Expr:
     """A control: factored if that is shorter, or else by rising powers of t."""
     if not x.is_polynomial(T):
         by_function = sp.collect(sp.expand_mul(x), x.atoms(sp.Function), evaluate=False)
-        return factored_sum([times(pulled(c), f) for f, c in by_function.items()])
+        return factored_sum([times(factor_out(c), f) for f, c in by_function.items()])
     coefficients = reversed(sp.Poly(x, T).all_coeffs())
     terms = [times(_polynomial(c), T**k) for k, c in enumerate(coefficients) if c != 0]
-    by_powers = Ordered(*terms) if len(terms) > 1 else sp.Add(*terms)
+    by_powers = OrderedSum(*terms) if len(terms) > 1 else sp.Add(*terms)
     whole = _polynomial(x)
     is_product = sum(factor.has(sp.Add) for factor in sp.Mul.make_args(whole)) > 1
-    has_one_miss = all(len(sp.Add.make_args(sp.numer(c).expand())) == 1 for c in terms)
-    if (is_product or has_one_miss) and length(whole) <= length(sp.Add(*terms)):
+    has_one_error = all(len(sp.Add.make_args(sp.numer(c).expand())) == 1 for c in terms)
+    if (is_product or has_one_error) and length(whole) <= length(sp.Add(*terms)):
         return whole
     return by_powers

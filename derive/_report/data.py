@@ -9,17 +9,17 @@ import sympy as sp
 
 from .._exact.conditions import Conditions, of_input_matrix
 from .._exact.derivation import IDENTITIES, Derivation
-from .._exact.expansion import Wave
+from .._exact.expansion import BasisFunction
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas, product
 from .._plant.model import EndStates, Model, T
 from .._read.ends import FREE
+from .context import reserved_symbols
 from .gramian import is_easily_inverted
-from .page import reserved_symbols
 from .sampled import over_a_step
 
 
-class Shared(Formulas):
+class NamedSubexpressions(Formulas):
     """The formulas, with each root sum and each factor of a matrix product written once."""
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
@@ -31,9 +31,9 @@ class Shared(Formulas):
             self.definitions[x] = sp.Symbol(self.names.fresh(f"{stem}{len(self.definitions) + 1}"))
         return self.definitions.get(x, x)
 
-    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
-        x = super().wave(wave, t)
-        return self.define("h", x) if len(wave.f) > 3 else x
+    def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
+        x = super().basis_function(h, t)
+        return self.define("h", x) if len(h.f) > 3 else x
 
     def factor(self, M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
         return M.applyfunc(lambda x: self.define("y", x))
@@ -65,15 +65,15 @@ def _rows(M: sp.Matrix) -> list[list[str]]:
     return [[_text(x) for x in row] for row in M.tolist()]
 
 
-def _least_energy(forms: Shared, ends: EndStates) -> dict[str, Any]:
-    least = LeastEnergy(forms, ends)
-    if not least.rows or is_easily_inverted(least.W):
-        control = least.control
-        energy = least.energy
+def _least_energy(forms: NamedSubexpressions, ends: EndStates) -> dict[str, Any]:
+    solution = LeastEnergy(forms, ends)
+    if not solution.rows or is_easily_inverted(solution.W):
+        control = solution.control
+        energy = solution.energy
     else:
-        multiplier = forms.solve(least.W, least.miss)
-        control = product(least.G.T, multiplier)
-        energy = product(forms.factor(least.miss).T, multiplier)[0] / 2
+        multiplier = forms.solve(solution.W, solution.terminal_error)
+        control = product(solution.G.T, multiplier)
+        energy = product(forms.factor(solution.terminal_error).T, multiplier)[0] / 2
     return {
         "x0": list(map(_text, ends.x0)),
         "xf": [FREE if x is None else _text(x) for x in ends.xf],
@@ -82,7 +82,7 @@ def _least_energy(forms: Shared, ends: EndStates) -> dict[str, Any]:
     }
 
 
-def _symbols(model: Model, forms: Shared) -> dict[str, Any]:
+def _symbols(model: Model, forms: NamedSubexpressions) -> dict[str, Any]:
     """What the symbols mean in the formulas that forms has given so far."""
     return {
         "parameters": list(map(str, model.parameters)),
@@ -96,7 +96,9 @@ def _variables(model: Model) -> dict[str, list[str]]:
     return names if model.states else {}
 
 
-def _without_input(forms: Shared, conditions: Conditions, key: str, t: sp.Expr) -> dict[str, Any]:
+def _without_input(
+    forms: NamedSubexpressions, conditions: Conditions, key: str, t: sp.Expr
+) -> dict[str, Any]:
     model = forms.model
     phi = _rows(forms.matrix(forms.derivation.phi, t))
     return {
@@ -111,7 +113,7 @@ def _without_input(forms: Shared, conditions: Conditions, key: str, t: sp.Expr) 
 
 def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -> dict[str, Any]:
     model = d.model
-    forms = Shared(d, reserved_symbols(ends))
+    forms = NamedSubexpressions(d, reserved_symbols(ends))
     if not model.has_input:
         return _without_input(forms, conditions, "phi", T)
     least_energy = _least_energy(forms, ends) if ends else {}
@@ -120,15 +122,17 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
         "formula": "P(u)(t) = u(t) + G^T V^T (V W V^T)^-1 V miss",
         "G": _rows(forms.response(T)),
         "V": _rows(forms.constant(d.reachable) if d.rank < model.n else sp.eye(model.n)),
-        "miss": list(map(_text, forms.miss(forms.matrix(d.phi, model.tf), forms.response(tau)))),
+        "miss": list(
+            map(_text, forms.terminal_error(forms.matrix(d.phi, model.tf), forms.response(tau)))
+        ),
         "x0": list(map(str, x0)),
         "xf": list(map(str, xf)),
         "u": list(map(str, u)),
     }
     matrices = {name: _rows(getattr(forms, name)) for name in ("phi", "gramian", "jacobian")}
     phi, gramian, rank = conditions
-    needs = {"phi": phi, "gramian": phi + gramian, "jacobian": phi + gramian}
-    needs["projector"] = phi + gramian + rank
+    requirements = {"phi": phi, "gramian": phi + gramian, "jacobian": phi + gramian}
+    requirements["projector"] = phi + gramian + rank
     return {
         "name": model.name,
         **_variables(model),
@@ -148,7 +152,9 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
         **matrices,
         "projector": projector,
         **least_energy,
-        "conditions": {name: list(map(_text, dict.fromkeys(x))) for name, x in needs.items()},
+        "conditions": {
+            name: list(map(_text, dict.fromkeys(x))) for name, x in requirements.items()
+        },
         "verified": IDENTITIES.split(", "),
     }
 
@@ -157,7 +163,7 @@ def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
     """Phi, Gamma and W over one step."""
     d = over_a_step(derivation)
     model = d.model
-    forms = Shared(d)
+    forms = NamedSubexpressions(d)
     if not model.has_input:
         return _without_input(forms, conditions, "Ad", model.tf)
     matrices = {
@@ -166,12 +172,14 @@ def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
         "Qd": _rows(forms.gramian),
     }
     phi = conditions.phi
-    needs = {"Ad": phi, "Bd": phi + of_input_matrix(d), "Qd": phi + conditions.gramian}
+    requirements = {"Ad": phi, "Bd": phi + of_input_matrix(d), "Qd": phi + conditions.gramian}
     return {
         "name": model.name,
         **_variables(model),
         "step": _text(model.tf),
         **_symbols(model, forms),
         **matrices,
-        "conditions": {name: list(map(_text, dict.fromkeys(x))) for name, x in needs.items()},
+        "conditions": {
+            name: list(map(_text, dict.fromkeys(x))) for name, x in requirements.items()
+        },
     }

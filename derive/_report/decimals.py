@@ -13,12 +13,12 @@ from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._exact.field import Number
 from .._exact.symbolic import Formulas
-from .._notation.modal import Balls, Modal, TooFewBits
+from .._notation.modal import BallConverter, ModalForm, PrecisionTooLow
 from .._plant.balls import value
 
 DIGITS = 12
 FEW_DIGITS = 6  # of poles and of the coefficients of modes
-MOST_ENTRIES = 100  # of a matrix of decimals that is printed without --full
+MAX_ENTRIES = 100  # of a matrix of decimals that is printed without --full
 ACCURATE_BITS = 50  # a few more than DIGITS need
 PRECISIONS = (512, 4096)  # bits to try; if the last is not enough, no decimals are printed
 
@@ -33,8 +33,8 @@ def at_horizon(d: Derivation, expansion: Expansion) -> acb_mat:
 
     total = acb_mat(*expansion.shape)
     for mode, M in expansion.terms.items():
-        waves = (forms.wave(wave, tf) for wave in mode.waves)
-        factor = sp.Mul(tf**mode.power, sp.exp(forms.rate(mode.rate) * tf), *waves)
+        basis = (forms.basis_function(h, tf) for h in mode.basis)
+        factor = sp.Mul(tf**mode.power, sp.exp(forms.rate(mode.rate) * tf), *basis)
         total += acb_mat(*M.shape, list(map(ball, M.flat))) * value(factor, bits=ctx.prec)
     return total
 
@@ -62,14 +62,14 @@ def _is_negligible(x: arb) -> bool:
     return 0 in x and abs(x) * 2 ** (ctx.prec // 2) < 1
 
 
-def modes(d: Derivation) -> Modal | None:
+def modes(d: Derivation) -> ModalForm | None:
     """Phi of a system whose A has no parameters, in the modes exp, cos and sin."""
     for bits in PRECISIONS:
-        with ctx.workprec(bits), suppress(TooFewBits):
-            modal = Balls(d.field, {}).modal(d.phi)
+        with ctx.workprec(bits), suppress(PrecisionTooLow):
+            modal = BallConverter(d.field, {}).modal(d.phi)
             rows = []
-            for shape, row in zip(modal.shapes, modal.table.tolist(), strict=True):
-                beta = 1 if shape.delta is None or shape.j else abs(shape.delta).sqrt()
+            for mode, row in zip(modal.modes, modal.table.tolist(), strict=True):
+                beta = 1 if mode.delta is None or mode.j else abs(mode.delta).sqrt()
                 rows.append([x / beta for x in row])
             if all(
                 x.rel_accuracy_bits() > ACCURATE_BITS or _is_negligible(x)
@@ -80,12 +80,12 @@ def modes(d: Derivation) -> Modal | None:
     return None
 
 
-def poles(modal: Modal) -> list[tuple[sp.Expr, sp.Expr]]:
+def poles(modal: ModalForm) -> list[tuple[sp.Expr, sp.Expr]]:
     """The real and the imaginary part of each."""
     found = []
-    for shape in modal.shapes:
-        if not (shape.power or shape.j):
-            found += [(short(rate), short(frequency)) for rate, frequency in shape.poles()]
+    for mode in modal.modes:
+        if not (mode.power or mode.j):
+            found += [(short(rate), short(frequency)) for rate, frequency in mode.poles()]
     return sorted(found, reverse=True)
 
 
@@ -98,14 +98,14 @@ def short(x: arb) -> sp.Expr:
     return sp.Integer(rounded) if is_whole else rounded
 
 
-def is_typed_so(M: sp.Matrix) -> bool:
+def has_decimals(M: sp.Matrix) -> bool:
     """Whether a matrix seems to be made of decimals. Halves and quarters may be fractions."""
     return any(x.q % 5 == 0 for x in M.atoms(sp.Rational))
 
 
-def as_typed(x: Any) -> Any:
+def with_decimals(x: Any) -> Any:
     """With each fraction that is a short decimal written as one, which rounds nothing."""
-    if not is_typed_so(x):
+    if not has_decimals(x):
         return x
     exponents = {power.exp for power in x.atoms(sp.Pow)}
     fractions = {y for y in x.atoms(sp.Rational) - exponents if not y.is_Integer}

@@ -8,26 +8,26 @@ from .._exact.conditions import Conditions
 from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Expansion
 from .._exact.symbolic import inverse, product
-from .._notation.blocks import Array, Block, Equation, Math, Ordered, Section, Text
+from .._notation.blocks import Array, Block, Equation, Math, OrderedSum, Section, Text
 from .._notation.notation import is_short
-from .._notation.sums import length, pulled
+from .._notation.sums import factor_out, length
 from .._plant.model import EndStates, T
-from .conditions import Need, spelt_out, stated
+from .conditions import Requirement, condition_blocks, text_parts
+from .context import MAX_MATRIX_LENGTH, Context, reserved_symbols
 from .control import ControlSection
 from .gramian import GramianSection
 from .layout import Layout
-from .page import ROOM, Page, reserved_symbols
 
 PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
 PHI_VERIFIED = Math("Phi' = A Phi, Phi(0) = I", r"\Phi' = A\Phi,\ \Phi(0) = I")
 KRYLOV = Math("[B, A B, A^2 B, ...]", r"[B, AB, A^2 B, \dots]")
-SHORT_BASIS = 300  # characters of V that are worth printing
+MAX_BASIS_LENGTH = 300  # characters of V that are worth printing
 
 
 class Document(Layout):
     MATRICES = "phi", "gramian", "jacobian", "response"
-    ROOM = 3400
+    MAX_LENGTH = 3400
 
     def __init__(
         self,
@@ -36,44 +36,44 @@ class Document(Layout):
         ends: EndStates | None = None,
         full: bool = False,
     ) -> None:
-        super().__init__(Page(derivation, reserved_symbols(ends), full), conditions)
+        super().__init__(Context(derivation, reserved_symbols(ends), full), conditions)
         self.ends = ends
-        self.notation = self.page.notation
-        self.rank = Need(conditions.rank, Text(KRYLOV, " keeps that rank"))
+        self.notation = self.context.notation
+        self.rank = Requirement(conditions.rank, Text(KRYLOV, " keeps that rank"))
 
     def composed(self) -> list[Section]:
-        page = self.page
+        context = self.context
         system = self.system()
-        phi, for_phi = self.transition(PHI, page.phi_stem)
+        phi, for_phi = self.transition(PHI, context.phi_stem)
         formulas = [Section("Transition matrix", phi)]
-        needs = {Math("Phi", r"\Phi"): for_phi}
+        requirements = {Math("Phi", r"\Phi"): for_phi}
         if self.model.has_input:
             system.append(self._controllability())
             W = self.entries("gramian", self.model.tf)
             J = self.entries("jacobian", self.model.tf)
-            self.gramian = GramianSection(page, self.structure, W)
+            self.gramian = GramianSection(context, self.residue_form, W)
             formulas += [
                 Section("Gramian", self.gramian.blocks),
                 Section("Shooting Jacobian", self._jacobian(J)),
                 Section("Projector", self._projector(self.gramian)),
             ]
-            for_W = self.structure.needs() if W is None else []
-            for_W += [] if W is None and J is None else [Need(self.conditions.gramian)]
-            needs[Math("W and J", r"W \text{ and } J")] = for_W
+            for_W = self.residue_form.requirements() if W is None else []
+            for_W += [] if W is None and J is None else [Requirement(self.conditions.gramian)]
+            requirements[Math("W and J", r"W \text{ and } J")] = for_W
             projector = Math("The projector", r"\text{The projector}")
-            needs[projector] = [self.rank._replace(words=Text("the rank is as stated"))]
+            requirements[projector] = [self.rank._replace(words=Text("the rank is as stated"))]
         return [
             Section("System", system),
             *self.definitions(),
             *formulas,
-            Section("Conditions", stated(needs, page.full)),
+            Section("Conditions", condition_blocks(requirements, context.full)),
             Section("Verified exactly", [Text(VERIFIED if self.model.has_input else PHI_VERIFIED)]),
         ]
 
     def completed(self, sections: list[Section]) -> list[Section]:
         if not self.ends:
             return sections
-        control = ControlSection(self.page, self.gramian, self.ends).blocks()
+        control = ControlSection(self.context, self.gramian, self.ends).blocks()
         *formulas, conditions, verified = sections
         later = [x for x in formulas if x.title not in ("System", "Notation")]
         notation = [x for x in self.definitions()[:1] if x.blocks]  # The control may add to it.
@@ -84,65 +84,69 @@ class Document(Layout):
         n = self.model.n
         rank = self.d.rank
         verdict = "Controllable" if rank == n else "Not controllable"
-        where = [" where ", *spelt_out(self.rank.items(self.page.full))] * bool(self.rank.relations)
+        where = [" where ", *text_parts(self.rank.items(self.context.full))] * bool(
+            self.rank.relations
+        )
         return Text(f"{verdict}: the rank is {rank} of {n}", *where, ".")
 
     def _jacobian(self, M: sp.ImmutableMatrix | None) -> list[Block]:
         J = Math("J", "J")
         blocks: list[Block] = [Equation(J, Math("-W Phi(-tf)^T", r"-W\,\Phi(-t_f)^T"))]
-        stem = self.page.stem(self.page.renamed.get("J", "J"), exact=True)
+        stem = self.context.stem(self.context.renamed.get("J", "J"), exact=True)
         array = Array(J, stem, sp.ImmutableMatrix() if M is None else M)
-        blocks += self.structure.jacobian(J) if M is None else [array]
-        if self.page.is_numeric and (M is None or length(sp.Tuple(*M)) > ROOM):
-            blocks += self.page.in_decimals(array, self.d.jacobian)
+        blocks += self.residue_form.jacobian(J) if M is None else [array]
+        if self.context.is_numeric and (M is None or length(sp.Tuple(*M)) > MAX_MATRIX_LENGTH):
+            blocks += self.context.in_decimals(array, self.d.jacobian)
         return blocks
 
     def _projector(self, gramian: GramianSection) -> list[Block]:
         d = self.d
         n = self.model.n
-        page = self.page
+        context = self.context
         P = Math("P(u)(t)", "P(u)(t)")
         entries = self.entries("response", self.model.tf - T)
         is_small = gramian.inverse is not None or (gramian.is_listed and n <= 2)
         if is_small and entries is not None and self.model.m == 1 and d.rank == n:
-            return self._corollary(P, gramian)
-        miss = Math(
+            return self._explicit_projector(P, gramian)
+        terminal_error = Math(
             "xf - Phi(tf) x0 - integral(G(tau) u(tau), (tau, 0, tf))",
             r"x_f - \Phi(t_f)\,x_0 - \int_0^{t_f} G(\tau)\,u(\tau)\,d\tau",
         )
         G = Math("G(t)", "G(t)")
-        blocks: list[Block] = [] if entries is None else [Array(G, page.stem("G"), entries)]
+        blocks: list[Block] = [] if entries is None else [Array(G, context.stem("G"), entries)]
         inverted = Math("W^-1", "W^{-1}")
         if d.rank < n:
             inverted = Math("V^T (V W V^T)^-1 V", "V^T (VWV^T)^{-1} V")
             if not d.rank:
                 return [Text("The input has no effect, so ", P, " is u(t) if xf can be reached.")]
             blocks.append(Text("The rows of V span the reachable subspace, in which e must lie."))
-            if page.full or is_short(Expansion.constant(d.reachable), SHORT_BASIS):
+            if context.full or is_short(Expansion.constant(d.reachable), MAX_BASIS_LENGTH):
                 V = sp.ImmutableMatrix(
                     *d.reachable.shape, [*map(d.in_parameters, d.reachable.flat)]
                 )
-                blocks.append(Array(Math("V", "V"), page.stem("V"), V))
+                blocks.append(Array(Math("V", "V"), context.stem("V"), V))
         update = Math(f"u(t) + G(t)^T {inverted.text} e", rf"u(t) + G(t)^T {inverted.latex} e")
         response = Equation(G, Math("Phi(tf - t) B", r"\Phi(t_f - t)\,B"))
-        return [Equation(P, update), Equation(Math("e", "e"), miss), response, *blocks]
+        return [Equation(P, update), Equation(Math("e", "e"), terminal_error), response, *blocks]
 
-    def _corollary(self, P: Math, gramian: GramianSection) -> list[Block]:
+    def _explicit_projector(self, P: Math, gramian: GramianSection) -> list[Block]:
         """u(t) plus coefficients times basis functions."""
         notation = self.notation
-        page = self.page
+        context = self.context
         _, _, (u,), tau = notation.signals
-        k = page.vector("k", "kappa")
-        g = [sp.Function(x.name) for x in page.vector("g", "gamma")]
-        miss = page.vector("d", "delta")
+        k = context.vector("k", "kappa")
+        g = [sp.Function(x.name) for x in context.vector("g", "gamma")]
+        terminal_error = context.vector("d", "delta")
         if gramian.inverse is None:
-            weights = product(inverse(gramian.entries), sp.Matrix(miss)).applyfunc(sp.together)
+            weights = product(inverse(gramian.entries), sp.Matrix(terminal_error)).applyfunc(
+                sp.together
+            )
         else:
-            weights = product(gramian.inverse, sp.Matrix(miss)).applyfunc(pulled)
+            weights = product(gramian.inverse, sp.Matrix(terminal_error)).applyfunc(factor_out)
         phi = notation.matrix(self.d.phi, self.model.tf)
-        misses = notation.miss(phi, sp.Matrix([f(tau) for f in g]))
+        errors = notation.terminal_error(phi, sp.Matrix([f(tau) for f in g]))
         terms = [u(T), *(sp.Mul(a, f(T), evaluate=False) for a, f in zip(k, g, strict=True))]
-        blocks: list[Block] = [Equation(P, Ordered(*terms))]
+        blocks: list[Block] = [Equation(P, OrderedSum(*terms))]
         blocks += map(Equation, [f(T) for f in g], notation.response(T))
         blocks += map(Equation, k, weights)
-        return [*blocks, *map(Equation, miss, misses)]
+        return [*blocks, *map(Equation, terminal_error, errors)]

@@ -4,25 +4,25 @@ from __future__ import annotations
 
 import sympy as sp
 
-from .._exact.least_energy import LARGEST_ADJUGATE, inverted, is_rational
+from .._exact.least_energy import MAX_ADJUGATE_ROWS, inverted, is_rational
 from .._notation.blocks import Array, Block, Math
 from .._notation.sums import length
-from .page import ROOM, Page
-from .structure import Structure
+from .context import MAX_MATRIX_LENGTH, Context
+from .residue_form import ResidueForm
 
-LARGEST_INVERSE = 8  # rows of a block with at most two symbols whose inverse is still readable
+MAX_INVERSE_ROWS = 8  # rows of a block with at most two symbols whose inverse is still readable
 W = Math("W", "W")
 
 
 def is_easily_inverted(M: sp.ImmutableMatrix) -> bool:
     """Whether M is rational in few enough symbols for its inverse to be quick and readable."""
-    if not is_rational(M) or length(sp.Tuple(*M)) > ROOM:
+    if not is_rational(M) or length(sp.Tuple(*M)) > MAX_MATRIX_LENGTH:
         return False
     for rows in M.connected_components():
         symbols = M.extract(rows, rows).free_symbols
-        if len(rows) > (LARGEST_INVERSE if len(symbols) <= 2 else LARGEST_ADJUGATE):
+        if len(rows) > (MAX_INVERSE_ROWS if len(symbols) <= 2 else MAX_ADJUGATE_ROWS):
             return False
-        if len(symbols) > max(2, LARGEST_INVERSE - len(rows)):
+        if len(symbols) > max(2, MAX_INVERSE_ROWS - len(rows)):
             return False
     return True
 
@@ -30,17 +30,21 @@ def is_easily_inverted(M: sp.ImmutableMatrix) -> bool:
 class GramianSection:
     """`blocks` print W. Later sections write it as `entries`, and may use its `inverse`."""
 
-    def __init__(self, page: Page, structure: Structure, M: sp.ImmutableMatrix | None) -> None:
+    def __init__(
+        self, context: Context, residue_form: ResidueForm, M: sp.ImmutableMatrix | None
+    ) -> None:
         """M is W, if it is to be written entry by entry."""
-        self.page = page
-        n = page.model.n
-        self.array = Array(W, page.stem("w", "W"), sp.ImmutableMatrix.zeros(n, n), symmetric=True)
+        self.context = context
+        n = context.model.n
+        self.array = Array(
+            W, context.stem("w", "W"), sp.ImmutableMatrix.zeros(n, n), symmetric=True
+        )
         self.entries = sp.ImmutableMatrix(n, n, lambda i, j: self.array.name(min(i, j), max(i, j)))
         self.inverse: sp.ImmutableMatrix | None = None
         self.is_explicit = False  # whether `entries` are formulas rather than names
         self.is_listed = M is not None
         if M is None:
-            self.blocks = [structure.gramian(W), *page.in_decimals(self.array)]
+            self.blocks = [residue_form.gramian(W), *context.in_decimals(self.array)]
         else:
             self.blocks = self._written_out(M)
 
@@ -48,15 +52,15 @@ class GramianSection:
         if not is_easily_inverted(M):
             self.entries = sp.ImmutableMatrix(*M.shape, lambda i, j: M[i, j] and self.entries[i, j])
             array = self.array._replace(entries=M, by_name=True)
-            is_long = not is_rational(M) and length(sp.Tuple(*M)) > ROOM
-            return [array, *(self.page.in_decimals(array) if is_long else [])]
+            is_long = not is_rational(M) and length(sp.Tuple(*M)) > MAX_MATRIX_LENGTH
+            return [array, *(self.context.in_decimals(array) if is_long else [])]
         self.entries = M
         self.is_explicit = True
         blocks: list[Block] = [self.array._replace(entries=M)]
-        if self.page.d.rank == M.rows and "response" in self.page.explicit:
+        if self.context.d.rank == M.rows and "response" in self.context.explicit:
             inverse = inverted(M)
-            if self.page.full or length(sp.Tuple(*inverse)) <= ROOM:
+            if self.context.full or length(sp.Tuple(*inverse)) <= MAX_MATRIX_LENGTH:
                 self.inverse = inverse
                 name = Math("W^-1", "W^{-1}")
-                blocks.append(Array(name, self.page.stem("v", "nu"), inverse, symmetric=True))
+                blocks.append(Array(name, self.context.stem("v", "nu"), inverse, symmetric=True))
         return blocks

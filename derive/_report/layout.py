@@ -14,24 +14,24 @@ from .._notation.blocks import Array, Block, Math, Section, Text, listing
 from .._notation.sums import length
 from .._plant.model import T
 from . import decimals
-from .conditions import Need, Needs
-from .page import ROOM, Page, left_out
-from .poles import RoundedStructure
-from .structure import Structure
+from .conditions import Requirement, Requirements
+from .context import MAX_MATRIX_LENGTH, Context, omission_note
+from .poles import RoundedModalForm
+from .residue_form import ResidueForm
 
 LONG_INTEGER = re.compile(r"(?<![\d.])\d{6}")  # Nobody copies these into a paper.
 
 
 class Layout(ABC):
     MATRICES: tuple[str, ...]  # The last is the first to lose its entries.
-    ROOM: int  # characters that are not white space
+    MAX_LENGTH: int  # characters that are not white space
 
-    def __init__(self, page: Page, conditions: Conditions) -> None:
-        self.page = page
-        self.d = page.d
-        self.model = page.model
+    def __init__(self, context: Context, conditions: Conditions) -> None:
+        self.context = context
+        self.d = context.d
+        self.model = context.model
         self.conditions = conditions
-        self.structure = Structure(page)
+        self.residue_form = ResidueForm(context)
         self.is_explicit = False  # whether any matrix has been written in the modes
 
     @abstractmethod
@@ -39,50 +39,61 @@ class Layout(ABC):
 
     def sections(self) -> list[Section]:
         """The most explicit report that fits, or else the shortest."""
-        for explicit, structure in self._ways():
-            self.page.explicit = explicit
-            self.structure = structure
+        for explicit, residue_form in self._layouts():
+            self.context.explicit = explicit
+            self.residue_form = residue_form
             self.is_explicit = False
             sections = [x for x in self.composed() if x.blocks]
             formulas = text.render([x for x in sections if x.title != "System"])
             size = len("".join(text.render(sections).split()))
-            is_plain = self._is_a_chain or not LONG_INTEGER.search(formulas)
-            if self.page.full or (is_plain and (size <= self.ROOM or not self.page.explicit)):
+            is_plain = self._is_integrator_chain or not LONG_INTEGER.search(formulas)
+            if self.context.full or (
+                is_plain and (size <= self.MAX_LENGTH or not self.context.explicit)
+            ):
                 break
-        return [Section(title, [*map(self.page.spelt, x)]) for title, x in self.completed(sections)]
+        return [
+            Section(title, [*map(self.context.with_renamed_matrices, x)])
+            for title, x in self.completed(sections)
+        ]
 
     def completed(self, sections: list[Section]) -> list[Section]:
         """With what does not count against the room."""
         return sections
 
     @property
-    def _is_a_chain(self) -> bool:
+    def _is_integrator_chain(self) -> bool:
         """The long integers of a chain of integrators are factorials, as in any textbook."""
-        return self.d.is_nilpotent and not decimals.is_typed_so(self.model.A.row_join(self.model.B))
+        return self.d.is_nilpotent and not decimals.has_decimals(
+            self.model.A.row_join(self.model.B)
+        )
 
-    def _ways(self) -> Iterator[tuple[tuple[str, ...], Structure]]:
-        page = self.page
-        is_decimal = decimals.is_typed_so(self.model.A) and not (self.d.is_nilpotent or page.full)
-        if not is_decimal or page.modes is None:
+    def _layouts(self) -> Iterator[tuple[tuple[str, ...], ResidueForm]]:
+        context = self.context
+        is_decimal = decimals.has_decimals(self.model.A) and not (
+            self.d.is_nilpotent or context.full
+        )
+        if not is_decimal or context.modes is None:
             for count in reversed(range(len(self.MATRICES) + 1)):
-                yield self.MATRICES[:count], Structure(page)
-        if page.modes is not None:
-            yield (), RoundedStructure(page, page.modes)
+                yield self.MATRICES[:count], ResidueForm(context)
+        if context.modes is not None:
+            yield (), RoundedModalForm(context, context.modes)
 
     def entries(self, name: str, t: sp.Expr) -> sp.ImmutableMatrix | None:
-        M = self.page.entries(name, t)
+        M = self.context.entries(name, t)
         self.is_explicit |= M is not None
         return M
 
-    def transition(self, left: Math, stem: str, t: sp.Expr = T) -> tuple[list[Block], Needs]:
+    def transition(self, left: Math, stem: str, t: sp.Expr = T) -> tuple[list[Block], Requirements]:
         if (M := self.entries("phi", t)) is None:
-            return [self.structure.phi(left, t)], self.structure.needs()
-        return [Array(left, stem, M)], [Need(self.conditions.phi)]
+            return [self.residue_form.phi(left, t)], self.residue_form.requirements()
+        return [Array(left, stem, M)], [Requirement(self.conditions.phi)]
 
     def definitions(self) -> list[Section]:
         """Of all that the formulas have used."""
-        notation = self.page.notation.explained(self.is_explicit, self.structure.is_symbolic)
-        return [Section("Notation", notation), Section("Poles", self.structure.blocks())]
+        notation = self.context.notation.used_definitions(
+            self.is_explicit, self.residue_form.is_symbolic
+        )
+        return [Section("Notation", notation), Section("Poles", self.residue_form.blocks())]
 
     def system(self) -> list[Block]:
         model = self.model
@@ -101,9 +112,11 @@ class Layout(ABC):
             blocks += [Text(f"{title}: ", *listing(names))] * bool(names)
         for name, M in matrices.items():
             left = Math(name, name)
-            fits = self.page.full or length(sp.Tuple(*M)) < ROOM
-            typed = decimals.as_typed(M) if decimals.is_typed_so(model.A.row_join(model.B)) else M
-            blocks.append(Array(left, name, typed) if fits else left_out(left))
+            fits = self.context.full or length(sp.Tuple(*M)) < MAX_MATRIX_LENGTH
+            typed = (
+                decimals.with_decimals(M) if decimals.has_decimals(model.A.row_join(model.B)) else M
+            )
+            blocks.append(Array(left, name, typed) if fits else omission_note(left))
         if model.fixed:
             given = (sp.Eq(sp.Symbol(k), x, evaluate=False) for k, x in model.fixed.items())
             blocks.append(Text("Given: ", *listing(given)))

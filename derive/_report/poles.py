@@ -8,26 +8,26 @@ from functools import cached_property
 import sympy as sp
 from flint import arb_mat, ctx
 
-from .._notation.blocks import Array, Block, Equation, Math, Ordered, Text
-from .._notation.modal import Modal, Shape
+from .._notation.blocks import Array, Block, Equation, Math, OrderedSum, Text
+from .._notation.modal import ModalForm, RealMode
 from .._plant.balls import value
 from .._plant.model import T
 from . import decimals
-from .page import Page, left_out
-from .structure import Structure
+from .context import Context, omission_note
+from .residue_form import ResidueForm
 
-MOST_COEFFICIENTS = 400  # of Phi; more would fill pages
+MAX_COEFFICIENTS = 400  # of Phi; more would fill pages
 
 
-class RoundedStructure(Structure):
+class RoundedModalForm(ResidueForm):
     """Phi in real modes. In the sums, each v is given by its value."""
 
-    def __init__(self, page: Page, modal: Modal) -> None:
-        super().__init__(page)
+    def __init__(self, context: Context, modal: ModalForm) -> None:
+        super().__init__(context)
         self.modal = modal
         self._time: sp.Expr = T
         coefficients = sum(0 not in x for x in modal.table.entries())
-        self.fits = coefficients <= MOST_COEFFICIENTS
+        self.fits = coefficients <= MAX_COEFFICIENTS
 
     @property
     def is_symbolic(self) -> bool:
@@ -35,68 +35,66 @@ class RoundedStructure(Structure):
 
     @property
     def is_simple(self) -> bool:
-        return not any(shape.power for shape in self.modal.shapes)
+        return not any(mode.power for mode in self.modal.modes)
 
     def phi(self, left: Math, t: sp.Expr = T) -> Block:
         self.uses_N = True
         self._time = t
         if not self.fits:
-            return left_out(left)
+            return omission_note(left)
         matrices = self.modal.matrices()
 
         def entry(i: int, j: int) -> sp.Expr:
             weights = (decimals.short(M[int(i), int(j)]) for M in matrices)
-            terms = [x * mode for x, mode in zip(weights, self._modes, strict=True) if x]
-            return Ordered(*terms) if terms[1:] else sp.Add(*terms)
+            terms = [x * mode for x, mode in zip(weights, self._mode_names, strict=True) if x]
+            return OrderedSum(*terms) if terms[1:] else sp.Add(*terms)
 
-        stem = self.page.phi_stem if t == T else left.text
+        stem = self.context.phi_stem if t == T else left.text
         return Array(left, stem, sp.ImmutableMatrix(*self.modal.size, entry))
 
     @cached_property
-    def _modes(self) -> list[sp.Expr]:
+    def _mode_names(self) -> list[sp.Expr]:
         """A name for each mode that is more than a power of the time."""
-        stem = self.page.stem("m", "e")
-        named = [shape for shape in self.modal.shapes if not _mode(shape, T).is_polynomial(T)]
-        names = {id(shape): sp.Symbol(f"{stem}{i}") for i, shape in enumerate(named, 1)}
-        return [names.get(id(shape), _mode(shape, self._time)) for shape in self.modal.shapes]
+        stem = self.context.stem("m", "e")
+        named = [mode for mode in self.modal.modes if not _mode_formula(mode, T).is_polynomial(T)]
+        names = {id(mode): sp.Symbol(f"{stem}{i}") for i, mode in enumerate(named, 1)}
+        return [names.get(id(mode), _mode_formula(mode, self._time)) for mode in self.modal.modes]
 
     def _terms(self) -> list[Block]:
         words = f"Decimals are rounded to {decimals.FEW_DIGITS} digits. --full prints exact forms."
-        blocks: list[Block] = [Text(words), *self.page.rounded_poles("The poles are ")]
+        blocks: list[Block] = [Text(words), *self.context.rounded_poles("The poles are ")]
         if not self.fits:
-            return blocks + [left_out(self._math("<v>", "<v>"))] * self.uses_v
-        for name, shape in zip(self._modes, self.modal.shapes, strict=True):
-            if name != (mode := _mode(shape, self._time)):
-                blocks.append(Equation(name, mode))
+            return blocks + [omission_note(self._math("<v>", "<v>"))] * self.uses_v
+        for name, mode in zip(self._mode_names, self.modal.modes, strict=True):
+            if name != (formula := _mode_formula(mode, self._time)):
+                blocks.append(Equation(name, formula))
         if self.uses_v:
-            has_pairs = any(
-                shape.delta is not None and shape.delta > 0 for shape in self.modal.shapes
-            )
+            has_pairs = any(mode.delta is not None and mode.delta > 0 for mode in self.modal.modes)
             rest = ". Conjugate poles have conjugate vectors." if has_pairs else "."
             with ctx.workprec(decimals.PRECISIONS[-1]):
-                blocks += [Text(*self._ranges(), rest), *self._vectors()]
+                blocks += [Text(*self._summation_range(), rest), *self._residue_vectors()]
         return blocks
 
-    def _vectors(self) -> Iterator[Block]:
+    def _residue_vectors(self) -> Iterator[Block]:
         """The coefficient of t^k exp(z t) in Phi(t) B, for each pole z."""
         matrices = self.modal.matrices()
-        for i, (shape, M) in enumerate(zip(self.modal.shapes, matrices, strict=True)):
-            if shape.delta is None:
+        for i, (mode, M) in enumerate(zip(self.modal.modes, matrices, strict=True)):
+            if mode.delta is None:
                 residues = [(M, 0 * M)]
-            elif not shape.j:
+            elif not mode.j:
                 continue  # A sine goes with the cosine before it.
-            elif shape.delta > 0:
+            elif mode.delta > 0:
                 residues = [(M / 2, -matrices[i + 1] / 2)]
             else:
                 residues = [((M + sign * matrices[i + 1]) / 2, 0 * M) for sign in (1, -1)]
-            for pole, parts in zip(shape.poles(), residues, strict=False):
-                at = self.page.complex(*map(decimals.short, pole))
-                entries = list(map(self.page.complex, *map(self._times_B, parts)))
-                left = self._call("v", at, None if self.is_simple else shape.power)
-                yield Equation(left, sp.ImmutableMatrix(*self.page.model.B.shape, entries))
+            for pole, parts in zip(mode.poles(), residues, strict=False):
+                at = self.context.complex(*map(decimals.short, pole))
+                entries = list(map(self.context.complex, *map(self._times_B, parts)))
+                left = self._call("v", at, None if self.is_simple else mode.power)
+                yield Equation(left, sp.ImmutableMatrix(*self.context.model.B.shape, entries))
 
     def _times_B(self, M: arb_mat) -> sp.Matrix:
-        B = self.page.model.B
+        B = self.context.model.B
         terms = [
             [
                 x.as_independent(*B.free_symbols, as_Add=False)
@@ -115,9 +113,9 @@ class RoundedStructure(Structure):
         return total
 
 
-def _mode(shape: Shape, t: sp.Expr) -> sp.Expr:
-    growth = t**shape.power * sp.exp(decimals.short(shape.rate) * t)
-    if shape.delta is None:
-        return growth
-    sine, cosine = (sp.sin, sp.cos) if shape.delta > 0 else (sp.sinh, sp.cosh)
-    return growth * (cosine if shape.j else sine)(decimals.short(abs(shape.delta).sqrt()) * t)
+def _mode_formula(mode: RealMode, t: sp.Expr) -> sp.Expr:
+    exponential = t**mode.power * sp.exp(decimals.short(mode.rate) * t)
+    if mode.delta is None:
+        return exponential
+    sine, cosine = (sp.sin, sp.cos) if mode.delta > 0 else (sp.sinh, sp.cosh)
+    return exponential * (cosine if mode.j else sine)(decimals.short(abs(mode.delta).sqrt()) * t)

@@ -27,7 +27,7 @@ from .._notation.notation import Notation, is_second_order, size
 from .._notation.sums import length, times
 from .._plant.region import Region
 
-LONGEST_FACTOR = 400  # characters; the roots of a longer polynomial are no easier to read
+MAX_FACTOR_LENGTH = 400  # characters; the roots of a longer polynomial are no easier to read
 
 
 class Frequency(NamedTuple):
@@ -44,13 +44,16 @@ def splittable(d: Derivation) -> list[al.Poly]:
         if al.reflected(f) in d.factors or is_second_order(d, f):  # These read best as cosh, sinh.
             return False
         return (
-            Quadratic.of(d.in_parameters(centered(f)[1][0]), Region(d.model.assumptions)).gate == -1
+            Quadratic.of(
+                d.in_parameters(centered(f)[1][0]), Region(d.model.assumptions)
+            ).sign_factor
+            == -1
         )
 
     found = [
         f
         for f in d.factors
-        if sum(map(size, f)) < LONGEST_FACTOR
+        if sum(map(size, f)) < MAX_FACTOR_LENGTH
         and (has_two_rates(f) if len(f) == 3 else len(f) == 5 and al.reflected(f) == f)
     ]
     return found[: (SLOTS - 1 - len(d.field.generators)) // 2]
@@ -97,10 +100,10 @@ class NamedRoots:
         return name
 
     def _sign(self, x: Number) -> int | None:
-        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.notation.written(x))]
+        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.notation.to_sympy(x))]
         sign = 1
         for base, k in factors:
-            found = 1 if k.is_even else self.region.sign(base**k, inside=True)
+            found = 1 if k.is_even else self.region.sign(base**k, interior=True)
             if found is None:
                 return None
             sign *= found
@@ -108,15 +111,15 @@ class NamedRoots:
 
     def _root(self, p: Number, q: Number, side: int) -> sp.Expr:
         """The smaller (side -1) or larger (side 1) of the numbers with sum p and product q."""
-        expression = self.notation.written
-        top, bottom = sp.fraction(expression(p))
-        if self.region.sign(bottom, inside=True) != 1:
-            top = expression(p)
-            bottom = sp.S.One
-        as_taught = top**2 - 4 * expression(q) * bottom**2
-        factored = expression(p * p - 4 * q) * bottom**2
-        radical = sp.sqrt(min(factored, as_taught, key=length))
-        return times(1 / (2 * bottom), top + side * radical)
+        expression = self.notation.to_sympy
+        num, den = sp.fraction(expression(p))
+        if self.region.sign(den, interior=True) != 1:
+            num = expression(p)
+            den = sp.S.One
+        expanded = num**2 - 4 * expression(q) * den**2
+        factored = expression(p * p - 4 * q) * den**2
+        radical = sp.sqrt(min(factored, expanded, key=length))
+        return times(1 / (2 * den), num + side * radical)
 
     def _two_rates(self, f: al.Poly) -> list[al.Poly]:
         """(s + lambda1) (s + lambda2), or with minus signs if the modes are known to grow."""
@@ -151,8 +154,8 @@ class NamedRoots:
 
     def _growing_and_decaying(self, p: Number, q: Number) -> list[al.Poly]:
         """The four roots are +-sigma +- i omega."""
-        modulus = sp.sqrt(self.notation.written(q))
-        middle = self.notation.written(p)
+        modulus = sp.sqrt(self.notation.to_sympy(q))
+        middle = self.notation.to_sympy(p)
         rate = self.field.generator(self._define("sigma", sp.sqrt(2 * modulus - middle) / 2))
         pair = self._frequency(1, self._define("omega", sp.sqrt(2 * modulus + middle) / 2))
         return [al.shifted(pair, rate), al.shifted(pair, -rate)]

@@ -11,24 +11,26 @@ import sympy as sp
 
 from .._exact import algebra as al
 from .._exact.derivation import Derivation
-from .._exact.expansion import Expansion, Mode, Wave
+from .._exact.expansion import BasisFunction, Expansion, Mode
 from .._exact.field import Field, Number
 from .._exact.resolvent import Resolvent, resolvent
 from .._exact.symbolic import oscillation
 from .._notation.blocks import Block, Equation
-from .._notation.notation import LONG, Notation, is_short
-from .._notation.sums import factored_sum, length, pulled, times
-from .decimals import as_typed
+from .._notation.notation import MAX_UNNAMED_FACTOR, Notation, is_short
+from .._notation.sums import factor_out, factored_sum, length, times
+from .decimals import with_decimals
 from .roots import NamedRoots, splittable
 
-ROOM = 3000  # characters of F or Phi, beyond which W and J are not multiplied out
-FULL_ROOM = 60_000  # Even with --full, a longer W or J reads better as a sum over the poles.
-SHORT_GROUP = 5  # characters, as in k1/m1
-SHORT_GAIN = 8  # the same for a group that only B has, as in 1/(M*l)
-MOST_KEPT_GROUPS = 2  # in A, apart from reciprocals; more would fill the formulas with fractions
+MAX_FACTOR_LENGTH = 3000  # characters of F or Phi, beyond which W and J are not multiplied out
+MAX_FACTOR_LENGTH_IN_FULL = (
+    60_000  # Even with --full, a longer W or J reads better as a sum over the poles.
+)
+MAX_INLINED_LENGTH = 5  # characters, as in k1/m1
+MAX_INLINED_GAIN_LENGTH = 8  # the same for a group that only B has, as in 1/(M*l)
+MAX_INLINED_GROUPS = 2  # in A, apart from reciprocals; more would fill the formulas with fractions
 
 
-class Textbook(Notation):
+class TextbookNotation(Notation):
     """Names the roots where that helps, and pulls the common factors out of each entry."""
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol], full: bool) -> None:
@@ -44,21 +46,21 @@ class Textbook(Notation):
         self._has_root_sums = any(len(f) > 3 for f in others)
         # One of each pair of opposite real roots, and its double, which W has: cosh and sinh.
         rates = [-f[0] for f in others if len(f) == 2 and f[0] and al.reflected(f) in others]
-        rising = [x for x in rates if not self.written(x).could_extract_minus_sign()]
+        rising = [x for x in rates if not self.to_sympy(x).could_extract_minus_sign()]
         self._opposite = {k * x for x in rising for k in (1, 2)}
         self._parameters = Field()
         self._sums: dict[sp.Expr, sp.Expr] = {}
         self._expansions: dict[str, Expansion | None] = {}
         self._matrices: dict[tuple[Expansion, sp.Expr], sp.ImmutableMatrix] = {}
 
-    def keeps(self, group: sp.Symbol) -> bool:
+    def is_inlined(self, group: sp.Symbol) -> bool:
         d = self.original
         in_A = sp.Tuple(*map(d.field.expression, d.A.flat)).free_symbols
         products = [symbol for symbol, x in d.groups.items() if symbol in in_A and not x.is_Pow]
-        is_one_of_many = group in products and len(products) > MOST_KEPT_GROUPS
+        is_one_of_many = group in products and len(products) > MAX_INLINED_GROUPS
         x = d.groups[group]
         is_reciprocal = x.is_Pow and x.base.is_Symbol
-        longest = SHORT_GROUP if group in in_A else SHORT_GAIN
+        longest = MAX_INLINED_LENGTH if group in in_A else MAX_INLINED_GAIN_LENGTH
         return is_reciprocal or (len(str(x)) <= longest and not is_one_of_many)
 
     @cached_property
@@ -69,16 +71,18 @@ class Textbook(Notation):
         """The matrix of the derivation that has this name, if its modes are elementary."""
         if name not in self._expansions and not self._has_root_sums:
             self._expansions[name] = (
-                self._in_named_roots(name) if self.roots.factors else self._own(name)
+                self._in_named_roots(name) if self.roots.factors else self._in_parameters(name)
             )
         return self._expansions.get(name)
 
-    def _own(self, name: str) -> Expansion | None:
+    def _in_parameters(self, name: str) -> Expansion | None:
         d = self.original
-        if name in ("gramian", "jacobian") and not is_short(d.F, FULL_ROOM if self.full else ROOM):
+        if name in ("gramian", "jacobian") and not is_short(
+            d.F, MAX_FACTOR_LENGTH_IN_FULL if self.full else MAX_FACTOR_LENGTH
+        ):
             return None
         if name == "gramian" and d.gramian is None:
-            return d.F @ d.phi.T + -d.F.at_zero() if is_short(d.phi, ROOM) else None
+            return d.F @ d.phi.T + -d.F.at_zero() if is_short(d.phi, MAX_FACTOR_LENGTH) else None
         return getattr(d, name)
 
     def _in_named_roots(self, name: str) -> Expansion | None:
@@ -90,11 +94,13 @@ class Textbook(Notation):
         }
         return self.roots.transform(*transforms[name]) if name in transforms else None
 
-    def explained(self, uses_modes: bool, uses_roots: bool) -> list[Block]:
+    def used_definitions(self, uses_modes: bool, uses_roots: bool) -> list[Block]:
         """The definitions of the names that have been used."""
-        groups: list[Block] = [Equation(name, as_typed(x)) for name, x in self.named_groups.items()]
+        groups: list[Block] = [
+            Equation(name, with_decimals(x)) for name, x in self.named_groups.items()
+        ]
         definitions = [
-            Equation(x.left, x.right.replace(lambda y: y.is_Add, _pulled_if_shorter))
+            Equation(x.left, x.right.replace(lambda y: y.is_Add, _factored_if_shorter))
             if isinstance(x, Equation) and isinstance(x.right, sp.Expr)
             else x
             for x in self.definitions
@@ -112,32 +118,36 @@ class Textbook(Notation):
         if self.full or not base.is_Add:
             return super().factor_of(base, power)
         if base not in self._sums:
-            forms = [base] if length(base) > LONG else [base, base.xreplace(self.named_groups)]
+            forms = (
+                [base]
+                if length(base) > MAX_UNNAMED_FACTOR
+                else [base, base.xreplace(self.named_groups)]
+            )
             factored = (self._parameters.expression(self._parameters(x)) for x in forms)
             self._sums[base] = min(factored, key=length)
         return self._sums[base] ** power
 
     def in_lowest_terms(self, x: Number) -> sp.Expr:
         """A number that uses no name but those of the groups."""
-        return sp.together(self.written(x))
+        return sp.together(self.to_sympy(x))
 
     def rate(self, x: Number) -> sp.Expr:
-        return super().rate(x) if not x or x in self._rates else self.written(x)
+        return super().rate(x) if not x or x in self._rates else self.to_sympy(x)
 
-    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
-        if frequency := self.roots.frequencies.get(wave.f):
-            return oscillation(wave.j, frequency.sign, frequency.name, t)
-        return super().wave(wave, t)
+    def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
+        if frequency := self.roots.frequencies.get(h.f):
+            return oscillation(h.j, frequency.sign, frequency.name, t)
+        return super().basis_function(h, t)
 
-    def growth(self, x: Number, t: sp.Expr) -> sp.Expr:
+    def exponential(self, x: Number, t: sp.Expr) -> sp.Expr:
         rate = self.rate(x)
         if rate.is_Add and all(term.could_extract_minus_sign() for term in rate.args):
             return sp.exp(sp.Mul(-1, -rate, t))
         return sp.exp(times(rate, t))
 
-    def shape(self, mode: Mode, t: sp.Expr) -> sp.Expr:
+    def amplitude(self, mode: Mode, t: sp.Expr) -> sp.Expr:
         """A mode without its exponential."""
-        return sp.Mul(t**mode.power, *(self.wave(wave, t) for wave in mode.waves))
+        return sp.Mul(t**mode.power, *(self.basis_function(h, t) for h in mode.basis))
 
     def response(self, t: sp.Expr) -> sp.ImmutableMatrix:
         expansion = self.expansion("response")
@@ -152,47 +162,49 @@ class Textbook(Notation):
     def _matrix(
         self, terms: dict[Mode, al.Matrix], shape: tuple[int, ...], t: sp.Expr
     ) -> sp.ImmutableMatrix:
-        shapes = {mode: self.shape(mode, t) for mode in terms}
-        growths = {mode: self.growth(mode.rate, t) for mode in terms}
+        amplitudes = {mode: self.amplitude(mode, t) for mode in terms}
+        exponentials = {mode: self.exponential(mode.rate, t) for mode in terms}
 
         def entry(i: int, j: int) -> sp.Expr:
-            weights = {mode: M[i, j] for mode, M in terms.items() if M[i, j] and shapes[mode] != 0}
+            weights = {
+                mode: M[i, j] for mode, M in terms.items() if M[i, j] and amplitudes[mode] != 0
+            }
             paired = [x for x in weights if x.rate in self._opposite and mirror(x) in weights]
             single = [x for x in weights if x not in paired and mirror(x) not in paired]
-            parts = [times(self.number(weights[x]), shapes[x]) for x in single]
+            parts = [times(self.number(weights[x]), amplitudes[x]) for x in single]
             for x in paired:
                 for sign, function in ((1, sp.cosh), (-1, sp.sinh)):
                     if weight := weights[x] + sign * weights[mirror(x)]:
-                        wave = function(times(self.rate(x.rate), t))
-                        parts.append(times(self.number(weight), shapes[x], wave))
-            steady = [sp.S.One] * (len(parts) - len(single))
-            return _by_exponential(parts, [growths[x] for x in single] + steady)
+                        hyperbolic = function(times(self.rate(x.rate), t))
+                        parts.append(times(self.number(weight), amplitudes[x], hyperbolic))
+            without_exponential = [sp.S.One] * (len(parts) - len(single))
+            return _by_exponential(parts, [exponentials[x] for x in single] + without_exponential)
 
         return sp.ImmutableMatrix(*shape, lambda i, j: entry(int(i), int(j)))
 
 
-def _pulled_if_shorter(x: sp.Expr) -> sp.Expr:
-    return min(pulled(x), x, key=length)
+def _factored_if_shorter(x: sp.Expr) -> sp.Expr:
+    return min(factor_out(x), x, key=length)
 
 
 def mirror(mode: Mode) -> Mode:
     return mode._replace(rate=-mode.rate)
 
 
-def _with_growth(growth: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
+def _times_exponential(exponential: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
     if all(part.could_extract_minus_sign() for part in parts):
-        return times(-growth, factored_sum([-part for part in parts]))
-    return times(growth, factored_sum(parts))
+        return times(-exponential, factored_sum([-part for part in parts]))
+    return times(exponential, factored_sum(parts))
 
 
-def _by_exponential(parts: list[sp.Expr], growths: list[sp.Expr]) -> sp.Expr:
+def _by_exponential(parts: list[sp.Expr], exponentials: list[sp.Expr]) -> sp.Expr:
     """The sum of each part times its growth, in which each growth is written once."""
 
     def add(scaled_parts: Sequence[sp.Expr]) -> sp.Expr:
         groups: dict[sp.Expr, list[sp.Expr]] = {}
-        for part, growth in zip(scaled_parts, growths, strict=True):
-            groups.setdefault(growth, []).append(part)
-        steady = groups.pop(sp.S.One, [])
-        return sp.Add(*steady, *map(_with_growth, groups, groups.values()))
+        for part, exponential in zip(scaled_parts, exponentials, strict=True):
+            groups.setdefault(exponential, []).append(part)
+        without_exponential = groups.pop(sp.S.One, [])
+        return sp.Add(*without_exponential, *map(_times_exponential, groups, groups.values()))
 
     return factored_sum(parts, add)

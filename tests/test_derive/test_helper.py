@@ -56,7 +56,7 @@ def test_a_sitecustomize_that_prints(sitecustomize):
 
 @pytest.mark.parametrize("body", ["echo usage", "exit 3", "exec sleep 60", "exec yes"])
 def test_an_executable_that_is_not_python_is_tried_once(body, executable, tmp_path, monkeypatch):
-    monkeypatch.setattr(helper, "GREETING_SECONDS", 1)
+    monkeypatch.setattr(helper, "HANDSHAKE_SECONDS", 1)
     executable(f'#!/bin/sh\necho started >> "{tmp_path}/log"\n{body}\n')
     assert helpers_after_two_products() == 0
     assert (tmp_path / "log").read_text() == "started\n"

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from derive import System
 from derive._notation import latex, text
-from derive._notation.blocks import Array, Ordered
+from derive._notation.blocks import Array, OrderedSum
 from derive._plant.region import Region
 from derive._read.ends import end_states
 from derive._read.grammar import values as read
@@ -321,7 +321,7 @@ def test_latex_reads_back_as_the_same_formula(matrices):
         scope.values |= {symbol.name: symbol for symbol in x.free_symbols}
         at = {s: sp.Rational(k + 3, 7) for k, s in enumerate(sorted(x.free_symbols, key=str))}
         back = read.matrix("entry", rf"\left({source}\right)", scope)[0]
-        summed = x.replace(Ordered, sp.Add).xreplace(at)
+        summed = x.replace(OrderedSum, sp.Add).xreplace(at)
         assert float(back.xreplace(at)) == pytest.approx(float(summed)), source
 
 

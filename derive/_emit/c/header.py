@@ -15,7 +15,7 @@ from ..._base.templates import fill
 from ..._exact.conditions import Conditions
 from ..._exact.derivation import Derivation
 from ..._exact.expansion import Expansion
-from ..._notation.modal import Modal
+from ..._notation.modal import ModalForm
 from ..._notation.notation import is_short
 from ..._notation.text import paragraph, plain, wrap
 from ..._plant.model import TF, Model, Names, T
@@ -132,7 +132,9 @@ def _formulas(
     forms = Forms(d, [*GLOBALS, *fields, *fields.values()])
     others = [symbol for symbol in fields if symbol != TF]
 
-    def written(expansion: Expansion | None, modal: Modal | None = None) -> BoundedFormula | None:
+    def written(
+        expansion: Expansion | None, modal: ModalForm | None = None
+    ) -> BoundedFormula | None:
         if expansion is None:
             return None
         if modal and not forms.stays_exact(expansion):

@@ -11,7 +11,7 @@ from .statements import Span
 # The most arguments with which a function changes none of them. One more is NumPy's `out`.
 _PURE = dict.fromkeys([*FUNCTIONS, "square", "expm1", "log1p", "fabs", "sum", "max", "min"], 1)
 _PURE |= dict.fromkeys(["dot", "matmul", "mm", "multiply", "outer", "pow", "power", "solve"], 2)
-_ONLY_READ = re.compile(
+_READS_ONLY = re.compile(
     r"p?print|f?printf|disp|display|assert|format|repr|str|len|float|double|round|range|isinstance"
     r"|(?:as)?array|tensor|[mM]atrix|eye|identity|diag|(?:zeros|ones|empty)(?:_like)?|block(?:_diag)?"
     r"|[hv]stack|kron|inv|inverse|pinv|expm|matrix_power|det|determinant|eig\w*|norm|cholesky|trace"
@@ -27,7 +27,7 @@ _USUAL_ALIASES = {"np": "numpy", "jnp": "numpy", "sp": "sympy|scipy", "tf": "ten
 _USUAL_ALIASES |= {"cp": "cupy", "la": "linalg", "LA": "linalg"}
 
 
-def endangered(text: str, is_cpp: bool) -> set[str]:
+def possibly_mutated(text: str, is_cpp: bool) -> set[str]:
     """The names that this expression hands to something which may change them."""
     if ":=" in text or (is_cpp and _CPP_CHANGES.search(text)):
         return _names(text)
@@ -36,10 +36,10 @@ def endangered(text: str, is_cpp: bool) -> set[str]:
         arguments = _arguments(text[call.end() :])
         path = call["path"]
         is_method = "." in path and not re.match(rf"-?(?:{LIBRARIES})\.", path)
-        most = len(arguments) + 1 if _ONLY_READ.fullmatch(call["name"]) else 0
-        fits = len(arguments) + is_method <= _PURE.get(call["name"], most)
+        limit = len(arguments) + 1 if _READS_ONLY.fullmatch(call["name"]) else 0
+        fits = len(arguments) + is_method <= _PURE.get(call["name"], limit)
         keywords = [x for x in arguments if _ASSIGNS.search(x) and not _HARMLESS_KEYWORD.match(x)]
-        if keywords or not fits or not (most or call["name"] in _PURE):
+        if keywords or not fits or not (limit or call["name"] in _PURE):
             receiver = text[: call.start()] if path[:1] == "." or not call["name"] else path
             names |= _names(" ".join([receiver, *arguments]))
     return names

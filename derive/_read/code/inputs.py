@@ -23,7 +23,7 @@ def is_time_name(name: str) -> bool:
     return bool(_TIME_NAME.fullmatch(name.lower().replace("_", "")))
 
 
-class Inputs:
+class SymbolicInputs:
     """An input is the first value of its name, and owes nothing to the system or to the time."""
 
     def __init__(self, label: str, scope: Scope) -> None:
@@ -34,7 +34,7 @@ class Inputs:
         self._computed: set[str] = set()  # the variables that depend on the system or the time
         self._timed: set[str] = set()  # those that depend on a usual name for the time
 
-    def kept(self, name: str, value: Value, text: str) -> Value | None:
+    def value_to_bind(self, name: str, value: Value, text: str) -> Value | None:
         """What to keep of name = text: its value, an error, or None if it is an input."""
         scope = self.scope
         bare = unqualified(name)
@@ -48,7 +48,7 @@ class Inputs:
             return value
         symbol = scope.values.get(match(bare, scope.values) or "")
         is_number = not isinstance(value, DeriveError) and value.is_number
-        if bare in scope.times.sure:
+        if bare in scope.times.known:
             pass
         elif isinstance(symbol, sp.Symbol) and symbol != T and not match(bare, ["tf"]):
             if is_number and self.arguments:
@@ -56,13 +56,15 @@ class Inputs:
                     f"{self.label}: the function fixes the system's parameter {bare} at {value}; "
                     f"make it an argument, or use --set {bare}={value}"
                 )
-        elif not (isinstance(symbol, sp.Symbol) or (scope.times.sought and is_time_name(bare))):
+        elif not (
+            isinstance(symbol, sp.Symbol) or (scope.times.is_searching and is_time_name(bare))
+        ):
             return value
         elif is_number and not is_timed:
             if any(not self._is_symbolic(x) or x == "t" for x in self.arguments):
                 scope.notes.append(f"The function fixes {bare} at {value}, whatever it is given.")
                 return value
-        elif not scope.times.sought or isinstance(value, sp.Symbol):
+        elif not scope.times.is_searching or isinstance(value, sp.Symbol):
             return value
         elif not _is_an_interval(value):
             return TimeInDoubtError(
@@ -71,7 +73,7 @@ class Inputs:
             )
         scope.spell(name)
         self._given.add(name)
-        scope.times.set_aside.add(bare)
+        scope.times.kept_symbolic.add(bare)
         scope.notes.append(f"The snippet's value for {bare} was set aside: it stays a symbol.")
         return None
 
@@ -84,8 +86,8 @@ class Inputs:
     def _is_from_outside(self, value: Value) -> bool:
         if isinstance(value, DeriveError):
             return isinstance(value, UnknownNameError)
-        guesses = set((self.scope.guesses or {}).values())
-        return not is_matrix(value) and value.free_symbols <= guesses
+        placeholders = set((self.scope.placeholders or {}).values())
+        return not is_matrix(value) and value.free_symbols <= placeholders
 
 
 def _is_an_interval(value: Value) -> bool:

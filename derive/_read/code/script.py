@@ -13,35 +13,35 @@ from typing import Any
 import sympy as sp
 
 from ..._base.errors import DeriveError, error_at
+from ..._plant.region import SIGN_RELATIONS
 from ..grammar import arithmetic as do
 from ..grammar.arithmetic import Value
 from ..grammar.language import Algebra, Language, Syntax
 from ..grammar.pasted import blank
 from ..grammar.scope import Scope, match
+from .interpreter import EQUALS, Interpreter
 from .script_parser import ScriptParser
-from .snippet import EQUALS, Snippet
 from .statements import MATLAB_STRING, Span, split, without_block_comments
 
-_HIDDEN_STRING = re.compile("'_*'")
+_MASKED_STRING = re.compile("'_*'")
 _COMMENT = r"[%#].*|(?<=\.\.\.).+"
 _TEXT = re.compile(rf"(?P<comment>{_COMMENT})|{MATLAB_STRING}", re.MULTILINE)
 _FIELD = re.compile(r"(?<![\w.])[A-Za-z]\w*(?:\.[A-Za-z]\w*)+")
 _CALL = re.compile(r"(?P<function>\w+)\s*\((?P<arguments>(?:[^()]|\([^()]*\))*)\)")
 # Statements that cannot change a variable, since they only show something.
-_IDLE = re.compile(
+_NO_EFFECT = re.compile(
     r"(?:clc|close|format|pkg|figure|hold|grid|axis|subplot|title|[xy]label|[xy]lim|legend|plot|"
     r"disp|display|fprintf|printf|step|impulse|initial|lsim|bode|nyquist|rlocus|pzmap|margin|tic|"
     r"toc|eig|pole|damp|rank|ctrb|obsv|size|save|warning|global|end|endfunction)\b[^=]*"
 )
-_FORGETS = re.compile(r"(?:clear|clearvars|syms)\b(?P<names>[\w ]*)")
+_CLEARS = re.compile(r"(?:clear|clearvars|syms)\b(?P<names>[\w ]*)")
 _CONSTANTS = {"true": sp.S.One, "false": sp.S.Zero, "i": sp.I, "j": sp.I, "e": sp.E}
 _CONSTANTS |= {"eps": sp.Rational(1, 2**52), "Inf": sp.Symbol("inf"), "inf": sp.Symbol("inf")}
-_SIGNS = {"positive": ">", "negative": "<", "nonnegative": ">=", "nonpositive": "<="}
 DESCRIPTOR = "a descriptor model, with a matrix E, is not read; give E\\A and E\\B as A and B"
 _MODEL_FIELDS = ("A", "B", "C", "D", "Ts")  # in the order of the arguments of ss
 
 
-def _hidden(found: re.Match[str]) -> str:
+def _masked(found: re.Match[str]) -> str:
     """A comment as spaces, and a string with no signs in it that could end a statement."""
     return blank(found) if found["comment"] else f"'{'_' * (len(found[0]) - 2)}'"
 
@@ -58,7 +58,7 @@ def _with_usual_fields(code: str) -> str:
     )
 
 
-class _Script(Snippet):
+class _Script(Interpreter):
     parser_class = ScriptParser
 
     def __init__(self, path: Path, text: str, symbols: Collection[str]) -> None:
@@ -67,7 +67,7 @@ class _Script(Snippet):
         self.texts: dict[str, Any] = {}  # the variables that hold strings
         self.replaced: set[str] = set()  # the variables that fed others, and then got new values
         self.signs: dict[str, str] = {}  # the relation to 0 that `syms` gives a name
-        code = _with_usual_fields(_TEXT.sub(_hidden, without_block_comments(text)))
+        code = _with_usual_fields(_TEXT.sub(_masked, without_block_comments(text)))
         if found := re.search(r"\bdss\s*\(", code):
             raise error_at(str(path), text, found.start(), DESCRIPTOR)
         self.fields = {name.replace(".", "_"): name for name in _FIELD.findall(code)}
@@ -79,7 +79,7 @@ class _Script(Snippet):
         language = Language(Syntax.MATLAB, Algebra.MATLAB)
         super().__init__(str(path), code, Scope(values=constants, language=language))
 
-    def _kept(self, name: str, value: Value) -> Value | None:
+    def _value_to_bind(self, name: str, value: Value) -> Value | None:
         """A name that the user gives a value stays a symbol, until the script computes with it."""
         if name in self.scope.variables and name in self.scope.used:
             self.replaced.add(name)
@@ -105,18 +105,18 @@ class _Script(Snippet):
 
     def _command(self, statement: Span) -> None:
         variables = self.scope.variables
-        if found := _FORGETS.fullmatch(statement.text):
+        if found := _CLEARS.fullmatch(statement.text):
             names = [name for name in found["names"].split() if name not in ("all", "variables")]
             for name in names:
                 self.scope.values.pop(name, None)
             if statement.text.startswith("syms"):
-                for word in _SIGNS.keys() & names:
-                    self.signs |= dict.fromkeys(names, _SIGNS[word])
+                for word in SIGN_RELATIONS.keys() & names:
+                    self.signs |= dict.fromkeys(names, SIGN_RELATIONS[word])
             fields = [x for name in names for x in self._fields_of(name).values()]
             for name in [*names, *fields] or list(variables):
                 variables.pop(name, None)
                 self.texts.pop(name, None)
-        elif statement.text not in variables and not _IDLE.fullmatch(statement.text):
+        elif statement.text not in variables and not _NO_EFFECT.fullmatch(statement.text):
             message = "a script is never run, and this is not an assignment; save A and B instead"
             raise error_at(self.label, self.text, statement.start, message)
 
@@ -128,9 +128,9 @@ class _Script(Snippet):
         for name in set(names) - {"~"}:
             unread = self._fail(body, f"{name} comes from a call that is not read")
             self._replace_fields(name, {}, body)
-            self._keep(name, unread if values.get(name) is None else values[name])
+            self._bind(name, unread if values.get(name) is None else values[name])
         if model.get("Ts", 0) != 0:
-            self._keep("Ts", model["Ts"])
+            self._bind("Ts", model["Ts"])
 
     def _assign_one(self, statement: Span, targets: list[Span], body: Span) -> None:
         names = [re.split(r"\W", target.text)[0] for target in targets]
@@ -148,7 +148,7 @@ class _Script(Snippet):
                 self.texts[name] = strings if body.text.startswith("{") else strings[0]
 
     def _strings(self, span: Span) -> list[str]:
-        places = (found.span() for found in _HIDDEN_STRING.finditer(span.text))
+        places = (found.span() for found in _MASKED_STRING.finditer(span.text))
         return [self.text[span.start + start + 1 : span.start + end - 1] for start, end in places]
 
     def _fields_of(self, name: str) -> dict[str, str]:
@@ -167,7 +167,7 @@ class _Script(Snippet):
         if not call or call["function"] not in ("struct", "ss"):
             return self._struct(body.text)
         arguments = body.part(*call.span("arguments")).split(",")
-        are_names = [bool(_HIDDEN_STRING.fullmatch(x.text)) for x in arguments]
+        are_names = [bool(_MASKED_STRING.fullmatch(x.text)) for x in arguments]
         count = [*are_names, True].index(True)
         named = zip(arguments[count::2], arguments[count + 1 :: 2], strict=False)
         spans = {"".join(self._strings(name)): value for name, value in named}
@@ -183,7 +183,7 @@ class _Script(Snippet):
                 raise self._fail(body, DESCRIPTOR)
         fields = {field: self._value(x) for field, x in given.items()}
         if "Ts" in fields and arguments[0].text == "A":  # Then the script's own A is sampled.
-            self._keep("Ts", fields["Ts"])
+            self._bind("Ts", fields["Ts"])
         return fields
 
     def _replace_fields(self, name: str, fields: dict[str, Value], body: Span) -> None:
@@ -196,9 +196,9 @@ class _Script(Snippet):
             self.fields[variable] = f"{owner}.{field}"
         for field, variable in self._fields_of(name).items():
             if field in fields:
-                self._keep(variable, fields[field])
+                self._bind(variable, fields[field])
             elif not fields or variable in self.scope.variables:
-                self._keep(variable, self._fail(body, f"{owner}.{field} cannot be read from this"))
+                self._bind(variable, self._fail(body, f"{owner}.{field} cannot be read from this"))
         if fields:
             self.scope.used.add(name)  # Its fields stand for it.
 

@@ -125,7 +125,7 @@ def without_block_comments(text: str) -> str:
     return "\n".join(lines)
 
 
-def _hidden(found: re.Match[str]) -> str:
+def _masked(found: re.Match[str]) -> str:
     """A comment as spaces, and a string as one word, with no sign that could end a statement."""
     text = found["string"]
     if not text:
@@ -141,7 +141,7 @@ def without_comments(text: str, syntax: Syntax) -> str:
     """The text without comments and storage options, with continued lines joined."""
     text = without_block_comments(text) if syntax is Syntax.MATLAB else text
     pattern = rf"{_COMMENTS[syntax]}|(?P<string>{_STRINGS.get(syntax, '(?!)')})"
-    text = re.sub(pattern, _hidden, text, flags=re.DOTALL | re.MULTILINE)
+    text = re.sub(pattern, _masked, text, flags=re.DOTALL | re.MULTILINE)
     joined = re.sub(rf"{_CONTINUATION}|\.\.\.[ \t]*\n", lambda found: " " * len(found[0]), text)
     return text if is_latex(joined) else _STORAGE.sub(blank, joined)
 

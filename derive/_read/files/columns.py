@@ -17,7 +17,7 @@ from ..._base.letters import GREEK
 from ..grammar.arithmetic import FUNCTIONS
 from .labels import Labels, listed, permutation
 
-MOST_LABEL_WORDS = 3  # A longer text is a note.
+MAX_LABEL_WORDS = 3  # A longer text is a note.
 
 _NUMBER = re.compile(r"[-+−–(]?\s*[0-9.,][-+−0-9.,eEdD/\s)]*")
 _RESERVED = {*GREEK, *FUNCTIONS, "nan", "inf", "NaN", "Inf"}
@@ -237,7 +237,7 @@ def _row_labels(columns: list[Column]) -> Column | None:
             return False
         if column.is_first or is_heading(column.heading):
             return True
-        is_short = all(len(cell.split()) <= MOST_LABEL_WORDS for cell in cells)
+        is_short = all(len(cell.split()) <= MAX_LABEL_WORDS for cell in cells)
         is_distinct = all(cells) and len(set(cells)) == len(cells)
         return is_short and is_distinct and not all(map(_UNIT.fullmatch, cells))
 

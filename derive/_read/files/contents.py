@@ -74,7 +74,7 @@ def read_text(path: Path) -> str:
 
 
 @contextmanager
-def naming(path: Path) -> Iterator[None]:
+def errors_naming(path: Path) -> Iterator[None]:
     """Name the file in whatever a format's library raises, which may be any error at all."""
     try:
         with warnings.catch_warnings():
@@ -92,5 +92,5 @@ def naming(path: Path) -> Iterator[None]:
 
 
 def read_array(path: Path) -> Any:
-    with naming(path):
+    with errors_naming(path):
         return np.lib.format.read_array(io.BytesIO(read_bytes(path)), allow_pickle=False)

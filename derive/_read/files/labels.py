@@ -39,13 +39,13 @@ class Table(NamedTuple):
         return self.rows or next(iter(self.headers), ())
 
 
-class _Meaning(NamedTuple):
+class _StateName(NamedTuple):
     stem: str
     derivatives: int
 
 
 @lru_cache(maxsize=4096)  # Each column of a table is compared with each header.
-def _meaning(label: str) -> _Meaning:
+def _state_name(label: str) -> _StateName:
     """x1, X_1 and "x1 (m)" are one state; dx1/dt and x1_dot are its derivative."""
     text = _UNIT.sub("", unicodedata.normalize("NFKD", label).casefold().strip())
     text = re.sub(r"^der\((.+)\)$", r"\1'", text)  # Modelica's
@@ -55,7 +55,7 @@ def _meaning(label: str) -> _Meaning:
     while found := _DERIVATIVE.fullmatch(text):
         text = next(filter(None, found.groups()))
         derivatives += 1 + bool(found[5])
-    return _Meaning(text, derivatives)
+    return _StateName(text, derivatives)
 
 
 def permutation(labels: Labels, wanted: Labels) -> list[int] | None:
@@ -64,16 +64,16 @@ def permutation(labels: Labels, wanted: Labels) -> list[int] | None:
         return None
     if len(set(labels)) == len(labels) and sorted(labels) == sorted(wanted):
         return [labels.index(label) for label in wanted]
-    meanings = list(map(_meaning, labels))
+    meanings = list(map(_state_name, labels))
     for shift in (0, 1, -1):
-        sought = [_Meaning(stem, count + shift) for stem, count in map(_meaning, wanted)]
+        sought = [_StateName(stem, count + shift) for stem, count in map(_state_name, wanted)]
         if len(set(meanings)) == len(meanings) and sorted(meanings) == sorted(sought):
             return [meanings.index(meaning) for meaning in sought]
     return None
 
 
 def _resemble(a: str, b: str) -> bool:
-    short, long = sorted((_meaning(a).stem, _meaning(b).stem), key=len)
+    short, long = sorted((_state_name(a).stem, _state_name(b).stem), key=len)
     return (
         bool(short)
         and short in long
@@ -106,7 +106,7 @@ def _numbering(labels: Labels) -> list[list[int]]:
     return [list(map(int, re.findall(r"\d+", label))) for label in labels]
 
 
-def _doubt(name: str, labels: Labels, others: Labels) -> str:
+def _order_warning(name: str, labels: Labels, others: Labels) -> str:
     """For labels with no word in common: their numbers may still tell, as in eq2 and x2."""
     if all(map(_resemble, labels, others)):
         return ""
@@ -160,7 +160,7 @@ def _columns(A: Table) -> tuple[list[int], Labels, str]:
         # A row may be named for a derivative, as "speed" is in position' = speed.
         if A.matrix.row(i) != sp.eye(n).row(j):
             raise _unmatched(A.name, header, A.rows)
-    doubts = [] if shifted else [_doubt(A.name, header, A.rows) for header in A.headers]
+    doubts = [] if shifted else [_order_warning(A.name, header, A.rows) for header in A.headers]
     return list(range(n)), A.headers[0], min(doubts, default="")
 
 
@@ -177,4 +177,4 @@ def _rows(B: Table, states: list[Labels]) -> tuple[list[int], str]:
             raise _unmatched(B.name, B.rows, labels)
         if any(permutation(header, labels) for header in B.headers):
             raise DeriveError(f"{B.name}: the states label its columns, but must be its rows")
-    return unmoved, min(_doubt(B.name, B.rows, labels) for labels in states)
+    return unmoved, min(_order_warning(B.name, B.rows, labels) for labels in states)

@@ -18,7 +18,7 @@ import sympy as sp
 from ..._base.errors import TRANSFER_FUNCTION, DeriveError
 from ..grammar import values
 from ..grammar.scope import match
-from .contents import naming, read_bytes, read_text
+from .contents import errors_naming, read_bytes, read_text
 from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave
 
@@ -32,7 +32,7 @@ SAMPLE_TIMES = ("dt", "Ts")
 OUTPUT_MATRICES = ("C", "D")  # which do not matter here
 MISSPELT = 0.65  # the likeness from which a workspace's name is taken for a key gone wrong
 HEADER_BYTES = 128  # A binary .mat has a zero among these.
-OCTAVES_BINARY = (b"Octave-1-", b"\x1f\x8b")  # how save -binary and save -zip begin
+OCTAVE_BINARY = (b"Octave-1-", b"\x1f\x8b")  # how save -binary and save -zip begin
 
 _TRANSFER = re.compile(r"\b(tf|zpk)\s*\(")
 _STRING_OR = r'("(?:[^"\\]|\\.)*")|'
@@ -73,14 +73,16 @@ class SystemFile:
     def take_parameters(self, symbols: set[sp.Symbol]) -> dict[str, Any]:
         """The values of tf, of the table `parameters`, and of other keys that the system uses."""
         table = self.settings.get("parameters", {})
-        stored = {values.name_of(str(self.path), name): _raised(x) for name, x in table.items()}
+        stored = {
+            values.name_of(str(self.path), name): _unless_error(x) for name, x in table.items()
+        }
         stored |= {"tf": self.settings["tf"]} if "tf" in self.settings else {}
         for name, x in stored.items():
             symbols = symbols | values.scalar(f"{self.path}: {name}", x).free_symbols
         while key := next((key for key in self.others if match(key, map(str, symbols))), None):
             if match(key, stored):
                 raise DeriveError(f"{self.path}: {key} is given two values")
-            stored[key] = _raised(self.others.pop(key))
+            stored[key] = _unless_error(self.others.pop(key))
             if isinstance(stored[key], str | sp.Expr):
                 symbols = symbols | values.scalar(f"{self.path}: {key}", stored[key]).free_symbols
         return stored
@@ -93,7 +95,7 @@ class SystemFile:
             spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
             close = difflib.get_close_matches(spelt, missing, 1, MISSPELT)
             is_likely_other = spelt in ("t", "x", "f") or isinstance(self.others[key], dict)
-            if _is_typed(self.path) or (close and not is_likely_other):
+            if _is_handwritten(self.path) or (close and not is_likely_other):
                 hint = (
                     f"did you mean {missing[close[0]]}?" if close else f"known: {', '.join(KEYS)}"
                 )
@@ -121,14 +123,14 @@ def _flat(x: Any) -> Iterator[Any]:
         yield x
 
 
-def _raised(x: Any) -> Any:
+def _unless_error(x: Any) -> Any:
     """A reader leaves an error in place of a value that it cannot read, until that is needed."""
     if isinstance(x, DeriveError):
         raise x
     return x
 
 
-def _is_typed(path: Path) -> bool:
+def _is_handwritten(path: Path) -> bool:
     """Whether a file was written for derive, and is not a workspace with much else in it."""
     return path.suffix.lower() in (".toml", ".json")
 
@@ -160,10 +162,10 @@ def _json(text: str) -> Any:
 
 def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
     suffix = path.suffix.lower()
-    with naming(path):
+    with errors_naming(path):
         if suffix == ".npz":
             content = read_archive(path)
-        elif read_bytes(path).startswith(OCTAVES_BINARY):
+        elif read_bytes(path).startswith(OCTAVE_BINARY):
             raise ValueError("it is compressed, or in Octave's binary format; save it with -v7")
         elif suffix == ".mat" and _is_binary(path):
             content = read_workspace(path)
@@ -219,8 +221,8 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     content = _variables(path, [name for name in overridden if name != "tf"])
     if "b" in content and "B" not in content:
         content["B"] = content.pop("b")
-    has_equations = _is_typed(path) and "equations" in content and "A" not in content
-    if _is_typed(path) and "A" not in content:
+    has_equations = _is_handwritten(path) and "equations" in content and "A" not in content
+    if _is_handwritten(path) and "A" not in content:
         for key, singular in (("equations", "equation"), ("inputs", "input")):
             if key not in content and isinstance(content.get(singular), str | list):
                 raise DeriveError(f"{path}: unknown key {singular!r}; did you mean {key}?")
@@ -232,7 +234,7 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     settings |= _take_problem(path, content, settings)
     for key, x in settings.items():
         if key not in PROBLEM_KEYS:  # Only `solve` needs those.
-            _raised(x)
+            _unless_error(x)
     return SystemFile(path, settings, content, signs)
 
 
@@ -242,7 +244,7 @@ def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any])
     if not isinstance(table, dict):
         return {}
     if unknown := [key for key in table if key not in PROBLEM_KEYS]:
-        if not _is_typed(path) and len(unknown) > len(table) / 2:
+        if not _is_handwritten(path) and len(unknown) > len(table) / 2:
             return {}
         close = difflib.get_close_matches(unknown[0], PROBLEM_KEYS, 1)
         hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(PROBLEM_KEYS)}"
@@ -272,7 +274,9 @@ def one_matrix(path: Path, name: str) -> tuple[Any, list[SampleTime]]:
     found = [key for key, x in content.items() if key not in others and _is_numeric(x)]
     if name not in content and len(found) != 1:
         if len(content) == 1:
-            _raised(*content.values())
+            _unless_error(*content.values())
         listed = ", ".join(content) or "nothing"
         raise DeriveError(f"{path} must hold a variable {name}, or one matrix; it holds {listed}")
-    return _raised(content[name if name in content else found[0]]), sample_times(path, content)
+    return _unless_error(content[name if name in content else found[0]]), sample_times(
+        path, content
+    )

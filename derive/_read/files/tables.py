@@ -18,7 +18,7 @@ import sympy as sp
 from ..._base.errors import DeriveError, LimitError
 from ..._base.limits import SIZES
 from ..grammar import values
-from ..grammar.arithmetic import ragged
+from ..grammar.arithmetic import ragged_row_message
 from .columns import (
     Column,
     Evidence,
@@ -184,10 +184,12 @@ def _table(path: Path, candidate: _Candidate) -> Table:
         raise DeriveError(f"{path}: {selection.ambiguity}")
     _require_full(path, candidate)
     cells = [list(row) for row in zip(*(x.cells for x in selection.entries), strict=True)]
-    guesses = selection.warnings
-    if candidate.is_last_resort and not guesses:
-        guesses = [f"row {grid.row_numbers[start - 1]} was taken to be a header, and not entries"]
-    warnings = tuple(f"{path}: {guess}" for guess in guesses)
+    placeholders = selection.warnings
+    if candidate.is_last_resort and not placeholders:
+        placeholders = [
+            f"row {grid.row_numbers[start - 1]} was taken to be a header, and not entries"
+        ]
+    warnings = tuple(f"{path}: {guess}" for guess in placeholders)
     M = _matrix(path, cells, grid.separator)
     return Table(M, str(path), grid.separator, selection.labels, headers, warnings)
 
@@ -201,7 +203,7 @@ def _require_full(path: Path, candidate: _Candidate) -> None:
         width = len(selection.entries)
         cause = f"row {number} has a gap: the cell in column {empty[0].number} is empty"
         if grid.separator == " " and i:  # Spaces do not show which cell is missing.
-            cause = ragged(i + 1, width - len(empty), width)
+            cause = ragged_row_message(i + 1, width - len(empty), width)
         advice = "write 0 in empty cells"
         if empty[0].evidence or any(map(is_free_text, empty[0].cells)):
             advice += ", or give a column of notes the heading 'notes'"

@@ -138,9 +138,9 @@ def apply(function: Callable[..., sp.Expr], *arguments: Value) -> sp.Expr:
 
 
 def _size(x: Value) -> int:
-    most = SIZES.get().rows
-    if not (scalar(x).is_Integer and 0 < x <= most):
-        raise DeriveError(f"a size must be a whole number from 1 to the limit of {most}")
+    limit = SIZES.get().rows
+    if not (scalar(x).is_Integer and 0 < x <= limit):
+        raise DeriveError(f"a size must be a whole number from 1 to the limit of {limit}")
     return int(x)
 
 
@@ -198,7 +198,7 @@ def substitute(x: Value, values: Mapping[Any, sp.Expr]) -> Value:
     return _checked(rebuilt) if x.is_Add or x.is_Mul else rebuilt
 
 
-def ragged(number: int, length: int, first: int) -> str:
+def ragged_row_message(number: int, length: int, first: int) -> str:
     return (
         f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
     )
@@ -212,7 +212,7 @@ def row(cells: list[Value], blocks: bool) -> sp.Matrix:
     if not blocks and all(is_matrix(cell) and cell.rows == 1 for cell in cells):
         for number, part in enumerate(parts, 1):
             if part.cols != parts[0].cols:
-                raise DeriveError(ragged(number, part.cols, parts[0].cols))
+                raise DeriveError(ragged_row_message(number, part.cols, parts[0].cols))
         return sp.Matrix.vstack(*parts)
     if any(x.rows != parts[0].rows or (not blocks and x.rows == 1 < x.cols) for x in parts):
         raise DeriveError("the parts of this row do not fit together")

@@ -13,7 +13,7 @@ from . import arithmetic as do
 from .arithmetic import Value, is_matrix
 
 
-class Flat(sp.ImmutableDenseMatrix):
+class Array1D(sp.ImmutableDenseMatrix):
     """NumPy's array with one axis. It is stored as a row, but transposing leaves it as it is."""
 
 
@@ -30,9 +30,9 @@ def plain(x: Value) -> sp.ImmutableMatrix:
 
 
 def require_size(rows: int, columns: int) -> None:
-    most = SIZES.get().rows
-    if max(rows, columns) > most:
-        raise LimitError(f"a {rows}x{columns} matrix is past the limit of {most} rows and columns")
+    limit = SIZES.get().rows
+    if max(rows, columns) > limit:
+        raise LimitError(f"a {rows}x{columns} matrix is past the limit of {limit} rows and columns")
 
 
 def entrywise(operation: Callable[..., Value], *operands: Value) -> Value:
@@ -42,7 +42,7 @@ def entrywise(operation: Callable[..., Value], *operands: Value) -> Value:
         return operation(*operands)
     rows = max(x.rows for x in matrices)
     columns = max(x.cols for x in matrices)
-    flat = [isinstance(x, Flat) for x in matrices]
+    flat = [isinstance(x, Array1D) for x in matrices]
     fitting = all(x.rows in (1, rows) and x.cols in (1, columns) for x in matrices)
     if not fitting or (any(flat) and any(x.cols == 1 < x.rows for x in matrices)):
         shapes = " and ".join(f"{x.rows}x{x.cols}" for x in matrices)
@@ -52,18 +52,18 @@ def entrywise(operation: Callable[..., Value], *operands: Value) -> Value:
         return operation(*(x[i % x.rows, j % x.cols] if is_matrix(x) else x for x in operands))
 
     entries = [[entry(i, j) for j in range(columns)] for i in range(rows)]
-    return Flat(entries) if all(flat) else sp.ImmutableMatrix(entries)
+    return Array1D(entries) if all(flat) else sp.ImmutableMatrix(entries)
 
 
 def transpose(x: Value) -> Value:
-    return x.T if is_matrix(x) and not isinstance(x, Flat) else x
+    return x.T if is_matrix(x) and not isinstance(x, Array1D) else x
 
 
 def matmul(a: Value, b: Value) -> Value:
     """The matrix product, in which a flat array is a row on the left and a column on the right."""
-    product = do.multiply(plain(a), plain(b).T if isinstance(b, Flat) else plain(b))
-    if is_matrix(product) and (isinstance(a, Flat) or isinstance(b, Flat)):
-        return do.unboxed(Flat([list(product)]))
+    product = do.multiply(plain(a), plain(b).T if isinstance(b, Array1D) else plain(b))
+    if is_matrix(product) and (isinstance(a, Array1D) or isinstance(b, Array1D)):
+        return do.unboxed(Array1D([list(product)]))
     return product
 
 
@@ -71,7 +71,7 @@ def selected(M: sp.Matrix, selection: Selection) -> Value:
     if max(selection.rows) >= M.rows or max(selection.columns) >= M.cols:
         raise DeriveError(f"this index is outside the {M.rows}x{M.cols} matrix")
     part = plain(M).extract(selection.rows, selection.columns)
-    return do.unboxed(Flat([list(part)]) if selection.flat else part)
+    return do.unboxed(Array1D([list(part)]) if selection.flat else part)
 
 
 def with_entries(M: sp.Matrix, selection: Selection, x: Value, grows: bool) -> Value:
@@ -92,7 +92,7 @@ def with_entries(M: sp.Matrix, selection: Selection, x: Value, grows: bool) -> V
     for i, row in enumerate(selection.rows):
         for j, column in enumerate(selection.columns):
             result[row, column] = part[i % part.rows, j % part.cols]
-    return Flat(result.tolist()) if isinstance(M, Flat) else plain(result)
+    return Array1D(result.tolist()) if isinstance(M, Array1D) else plain(result)
 
 
 def comma_initialized(rows: int, columns: int, items: list[Value]) -> Value:
@@ -115,7 +115,7 @@ def solve(a: Value, b: Value) -> Value:
     if (
         not is_matrix(a)
         or not a.is_square
-        or a.rows != (len(b) if isinstance(b, Flat) else plain(b).rows)
+        or a.rows != (len(b) if isinstance(b, Array1D) else plain(b).rows)
     ):
         raise DeriveError("solve and \\ need a square matrix, and a right side with as many rows")
     return matmul(do.power(plain(a), sp.S.NegativeOne), b)

@@ -32,7 +32,7 @@ def eigen_shape(kind: str) -> tuple[int, int] | None:
     return None
 
 
-class Aliases:
+class TypeAliases:
     """The names that typedef and using have given to types."""
 
     def __init__(self) -> None:

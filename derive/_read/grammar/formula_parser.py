@@ -10,9 +10,9 @@ import sympy as sp
 
 from ..._base.errors import DeriveError
 from . import arithmetic as do
-from . import arrays, makers
+from . import arrays, constructors
 from .arithmetic import Value, is_matrix
-from .arrays import LIBRARY, Flat, Selection, entrywise
+from .arrays import LIBRARY, Array1D, Selection, entrywise
 from .cursor import END
 from .language import CODE_SIGNS, MATHEMATICAL, Algebra, Syntax, not_modelled
 from .parser import Parser
@@ -21,7 +21,7 @@ from .tokens import Token
 
 # Calls that change a value's type, and not the value.
 _CONVERSIONS = {"double", "float", "float32", "sym", "S", "tensor", "constant", "simplify"}
-_IDLE_METHODS = {"copy", "clone", "eval", "finished", "simplify", "expand", "double", "float"}
+_IDENTITY_METHODS = {"copy", "clone", "eval", "finished", "simplify", "expand", "double", "float"}
 _EIGEN_CONSTANTS = {"Identity": "eye", "Zero": "zeros", "Ones": "ones"}
 _EIGEN_CONSTANT = re.compile(r"(Identity|Zero|Ones)(?::(\d+):(\d+))?")
 _INTEGER_SIGNS = {"+", "-", "*", "/", "(", ")", "\n", "abs"}
@@ -40,7 +40,7 @@ class FormulaParser(Parser):
         self.syntax = scope.language.syntax
         self.algebra = Algebra.MATRICES if self.latex else scope.language.algebra
         self.foreign = scope.language.foreign
-        self.commas_rule = self.syntax is not Syntax.MATLAB
+        self.only_commas_separate = self.syntax is not Syntax.MATLAB
         self._products: list[int] = []  # the first token of each product that is being read
         self._ends: list[int] = []  # what MATLAB's end means in each index that is being read
         self._in_block = False  # within np.block(...)
@@ -188,7 +188,7 @@ class FormulaParser(Parser):
         opener = self.peek()
         self._refuse_if_foreign(opener, "an index")
         first = 0 if opener.kind == "[" or self.syntax is Syntax.CPP else 1
-        vector = isinstance(M, Flat) or M.cols == 1 or (opener.kind == "(" and M.rows == 1)
+        vector = isinstance(M, Array1D) or M.cols == 1 or (opener.kind == "(" and M.rows == 1)
         subscripts: list[list[Value | None]] = []
         while not subscripts or (opener.kind == self.peek().kind == "[" and not self.peek().spaced):
             if any(len(x) > 1 for x in subscripts):
@@ -235,7 +235,7 @@ class FormulaParser(Parser):
         if self.peek().kind != "(":
             raise self.fail(token, f"the attribute {token.text} is not known")
         arguments = self._call()
-        if name in _IDLE_METHODS and not arguments:
+        if name in _IDENTITY_METHODS and not arguments:
             return value
         if name == "exp" and not arguments and self.algebra is Algebra.MATRICES:
             return self.run(token, self.scope.exponential, value)
@@ -320,9 +320,9 @@ class FormulaParser(Parser):
                 raise self.fail(token, "the size of this matrix is not known; give it in brackets")
             return self.run(token, do.special_matrix, _EIGEN_CONSTANTS[found[1]], *sizes)
         if name in ("eye", "identity", "zeros", "ones"):
-            return makers.constant(self, token, self.algebra)
+            return constructors.constant(self, token, self.algebra)
         if name == "diag" and not self.latex:
-            return makers.diagonal(self, token, self.algebra, self.syntax)
+            return constructors.diagonal(self, token, self.algebra, self.syntax)
         return None
 
     def _group(self, opener: Token, context: str = "group") -> Value:
@@ -387,7 +387,7 @@ class FormulaParser(Parser):
         value = super()._matrix(rows, of_scalars)
         arrays.require_size(*value.shape)
         flat = of_scalars and len(rows) == 1 and self.algebra is Algebra.ARRAYS
-        return Flat(value.tolist()) if flat else value
+        return Array1D(value.tolist()) if flat else value
 
 
 def _indices(bounds: list[Value | None], size: int, first: int) -> list[int]:

@@ -6,11 +6,11 @@ import sympy as sp
 
 from . import arithmetic as do
 from .arithmetic import Value
-from .descent import Descent
+from .parser_base import ParserBase
 from .tokens import Token
 
 
-def _integrand(parser: Descent, name: str) -> tuple[Value, sp.Symbol]:
+def _integrand(parser: ParserBase, name: str) -> tuple[Value, sp.Symbol]:
     saved = parser.scope.values
     variable = saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
     parser.scope.values = {**saved, name: variable}
@@ -20,7 +20,7 @@ def _integrand(parser: Descent, name: str) -> tuple[Value, sp.Symbol]:
         parser.scope.values = saved
 
 
-def plain(parser: Descent, token: Token) -> Value:
+def plain(parser: ParserBase, token: Token) -> Value:
     opener = parser.next()
     with parser.inside("group"):
         comma = parser.ahead({","}, {")"})
@@ -41,7 +41,7 @@ def plain(parser: Descent, token: Token) -> Value:
     return parser.run(token, do.integral, body, variable, *limits)
 
 
-def latex(parser: Descent, token: Token) -> Value:
+def latex(parser: ParserBase, token: Token) -> Value:
     with parser.inside("group"):
         limits = {}
         while script := parser.take("_", "^"):

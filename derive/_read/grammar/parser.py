@@ -15,8 +15,8 @@ from . import arithmetic as do
 from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
 from .cursor import CLOSERS, END
-from .descent import Descent
 from .language import Syntax
+from .parser_base import ParserBase
 from .scope import match
 from .tokens import Token
 
@@ -30,10 +30,10 @@ _IN_ARGUMENT = "ambiguous: is this in the function's argument? Add brackets"
 _RELATIONS = ("<", "<=", ">", ">=", "!=")
 
 
-class Parser(Descent):
+class Parser(ParserBase):
     """Reads one text. `context` is the innermost construct: it decides what white space means."""
 
-    commas_rule = True  # In a row that has commas, spaces separate nothing.
+    only_commas_separate = True  # In a row that has commas, spaces separate nothing.
 
     # A formula's language may give these four another meaning.
     def _add(self, *terms: Value) -> Value:
@@ -147,9 +147,9 @@ class Parser(Descent):
         value = self._atom()
         # With one state, A, B and the end states are matrices of one entry.
         name = self.last.text
-        boxed = match(name, self.scope.defaults) and not match(name, self.scope.names)
+        is_1x1 = match(name, self.scope.defaults) and not match(name, self.scope.names)
         while token := self.take("'", "^", "**"):
-            transposable = is_matrix(value) or bool(boxed)
+            transposable = is_matrix(value) or bool(is_1x1)
             if token.kind == "'" or (transposable and self.take_script("T")):
                 if not transposable:
                     raise self.fail(token, "only a matrix can be transposed")
@@ -285,10 +285,13 @@ class Parser(Descent):
                 arguments = [self._bare_argument()]
             else:
                 raise self.fail(token, f"{token.text} is a function: write {token.text}(...)")
-        wave = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (")", "|")
+        takes_time = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (
+            ")",
+            "|",
+        )
         after = self.peek().text
         timed = after in _TIMES or self.scope.values.get(after) in (T, TF)
-        if wave and self.latex and timed and not _times_in(arguments[0]):
+        if takes_time and self.latex and timed and not _times_in(arguments[0]):
             raise self.fail(self.peek(), _IN_ARGUMENT)  # as in \cos(a + b)t
         value = self.run(token, self._apply, function, *arguments)
         return value if exponent == 1 else self.run(token, do.power, value, exponent)
@@ -334,7 +337,7 @@ class Parser(Descent):
                 if self.peek().kind in (closer, END):
                     break
                 if closer != "end":
-                    commas = self.commas_rule and self.ahead({","}, breaks | {closer})
+                    commas = self.only_commas_separate and self.ahead({","}, breaks | {closer})
                     if closer == "}":
                         self.context = "braces"
                     else:
@@ -358,7 +361,7 @@ class Parser(Descent):
         _, top_row = rows[0]
         for number, (first, row) in enumerate(rows, 1):
             if row.cols != top_row.cols:
-                raise self.fail(first, do.ragged(number, row.cols, top_row.cols))
+                raise self.fail(first, do.ragged_row_message(number, row.cols, top_row.cols))
         return self._matrix([row for _, row in rows], not any(map(is_matrix, cells)))
 
 

@@ -81,12 +81,12 @@ def nearest(name: str, names: Iterable[str]) -> str:
 
 
 @dataclass
-class Times:
+class SymbolicTimes:
     """The times whose value in a snippet is set aside, so that they stay symbols."""
 
-    sure: set[str] = field(default_factory=set)  # the names that are known to be times
-    sought: bool = False  # whether any usual name may be the time
-    set_aside: set[str] = field(default_factory=set)
+    known: set[str] = field(default_factory=set)  # the names that are known to be times
+    is_searching: bool = False  # whether any usual name may be the time
+    kept_symbolic: set[str] = field(default_factory=set)
 
 
 @dataclass
@@ -104,8 +104,8 @@ class Scope:
     variables: dict[str, Value] = field(default_factory=dict)  # a snippet's, or their errors
     integers: set[str] = field(default_factory=set)  # the variables that C++ gives that type
     # While the time's name is sought, each unknown name gets a symbol here instead of an error.
-    guesses: dict[str, sp.Symbol] | None = None
-    times: Times = field(default_factory=Times)
+    placeholders: dict[str, sp.Symbol] | None = None
+    times: SymbolicTimes = field(default_factory=SymbolicTimes)
     spellings: dict[str, str] = field(default_factory=dict)  # how this text spells each name
     lists: list[Value] = field(default_factory=list)  # the values that are Python's bare lists
     used: set[str] = field(default_factory=set)  # the names that were looked up
@@ -134,7 +134,7 @@ class Scope:
         name = unqualified(spelling)
         return self.spellings.setdefault(match(name, self.values) or name, spelling)
 
-    def _are_one_in_print(self, *spellings: str) -> bool:
+    def _are_same_outside_code(self, *spellings: str) -> bool:
         """Outside code, omega_0 is omega0."""
         is_code = self.variables or (self.language and self.language.syntax is not Syntax.PLAIN)
         return not is_code and len({re.sub(r"\B_\B", "", x) for x in spellings}) == 1
@@ -146,7 +146,7 @@ class Scope:
         spelling = name
         name = unqualified(name)
         first = self.spell(spelling) if self.language else spelling
-        if first != spelling and not self._are_one_in_print(first, spelling):
+        if first != spelling and not self._are_same_outside_code(first, spelling):
             raise DeriveError(
                 f"{first} and {spelling} may differ, but would be read as one; rename one of them"
             )
@@ -167,8 +167,8 @@ class Scope:
             return self.defaults[known]
         if spelling in ("i", "j"):
             return sp.I
-        if self.guesses is not None:
-            return self.guesses.setdefault(name, sp.Dummy(name))
+        if self.placeholders is not None:
+            return self.placeholders.setdefault(name, sp.Dummy(name))
         for a, b in ((name[:k], name[k:]) for k in range(1, len(name))):
             if {a, b} <= self.values.keys():
                 raise UnknownNameError(f"unknown name {name}; for a product, write {a}*{b}", name)

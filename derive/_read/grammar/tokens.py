@@ -93,9 +93,9 @@ class Lexer:
     def __init__(
         self, label: str, text: str, known: Collection[str], language: Language | None = None
     ) -> None:
-        most = SIZES.get().text
-        if len(text) > most:
-            raise LimitError(f"{label}: the text is longer than the limit of {most} characters")
+        limit = SIZES.get().text
+        if len(text) > limit:
+            raise LimitError(f"{label}: the text is longer than the limit of {limit} characters")
         self.label = label
         self.source = text
         self.known = known

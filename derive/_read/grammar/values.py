@@ -129,7 +129,7 @@ def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix
     _require_size(label, len(rows), len(rows[0]))
     for number, row in enumerate(rows, 1):
         if len(row) != len(rows[0]):
-            raise DeriveError(f"{label}: {do.ragged(number, len(row), len(rows[0]))}")
+            raise DeriveError(f"{label}: {do.ragged_row_message(number, len(row), len(rows[0]))}")
     return sp.ImmutableMatrix(
         [
             [scalar(f"{label}[{i}, {j}]", entry, scope) for j, entry in enumerate(row, 1)]

@@ -15,7 +15,7 @@ from .scope import Scope
 from .tokens import Token
 
 
-class Descent(Cursor, ABC):
+class ParserBase(Cursor, ABC):
     """A cursor with a scope and a depth, which can read the expressions inside a construct."""
 
     def __init__(self, label: str, text: str, scope: Scope) -> None:

@@ -37,7 +37,7 @@ from .._read.grammar.pasted import unwrapped
 from .._read.grammar.scope import Definition, Scope, UnknownNameError, match
 from .._read.grammar.tokens import Lexer
 from . import sides
-from .names import claim
+from .names import new_name
 from .sides import Label
 
 Let = Mapping[Any, Any] | Iterable[str] | str
@@ -72,7 +72,7 @@ class Equation(NamedTuple):
     """All that a text says."""
 
     value: sp.ImmutableMatrix
-    links: tuple[sp.ImmutableMatrix, ...] = ()
+    earlier_sides: tuple[sp.ImmutableMatrix, ...] = ()
     labels: tuple[tuple[Span, Label], ...] = ()
     declared: tuple[str, ...] = ()  # the names of its arguments
 
@@ -106,7 +106,7 @@ def abbreviations(let: Let, scope: Scope) -> list[Abbreviation]:
         parts = _DEFINITION.fullmatch(f"{item}=" if isinstance(let, Mapping) else str(item))
         if not parts:
             raise DeriveError(f"--let takes NAME=FORMULA, not {str(item)[:60]!r}")
-        name = claim(scope, "--let", parts[1])
+        name = new_name(scope, "--let", parts[1])
         body = let[item] if isinstance(let, Mapping) else parts[3]
         found.append(Abbreviation(name, parts[2], source_of(f"--let {name}", body, scope)))
     return found
@@ -167,7 +167,7 @@ def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
 def single_value(source: Source, algebra: Algebra, scope: Scope) -> sp.ImmutableMatrix:
     """The value of a text that may not be a chain of formulas."""
     found = equation(source, algebra, scope, None)
-    if found.links:
+    if found.earlier_sides:
         raise DeriveError(f"{source.label} holds several formulas; keep one")
     return found.value
 
@@ -187,8 +187,8 @@ def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | Non
         end = last.start + len(last.text)
         whole = Span(bare[first.start : end], first.start)
         return _chain(source, unwrapped(whole.placed(bare)), scope, quantity)
-    suits = partial(sides.usual_name, quantity) if quantity else lambda name: False
-    value, name = Snippet(label, text, scope).result(code, suits)
+    is_usual_name = partial(sides.usual_name, quantity) if quantity else lambda name: False
+    value, name = Snippet(label, text, scope).result(code, is_usual_name)
     if quantity and name and not sides.names_the_quantity(Label(name), quantity):
         raise DeriveError(f"{label}: the result, {name}, is not the quantity that is being checked")
     declared = code.header.parameters if code.header else ()
@@ -203,17 +203,19 @@ def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equ
     if len(others) >= MAX_SIDES:
         raise LimitError(f"{source.label} has more sides than the limit of {MAX_SIDES}")
     labels: list[tuple[Span, Label]] = []
-    links = []
+    earlier_sides = []
     for side in others:
         side = Span(re.sub(r"\\\\\s*$", "", side.text), side.start)
         label = sides.label_of(side.text, scope)
         if label and (side.start == others[0].start or not _has_value(label, scope)):
             labels.append((side, label))
         elif not (quantity == "energy" and sides.states_the_energy(side.text)):
-            links.append(_link(source, text, side, scope, first=side.start == others[0].start))
+            earlier_sides.append(
+                _earlier_side(source, text, side, scope, first=side.start == others[0].start)
+            )
     arguments = [sides.argument_name(x, scope) for _, label in labels for x in label.arguments]
     value = _side(source.label, text, last, scope)
-    return Equation(value, tuple(links), tuple(labels), tuple(filter(None, arguments)))
+    return Equation(value, tuple(earlier_sides), tuple(labels), tuple(filter(None, arguments)))
 
 
 def _has_value(label: Label, scope: Scope) -> bool:
@@ -221,7 +223,9 @@ def _has_value(label: Label, scope: Scope) -> bool:
     return bool(known) or label.name in ("A", "I")
 
 
-def _link(source: Source, text: str, side: Span, scope: Scope, first: bool) -> sp.ImmutableMatrix:
+def _earlier_side(
+    source: Source, text: str, side: Span, scope: Scope, first: bool
+) -> sp.ImmutableMatrix:
     try:
         return _side(source.label, text, side, scope)
     except DeriveError as error:
@@ -229,8 +233,8 @@ def _link(source: Source, text: str, side: Span, scope: Scope, first: bool) -> s
             raise
         cause = str(error).partition("\n")[0].removeprefix(f"{source.label}: ")
         message = f"{sides.MISMATCH}, nor a formula that can be read ({cause})"
-        refusal = error_at(source.label, text, side.start, message)
-        error.args = refusal.args
+        located = error_at(source.label, text, side.start, message)
+        error.args = located.args
         raise
 
 

@@ -6,22 +6,22 @@ import sympy as sp
 
 from . import arithmetic as do
 from .arithmetic import Value, is_matrix
-from .arrays import Flat, plain
-from .descent import Descent
+from .arrays import Array1D, plain
 from .language import Algebra, Syntax
+from .parser_base import ParserBase
 from .tokens import Token
 
 _NUMPY = ("np.", "numpy.", "jnp.", "jax.", "torch.", "cp.")
 _SYMPY = ("sp.", "sympy.")
 
 
-def _is_numpy(parser: Descent, token: Token, algebra: Algebra) -> bool:
+def _is_numpy(parser: ParserBase, token: Token, algebra: Algebra) -> bool:
     if parser.source.startswith(_SYMPY, token.position):
         return False
     return algebra is Algebra.ARRAYS or parser.source.startswith(_NUMPY, token.position)
 
 
-def _arguments(parser: Descent, token: Token) -> tuple[list[Value], Value | None]:
+def _arguments(parser: ParserBase, token: Token) -> tuple[list[Value], Value | None]:
     """The arguments, and apart from them the k=... that may come last."""
     opener = parser.next()
     values: list[Value] = []
@@ -40,7 +40,7 @@ def _arguments(parser: Descent, token: Token) -> tuple[list[Value], Value | None
     return values, k
 
 
-def constant(parser: Descent, token: Token, algebra: Algebra) -> Value:
+def constant(parser: ParserBase, token: Token, algebra: Algebra) -> Value:
     name = "eye" if token.text == "identity" else token.text
     arguments, k = _arguments(parser, token)
     if (
@@ -54,17 +54,17 @@ def constant(parser: Descent, token: Token, algebra: Algebra) -> Value:
     if k is not None:
         return parser.run(token, do.shifted_eye, k, *sizes)
     if name != "eye" and len(sizes) == 1 and algebra is Algebra.ARRAYS:
-        return Flat(parser.run(token, do.special_matrix, name, sp.S.One, *sizes).tolist())
+        return Array1D(parser.run(token, do.special_matrix, name, sp.S.One, *sizes).tolist())
     return parser.run(token, do.special_matrix, name, *sizes)
 
 
-def diagonal(parser: Descent, token: Token, algebra: Algebra, syntax: Syntax) -> Value:
+def diagonal(parser: ParserBase, token: Token, algebra: Algebra, syntax: Syntax) -> Value:
     """In MATLAB and NumPy a second argument picks the diagonal. Elsewhere it is an entry."""
     arguments, k = _arguments(parser, token)
     first = arguments[0]
     numpy = _is_numpy(parser, token, algebra)
     if numpy and not (
-        isinstance(first, Flat) or (is_matrix(first) and algebra is not Algebra.ARRAYS)
+        isinstance(first, Array1D) or (is_matrix(first) and algebra is not Algebra.ARRAYS)
     ):
         raise parser.fail(token, "NumPy's diag is read only for a flat list of entries")
     if k is not None:

@@ -26,11 +26,11 @@ _SHARED = "shares its entries with another name; copy it first"
 _INTEGERS = "is an array of integers, which would cut this value off"
 
 
-class Storage:
-    """`frozen` says of each such variable why it cannot be changed."""
+class Aliasing:
+    """`read_only` says of each such variable why it cannot be changed."""
 
     def __init__(self) -> None:
-        self.frozen: dict[str, str] = {}
+        self.read_only: dict[str, str] = {}
         self.constant: set[str] = set()  # C++'s const
         self._floating: set[str] = set()
 
@@ -49,7 +49,7 @@ class Storage:
         else:
             return
         if sources or "&" in kind:
-            self.frozen |= dict.fromkeys([name, *sources], why)
+            self.read_only |= dict.fromkeys([name, *sources], why)
 
     def bind(
         self, name: str, text: str, typed: str, values: Mapping[str, Value], shared: bool
@@ -58,27 +58,31 @@ class Storage:
         value = values.get(name)
         words = {*re.findall(NAME, text), *re.findall(r"(\w+)\.", text)}
         matrices = [x for x in words if is_matrix(values.get(x))]
-        unread = [x for x in words if isinstance(values.get(x), DeriveError) and x in self.frozen]
+        unread = [
+            x for x in words if isinstance(values.get(x), DeriveError) and x in self.read_only
+        ]
         dtypes = re.findall(r"dtype\s*=\s*([\w.'\"]+)", typed)
         floating = bool(_FLOATING.search(" ".join([text, *dtypes])) or words & self._floating)
-        self.frozen.pop(name, None)
+        self.read_only.pop(name, None)
         self._floating.discard(name)
         if value is None or isinstance(value, DeriveError):
             if matrices or unread:
                 cause = str(value).partition("\n")[0].partition(": ")[2]
-                self.frozen[name] = f"may be a view of another array, and is not read ({cause})"
+                self.read_only[name] = f"may be a view of another array, and is not read ({cause})"
             return
         if floating or not all(x.is_Integer for x in plain(value)):
             self._floating.add(name)
-        if not is_matrix(value) and (text in self.frozen or re.search(r"array\(|tensor\(", text)):
-            self.frozen[name] = _SHARED  # An array with no axes is not copied either.
+        if not is_matrix(value) and (
+            text in self.read_only or re.search(r"array\(|tensor\(", text)
+        ):
+            self.read_only[name] = _SHARED  # An array with no axes is not copied either.
         if not is_matrix(value) and ":" not in text:  # A slice of one entry is a view too.
             return
         viewed = [] if _COPY.search(_SUBSCRIPT.sub("", text)) else matrices
         if shared or viewed:
-            self.frozen |= dict.fromkeys([name, *viewed], _SHARED)
+            self.read_only |= dict.fromkeys([name, *viewed], _SHARED)
         elif is_matrix(value) and name not in self._floating and not text.startswith("["):
-            self.frozen[name] = _INTEGERS
+            self.read_only[name] = _INTEGERS
 
     def holds_integers(self, name: str, values: Mapping[str, Value]) -> bool:
         return is_matrix(values.get(name)) and name not in self._floating

@@ -9,22 +9,24 @@ from typing import Any
 
 import sympy as sp
 
-from .._exact.conditions import of_matrices, of_simple_roots
+from .._exact.conditions import of_input_matrix, of_matrices, of_simple_roots
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._notation import latex
-from .._notation.blocks import Array, Block, Math, Ordered, Text, listing, mapped
-from .._notation.modal import Modal
+from .._notation.blocks import Array, Block, Math, OrderedSum, Text, listing, mapped
+from .._notation.modal import ModalForm
 from .._notation.notation import is_short
 from .._notation.sums import length, times
 from .._plant.model import EndStates
 from . import decimals
-from .textbook import Textbook
+from .textbook import TextbookNotation
 
-ROOM = 1500  # characters for one matrix
-EXPANDED_ROOM = 4 * ROOM  # the same before it is factored; a longer one is not tried
-LONGEST_ENTRY = 260  # characters, or three lines
-MOST_UNDERSCORES = 98  # that are added to a stem, one at a time, until it is free
+MAX_MATRIX_LENGTH = 1500  # characters for one matrix
+MAX_EXPANDED_LENGTH = (
+    4 * MAX_MATRIX_LENGTH
+)  # the same before it is factored; a longer one is not tried
+MAX_ENTRY_LENGTH = 260  # characters, or three lines
+MAX_UNDERSCORES = 98  # that are added to a stem, one at a time, until it is free
 OTHER_NAMES = {"W": "Gram", "J": "Jac"}  # of the matrices whose letter a parameter has taken
 
 
@@ -41,18 +43,18 @@ def reserved_symbols(ends: EndStates | None) -> set[sp.Symbol]:
     return ends.symbols - usual
 
 
-def left_out(name: Math) -> Text:
+def omission_note(name: Math) -> Text:
     return Text("The entries of ", name, " are too long for this page; --full prints them.")
 
 
-class Page:
+class Context:
     """A report is composed several times, with ever fewer matrices written entry by entry."""
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol], full: bool) -> None:
         self.d = derivation
         self.model = model = derivation.model
         self.full = full
-        self.notation = Textbook(derivation, reserved, full)
+        self.notation = TextbookNotation(derivation, reserved, full)
         self.explicit: Collection[str] = ()  # the matrices whose entries may be written out
         self._chosen: dict[tuple[str, ...], str] = {}
         names = self.notation.names
@@ -60,7 +62,7 @@ class Page:
         self.phi_stem = self.stem("Phi", "phi")
         self.is_numeric = not sp.Tuple(model.A, model.B, model.tf).free_symbols
 
-    def spelt(self, block: Block) -> Block:
+    def with_renamed_matrices(self, block: Block) -> Block:
         """With the other names of matrices in our fixed formulas."""
 
         def part(x: Any) -> Any:
@@ -79,34 +81,36 @@ class Page:
             return None
         if self.full:
             return self.notation.matrix(expansion, t)
-        if not is_short(expansion, EXPANDED_ROOM):
+        if not is_short(expansion, MAX_EXPANDED_LENGTH):
             return None
         M = self.notation.matrix(expansion, t)
-        return M if max(map(length, M)) <= LONGEST_ENTRY else None
+        return M if max(map(length, M)) <= MAX_ENTRY_LENGTH else None
 
-    def name(self, *wishes: str) -> str:
+    def name(self, *candidates: str) -> str:
         """A free name. The same wishes get the same one."""
-        if ("name", *wishes) not in self._chosen:
-            self._chosen["name", *wishes] = self.notation.names.fresh(*wishes)
-        return self._chosen["name", *wishes]
+        if ("name", *candidates) not in self._chosen:
+            self._chosen["name", *candidates] = self.notation.names.fresh(*candidates)
+        return self._chosen["name", *candidates]
 
-    def stem(self, *wishes: str, exact: bool = False) -> str:
+    def stem(self, *candidates: str, exact: bool = False) -> str:
         """A stem that gives no name in use when an index is added.
 
         An `exact` wish is itself in use, as the name of the matrix.
         """
-        if wishes not in self._chosen:
+        if candidates not in self._chosen:
             taken = self.notation.names.taken
             index = r"[\d_]+" if exact else r"[\d_]*"
-            stems = (wish + "_" * k for k in range(MOST_UNDERSCORES + 1) for wish in wishes)
+            stems = (
+                candidate + "_" * k for k in range(MAX_UNDERSCORES + 1) for candidate in candidates
+            )
             free = (s for s in stems if not any(re.fullmatch(s + index, x) for x in taken))
-            self._chosen[wishes] = next(free)
-            taken.add(self._chosen[wishes])
-        return self._chosen[wishes]
+            self._chosen[candidates] = next(free)
+            taken.add(self._chosen[candidates])
+        return self._chosen[candidates]
 
-    def vector(self, *wishes: str) -> list[sp.Symbol]:
+    def vector(self, *candidates: str) -> list[sp.Symbol]:
         """A name for each state."""
-        stem = self.stem(*wishes)
+        stem = self.stem(*candidates)
         return [sp.Symbol(f"{stem}{i + 1}") for i in range(self.model.n)]
 
     @cached_property
@@ -114,17 +118,21 @@ class Page:
         return of_matrices(self.d)
 
     @cached_property
+    def for_input_matrix(self) -> tuple[sp.Basic, ...]:
+        return of_input_matrix(self.d)
+
+    @cached_property
     def for_simple_roots(self) -> tuple[sp.Basic, ...]:
         return of_simple_roots(self.d, self.d.factors)
 
     @cached_property
-    def modes(self) -> Modal | None:
+    def modes(self) -> ModalForm | None:
         """Phi in real modes, if A has no parameters."""
         return None if self.model.A.free_symbols else decimals.modes(self.d)
 
     def complex(self, real: sp.Expr, imaginary: sp.Expr) -> sp.Expr:
         part = times(imaginary, sp.Symbol(self.name("i", "j")))
-        return Ordered(real, part) if real and imaginary else real + part
+        return OrderedSum(real, part) if real and imaginary else real + part
 
     def rounded_poles(self, lead: str = "Rounded, they are ") -> list[Block]:
         if self.modes is None:
@@ -140,6 +148,6 @@ class Page:
             M = decimals.rounded(lambda: decimals.gramian(self.d))
         else:
             M = decimals.rounded(lambda: decimals.at_horizon(self.d, expansion))
-        if M is None or not (self.full or len(M) <= decimals.MOST_ENTRIES):
+        if M is None or not (self.full or len(M) <= decimals.MAX_ENTRIES):
             return []
         return [Text(f"To {decimals.DIGITS} digits:"), array._replace(entries=M)]

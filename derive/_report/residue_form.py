@@ -18,18 +18,20 @@ from .._exact.field import common_denominator
 from .._exact.residues import irreducible
 from .._exact.resolvent import Polynomials, Resolvent
 from .._notation import latex
-from .._notation.blocks import Array, Block, Equation, Math, Ordered, Text
+from .._notation.blocks import Array, Block, Equation, Math, OrderedSum, Text
 from .._notation.notation import size
 from .._notation.sums import length, times
 from .._notation.text import plain
 from .._plant.model import T
-from .conditions import Need, Needs
-from .page import Page, left_out
+from .conditions import Requirement, Requirements
+from .context import Context, omission_note
 
-ROOM = 12_000  # characters of N or g multiplied out; a longer one is left to --full
-SHORT_G = 300  # characters of g that are worth printing beside N
-LONG_FACTOR = 30  # characters of a factor of chi that gets a name, if N has it too
-SHORT_WEIGHTS = 100  # characters; longer weights of a repeated root are given as derivatives of chi
+MAX_NUMERATOR_LENGTH = 12_000  # characters of N or g multiplied out; a longer one is left to --full
+MAX_G_LENGTH = 300  # characters of g that are worth printing beside N
+MAX_UNNAMED_FACTOR = 30  # characters of a factor of chi that gets a name, if N has it too
+MAX_WEIGHTS_LENGTH = (
+    100  # characters; longer weights of a repeated root are given as derivatives of chi
+)
 MULTIPLICITIES = {2: "double", 3: "triple"}
 OTHER_NAMES = {  # for each of ours that a parameter has taken
     "chi": ("psi",),
@@ -44,20 +46,20 @@ OTHER_NAMES = {  # for each of ours that a parameter has taken
 }
 
 
-class Structure:
+class ResidueForm:
     """Each method gives one formula, and `blocks` then defines what those formulas use."""
 
-    def __init__(self, page: Page) -> None:
-        self.page = page
-        self.notation = page.notation
-        self.z = page.notation.z
+    def __init__(self, context: Context) -> None:
+        self.context = context
+        self.notation = context.notation
+        self.z = context.notation.z
         self.uses_N = False
         self.uses_v = False
         self._factors: dict[al.Poly, sp.Expr] = {}  # those of chi that have a name
 
     @cached_property
     def names(self) -> dict[str, str]:
-        chosen = {name: self.page.name(name, *others) for name, others in OTHER_NAMES.items()}
+        chosen = {name: self.context.name(name, *others) for name, others in OTHER_NAMES.items()}
         return {"z": self.z.name, **chosen}
 
     @property
@@ -71,8 +73,8 @@ class Structure:
 
     def _math(self, text: str, tex: str) -> Math:
         """A formula in which each of our names stands in angle brackets, as in <v_k>."""
-        names = self.names | {"tf": plain(self.page.model.tf)}
-        horizon = self.page.model.tf
+        names = self.names | {"tf": plain(self.context.model.tf)}
+        horizon = self.context.model.tf
 
         def in_text(found: re.Match[str]) -> str:
             name = "_".join(names.get(part, part) for part in found[1].split("_"))
@@ -88,13 +90,13 @@ class Structure:
     def phi(self, left: Math, t: sp.Expr = T) -> Block:
         self.uses_N = True
         z, k = (sp.Symbol(self.names[x]) for x in "zk")
-        growth = sp.exp(z * t)
+        exponential = sp.exp(z * t)
         if self.is_simple:
-            text = f"sum(<N>(<z>)*{plain(growth)}/<chi>'(<z>), <z>)"
-            tex = rf"\sum_<z> \frac{{<N>(<z>)}}{{<chi>'(<z>)}}\,{latex.math(growth)}"
+            text = f"sum(<N>(<z>)*{plain(exponential)}/<chi>'(<z>), <z>)"
+            tex = rf"\sum_<z> \frac{{<N>(<z>)}}{{<chi>'(<z>)}}\,{latex.math(exponential)}"
         else:
-            text = f"sum(<R_k>(<z>)*{plain(t**k * growth)}, <z>, <k>)"
-            tex = rf"\sum_{{<z>,<k>}} <R_k>(<z>)\,{latex.math(t**k * growth)}"
+            text = f"sum(<R_k>(<z>)*{plain(t**k * exponential)}, <z>, <k>)"
+            tex = rf"\sum_{{<z>,<k>}} <R_k>(<z>)\,{latex.math(t**k * exponential)}"
         return Equation(left, self._math(text, tex))
 
     def input_matrix(self, left: Math) -> Block:
@@ -126,13 +128,16 @@ class Structure:
         tex = r"-\sum_{<z>,<y>} <v>(<z>)\,<v>(<y>)^T <E>(<z> + <y>)\,\mathrm{e}^{-<y><tf>}"
         return [Equation(left, self._math(text, tex))]
 
-    def needs(self) -> Needs:
+    def requirements(self) -> Requirements:
         """What any of these sums needs."""
-        if not self.page.model.A.free_symbols:
-            return [Need(self.page.for_matrices)]
+        if not self.context.model.A.free_symbols:
+            return [Requirement(self.context.for_matrices)]
         chi = self._call("chi", self.z)
         words = Text(chi, f" has no {'' if self.is_simple else 'other '}repeated root")
-        return [Need(self.page.for_matrices), Need(self.page.for_simple_roots, words)]
+        return [
+            Requirement(self.context.for_matrices),
+            Requirement(self.context.for_simple_roots, words),
+        ]
 
     def blocks(self) -> list[Block]:
         if not (self.uses_N or self.uses_v):
@@ -143,7 +148,7 @@ class Structure:
         subscript = "" if index is None else f"_{index}"
         return sp.Function(self.names[name] + subscript + "'" * primes)(at)
 
-    def _ranges(self) -> list[str | sp.Basic | Math]:
+    def _summation_range(self) -> list[str | sp.Basic | Math]:
         """The words on what the sums run through."""
         z, y = (sp.Symbol(self.names[x]) for x in "zy")
         if self.uses_v:
@@ -153,17 +158,17 @@ class Structure:
     def _terms(self) -> list[Block]:
         found: Resolvent = self.notation.resolvent
         chi = self._call("chi", self.z)
-        is_minimal = found.factors != self.page.d.factors
+        is_minimal = found.factors != self.context.d.factors
         kind = "minimal" if is_minimal else "characteristic"
         N = self._math("<N>(<z>)", "<N>(<z>)")
         g = self._math("<g>(<z>)", "<g>(<z>)")
         inverse = self._math("<chi>(<z>)*(<z>*I - A)^-1", "<chi>(<z>)\\,(<z> I - A)^{-1}")
         definitions = self._name_long_factors()
         blocks: list[Block] = [
-            Text(*self._ranges(), f", the roots of the {kind} polynomial:"),
+            Text(*self._summation_range(), f", the roots of the {kind} polynomial:"),
             Equation(chi, sp.Mul(*(self._factor(f) ** k for f, k in found.factors.items()))),
             *definitions,
-            *self.page.rounded_poles(),
+            *self.context.rounded_poles(),
         ]
         if self.uses_N:
             blocks += [Equation(N, inverse), self._matrix(N, "N", found.N)]
@@ -178,7 +183,9 @@ class Structure:
             factor = N if self.uses_N else inverse
             blocks.append(Equation(g, Math(f"{factor.text}*B", f"{factor.latex} B")))
             entries = self._matrix(g, "g", found.g)
-            is_short = isinstance(entries, Array) and length(sp.Tuple(*entries.entries)) < SHORT_G
+            is_short = (
+                isinstance(entries, Array) and length(sp.Tuple(*entries.entries)) < MAX_G_LENGTH
+            )
             blocks += [entries] * (is_short or not self.uses_N) + self._residues("v", "g")
         return blocks
 
@@ -189,8 +196,8 @@ class Structure:
         for f, count in found.factors.items():
             is_repeated = count > 1 and len(f) > 2
             recurs = any(not al.divide(p, f)[1] for p in entries)
-            if is_repeated or (recurs and length(self._factor(f)) > LONG_FACTOR):
-                name = sp.Function(f"{self.page.stem('f', 'q')}{len(definitions) + 1}")(self.z)
+            if is_repeated or (recurs and length(self._factor(f)) > MAX_UNNAMED_FACTOR):
+                name = sp.Function(f"{self.context.stem('f', 'q')}{len(definitions) + 1}")(self.z)
                 definitions.append(Equation(name, self._factor(f)))
                 self._factors[f] = name
         return definitions
@@ -200,28 +207,31 @@ class Structure:
             return self._factors[f]
         polynomials = []
         for p in self.notation.roots.factors.get(f, [f]):
-            terms = [times(self.notation.written(c), self.z**k) for k, c in enumerate(p) if c]
-            polynomials.append(Ordered(*reversed(terms)) if terms[1:] else terms[0])
+            terms = [times(self.notation.to_sympy(c), self.z**k) for k, c in enumerate(p) if c]
+            polynomials.append(OrderedSum(*reversed(terms)) if terms[1:] else terms[0])
         return sp.Mul(*polynomials)
 
     def _matrix(self, left: Math, stem: str, M: Polynomials) -> Block:
-        if not self.page.full and sum(size(c) for row in M for p in row for c in p) > ROOM:
-            return left_out(left)
+        if (
+            not self.context.full
+            and sum(size(c) for row in M for p in row for c in p) > MAX_NUMERATOR_LENGTH
+        ):
+            return omission_note(left)
 
-        field = self.page.d.field
+        field = self.context.d.field
 
         def factored(p: al.Poly) -> sp.Expr:
             """Only the factors of chi are monic, since a leading coefficient may be zero."""
             lead = p[-1]
             factors = []
             for f, count in irreducible(field, p).items():
-                scale = 1 if f in self.page.d.factors else field.quotient(common_denominator(f))
+                scale = 1 if f in self.context.d.factors else field.quotient(common_denominator(f))
                 lead /= scale**count
                 factors.append(self._factor(al.scale(f, scale)) ** count)
-            return times(self.notation.written(lead), *factors)
+            return times(self.notation.to_sympy(lead), *factors)
 
         entries = sp.ImmutableMatrix([[factored(p) if p else 0 for p in row] for row in M])
-        return Array(left, self.page.stem(self.names[stem], exact=True), entries)
+        return Array(left, self.context.stem(self.names[stem], exact=True), entries)
 
     def _residues(self, name: str, numerator: str) -> list[Block]:
         """The coefficients of t^k exp(z t), root by root."""
@@ -260,12 +270,12 @@ class Structure:
 
     def _laurent_series(self, f: al.Poly, count: int) -> tuple[sp.Expr, list[sp.Expr]]:
         """A root r of f, and the first Taylor coefficients of (z - r)^count / chi(z) there."""
-        root = self.z if len(f) > 2 else self.notation.written(-f[0])
+        root = self.z if len(f) > 2 else self.notation.to_sympy(-f[0])
         if len(f) == 2:
             chi = al.multiply(*self.notation.resolvent.factors.elements())
             shifted = [*al.shifted(chi, -f[0]), *[al.ZERO] * count]
             weights = [*map(self.notation.in_lowest_terms, _reciprocal(shifted[count : 2 * count]))]
-            if length(sp.Tuple(*weights)) <= SHORT_WEIGHTS:
+            if length(sp.Tuple(*weights)) <= MAX_WEIGHTS_LENGTH:
                 return root, weights
         orders = range(count, 2 * count)
         return root, _reciprocal(
@@ -274,17 +284,17 @@ class Structure:
 
     def _integrals(self) -> list[Block]:
         z = self.z
-        tf = self.page.model.tf
+        tf = self.context.model.tf
         index = None if self.is_simple else 0
-        growth = sp.exp(z * tf)
+        exponential = sp.exp(z * tf)
         blocks: list[Block] = [
-            Equation(self._call("E", z, index), (growth - 1) / z),
+            Equation(self._call("E", z, index), (exponential - 1) / z),
             Equation(self._call("E", sp.S.Zero, index), tf),
         ]
         if self.is_simple:
             return blocks
         k = sp.Symbol(self.names["k"])
-        term = tf**k * growth
+        term = tf**k * exponential
         text = f"({plain(term)} - <k>*<E>_(<k> - 1)(<z>))/<z>"
         tex = rf"\frac{{{latex.math(term)} - <k> <E>_{{<k>-1}}(<z>)}}<z>"
         return [

@@ -9,19 +9,19 @@ from contextlib import contextmanager
 
 from .process import BAD_INPUT, say
 
-GRACE = 2.0  # seconds after the timeout, in which its exception ends any code that lets it
+GRACE_SECONDS = 2.0  # seconds after the timeout, in which its exception ends any code that lets it
 STDOUT = 1
 
 
 @contextmanager
-def foreign_code(timeout: float) -> Iterator[None]:
+def user_code(timeout: float) -> Iterator[None]:
     """Drop what compiled code prints, and end the process if the timeout cannot interrupt it."""
 
     def give_up() -> None:
         say(f"error: the code that --run runs did not end within {timeout:g} s")
         os._exit(BAD_INPUT)
 
-    watch = threading.Timer(min(timeout + GRACE, threading.TIMEOUT_MAX), give_up)
+    watch = threading.Timer(min(timeout + GRACE_SECONDS, threading.TIMEOUT_MAX), give_up)
     watch.daemon = True
     kept = os.dup(STDOUT)
     try:
