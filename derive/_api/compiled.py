@@ -25,9 +25,11 @@ from .._base.runtime import (
     solve,
 )
 
-STATUSES = np.array(["optimal", "infeasible", *["max_iterations"] * 3])  # for each status in C
+# The status that C returns is an index into this array.
+STATUSES = np.array(["optimal", "infeasible", *["max_iterations"] * 3])
 DECIDED = 2  # The statuses below this are proved.
-COST = 0  # the places of two doubles in a solution, with the count of iterations between them
+# A solution in C begins with the cost, the count of iterations and the horizon, in that order.
+COST = 0
 HORIZON = 2
 
 

@@ -43,7 +43,7 @@ class Pipeline:
 
     @cached_property
     def _derived(self) -> tuple[Derivation, Conditions]:
-        """The two go together, since finding the conditions may refuse the derivation."""
+        """These go together, since finding the conditions may refuse the derivation."""
         self._announce("deriving and verifying the closed forms")
         if (grouping := grouped(self.model)).groups:
             with suppress(DeriveError):  # The groups may depend on each other.
@@ -75,7 +75,7 @@ class Pipeline:
         return Formulas(self.derivation)
 
     def report(self, style: str | None, ends: EndStates | None = None, full: bool = False) -> str:
-        """As "json", "latex", "notebook", or else as text."""
+        """Return the report as "json", "latex" or "notebook", or else as text."""
         derived = self._derived
         self._announce("writing out the formulas")
         if style == "json":
@@ -86,7 +86,7 @@ class Pipeline:
         return latex.notebook(sections) if style == "notebook" else text.render(sections)
 
     def sampled_report(self, style: str | None, full: bool = False) -> str:
-        """Ad, Bd and Qd as "json", "latex", or else as text."""
+        """Return Ad, Bd and Qd as "json" or "latex", or else as text."""
         derived = self._derived
         self._announce("writing out the formulas")
         if style == "json":
@@ -104,7 +104,7 @@ class Pipeline:
         return generate(*derived, command)
 
     def header(self, stem: str, precision: str = "double") -> Header:
-        """The C header whose names begin with `stem`."""
+        """Return the C header whose names begin with `stem`."""
         from .._emit.c.header import generate, in_single_precision
 
         if precision == "single":

@@ -9,7 +9,7 @@ from .._plant.model import Model
 from .._read.build import build
 from .._read.presets import PRESETS
 
-# Each module in `generated`, with its preset and the values that were set.
+# Each module in `generated` maps to its preset and to the values that were set.
 MODULES: dict[str, tuple[str, dict[str, str]]] = {
     "double_integrator": ("double-integrator", {}),
     "manipulator": ("manipulator", {}),
@@ -20,7 +20,7 @@ PACKAGES = ("derive", "generated", "runtime")
 
 
 def name_clash(path: Path, model: Model) -> str:
-    """A warning if an import of this file's name could give other code than the user expects."""
+    """Return a warning if importing this file's name could give other code than expected."""
     name = path.stem
     if path.resolve().parent.name != "generated":
         if name in PACKAGES:

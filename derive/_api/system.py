@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from .._emit.c.header import Header
     from .._emit.module import Module
 
-SHOWN = 200  # characters of each matrix in a repr
+SHOWN = 200  # A repr shows this many characters of each matrix.
 
 
 def _is_a_matrix(x: Any) -> bool:

@@ -26,7 +26,7 @@ class LimitError(DeriveError):
 def error_at(
     label: str, text: str, position: int, message: str, kind: type[DeriveError] = DeriveError
 ) -> DeriveError:
-    """An error that shows the line of `text` around `position`, with a caret under the spot."""
+    """Return an error that shows the line of `text` at `position`, with a caret under it."""
     start = text.rfind("\n", 0, position) + 1
     line = text[start:].partition("\n")[0]
     column = position - start

@@ -21,18 +21,18 @@ def _stamp(content: bytes) -> bytes:
 
 
 def stamped(text: str, comment: str = "# {}") -> str:
-    """The text under a first line by which `is_unedited` knows it."""
+    """Put a checksum on a first line, by which `is_unedited` knows the text."""
     return comment.format(_stamp(text.encode()).decode()) + "\n" + text
 
 
 def is_unedited(content: bytes) -> bool:
-    """Whether a text file is as derive wrote it, but perhaps for its line ends."""
+    """Tell whether a text file is as derive wrote it, but perhaps for its line ends."""
     first, _, rest = content.replace(b"\r\n", b"\n").partition(b"\n")
     return _stamp(rest) in first
 
 
 def is_header(path: Path) -> bool:
-    """Whether the name of a file asks for C."""
+    """Tell whether the name of a file asks for C."""
     return path.suffix.lower() in (".h", ".hh", ".hpp")
 
 
@@ -53,7 +53,7 @@ def require_replaceable(
 
 
 def write(path: Path, content: bytes) -> None:
-    """Write beside the file, then rename."""
+    """Write a temporary file beside the path, and then rename it."""
     target = Path(os.path.realpath(path))
     temporary = target.with_name(f".derive-{secrets.token_hex(6)}.tmp")
     try:

@@ -23,15 +23,15 @@ SMALLER = (
 class Sizes(NamedTuple):
     """How large a system the readers take."""
 
-    rows: int  # of A, and columns of B
-    text: int  # characters in one text or table
-    advice: str  # for a system that is larger
+    rows: int  # This limits the rows of A and the columns of B.
+    text: int  # This limits the characters in one text or table.
+    advice: str  # The error for a larger system ends with this.
 
 
 FOR_DERIVING = Sizes(
     50, 200_000, "for a control without formulas, use 'derive solve' or runtime.NumericProjector"
 )
-# As many states as extended precision takes, and text enough for 50 characters in each entry.
+# Extended precision takes this many states, and the text allows 50 characters for each entry.
 FOR_SOLVING = Sizes(
     200, 2_000_000, "in Python, runtime.NumericProjector takes larger systems if float64 suffices"
 )

@@ -15,7 +15,7 @@ from .._plant.model import T
 
 
 class Affine(NamedTuple):
-    """direct u(t) + start x0 + end xf + integral of kernel(t, tau) u(tau) + constant."""
+    """This is direct u(t) + start x0 + end xf + integral of kernel(t, tau) u(tau) + constant."""
 
     direct: sp.Matrix
     start: sp.Matrix
@@ -25,7 +25,7 @@ class Affine(NamedTuple):
 
 
 def _linear(x: sp.Expr, unknowns: set[sp.Symbol]) -> dict[Any, sp.Expr]:
-    """The coefficient of each unknown, and of 1. Nothing is multiplied out."""
+    """Return the coefficient of each unknown, and of 1. Nothing is multiplied out."""
     if x.free_symbols.isdisjoint(unknowns):
         return {1: x}
     if x.is_Symbol:
@@ -50,7 +50,7 @@ def affine(formula: Sequence[sp.Expr], signals: Signals, tf: sp.Expr) -> Affine:
     now, inside = ([sp.Dummy() for _ in u] for _ in range(2))
 
     def with_placeholders(x: sp.Expr) -> sp.Expr:
-        """With symbols for u(t), and for "integrate the other factors against u(tau)"."""
+        """Put in symbols for u(t), and for "integrate the other factors against u(tau)"."""
         if not x.has(AppliedUndef):
             return x
         if isinstance(x, AppliedUndef):

@@ -1,4 +1,4 @@
-"""A request to check a formula: read it, set it beside the truth, and judge it."""
+"""A request to check a formula: read it, compare it with the true one, and judge it."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Request(NamedTuple):
 def check(
     d: Derivation, request: Request, rtol: float | None = None, timeout: float = TIMEOUT
 ) -> Verdict:
-    """The verdict on a function or a formula; on a chain a = b = c, that on its weakest link."""
+    """Return the verdict on a function or a formula. A chain a = b = c gets its worst side's."""
     if rtol is not None and not 0 < rtol < 1:
         raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
     if is_function(request.formula):
@@ -76,7 +76,10 @@ def comparison_for(d: Derivation, request: Request) -> tuple[Comparison, sp.Immu
 
 
 def _truth(d: Derivation, F: sp.Matrix) -> Formulas:
-    """A formula with cases or sums over roots is built from ours, so it is compared with those."""
+    """Choose the reference formulas.
+
+    One with cases or sums over roots is built from ours, so it is compared with those.
+    """
     return Formulas(d) if F.has(sp.Piecewise, sp.RootSum) else Truth(d)
 
 

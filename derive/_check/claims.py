@@ -63,7 +63,7 @@ def _require_no_time(quantity: str, F: sp.Matrix) -> None:
 
 
 def _in_time(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
-    """Phi or Gamma at t; or at the horizon, if the formula has no t but can be meant for that."""
+    """Compare with Phi or Gamma at t, or at tf if the formula has no t and may mean that."""
     model = forms.model
     at_horizon = T not in F.free_symbols and (model.tf != TF or TF in F.free_symbols)
     t = model.tf if at_horizon else T
@@ -86,7 +86,7 @@ def _in_time(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Compariso
 
 
 def _may_branch(F: sp.Matrix, t: sp.Symbol) -> bool:
-    """Whether F may be other than an entire function of t."""
+    """Tell whether F may be other than an entire function of t."""
 
     def is_entire(node: sp.Expr) -> bool:
         if node.is_Pow:
@@ -98,7 +98,7 @@ def _may_branch(F: sp.Matrix, t: sp.Symbol) -> bool:
 
 
 def _integral(forms: Formulas, quantity: str, F: sp.ImmutableMatrix) -> Comparison:
-    """W, J or the inverse of either."""
+    """Compare with W, J or the inverse of either."""
     model = forms.model
     truth = getattr(forms, _INVERSES.get(quantity, quantity))
     if quantity in _INVERSES:
@@ -121,7 +121,10 @@ def _held_noise(forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
 
 
 def _initial_value_problem(model: Model, quantity: str, F: sp.Matrix) -> list[sp.Expr]:
-    """The equations that define the quantity. They need no eigenvalues, so any radicals will do."""
+    """Return the residuals of the equations that define the quantity.
+
+    They need no eigenvalues, so the formula may write its radicals in any way.
+    """
     t = T if quantity in MATRICES_IN_T else TF
     if _may_branch(F, t):  # Uniqueness needs a smooth function.
         return [sp.S.One]
@@ -161,7 +164,7 @@ def control_comparison(solution: LeastEnergy, F: sp.ImmutableMatrix) -> Comparis
 
 
 def _reaches_target(solution: LeastEnergy, u: sp.ImmutableMatrix) -> Comparison:
-    """The move that u makes, beside the one that is needed."""
+    """Compare the change of state that u causes with the one that is needed."""
     model = solution.forms.model
     if not solution.rows:
         return entrywise(model, sp.eye(1), sp.eye(1))

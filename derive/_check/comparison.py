@@ -1,4 +1,4 @@
-"""A formula beside the truth: entry by entry for the numbers, and as identities for a proof."""
+"""A formula and the true one, paired entry by entry for sampling and as identities for a proof."""
 
 from __future__ import annotations
 
@@ -27,9 +27,10 @@ QUANTITIES = {
     "control": "control of least energy",
     "energy": "least energy",
 }
-# The matrices that are functions of t. The others are functions of the horizon.
+# These matrices are functions of t. The others are functions of the horizon.
 MATRICES_IN_T = ("phi", "input_matrix")
-Proof = Callable[[], Iterable[sp.Expr]]  # expressions that all vanish only if the formula is right
+# A proof gives expressions that all vanish only if the formula is right.
+Proof = Callable[[], Iterable[sp.Expr]]
 
 
 class Alternative(NamedTuple):
@@ -46,19 +47,19 @@ class Comparison:
     given: list[sp.Expr]
     truth: list[sp.Expr]
     proofs: list[Proof]
-    square: bool = False  # the entries are those of a square matrix
-    instants: tuple[sp.Symbol, ...] = ()  # symbols that lie in the horizon
-    qualifier: str = ""  # words that follow the quantity's name in a verdict
+    square: bool = False  # This is set if the entries are those of a square matrix.
+    instants: tuple[sp.Symbol, ...] = ()  # These symbols are times between 0 and tf.
+    qualifier: str = ""  # These words follow the quantity's name in a verdict.
     alternatives: tuple[Alternative, ...] = ()
-    negative_times: Callable[[], Comparison] | None = (
-        None  # the same at -t, if t > 0 does not settle that
-    )
-    why_negative_times: str = ""  # a sentence on why negative times count
-    held: Callable[[], Comparison] | None = None  # for a Gramian, the formula beside Gamma Gamma^T
+    # This gives the comparison at -t. It is set if the one for t > 0 does not cover that.
+    negative_times: Callable[[], Comparison] | None = None
+    why_negative_times: str = ""  # This sentence tells the user why negative times count.
+    # For a Gramian, this compares the formula with Gamma Gamma^T, the noise of a held input.
+    held: Callable[[], Comparison] | None = None
 
 
 class Truth(Formulas):
-    """The formulas without cases: where a frequency is imaginary, its cosine is a cosh."""
+    """These are the true formulas without cases, since the cos of an imaginary angle is a cosh."""
 
     def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
         f, j = h
@@ -66,7 +67,8 @@ class Truth(Formulas):
             q = self.quadratic(f)
             sign = q.sign_factor if q.sign_factor.is_number else 1
             return oscillation(j, sign, q.beta(sign), t)
-        if len(f) == 5 and not f[1] and not f[3]:  # two frequencies, which people do write out
+        # People do write out the two frequencies of a quadratic in s**2.
+        if len(f) == 5 and not f[1] and not f[3]:
             b = self.number(f[2])
             c = self.number(f[0])
             gap = sp.sqrt(sp.factor(b * b - 4 * c))
@@ -104,7 +106,7 @@ def operator_comparison(
 
 
 def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
-    """P(u) = u + H (xf - Phi x0 - integral of G u), where H W = G^T."""
+    """Compare with P(u) = u + H (xf - Phi x0 - integral of G u), where H W = G^T."""
     d = forms.derivation
     model = forms.model
     n, m = model.B.shape

@@ -18,7 +18,7 @@ from .._exact.field import Field, Number, common_denominator, parts
 def coordinates(
     field: Field, exponents: list[Number], first: list[Number]
 ) -> Iterator[tuple[Number, list[fmpq]]]:
-    """Vectors that start with `first`, each with its rational weight in every exponent."""
+    """Yield a basis that starts with `first`, each vector with its coordinate in every exponent."""
     common = common_denominator((*exponents, *first))
 
     def vector(z: Number) -> fmpq_mpoly:
@@ -35,7 +35,7 @@ def coordinates(
 
 
 def rational_gcd(weights: list[fmpq]) -> fmpq:
-    """The largest rational of which each weight is a whole multiple."""
+    """Return the largest rational of which each weight is a whole multiple."""
     numerators, denominators = (
         [int(x) for x in side] for side in zip(*((w.p, w.q) for w in weights), strict=True)
     )
@@ -43,7 +43,7 @@ def rational_gcd(weights: list[fmpq]) -> fmpq:
 
 
 def integrated(x: sp.Expr) -> sp.Expr:
-    """x, with each integral of polynomials times exponentials, sines and cosines carried out."""
+    """Carry out each integral in x of polynomials times exponentials, sines and cosines."""
     return x.xreplace({node: _integrate(node) for node in x.atoms(sp.Integral)})
 
 

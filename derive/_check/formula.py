@@ -33,17 +33,17 @@ __all__ = ["ParsedFormula", "add_signals", "define", "formula", "read_formula", 
 class ParsedFormula(NamedTuple):
     """What a formula was taken to mean."""
 
-    formula: sp.ImmutableMatrix  # in t for the quantities of IN_T, and else in the horizon
-    earlier_sides: tuple[
-        sp.ImmutableMatrix, ...
-    ] = ()  # what else a chain a = b = c says that it equals
-    notes: tuple[str, ...] = ()  # sentences on each choice that was made for the user
+    # The formula is in t for the quantities of IN_T, and otherwise in the horizon.
+    formula: sp.ImmutableMatrix
+    # In a chain a = b = c, these are the values of a and b.
+    earlier_sides: tuple[sp.ImmutableMatrix, ...] = ()
+    notes: tuple[str, ...] = ()  # Each note tells of a choice that was made for the user.
 
 
 def read_formula(
     model: Model, quantity: str, given: Any, let: Any, time: str | None, scope: Scope
 ) -> ParsedFormula:
-    """`scope` already holds the system's names, and those of u and the end states."""
+    """Read a formula. `scope` already holds the system's names, u and the end states."""
     reader = _Reader(model, quantity, given, let, scope)
     return reader.read(reader.find_time() if time is None else reader.given_time(time))
 
@@ -55,7 +55,7 @@ def define(scope: Scope, let: Let) -> None:
 
 
 def formula(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
-    """Text, a file, lists or SymPy as a matrix."""
+    """Read text, a file, lists or a SymPy object as a matrix."""
     source = parsing.source_of(label, given, scope)
     return plain(parsing.single_value(source, parsing.shared_algebra([source]), scope))
 
@@ -71,13 +71,13 @@ class _Draft(NamedTuple):
     """A reading in which unknown names are symbols."""
 
     equation: Equation
-    unknown: dict[str, sp.Symbol]  # those that its value holds
+    unknown: dict[str, sp.Symbol]  # These are the unknown names that occur in the value.
     has_t: bool
     has_horizon: bool
 
 
 class _Reader:
-    """Reads one formula: as a draft to find the time's name, and then in earnest."""
+    """This reads a formula twice: as a draft to find the time's name, and then with that name."""
 
     def __init__(self, model: Model, quantity: str, given: Any, let: Let, scope: Scope) -> None:
         self.model = model
@@ -87,7 +87,8 @@ class _Reader:
         self.abbreviations = parsing.abbreviations(let, scope)
         bodies = [x.body for x in self.abbreviations]
         self.algebra = parsing.shared_algebra([self.source, *bodies])
-        self.inputs: set[str] = set()  # the times whose value in a snippet is set aside
+        # These times stay symbols, although a snippet gives them values.
+        self.inputs: set[str] = set()
 
     def _scope(self, time: _Time | None) -> Scope:
         times = SymbolicTimes(
@@ -96,12 +97,16 @@ class _Reader:
         scope = replace(self.scope.with_values({}), used=set(), notes=[], times=times)
         for name in self._shadowed(time):
             del scope.values[name]
-        if time is not None and time.name != "t":  # t stays a symbol to the end, for integrals.
+        # The name t stays a symbol to the end, since an integral may use it.
+        if time is not None and time.name != "t":
             scope.values[time.name] = self.model.tf if time.is_horizon else T
         return scope
 
     def _shadowed(self, time: _Time | None) -> list[str]:
-        """Our own names for what the formula calls otherwise, so that two never become one."""
+        """Return our names for the time that the formula calls otherwise.
+
+        They are hidden, so that two names never become one.
+        """
         if time is None or (time.name in self.scope.values and time != _Time("t", True)):
             return []
         meaning = self.model.tf if time.is_horizon else T
@@ -113,7 +118,10 @@ class _Reader:
         return parsing.equation(self.source, self.algebra, scope, self.quantity)
 
     def _draft(self, time: _Time | None = None, keep_times_symbolic: bool = False) -> _Draft | None:
-        """None if the formula cannot be read even so; the reading in earnest then says why."""
+        """Read the formula with unknown names as symbols.
+
+        If even that fails, return None, and leave it to the final reading to say why.
+        """
         scope = self._scope(time)
         scope.placeholders = {}
         scope.times.is_searching = keep_times_symbolic
@@ -151,7 +159,8 @@ class _Reader:
         timeless = not (draft.has_t or draft.has_horizon)
         usual = [x for x in draft.unknown if is_time_name(x)]
         is_plain = len(usual) == len(draft.unknown) == 1
-        if timeless and not is_plain and self._needs_time():  # as after dt = 0.1
+        # A snippet may have given the time a value, as in dt = 0.1.
+        if timeless and not is_plain and self._needs_time():
             draft = self._draft(keep_times_symbolic=True) or draft
         if self.quantity in ("control", "projector"):
             if draft.has_t and draft.has_horizon:
@@ -164,7 +173,7 @@ class _Reader:
         return self._unknown_time(draft, is_horizon=self.quantity not in IN_T)
 
     def _likely_time(self) -> _Time | None:
-        """For a formula that cannot be read, so that its error is not blamed on the time's name."""
+        """Guess the time of an unreadable formula, so that its error is not blamed on that name."""
         scope = self._scope(None)
         scope.placeholders = {}
         with suppress(DeriveError):
@@ -181,7 +190,7 @@ class _Reader:
     def _unknown_time(self, draft: _Draft, is_horizon: bool) -> _Time | None:
         value = draft.equation.value
         expected = time_name.parameters_of(self.model, self.quantity)
-        if self.quantity in ("control", "energy"):  # the end states' symbols too
+        if self.quantity in ("control", "energy"):  # These also hold the symbols of the end states.
             expected |= {x for x in self.scope.values.values() if isinstance(x, sp.Symbol)}
             expected -= {T, *self.model.tf.free_symbols}
         absent = {x.name for x in expected - value.free_symbols}
@@ -225,7 +234,10 @@ class _Reader:
         return ParsedFormula(values[0], tuple(values[1:]), tuple(notes))
 
     def _at_horizon(self, F: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
-        """Only subs leaves alone a t that is the variable of an integral."""
+        """Put the horizon in for t.
+
+        Only subs leaves alone a t that is the variable of an integral.
+        """
         at = {T: self.model.tf}
         return F.subs(at) if F.has(sp.Integral) else substitute(F, at)
 

@@ -1,4 +1,4 @@
-"""From a comparison to a verdict: a few numbers, then a proof, then many numbers."""
+"""The verdict on a comparison. A few samples come first, then a proof, and then many samples."""
 
 from __future__ import annotations
 
@@ -26,13 +26,15 @@ from .verdict import AGREES, PROVED, WRONG, Mismatch, Verdict
 
 PROOF_SECONDS = 10.0
 HINT_SECONDS = 10.0
-SHORTENING_SECONDS = 0.2  # for each right expression, which is of use at any length
+# This is the time to shorten a right expression, which is of use even if it stays long.
+SHORTENING_SECONDS = 0.2
 MAX_HINTS = 12
-MAX_DIGITS = 6000  # of a value that is printed to show a difference
-MOST_NODES = 3000  # of a right expression that is printed
+MAX_DIGITS = 6000  # A value that shows a difference is printed to at most this many digits.
+MOST_NODES = 3000  # A right expression with this many nodes is not printed.
 SHORTER = 0.8  # A right expression is shown reduced if that takes less than this share of its text.
-DECIMAL_PLACES = 40  # A fraction that ends within so many places may be a rounded decimal,
-PLAIN_DENOMINATOR = 8  # unless its denominator is at most this, as in 1/2 or 3/8.
+DECIMAL_PLACES = 40  # A fraction that ends within this many places may be a rounded decimal.
+# A fraction with at most this denominator, such as 1/2 or 3/8, is taken to be exact.
+PLAIN_DENOMINATOR = 8
 
 
 def judge(
@@ -43,7 +45,7 @@ def judge(
     proof_seconds: float = PROOF_SECONDS,
     explain: bool = True,
 ) -> Verdict:
-    """`proof_seconds` is the time for a proof, and `explain` says whether to look for hints."""
+    """Return a verdict. A proof may take `proof_seconds`, and `explain` asks for hints."""
     subject += comparison.qualifier
     verdict = _Judge(comparison, subject, F, rtol, explain).verdict(proof_seconds)
     if not verdict or comparison.negative_times is None:
@@ -59,7 +61,7 @@ def judge(
 
 
 def _mirrored(mismatch: Mismatch) -> Mismatch:
-    """A mismatch of the formula at -t, as one of the formula at a negative t."""
+    """Restate a mismatch of the formula at -t as one of the formula at a negative t."""
     point = {name: -x if name == T.name else x for name, x in mismatch.point.items()}
     right = None if mismatch.expression is None else mismatch.expression.xreplace({T: -T})
     return mismatch._replace(point=point, expression=right)
@@ -110,7 +112,7 @@ class _Judge:
         return False
 
     def _validity(self) -> str:
-        """For which values a proof holds."""
+        """Say for which values a proof holds."""
         assumed = ", ".join(map(plain, self.comparison.model.assumptions))
         denominators = [x.base for x in self.F.atoms(sp.Pow) if x.exp.is_negative]
         caveat = any(
@@ -124,7 +126,7 @@ class _Judge:
         return f"{operator}{where}. The difference reduces to zero exactly."
 
     def _inexact(self, sample: Sample) -> Verdict:
-        """The verdict on a formula that differs from the truth at this sample."""
+        """Return the verdict on a formula that differs from the truth at this sample."""
         found = dict.fromkeys(sample.wrong(), sample)
         if self.rtol is None:  # An entry may be wrong only at other points.
             for other in samples(self.sampler, QUICK_SEARCH):
@@ -175,6 +177,6 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
 
 
 def _number(x: acb, digits: int) -> str:
-    """Only digits that are certain."""
+    """Print only the digits that are certain."""
     real, imaginary = ("0" if 0 in y else y.str(digits, radius=False) for y in (x.real, x.imag))
     return real if imaginary == "0" else f"{real} + {imaginary}*i".replace("+ -", "- ")

@@ -36,7 +36,7 @@ def system_scope(model: Model) -> Scope:
 
 
 def _exponential(model: Model, M: Value) -> Value:
-    """e^M, as the transition matrix of the system x' = (M/s) x at the time s."""
+    """Return e^M, as the transition matrix of the system x' = (M/s) x at the time s."""
     if not is_matrix(M):
         return apply(sp.exp, M)
     if not M.is_square:
@@ -66,7 +66,7 @@ def _transition(A: sp.ImmutableMatrix, assumptions: tuple[sp.Rel, ...]) -> sp.Im
 
 
 def new_name(scope: Scope, label: str, text: str) -> str:
-    """A name for something new."""
+    """Read the name of something new, and refuse one that already has a meaning."""
     name = read.name_of(label, text) if text.strip() not in FUNCTIONS else None
     if name is None or match(name, scope.names - scope.pending):
         raise DeriveError(f"{label}: {text.strip()} already has a meaning; choose another name")

@@ -15,9 +15,9 @@ from .._plant.model import TF
 from .._plant.region import Region
 from .comparison import Comparison
 
-ACCURATE_BITS = 100  # A value with fewer correct bits is computed again with more,
-NEGLIGIBLE = 1e-60  # unless it is known to be below this,
-MAX_BITS = 4000  # or the precision is already above this.
+ACCURATE_BITS = 100  # A value with fewer correct bits is computed again at a higher precision.
+NEGLIGIBLE = 1e-60  # A value that is known to be below this is not computed again.
+MAX_BITS = 4000  # A precision above this is not raised further.
 
 
 class Sample(NamedTuple):
@@ -36,7 +36,7 @@ class Sample(NamedTuple):
         return [i for i, gap in enumerate(self.gaps()) if gap.is_finite() and 0 not in gap]
 
     def digits(self) -> int:
-        """To how many digits the two sides are known to agree; 0 if either is undefined."""
+        """Return the digits to which the two sides surely agree, or 0 if either is undefined."""
         size = max(x.abs_lower() for x in self.truth)
         bound = max(
             (gap.abs_upper() if gap.is_finite() else arb("inf") for gap in self.gaps()), key=float
@@ -53,7 +53,7 @@ class Sample(NamedTuple):
 
 
 def _fraction_of_horizon(drawn: sp.Rational) -> sp.Rational:
-    """A share of the horizon from 5% to 93%, scrambled from the numerator of a drawn value."""
+    """Return a fraction from 5% to 93%, scrambled from the numerator of a drawn value."""
     return sp.Rational(drawn.p * 37 % 89 + 5, 100)
 
 
@@ -68,7 +68,7 @@ class Sampler:
             self.symbols -= {TF} - sp.Tuple(*self.model.assumptions).free_symbols
 
     def points(self, decades: float, count: int) -> Iterator[Point]:
-        """Points at which the system is real. Times in the horizon are fractions of it."""
+        """Yield points at which the system is real. Times in the horizon are fractions of it."""
         for point in islice(self.region.points(self.symbols, decades), count):
             if self.model.is_real_at(point):
                 yield point | {
@@ -78,7 +78,7 @@ class Sampler:
                 }
 
     def at(self, point: Point, bits: int = 256) -> Sample:
-        """The values, with more bits if cancellation leaves few."""
+        """Evaluate both sides, with more bits if cancellation leaves few."""
         for _ in range(3):
             with ctx.workprec(bits):
                 evaluate = Evaluator(point)

@@ -45,8 +45,9 @@ Let = Mapping[Any, Any] | Iterable[str] | str
 # Each side of an equation is a check of its own, and no derivation in print has this many.
 MAX_SIDES = 20
 
-_MATH_MODE = re.compile(r"(?<!\\)\\(?:\[(?![A-Z][a-z]+\])|[\]()])")  # not brackets, but like $
-# Outside a comment, the signs that begin one in some languages and are operators in others.
+# LaTeX's \( and \[ begin mathematics, as $ does, and are not brackets.
+_MATH_MODE = re.compile(r"(?<!\\)\\(?:\[(?![A-Z][a-z]+\])|[\]()])")
+# These signs begin a comment in some languages, and are operators in others.
 _FOREIGN_SIGN = re.compile(r"(?P<sign>%|#=|--|(?<=[\w)]) ?//(?= ?[\d(]))|(?:#|//).*")
 _DEFINITION = re.compile(
     r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
@@ -57,9 +58,9 @@ class Source(NamedTuple):
     """A formula as it was given, with the name that messages call it by."""
 
     label: str
-    content: Any  # text, lists or SymPy
+    content: Any  # This is text, lists or a SymPy object.
     syntax: Syntax
-    foreign: str = ""  # the name of its language, if that is not modelled
+    foreign: str = ""  # This names the language, if its rules are not modelled.
 
 
 class Abbreviation(NamedTuple):
@@ -69,12 +70,13 @@ class Abbreviation(NamedTuple):
 
 
 class Equation(NamedTuple):
-    """All that a text says."""
+    """This holds the last side of a text, its earlier sides, and the names on its left."""
 
     value: sp.ImmutableMatrix
     earlier_sides: tuple[sp.ImmutableMatrix, ...] = ()
     labels: tuple[tuple[Span, Label], ...] = ()
-    declared: tuple[str, ...] = ()  # the names of its arguments
+    # These are the names of the arguments on the left side, or of the function.
+    declared: tuple[str, ...] = ()
 
 
 def source_of(label: str, given: Any, scope: Scope) -> Source:
@@ -85,7 +87,7 @@ def source_of(label: str, given: Any, scope: Scope) -> Source:
         given = read_text(Path(given))
     if not isinstance(given, str):
         return Source(label, given, Syntax.PLAIN)
-    Lexer(label, given, ())  # refuses a text that is too long
+    Lexer(label, given, ())  # The lexer refuses a text that is too long.
     syntax = syntax_of(given, suffix, scope.names)
     foreign = foreign_language(given, suffix)
     if foreign in MATHEMATICAL and syntax is not Syntax.MATLAB:
@@ -113,7 +115,7 @@ def abbreviations(let: Let, scope: Scope) -> list[Abbreviation]:
 
 
 def add_abbreviations(scope: Scope, pending: list[Abbreviation], algebra: Algebra) -> None:
-    """Define them, each once those that it uses are defined."""
+    """Define each abbreviation as soon as those that it uses are defined."""
     scope.pending = {x.name for x in pending}
     for name in scope.pending:
         scope.defaults.pop(name, None)
@@ -151,7 +153,7 @@ def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
         variable = read.name_of(body.label, argument, scope.language)
     except DeriveError:
         variable = "tf"
-    if variable.replace("_", "") == "tf":  # a label, as in y(2 pi) or y(tf)
+    if variable.replace("_", "") == "tf":  # The argument is only a label, as in y(2 pi) or y(tf).
         at = read.scalar(body.label, argument, scope)
         inner = scope
     else:
@@ -165,7 +167,7 @@ def _define(scope: Scope, abbreviation: Abbreviation, algebra: Algebra) -> None:
 
 
 def single_value(source: Source, algebra: Algebra, scope: Scope) -> sp.ImmutableMatrix:
-    """The value of a text that may not be a chain of formulas."""
+    """Return the value of a text that may not be a chain of formulas."""
     found = equation(source, algebra, scope, None)
     if found.earlier_sides:
         raise DeriveError(f"{source.label} holds several formulas; keep one")
@@ -196,7 +198,7 @@ def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | Non
 
 
 def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equation:
-    """a = b = c, in which each side before the last is a label or a formula of its own."""
+    """Read a = b = c, in which each side before the last is a label or a formula of its own."""
     if source.syntax is not Syntax.MATLAB:
         text = _MATH_MODE.sub(r"\\,", text)
     *others, last = Span(text, 0).split(sides.EQUALS)
@@ -239,7 +241,7 @@ def _earlier_side(
 
 
 def _side(label: str, text: str, side: Span, scope: Scope) -> sp.ImmutableMatrix:
-    """One side alone. A thin space keeps it LaTeX, unless it has the signs of plain text."""
+    """Read one side alone. A thin space keeps it LaTeX, unless it has the signs of plain text."""
     placed = side.placed(text)
     if is_latex(text) and not is_latex(placed) and not re.search(r"[;*]|\[.*\]", side.text):
         placed += "\\,"

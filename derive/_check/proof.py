@@ -25,7 +25,7 @@ from .exponentials import coordinates, rational_gcd
 MAX_CASES = 128
 
 
-# Each function of x, as a rational function of e = exp(unit x).
+# Each function of x maps to a unit, and to itself as a rational function of e = exp(unit x).
 _AS_EXPONENTIALS: dict[Any, tuple[sp.Expr, Callable[[Number, Number], Number]]] = {
     sp.exp: (sp.S.One, lambda e, i: e),
     sp.cosh: (sp.S.One, lambda e, i: (e + 1 / e) / 2),
@@ -39,7 +39,7 @@ _AS_EXPONENTIALS: dict[Any, tuple[sp.Expr, Callable[[Number, Number], Number]]] 
     sp.sec: (I, lambda e, i: 2 / (e + 1 / e)),
     sp.csc: (I, lambda e, i: 2 * i / (e - 1 / e)),
 }
-# For each inverse function f: a unit, and exp(unit f(x)). It is right up to sign for complex x.
+# Each inverse function f maps to a unit and to exp(unit f(x)), up to sign if x is complex.
 _INVERSE_FUNCTIONS: dict[Any, tuple[sp.Expr, Callable[..., sp.Expr]]] = {
     sp.log: (sp.S.One, lambda x: x),
     sp.asinh: (sp.S.One, lambda x: x + sp.sqrt(x**2 + 1)),
@@ -53,7 +53,7 @@ _INVERSE_FUNCTIONS: dict[Any, tuple[sp.Expr, Callable[..., sp.Expr]]] = {
 
 
 def proves(zeros: Iterable[sp.Expr], region: Region) -> bool:
-    """Whether every expression is shown to vanish, wherever it is defined in the region."""
+    """Tell whether every expression is shown to vanish, wherever it is defined in the region."""
     zeros = [x for x in zeros if x != 0]
     pending: list[list[int]] = [[]]
     for _ in range(MAX_CASES):
@@ -81,17 +81,19 @@ def _exponent(x: sp.Expr) -> sp.Expr | None:
 
 
 class SignCase(Field):
-    """The field for one choice of the open signs: those `given`, in the order met, and then 1."""
+    """In this field the unknown signs are those `given`, in the order met, and after that 1."""
 
     def __init__(self, region: Region, given: list[int]) -> None:
         super().__init__()
         self.region = region
         self.given = given
         self.signs: dict[Any, int] = {}
-        self.i = self._known[I] = self.generator(I, 2, fmpq(-1))
-        self._complex = set(self.generators)  # the slots of generators that may not be real
+        self.i = self.generator(I, 2, fmpq(-1))
+        self._known[I] = self.i
+        self._complex = set(self.generators)  # The generators in these slots may not be real.
         self._exponentials: dict[sp.Expr, Number] = {}
-        self._nested: list[tuple[Number, Number]] = []  # square roots of sums of roots
+        # Each pair is a sum that holds radicals, and its square root.
+        self._nested: list[tuple[Number, Number]] = []
         self._known_signs: dict[str, int | None] = {}
 
     def invert(self, x: Quotient) -> Number:
@@ -126,12 +128,12 @@ class SignCase(Field):
         return self._assume_sign(key)
 
     def _last_square_root(self, f: fmpq_mpoly) -> int | None:
-        """The slot of the newest radical in f, if that is a square root."""
+        """Return the slot of the newest radical in f, if that is a square root."""
         slots = [slot for slot in self.relations if f.degrees()[slot] > 0]
         return slots[-1] if slots and self.relations[slots[-1]][0] == 2 else None
 
     def _split(self, x: Number) -> tuple[int, fmpq, list[tuple[Number, int]]]:
-        """A real number as its sign, a positive rational, and powers of positive factors."""
+        """Split a real number into a sign, a positive rational and powers of positive factors."""
         (a, num), (b, den) = map(polynomials.factors, parts(x))
         sign = 1 if a / b > 0 else -1
         factors = []
@@ -176,7 +178,7 @@ class SignCase(Field):
         self._exponentials = dict(zip(found, values, strict=True))
 
     def _root_of_unity(self, q: int) -> Number:
-        """exp(i pi / q)."""
+        """Return exp(i pi / q)."""
         if q in (1, 2, 3, 4, 5, 6, 8, 10, 12):
             return self(sp.cos(sp.pi / q)) + self.i * self(sp.sin(sp.pi / q))
         relation = (q, fmpq(-1)) if q % 2 else (q // 2, self.i)
@@ -209,7 +211,7 @@ class SignCase(Field):
         )
 
     def _radical(self, base: Number, q: int) -> Number:
-        """The principal root, as a product of roots of primes and of irreducible polynomials."""
+        """Return the principal root, as a product of roots of primes and irreducible factors."""
         if not base:
             return base
         if not self._is_real(base):
@@ -227,13 +229,17 @@ class SignCase(Field):
         return result
 
     def _square_root(self, x: Number) -> Number:
-        """The root of a positive factor. If it holds roots itself, it may be among those known."""
+        """Return the root of a positive factor.
+
+        If it holds roots itself, it may be among those known.
+        """
         p = parts(x)[0]
         if x in self._roots or (slot := self._last_square_root(p)) is None or len(p) == 1:
             return self.root(x, 2)
         a = self.quotient(p.subs({slot: 0}))
         norm = a * a - (x - a) * (x - a)
-        if (d := self._exact_square_root(norm)) is not None:  # sqrt(a + b) = sqrt(u) +- sqrt(v)
+        # The root can be denested, as sqrt(a + b) = sqrt(u) +- sqrt(v).
+        if (d := self._exact_square_root(norm)) is not None:
             u = self._radical((a + d) / 2, 2)
             root = u + (x - a) / (2 * u)
             if self._is_real(root):
@@ -245,7 +251,7 @@ class SignCase(Field):
         return self._nested[-1][1]
 
     def _exact_square_root(self, x: Number) -> Number | None:
-        """A square root of a polynomial that is a square."""
+        """Return a square root of a polynomial that is a square."""
         content, factors = polynomials.factors(parts(x)[0])
         if not (content > 0 and content.p.is_square() and content.q.is_square()):
             return None

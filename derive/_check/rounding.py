@@ -15,24 +15,23 @@ from .numeric import Sample, Sampler
 from .verdict import decimal
 
 PARAMETER_POINTS = 6
-TIME_CONSTANTS = 3  # in a window, which shows a decay or about half a turn
-PERCENTAGES = (100, 83, 71, 59, 47, 37, 23, 13, 5, 1, 0)  # of a window, at which it is sampled
-ZERO_RATE = 1e-15  # of the largest entry of A
-LATE_MULTIPLES = (
-    4,
-    30,
-    1000,
-    10**6,
-)  # multiples of the longest window, at which growth is looked for
+# A window is this many time constants long, which shows a decay or about half a period.
+TIME_CONSTANTS = 3
+# A window is sampled at these percentages of its length.
+PERCENTAGES = (100, 83, 71, 59, 47, 37, 23, 13, 5, 1, 0)
+ZERO_RATE = 1e-15  # An eigenvalue below this fraction of the largest entry of A counts as zero.
+# Growth of the error is looked for at these multiples of the longest window.
+LATE_MULTIPLES = (4, 30, 1000, 10**6)
 PHASE_MARGIN = 4  # A phase that has drifted makes a sampled size look up to this much larger.
 EIGENVALUE_BITS = 2000  # A multiple eigenvalue gets only a fraction of the working precision.
 HORIZON_STEPS = 16  # A free horizon is shorter by one such part of the window at each sample.
 
 
 class EntryError(NamedTuple):
-    error: float  # the largest in a window, over the entry's largest size there
+    # This is the largest error in a window, divided by the entry's largest size there.
+    error: float
     entry: int
-    sample: Sample  # at which it is largest
+    sample: Sample  # The error is largest at this sample.
 
 
 class Rounding:
@@ -63,7 +62,7 @@ class Rounding:
         return self.model.tf == TF and bool(self.sampler.symbols & {T, TF})
 
     def coverage(self) -> str:
-        """A sentence on the times that were compared."""
+        """Return a sentence on the times that were compared."""
         if not self.is_open_ended:
             varies = T in self.sampler.symbols
             return "That covers t from 0 to the given horizon only." if varies else ""
@@ -78,14 +77,14 @@ class Rounding:
         )
 
     def beyond(self, rtol: float) -> dict[int, Sample]:
-        """The entries that `rtol` does not accept, each with a sample that shows it."""
+        """Return the entries that `rtol` does not accept, each with a sample that shows it."""
         found = {
             x.entry: x.sample for x in sorted(self.errors, key=lambda x: x.error) if x.error > rtol
         }
         return found or dict(self._outgrowing(rtol))
 
     def _outgrowing(self, rtol: float) -> Iterator[tuple[int, Sample]]:
-        """Entries that come to dwarf the truth by more than a rate that is off by rtol explains."""
+        """Yield the entries that outgrow the truth by more than a rate off by rtol explains."""
         if not self.is_open_ended:
             return
         for (point, windows), groups in zip(self.windows, self.samples, strict=True):
@@ -102,7 +101,7 @@ class Rounding:
                         return
 
     def _windows(self, point: Point) -> list[sp.Expr]:
-        """Lengths of time that show every decay and a part of every oscillation."""
+        """Return lengths of time that show every decay and a part of every oscillation."""
         with ctx.workprec(EIGENVALUE_BITS):
             evaluate = Evaluator(point)
             A = acb_mat([[evaluate(x) for x in row] for row in self.model.A.tolist()])
@@ -133,7 +132,10 @@ class Rounding:
 
 
 def _sizes(group: list[Sample]) -> list[arb]:
-    """The largest true size of each entry. One that is zero throughout takes that of the others."""
+    """Return the largest true size of each entry.
+
+    One that is zero throughout takes that of the others.
+    """
     columns = zip(*(sample.truth for sample in group), strict=True)
     sizes = [max(x.abs_lower() for x in column) for column in columns]
     largest = max(sizes, default=arb(0))

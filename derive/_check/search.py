@@ -13,7 +13,7 @@ from .numeric import Sample, Sampler
 
 
 class Stage(NamedTuple):
-    decades: float  # over which each parameter is spread, either side of 1
+    decades: float  # Each parameter is spread over this many decades on either side of 1.
     points: int
     bits: int
 
@@ -45,7 +45,7 @@ def samples(sampler: Sampler, plan: tuple[Stage, ...]) -> Iterator[Sample]:
 
 
 def survives(comparison: Comparison) -> bool:
-    """Whether the two sides agree as well as a verdict of "agrees numerically" demands."""
+    """Tell whether the two sides agree as well as a verdict of "agrees numerically" demands."""
     agreed = False
     for sample in samples(Sampler(comparison), QUICK_SEARCH + FULL_SEARCH):
         if sample.wrong():

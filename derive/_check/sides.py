@@ -15,7 +15,7 @@ from .._read.grammar.scope import Scope, match, unqualified
 from .comparison import MATRICES_IN_T
 from .time_name import IN_T
 
-# Longer than any name with its scripts and arguments, and so short that no pattern can run away.
+# This exceeds any name with its scripts and arguments, and keeps the patterns from running away.
 MAX_LABEL = 200
 EQUALS = r"&?\s?(?:(?<![<>=!]):?=(?!=)|\\(?:equiv|triangleq|coloneqq)\b)\s?&?"
 MISMATCH = "this left side is not the quantity that is being checked"
@@ -65,11 +65,12 @@ class Label(NamedTuple):
     name: str
     arguments: tuple[str, ...] = ()
     inverted: bool = False
-    altered: bool = False  # transposed, raised to a power or differentiated
+    # This is set if the name is transposed, raised to a power or differentiated.
+    altered: bool = False
 
 
 def usual_name(quantity: str, name: str) -> bool:
-    """Whether a variable has a name that people give to this quantity."""
+    """Tell whether a variable has a name that people give to this quantity."""
     spelt = unqualified(name).lower().replace("_", "")
     return bool(re.fullmatch(rf"(?:{_USUAL_NAMES[quantity]})(?:[dkt]|mat|matrix)?", spelt))
 
@@ -80,12 +81,12 @@ def _compact(text: str) -> str:
 
 
 def states_the_energy(text: str) -> bool:
-    """Whether this is the integral that defines the energy, with its half."""
+    """Tell whether this is the integral that defines the energy, with its half."""
     return len(text) <= MAX_LABEL and bool(_LEAST_ENERGY.fullmatch(_compact(text)))
 
 
 def label_of(text: str, scope: Scope) -> Label | None:
-    """What a side names, or None if it is a formula."""
+    """Return what a side names, or None if it is a formula."""
     if len(text.strip()) > MAX_LABEL:
         return None
     text = _compact(text)
@@ -113,7 +114,7 @@ def label_of(text: str, scope: Scope) -> Label | None:
 
 
 def argument_name(text: str, scope: Scope) -> str | None:
-    """The name that an argument is, if it is one name."""
+    """Return the name that an argument is, if it is one name."""
     try:
         return read.name_of("", _spaced(text), scope.language)
     except DeriveError:
@@ -125,7 +126,7 @@ def _spaced(text: str) -> str:
 
 
 def names_the_quantity(label: Label, quantity: str) -> bool:
-    """Whether a name, apart from its arguments, can stand for the quantity."""
+    """Tell whether a name, apart from its arguments, can stand for the quantity."""
     name = unqualified(label.name)
     if label.altered or re.search(r"dot\b|dot_|Dot|^d_?(?:Phi|phi|Gamma|F|W|Q)", name):
         return False
@@ -162,7 +163,8 @@ def _from_start_to_time(
     if len(texts) == 1:
         if values[0] is None:
             return argument_name(texts[0], scope) is not None
-        at_zero = quantity.endswith("jacobian") and values[0] == 0  # the paper's J(0)
+        # The paper calls the Jacobian J(0).
+        at_zero = quantity.endswith("jacobian") and values[0] == 0
         return (
             values[0] in allowed or at_zero or (quantity not in MATRICES_IN_T and texts[0] == "t")
         )
@@ -174,12 +176,12 @@ def _from_start_to_time(
 
 
 def _later(first: str, second: str) -> bool:
-    """Whether the step `first`, such as k+1, follows the step `second`."""
+    """Tell whether the step `first`, such as k+1, follows the step `second`."""
     return int(first[1:] or 0) - int(second[1:] or 0) == 1
 
 
 def _from_to(texts: list[str], values: list[sp.Expr | None], lengths: set[sp.Expr]) -> bool:
-    """Whether these are the start and the end of an interval that has one of these lengths."""
+    """Tell whether these are the start and the end of an interval that has one of these lengths."""
     start, end = values
     if start is not None and end is not None:
         return end - start in lengths
@@ -192,7 +194,7 @@ def _from_to(texts: list[str], values: list[sp.Expr | None], lengths: set[sp.Exp
 
 
 def _value(text: str, scope: Scope) -> sp.Expr | None:
-    """The value of an argument. Beside another name for the time, t is only some instant."""
+    """Evaluate an argument. If the time has another name, t is only some instant."""
     renamed = any(name != "t" and value == T for name, value in scope.values.items())
     inner = (
         scope.with_values({"t": sp.Symbol("t", real=True)}) if renamed and text != "t" else scope

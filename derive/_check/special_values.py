@@ -14,11 +14,12 @@ from .._plant.model import TF, T
 from .numeric import Sample, Sampler
 from .search import FULL_SEARCH, QUICK_SEARCH, survives
 
-MAX_SYMBOLS = 8  # that are tried at special values
-PERTURBATION = sp.Rational(1, 10**60)  # off a special value, at which either side may be 0/0
+MAX_SYMBOLS = 8  # At most this many symbols are tried at special values.
+# A sample lies this far from a special value, at which either side may be 0/0.
+PERTURBATION = sp.Rational(1, 10**60)
 PERTURBED_BITS = 1024
-PERTURBED_RTOL = 1e-25  # what the nudge may do to an entry, relative to its size
-PERTURBED_FLOOR = 1e-15  # the least size of an entry, relative to the largest
+PERTURBED_RTOL = 1e-25  # The perturbation may change an entry by this fraction of its size.
+PERTURBED_FLOOR = 1e-15  # An entry's size counts as at least this fraction of the largest.
 POSITIVE_INTEGERS = (1, 2, 3, 4, 5, 7, 60, 101)
 NEGATIVE_INTEGERS = (-1, -2, -3)
 
@@ -28,7 +29,7 @@ def _symbols(sampler: Sampler) -> list[sp.Symbol]:
 
 
 def helpful_assumption(sampler: Sampler) -> str | None:
-    """Signs, or a side of 1, under which the formula is right; as few as will do."""
+    """Suggest the fewest assumptions, such as k > 0 or zeta < 1, that make the formula right."""
     comparison = sampler.comparison
     model = sampler.model
 
@@ -71,7 +72,7 @@ class _Points:
         self.points = [x for stage in stages for x in sampler.points(stage.decades, stage.points)]
 
     def _moved(self, point: Point, symbol: sp.Symbol, special: sp.Expr) -> Point | None:
-        """Times in the horizon keep their share of it. None if the new point is not allowed."""
+        """Move a point, or return None if that is not allowed. Times keep their fraction of tf."""
         model = self.sampler.model
         moved = point | {symbol: special.xreplace(point)}
         if not self.sampler.region.allows(moved):
@@ -81,7 +82,7 @@ class _Points:
         return moved | {symbol: moved[symbol] + PERTURBATION}
 
     def verdict(self, symbol: sp.Symbol, special: sp.Expr) -> bool | None:
-        """Whether the formula holds at that value; None if it is not allowed, or is undefined."""
+        """Tell whether the formula holds at that value. None means not allowed, or undefined."""
         found = None
         for point in self.points:
             if (moved := self._moved(point, symbol, special)) is not None:

@@ -12,9 +12,9 @@ from .._plant.model import Model
 from .._read.code.inputs import is_time_name
 from .comparison import MATRICES_IN_T
 
-# The quantities that are functions of t. The others are functions of the horizon.
+# These quantities are functions of t. The others are functions of the horizon.
 IN_T = (*MATRICES_IN_T, "control", "projector")
-# difflib's ratio from which two names count as one misspelt: omega and omega0 are at 0.91.
+# From this ratio of difflib, two names count as one that is misspelt. omega and omega0 have 0.91.
 MISSPELT = 0.75
 
 
@@ -36,7 +36,7 @@ def choose(
     absent: Collection[str],
     any_name: bool,
 ) -> str | None:
-    """The one unknown name that can be the time, if there is one.
+    """Return the one unknown name that can be the time, if there is one.
 
     `declared` are the arguments of the left side or of the function, and `absent` the parameters
     that the formula lacks, any of which an unknown name may be meant for. With `any_name`, a lone
@@ -57,12 +57,12 @@ def choose(
 
 
 def parameters_of(model: Model, quantity: str) -> set[sp.Symbol]:
-    """The parameters that a formula for this quantity is expected to hold."""
+    """Return the parameters that a formula for this quantity is expected to hold."""
     return model.A.free_symbols | (set() if quantity == "phi" else model.B.free_symbols)
 
 
 def noise_density(F: sp.Matrix, unknown: Mapping[str, sp.Symbol]) -> sp.Expr | None:
-    """The factor on every entry that holds all the unknown names and no other, if there is one."""
+    """Return the common factor that holds all the unknown names and no other, if there is one."""
     symbols = set(unknown.values()) & F.free_symbols
     factors = {
         sp.factor_terms(entry).as_independent(*symbols, as_Add=False)[1]

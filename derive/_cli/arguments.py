@@ -40,7 +40,8 @@ _EXAMPLES = {
     "solve": "solve double-integrator --tf 1 --x0 0,1 --xf 0,0 --bound 2.5",
 }
 POINTS = 1001
-MIN_SIMILARITY = 0.75  # by difflib's ratio, of an option that is suggested for an unknown one
+# An option is suggested for an unknown one if difflib's ratio for the two is at least this.
+MIN_SIMILARITY = 0.75
 
 
 class Parser(argparse.ArgumentParser):

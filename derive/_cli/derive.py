@@ -34,7 +34,8 @@ def run(arguments: Namespace) -> int:
             raise DeriveError("the system has no input, so no control joins --x0 and --xf; give B")
         ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
         path = _path(arguments, model.name)
-        files.require_replaceable(path, arguments.force)  # before the user has waited
+        # This is checked now, so that the user does not wait for an error.
+        files.require_replaceable(path, arguments.force)
         pipeline = Pipeline(model, progress.announce)
         if arguments.sampled:
             report = pipeline.sampled_report(arguments.format, arguments.full)
@@ -57,7 +58,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _path(arguments: Namespace, name: str) -> Path:
-    """Where to write. Its suffix tells the language."""
+    """Return the path to write to, whose suffix tells the language."""
     is_c = arguments.target == "c"
     path = Path(arguments.output or f"generated/{name}.{'h' if is_c else 'py'}")
     if arguments.target and is_c != files.is_header(path):
@@ -69,7 +70,7 @@ def _path(arguments: Namespace, name: str) -> Path:
 
 
 def _command(arguments: Namespace) -> list[str]:
-    """The words that decide what the module holds."""
+    """Return the words of the command line that decide what the module holds."""
     words = [arguments.system, *[arguments.file] * bool(arguments.file)]
     for name, given in vars(arguments).items():
         if name not in _OPTIONS_NOT_IN_MODULE:

@@ -22,7 +22,7 @@ FLOAT_BITS = 60
 
 
 def projector(model: Model, ends: list[sp.Expr] | None) -> NumericProjector:
-    """`ends` joins x0 and xf. The projector uses them when it is asked for their roundings."""
+    """Build the projector. `ends` joins x0 and xf, whose rounding errors it may be asked for."""
     A = np.array(model.A.tolist(), object)
     B = np.array(model.B.tolist(), object)
     floats = _floats(model)

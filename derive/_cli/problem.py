@@ -23,18 +23,20 @@ from .numeric import rounded
 _INFINITY = re.compile(r"(?i)\b(inf|infinity|oo)\b|∞")
 _UNBOUNDED = sp.Symbol("unbounded")
 _WEIGHTS = ("R", "Q", "Qf")
-_BOUNDS = {"bound": sp.oo, "lower": -sp.oo, "upper": sp.oo, "radius": sp.oo}  # what `free` means
+# These options are bounds, and `free` in one of them means this value.
+_BOUNDS = {"bound": sp.oo, "lower": -sp.oo, "upper": sp.oo, "radius": sp.oo}
 _BOUNDS |= {"state_lower": -sp.oo, "state_upper": sp.oo}
 
 
 class Given(NamedTuple):
-    label: str  # where it was given, for messages
+    label: str  # Messages use this to say where the value was given.
     value: Any
 
 
 class SolveArguments(NamedTuple):
-    options: dict[str, Any]  # for `solve` or `minimum_time`
-    exact_ends: list[sp.Expr] | None  # x0 and xf before rounding, if all of xf is given
+    options: dict[str, Any]  # These are the keywords for `solve` or `minimum_time`.
+    # These are x0 and xf before rounding, or None if an entry of xf is free.
+    exact_ends: list[sp.Expr] | None
 
 
 def wants_least_time(arguments: Namespace, settings: dict[str, Any]) -> bool:
@@ -69,7 +71,10 @@ def request(arguments: Namespace, settings: dict[str, Any], model: Model) -> Sol
 
 
 def _merged(arguments: Namespace, settings: dict[str, Any]) -> dict[str, Given]:
-    """A flag replaces what the file says, and --bound or --radius all of the file's bounds."""
+    """Merge flags and file.
+
+    A flag wins, and --bound or --radius replaces all of the file's bounds.
+    """
     flags = {key: getattr(arguments, key) for key in PROBLEM_KEYS if key != "min_time"}
     given = {
         key: Given(f"{arguments.file}: {key}", settings[key]) for key in flags if key in settings
@@ -84,13 +89,14 @@ def _merged(arguments: Namespace, settings: dict[str, Any]) -> dict[str, Given]:
                 "--waypoint" if key == "waypoints" else f"--{key.replace('_', '-')}", x
             )
     for _, x in given.values():
-        if isinstance(x, DeriveError):  # in place of a value that the file's reader could not get
+        # A file's reader leaves an error in place of a value that it cannot read.
+        if isinstance(x, DeriveError):
             raise x
     return given
 
 
 def _waypoints(given: Given, model: Model) -> dict[float, Any]:
-    """From a table of times and states, or from a list of T=V or of pairs."""
+    """Read a table of times and states, or a list of T=V or of pairs."""
     pairs: list[Any] = list(given.value.items() if isinstance(given.value, dict) else [])
     if not pairs:
         items = given.value if isinstance(given.value, list | np.ndarray) else [given.value]
@@ -120,7 +126,7 @@ def _normalized(x: Any, may_be_infinite: bool) -> Any:
 
 
 def _numbers(key: str, given: Given, model: Model) -> Array:
-    """Exact numbers, which may be written in the parameters; None for a free entry of xf."""
+    """Read exact numbers, which may be written in the parameters. A free entry of xf is None."""
     label = given.label
     M = read.matrix(label, _normalized(given.value, key in _BOUNDS))
     if min(M.shape) > 1 and key not in _WEIGHTS:

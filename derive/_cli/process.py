@@ -17,8 +17,8 @@ from .._base.errors import DeriveError
 from .arguments import parse
 
 BAD_INPUT = 2
-INTERRUPTED = 130  # as a shell reports SIGINT
-BROKEN_PIPE = 141  # and SIGPIPE
+INTERRUPTED = 130  # A shell reports SIGINT with this status.
+BROKEN_PIPE = 141  # A shell reports SIGPIPE with this status.
 _STOP_SIGNALS = [
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
 ]
@@ -82,7 +82,8 @@ def _search_current_folder_last() -> None:
 def run() -> NoReturn:
     _search_current_folder_last()
     for number in _STOP_SIGNALS:
-        if signal.getsignal(number) != signal.SIG_IGN:  # as nohup leaves SIGHUP
+        # A signal that is ignored, as SIGHUP is under nohup, stays so.
+        if signal.getsignal(number) != signal.SIG_IGN:
             signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

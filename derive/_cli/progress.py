@@ -1,4 +1,4 @@
-"""A sign of life on a terminal, for work that takes more than a moment."""
+"""A progress line on a terminal, for work that takes more than a moment."""
 
 from __future__ import annotations
 
@@ -7,13 +7,13 @@ import threading
 import time
 from typing import Any
 
-DELAY = 2.0  # seconds; quicker work needs no sign
+DELAY = 2.0  # Work that takes fewer seconds than this shows no progress.
 REFRESH = 0.25
-WIDTH = 60  # enough to cover the longest line
+WIDTH = 60  # This many spaces cover the longest line.
 
 
 class Progress:
-    """Shows the current stage, once the delay has passed, and wipes it at the end."""
+    """This shows the current stage, once the delay has passed, and wipes it at the end."""
 
     def __init__(self, stage: str) -> None:
         self._stage = stage

@@ -23,8 +23,9 @@ from .._paper.verify import CITATION
 
 _HEADER = ",".join(Row._fields)
 _LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
-FAST_POINTS = 20_000  # 200 for each of that oscillator's periods
-DISTURBANCE = "1e-9"  # the error put into one sample of one projection, as the report spells it
+FAST_POINTS = 20_000  # This gives the fast oscillator 200 points in each period.
+# This error is put into one sample of one projection. It is text, since the report prints it.
+DISTURBANCE = "1e-9"
 
 
 def run(arguments: Namespace) -> int:
@@ -79,7 +80,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _anomaly(curves: figures.Curves) -> dict[str, Any]:
-    """The end of the curves that the paper asks about."""
+    """Tabulate the counts of iterations for lambda near 1, which the paper asks about."""
     problem = PROBLEMS[3]
     *active, free = (
         (bound, counts[np.isin(LAMBDAS, _LATE)]) for bound, counts in list(curves.items())[2:]

@@ -146,7 +146,7 @@ def _data(result: Result) -> dict[str, Any]:
 
 
 def _plain(x: Any) -> Any:
-    """JSON has neither infinities nor functions."""
+    """Convert a value for JSON, which has neither infinities nor functions."""
     if hasattr(x, "_asdict"):
         return {name: _plain(field) for name, field in x._asdict().items() if not callable(field)}
     if isinstance(x, float) and not math.isfinite(x):

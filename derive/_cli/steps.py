@@ -31,7 +31,7 @@ def require_compatible(arguments: Namespace, least_time: bool) -> None:
 
 
 def over_steps(model: Model, steps: int, period: sp.Expr | None) -> Model:
-    """A discrete model with the horizon that its steps span. A file's own tf must agree."""
+    """Return a discrete model with the horizon that its steps span. A file's own tf must agree."""
     tf = steps * (period or sp.S.One)
     if model.tf not in (TF, tf):
         raise DeriveError(f"tf is {model.tf}, but with --discrete the {steps} steps end at {tf}")

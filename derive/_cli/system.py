@@ -18,7 +18,7 @@ from .._read.presets import PRESETS
 from .._read.sources import Loaded, Sources
 from .process import say
 
-MAX_NAME_LENGTH = 100  # well within what file systems allow
+MAX_NAME_LENGTH = 100  # This is well within what file systems allow.
 _NOT_FOR_PRESETS = ("file", "A", "B", "equation", "inputs", "at")
 _FLAGS = [name for preset in PRESETS.values() for name in preset.parameters]
 

@@ -1,4 +1,4 @@
-"""Keeping the process in hand while the user's code runs in it."""
+"""Guards on the output and on the time while the user's code runs in this process."""
 
 from __future__ import annotations
 
@@ -9,7 +9,8 @@ from contextlib import contextmanager
 
 from .process import BAD_INPUT, say
 
-GRACE_SECONDS = 2.0  # seconds after the timeout, in which its exception ends any code that lets it
+# The timeout's exception has this long to end the user's code, before the process is ended.
+GRACE_SECONDS = 2.0
 STDOUT = 1
 
 

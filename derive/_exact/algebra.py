@@ -50,7 +50,7 @@ def multiply(*polynomials: Poly) -> Poly:
 
 
 def divide(a: Poly, b: Poly) -> tuple[Poly, Poly]:
-    """The quotient and the remainder."""
+    """Return the quotient and the remainder."""
     rest = list(a)
     quotient = []
     inverse = 1 / b[-1]
@@ -79,12 +79,12 @@ def derivative(a: Poly) -> Poly:
 
 
 def reflected(a: Poly) -> Poly:
-    """The monic polynomial whose roots are minus those of the monic polynomial a."""
+    """Return the monic polynomial whose roots are minus those of the monic polynomial a."""
     return tuple(x if (len(a) - k) % 2 else -x for k, x in enumerate(a))
 
 
 def shifted(a: Poly, c: Number) -> Poly:
-    """a(s + c)."""
+    """Return a(s + c)."""
     result: Poly = ()
     for x in reversed(a):
         result = add(multiply(result, (c, fmpq(1))), (x,))
@@ -92,7 +92,7 @@ def shifted(a: Poly, c: Number) -> Poly:
 
 
 def inverse_modulo(a: Poly, f: Poly) -> Poly:
-    """The b with a b = 1 modulo f, by Euclid's algorithm."""
+    """Return the b with a b = 1 modulo f, by Euclid's algorithm."""
     x: Poly = ()
     y = POLY_ONE
     a = divide(a, f)[1]
@@ -121,7 +121,7 @@ def matmul(a: Matrix, b: Matrix) -> Matrix:
 
 
 def resolvent(A: Matrix) -> tuple[Poly, list[Matrix]]:
-    """det(sI - A) and the coefficients of the adjugate of sI - A, by Faddeev and LeVerrier."""
+    """Return det(sI - A) and the coefficients of adj(sI - A), by Faddeev and LeVerrier."""
     one = identity(len(A))
     chi = [fmpq(1)]
     adjugate = [one]
@@ -133,14 +133,15 @@ def resolvent(A: Matrix) -> tuple[Poly, list[Matrix]]:
 
 
 class EchelonBasis:
-    """A growing set of independent vectors. `minor` is a maximal minor of theirs, up to sign."""
+    """This keeps independent vectors in echelon form, with a maximal `minor` up to its sign."""
 
     def __init__(self) -> None:
-        self.rows: dict[int, Matrix] = {}  # by pivot, which is 1
+        # Each row is stored under its pivot's index, and its pivot is 1.
+        self.rows: dict[int, Matrix] = {}
         self.minor: Number = fmpq(1)
 
     def add(self, v: Matrix) -> bool:
-        """Take in v, and say whether it was new."""
+        """Add v, and tell whether it was independent of the others."""
         for pivot, row in self.rows.items():
             if v[pivot]:
                 v = v - row * v[pivot]

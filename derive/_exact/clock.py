@@ -1,4 +1,4 @@
-"""Symbolic work: one thread at a time, against a clock, and with the process left as it was."""
+"""The lock and the timeout for symbolic work. The process's settings are restored after it."""
 
 from __future__ import annotations
 
@@ -17,12 +17,12 @@ from .._base.runtime import precision
 from .._stored import stored_error
 from .polynomials import helper_process
 
-DEFAULT_BITS = 53  # FLINT's own default, whatever precision the caller has set
+DEFAULT_BITS = 53  # This is FLINT's default, and it replaces whatever precision the caller has set.
 REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.
 
 
 class _Expired(BaseException):
-    """Not an Exception, which SymPy catches in places."""
+    """This is not an Exception, since SymPy catches those in places."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return stored_error(self)
@@ -46,7 +46,7 @@ def exclusive() -> Iterator[None]:
 
 @contextmanager
 def symbolic_work(seconds: float) -> Iterator[None]:
-    """What every entry point works within. The clock starts when it is this thread's turn."""
+    """Set up what every entry point needs. The timeout starts once this thread holds the lock."""
     with (
         exclusive(),
         np.errstate(all="ignore"),
@@ -59,7 +59,7 @@ def symbolic_work(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def _quiet_finalizers() -> Iterator[None]:
-    """Python would print an interruption that lands in a finalizer."""
+    """Keep Python from printing an interruption that lands in a finalizer."""
     report = sys.unraisablehook
     sys.unraisablehook = lambda x: None if isinstance(x.exc_value, _Expired) else report(x)
     try:

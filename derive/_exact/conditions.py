@@ -1,7 +1,7 @@
 """Where the formulas hold.
 
 They are identities between rational functions of the parameters, so they hold wherever their
-denominators are not zero and their waves are defined.
+denominators are not zero and their basis functions are defined.
 """
 
 from __future__ import annotations
@@ -23,29 +23,30 @@ from .field import Field, Quotient, hidden_relation, parts
 from .residues import centered, cleared, residues
 from .symbolic import Quadratic
 
-ZERO_POINTS = 6  # A factor counts as zero if its ball holds zero at so many points,
-ZERO_BITS = (256, 16384)  # in each of these precisions. The first settles most factors cheaply.
+ZERO_POINTS = 6  # A factor counts as zero if its ball holds zero at this many points.
+# The test for zero runs in each of these precisions. The first settles most factors cheaply.
+ZERO_BITS = (256, 16384)
 MAX_FACTORED_TERMS = 12  # A longer sum of groups is not multiplied out in the parameters.
 MAX_MOVED_TERMS = 6  # A longer sum stays whole on the left of a relation.
 
 
 class Conditions(NamedTuple):
-    """What each formula needs beyond the assumptions and the conditions of those before it."""
+    """Each formula needs its conditions, those of the ones before it, and the assumptions."""
 
     phi: tuple[sp.Basic, ...]
-    gramian: tuple[sp.Basic, ...]  # and the Jacobian
-    rank: tuple[sp.Basic, ...]  # for the rank to be as stated, and so for the projector
+    gramian: tuple[sp.Basic, ...]  # The Jacobian needs these too.
+    rank: tuple[sp.Basic, ...]  # Under these the rank is as stated, which the projector needs.
 
 
 class _ConditionFinder:
-    """Turns what must not be zero into conditions on the parameters."""
+    """This turns the factors that must not be zero into conditions on the parameters."""
 
     def __init__(self, d: Derivation) -> None:
         self.d = d
         self.region = Region(d.model.assumptions, d.groups)
         points = islice(self.region.points(d.model.parameters), ZERO_POINTS)
         self.points = [point | dict(d.groups) for point in points]
-        self.parameter_field = Field()  # of the parameters, and not of their groups
+        self.parameter_field = Field()  # Its generators are the parameters, and not their groups.
         self.seen: set[sp.Expr] = set()
 
     def vanishes(self, x: sp.Expr) -> bool:
@@ -54,7 +55,7 @@ class _ConditionFinder:
         )
 
     def possibly_zero(self, factors: Iterable[sp.Expr]) -> list[sp.Expr]:
-        """The factors in the parameters that the assumptions allow to be zero."""
+        """Return the factors in the parameters that the assumptions allow to be zero."""
         factors = list(dict.fromkeys(factors))
         if any(map(self.vanishes, factors)):  # It is zero, although the field does not know it.
             raise hidden_relation()
@@ -73,7 +74,7 @@ class _ConditionFinder:
         ]
 
     def new_conditions(self, factors: Iterable[sp.Expr]) -> tuple[sp.Basic, ...]:
-        """The conditions that have not been stated yet."""
+        """Return the conditions that have not been stated yet."""
         new = [x for x in self.possibly_zero(factors) if x not in self.seen]
         self.seen.update(new)
         return tuple(relation(x, "!=") for x in sorted(new, key=sp.default_sort_key))
@@ -107,13 +108,13 @@ def conditions(d: Derivation) -> Conditions:
 
 
 def of_matrices(d: Derivation) -> tuple[sp.Basic, ...]:
-    """What A and B themselves need beyond the assumptions."""
+    """Return the conditions, beyond the assumptions, under which A and B are defined."""
     finder = _ConditionFinder(d)
     return finder.new_conditions(finder.of_matrices())
 
 
 def of_simple_roots(d: Derivation, factors: Iterable[al.Poly]) -> tuple[sp.Basic, ...]:
-    """When these factors have simple roots and share none, and A and B are defined."""
+    """Return the conditions for these factors to have simple roots and to share none."""
     finder = _ConditionFinder(d)
     finder.new_conditions(finder.of_matrices())
     distinct = Counter(list(factors))
@@ -123,13 +124,13 @@ def of_simple_roots(d: Derivation, factors: Iterable[al.Poly]) -> tuple[sp.Basic
 
 
 def of_input_matrix(d: Derivation) -> tuple[sp.Basic, ...]:
-    """What Gamma needs beyond the assumptions. It may divide by what neither Phi nor W does."""
+    """Return the conditions for Gamma, which may divide by what neither Phi nor W does."""
     finder = _ConditionFinder(d)
     return finder.new_conditions(_singular(d.field, finder.region, d.input_matrix))
 
 
 def relation(x: sp.Expr, op: str) -> sp.Basic:
-    """x op 0, with the negative terms on the right, as in zeta < 1."""
+    """Build the relation x op 0, with the negative terms on the right, as in zeta < 1."""
     terms = sp.Add.make_args(sp.expand_mul(x, deep=False) if x.as_coeff_Mul()[1].is_Add else x)
     right = -sp.Add(*(term for term in terms if term.could_extract_minus_sign()))
     left = sp.Add(*terms) + right
@@ -147,7 +148,7 @@ def _denominators(field: Field, numbers: Iterable[object]) -> Iterator[sp.Expr]:
 
 
 def _singular(field: Field, region: Region, expansion: Expansion) -> Iterator[sp.Expr]:
-    """The factors at whose zeros the expansion is undefined."""
+    """Return the factors at whose zeros the expansion is undefined."""
     yield from _denominators(field, (x for M in expansion.terms.values() for x in M.flat))
     polynomials: dict[al.Poly, None] = {w.f: None for mode in expansion.terms for w in mode.basis}
     for f in polynomials:
@@ -163,7 +164,7 @@ def _singular(field: Field, region: Region, expansion: Expansion) -> Iterator[sp
 def _of_frequency(
     field: Field, q: Quadratic, expansion: Expansion, f: al.Poly
 ) -> Iterable[sp.Expr]:
-    """The factors of beta that no coefficient of sin(beta t) / beta cancels."""
+    """Return the factors of beta that no coefficient of sin(beta t) / beta cancels."""
     if not (q.definite and q.is_a_square):
         return q.definite
     sines = [M for mode, M in expansion.terms.items() if BasisFunction(f, 0) in mode.basis]

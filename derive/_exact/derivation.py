@@ -40,16 +40,19 @@ class Derivation:
 
     model: Model
     field: Field
-    groups: Mapping[sp.Symbol, sp.Expr]  # the field's symbols that are no parameters of the model
+    # Each symbol that names a group maps to its expression in the parameters.
+    groups: Mapping[sp.Symbol, sp.Expr]
     A: Matrix
     B: Matrix
-    factors: Counter[Poly]  # of the characteristic polynomial
+    factors: Counter[Poly]  # These are the factors of the characteristic polynomial.
     phi: Expansion
-    response: Expansion  # Phi B
+    response: Expansion  # This is the impulse response Phi B.
     F: Expansion
-    gramian: Expansion | None  # multiplied out, unless that would be longer than F Phi^T - F(0)
-    reachable: Matrix  # rows that span the reachable subspace
-    minors: tuple[Number, ...]  # of [B, AB, ...]; the rank holds where any is not zero
+    # This is W multiplied out, or None if that would be longer than F Phi^T - F(0).
+    gramian: Expansion | None
+    reachable: Matrix  # Its rows span the reachable subspace.
+    # These are minors of [B, AB, ...]. The rank holds wherever one of them is not zero.
+    minors: tuple[Number, ...]
 
     @property
     def rank(self) -> int:
@@ -68,7 +71,7 @@ class Derivation:
 
     @cached_property
     def input_matrix(self) -> Expansion:
-        """Gamma. It is derived and verified when it is first asked for."""
+        """This is Gamma. It is derived and verified when it is first asked for."""
         poles = self.factors + Counter([(fmpq(0), fmpq(1))])
         try:
             numerator = [al.matmul(N, self.B) for N in al.resolvent(self.A)[1]]
@@ -144,7 +147,7 @@ def require(proofs: dict[str, bool]) -> None:
 
 
 def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
-    """The reachable subspace, and minors from several orders of taking the Krylov vectors."""
+    """Return the reachable subspace, and minors from several orderings of the Krylov vectors."""
     minors = []
     for first in range(B.shape[1]):
         for chain_by_chain in (False, True):

@@ -1,6 +1,7 @@
 """Matrix functions of time, as sums of constant matrices times modes.
 
-A mode is t**k exp(rate t) times waves. The waves of a monic polynomial f with simple roots z are
+A mode is t**k exp(rate t) times basis functions. The basis functions of a monic polynomial f with
+simple roots z are the impulse responses of s**j / f(s), which are
 
     h_j(t) = sum of z**j exp(z t) / f'(z),    j = 0 .. deg f - 1.
 
@@ -34,7 +35,7 @@ Term = tuple[Mode, Matrix]
 def _canonical_terms(
     power: int, rate: Number, basis: tuple[BasisFunction, ...], M: Matrix
 ) -> Iterator[Term]:
-    """Order the waves, and remove a squared cosine by cos**2 = 1 - sin**2."""
+    """Order the basis functions, and remove a squared cosine by cos**2 = 1 - sin**2."""
     if len(basis) == 2 and basis[0] == basis[1] and len(f := basis[0].f) == 3 and basis[0].j:
         yield Mode(power, rate, ()), M
         yield Mode(power, rate, (BasisFunction(f, 0),) * 2), M * -f[0]
@@ -43,7 +44,7 @@ def _canonical_terms(
 
 
 def derivative_terms(mode: Mode) -> Iterator[tuple[int, tuple[BasisFunction, ...], Number]]:
-    """The derivative of a mode, as (power, waves, factor)."""
+    """Yield the terms of a mode's derivative, each as (power, basis functions, factor)."""
     power, rate, basis = mode
     if power:
         yield power - 1, basis, power
@@ -104,7 +105,7 @@ class Expansion:
         return Expansion(self.shape, terms)
 
     def at_zero(self) -> Expansion:
-        """The value at t = 0, where the last wave of each polynomial is 1 and the others are 0."""
+        """Evaluate at t = 0, where a polynomial's last basis function is 1 and its others 0."""
         terms = (
             (Mode(0, 0, ()), M)
             for mode, M in self.terms.items()
@@ -113,7 +114,7 @@ class Expansion:
         return Expansion(self.shape, terms)
 
     def reversed(self) -> Expansion:
-        """The function at -t."""
+        """Return the function at -t."""
         terms = (
             (
                 Mode(power, -rate, tuple(BasisFunction(reflected(f), j) for f, j in basis)),

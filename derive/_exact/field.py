@@ -21,14 +21,15 @@ from .operations import RING, SLOTS
 from .polynomials import cofactors, product
 
 ONE = RING.constant(1)
-FACTOR_LIMIT = 10_000  # of the search for prime factors, which could otherwise take very long
+# The search for prime factors stops here, since it could otherwise take very long.
+FACTOR_LIMIT = 10_000
 MAX_ROOT_DEGREE = 12  # A higher root is a generator that has no relation to its base.
 
-Number = Any  # an int, an fmpq, or a Quotient if it involves a generator
+Number = Any  # A number is an int or an fmpq, or a Quotient if it involves a generator.
 
 
 class Quotient:
-    """top / bottom, reduced by the field's relations. It is never a rational number."""
+    """This is num / den, reduced by the field's relations. It is never a rational number."""
 
     def __init__(self, field: Field, num: fmpq_mpoly, den: fmpq_mpoly) -> None:
         self.field = field
@@ -92,7 +93,7 @@ class Quotient:
 
 
 def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    """The numerator and denominator of a number, as polynomials."""
+    """Return the numerator and denominator of a number, as polynomials."""
     return (x.num, x.den) if isinstance(x, Quotient) else (RING.constant(x), ONE)
 
 
@@ -108,13 +109,16 @@ def rational(x: fmpq | int) -> sp.Rational:
 
 
 class Field:
-    """Converts between SymPy and exact numbers, and gains generators as it meets them."""
+    """This converts between SymPy and exact numbers, and gains generators as it meets them."""
 
     def __init__(self) -> None:
-        self.generators: dict[int, sp.Expr] = {}  # by slot
-        self.relations: dict[int, tuple[int, fmpq_mpoly]] = {}  # slot: degree, g**degree - p
+        # A slot is the index of the variable of RING that stands for a generator.
+        self.generators: dict[int, sp.Expr] = {}
+        # The slot of a radical g maps to its degree d and to the polynomial g**d - p.
+        self.relations: dict[int, tuple[int, fmpq_mpoly]] = {}
         self._known: dict[Any, Number] = {}
-        self._roots: dict[Number, tuple[int, Number]] = {}  # the highest root taken so far
+        # Each base maps to the highest root that has been taken of it, with its degree.
+        self._roots: dict[Number, tuple[int, Number]] = {}
         self._factors: dict[str, sp.Expr] = {}
         self._factorizations: dict[str, tuple[sp.Rational, list[tuple[sp.Expr, int]]]] = {}
         self._expressions: dict[Quotient, sp.Expr] = {}
@@ -135,12 +139,12 @@ class Field:
         return Quotient(self, num, den)
 
     def invert(self, x: Quotient) -> Number:
-        """1/x with no radical left in the denominator, so that equal numbers look the same."""
+        """Return 1/x with no radical in the denominator, so that equal numbers look the same."""
         cofactor, norm = self.rationalize(x.num)
         return self.quotient(product(x.den, cofactor), norm)
 
     def rationalize(self, p: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """A cofactor, and its product with p, which is free of radicals (Faddeev-LeVerrier)."""
+        """Return a cofactor whose product with p has no radicals, and that product (Faddeev)."""
         cofactor = ONE
         for slot, (degree, _) in reversed(self.relations.items()):
             if p.degrees()[slot] > 0:
@@ -154,7 +158,7 @@ class Field:
         return cofactor, p
 
     def generator(self, meaning: sp.Expr, degree: int = 0, power: Number = 0) -> Number:
-        """A new number that stands for `meaning`; with a degree, meaning**degree = power."""
+        """Adjoin a generator that stands for `meaning`. With a degree, meaning**degree = power."""
         slot = SLOTS - 1 - len(self.generators)
         if slot == 0:
             raise LimitError(f"more than {SLOTS - 1} different symbols, roots and functions")
@@ -165,7 +169,7 @@ class Field:
         return self.quotient(RING.gen(slot), den)
 
     def root(self, base: Number, degree: int) -> Number:
-        """The principal root of `base`, as a power of the highest one that has been needed."""
+        """Return the principal root of `base`, as a power of the highest one taken so far."""
         known_degree, root = self._roots.get(base, (1, base))
         if known_degree % degree:
             needed_degree = math.lcm(known_degree, degree)
@@ -214,7 +218,7 @@ class Field:
         )
 
     def factors(self, p: fmpq_mpoly) -> tuple[sp.Rational, list[tuple[sp.Expr, int]]]:
-        """The content and the irreducible factors of a polynomial."""
+        """Return the content and the irreducible factors of a polynomial."""
         if (key := str(p)) not in self._factorizations:
             content, found = polynomials.factors(p)
             for f, _ in found:
@@ -225,7 +229,7 @@ class Field:
         return self._factorizations[key]
 
     def expression(self, x: Number) -> sp.Expr:
-        """A number in SymPy, factored."""
+        """Convert a number to SymPy, in factored form."""
         if not isinstance(x, Quotient):
             return rational(x)
         if x not in self._expressions:

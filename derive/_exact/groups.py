@@ -1,7 +1,7 @@
 """The groups in which a model's parameters occur, such as k/m or lf*cf/Iz.
 
 Formulas in a few groups are far shorter than in the parameters, and far quicker to derive. Several
-ways to form groups are tried, and the one with the shortest resolvent is kept.
+groupings are tried, and the one with the shortest resolvent is kept.
 """
 
 from __future__ import annotations
@@ -22,12 +22,13 @@ from .field import Field, Number, Quotient, parts
 from .residues import factor_characteristic
 
 MAX_STATES = 12  # With more, trying the ways takes longer than it can save.
-MAX_ENTRY_OPERATIONS = 60  # operations; a longer entry might take long to multiply out
+MAX_ENTRY_OPERATIONS = 60  # An entry with more operations might take long to multiply out.
 MAX_SMALL_INTEGER = 100  # A coefficient with a larger numerator or denominator goes into its group.
-DEFINITION_COST = 0.5  # of a group, for each symbol in it; a symbol in a formula costs 1
+# A symbol in a group's definition costs this much, and one in a formula costs 1.
+DEFINITION_COST = 0.5
 MAX_COST_RATIO = 0.9  # Groups must shorten the formulas to this share.
 
-Monomial = frozenset[tuple[sp.Expr, int]]  # factors with their powers
+Monomial = frozenset[tuple[sp.Expr, int]]  # A monomial is a set of factors, each with its power.
 Term = tuple[sp.Rational, Monomial]
 
 
@@ -48,7 +49,7 @@ def ungrouped(model: Model) -> Grouping:
 
 
 def grouped(model: Model) -> Grouping:
-    """The shortest way, among those under which det(zI - A) factors as in the parameters."""
+    """Return the shortest grouping under which det(zI - A) factors as it does in the parameters."""
     plain = ungrouped(model)
     entries = list(dict.fromkeys([*model.A, *model.B]))
     is_long = max(map(sp.count_ops, entries)) > MAX_ENTRY_OPERATIONS
@@ -171,7 +172,7 @@ class _Multiples(_Products):
 
 
 def _cost(grouping: Grouping) -> float:
-    """About how many symbols chi, adj(zI - A) and adj(zI - A) B take, with the definitions."""
+    """Estimate how many symbols chi, adj(zI - A), adj(zI - A) B and the definitions take."""
     A, B = grouping.matrices(Field())
     chi, adjugate = al.resolvent(A)
     matrices = [*adjugate, *(al.matmul(N, B) for N in adjugate)]
@@ -181,7 +182,7 @@ def _cost(grouping: Grouping) -> float:
 
 
 def _size(x: Number) -> float:
-    """A number counts as a symbol for each factor of PLAIN_NUMBER in it."""
+    """Count the symbols in x. A number counts as one for each factor of MAX_SMALL_INTEGER in it."""
     polynomials = parts(x)
     digits = sum(
         c.height_bits() // MAX_SMALL_INTEGER.bit_length() for p in polynomials for c in p.coeffs()
@@ -192,7 +193,7 @@ def _size(x: Number) -> float:
 
 
 def _factor_structure(grouping: Grouping) -> list[tuple[int, int, bool, bool]]:
-    """Of each factor: its degree, its multiplicity, and how it meets the mirror images."""
+    """Give each factor's degree and multiplicity, and whether f(-s) is f or another factor."""
     field = Field()
     factors = factor_characteristic(field, grouping.matrices(field)[0])
     mirrors = {f: al.reflected(f) for f in factors}

@@ -1,7 +1,7 @@
 """Starts the process that runs `operations.py`, and talks to it.
 
 The two have a channel of their own, since anything may print while Python starts. The helper counts
-as started once it has sent its greeting there, since `sys.executable` need not be Python.
+as started once it has sent its handshake there, since `sys.executable` need not be Python.
 """
 
 from __future__ import annotations
@@ -36,7 +36,10 @@ class Helper:
         self._can_start = bool(sys.executable) and not getattr(sys, "frozen", False)
 
     def start(self) -> bool:
-        """Whether there is a process. One that fails to greet is not tried again."""
+        """Start the process, and tell whether it runs.
+
+        After a failed handshake it is not tried again.
+        """
         if self._process is None and self._can_start:
             is_ready = False
             try:
@@ -64,7 +67,7 @@ class Helper:
             )
 
     def _wait(self, seconds: float) -> bool:
-        """Whether the helper has sent something, or closed the channel, in that time."""
+        """Tell whether the helper has sent something, or closed the channel, in that time."""
         end = time.monotonic() + seconds
         while not self._channel.poll(POLL_SECONDS):
             if time.monotonic() > end:
@@ -72,7 +75,7 @@ class Helper:
         return True
 
     def ask(self, name: str, operands: Answer) -> Answer | None:
-        """The answer, or None if it is too long."""
+        """Return the answer, or None if it is too long."""
         try:
             try:
                 self._channel.send((name, operations.as_text(operands)))
@@ -114,7 +117,7 @@ class Helper:
 
 
 def _inheriting(handle: int) -> dict[str, Any]:
-    """The options of Popen that pass a handle on."""
+    """Return the options of Popen that pass a handle on."""
     if sys.platform == "win32":
         os.set_handle_inheritable(handle, True)
         return {"startupinfo": subprocess.STARTUPINFO(lpAttributeList={"handle_list": [handle]})}

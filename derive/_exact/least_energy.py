@@ -14,7 +14,7 @@ from .._plant.model import EndStates, T
 from . import algebra as al
 from .symbolic import Formulas, inverse, product
 
-MAX_ADJUGATE_ROWS = 4  # rows; a larger block of W stays under an inverse sign
+MAX_ADJUGATE_ROWS = 4  # A larger block of W stays under an inverse sign.
 
 
 def is_rational(M: sp.Matrix) -> bool:
@@ -22,7 +22,10 @@ def is_rational(M: sp.Matrix) -> bool:
 
 
 def inverted(M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
-    """The inverse, block by block. It is factored where the entries are rational functions."""
+    """Return the inverse, block by block.
+
+    It is factored where the entries are rational functions.
+    """
     result = sp.zeros(*M.shape)
     for indices in M.connected_components():
         block = M.extract(indices, indices)
@@ -39,7 +42,7 @@ def inverted(M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
 
 
 class LeastEnergy:
-    """u*(t) = G(t)^T W^-1 e and its energy e^T W^-1 e / 2, where e = xf - Phi(tf) x0.
+    """The control is G(t)^T W^-1 e and its energy e^T W^-1 e / 2, where e = xf - Phi(tf) x0.
 
     G, W and e keep only `rows`: the entries of xf that are given, less those that follow from the
     others because the system is not controllable.
@@ -77,7 +80,7 @@ class LeastEnergy:
 
     @cached_property
     def multiplier(self) -> sp.ImmutableMatrix:
-        """W^-1 e."""
+        """This is W^-1 e."""
         return (
             _factored(product(inverted(self.W), self.terminal_error))
             if self.rows

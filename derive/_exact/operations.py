@@ -1,7 +1,7 @@
 """FLINT's operations on polynomials that can take hours. As a script, this is their helper process.
 
-The script imports nothing of derive, so that it starts quickly. It greets on the channel that it
-inherits, and then answers each request there, with polynomials as text.
+The script imports nothing of derive, so that it starts quickly. It sends a handshake on the channel
+that it inherits, and then answers each request there, with polynomials as text.
 """
 
 from __future__ import annotations
@@ -24,11 +24,11 @@ else:
 SLOTS = 64  # Slot 0 is the variable of polynomials over the field; generators fill from the end.
 RING = fmpq_mpoly_ctx.get(("x", SLOTS), "lex")
 MAX_TERMS = 300_000
-PR_SET_PDEATHSIG = 1  # Linux's request for a signal when the parent ends
+PR_SET_PDEATHSIG = 1  # This asks Linux for a signal when the parent ends.
 HANDSHAKE = b"ready for polynomials"
 OUT_OF_MEMORY = "out of memory"
 
-Answer = list[Any]  # of polynomials and integers
+Answer = list[Any]  # An answer is a list of polynomials and integers.
 
 
 def product(a: fmpq_mpoly, b: fmpq_mpoly) -> Answer:
@@ -41,7 +41,7 @@ def cofactors(a: fmpq_mpoly, b: fmpq_mpoly) -> Answer:
 
 
 def factors(p: fmpq_mpoly) -> Answer:
-    """The content, and then each factor followed by its multiplicity."""
+    """Return the content, and then each factor followed by its multiplicity."""
     content, found = p.factor()
     return [RING.constant(content), *(x for f, count in found for x in (f, int(count)))]
 

@@ -18,12 +18,14 @@ from . import operations
 from .helper import Helper
 from .operations import MAX_TERMS, Answer
 
-QUICK_PAIRS = 3_000_000  # of terms, one from each operand
-MAX_PAIRS = 1000 * MAX_TERMS  # Such a product is hardly ever short enough, and fills the memory.
+# An operation is quick if the product of its operands' counts of terms is at most this.
+QUICK_PAIRS = 3_000_000
+MAX_PAIRS = 1000 * MAX_TERMS  # A larger product is hardly ever short, and fills the memory.
 QUICK_GCD_DEGREE = 64
 MAX_GCD_DEGREE = 5000  # FLINT's gcd is dense in each variable.
 QUICK_FACTOR_TERMS = 300
-QUICK_FACTOR_DEGREE = 12  # in several variables; a**30 - b**30 takes seconds
+# This holds for several variables, where a**30 - b**30 already takes seconds.
+QUICK_FACTOR_DEGREE = 12
 QUICK_UNIVARIATE_DEGREE = 100
 
 _HELPER: ContextVar[Helper | None] = ContextVar("helper", default=None)
@@ -63,7 +65,7 @@ def product(a: fmpq_mpoly, b: fmpq_mpoly) -> fmpq_mpoly:
 
 
 def cofactors(a: fmpq_mpoly, b: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    """a and b without their common factor; at a very high degree, without their common monomial."""
+    """Divide a and b by their gcd or, at a very high degree, by their common monomial."""
     degree = max(a.total_degree(), b.total_degree())
     if degree > MAX_GCD_DEGREE:
         common = a.term_content().gcd(b.term_content())
@@ -74,7 +76,7 @@ def cofactors(a: fmpq_mpoly, b: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
 
 
 def factors(p: fmpq_mpoly) -> tuple[fmpq, list[tuple[fmpq_mpoly, int]]]:
-    """The content, and the irreducible factors with their multiplicities."""
+    """Return the content, and the irreducible factors with their multiplicities."""
     is_quick = len(p) < 2
     if not is_quick and len(p) <= QUICK_FACTOR_TERMS:
         rest = p / p.term_content()

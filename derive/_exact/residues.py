@@ -18,7 +18,7 @@ from .operations import RING
 
 
 def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
-    """The factors of det(sI - A), with their multiplicities.
+    """Return the factors of det(sI - A), with their multiplicities.
 
     Each has simple roots; any two are coprime, and so are one and the reflection of another,
     unless they are equal.
@@ -37,7 +37,7 @@ def factor_characteristic(field: Field, A: Matrix) -> Counter[Poly]:
 
 
 def cleared(p: Poly) -> fmpq_mpoly:
-    """A multiple of p that has no denominators, with its variable in slot 0."""
+    """Return a multiple of p that has no denominators, with its variable in slot 0."""
     common = common_denominator(p)
     return sum(
         polynomials.product(parts(c)[0], common / parts(c)[1]) * RING.gen(0) ** k
@@ -46,7 +46,7 @@ def cleared(p: Poly) -> fmpq_mpoly:
 
 
 def irreducible(field: Field, p: Poly) -> Counter[Poly]:
-    """The monic factors of a polynomial, with their multiplicities."""
+    """Return the monic factors of a polynomial, with their multiplicities."""
     found: Counter[Poly] = Counter()
     for f, count in polynomials.factors(cleared(p))[1]:
         coefficients = []
@@ -88,13 +88,13 @@ def _order(mode: Mode) -> tuple[int, list[int]]:
 
 
 def centered(f: Poly) -> tuple[Number, Poly]:
-    """A rate, and the polynomial whose roots are those of f less that rate."""
+    """Return a rate, and the polynomial whose roots are those of f less that rate."""
     rate = -f[-2] / (len(f) - 1) if len(f) <= 3 else 0
     return rate, al.shifted(f, rate)
 
 
 def _scalar_residue(f: Poly, order: int, rest: Poly) -> Expansion:
-    """The residues of exp(s t) / (f**order rest) at the roots z of f, computed modulo f(z) = 0."""
+    """Sum the residues of exp(s t) / (f**order rest) at the roots z of f, modulo f(z) = 0."""
     rate, f = centered(f)
     rest = al.shifted(rest, rate) if rate else rest
 

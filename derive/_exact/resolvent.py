@@ -11,13 +11,13 @@ from . import algebra as al
 from .algebra import Matrix, Poly
 from .derivation import Derivation, require
 
-Polynomials = list[list[Poly]]  # the rows of a matrix
+Polynomials = list[list[Poly]]  # This is a matrix of polynomials, as a list of rows.
 
 
 class Resolvent(NamedTuple):
-    factors: Counter[Poly]  # of chi
+    factors: Counter[Poly]  # These are the factors of chi.
     N: Polynomials
-    g: Polynomials  # N B
+    g: Polynomials  # This is N B.
 
 
 def resolvent(d: Derivation) -> Resolvent:
@@ -37,7 +37,7 @@ def resolvent(d: Derivation) -> Resolvent:
 
 
 def coefficients(M: Polynomials, count: int) -> list[Matrix]:
-    """The matrices that multiply 1, z, z^2 and so on."""
+    """Return the matrices that multiply 1, z, z^2 and so on."""
     return [
         np.array([[p[k] if k < len(p) else al.ZERO for p in row] for row in M], object)
         for k in range(count)

@@ -16,8 +16,8 @@ from .derivation import Derivation
 from .expansion import BasisFunction, Expansion
 from .field import Number
 
-# The working precisions that a RootSum tries in turn, as its terms may cancel: each is a multiple
-# of the bits that are asked for, and a number of guard bits.
+# The terms of a RootSum may cancel, so it tries these working precisions in turn. Each is a
+# multiple of the bits that are asked for, and a number of guard bits.
 PRECISIONS = ((1, 64), (4, 256), (16, 2048))
 POLYROOTS = "maxsteps=500, extraprec=200"  # With its defaults, mpmath fails on stiff systems.
 MAX_INVERTED_RANK = 3  # The adjugate of a larger Gramian is unreadable.
@@ -44,7 +44,7 @@ class RootSum(sp.RootSum):
         return sp.S.Zero if ball.is_finite() and 0 in ball else sp.nan
 
     def _lambdacode(self, printer: Any) -> str:
-        """For `lambdify`: the real part of the sum over NumPy's roots, or mpmath's."""
+        """Print the real part of the sum over NumPy's roots, or mpmath's, for `lambdify`."""
         f, term, z = self.args
         coefficients = ", ".join(map(printer._print, sp.Poly(f, z).all_coeffs()))
         if printer.printmethod == "_mpmathcode":
@@ -54,7 +54,8 @@ class RootSum(sp.RootSum):
         # The 0 is the start of Python's sum, and the axis of NumPy's.
         return f"sum([{printer._print(term(z))} for {printer._print(z)} in {roots}], 0).real"
 
-    _numpycode = _mpmathcode = _lambdacode
+    _numpycode = _lambdacode
+    _mpmathcode = _lambdacode
 
     def _eval_derivative(self, x: sp.Symbol) -> sp.Expr:
         f, term, z = self.args
@@ -63,24 +64,26 @@ class RootSum(sp.RootSum):
 
 
 class Quadratic(NamedTuple):
-    """The polynomial s**2 + delta, with delta = outer**2 inner."""
+    """This is the polynomial s**2 + delta, with delta = coefficient**2 radicand."""
 
     delta: sp.Expr
     coefficient: sp.Expr
     radicand: sp.Expr
-    sign_factor: (
-        sp.Expr
-    )  # has the sign of delta where no `definite` factor is zero; 1 or -1 if that is known
+    # This has the sign of delta wherever no `definite` factor is zero. It is 1 or -1 if that sign
+    # is known. The `definite` factors are those that do not change sign within the region.
+    sign_factor: sp.Expr
     definite: tuple[sp.Expr, ...]
 
     @classmethod
     def of(cls, delta: sp.Expr, region: Region) -> Quadratic:
-        coefficient = radicand = sign_factor = sp.S.One
+        coefficient = sp.S.One
+        radicand = sp.S.One
+        sign_factor = sp.S.One
         definite = []
         content, primitive = delta.as_content_primitive()
         for factor in (content, *sp.Mul.make_args(primitive)):
             base, power = factor.args if factor.is_Pow and factor.exp.is_Integer else (factor, 1)
-            half = int(power / 2)  # rounded towards zero
+            half = int(power / 2)  # This rounds towards zero.
             coefficient *= base**half
             radicand *= base ** (power - 2 * half)
             sign = region.sign(base, interior=True) if power % 2 else 1
@@ -102,19 +105,22 @@ class Quadratic(NamedTuple):
 
     @property
     def is_a_square(self) -> bool:
-        """Whether beta needs no square root."""
+        """This tells whether beta needs no square root."""
         return abs(self.radicand) == 1 and all(
             x.exp.is_Integer for x in self.coefficient.atoms(sp.Pow)
         )
 
     def beta(self, sign: int) -> sp.Expr:
-        """A square root of sign * delta. The waves are even in it, so either one will do."""
+        """Return a square root of sign * delta.
+
+        The basis functions are even in it, so either will do.
+        """
         num, den = self.radicand.as_numer_denom()
         return self.coefficient * sp.sqrt((sign * num).expand() / den)
 
 
 def oscillation(j: int, sign: int, beta: sp.Expr, t: sp.Expr) -> sp.Expr:
-    """Wave j of s**2 + sign beta**2."""
+    """Return basis function j of s**2 + sign beta**2."""
     if not sign:
         return sp.S.One if j else t
     cos, sin = (sp.cos, sp.sin) if sign > 0 else (sp.cosh, sp.sinh)
@@ -126,19 +132,20 @@ class Signals(NamedTuple):
 
     x0: list[sp.Symbol]
     xf: list[sp.Symbol]
-    u: list[Any]  # undefined functions
+    u: list[Any]  # These are SymPy's undefined functions.
     tau: sp.Symbol
 
 
 class Formulas:
-    """Writes out a derivation. A subclass may abbreviate numbers, rates, waves and factors."""
+    """This writes a derivation in SymPy. A subclass may give names to its recurring parts."""
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol] = ()) -> None:
         """No name that is chosen will be that of a parameter, or one of `reserved`."""
         self.derivation = derivation
         self.model = derivation.model
         self.region = Region(self.model.assumptions)
-        self.groups = dict(derivation.groups)  # how each is written
+        # Each group maps to the expression that is printed for it.
+        self.groups = dict(derivation.groups)
         self.names = Names([*self.model.parameters, *self.model.fixed, *reserved, "t", "tf"])
         self.z = sp.Symbol(self.names.fresh("z"))
         self._quadratics: dict[al.Poly, Quadratic] = {}
@@ -173,14 +180,14 @@ class Formulas:
         return sp.Piecewise(*cases, (oscillation(j, 0, sp.S.Zero, t), True))
 
     def group(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-        """The sum of coefficients times functions of time."""
+        """Return the sum of coefficients times functions of time."""
         return sp.Add(*(coefficient * x for coefficient, x in terms))
 
     def factor(self, M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
         return M
 
     def matrix(self, expansion: Expansion, t: sp.Expr) -> sp.ImmutableMatrix:
-        """The value at time t, each entry grouped by exponential."""
+        """Return the value at time t, each entry grouped by exponential."""
         distinct = dict.fromkeys(h for mode in expansion.terms for h in mode.basis)
         basis = {h: self.basis_function(h, t) for h in distinct}
         groups: dict[Number, list[tuple[sp.Expr, al.Matrix]]] = {}
@@ -224,7 +231,7 @@ class Formulas:
         return self.matrix(self.derivation.jacobian, self.model.tf)
 
     def response(self, t: sp.Expr) -> sp.ImmutableMatrix:
-        """G(t) = Phi(tf - t) B."""
+        """Return G(t) = Phi(tf - t) B."""
         return self.matrix(self.derivation.response, self.model.tf - t)
 
     def vector(self, stem: str, length: int) -> list[str]:
@@ -240,7 +247,7 @@ class Formulas:
         return Signals(x0, xf, list(map(sp.Function, u)), tau)
 
     def terminal_error(self, phi: sp.Matrix, G: sp.Matrix) -> sp.ImmutableMatrix:
-        """How far u leaves the state from xf, given Phi(tf) and G(tau)."""
+        """Return xf less the final state under u, given Phi(tf) and G(tau)."""
         x0, xf, u, tau = self.signals
         driven = product(G, sp.Matrix([f(tau) for f in u]))
         integrals = driven.applyfunc(
@@ -250,7 +257,10 @@ class Formulas:
 
     @cached_property
     def projector(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
-        """P(u)(t). From rank 4 on W stays under an inverse sign, as its adjugate is unreadable."""
+        """This is P(u)(t).
+
+        From rank 4 on, W stays under an inverse sign, as its adjugate is unreadable.
+        """
         d = self.derivation
         _, _, u, tau = self.signals
         given = sp.ImmutableMatrix([f(T) for f in u])
@@ -270,14 +280,14 @@ class Formulas:
 
 
 def product(a: sp.Matrix, b: sp.Matrix) -> sp.ImmutableMatrix:
-    """a b, with no attempt to simplify it."""
+    """Multiply two matrices, with no attempt to simplify the result."""
     rows: Sequence[list[sp.Expr]] = a.tolist()
     columns = b.T.tolist()
     return sp.ImmutableMatrix([[sp.Add(*map(sp.Mul, x, y)) for y in columns] for x in rows])
 
 
 def inverse(M: sp.Matrix) -> sp.ImmutableMatrix:
-    """The adjugate of a small matrix over its determinant, with the entries left as they are."""
+    """Invert a small matrix as its adjugate over its determinant, and simplify nothing."""
     blank = sp.Matrix(*M.shape, lambda i, j: sp.Dummy() if M[i, j] != 0 else 0)
     entries = {x: y for x, y in zip(blank, M, strict=True) if y != 0}
     determinant = blank.det(method="laplace")

@@ -10,7 +10,7 @@ from sympy.printing.precedence import PRECEDENCE
 
 
 class Math(NamedTuple):
-    """A fixed formula of ours, in both spellings."""
+    """A fixed formula has one spelling for plain text and one for LaTeX."""
 
     text: str
     latex: str
@@ -49,7 +49,8 @@ class Array(NamedTuple):
     stem: str
     entries: sp.ImmutableMatrix
     symmetric: bool = False
-    by_name: bool = False  # other formulas refer to the entries, so they are always listed
+    # If other formulas refer to the entries by name, the entries are always listed.
+    by_name: bool = False
 
     def name(self, i: int, j: int) -> sp.Symbol:
         indices = [i + 1] if self.entries.cols == 1 else [i + 1, j + 1]
@@ -86,12 +87,12 @@ class Section(NamedTuple):
 
 
 def listing(items: Iterable[Any]) -> list[Any]:
-    """The parts of a Text that lists these items with commas."""
+    """Return the parts of a Text that lists these items with commas."""
     return [part for item in items for part in (", ", item)][1:]
 
 
 def mapped(block: Block, change: Callable[[Any], Any]) -> Block:
-    """With a change to each of its words and formulas."""
+    """Apply `change` to each of a block's words and formulas."""
     if isinstance(block, Text):
         return Text(*map(change, block.parts))
     if isinstance(block, Equation):

@@ -18,12 +18,15 @@ from .blocks import Block, Cases, Equation, Math, OrderedSum, Section, Text, map
 from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid
 
-MAX_UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
-MAX_BRACKET_LENGTH = 120  # characters of LaTeX, which take about half a line
-DIGIT_GROUP = 10  # a long number may break after so many digits
-_LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"  # LaTeX lacks them
+# A formula with this many characters as plain text is sure to fit a typeset line.
+MAX_UNBROKEN = 60
+MAX_BRACKET_LENGTH = 120  # This many characters of LaTeX take about half a line.
+DIGIT_GROUP = 10  # A long number may break after this many digits.
+# LaTeX has no commands for these letters.
+_LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"
 _LETTERS = GREEK - set(_LATIN_CAPITALS.split())
-_WORDS = {"Jac", "Gram", "Adj", "Res", "Ex", "dt"}  # ours, which have no subscript
+# These are names of ours, whose later letters are not a subscript.
+_WORDS = {"Jac", "Gram", "Adj", "Res", "Ex", "dt"}
 _GREEK_WITH_SUBSCRIPT = re.compile(f"({'|'.join(sorted(_LETTERS))})[a-z]")
 _LATIN_WITH_SUBSCRIPT = re.compile("([A-Z](?=[a-z]{1,3}$)|[a-ce-z](?=[a-z]$))[a-z]+")
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "-": "-{}"}
@@ -40,7 +43,10 @@ def _word(text: str) -> str:
 
 
 def name(text: str) -> str:
-    """A name as mathematics. Unlike SymPy's, it finds no markup in names such as xnorm or a__b."""
+    """Typeset a name.
+
+    Unlike SymPy's printer, this finds no markup in names such as xnorm or a__b.
+    """
     if text.endswith("'"):
         return name(text[:-1]) + "'"
     stem, _, accent = text.rpartition("_")
@@ -115,7 +121,7 @@ def math(x: Math | sp.Basic) -> str:
 
 
 def factor(x: sp.Expr) -> str:
-    """In brackets, unless it is a name."""
+    """Typeset a factor, in brackets unless it is a name."""
     return f" {math(x)}" if x.is_Symbol else rf"\left({math(x)}\right)"
 
 
@@ -153,7 +159,7 @@ class BreakablePrinter(Printer):
 
 
 def _bracketed(inside: str) -> str:
-    """Brackets as tall as what they hold. TeX cannot break between \\left and \\right."""
+    """Add brackets as tall as what they hold. TeX cannot break between \\left and \\right."""
     if len(inside) <= MAX_BRACKET_LENGTH:
         return rf"\left({inside}\right)"
     size = "big"
@@ -168,7 +174,7 @@ def _breakable(x: Math | sp.Basic) -> str:
     if isinstance(x, Math):
         return x.latex
     source = BreakablePrinter({"mat_str": "array"}).doprint(x)
-    levels = [""]  # the text so far inside each open bracket
+    levels = [""]  # Each open bracket has an entry, which holds its text so far.
     for piece in re.split(r"(\\left\(|\\right\))", source):
         if piece == r"\left(":
             levels.append("")
@@ -181,7 +187,10 @@ def _breakable(x: Math | sp.Basic) -> str:
 
 
 def prose(text: str) -> str:
-    """Words inside mathematics. MathJax reads no escapes in \\text, so marks stand between."""
+    """Typeset words inside mathematics.
+
+    MathJax reads no escapes in \\text, so special characters stand outside it.
+    """
     marks = {"^": r"\wedge ", "\\": r"\backslash ", "~": r"\sim "}
     parts = re.split(r"([\\^~&%$#_{}])", text)
     return "".join(
@@ -189,7 +198,7 @@ def prose(text: str) -> str:
     )
 
 
-Line = list[str | Math]  # prose, and mathematics that is already set
+Line = list[str | Math]  # A line is a list of prose and of mathematics that is already typeset.
 
 
 def _typeset(x: Math | sp.Basic) -> Math:
@@ -216,7 +225,7 @@ def _lines(block: Block) -> Iterator[Line]:
 
 
 def render(title: str, sections: list[Section]) -> str:
-    """A whole document."""
+    """Return a whole document."""
 
     def paragraph(line: Line) -> str:
         return "".join(escape(x) if isinstance(x, str) else f"${x.latex}$" for x in line)
@@ -233,7 +242,7 @@ def display(rows: list[str]) -> str:
 
 
 def notebook(sections: list[Section]) -> str:
-    """The report as one formula, for Jupyter."""
+    """Return the report as one formula, for Jupyter."""
     rows = []
     for title, blocks in _disambiguated(sections):
         rows.append(rf"\textbf{{{title}}}")

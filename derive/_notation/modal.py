@@ -22,7 +22,7 @@ class PrecisionTooLow(Exception):
 
 
 class RealMode(NamedTuple):
-    """t**power exp(rate t), alone or times wave j of s**2 + delta."""
+    """This is t**power exp(rate t), alone or times basis function j of s**2 + delta."""
 
     power: int
     rate: arb
@@ -30,7 +30,7 @@ class RealMode(NamedTuple):
     j: int = 0
 
     def poles(self) -> list[tuple[arb, arb]]:
-        """The real and imaginary parts, with rate + beta or rate + i beta first."""
+        """Return the real and imaginary parts, with rate + beta or rate + i beta first."""
         if self.delta is None:
             return [(self.rate, arb(0))]
         beta = abs(self.delta).sqrt()
@@ -50,14 +50,14 @@ class RealMode(NamedTuple):
 
 
 class ModalForm(NamedTuple):
-    """The sum of shapes times matrices. Each row of `table` is one of the matrices, flattened."""
+    """This is a sum of real modes times matrices. Each row of `table` is a flattened matrix."""
 
     size: tuple[int, ...]
     modes: list[RealMode]
     table: arb_mat
 
     def at(self, times: list[arb]) -> arb_mat:
-        """The values, flattened, one time to a row."""
+        """Return the values, flattened, one time to a row."""
         values = [mode(t) for t in times for mode in self.modes]
         return arb_mat(len(times), len(self.modes), values) * self.table
 
@@ -68,14 +68,14 @@ class ModalForm(NamedTuple):
         return [arb_mat(*self.size, row) for row in self.table.tolist()]
 
     def times(self, left: arb_mat) -> ModalForm:
-        """left times this function."""
+        """Multiply this function by a matrix from the left."""
         entries = [x for M in self.matrices() for x in (left * M).entries()]
         size = left.nrows(), self.size[1]
         return ModalForm(size, self.modes, arb_mat(len(self.modes), size[0] * size[1], entries))
 
 
 class BallConverter:
-    """Turns exact numbers and expansions into balls, in FLINT's current precision."""
+    """This turns exact numbers and expansions into balls, in FLINT's current precision."""
 
     def __init__(self, field: Field, point: Point) -> None:
         self.field = field
@@ -89,7 +89,7 @@ class BallConverter:
         return arb_mat(*M.shape, [self.number(x) for x in M.flat])
 
     def modal(self, expansion: Expansion) -> ModalForm:
-        """An expansion whose modes hold at most one wave each."""
+        """Convert an expansion whose modes hold at most one basis function each."""
         exact_modes = list(expansion.terms)
         weights = []
         groups = dict.fromkeys((k, rate, basis and basis[0].f) for k, rate, basis in exact_modes)
@@ -107,7 +107,7 @@ class BallConverter:
         )
 
     def _split(self, power: int, exact: Number, f: Poly) -> Iterator[tuple[RealMode, list[arb]]]:
-        """Shapes, each with its weight in every wave of f."""
+        """Yield the real modes of f, each with its weight in every basis function of f."""
         rate = self.number(exact)
         if not f:
             yield RealMode(power, rate), [arb(1)]

@@ -20,18 +20,17 @@ from .._plant.region import Region
 from .blocks import Block, Case, Cases, Equation
 from .sums import SLACK, factor_out, length, times
 
-MAX_UNNAMED_RATE = 7  # characters of a rate or frequency that need no name
-MAX_UNNAMED_FACTOR = 36  # characters of a factor that gets a name
-MAX_UNNAMED_DISCRIMINANT = (
-    16  # characters of a formula whose sign tells the cases without a name for it
-)
+MAX_UNNAMED_RATE = 7  # A rate or a frequency with more characters gets a name.
+MAX_UNNAMED_FACTOR = 36  # A factor with more characters gets a name.
+# The expression whose sign tells the cases apart gets a name if it has more characters.
+MAX_UNNAMED_DISCRIMINANT = 16
 RELATIONS = {1: ">", 0: "==", -1: "<"}
 DAMPING = {1: "under-damped", 0: "critically damped", -1: "over-damped"}
 EIGENVALUES = {1: "complex eigenvalues", 0: "a repeated eigenvalue", -1: "real eigenvalues"}
 
 
 def size(x: Number) -> int:
-    """About how many characters a number takes, without writing it out."""
+    """Estimate how many characters a number takes, without writing it out."""
     if isinstance(x, Quotient):
         return sum(4 + size(c) for p in (x.num, x.den) for c in p.coeffs())
     return (x.numerator.bit_length() + x.denominator.bit_length()) // 3 + 2 if x else 0
@@ -48,7 +47,7 @@ def is_short(expansion: Expansion | None, characters: int) -> bool:
 
 
 def is_second_order(d: Derivation, f: al.Poly) -> bool:
-    """Whether the quadratic f belongs to two states that are a position and its velocity."""
+    """Tell whether the quadratic f belongs to two states that are a position and its velocity."""
     A = d.A
     return any(
         -A[j, j] == f[1] and -A[i, j] * A[j, i] == f[0]
@@ -66,7 +65,8 @@ class Notation(Formulas):
         self.region = Region(self.model.assumptions, self.named_groups)
         self.definitions: list[Block] = []
         self.factors: dict[sp.Expr, sp.Symbol] = {}
-        self._aliases: dict[sp.Expr, sp.Expr] = {}  # sums that are multiples of what has a name
+        # These sums are multiples of something that has a name.
+        self._aliases: dict[sp.Expr, sp.Expr] = {}
         self._betas: dict[al.Poly, sp.Expr] = {}
         self.functions: dict[al.Poly, list[Any]] = {}
         families = [centered(f) for f in derivation.factors]
@@ -88,7 +88,7 @@ class Notation(Formulas):
             ]
 
     def is_inlined(self, group: sp.Symbol) -> bool:
-        """Whether a group of parameters is written out, and gets no name."""
+        """Tell whether a group of parameters is written out, and gets no name."""
         return False
 
     def _name_groups(self) -> dict[sp.Symbol, sp.Expr]:
@@ -116,7 +116,8 @@ class Notation(Formulas):
         q = self.quadratic(f)
         symbol = sp.Symbol(beta)
         if q.sign_factor.is_number:
-            root = self._betas[f] = q.beta(q.sign_factor)
+            root = q.beta(q.sign_factor)
+            self._betas[f] = root
             if len(str(root)) > MAX_UNNAMED_RATE and not (q.definite and q.is_a_square):
                 root = min(root, sp.sqrt(self._discriminant(f, -int(q.sign_factor))), key=length)
                 self._betas[f] = self._define(beta, root)
@@ -128,7 +129,8 @@ class Notation(Formulas):
             sign_factor = -self._define(delta, self._discriminant(f, 1))
             roots = {sign: sp.sqrt(sign * sign_factor) for sign in roots}
             self._alias(q.delta, sign_factor)
-        functions = self.functions[f] = [sp.Function(s), sp.Function(c)]
+        functions = [sp.Function(s), sp.Function(c)]
+        self.functions[f] = functions
         cases = []
         regimes = DAMPING if self._is_damped_spring(f) else EIGENVALUES
         for sign, op in RELATIONS.items():
@@ -138,7 +140,7 @@ class Notation(Formulas):
         self.definitions.append(Cases(cases))
 
     def _discriminant(self, f: al.Poly, sign: int) -> sp.Expr:
-        """Sign times the square of half the distance of the roots, in its shortest form."""
+        """Return the shortest form of sign * ((z1 - z2)/2)**2, for the roots z1 and z2 of f."""
         d = self.derivation
         forms = [factor_out(self.to_sympy(-sign * f[0]))]
         for rate, factor in ((centered(g)[0], g) for g in d.factors if centered(g)[1] == f):
@@ -152,7 +154,7 @@ class Notation(Formulas):
         return min(forms, key=length)
 
     def _is_damped_spring(self, f: al.Poly) -> bool:
-        """Whether the waves of f come only from masses with positive stiffness and damping."""
+        """Tell whether the modes of f come only from masses with positive stiffness and damping."""
         d = self.derivation
         return all(
             is_second_order(d, factor)
@@ -171,7 +173,7 @@ class Notation(Formulas):
         )
 
     def factor_of(self, base: sp.Expr, power: sp.Expr) -> sp.Expr:
-        """One factor of a number. A long sum gets a name."""
+        """Write one factor of a number. A long sum gets a name."""
         if base.is_Add and length(base) > MAX_UNNAMED_FACTOR and base not in self.factors:
             self.factors[base] = sp.Symbol(self.names.fresh(f"p{len(self.factors) + 1}"))
         return self.factors.get(base, base) ** power
@@ -188,7 +190,7 @@ class Notation(Formulas):
         return (-1) ** (len(f) + j) * self.functions[al.reflected(f)][j](-t)
 
     def group(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:
-        """The sum, with the common factor of its coefficients in front if that is shorter."""
+        """Return the sum, with its coefficients' common factor in front if that is shorter."""
         total = super().group(terms)
         if len(terms) < 2:
             return total

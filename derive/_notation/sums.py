@@ -8,15 +8,15 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-SLACK = 5  # characters by which a sum may grow for the sake of showing a common factor
-FRACTION_PENALTY = 4  # characters that it is worth to clear a term of its denominator
+SLACK = 5  # A sum may grow by this many characters for the sake of showing a common factor.
+FRACTION_PENALTY = 4  # A term with a denominator counts as this many characters longer.
 DIGITS_PER_BIT = math.log10(2)
 
 Adder = Callable[[Sequence[sp.Expr]], sp.Expr]
 
 
 def length(x: sp.Basic) -> int:
-    """About how many characters x takes. Printing it to find out would be slow."""
+    """Estimate how many characters x takes. Printing it to find out would be slow."""
     if x.is_Rational:
         parts = [abs(x.p)] if x.is_Integer else [abs(x.p), x.q]
         return sum(1 + int(k.bit_length() * DIGITS_PER_BIT) for k in parts) + len(parts) - 1
@@ -41,14 +41,14 @@ def _powers(term: sp.Expr) -> Counter[sp.Expr]:
 
 
 def _common_factors(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """Candidates: with every denominator, with those that all terms have, and with no number."""
+    """Return three candidates: with every denominator, with the shared ones, and with no number."""
     numbers = [term.as_coeff_Mul(rational=True)[0] for term in terms]
     content = sp.Rational(math.gcd(*(x.p for x in numbers)), math.lcm(*(x.q for x in numbers)))
     powers = [_powers(term) for term in terms]
     lowest = {base: min(p[base] for p in powers) for some in powers for base in some}
     in_all = [base for base in lowest if all(p[base] for p in powers)]
     sines = [base for base in lowest if isinstance(base, sp.sin | sp.sinh)]
-    # sin(beta t) / beta reads as one function, so beta moves only if most terms have it.
+    # A reader takes sin(beta t) / beta as one function, so beta moves only if most terms have it.
     in_most = [base for base in lowest if 2 * sum(p[base] != 0 for p in powers) > len(terms)]
     movable = [base for base in lowest if base in in_most or not any(x.has(base) for x in sines)]
     divisors = [base for base in movable if base.is_Add and base not in in_all]
@@ -63,7 +63,7 @@ def _common_factors(terms: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def times(*factors: sp.Expr) -> sp.Expr:
-    """The product. Unlike SymPy's, it does not multiply a number into a sum."""
+    """Return the product. Unlike SymPy's, it does not multiply a number into a sum."""
     parts = [y for x in factors for y in sp.Mul.make_args(sp.sympify(x))]
     number = sp.Mul(*(x for x in parts if x.is_Rational))
     rest = sp.Mul(*(x for x in parts if not x.is_Rational))
@@ -77,7 +77,7 @@ def _divide(term: sp.Expr, common: sp.Expr) -> sp.Expr:
 
 
 def fraction(term: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The numerator and denominator of a product. Exponentials stay in the numerator."""
+    """Return the numerator and denominator of a product. Exponentials stay in the numerator."""
     number, rest = term.as_coeff_Mul(rational=True)
     factors = sp.Mul.make_args(rest)
     below = [x for x in factors if x.is_Pow and x.exp.is_Rational and x.exp < 0]
@@ -90,7 +90,7 @@ def _fraction_penalty(terms: Sequence[sp.Expr]) -> int:
 
 
 def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*terms)) -> sp.Expr:
-    """add(terms) for a linear `add`, with a common factor in front unless that is longer."""
+    """Return add(terms) for a linear `add`, with a common factor in front unless that is longer."""
     plain = add(terms)
     if len(terms) < 2 or not all(terms):
         return plain
@@ -106,5 +106,5 @@ def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*te
 
 
 def factor_out(x: sp.Expr) -> sp.Expr:
-    """x with the common factor of its terms in front."""
+    """Put the common factor of the terms of x in front."""
     return factored_sum(sp.Add.make_args(x))

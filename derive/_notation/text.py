@@ -15,8 +15,9 @@ from .blocks import Array, Block, Cases, Equation, Math, Section, Text
 
 WIDTH = 100
 CACHE_SIZE = 512  # A report is printed several times, until it fits.
-MAX_UNBROKEN = 70  # characters of a formula in a sentence that is kept on one line
-# What a break costs, in levels of brackets. One at a sign or after a comma costs nothing.
+# A formula in a sentence is kept on one line if it has at most this many characters.
+MAX_UNBROKEN = 70
+# A line break costs this many levels of brackets. One at a sign or after a comma costs nothing.
 FRACTION_BREAK_COST = 0.5
 OTHER_BREAK_COST = 1.5
 # These follow the other symbols of a product, in this order.
@@ -24,7 +25,7 @@ TIMES = ("z", "T", "tau", "dt", "tf", "t")
 
 
 class PositiveFirst:
-    """For a printer: write tf - t, not -t + tf."""
+    """This mixin makes a printer write tf - t, and not -t + tf."""
 
     def _as_ordered_terms(self, x: sp.Add, order: str | None = None) -> list[sp.Expr]:
         terms = x.as_ordered_terms()
@@ -38,7 +39,7 @@ class _Time(sp.Symbol):
 
 
 class TimeLast:
-    """For a printer: write w*t, not t*w."""
+    """This mixin makes a printer write w*t, and not t*w."""
 
     def _print_Mul(self, x: sp.Mul) -> str:
         def marked(factor: sp.Expr) -> sp.Expr:
@@ -90,7 +91,7 @@ def _printed(x: sp.Basic) -> str:
 
 
 def wrap(text: str, indent: int = 2, hang: int = 4, split_words: bool = True) -> list[str]:
-    """Lines within the width. A formula breaks before a sign, as far out of brackets as it can."""
+    """Break a text into lines. A formula breaks before a sign, as far out of brackets as it can."""
     lines = []
     line = " " * indent + text
     while len(line) > WIDTH:
@@ -125,7 +126,7 @@ def paragraph(text: str, indent: int = 0) -> list[str]:
 
 
 def grid(block: Array) -> list[str] | None:
-    """The matrix in rows and columns, if it fits and nothing refers to its entries by name."""
+    """Print a matrix in rows and columns, if it fits and nothing names its entries."""
     if block.by_name:
         return None
     cells = [[plain(x) for x in row] for row in block.entries.tolist()]

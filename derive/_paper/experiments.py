@@ -16,26 +16,21 @@ from .._base.runtime import Array, Result, SolveWarning, critical_bound, solve
 from .problems import PROBLEMS, PUBLISHED, Problem
 
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]
-MAX_ITERATIONS = 1000  # iterations; a curve ends where it needs more
-BOUND_FRACTIONS = (
-    0.02,
-    0.13,
-    0.35,
-    0.7,
-    1.02,
-)  # of the way from the critical bound to the inactive one
+MAX_ITERATIONS = 1000  # A curve ends where it needs more iterations than this.
+# The bounds lie at these fractions of the way from the critical bound to the inactive one.
+BOUND_FRACTIONS = (0.02, 0.13, 0.35, 0.7, 1.02)
 IPOPT_SECONDS = 30.0
 PANELS = (PROBLEMS[0], PROBLEMS[2], Problem("(3, 0.5)", 3, 0.5, 0, 0, 1e-9), *PROBLEMS[3:])
-POINTS = 1000  # of the grid on which iterations are counted
-PEAK_POINTS = 20_001  # at which the unbounded control is sampled for its largest value
-TIMED_RUNS = 5  # of Douglas-Rachford, of which the fastest is reported
+POINTS = 1000  # Iterations are counted on a grid of this many points.
+PEAK_POINTS = 20_001  # The peak of the unbounded control is sought at this many points.
+TIMED_RUNS = 5  # Douglas-Rachford is timed this many times, and the fastest run is reported.
 
 
 class Row(NamedTuple):
     points: int
     problem: str
     method: str
-    source: str  # "here" or "published"
+    source: str  # This is "here" or "published".
     control_error: float = math.nan
     state_error: float = math.nan
     seconds: float = math.nan
@@ -56,7 +51,7 @@ def bounds(problem: Problem) -> list[float]:
 def iterations(
     problem: Problem, bound: float, lambdas: Array = LAMBDAS, points: int = POINTS
 ) -> Array:
-    """How many steps Algorithm 1 takes from u = 0, for each lambda; NaN for too many."""
+    """Count the steps of Algorithm 1 from u = 0 for each lambda. NaN stands for too many."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", SolveWarning)
         counts = []
@@ -70,7 +65,7 @@ def iterations(
 
 
 def disturbed(problem: Problem, lam: float, error: float) -> float:
-    """The steps with no active bound, if the first projection is off by `error` in one sample."""
+    """Count the steps with no active bound, if the first projection has `error` in one sample."""
     p = problem.projector
     u = np.zeros(POINTS)
     for count in range(1, MAX_ITERATIONS + 1):

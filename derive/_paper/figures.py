@@ -8,9 +8,9 @@ from .._base.runtime import Array, pyplot
 from .experiments import LAMBDAS, MAX_ITERATIONS, exact
 from .problems import Problem
 
-Curves = dict[float, Array]  # iterations by bound
-FAST_OMEGA0 = 100  # of the dots in the first panel of Figure 3
-SAMPLED = LAMBDAS[3::10]  # where those dots are
+Curves = dict[float, Array]  # Each bound maps to its counts of iterations.
+FAST_OMEGA0 = 100  # The dots in the first panel of Figure 3 are for this frequency.
+SAMPLED = LAMBDAS[3::10]  # Those dots are drawn at these values of lambda.
 
 
 def _title(problem: Problem) -> str:
@@ -20,7 +20,7 @@ def _title(problem: Problem) -> str:
 
 
 def solutions(*problems: Problem) -> Any:
-    """The control above the states, with a column for each problem."""
+    """Plot the control above the states, with a column for each problem."""
     figure, axes = pyplot().subplots(
         2, len(problems), figsize=(1 + 6 * len(problems), 6), layout="constrained", squeeze=False
     )

@@ -10,7 +10,7 @@ from scipy import sparse
 from .._base.runtime import Array, Result
 from .problems import Problem
 
-TOLERANCE = 1e-6  # at which Ipopt stops, in the scaled variables
+TOLERANCE = 1e-6  # Ipopt stops at this tolerance, in the scaled variables.
 
 
 def transcribe(
@@ -50,7 +50,8 @@ def transcribe(
     upper = np.r_[np.full(n * points, np.inf), np.ones(points)]
     lower = -upper
     for start, x in zip((0, n * (points - 1)), problem.ends, strict=True):
-        lower[start : start + n] = upper[start : start + n] = x / scale
+        lower[start : start + n] = x / scale
+        upper[start : start + n] = x / scale
 
     def run() -> tuple[Array, Array] | None:
         found = solver(lbx=lower, ubx=upper, lbg=0, ubg=0)["x"].full().ravel()

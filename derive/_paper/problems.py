@@ -11,7 +11,7 @@ from .._read.presets import PRESETS
 
 class Problem(NamedTuple):
     name: str
-    omega0: int | None  # None for the manipulator
+    omega0: int | None  # This is None for the manipulator.
     zeta: float
     bound: float
     lam: float
@@ -28,7 +28,7 @@ class Problem(NamedTuple):
 
     @property
     def settings(self) -> dict[str, Any]:
-        """The arguments of `solve` for Algorithm 1."""
+        """These are the arguments of `solve` for Algorithm 1."""
         return {"bound": self.bound, "lam": self.lam, "tol": self.tol, "polish": False}
 
 
@@ -48,7 +48,7 @@ PROBLEMS = (
     Problem("manipulator", None, 0, 2000, 0.55, 1e-2),
 )
 
-# For each N and problem: the error in the control, the error in the states and the seconds, first
+# Each N and problem has the error in the control, the error in the states and the seconds, first
 # of Douglas-Rachford and then of Ipopt. Ipopt's are missing where it found no solution.
 PUBLISHED: dict[int, list[tuple[float, ...]]] = {
     1000: [

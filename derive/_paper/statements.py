@@ -26,11 +26,11 @@ ENDS = "s_0 v_0", "s_f v_f"
 
 class StatementResult(NamedTuple):
     statement: str
-    printed: str  # a verdict's status
+    printed: str  # This is the status of the verdict on the statement as printed.
     counterexample: str = ""
     correction: str = ""
-    corrected: str = ""  # a verdict's status, if the statement needed a correction
-    note: str = ""  # what exactly was shown, if the name of the statement does not say it
+    corrected: str = ""  # This is the status after the correction, if the statement needed one.
+    note: str = ""  # This says what exactly was shown, if the name of the statement does not.
 
     @property
     def settled(self) -> bool:
@@ -70,7 +70,7 @@ def comparison(statement: dict[str, Any], corrected: bool) -> tuple[Comparison, 
 
 
 def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, sp.Matrix]:
-    """A formula for x(tf), beside Phi(tf) x0 + integral of G u."""
+    """Compare a formula for x(tf) with Phi(tf) x0 + integral of G u."""
     forms = Truth(d)
     model = d.model
     scope = reading.system_scope(d.model)

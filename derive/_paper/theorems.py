@@ -22,8 +22,8 @@ from .._read.grammar.scope import Scope
 from .statements import PROOF_SECONDS, StatementResult, comparison, derivation, paper
 
 ZETA = sp.Symbol("zeta")
-STEP = sp.Rational(1, 10**30)  # from a limit, at which the distance to it is measured
-CLOSE = 1e-20  # a distance that shrinks with the step
+STEP = sp.Rational(1, 10**30)  # The distance to a limit is measured this far from it.
+CLOSE = 1e-20  # A distance below this is taken to vanish with the step.
 NEAR_BITS = 1024  # So near a limit, the terms of a formula cancel in many digits.
 
 
@@ -32,7 +32,7 @@ def _worst(statuses: list[str]) -> str:
 
 
 def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
-    """P(u) = u + K^T J^-1 (y - xf), where K(t) = Phi(-t) B and y is the end state under u."""
+    """Check P(u) = u + K^T J^-1 (y - xf), where K(t) = Phi(-t) B and y is the end state under u."""
     d = derivation(system, any_horizon=True)
     forms = Truth(d)
     model = d.model
@@ -57,7 +57,8 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
 
     # Integrated term by term, which is not how J was derived.
     response = integral(product(G, K.subs(T, TAU).T), TAU, sp.S.Zero, TF).applyfunc(integrated)
-    remaining = one + product(response, inverse(J))  # takes the miss of u to the miss of P(u)
+    # This maps the terminal error of u to that of P(u).
+    remaining = one + product(response, inverse(J))
     yield "Theorem 1, end state", status(remaining + one, one)
     yield "Theorem 1, idempotence", status(gain + product(gain, remaining), gain)
     # An idempotent linear map is an orthogonal projector just if its kernel is symmetric.
@@ -70,7 +71,7 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
 
 
 def general() -> list[StatementResult]:
-    """Theorem 1 and Remark 1, for each of the paper's five kinds of oscillator and any horizon."""
+    """Check Theorem 1 and Remark 1, for the paper's five kinds of oscillator and any horizon."""
     statuses: dict[str, list[str]] = {}
     for system in paper()["systems"]:
         for name, status in _theorem_1(system):
@@ -111,7 +112,7 @@ def box(branches: list[list[str]]) -> StatementResult:
 
 
 def limit(entry: dict[str, Any]) -> StatementResult:
-    """One case of Remark 2: a corollary cannot be had by putting a value of zeta into another.
+    """Check a case of Remark 2: a corollary cannot be had by putting a value of zeta into another.
 
     That is right if the substitution divides by zero, which is decided exactly. The limit is
     another matter, and it is only measured.
@@ -132,7 +133,7 @@ def limit(entry: dict[str, Any]) -> StatementResult:
 
 
 def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> float:
-    """How far `start`, just off the edge, is from `end`."""
+    """Measure how far `start`, at a zeta just off the edge, is from `end`."""
     sampler = Sampler(start)
     there = next(Sampler(end).points(0, 1))
     by_name = {symbol.name: x for symbol, x in there.items()}

@@ -17,16 +17,13 @@ FUNCTIONS = {
     *("exp", "log", "sin", "cos", "tan", "cot", "sec", "csc", "sinh", "cosh", "tanh", "coth"),
     *("asin", "acos", "atan", "asinh", "acosh", "atanh"),
 }
-ROOT_ACCURACIES = (
-    0.8,
-    0.5,
-    0.2,
-)  # of the working bits, asked of the roots in turn until one is met
-MAX_EVALUATIONS = 3000  # of an integrand; an integral that needs more gets a wide ball
+# The roots are asked for these fractions of the working bits in turn, until one is met.
+ROOT_ACCURACIES = (0.8, 0.5, 0.2)
+MAX_EVALUATIONS = 3000  # An integral that needs more values of its integrand gets a wide ball.
 
 
 def roots(coefficients: list[acb]) -> list[acb]:
-    """The simple roots of a polynomial (constant term first); NaN if they cannot be told apart."""
+    """Return the simple roots of a polynomial (constant term first), or NaN if they overlap."""
     polynomial = acb_poly(coefficients)
     for fraction in ROOT_ACCURACIES:
         try:
@@ -37,7 +34,7 @@ def roots(coefficients: list[acb]) -> list[acb]:
 
 
 class Evaluator:
-    """Evaluates expressions at one point, in FLINT's current precision, each shared part once."""
+    """This evaluates expressions at a point in FLINT's precision, each shared part once."""
 
     def __init__(self, point: Point | None = None) -> None:
         self.point = point or {}
@@ -106,6 +103,6 @@ class Evaluator:
 
 
 def value(x: sp.Expr, point: Point | None = None, bits: int = 256) -> acb:
-    """The ball of one expression."""
+    """Evaluate one expression as a ball."""
     with ctx.workprec(bits):
         return Evaluator(point)(x)

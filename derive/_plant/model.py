@@ -21,12 +21,13 @@ class Model:
     B: sp.ImmutableMatrix
     tf: sp.Expr
     assumptions: tuple[sp.Rel, ...]
-    fixed: Mapping[str, sp.Expr]  # parameters that were given values
+    fixed: Mapping[str, sp.Expr]  # These parameters were given values.
     name: str = "system"
     has_input: bool = True  # If no B was given, it is a column of zeros.
-    states: tuple[sp.Expr, ...] = ()  # what they are, if the system came from equations
+    # These name the states and the inputs, if the system came from equations.
+    states: tuple[sp.Expr, ...] = ()
     inputs: tuple[sp.Expr, ...] = ()
-    options: tuple[str, ...] = ()  # those that its file holds for `solve`
+    options: tuple[str, ...] = ()  # The system's file holds these options for `solve`.
 
     @property
     def n(self) -> int:
@@ -38,13 +39,13 @@ class Model:
 
     @property
     def parameters(self) -> tuple[sp.Symbol, ...]:
-        """The free symbols by name, with tf last."""
+        """These are the free symbols by name, with tf last."""
         symbols = self.A.free_symbols | self.B.free_symbols | self.tf.free_symbols
         return tuple(sorted(symbols, key=lambda symbol: (symbol == TF, symbol.name)))
 
     @property
     def symbols(self) -> set[sp.Symbol]:
-        """The parameters, and any other symbols that the assumptions mention."""
+        """These are the parameters, and any other symbols that the assumptions mention."""
         return set(self.parameters).union(*(r.free_symbols for r in self.assumptions))
 
     def is_real_at(self, point: Point) -> bool:
@@ -53,7 +54,7 @@ class Model:
 
 class EndStates(NamedTuple):
     x0: tuple[sp.Expr, ...]
-    xf: tuple[sp.Expr | None, ...]  # None leaves an entry free
+    xf: tuple[sp.Expr | None, ...]  # An entry that is None is free.
 
     @property
     def symbols(self) -> set[sp.Symbol]:
@@ -67,7 +68,7 @@ class Names:
         self.taken = {str(name) for name in taken}
 
     def fresh(self, *candidates: str) -> str:
-        """The first free name among `candidates`, or else the first wish with underscores added."""
+        """Return the first free name in `candidates`, or else add underscores to the first."""
         name = next(
             (candidate for candidate in candidates if candidate not in self.taken), candidates[0]
         )

@@ -10,13 +10,17 @@ import sympy as sp
 from .balls import Point, value
 from .model import TF, T
 
-MAX_EXPANDED_OPERATIONS = 200  # operations; multiplying out a longer expression may take too long
+# Multiplying out an expression with more operations may take too long.
+MAX_EXPANDED_OPERATIONS = 200
 SIGN_PROBES = 12
-PROBED_DECADES = 1.5  # on each side of 1
-MAX_REJECTIONS = 3000  # draws in a row outside the region, after which the search for points ends
+PROBED_DECADES = 1.5  # The probes of a sign are spread over this many decades on each side of 1.
+# The search for points ends after this many draws in a row outside the region.
+MAX_REJECTIONS = 3000
 REJECTIONS_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
-POSITIVE_POINTS = 2  # The first points give positive values to symbols that have no interval,
-POSITIVE_REJECTIONS = 100  # unless so many draws in a row miss the region.
+# This many of the first points give positive values to the symbols that have no interval.
+POSITIVE_POINTS = 2
+# After this many draws in a row outside the region, negative values are drawn too.
+POSITIVE_REJECTIONS = 100
 # SymPy and MATLAB's syms have these words for the relation of a symbol to 0.
 SIGN_RELATIONS = {
     "positive": ">",
@@ -28,7 +32,7 @@ SIGN_RELATIONS = {
 
 
 def _definite_sign(x: sp.Expr) -> int | None:
-    """The sign of a polynomial, from its coefficients or by completing a square.
+    """Return the sign of a polynomial, from its coefficients or by completing a square.
 
     a y**2 + b y + c = ((2 a y + b)**2 + 4 a c - b**2) / (4 a) has the sign of a if 4 a c > b**2.
     Here y is any power of one symbol.
@@ -73,13 +77,13 @@ class Region:
 
     @property
     def is_empty(self) -> bool:
-        """Whether the interval of some symbol is no more than a point."""
+        """This tells whether the interval of some symbol is no more than a point."""
         return not all(isinstance(box, sp.Interval) for box in self.intervals.values())
 
     def sign(self, x: sp.Expr, interior: bool = False) -> int | None:
-        """1 or -1 if x has that sign all over the region, else None.
+        """Return 1 or -1 if x has that sign all over the region, and otherwise None.
 
-        Its `interior` leaves out the ends of intervals, and the value 0 of a symbol without one.
+        `interior` leaves out the ends of intervals, and the value 0 of a symbol without one.
         """
         x = x.xreplace(self.names) if self.names else x
         if x.is_number:
@@ -119,7 +123,10 @@ class Region:
         return 1 if y.is_positive else -1 if y.is_negative else None
 
     def _changes_sign(self, x: sp.Expr) -> bool:
-        """Whether a few points within the intervals show both signs. That is quick to find out."""
+        """Tell whether a few points within the intervals show both signs.
+
+        That is quick to find out.
+        """
         rng = random.Random(0)
         symbols = sorted(x.free_symbols, key=str)
         signs = set()
@@ -131,7 +138,7 @@ class Region:
         return False
 
     def nonzero(self, x: sp.Expr) -> bool:
-        """Whether the assumptions rule out x = 0."""
+        """Tell whether the assumptions rule out x = 0."""
         unequal = (r.lhs - r.rhs for r in self.others if r.rel_op == "!=")
         return any(sp.cancel(x / other).is_number for other in unequal) or bool(self.sign(x))
 
@@ -142,15 +149,19 @@ class Region:
         return gap.is_finite() and gap.imag == 0 and side in relation.rel_op.replace("!=", "<>")
 
     def allows(self, point: Point) -> bool:
-        """Whether the point satisfies every assumption about its symbols."""
+        """Tell whether the point satisfies every assumption about its symbols."""
         relations = (r for r in (sp.Gt(TF, 0), *self.relations) if r.free_symbols <= point.keys())
         return all(self.satisfies(relation, point) for relation in relations)
 
     def points(self, symbols: Iterable[sp.Symbol], decades: float = 0) -> Iterator[Point]:
-        """Seeded points with short decimals: positive ones first, spread over `decades`."""
+        """Yield seeded points with short decimals, spread over `decades`.
+
+        Positive ones come first.
+        """
         rng = random.Random(decades)
         ordered = sorted(symbols, key=sp.default_sort_key)
-        rejections = found = 0
+        rejections = 0
+        found = 0
         while rejections < MAX_REJECTIONS:
             spread = decades + 0.5 + rejections / REJECTIONS_PER_DECADE
             positive = found < POSITIVE_POINTS and rejections < POSITIVE_REJECTIONS

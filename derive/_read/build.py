@@ -28,7 +28,7 @@ def build(
     own_symbols: Iterable[sp.Symbol] = (),
     others: Iterable[sp.Symbol] = (),
 ) -> Model:
-    """The model of x' = A x + B u, or of x' = A x if B is None.
+    """Return the model of x' = A x + B u, or of x' = A x if B is None.
 
     The signs of the caller's `own_symbols` are assumed too. Values and assumptions may name the
     `others`, although A and B do not hold them.
@@ -89,7 +89,7 @@ def _shaped(A: sp.Matrix, B: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:
 
 
 def _fixed(values: Mapping[Any, Any], symbols: set[sp.Symbol], tf: sp.Expr) -> dict[Any, sp.Expr]:
-    """The given values, each free of the others."""
+    """Return the given values, substituted into each other until none holds another's name."""
     given = [(read.name_of("--set", str(k)), read.scalar(str(k), v)) for k, v in values.items()]
     names = {s.name for s in symbols.union(*(x.free_symbols for _, x in given))}
     fixed: dict[sp.Symbol, sp.Expr] = {}
@@ -121,7 +121,7 @@ def _relations(item: Any, symbols: set[sp.Symbol]) -> list[tuple[sp.Expr, str, s
 
 
 def _domain(entries: list[sp.Expr]) -> list[tuple[sp.Expr, str, sp.Expr]]:
-    """What the roots and logarithms in a system need in order to be real."""
+    """Return the inequalities under which the roots and logarithms in a system are real."""
     found = []
     for x in (node for entry in entries for node in sp.preorder_traversal(entry)):
         partial = isinstance(x, sp.log) or (x.is_Pow and not x.exp.is_Integer)

@@ -33,14 +33,15 @@ class StateSpace(NamedTuple):
 
     A: sp.ImmutableMatrix
     B: sp.ImmutableMatrix | None
-    states: tuple[sp.Expr, ...]  # each less its value at the equilibrium
+    states: tuple[sp.Expr, ...]  # Each is the deviation from its value at the equilibrium.
     inputs: tuple[sp.Expr, ...]
-    parameters: set[sp.Symbol]  # also those that A and B have lost
-    residuals: list[sp.Expr]  # of the equations at the equilibrium
+    # These include the parameters that the linearization has removed from A and B.
+    parameters: set[sp.Symbol]
+    residuals: list[sp.Expr]  # These are the residuals of the equations at the equilibrium.
     has_point: bool
 
     def checked(self, model: Model) -> Model:
-        """The model with the names of its states, if the point is an equilibrium."""
+        """Return the model with the names of its states, if the point is an equilibrium."""
         fixed = {sp.Symbol(name): x for name, x in model.fixed.items()}
         residuals = [substitute(x, fixed) for x in self.residuals]
         symbols = model.symbols.union(*(x.free_symbols for x in residuals))
@@ -67,7 +68,7 @@ class StateSpace(NamedTuple):
 
 
 def _unsigned(term: sp.Expr) -> str:
-    """A term for a message. Its sign tells only on which side of the equation it stood."""
+    """Print a term without its sign, which tells only on which side of the equation it stood."""
     return plain(-term if term.could_extract_minus_sign() else term)
 
 
@@ -76,7 +77,7 @@ def _equation(number: int, count: int) -> str:
 
 
 def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
-    """`inputs` are names, and `at` gives names their values at an equilibrium."""
+    """Reduce equations to A and B. `inputs` are names, and `at` gives the equilibrium."""
     if _is_in_s(given):
         raise DeriveError(f"{label}: {TRANSFER_FUNCTION}")
     equations = Equations()
@@ -112,7 +113,7 @@ def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
 
 
 def _is_in_s(given: Any) -> bool:
-    """Whether a text has Laplace's variable, and no derivative."""
+    """Tell whether a text has Laplace's variable, and no derivative."""
     items = given if isinstance(given, list | tuple) else [given]
     if not all(isinstance(x, str) for x in items):
         return any("TransferFunction" in type(x).__name__ for x in items)
@@ -135,7 +136,10 @@ def _known_name(label: str, given: Any, names: list[str] | set[str]) -> str:
 
 
 def _inputs(given: Any, names: set[str], equations: Equations) -> list[str]:
-    """Without a list they are u, u1, u2 and so on, but for those that have their own equation."""
+    """Return the inputs.
+
+    By default they are u, u1, u2 and so on, unless one has its own equation.
+    """
     if given is not None:
         found = [_known_name("--inputs", x, names) for x in _listed(given)]
         if len(set(found)) < len(found):
@@ -230,7 +234,10 @@ def _at(x: sp.Expr, point: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
 def _partial_derivative(
     x: sp.Expr, variable: sp.Symbol, point: Mapping[sp.Symbol, sp.Expr]
 ) -> sp.Expr:
-    """The derivative at the point. At a corner, such as that of abs(v), both sides must agree."""
+    """Return the derivative at the point.
+
+    At a corner, such as that of abs(v), both sides must agree.
+    """
     terms = sp.Add(*(term for term in sp.Add.make_args(x) if term.has(variable)))
     real = {symbol: sp.Dummy(symbol.name, real=True) for symbol in terms.free_symbols}
     if not real:
@@ -244,7 +251,7 @@ def _partial_derivative(
 
 
 def _solved(jacobian: list[list[sp.Expr]], highest: list[sp.Symbol]) -> list[list[sp.Expr]]:
-    """For each highest derivative, its coefficients in the other variables, by elimination."""
+    """Solve for the highest derivatives by elimination, and return the coefficients of each."""
     field = Field()
     M = np.array([[field(x) for x in row] for row in jacobian], object)
     for j, unknown in enumerate(highest):

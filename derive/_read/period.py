@@ -11,7 +11,8 @@ from .files.system_file import SampleTime, sample_times
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 
-UNSPECIFIED = -1  # MATLAB's Ts of a discrete system with no period; python-control has dt = True
+# MATLAB gives this Ts to a discrete system with no period. python-control has dt = True.
+UNSPECIFIED = -1
 
 
 def _is_continuous(time: SampleTime) -> bool:
@@ -29,7 +30,7 @@ def require_continuous(times: list[SampleTime]) -> None:
 
 
 def period(times: list[SampleTime], model: Model) -> sp.Expr | None:
-    """The period of a discrete system, from its files or else from a parameter of such a name."""
+    """Return a discrete system's period, from its files or else from a parameter dt or Ts."""
     times = times or sample_times("the system", {**model.fixed})
     found = {x: time for time in times if (x := _period(time, model)) is not None}
     if len(found) > 1:

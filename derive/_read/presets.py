@@ -9,7 +9,7 @@ class Preset(NamedTuple):
     summary: str
     A: str
     B: str
-    parameters: tuple[str, ...] = ()  # each has a flag of its own, and is assumed to be >= 0
+    parameters: tuple[str, ...] = ()  # Each has a flag of its own, and is assumed to be >= 0.
 
 
 PRESETS = {

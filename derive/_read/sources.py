@@ -40,21 +40,23 @@ class Sources:
     are_flags: bool = False
     needs_B: bool = True
     is_discrete: bool = False
-    equations: Any = None  # in place of A and B
+    equations: Any = None  # These take the place of A and B.
     inputs: Any = None
     at: Any = None
 
 
 class Loaded(NamedTuple):
     model: Model
-    settings: dict[str, Any]  # of the file, for `solve`
-    notes: list[str]  # on other variables of a workspace
-    warnings: list[str]  # about the order of labels
-    period: sp.Expr | None = None  # of a discrete system, if it is given
+    settings: dict[str, Any]  # These are the file's settings, which `solve` uses.
+    notes: list[str]  # These list the variables of a workspace that are not used.
+    # These tell of guesses at a table's columns, and of the order of its labels.
+    warnings: list[str]
+    # This is the sampling period of a discrete system, if it is given.
+    period: sp.Expr | None = None
 
 
 def as_path(label: str, given: Any, folder: Path = Path(), any_file: bool = True) -> Path | None:
-    """The file that a value names: by its ending or, with `any_file`, by being there."""
+    """Return the file that a value names by its ending or, with `any_file`, because it exists."""
     if isinstance(given, os.PathLike):
         return folder / given
     if not isinstance(given, str) or "\0" in given:
@@ -79,7 +81,10 @@ def load(sources: Sources) -> Loaded:
         A, B, warnings, file_times = _matrices(sources, file)
         symbols = A.free_symbols | (set() if B is None else B.free_symbols)
     else:
-        A, B, warnings, file_times = equations.A, equations.B, [], []
+        A = equations.A
+        B = equations.B
+        warnings = []
+        file_times = []
         symbols = equations.parameters
     times = [*sample_times(file.path, file.others), *file_times]
     stored = file.take_parameters(symbols)
@@ -99,7 +104,7 @@ def load(sources: Sources) -> Loaded:
 
 
 def own_symbols(sources: Sources) -> set[sp.Symbol]:
-    """The caller's SymPy symbols. Their signs count as assumptions."""
+    """Return the caller's SymPy symbols. Their signs count as assumptions."""
     point = list(sources.at.values()) if isinstance(sources.at, Mapping) else []
     return read.symbols_in([sources.A, sources.B, sources.tf, sources.equations, point])
 
@@ -129,7 +134,7 @@ def _equations(sources: Sources, file: SystemFile) -> StateSpace | None:
 def _matrices(
     sources: Sources, file: SystemFile
 ) -> tuple[sp.Matrix, sp.Matrix | None, list[str], list[SampleTime]]:
-    """A and B, the warnings on their labels, and the sample times in their own files."""
+    """Return A and B, the warnings on their tables, and the sample times in their own files."""
     A, times_of_A = _table("A", sources, file, None)
     if sources.B is None and "B" not in file.settings and not sources.needs_B:
         file.without("B")  # It refuses a B that is misspelt.
@@ -145,7 +150,7 @@ def _matrices(
 def _table(
     name: str, sources: Sources, file: SystemFile, A: Table | None
 ) -> tuple[Table, list[SampleTime]]:
-    """The matrix, and the sample times of a file that is named for it alone."""
+    """Return the matrix, and the sample times of a file that is named for it alone."""
     given = getattr(sources, name)
     label = "--" * sources.are_flags + name
     folder = Path()

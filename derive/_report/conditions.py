@@ -10,15 +10,14 @@ import sympy as sp
 from .._notation.blocks import Block, Math, Text, listing
 from .._notation.sums import length
 
-MAX_RELATIONS_LENGTH = (
-    150  # characters of relations that say more to a reader than the same in words
-)
+# Relations with more characters say less to a reader than the same in words.
+MAX_RELATIONS_LENGTH = 150
 NO_ZERO_DIVISOR = Text("no denominator is zero")
 ROUNDING = "In floating point these formulas can cancel or overflow. The generated module does not."
 
 
 class Requirement(NamedTuple):
-    """Relations, and the same in words."""
+    """A requirement is a set of relations, with words to print if those are too long."""
 
     relations: tuple[sp.Basic, ...]
     words: Text = NO_ZERO_DIVISOR

@@ -1,4 +1,4 @@
-"""What the sections of one report share: the notation, the names in use, and the room."""
+"""What the sections of one report share: the notation, the names in use, and limits on length."""
 
 from __future__ import annotations
 
@@ -21,17 +21,18 @@ from .._plant.model import EndStates
 from . import decimals
 from .textbook import TextbookNotation
 
-MAX_MATRIX_LENGTH = 1500  # characters for one matrix
-MAX_EXPANDED_LENGTH = (
-    4 * MAX_MATRIX_LENGTH
-)  # the same before it is factored; a longer one is not tried
-MAX_ENTRY_LENGTH = 260  # characters, or three lines
-MAX_UNDERSCORES = 98  # that are added to a stem, one at a time, until it is free
-OTHER_NAMES = {"W": "Gram", "J": "Jac"}  # of the matrices whose letter a parameter has taken
+MAX_MATRIX_LENGTH = 1500  # A matrix with more characters counts as long.
+# A matrix with more characters before it is factored is not written out.
+MAX_EXPANDED_LENGTH = 4 * MAX_MATRIX_LENGTH
+MAX_ENTRY_LENGTH = 260  # This many characters take three lines.
+# Underscores are added to a stem one at a time until it is free, up to this many.
+MAX_UNDERSCORES = 98
+# A matrix gets this name if a parameter has taken its letter.
+OTHER_NAMES = {"W": "Gram", "J": "Jac"}
 
 
 def reserved_symbols(ends: EndStates | None) -> set[sp.Symbol]:
-    """The symbols of the end states, but for those such as x0_1 that mean what they always do."""
+    """Return the symbols of the end states, but for those such as x0_1 in their usual place."""
     if ends is None:
         return set()
     usual = {
@@ -52,10 +53,11 @@ class Context:
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol], full: bool) -> None:
         self.d = derivation
-        self.model = model = derivation.model
+        model = derivation.model
+        self.model = model
         self.full = full
         self.notation = TextbookNotation(derivation, reserved, full)
-        self.explicit: Collection[str] = ()  # the matrices whose entries may be written out
+        self.explicit: Collection[str] = ()  # The entries of these matrices may be written out.
         self._chosen: dict[tuple[str, ...], str] = {}
         names = self.notation.names
         self.renamed = {x: names.fresh(y) for x, y in OTHER_NAMES.items() if x in names.taken}
@@ -63,7 +65,7 @@ class Context:
         self.is_numeric = not sp.Tuple(model.A, model.B, model.tf).free_symbols
 
     def with_renamed_matrices(self, block: Block) -> Block:
-        """With the other names of matrices in our fixed formulas."""
+        """Put the other names of W and J, if they have any, into the fixed formulas of a block."""
 
         def part(x: Any) -> Any:
             for letter, name in self.renamed.items() if isinstance(x, Math) else ():
@@ -75,7 +77,7 @@ class Context:
         return mapped(block, part)
 
     def entries(self, name: str, t: sp.Expr) -> sp.ImmutableMatrix | None:
-        """A matrix of the derivation at the time t, if it is to be written out and is short."""
+        """Return a matrix of the derivation at time t, if it is to be written out and is short."""
         expansion = self.notation.expansion(name) if name in self.explicit else None
         if expansion is None:
             return None
@@ -87,15 +89,15 @@ class Context:
         return M if max(map(length, M)) <= MAX_ENTRY_LENGTH else None
 
     def name(self, *candidates: str) -> str:
-        """A free name. The same wishes get the same one."""
+        """Return a free name. The same candidates always get the same one."""
         if ("name", *candidates) not in self._chosen:
             self._chosen["name", *candidates] = self.notation.names.fresh(*candidates)
         return self._chosen["name", *candidates]
 
     def stem(self, *candidates: str, exact: bool = False) -> str:
-        """A stem that gives no name in use when an index is added.
+        """Return a stem that gives no name in use when an index is added.
 
-        An `exact` wish is itself in use, as the name of the matrix.
+        An `exact` candidate is itself in use, as the name of the matrix.
         """
         if candidates not in self._chosen:
             taken = self.notation.names.taken
@@ -109,7 +111,7 @@ class Context:
         return self._chosen[candidates]
 
     def vector(self, *candidates: str) -> list[sp.Symbol]:
-        """A name for each state."""
+        """Return a name for each state."""
         stem = self.stem(*candidates)
         return [sp.Symbol(f"{stem}{i + 1}") for i in range(self.model.n)]
 
@@ -127,7 +129,7 @@ class Context:
 
     @cached_property
     def modes(self) -> ModalForm | None:
-        """Phi in real modes, if A has no parameters."""
+        """This is Phi in real modes, if A has no parameters."""
         return None if self.model.A.free_symbols else decimals.modes(self.d)
 
     def complex(self, real: sp.Expr, imaginary: sp.Expr) -> sp.Expr:
@@ -141,7 +143,7 @@ class Context:
         return [Text(lead, *listing(poles), ".")]
 
     def in_decimals(self, array: Array, expansion: Expansion | None = None) -> list[Block]:
-        """The value of a matrix of numbers: of `expansion` at tf, or else of the Gramian."""
+        """Give `expansion` at tf, or else the Gramian, in decimals if it has no symbols."""
         if not self.is_numeric:
             return []
         if expansion is None:

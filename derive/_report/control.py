@@ -16,15 +16,15 @@ from . import decimals
 from .context import Context
 from .gramian import GramianSection, is_easily_inverted
 
-MAX_CRAMER_ROWS = 3  # rows; more unknowns read better as the equations that they solve
-MAX_FACTORED_LENGTH = 400  # characters of a polynomial that is worth an attempt to factor it
+MAX_CRAMER_ROWS = 3  # More unknowns than this read better as the equations that they solve.
+MAX_FACTORED_LENGTH = 400  # A polynomial with more characters is not worth an attempt to factor it.
 ENERGY = Math("energy", r"\text{energy}")
 W_NAME = Math("W", "W")
 U = Math("u*(t)", "u^*(t)")
 
 
 class ControlSection:
-    """u*(t) = G(t)^T mu and its energy e^T mu / 2, where W mu = e = xf - Phi(tf) x0."""
+    """This prints u*(t) = G(t)^T mu and its energy e^T mu / 2, where W mu = e = xf - Phi(tf) x0."""
 
     def __init__(self, context: Context, gramian: GramianSection, ends: EndStates) -> None:
         self.context = context
@@ -61,7 +61,7 @@ class ControlSection:
         return [self.ends.xf[i] - free_response[i] for i in self.rows]
 
     def _named_errors(self, errors: list[sp.Expr]) -> tuple[sp.ImmutableMatrix, list[Block]]:
-        """The vector e, with a name for each entry that is more than a simple product."""
+        """Return the vector e, with a name for each entry that is more than a simple product."""
         entries = []
         definitions: list[Block] = []
         for name, x in zip(self._names("e", "epsilon"), errors, strict=True):
@@ -154,7 +154,7 @@ def _vector(entries: tuple[sp.Expr | None, ...]) -> list[str | sp.Basic]:
 
 
 def _polynomial(x: sp.Expr) -> sp.Expr:
-    """A rational function, in the shorter of its factored form and its sum of terms."""
+    """Return a rational function, in the shorter of its factored form and its sum of terms."""
     expanded = factor_out(sp.expand(x))
     if not is_rational(sp.Matrix([x])) or length(expanded) > MAX_FACTORED_LENGTH:
         return expanded
@@ -162,7 +162,7 @@ def _polynomial(x: sp.Expr) -> sp.Expr:
 
 
 def _in_time(x: sp.Expr) -> sp.Expr:
-    """A control: factored if that is shorter, or else by rising powers of t."""
+    """Write a control in factored form if that is shorter, or else by rising powers of t."""
     if not x.is_polynomial(T):
         by_function = sp.collect(sp.expand_mul(x), x.atoms(sp.Function), evaluate=False)
         return factored_sum([times(factor_out(c), f) for f, c in by_function.items()])

@@ -39,9 +39,9 @@ class NamedSubexpressions(Formulas):
         return M.applyfunc(lambda x: self.define("y", x))
 
     def solve(self, W: sp.Matrix, e: sp.Matrix) -> sp.ImmutableMatrix:
-        """W^-1 e by W = L D L^T, with a name for each step. W is positive definite."""
+        """Compute W^-1 e by W = L D L^T, with a name for each step. W is positive definite."""
         n = W.rows
-        U = sp.zeros(n, n + 1)  # D L^T, and then L^-1 e
+        U = sp.zeros(n, n + 1)  # U holds D L^T, and L^-1 e in its last column.
         for i in range(n):
             for j in range(i, n + 1):
                 eliminated = sp.Add(*(U[k, i] * U[k, j] / U[k, k] for k in range(i)))
@@ -55,7 +55,7 @@ class NamedSubexpressions(Formulas):
 
 
 def _text(x: sp.Basic) -> str:
-    """SymPy's syntax. Sorting the terms of a long sum would take longer than deriving it."""
+    """Print in SymPy's syntax. Sorting a long sum's terms would take longer than deriving it."""
     return sp.sstr(
         x.xreplace({sp.E: sp.exp(1, evaluate=False)}) if x.has(sp.E) else x, order="none"
     )
@@ -83,7 +83,7 @@ def _least_energy(forms: NamedSubexpressions, ends: EndStates) -> dict[str, Any]
 
 
 def _symbols(model: Model, forms: NamedSubexpressions) -> dict[str, Any]:
-    """What the symbols mean in the formulas that forms has given so far."""
+    """Define the symbols in the formulas that `forms` has given so far."""
     return {
         "parameters": list(map(str, model.parameters)),
         "assumptions": list(map(_text, model.assumptions)),
@@ -160,7 +160,7 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
 
 
 def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
-    """Phi, Gamma and W over one step."""
+    """Return Phi, Gamma and W over one step."""
     d = over_a_step(derivation)
     model = d.model
     forms = NamedSubexpressions(d)

@@ -17,14 +17,15 @@ from .._notation.modal import BallConverter, ModalForm, PrecisionTooLow
 from .._plant.balls import value
 
 DIGITS = 12
-FEW_DIGITS = 6  # of poles and of the coefficients of modes
-MAX_ENTRIES = 100  # of a matrix of decimals that is printed without --full
-ACCURATE_BITS = 50  # a few more than DIGITS need
-PRECISIONS = (512, 4096)  # bits to try; if the last is not enough, no decimals are printed
+FEW_DIGITS = 6  # Poles and the coefficients of modes have this many digits.
+MAX_ENTRIES = 100  # A matrix of decimals with more entries is printed only with --full.
+ACCURATE_BITS = 50  # These are a few more bits than DIGITS need.
+# These numbers of bits are tried in turn. If the last is not enough, no decimals are printed.
+PRECISIONS = (512, 4096)
 
 
 def at_horizon(d: Derivation, expansion: Expansion) -> acb_mat:
-    """The value at tf, in the working precision."""
+    """Return the value at tf, in the working precision."""
     forms = Formulas(d)
     tf = d.model.tf
 
@@ -44,7 +45,10 @@ def gramian(d: Derivation) -> acb_mat:
 
 
 def rounded(compute: Callable[[], acb_mat]) -> sp.ImmutableMatrix | None:
-    """The result of `compute`, or None. An entry that no precision tells from 0 counts as 0."""
+    """Return the result of `compute`, or None.
+
+    An entry that no precision tells from 0 counts as 0.
+    """
     for bits in PRECISIONS:
         with ctx.workprec(bits):
             M = compute()
@@ -63,7 +67,7 @@ def _is_negligible(x: arb) -> bool:
 
 
 def modes(d: Derivation) -> ModalForm | None:
-    """Phi of a system whose A has no parameters, in the modes exp, cos and sin."""
+    """Return Phi in the modes exp, cos and sin, for a system whose A has no parameters."""
     for bits in PRECISIONS:
         with ctx.workprec(bits), suppress(PrecisionTooLow):
             modal = BallConverter(d.field, {}).modal(d.phi)
@@ -81,7 +85,7 @@ def modes(d: Derivation) -> ModalForm | None:
 
 
 def poles(modal: ModalForm) -> list[tuple[sp.Expr, sp.Expr]]:
-    """The real and the imaginary part of each."""
+    """Return the real and the imaginary part of each pole."""
     found = []
     for mode in modal.modes:
         if not (mode.power or mode.j):
@@ -90,7 +94,7 @@ def poles(modal: ModalForm) -> list[tuple[sp.Expr, sp.Expr]]:
 
 
 def short(x: arb) -> sp.Expr:
-    """To a few digits. A small whole number has no decimal point."""
+    """Round to a few digits. A small whole number has no decimal point."""
     if 0 in x:
         return sp.S.Zero
     rounded = sp.Float(x.str(FEW_DIGITS, radius=False), FEW_DIGITS)
@@ -99,12 +103,12 @@ def short(x: arb) -> sp.Expr:
 
 
 def has_decimals(M: sp.Matrix) -> bool:
-    """Whether a matrix seems to be made of decimals. Halves and quarters may be fractions."""
+    """Tell whether a matrix seems to be made of decimals. Halves and quarters may be fractions."""
     return any(x.q % 5 == 0 for x in M.atoms(sp.Rational))
 
 
 def with_decimals(x: Any) -> Any:
-    """With each fraction that is a short decimal written as one, which rounds nothing."""
+    """Write each fraction that is a short decimal as one, which rounds nothing."""
     if not has_decimals(x):
         return x
     exponents = {power.exp for power in x.atoms(sp.Pow)}

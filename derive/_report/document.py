@@ -22,7 +22,7 @@ PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
 PHI_VERIFIED = Math("Phi' = A Phi, Phi(0) = I", r"\Phi' = A\Phi,\ \Phi(0) = I")
 KRYLOV = Math("[B, A B, A^2 B, ...]", r"[B, AB, A^2 B, \dots]")
-MAX_BASIS_LENGTH = 300  # characters of V that are worth printing
+MAX_BASIS_LENGTH = 300  # V is printed if it has at most this many characters.
 
 
 class Document(Layout):
@@ -130,7 +130,7 @@ class Document(Layout):
         return [Equation(P, update), Equation(Math("e", "e"), terminal_error), response, *blocks]
 
     def _explicit_projector(self, P: Math, gramian: GramianSection) -> list[Block]:
-        """u(t) plus coefficients times basis functions."""
+        """Write the projector as u(t) plus coefficients times basis functions."""
         notation = self.notation
         context = self.context
         _, _, (u,), tau = notation.signals

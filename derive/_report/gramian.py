@@ -10,12 +10,13 @@ from .._notation.sums import length
 from .context import MAX_MATRIX_LENGTH, Context
 from .residue_form import ResidueForm
 
-MAX_INVERSE_ROWS = 8  # rows of a block with at most two symbols whose inverse is still readable
+# The inverse of a block with this many rows and at most two symbols is still readable.
+MAX_INVERSE_ROWS = 8
 W = Math("W", "W")
 
 
 def is_easily_inverted(M: sp.ImmutableMatrix) -> bool:
-    """Whether M is rational in few enough symbols for its inverse to be quick and readable."""
+    """Tell whether M is rational in few enough symbols for its inverse to be quick and readable."""
     if not is_rational(M) or length(sp.Tuple(*M)) > MAX_MATRIX_LENGTH:
         return False
     for rows in M.connected_components():
@@ -41,7 +42,7 @@ class GramianSection:
         )
         self.entries = sp.ImmutableMatrix(n, n, lambda i, j: self.array.name(min(i, j), max(i, j)))
         self.inverse: sp.ImmutableMatrix | None = None
-        self.is_explicit = False  # whether `entries` are formulas rather than names
+        self.is_explicit = False  # This is set if `entries` are formulas rather than names.
         self.is_listed = M is not None
         if M is None:
             self.blocks = [residue_form.gramian(W), *context.in_decimals(self.array)]

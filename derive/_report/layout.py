@@ -23,8 +23,8 @@ LONG_INTEGER = re.compile(r"(?<![\d.])\d{6}")  # Nobody copies these into a pape
 
 
 class Layout(ABC):
-    MATRICES: tuple[str, ...]  # The last is the first to lose its entries.
-    MAX_LENGTH: int  # characters that are not white space
+    MATRICES: tuple[str, ...]  # To save space, these lose their entries from the last.
+    MAX_LENGTH: int  # A report fits if it has at most this many characters, apart from white space.
 
     def __init__(self, context: Context, conditions: Conditions) -> None:
         self.context = context
@@ -32,13 +32,13 @@ class Layout(ABC):
         self.model = context.model
         self.conditions = conditions
         self.residue_form = ResidueForm(context)
-        self.is_explicit = False  # whether any matrix has been written in the modes
+        self.is_explicit = False  # This is set once any matrix has been written in the modes.
 
     @abstractmethod
     def composed(self) -> list[Section]: ...
 
     def sections(self) -> list[Section]:
-        """The most explicit report that fits, or else the shortest."""
+        """Return the most explicit report that fits, or else the shortest."""
         for explicit, residue_form in self._layouts():
             self.context.explicit = explicit
             self.residue_form = residue_form
@@ -57,7 +57,7 @@ class Layout(ABC):
         ]
 
     def completed(self, sections: list[Section]) -> list[Section]:
-        """With what does not count against the room."""
+        """Add the sections that do not count towards MAX_LENGTH."""
         return sections
 
     @property
@@ -89,7 +89,7 @@ class Layout(ABC):
         return [Array(left, stem, M)], [Requirement(self.conditions.phi)]
 
     def definitions(self) -> list[Section]:
-        """Of all that the formulas have used."""
+        """Return the sections that define all that the formulas have used."""
         notation = self.context.notation.used_definitions(
             self.is_explicit, self.residue_form.is_symbolic
         )

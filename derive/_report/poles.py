@@ -16,11 +16,11 @@ from . import decimals
 from .context import Context, omission_note
 from .residue_form import ResidueForm
 
-MAX_COEFFICIENTS = 400  # of Phi; more would fill pages
+MAX_COEFFICIENTS = 400  # More coefficients of Phi than this would fill pages.
 
 
 class RoundedModalForm(ResidueForm):
-    """Phi in real modes. In the sums, each v is given by its value."""
+    """This prints Phi in real modes. In the sums, each v is given by its value."""
 
     def __init__(self, context: Context, modal: ModalForm) -> None:
         super().__init__(context)
@@ -54,7 +54,7 @@ class RoundedModalForm(ResidueForm):
 
     @cached_property
     def _mode_names(self) -> list[sp.Expr]:
-        """A name for each mode that is more than a power of the time."""
+        """This is a name for each mode that is more than a power of the time."""
         stem = self.context.stem("m", "e")
         named = [mode for mode in self.modal.modes if not _mode_formula(mode, T).is_polynomial(T)]
         names = {id(mode): sp.Symbol(f"{stem}{i}") for i, mode in enumerate(named, 1)}
@@ -76,7 +76,7 @@ class RoundedModalForm(ResidueForm):
         return blocks
 
     def _residue_vectors(self) -> Iterator[Block]:
-        """The coefficient of t^k exp(z t) in Phi(t) B, for each pole z."""
+        """Return the coefficient of t^k exp(z t) in Phi(t) B, for each pole z."""
         matrices = self.modal.matrices()
         for i, (mode, M) in enumerate(zip(self.modal.modes, matrices, strict=True)):
             if mode.delta is None:

@@ -26,14 +26,16 @@ from .._plant.model import T
 from .conditions import Requirement, Requirements
 from .context import Context, omission_note
 
-MAX_NUMERATOR_LENGTH = 12_000  # characters of N or g multiplied out; a longer one is left to --full
-MAX_G_LENGTH = 300  # characters of g that are worth printing beside N
-MAX_UNNAMED_FACTOR = 30  # characters of a factor of chi that gets a name, if N has it too
-MAX_WEIGHTS_LENGTH = (
-    100  # characters; longer weights of a repeated root are given as derivatives of chi
-)
+# An N or g with more characters, when multiplied out, is printed only with --full.
+MAX_NUMERATOR_LENGTH = 12_000
+MAX_G_LENGTH = 300  # The vector g is printed beside N if it has fewer characters than this.
+# A factor of chi with more characters gets a name, if N has that factor too.
+MAX_UNNAMED_FACTOR = 30
+# Weights of a repeated root that have more characters are given as derivatives of chi.
+MAX_WEIGHTS_LENGTH = 100
 MULTIPLICITIES = {2: "double", 3: "triple"}
-OTHER_NAMES = {  # for each of ours that a parameter has taken
+# If a parameter has taken one of our names, these are tried in its place.
+OTHER_NAMES = {
     "chi": ("psi",),
     "N": ("Adj",),
     "g": ("h", "gamma"),
@@ -55,7 +57,7 @@ class ResidueForm:
         self.z = context.notation.z
         self.uses_N = False
         self.uses_v = False
-        self._factors: dict[al.Poly, sp.Expr] = {}  # those of chi that have a name
+        self._factors: dict[al.Poly, sp.Expr] = {}  # These factors of chi have a name.
 
     @cached_property
     def names(self) -> dict[str, str]:
@@ -64,7 +66,7 @@ class ResidueForm:
 
     @property
     def is_symbolic(self) -> bool:
-        """Whether chi has been used."""
+        """This tells whether chi has been used."""
         return self.uses_N or self.uses_v
 
     @property
@@ -72,7 +74,7 @@ class ResidueForm:
         return max(self.notation.resolvent.factors.values()) == 1
 
     def _math(self, text: str, tex: str) -> Math:
-        """A formula in which each of our names stands in angle brackets, as in <v_k>."""
+        """Fill in a formula's templates, where our names stand in angle brackets, as in <v_k>."""
         names = self.names | {"tf": plain(self.context.model.tf)}
         horizon = self.context.model.tf
 
@@ -129,7 +131,7 @@ class ResidueForm:
         return [Equation(left, self._math(text, tex))]
 
     def requirements(self) -> Requirements:
-        """What any of these sums needs."""
+        """Return the conditions under which these sums hold."""
         if not self.context.model.A.free_symbols:
             return [Requirement(self.context.for_matrices)]
         chi = self._call("chi", self.z)
@@ -149,7 +151,7 @@ class ResidueForm:
         return sp.Function(self.names[name] + subscript + "'" * primes)(at)
 
     def _summation_range(self) -> list[str | sp.Basic | Math]:
-        """The words on what the sums run through."""
+        """Say in words what the sums run through."""
         z, y = (sp.Symbol(self.names[x]) for x in "zy")
         if self.uses_v:
             return ["In the sums, ", z, " and ", y, " run through the distinct poles"]
@@ -234,7 +236,7 @@ class ResidueForm:
         return Array(left, self.context.stem(self.names[stem], exact=True), entries)
 
     def _residues(self, name: str, numerator: str) -> list[Block]:
-        """The coefficients of t^k exp(z t), root by root."""
+        """Return the coefficients of t^k exp(z t), root by root."""
         z = self.z
         simple = self._call(numerator, z) / self._call("chi", z, primes=1)
         if self.is_simple:
@@ -269,7 +271,7 @@ class ResidueForm:
         return [*blocks, Text("Every other ", other, " is 0.")]
 
     def _laurent_series(self, f: al.Poly, count: int) -> tuple[sp.Expr, list[sp.Expr]]:
-        """A root r of f, and the first Taylor coefficients of (z - r)^count / chi(z) there."""
+        """Return a root r of f, and the first Taylor coefficients of (z - r)^count / chi at r."""
         root = self.z if len(f) > 2 else self.notation.to_sympy(-f[0])
         if len(f) == 2:
             chi = al.multiply(*self.notation.resolvent.factors.elements())
@@ -305,7 +307,7 @@ class ResidueForm:
 
 
 def _reciprocal(series: list[Any]) -> list[Any]:
-    """As many Taylor coefficients of 1 / f as are given of f."""
+    """Return as many Taylor coefficients of 1 / f as are given of f."""
     found = [1 / series[0]]
     while len(found) < len(series):
         found.append(

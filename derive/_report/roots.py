@@ -27,7 +27,8 @@ from .._notation.notation import Notation, is_second_order, size
 from .._notation.sums import length, times
 from .._plant.region import Region
 
-MAX_FACTOR_LENGTH = 400  # characters; the roots of a longer polynomial are no easier to read
+# The roots of a polynomial with more characters are no easier to read than it is.
+MAX_FACTOR_LENGTH = 400
 
 
 class Frequency(NamedTuple):
@@ -38,7 +39,7 @@ class Frequency(NamedTuple):
 
 
 def splittable(d: Derivation) -> list[al.Poly]:
-    """The factors whose roots get names, as far as the field has room for two names each."""
+    """Return the factors whose roots get names, as far as the field has room for two names each."""
 
     def has_two_rates(f: al.Poly) -> bool:
         if al.reflected(f) in d.factors or is_second_order(d, f):  # These read best as cosh, sinh.
@@ -60,7 +61,7 @@ def splittable(d: Derivation) -> list[al.Poly]:
 
 
 class NamedRoots:
-    """Names the roots of some factors, and finds inverse Laplace transforms in those names."""
+    """This names the roots of some factors, and finds inverse Laplace transforms in them."""
 
     def __init__(self, notation: Notation) -> None:
         field = notation.derivation.field
@@ -71,7 +72,8 @@ class NamedRoots:
         self.region = notation.region
         self.definitions: list[Block] = []
         self.frequencies: dict[al.Poly, Frequency] = {}
-        self.factors: dict[al.Poly, list[al.Poly]] = {}  # into which each polynomial splits
+        # Each polynomial maps to the factors into which it splits.
+        self.factors: dict[al.Poly, list[al.Poly]] = {}
         self._counts: Counter[str] = Counter()
 
     def add(self, f: al.Poly) -> None:
@@ -110,7 +112,7 @@ class NamedRoots:
         return sign
 
     def _root(self, p: Number, q: Number, side: int) -> sp.Expr:
-        """The smaller (side -1) or larger (side 1) of the numbers with sum p and product q."""
+        """Return the smaller (side -1) or larger (1) of the numbers with sum p and product q."""
         expression = self.notation.to_sympy
         num, den = sp.fraction(expression(p))
         if self.region.sign(den, interior=True) != 1:
@@ -122,14 +124,14 @@ class NamedRoots:
         return times(1 / (2 * den), num + side * radical)
 
     def _two_rates(self, f: al.Poly) -> list[al.Poly]:
-        """(s + lambda1) (s + lambda2), or with minus signs if the modes are known to grow."""
+        """Split f as (s + lambda1) (s + lambda2), with minus signs if the modes surely grow."""
         q, p, _ = f
         sign = -1 if self._sign(p) == -1 else 1
         names = [self._define("lambda", self._root(sign * p, q, side)) for side in (-1, 1)]
         return [(sign * self.field.generator(name), ONE) for name in names]
 
     def _two_frequencies(self, f: al.Poly) -> list[al.Poly]:
-        """(s**2 + delta1) (s**2 + delta2), where the deltas have the sum p and the product q."""
+        """Split f as (s**2 + delta1) (s**2 + delta2). The deltas have sum p and product q."""
         q, _, p, _, _ = f
         discriminant = self._sign(p * p - 4 * q)
         if discriminant == -1:

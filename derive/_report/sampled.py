@@ -18,7 +18,7 @@ from .layout import Layout
 
 
 def over_a_step(d: Derivation) -> Derivation:
-    """With the step as its horizon: a given tf, or else dt, unless a parameter has that name."""
+    """Make the step the horizon. It is a given tf, or else dt, unless a parameter has that name."""
     model = d.model
     if model.tf != TF:
         return d
@@ -82,7 +82,7 @@ class SampledDocument(Layout):
     def _with_decimal_value(
         self, name: Math, exact: list[Block], expansion: Expansion | None = None
     ) -> list[Block]:
-        """With its value in decimals, unless it has symbols or is made of fractions."""
+        """Add a matrix's value in decimals, unless it has symbols or is made of fractions."""
         first = exact[0]
         if isinstance(first, Array) and all(x.is_Rational for x in first.entries):
             return exact

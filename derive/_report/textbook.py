@@ -21,17 +21,20 @@ from .._notation.sums import factor_out, factored_sum, length, times
 from .decimals import with_decimals
 from .roots import NamedRoots, splittable
 
-MAX_FACTOR_LENGTH = 3000  # characters of F or Phi, beyond which W and J are not multiplied out
+# W and J are not multiplied out if F or Phi has more characters than this.
+MAX_FACTOR_LENGTH = 3000
 MAX_FACTOR_LENGTH_IN_FULL = (
     60_000  # Even with --full, a longer W or J reads better as a sum over the poles.
 )
-MAX_INLINED_LENGTH = 5  # characters, as in k1/m1
-MAX_INLINED_GAIN_LENGTH = 8  # the same for a group that only B has, as in 1/(M*l)
-MAX_INLINED_GROUPS = 2  # in A, apart from reciprocals; more would fill the formulas with fractions
+MAX_INLINED_LENGTH = 5  # A group with at most this many characters, such as k1/m1, gets no name.
+# A group that only B has, such as 1/(M*l), gets no name up to this many characters.
+MAX_INLINED_GAIN_LENGTH = 8
+# More unnamed groups in A, apart from reciprocals, would fill the formulas with fractions.
+MAX_INLINED_GROUPS = 2
 
 
 class TextbookNotation(Notation):
-    """Names the roots where that helps, and pulls the common factors out of each entry."""
+    """This names the roots where that helps, and pulls the common factors out of each entry."""
 
     def __init__(self, derivation: Derivation, reserved: Iterable[sp.Symbol], full: bool) -> None:
         self.full = full
@@ -68,7 +71,7 @@ class TextbookNotation(Notation):
         return resolvent(self.original)
 
     def expansion(self, name: str) -> Expansion | None:
-        """The matrix of the derivation that has this name, if its modes are elementary."""
+        """Return the matrix of the derivation that has this name, if its modes are elementary."""
         if name not in self._expansions and not self._has_root_sums:
             self._expansions[name] = (
                 self._in_named_roots(name) if self.roots.factors else self._in_parameters(name)
@@ -95,7 +98,7 @@ class TextbookNotation(Notation):
         return self.roots.transform(*transforms[name]) if name in transforms else None
 
     def used_definitions(self, uses_modes: bool, uses_roots: bool) -> list[Block]:
-        """The definitions of the names that have been used."""
+        """Return the definitions of the names that have been used."""
         groups: list[Block] = [
             Equation(name, with_decimals(x)) for name, x in self.named_groups.items()
         ]
@@ -111,7 +114,7 @@ class TextbookNotation(Notation):
         return [*groups, *definitions * uses_modes, *self.roots.definitions, *factors]
 
     def factor_of(self, base: sp.Expr, power: sp.Expr) -> sp.Expr:
-        """A sum has no fractions in it, and no names if it is shorter in the parameters.
+        """Write a sum without fractions, and in the parameters if that is shorter.
 
         Only --full has sums that need a name of their own.
         """
@@ -128,7 +131,7 @@ class TextbookNotation(Notation):
         return self._sums[base] ** power
 
     def in_lowest_terms(self, x: Number) -> sp.Expr:
-        """A number that uses no name but those of the groups."""
+        """Write a number with no names but those of the groups."""
         return sp.together(self.to_sympy(x))
 
     def rate(self, x: Number) -> sp.Expr:
@@ -146,7 +149,7 @@ class TextbookNotation(Notation):
         return sp.exp(times(rate, t))
 
     def amplitude(self, mode: Mode, t: sp.Expr) -> sp.Expr:
-        """A mode without its exponential."""
+        """Return a mode without its exponential."""
         return sp.Mul(t**mode.power, *(self.basis_function(h, t) for h in mode.basis))
 
     def response(self, t: sp.Expr) -> sp.ImmutableMatrix:
@@ -198,7 +201,7 @@ def _times_exponential(exponential: sp.Expr, parts: list[sp.Expr]) -> sp.Expr:
 
 
 def _by_exponential(parts: list[sp.Expr], exponentials: list[sp.Expr]) -> sp.Expr:
-    """The sum of each part times its growth, in which each growth is written once."""
+    """Sum each part times its exponential, writing each exponential once."""
 
     def add(scaled_parts: Sequence[sp.Expr]) -> sp.Expr:
         groups: dict[sp.Expr, list[sp.Expr]] = {}

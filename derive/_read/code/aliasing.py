@@ -1,4 +1,4 @@
-"""The variables of a snippet in which an assignment does more, or less, than it says."""
+"""The variables that share memory or hold integers, so that an assignment to them is refused."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from ..grammar.arithmetic import Value, is_matrix
 from ..grammar.arrays import plain
 from ..grammar.tokens import NAME
 
-# C++'s ways to reach a variable under another name, but for a declared reference.
+# These are C++'s ways to reach a variable under another name, apart from a declared reference.
 INDIRECTION = re.compile(
     r"\b(?:Ref|Map|reference_wrapper|span)\s*<|^(?:typedef|using)\b.*[&*]|^\*|=\s*&"
     r"|^(?:const\s+)?[\w:]+(?:<[^=]*>)?\s*(?:\*|&&)\s*(?:const\s+)?\w+\s*=",
@@ -27,11 +27,11 @@ _INTEGERS = "is an array of integers, which would cut this value off"
 
 
 class Aliasing:
-    """`read_only` says of each such variable why it cannot be changed."""
+    """`read_only` maps each variable that cannot be assigned to safely to the reason."""
 
     def __init__(self) -> None:
         self.read_only: dict[str, str] = {}
-        self.constant: set[str] = set()  # C++'s const
+        self.constant: set[str] = set()  # C++ declares these variables const.
         self._floating: set[str] = set()
 
     def declare(self, name: str, kind: str, text: str, values: Mapping[str, Value]) -> None:
@@ -54,7 +54,10 @@ class Aliasing:
     def bind(
         self, name: str, text: str, typed: str, values: Mapping[str, Value], shared: bool
     ) -> None:
-        """Note Python's name = text, `typed` with its dtype. `values` has the new value."""
+        """Note Python's name = text.
+
+        `typed` is the text with its dtype, and `values` has the new value.
+        """
         value = values.get(name)
         words = {*re.findall(NAME, text), *re.findall(r"(\w+)\.", text)}
         matrices = [x for x in words if is_matrix(values.get(x))]

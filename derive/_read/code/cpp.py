@@ -66,7 +66,7 @@ class CppInterpreter(Interpreter):
         return super()._read(statement)
 
     def _shape(self, name: str) -> tuple[int, int]:
-        """The shape of a matrix. One that is declared elsewhere has the shape of A."""
+        """Return the shape of a matrix. One that is declared elsewhere has the shape of A."""
         value = self.scope.variables.get(name)
         return value.shape if is_matrix(value) and value is not None else self.scope.dynamics.shape
 
@@ -89,7 +89,8 @@ class CppInterpreter(Interpreter):
         self._unmodelled.pop(name, None)
         if not is_modelled(kind):
             message = f"the type {kind} is not read; write double or an Eigen::Matrix of doubles"
-            self._unmodelled[name] = self.scope.variables[name] = self._fail(target, message)
+            self._unmodelled[name] = self._fail(target, message)
+            self.scope.variables[name] = self._unmodelled[name]
         if bodies:
             self._bind_result(name, bodies[0], lambda: self._initial_value(kind, name, bodies[0]))
         elif index.text.startswith("(") and not re.search("Matrix|Vector", kind):

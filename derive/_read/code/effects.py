@@ -1,4 +1,4 @@
-"""What a statement that is not read may still change. Only what is listed here is harmless."""
+"""The side effects of statements that are not read. Only the functions listed here have none."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from ..grammar.arithmetic import FUNCTIONS
 from ..grammar.tokens import LIBRARIES, NAME
 from .statements import Span
 
-# The most arguments with which a function changes none of them. One more is NumPy's `out`.
+# With up to this many arguments a function changes none of them. One more is NumPy's `out`.
 _PURE = dict.fromkeys([*FUNCTIONS, "square", "expm1", "log1p", "fabs", "sum", "max", "min"], 1)
 _PURE |= dict.fromkeys(["dot", "matmul", "mm", "multiply", "outer", "pow", "power", "solve"], 2)
 _READS_ONLY = re.compile(
@@ -28,7 +28,7 @@ _USUAL_ALIASES |= {"cp": "cupy", "la": "linalg", "LA": "linalg"}
 
 
 def possibly_mutated(text: str, is_cpp: bool) -> set[str]:
-    """The names that this expression hands to something which may change them."""
+    """Return the names that this expression hands to something which may change them."""
     if ":=" in text or (is_cpp and _CPP_CHANGES.search(text)):
         return _names(text)
     names: set[str] = set()
@@ -46,13 +46,13 @@ def possibly_mutated(text: str, is_cpp: bool) -> set[str]:
 
 
 def _names(text: str) -> set[str]:
-    """Each name, and for a field its object too."""
+    """Return each name in the text, and for a field its object too."""
     names = set(re.findall(NAME, text))
     return names | {re.split(r"\.|->", name)[0] for name in names}
 
 
 def _arguments(rest: str) -> list[str]:
-    """The arguments of a call, from the text after its opening bracket."""
+    """Return the arguments of a call, from the text after its opening bracket."""
     depth = 0
     for i, character in enumerate(rest):
         depth += (character in "([{") - (character in ")]}")
@@ -63,7 +63,7 @@ def _arguments(rest: str) -> list[str]:
 
 
 def imported(text: str) -> dict[str, bool]:
-    """The names that an import binds, each with whether it keeps the meaning that we know."""
+    """Map each name that an import binds to whether it keeps the meaning that we know."""
     found = _IMPORT.fullmatch(text)
     bound = {}
     for origin, alias in re.findall(r"([\w.]+)(?:\s+as\s+(\w+))?", found["items"] if found else ""):

@@ -19,23 +19,24 @@ _TIME_NAME = re.compile(
 
 
 def is_time_name(name: str) -> bool:
-    """Whether people use this name for a time: dt, Delta_t, T_s, h, tau and so on."""
+    """Tell whether people use this name for a time: dt, Delta_t, T_s, h, tau and so on."""
     return bool(_TIME_NAME.fullmatch(name.lower().replace("_", "")))
 
 
 class SymbolicInputs:
-    """An input is the first value of its name, and owes nothing to the system or to the time."""
+    """A name stays a symbol if its first value depends on neither the system nor the time."""
 
     def __init__(self, label: str, scope: Scope) -> None:
         self.label = label
         self.scope = scope
-        self.arguments: tuple[str, ...] = ()  # of the function that is being read
-        self._given: set[str] = set()  # the names whose first value was set aside
-        self._computed: set[str] = set()  # the variables that depend on the system or the time
-        self._timed: set[str] = set()  # those that depend on a usual name for the time
+        # These are the arguments of the function that is being read.
+        self.arguments: tuple[str, ...] = ()
+        self._given: set[str] = set()  # The first value of each of these names was ignored.
+        self._computed: set[str] = set()  # These variables depend on the system or on the time.
+        self._timed: set[str] = set()  # These variables depend on a usual name for the time.
 
     def value_to_bind(self, name: str, value: Value, text: str) -> Value | None:
-        """What to keep of name = text: its value, an error, or None if it is an input."""
+        """Return what name = text binds: its value, an error, or None if it stays a symbol."""
         scope = self.scope
         bare = unqualified(name)
         words = set(re.findall(NAME, text))
@@ -78,7 +79,7 @@ class SymbolicInputs:
         return None
 
     def _is_symbolic(self, word: str) -> bool:
-        """Whether a word is one of the system's names, or an abbreviation that holds one."""
+        """Tell whether a word is one of the system's names, or an abbreviation that holds one."""
         values = self.scope.values
         known = None if word in self.scope.variables else match(unqualified(word), values)
         return known is not None and bool(values[known].free_symbols)
@@ -91,7 +92,7 @@ class SymbolicInputs:
 
 
 def _is_an_interval(value: Value) -> bool:
-    """Whether this is 1/rate or now - before, perhaps in another decimal unit."""
+    """Tell whether this is 1/rate or now - before, perhaps in another decimal unit."""
     if isinstance(value, DeriveError):
         return False
     unit, rest = sp.factor_terms(value).as_coeff_Mul()

@@ -27,7 +27,7 @@ from .statements import Span
 # Each assignment can double a formula. No check of one this large would end in time.
 MAX_NODES = 200_000
 EQUALS = r"(?<![<>=!~]):?=(?!=)"
-UNSET = sp.Dummy("unset")  # an entry of a matrix that was declared with no values
+UNSET = sp.Dummy("unset")  # This fills a matrix that was declared with no values.
 FOREIGN_DECLARATION = re.compile(r"(?:(?:let|var|val|const|final|local|mut)\s+)+(?=\w+\s*=)")
 _TRANSPOSED = re.compile(r"\.transpose\(\)(?!\)?\.eval)")
 TARGET = re.compile(
@@ -53,9 +53,10 @@ class Interpreter:
         self.scope = replace(scope, variables={}, integers=set(), used=set())
         self._aliasing = Aliasing()
         self._inputs = SymbolicInputs(label, self.scope)
-        self._unmodelled: dict[str, DeriveError] = {}  # by the type of the variable
-        self._persistent: set[str] = set()  # the variables that outlive a call of the function
-        self._right_side = ""  # of the statement that is being read
+        # Each variable whose type is not modelled maps to the error that says so.
+        self._unmodelled: dict[str, DeriveError] = {}
+        self._persistent: set[str] = set()  # These variables outlive a call of the function.
+        self._right_side = ""  # This is the right side of the statement that is being read.
 
     def read(self, statement: Span) -> bool:
         """Read a statement, and return whether it set something."""
@@ -78,7 +79,7 @@ class Interpreter:
         return bool(targets)
 
     def _invalidate(self, span: Span) -> None:
-        """Give up each variable that an expression which is not read may have changed."""
+        """Replace by an error each variable that an unread expression may have changed."""
         variables = self.scope.variables
         is_cpp = self.syntax is Syntax.CPP
         if self.syntax is Syntax.MATLAB and not self.foreign:  # It passes copies.
@@ -116,14 +117,14 @@ class Interpreter:
         return value_or_error(lambda: self._parser(span).whole())
 
     def _refuse_part(self, name: str, target: Span) -> None:
-        """F.flat and its like are not variables of their own."""
+        """Refuse an assignment to F.flat and its like, which are not variables of their own."""
         owner = re.split(r"\.|->", name)[0]
         is_array = is_matrix(self.scope.variables.get(owner)) or owner in self._aliasing.read_only
         if owner != name and (is_array or re.fullmatch(LIBRARIES, owner)):
             raise self._fail(target, f"an assignment to a part of {owner} is not read")
 
     def _unpack(self, targets: list[Span], body: Span) -> None:
-        """a, b = c, d, in which every value is taken before any is stored."""
+        """Read a, b = c, d, in which every value is taken before any is stored."""
         if not all(re.fullmatch(NAME, x.text) for x in targets):
             raise self._fail(targets[0], "only names can be assigned to together")
         bodies = body.split(",")
@@ -168,7 +169,10 @@ class Interpreter:
                 self._track_aliasing(name, body, shared=len(targets) > 1)
 
     def _is_overwritten(self, name: str, body: Span, value: Value) -> bool:
-        """Whether Eigen reads entries that it has written. Only a matrix product copies first."""
+        """Tell whether Eigen reads entries that it has written.
+
+        Only a matrix product copies first.
+        """
         variables = self.scope.variables
         old = variables.get(name)
         if not is_matrix(old) or old is None or value == old == old.T:
@@ -183,12 +187,13 @@ class Interpreter:
         return False
 
     def _track_aliasing(self, name: str, body: Span, shared: bool) -> None:
-        """Note the arrays in which Python would do more, or less, than an assignment says."""
+        """Note the arrays that share memory or hold integers, where assignment would mislead."""
         pythonic = self.syntax is Syntax.PLAIN and self.algebra in (Algebra.ARRAYS, Algebra.UNCLEAR)
         if self.syntax is not Syntax.PYTHON and not pythonic:
             return
         values = self.scope.defaults | self.scope.values | self.scope.variables
-        text = self.source[body.start : body.start + len(body.text)]  # with its dtype
+        # The source still has the dtype, which the statement has lost.
+        text = self.source[body.start : body.start + len(body.text)]
         for owner in re.findall(r"(\w+)\.dtype\b", text):
             if self._aliasing.holds_integers(owner, self.scope.variables):
                 raise self._fail(body, f"{owner}.dtype is a type of integers; write dtype=float")
@@ -239,7 +244,7 @@ class Interpreter:
 
 
 def value_or_error(read: Callable[[], Value]) -> Value:
-    """A value, or the error to raise if it is ever needed."""
+    """Return a value, or the error to raise if it is ever needed."""
     try:
         return read()
     except LimitError:

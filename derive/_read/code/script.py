@@ -28,7 +28,7 @@ _COMMENT = r"[%#].*|(?<=\.\.\.).+"
 _TEXT = re.compile(rf"(?P<comment>{_COMMENT})|{MATLAB_STRING}", re.MULTILINE)
 _FIELD = re.compile(r"(?<![\w.])[A-Za-z]\w*(?:\.[A-Za-z]\w*)+")
 _CALL = re.compile(r"(?P<function>\w+)\s*\((?P<arguments>(?:[^()]|\([^()]*\))*)\)")
-# Statements that cannot change a variable, since they only show something.
+# These statements cannot change a variable, since they only show something.
 _NO_EFFECT = re.compile(
     r"(?:clc|close|format|pkg|figure|hold|grid|axis|subplot|title|[xy]label|[xy]lim|legend|plot|"
     r"disp|display|fprintf|printf|step|impulse|initial|lsim|bode|nyquist|rlocus|pzmap|margin|tic|"
@@ -38,11 +38,11 @@ _CLEARS = re.compile(r"(?:clear|clearvars|syms)\b(?P<names>[\w ]*)")
 _CONSTANTS = {"true": sp.S.One, "false": sp.S.Zero, "i": sp.I, "j": sp.I, "e": sp.E}
 _CONSTANTS |= {"eps": sp.Rational(1, 2**52), "Inf": sp.Symbol("inf"), "inf": sp.Symbol("inf")}
 DESCRIPTOR = "a descriptor model, with a matrix E, is not read; give E\\A and E\\B as A and B"
-_MODEL_FIELDS = ("A", "B", "C", "D", "Ts")  # in the order of the arguments of ss
+_MODEL_FIELDS = ("A", "B", "C", "D", "Ts")  # These are in the order of the arguments of ss.
 
 
 def _masked(found: re.Match[str]) -> str:
-    """A comment as spaces, and a string with no signs in it that could end a statement."""
+    """Turn a comment into spaces, and rid a string of any sign that could end a statement."""
     return blank(found) if found["comment"] else f"'{'_' * (len(found[0]) - 2)}'"
 
 
@@ -64,9 +64,10 @@ class _Script(Interpreter):
     def __init__(self, path: Path, text: str, symbols: Collection[str]) -> None:
         self.text = text
         self.symbols = symbols
-        self.texts: dict[str, Any] = {}  # the variables that hold strings
-        self.replaced: set[str] = set()  # the variables that fed others, and then got new values
-        self.signs: dict[str, str] = {}  # the relation to 0 that `syms` gives a name
+        self.texts: dict[str, Any] = {}  # These variables hold strings.
+        # These variables were used by others, and then got new values.
+        self.replaced: set[str] = set()
+        self.signs: dict[str, str] = {}  # Each name maps to the relation to 0 that `syms` gives it.
         code = _with_usual_fields(_TEXT.sub(_masked, without_block_comments(text)))
         if found := re.search(r"\bdss\s*\(", code):
             raise error_at(str(path), text, found.start(), DESCRIPTOR)
@@ -90,7 +91,8 @@ class _Script(Interpreter):
         code = split(self.label, self.source, Syntax.MATLAB, "paste the lines of one case")
         statements = [part for line in code.statements for part in line.split(",") if part.text]
         header = code.header
-        if header and statements and statements[0].start < header.start:  # a local function
+        # The header is that of a local function, which follows the script.
+        if header and statements and statements[0].start < header.start:
             statements = [x for x in statements if x.start < header.start]
         for statement in statements:
             if statement.text == "return":
@@ -162,7 +164,7 @@ class _Script(Interpreter):
         return {field: variables[x] for field, x in self._fields_of(name).items() if x in variables}
 
     def _fields_from(self, body: Span) -> dict[str, Value]:
-        """The fields of struct(...), of ss(...), or of a struct that is copied."""
+        """Return the fields of struct(...), of ss(...), or of a struct that is copied."""
         call = _CALL.fullmatch(body.text)
         if not call or call["function"] not in ("struct", "ss"):
             return self._struct(body.text)
@@ -206,7 +208,7 @@ class _Script(Interpreter):
 def read_script(
     path: Path, text: str, symbols: Collection[str], wanted: Collection[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
-    """The variables at the script's end, less those that fed others and are not `wanted`.
+    """Return the variables at the script's end, less those that others use and are not `wanted`.
 
     A value that cannot be read is the error that says why. The names in `symbols` get no value.
     The signs of its symbols follow.

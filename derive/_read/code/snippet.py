@@ -17,7 +17,7 @@ from .cpp import COMMA_INITIALIZER, DECLARED_TYPE, CppInterpreter
 from .interpreter import EQUALS, FOREIGN_DECLARATION, UNSET
 from .statements import Code, Header, Span
 
-# Statements that set nothing. What they call is still looked at.
+# These statements set nothing. What they call is still looked at.
 _NO_EFFECT = re.compile(
     r"(?:using|syms|clc|close|format|global)\b[\w :,]*|pass|end|endfunction|clear(?: all)?"
     r"|(?:import|from|assert)\b(?! *=).*|(?:print|disp|fprintf|printf|pprint) *\(.*\)"
@@ -26,16 +26,17 @@ _NO_EFFECT = re.compile(
 )
 _SYMBOLS = re.compile(r"syms\b([\w ]*)|([\w, ]+)= *(?:\w+\.)?(?:symbols|Symbol)\(")
 _CONSTANTS = {"pi", "e", "E", "i", "j", "I"}
-_UNREAD_CONSTANTS = {"tau", "inf", "nan", "euler_gamma"}  # of libraries; none is the time
+# Libraries have these constants, so an imported one is not the time.
+_UNREAD_CONSTANTS = {"tau", "inf", "nan", "euler_gamma"}
 
 
 class NamedValue(NamedTuple):
     value: Value
-    name: str = ""  # of the variable that held it
+    name: str = ""  # This names the variable that held the value.
 
 
 def is_snippet(code: Code, syntax: Syntax) -> bool:
-    """Whether this is code, rather than one expression or one equation."""
+    """Tell whether this is code, rather than one expression or one equation."""
     first = code.statements[0].text
     if code.header or re.match(r"return\b", first):
         return True
@@ -57,7 +58,10 @@ class Snippet(CppInterpreter):
         self._outer = scope
 
     def result(self, code: Code, is_usual_name: Callable[[str], bool]) -> NamedValue:
-        """What is returned or comes last. `is_usual_name` tells the usual names of what is wanted."""
+        """Return what the code returns or sets last.
+
+        `is_usual_name` picks among several results.
+        """
         result = self._run(code, is_usual_name)
         if result.value.has(UNSET):
             raise DeriveError(f"{self.label}: some entries are declared but never given a value")
@@ -168,7 +172,7 @@ class Snippet(CppInterpreter):
         return fitting[0]
 
     def _last_variable(self, is_usual_name: Callable[[str], bool]) -> str:
-        """The last one to be set, unless an earlier one has the usual name and fed no other."""
+        """Return the last variable to be set, unless an earlier, unused one has the usual name."""
         names = list(self.scope.variables)
         if not names:
             raise DeriveError(f"{self.label} has no result")

@@ -10,7 +10,7 @@ from ..._base.errors import DeriveError, LimitError, error_at
 from ..grammar.language import C_BLOCK_COMMENT, DOCSTRING, Syntax, is_latex
 from ..grammar.pasted import blank
 
-# Far more than a hand-written formula needs; each statement costs a pass over the text.
+# This is far more than a hand-written formula needs; each statement costs a pass over the text.
 MAX_STATEMENTS = 2000
 
 _CONTINUATION = r"(?<!\\)\\[ \t]*\n"
@@ -32,7 +32,7 @@ _FLOATS = r"(?:float(?:32|64|_)?|(?:long)?double|complex(?:64|128)?|object|dtype
 _STORAGE = re.compile(
     rf""",\s*(?:device\s*=\s*[\w.'"]+|dtype\s*=\s*(?:\w+\.)*['"]?{_FLOATS}['"]?)(?=\s*[,)])"""
 )
-# What _STORAGE has left of dtype=..., and Eigen's matrices of integers.
+# This matches what _STORAGE has left of dtype=..., and Eigen's matrices of integers.
 _INTEGER_MATRIX = re.compile(
     r"\bdtype\s*=|\b(?:Matrix|Vector)[2-4X]i\b|\bMatrix\s*<\s*(?:u?int|long|short|unsigned|bool)"
 )
@@ -57,7 +57,7 @@ _HEADERS = {
 }
 _ENCLOSURES = re.compile(r"^[ \t]*(?:class [^\n]*:|namespace +[\w:]+\s*\{)[ \t]*$", re.M)
 _DECORATOR = re.compile(r"^[ \t]*@(?:(?:\w+\.)?partial\()?(?P<name>[\w.]+)[^\n]*", re.M)
-# The decorators that leave a function's value as it is.
+# These decorators leave a function's value as it is.
 _HARMLESS_DECORATORS = re.compile(
     r"(?:\w+\.)*(?:staticmethod|classmethod|(?:cached_)?property|override|final|dataclass|n?jit"
     r"|filter_jit|(?:lru_)?cache|no_grad)|torch\.(?:jit\.script|compile)|tf\.function"
@@ -82,9 +82,10 @@ class Span(NamedTuple):
         return Span(piece.strip(), self.start + start + len(piece) - len(piece.lstrip()))
 
     def split(self, separator: str) -> list[Span]:
-        """The parts between the separators, a pattern, that stand outside all brackets."""
+        """Split at each match of the pattern `separator` that stands outside all brackets."""
         parts = []
-        depth = start = 0
+        depth = 0
+        start = 0
         for found in re.finditer(rf"({separator})|([(\[{{])|([)\]}}])|{_TEMPLATE}", self.text):
             if found[1] is None:
                 depth += bool(found[2]) - bool(found[3])
@@ -94,7 +95,7 @@ class Span(NamedTuple):
         return [*parts, self.part(start)]
 
     def placed(self, source: str) -> str:
-        """This piece alone, at the line and column that it has in `source`."""
+        """Return this piece alone, at the line and column that it has in `source`."""
         column = self.start - source.rfind("\n", 0, self.start) - 1
         return "\n" * source.count("\n", 0, self.start) + " " * column + self.text
 
@@ -104,9 +105,9 @@ class Header(NamedTuple):
 
     name: str
     parameters: tuple[str, ...]
-    outputs: tuple[str, ...]  # MATLAB's
+    outputs: tuple[str, ...]  # Only MATLAB names the outputs.
     start: int
-    integers: tuple[str, ...] = ()  # the parameters to which C++ gives such a type
+    integers: tuple[str, ...] = ()  # C++ gives these parameters an integer type.
 
 
 class Code(NamedTuple):
@@ -126,10 +127,11 @@ def without_block_comments(text: str) -> str:
 
 
 def _masked(found: re.Match[str]) -> str:
-    """A comment as spaces, and a string as one word, with no sign that could end a statement."""
+    """Turn a comment into spaces, and a string into one word that cannot end a statement."""
     text = found["string"]
     if not text:
-        is_quoted = found[0].lstrip("rR")[0] in "'\""  # in triple quotes, like a docstring
+        # This is text in triple quotes, and not a comment.
+        is_quoted = found[0].lstrip("rR")[0] in "'\""
         is_value = is_quoted and found.string[: found.start()].rstrip().endswith("=")
         return '""' + blank(found)[2:] if is_value else blank(found)
     is_formatted = found.string[found.start() - 1 : found.start()] == "f"  # Its fields are code.
@@ -138,7 +140,7 @@ def _masked(found: re.Match[str]) -> str:
 
 
 def without_comments(text: str, syntax: Syntax) -> str:
-    """The text without comments and storage options, with continued lines joined."""
+    """Return the text without comments and storage options, with continued lines joined."""
     text = without_block_comments(text) if syntax is Syntax.MATLAB else text
     pattern = rf"{_COMMENTS[syntax]}|(?P<string>{_STRINGS.get(syntax, '(?!)')})"
     text = re.sub(pattern, _masked, text, flags=re.DOTALL | re.MULTILINE)
@@ -147,7 +149,7 @@ def without_comments(text: str, syntax: Syntax) -> str:
 
 
 def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) -> Code:
-    """The statements. `advice` says what to do about control flow."""
+    """Split code into statements. `advice` tells the user what to do about control flow."""
     text = without_comments(source, syntax)
     if found := _CONTROL.search(text):
         message = f"'{found[0]}' is control flow, which is not read; {advice}"
@@ -186,7 +188,7 @@ def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) ->
 
 
 def _is_in_row(before: str) -> bool:
-    """Whether what follows this text stands directly within square brackets."""
+    """Tell whether what follows this text stands directly within square brackets."""
     row = before.rpartition("[")[2]
     return before.count("[") > before.count("]") and row.count("(") <= row.count(")")
 
@@ -203,7 +205,8 @@ def _header(found: re.Match[str], syntax: Syntax) -> Header:
 
 def _statements(text: str, syntax: Syntax) -> Iterator[Span]:
     whole = Span(text, 0)
-    depth = start = 0
+    depth = 0
+    start = 0
     for found in re.finditer(r"[()\[\]{};]|\n\s*", text):
         sign = found[0][0]
         if sign in "([{":
@@ -217,7 +220,7 @@ def _statements(text: str, syntax: Syntax) -> Iterator[Span]:
 
 
 def _ends_statement(mark: re.Match[str], start: int, syntax: Syntax) -> bool:
-    """Code says where it goes on. Plain text goes on at an operator, or in a drawn matrix."""
+    """Code marks a continued line. Plain text continues at an operator, or in a drawn matrix."""
     if syntax is Syntax.CPP or not mark[0].isspace():
         return mark[0] == ";" or (mark[0] == "}" and syntax is Syntax.CPP)
     text = mark.string

@@ -53,7 +53,7 @@ class Evidence(IntEnum):
 
 
 class Column(NamedTuple):
-    number: int  # in the file, from 1
+    number: int  # Columns are numbered as in the file, from 1.
     cells: Labels
     heading: str
     evidence: Evidence
@@ -83,12 +83,12 @@ def has_number(cells: Sequence[str]) -> bool:
 
 
 def are_indices(cells: Sequence[str]) -> bool:
-    """Whether the cells count from 0 or from 1, in any order."""
+    """Tell whether the cells count from 0 or from 1, in any order."""
     return any(set(cells) == {str(first + k) for k in range(len(cells))} for first in (0, 1))
 
 
 def is_heading(cell: str) -> bool:
-    """Whether a cell is a usual heading of labels or of notes."""
+    """Tell whether a cell is a usual heading of labels or of notes."""
     return bool(_LABELS_HEADING.fullmatch(cell)) or heads_notes(cell)
 
 
@@ -97,14 +97,14 @@ def heads_notes(cell: str) -> bool:
 
 
 def is_label(cell: str, known: frozenset[str] = frozenset()) -> bool:
-    """Whether a cell is a word, a numbered state or input, or one of the `known` labels."""
+    """Tell whether a cell is a word, a numbered state or input, or one of the `known` labels."""
     word = _WORD.fullmatch(cell)
     is_word = word is not None and word[1] not in _RESERVED
     return is_word or cell in known or bool(_STATE_OR_INPUT.fullmatch(cell))
 
 
 def is_free_text(cell: str) -> bool:
-    """Whether a cell is a phrase. A formula that lacks a *, such as "2 k", is not one."""
+    """Tell whether a cell is a phrase. A formula that lacks a *, such as "2 k", is not one."""
     words = [x for x in re.findall(r"(?<![\\\w])[^\W\d_]{3,}", cell) if x not in _RESERVED]
     if re.search(r"\w *=|[^\W\d] *\?|\w: ", cell):
         return True
@@ -119,7 +119,7 @@ def is_free_text(cell: str) -> bool:
 def graded(
     number: int, cells: Labels, heading: str, is_first: bool, names: Sequence[Labels]
 ) -> Column:
-    """`names` are the lists with which row labels would agree: the headers, and A's labels."""
+    """Grade a column. Row labels would agree with one of `names`: a header, or A's labels."""
     names_states = not has_number(cells) and any(permutation(cells, other) for other in names)
     evidence = _evidence(cells, heading, is_first)
     if names_states:
@@ -211,7 +211,7 @@ def _must_be_left_out(column: Column, is_square: bool) -> bool:
 
 
 def _surely_labels(column: Column) -> bool:
-    """Whether no other column can hold the labels. Unheaded phrases may be notes instead."""
+    """Tell whether no other column can hold the labels. Unheaded phrases may be notes instead."""
     is_marked = column.is_first or column.names_states or is_heading(column.heading)
     return is_marked or all(map(_STATE_OR_INPUT.fullmatch, column.cells))
 
@@ -229,7 +229,7 @@ def _ambiguity(doubtful: list[Column]) -> str:
 
 
 def _row_labels(columns: list[Column]) -> Column | None:
-    """The column that is most likely to name the states. The others hold notes."""
+    """Return the column that is most likely to name the states. The others hold notes."""
 
     def is_candidate(column: Column) -> bool:
         cells = column.cells

@@ -52,7 +52,7 @@ def read_bytes(path: Path) -> bytes:
 
 
 def read_text(path: Path) -> str:
-    """The text of a file, with plain line ends.
+    """Return the text of a file, with plain line ends.
 
     What is neither marked nor UTF-8 is read as Windows-1252. A wrong guess among code pages changes
     only comments and labels, since their other letters are refused in a value.

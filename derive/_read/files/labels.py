@@ -21,13 +21,13 @@ FEW_LETTERS = 3
 _UNIT = re.compile(
     r"(?<=\w)\s+(?:\(.*\)|in .*)$|(?<=\w\w\w)(?<!der)(?<!dot)\(\D.*\)$|(?<=\w)\s*\[\D.*\]$|\(t\)"
 )
-# Each spelling of a derivative, with the name inside it.
+# This matches each spelling of a derivative, and captures the name inside it.
 _DERIVATIVE = re.compile(r"d/dt(.+)|d(.+)/dt|(.+)['\u0307]|(.+?)(d?)dot|dot(.+)|d(.+)")
 
 
 class Table(NamedTuple):
     matrix: sp.ImmutableMatrix
-    name: str = ""  # for messages
+    name: str = ""  # Messages call the table by this name.
     separator: str = ""
     rows: Labels = ()
     headers: tuple[Labels, ...] = ()  # Above the columns may stand both names and units.
@@ -35,7 +35,7 @@ class Table(NamedTuple):
 
     @property
     def labels(self) -> Labels:
-        """The names of the states, if this is A and it has any."""
+        """These are the names of the states, if this is A and it has any."""
         return self.rows or next(iter(self.headers), ())
 
 
@@ -46,9 +46,9 @@ class _StateName(NamedTuple):
 
 @lru_cache(maxsize=4096)  # Each column of a table is compared with each header.
 def _state_name(label: str) -> _StateName:
-    """x1, X_1 and "x1 (m)" are one state; dx1/dt and x1_dot are its derivative."""
+    """Parse a label. x1, X_1 and "x1 (m)" are one state; dx1/dt and x1_dot are its derivative."""
     text = _UNIT.sub("", unicodedata.normalize("NFKD", label).casefold().strip())
-    text = re.sub(r"^der\((.+)\)$", r"\1'", text)  # Modelica's
+    text = re.sub(r"^der\((.+)\)$", r"\1'", text)  # Modelica writes a derivative as der(x).
     text = re.sub(r"[\s_\\{}()\[\]]", "", text)
     text = "".join(greek_name(letter) or letter for letter in text)
     derivatives = 0
@@ -59,7 +59,7 @@ def _state_name(label: str) -> _StateName:
 
 
 def permutation(labels: Labels, wanted: Labels) -> list[int] | None:
-    """Where each wanted label is, if both name the same states or one their derivatives."""
+    """Find each wanted label, if both lists name the same states or one their derivatives."""
     if len(labels) != len(wanted):
         return None
     if len(set(labels)) == len(labels) and sorted(labels) == sorted(wanted):
@@ -82,7 +82,7 @@ def _resemble(a: str, b: str) -> bool:
 
 
 def _misplaced(labels: Labels, others: Labels) -> list[tuple[int, int]]:
-    """The places (i, j) of labels that resemble another's at a different place, not their own."""
+    """Return each (i, j) for which label i resembles the other list's label j, and not its i."""
     return [
         (i, j)
         for i, label in enumerate(labels)
@@ -107,7 +107,7 @@ def _numbering(labels: Labels) -> list[list[int]]:
 
 
 def _order_warning(name: str, labels: Labels, others: Labels) -> str:
-    """For labels with no word in common: their numbers may still tell, as in eq2 and x2."""
+    """Warn about labels with no word in common, unless their numbers match, as in eq2 and x2."""
     if all(map(_resemble, labels, others)):
         return ""
     numbers = _numbering(labels)
@@ -115,7 +115,8 @@ def _order_warning(name: str, labels: Labels, others: Labels) -> str:
         if numbers != _numbering(others):
             raise _unmatched(name, labels, others)
         return ""
-    if any(label.isdigit() for label in (*labels, *others)):  # as pandas numbers unlabelled rows
+    # These are the numbers that pandas gives to unlabelled rows.
+    if any(label.isdigit() for label in (*labels, *others)):
         return ""
     return (
         f"{name}: the labels {listed(labels)} differ from {listed(others)}, and are taken to be "
@@ -124,7 +125,7 @@ def _order_warning(name: str, labels: Labels, others: Labels) -> str:
 
 
 def aligned(A: Table, B: Table) -> tuple[Table, Table, list[str]]:
-    """A and B in one order, and warnings about what was moved or could not be checked."""
+    """Put A and B in one order, and warn about what was moved or could not be checked."""
     n = A.matrix.rows
     warnings = [*A.warnings, *B.warnings]
     if B.matrix.shape == (1, n) and n > 1:
@@ -148,7 +149,7 @@ def aligned(A: Table, B: Table) -> tuple[Table, Table, list[str]]:
 
 
 def _columns(A: Table) -> tuple[list[int], Labels, str]:
-    """The column for each row of A, the header that says so, and any doubt."""
+    """Return the column for each row of A, the header that says so, and any warning."""
     n = A.matrix.rows
     if not A.rows or not A.headers:
         return list(range(n)), next(iter(A.headers), ()), ""
@@ -165,7 +166,7 @@ def _columns(A: Table) -> tuple[list[int], Labels, str]:
 
 
 def _rows(B: Table, states: list[Labels]) -> tuple[list[int], str]:
-    """The row of B for each state, and any doubt."""
+    """Return the row of B for each state, and any warning."""
     unmoved = list(range(B.matrix.rows))
     if not B.rows or not states:
         return unmoved, ""

@@ -14,11 +14,11 @@ from ..._base.errors import DeriveError
 from ..._base.limits import MAX_FILE_BYTES
 from .contents import read_bytes, too_large
 
-VERSION_5 = 1  # SciPy's number for the format of -v6 and -v7
+VERSION_5 = 1  # This is SciPy's number for the format of -v6 and -v7.
 
 
 def unread_object(path: Path, name: str) -> DeriveError:
-    """What stands for a variable that cannot be read. It is raised if the variable is needed."""
+    """Return the error that stands for an unreadable variable. It is raised if that is needed."""
     return DeriveError(
         f"{path}: {name} is an object, which cannot be read; save plain matrices, as after "
         "[A, B] = ssdata(sys)"
@@ -42,7 +42,7 @@ def read_workspace(path: Path) -> dict[str, Any]:
         return {name: _unwrapped(x) for name, x in matlab.loadmat(data).items()}
     variables: dict[str, Any] = {}
     for name, part in matlab.varmats_from_mat(data):
-        if not name:  # the contents of all objects
+        if not name:  # The variable without a name holds the contents of all objects.
             continue
         try:
             [(_, shape, kind)] = matlab.whosmat(part)
@@ -59,7 +59,7 @@ def read_workspace(path: Path) -> dict[str, Any]:
 
 
 def _unwrapped(x: Any) -> Any:
-    """A struct as a dict, a cell array as rows, text as strings, and [] as None."""
+    """Convert a struct to a dict, a cell array to rows, text to strings, and [] to None."""
     if not isinstance(x, np.ndarray):
         return x
     if not x.size:

@@ -19,7 +19,7 @@ from ..._base.limits import MAX_FILE_BYTES
 from .contents import too_large
 from .matlab import unread_object
 
-RANGE_SLACK = 1e-9  # of a step, by which rounding may carry a range past its end
+RANGE_SLACK = 1e-9  # Rounding may carry a range past its end by this fraction of a step.
 
 _NAME = re.compile(r"^[#%] name: *(\S+) *$", re.MULTILINE)
 _FIELD = re.compile(r"^[#%] (\w+): *(.*?) *$", re.MULTILINE)

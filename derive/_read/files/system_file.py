@@ -23,16 +23,17 @@ from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave
 
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
-# The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
+# The table `problem` has these keys. At the top level, the newer ones may be names of parameters.
 PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
 PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
 EQUATION_KEYS = ("equations", "inputs", "at")  # Beside A, these may be names of parameters.
-SIGNS = "signs of symbols"  # a key that no variable can have
+SIGNS = "signs of symbols"  # No variable can have this key.
 SAMPLE_TIMES = ("dt", "Ts")
-OUTPUT_MATRICES = ("C", "D")  # which do not matter here
-MISSPELT = 0.65  # the likeness from which a workspace's name is taken for a key gone wrong
-HEADER_BYTES = 128  # A binary .mat has a zero among these.
-OCTAVE_BINARY = (b"Octave-1-", b"\x1f\x8b")  # how save -binary and save -zip begin
+OUTPUT_MATRICES = ("C", "D")  # These have no effect on the control, and are ignored.
+MISSPELT = 0.65  # From this ratio of difflib, a name in a workspace is taken for a misspelt key.
+HEADER_BYTES = 128  # A binary .mat has a zero byte within this many.
+# The files of save -binary and save -zip begin with these bytes.
+OCTAVE_BINARY = (b"Octave-1-", b"\x1f\x8b")
 
 _TRANSFER = re.compile(r"\b(tf|zpk)\s*\(")
 _STRING_OR = r'("(?:[^"\\]|\\.)*")|'
@@ -43,9 +44,9 @@ _TRAILING_COMMA = re.compile(_STRING_OR + r",(?=\s*[\]}])", re.DOTALL)
 @dataclass
 class SystemFile:
     path: Path
-    settings: dict[str, Any]  # under the names in KEYS and PROBLEM_KEYS
+    settings: dict[str, Any]  # The keys are those of KEYS and PROBLEM_KEYS.
     others: dict[str, Any]
-    signs: dict[str, str] = field(default_factory=dict)  # from a script's `syms`
+    signs: dict[str, str] = field(default_factory=dict)  # These come from a script's `syms`.
 
     @classmethod
     def empty(cls) -> SystemFile:
@@ -56,7 +57,7 @@ class SystemFile:
         return [*_flat(self.settings.get("assume", [])), *signs]
 
     def without(self, name: str) -> str:
-        """The words for a missing A or B. A likely cause is raised at once."""
+        """Return the message for a missing A or B. A likely cause is raised at once."""
         for key, x in self.others.items():
             if key.upper() == name:
                 raise DeriveError(f"{self.path}: unknown key {key!r}; did you mean {name}?")
@@ -71,7 +72,7 @@ class SystemFile:
         return f"{self.path} has no {name}"
 
     def take_parameters(self, symbols: set[sp.Symbol]) -> dict[str, Any]:
-        """The values of tf, of the table `parameters`, and of other keys that the system uses."""
+        """Return the values of tf, of `parameters`, and of other keys that the system uses."""
         table = self.settings.get("parameters", {})
         stored = {
             values.name_of(str(self.path), name): _unless_error(x) for name, x in table.items()
@@ -88,7 +89,7 @@ class SystemFile:
         return stored
 
     def unused(self) -> list[str]:
-        """The other names, which a workspace may hold. A misspelt key is refused."""
+        """Return the other names, which a workspace may hold. A misspelt key is refused."""
         missing = {key.lower(): key for key in KEYS if key not in self.settings}
         unused = sorted(self.others.keys() - {*SAMPLE_TIMES, *OUTPUT_MATRICES})
         for key in unused:
@@ -131,7 +132,7 @@ def _unless_error(x: Any) -> Any:
 
 
 def _is_handwritten(path: Path) -> bool:
-    """Whether a file was written for derive, and is not a workspace with much else in it."""
+    """Tell whether a file was written for derive, and is not a workspace with much else in it."""
     return path.suffix.lower() in (".toml", ".json")
 
 
@@ -217,7 +218,7 @@ def _holds_a_system(struct: dict[str, Any]) -> bool:
 
 
 def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
-    """`overridden` names the parameters whose values come from elsewhere."""
+    """Read a system file. `overridden` names the parameters whose values come from elsewhere."""
     content = _variables(path, [name for name in overridden if name != "tf"])
     if "b" in content and "B" not in content:
         content["B"] = content.pop("b")
@@ -255,7 +256,7 @@ def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any])
 
 
 def has_variables(path: Path) -> bool:
-    """Whether a file that is given for one matrix has names in it, and is not a bare table."""
+    """Tell whether a file that is given for one matrix has names in it, and is not a bare table."""
     suffix = path.suffix.lower()
     if suffix == ".npy":
         return False
@@ -267,7 +268,7 @@ def has_variables(path: Path) -> bool:
 
 
 def one_matrix(path: Path, name: str) -> tuple[Any, list[SampleTime]]:
-    """The variable A or B of a file, or else its only matrix; and the sample times beside it."""
+    """Return a file's variable A or B, or else its only matrix, with the file's sample times."""
     content = _variables(path)
     content.pop(SIGNS, None)
     others = {"A", "B", *SAMPLE_TIMES} - {name}

@@ -60,7 +60,7 @@ class _Grid(NamedTuple):
 
     separator: str
     rows: Rows
-    row_numbers: list[int]  # in the file, from 1
+    row_numbers: list[int]  # Rows are numbered as in the file, from 1.
     column_numbers: list[int]
     skipped: str  # This names an empty row or column, which may be the cause of a wrong shape.
 
@@ -78,18 +78,18 @@ class _Candidate(NamedTuple):
         return len(self.grid.rows) - self.start, len(self.selection.entries)
 
     def fits(self, n: int | None) -> bool:
-        """Whether this has the shape of A or, if the number of states is given, of B."""
+        """Tell whether this has the shape of A or, if the number of states is given, of B."""
         rows, columns = self.shape
         return rows == columns if n is None else rows == n or self.shape == (1, n)
 
     @property
     def has_title(self) -> bool:
-        """Whether the first row is one cell over several rows, and so is more likely a title."""
+        """This is true if the first row has only one cell, and so is more likely a title."""
         return min(self.shape) > 2 and sum(map(bool, self.grid.rows[self.start])) == 1
 
     @property
     def is_last_resort(self) -> bool:
-        """Whether this leaves out cells that are more likely to be entries, if they can be."""
+        """This is true if the reading leaves out cells that are more likely to be entries."""
         if not self.start:
             return False
         above = self.grid.rows[self.start - 1]
@@ -106,7 +106,7 @@ class _Candidate(NamedTuple):
 
 
 def from_frame(label: str, given: Any) -> Table | None:
-    """A DataFrame or a Series of pandas, with its labels."""
+    """Convert a DataFrame or a Series of pandas, with its labels."""
     axes = [tuple(map(str, axis)) for axis in getattr(given, "axes", ())]
     if not axes:
         return None
@@ -115,7 +115,7 @@ def from_frame(label: str, given: Any) -> Table | None:
 
 
 def read_table(path: Path, A: Table | None = None) -> Table:
-    """A square matrix, or the B of `A`, whose table also shows how its author saves tables."""
+    """Read a square matrix, or the B of `A`, whose table also shows how its author saves tables."""
     if path.suffix.lower() == ".npy":
         return Table(values.matrix(str(path), read_array(path)))
     text = read_text(path)
@@ -152,7 +152,10 @@ def read_table(path: Path, A: Table | None = None) -> Table:
 
 
 def _tables(path: Path, grid: _Grid, A: Table | None) -> list[Table]:
-    """The matrices that a grid may hold. If there is none, the most likely cause is raised."""
+    """Return the matrices that a grid may hold.
+
+    If there is none, the most likely cause is raised.
+    """
     n = A.matrix.rows if A else None
     candidates = list(_candidates(grid, A))
     fitting = [x for x in candidates if x.fits(n)]
@@ -227,7 +230,7 @@ def _wrong_shape(path: Path, candidate: _Candidate, n: int | None) -> DeriveErro
 
 
 def _grids(path: Path, text: str, A: Table | None) -> Iterator[_Grid]:
-    """The cells under the most likely separator, and under spaces if commas may be decimal."""
+    """Split the text at the likeliest separator, and also at spaces if commas may be decimal."""
     declared = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
     lines = text[declared.end() if declared else 0 :].splitlines()
     ignored = {i for i, line in enumerate(lines, 1) if _IGNORED_LINE.match(line)}
@@ -306,7 +309,7 @@ def _without_dates(row: list[str]) -> list[str]:
 
 
 def _is_title(row: list[str], last: list[str]) -> bool:
-    """Whether a row begins with text, has gaps, and lacks a number that the `last` row has."""
+    """Tell whether a row begins with text, has gaps, and lacks a number that the `last` row has."""
     lacks = any(is_number(below) and not is_number(x) for x, below in zip(row, last, strict=True))
     return bool(re.match(r"[^\W\d]", row[0])) and not all(row) and lacks
 
@@ -339,7 +342,10 @@ def _candidates(grid: _Grid, A: Table | None) -> Iterator[_Candidate]:
 def _is_surely_header(
     row: list[str], columns: list[Column], candidate: _Candidate, A: Table | None
 ) -> bool:
-    """Whether the row above a candidate cannot belong to the matrix. An entry may be a word."""
+    """Tell whether the row above a candidate cannot belong to the matrix.
+
+    An entry may be a word.
+    """
     known = frozenset(A.labels if A else ())
     grid, start, selection, _ = candidate
     if any(map(is_heading, row)) or (any(map(_DATE.match, row)) and is_label(row[0])):
@@ -358,7 +364,7 @@ def _is_surely_header(
 
 
 def _columns(grid: _Grid, start: int, A: Table | None) -> tuple[list[Column], Rows, bool]:
-    """The columns from `start` down, the rows above them, and whether the corner is empty."""
+    """Return the columns from `start` down, the rows above, and whether the corner is empty."""
     body = list(zip(*grid.rows[start:], strict=True))
     filled = [j for j, cells in enumerate(body) if any(cells)]
     first = filled[0]
@@ -403,7 +409,7 @@ def _over_its_columns(row: list[str], body: list[Labels]) -> list[str]:
 
 
 def _headers(above: Rows, selection: Selection, columns: list[Column]) -> tuple[Labels, ...]:
-    """The rows above that have a label for each column of entries."""
+    """Return the rows above that have a label for each column of entries."""
     places = [columns.index(x) for x in selection.entries]
     headers = []
     for row in above:

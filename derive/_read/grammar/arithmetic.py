@@ -14,7 +14,7 @@ from ..._base.limits import MAX_DIGITS, MAX_EXPONENT, SIZES
 from ..._plant.balls import FUNCTIONS as EVALUATED
 from ..._plant.balls import value
 
-Value = Any  # a SymPy expression or an ImmutableMatrix
+Value = Any  # A value is a SymPy expression or an ImmutableMatrix.
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {name: getattr(sp, name) for name in EVALUATED}
 FUNCTIONS |= {"arc" + name[1:]: f for name, f in FUNCTIONS.items() if name.startswith("a")}
@@ -22,7 +22,7 @@ FUNCTIONS |= {"ln": sp.log, "sqrt": sp.sqrt, "abs": sp.Abs, "Abs": sp.Abs, "atan
 FUNCTIONS |= {"artanh": sp.atanh, "arsinh": sp.asinh, "arcosh": sp.acosh}
 FUNCTIONS |= {"sech": lambda x: 1 / sp.cosh(x), "csch": lambda x: 1 / sp.sinh(x)}
 MAX_ARGUMENT = 10**9
-MAX_ROOT_DIGITS = 300  # of a number that is raised to a power other than an integer
+MAX_ROOT_DIGITS = 300  # This limits a number that is raised to a power other than an integer.
 
 
 def is_matrix(x: Value) -> bool:
@@ -44,7 +44,7 @@ def _too_long() -> LimitError:
 
 
 def number(text: str) -> sp.Rational:
-    """The exact value of a decimal."""
+    """Return the exact value of a decimal."""
     digits, _, exponent = text.lower().partition("e")
     if len(exponent) > 6 or len(digits) + abs(int(exponent or 0)) > MAX_DIGITS:
         raise _too_long()
@@ -151,7 +151,7 @@ def _offset(k: Value) -> int:
 
 
 def off_diagonal(v: Value, k: Value) -> Value:
-    """diag(v, k), which has v on the k-th diagonal above the main one."""
+    """Return diag(v, k), which has v on the k-th diagonal above the main one."""
     if is_matrix(v) and min(v.shape) > 1:
         raise DeriveError("diag takes a list of entries")
     entries = list(v) if is_matrix(v) else [v]
@@ -161,14 +161,14 @@ def off_diagonal(v: Value, k: Value) -> Value:
 
 
 def shifted_eye(k: Value, *sizes: Value) -> Value:
-    """NumPy's eye, with ones on the k-th diagonal."""
+    """Return NumPy's eye, with ones on the k-th diagonal."""
     offset = _offset(k)
     shape = special_matrix("zeros", *sizes).shape
     return sp.ImmutableMatrix(*shape, lambda i, j: int(j - i == offset))
 
 
 def special_matrix(name: str, *arguments: Value) -> Value:
-    """MATLAB's eye, zeros, ones and diag."""
+    """Evaluate MATLAB's eye, zeros, ones or diag."""
     first = arguments[0]
     if name == "diag":
         if len(arguments) == 2 and is_matrix(first):

@@ -22,7 +22,7 @@ class Selection(NamedTuple):
 
     rows: list[int]
     columns: list[int]
-    flat: bool = False  # whether NumPy would give these entries one axis
+    flat: bool = False  # This is set if NumPy would give these entries one axis.
 
 
 def plain(x: Value) -> sp.ImmutableMatrix:
@@ -60,7 +60,7 @@ def transpose(x: Value) -> Value:
 
 
 def matmul(a: Value, b: Value) -> Value:
-    """The matrix product, in which a flat array is a row on the left and a column on the right."""
+    """Multiply matrices. A 1-D array is a row on the left and a column on the right."""
     product = do.multiply(plain(a), plain(b).T if isinstance(b, Array1D) else plain(b))
     if is_matrix(product) and (isinstance(a, Array1D) or isinstance(b, Array1D)):
         return do.unboxed(Array1D([list(product)]))
@@ -75,7 +75,7 @@ def selected(M: sp.Matrix, selection: Selection) -> Value:
 
 
 def with_entries(M: sp.Matrix, selection: Selection, x: Value, grows: bool) -> Value:
-    """M with x in the selected places. MATLAB's matrices grow to hold them."""
+    """Return M with x in the selected places. MATLAB's matrices grow to hold them."""
     rows = max(M.rows, max(selection.rows) + 1)
     columns = max(M.cols, max(selection.columns) + 1)
     if (rows, columns) != M.shape and not grows:
@@ -96,7 +96,7 @@ def with_entries(M: sp.Matrix, selection: Selection, x: Value, grows: bool) -> V
 
 
 def comma_initialized(rows: int, columns: int, items: list[Value]) -> Value:
-    """Eigen's M << a, b, c, d, whose items may be blocks."""
+    """Evaluate Eigen's M << a, b, c, d, whose items may be blocks."""
     bands: list[sp.Matrix] = []
     for item in map(plain, items):
         if not bands or bands[-1].cols >= columns:
@@ -111,7 +111,7 @@ def comma_initialized(rows: int, columns: int, items: list[Value]) -> Value:
 
 
 def solve(a: Value, b: Value) -> Value:
-    """The x for which a x = b."""
+    """Return the x for which a x = b."""
     if (
         not is_matrix(a)
         or not a.is_square
@@ -156,7 +156,7 @@ def _on_entries(arguments: int, operation: Callable[..., Value]) -> Function:
     return Function(arguments, lambda *values: entrywise(operation, *values))
 
 
-# What each of these does is the same in every library that has it.
+# Each of these does the same in every library that has it.
 LIBRARY = {
     "pow": _on_entries(2, do.power),
     "square": _on_entries(1, lambda x: do.power(x, sp.Integer(2))),

@@ -22,7 +22,7 @@ def _is_numpy(parser: ParserBase, token: Token, algebra: Algebra) -> bool:
 
 
 def _arguments(parser: ParserBase, token: Token) -> tuple[list[Value], Value | None]:
-    """The arguments, and apart from them the k=... that may come last."""
+    """Read the arguments, and apart from them the k=... that may come last."""
     opener = parser.next()
     values: list[Value] = []
     k = None

@@ -11,13 +11,13 @@ from .tokens import Lexer, Token
 
 END = "end of text"
 CLOSERS = {"(": ")", "[": "]", "{": "}", "begin": "end", "|": "|"}
-LOOK_BACK = 20  # characters before a token that are searched for a spacing command
+LOOK_BACK = 20  # A spacing command is sought in this many characters before a token.
 _SHOWN = {END: "the end", "end": "\\end", "name": "a name", "differential": "d\\tau"}
 _ROWS = ("spaces", "commas")
 
 
 class Cursor:
-    """Hands out tokens, skipping the line breaks that mean nothing in the current `context`."""
+    """This hands out tokens, and skips the line breaks that mean nothing in its `context`."""
 
     def __init__(
         self, label: str, text: str, known: Collection[str], language: Language | None = None
@@ -30,7 +30,8 @@ class Cursor:
         self.at = 0
         self.last = self.tokens[0]
         self.context = "group"
-        self.breaks: list[bool] = []  # for each open row: does a new line end it?
+        # Each open row has an entry, which says whether a new line ends it.
+        self.breaks: list[bool] = []
 
     def fail(self, token: Token, message: str) -> DeriveError:
         return error_at(self.label, self.source, token.position, message)
@@ -40,7 +41,7 @@ class Cursor:
         if self.context in _ROWS and self.breaks and self.breaks[-1]:
             ignored = ()
         elif self.latex and self.context != "cells" and not self.breaks:
-            ignored += ("&", "\\\\")  # the alignment marks of a long equation
+            ignored += ("&", "\\\\")  # These only align a long equation.
         i = self.at
         while self.tokens[i].kind != END and (self.tokens[i].kind in ignored or skip):
             skip -= self.tokens[i].kind not in ignored
@@ -75,7 +76,7 @@ class Cursor:
             self.expect(closer)
 
     def before(self, opener: Token) -> str:
-        """The kind of the bracket that holds `opener` as one of its items, if there is one."""
+        """Return the kind of the bracket that holds `opener` as an item, if there is one."""
         depth = 0
         for i in range(self.at - 2, -1, -1):
             kind = self.tokens[i].kind
@@ -85,7 +86,7 @@ class Cursor:
         return ""
 
     def _level(self) -> Iterator[int]:
-        """The indices of the coming tokens at this depth, up to the bracket that ends it."""
+        """Return the indices of the coming tokens at this depth, up to the bracket that ends it."""
         depth = 0
         for i in range(self.at, len(self.tokens)):
             kind = self.tokens[i].kind
@@ -96,7 +97,7 @@ class Cursor:
                 return
 
     def ahead(self, wanted: set[str], stops: set[str]) -> int | None:
-        """The index of the next `wanted` token at this depth, unless one of `stops` comes first."""
+        """Find the next `wanted` token at this depth, unless one of `stops` comes first."""
         i = next((i for i in self._level() if self.tokens[i].kind in wanted | stops), None)
         return i if i is not None and self.tokens[i].kind in wanted else None
 
@@ -136,13 +137,13 @@ class Cursor:
         self.tokens[i : i + 1] = [token._replace(text=token.text[0]), rest]
 
     def mixed_number(self) -> bool:
-        """Whether a whole number is followed by a fraction of whole numbers."""
+        """Tell whether a whole number is followed by a fraction of whole numbers."""
         after = self.source[self.peek().position :]
         raised = self.at > 1 and self.tokens[self.at - 2].kind == "^"
         whole = re.match(r"\\[dt]?frac\s*(\{\s*\d+\s*\}|\d)\s*(\{\s*\d+\s*\}|\d)", after)
         return self.last.kind == "number" and not raised and bool(whole)
 
     def widely_spaced(self, token: Token) -> bool:
-        """Whether a spacing command such as \\, stands just before the token."""
+        """Tell whether a spacing command such as \\, stands just before the token."""
         before = self.source[: token.position][-LOOK_BACK:]
         return bool(re.search(r"\\([,;: ]|q?quad)\s*$", before))

@@ -23,7 +23,7 @@ def is_modelled(kind: str) -> bool:
 
 
 def eigen_shape(kind: str) -> tuple[int, int] | None:
-    """The rows and columns that a type such as Matrix3d or Matrix<double, 2, 2> has."""
+    """Return the rows and columns that a type such as Matrix3d or Matrix<double, 2, 2> has."""
     if found := re.search(r"Matrix\s*<[\w\s:]+,\s*(\d{1,9})\s*,\s*(\d{1,9})\s*[,>]", kind):
         return int(found[1]), int(found[2])
     if found := re.search(r"(Matrix|RowVector|Vector)([2-9])[df]?$", kind):

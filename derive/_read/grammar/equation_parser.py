@@ -22,8 +22,8 @@ from .parser import Parser
 from .scope import Scope
 from .tokens import Token
 
-_DOTTED = re.compile(r"(.+)_(d?)dot")  # as the lexer spells \dot{x} and \ddot{x}
-# dx/dt, \frac{dx}{dt}, y^{(3)} and xdot would pass as quotients, powers and parameters.
+_DOTTED = re.compile(r"(.+)_(d?)dot")  # The lexer spells \dot{x} and \ddot{x} this way.
+# Without this, dx/dt, \frac{dx}{dt}, y^{(3)} and xdot would pass as quotients, powers or names.
 _OTHER_DERIVATIVE = re.compile(
     r"\bd\w*\)?\s*/\s*dt\b|\}\s*\{\s*(d|\\mathrm\{d\})\s*t\b|\^\{\s*\([0-9]+\)\s*\}"
     r"|(?<![\\_])\b(?!d?dot)[A-Za-z0-9]+dot\b"
@@ -44,12 +44,14 @@ def _by_line(text: str) -> list[str]:
 
 
 class Equations:
-    """The sides of each equation, and the functions of time that they show."""
+    """This collects the residuals of equations, and the functions of time in them."""
 
     def __init__(self) -> None:
-        self.residuals: list[sp.Expr] = []  # the left side less the right
-        self.orders: dict[str, int] = {}  # the highest, in the order of the first derivatives
-        self.timed: set[str] = set()  # the names that are written with (t)
+        self.residuals: list[sp.Expr] = []  # A residual is the left side less the right.
+        # Each name maps to its highest derivative. Names are in the order of their first
+        # derivatives.
+        self.orders: dict[str, int] = {}
+        self.timed: set[str] = set()  # These names are written with (t).
 
     def note(self, name: str, order: int) -> sp.Symbol:
         if order:
@@ -97,7 +99,7 @@ class _EquationParser(Parser):
         self.found = found
 
     def equations(self) -> list[sp.Expr]:
-        """One or more, with semicolons or commas between them."""
+        """Read one or more equations, with semicolons or commas between them."""
         residuals: list[sp.Expr] = []
         while not residuals or (self.take(";", ",") and self.peek().kind != END):
             left = self.run(self.peek(), do.scalar, self.sum())

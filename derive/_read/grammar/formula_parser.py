@@ -19,13 +19,13 @@ from .parser import Parser
 from .scope import Scope, match
 from .tokens import Token
 
-# Calls that change a value's type, and not the value.
+# These calls change a value's type, and not the value.
 _CONVERSIONS = {"double", "float", "float32", "sym", "S", "tensor", "constant", "simplify"}
 _IDENTITY_METHODS = {"copy", "clone", "eval", "finished", "simplify", "expand", "double", "float"}
 _EIGEN_CONSTANTS = {"Identity": "eye", "Zero": "zeros", "Ones": "ones"}
 _EIGEN_CONSTANT = re.compile(r"(Identity|Zero|Ones)(?::(\d+):(\d+))?")
 _INTEGER_SIGNS = {"+", "-", "*", "/", "(", ")", "\n", "abs"}
-# The functions beside the elementary ones that mean the same in every language that has them.
+# Like the elementary functions, these mean the same in every language that has them.
 _UNIVERSAL = {"pow", "expm1", "log1p", "fabs", "factorial"}
 _UNCLEAR = (
     "ambiguous: entry by entry, or as matrices? The language is unclear; write @ for the matrix "
@@ -41,12 +41,14 @@ class FormulaParser(Parser):
         self.algebra = Algebra.MATRICES if self.latex else scope.language.algebra
         self.foreign = scope.language.foreign
         self.only_commas_separate = self.syntax is not Syntax.MATLAB
-        self._products: list[int] = []  # the first token of each product that is being read
-        self._ends: list[int] = []  # what MATLAB's end means in each index that is being read
-        self._in_block = False  # within np.block(...)
+        # Each product that is being read has the index of its first token here.
+        self._products: list[int] = []
+        # Each index that is being read has the value of MATLAB's end here.
+        self._ends: list[int] = []
+        self._in_block = False  # This is set within np.block(...).
 
     def is_integer(self, start: int = 0) -> bool:
-        """Whether C++ gives an integer's type to what was read from token `start` on."""
+        """Tell whether C++ gives an integer's type to what was read from token `start` on."""
         return all(
             x.text.isdigit() or x.text in _INTEGER_SIGNS or x.text in self.scope.integers
             for x in self.tokens[start : self.at]
@@ -107,7 +109,7 @@ class FormulaParser(Parser):
     def _combine_foreign(
         self, token: Token, operation: Callable[..., Value], a: Value, b: Value
     ) -> Value:
-        """Only what means the same in every language that has it."""
+        """Allow only the operations that mean the same in every language that has them."""
         as_in_print = self.foreign in MATHEMATICAL
         if token.text in ("\\", "@") or (token.text == "^" and not as_in_print):
             self._refuse_if_foreign(token, token.text)
@@ -184,7 +186,7 @@ class FormulaParser(Parser):
         return token.kind == "[" or (token.kind == "(" and self.syntax is not Syntax.PYTHON)
 
     def selection(self, M: sp.Matrix) -> Selection:
-        """The subscripts that follow: [i, j] or [i][j] from 0, or MATLAB's (i, j) from 1."""
+        """Read the subscripts that follow: [i, j] or [i][j] from 0, or MATLAB's (i, j) from 1."""
         opener = self.peek()
         self._refuse_if_foreign(opener, "an index")
         first = 0 if opener.kind == "[" or self.syntax is Syntax.CPP else 1
@@ -216,7 +218,7 @@ class FormulaParser(Parser):
         return Selection(rows, columns, flat)
 
     def _subscript(self) -> list[Value | None]:
-        """One index, or the two ends of a range, of which either may be left out."""
+        """Read one index, or the two ends of a range, of which either may be left out."""
         start = None if self.peek().kind == ":" else self.sum()
         if not self.take(":"):
             return [start]
@@ -243,7 +245,7 @@ class FormulaParser(Parser):
             return self.run(token, self._apply, do.FUNCTIONS[name], value, *arguments)
         if name == "pow" and self.algebra is not Algebra.ARRAYS:
             name = "matrix_power"
-        if name == "multiply":  # SymPy's method, which is not NumPy's function
+        if name == "multiply":  # SymPy's method is the matrix product, unlike NumPy's function.
             name = "matmul"
         return self._library(token, name, [value, *arguments])
 
@@ -285,7 +287,7 @@ class FormulaParser(Parser):
             raise self.fail(token, f"{token.text} is not a function; for a product, write *")
 
     def _transition(self, token: Token) -> Value:
-        """The system's own Phi(s), as in the integral that defines the Gramian."""
+        """Read the system's own Phi(s), as in the integral that defines the Gramian."""
         transposed = bool(self.take("^"))
         if (transposed and not self.take_script("T")) or self.peek().kind != "(":
             raise self.fail(token, "Phi needs its argument, as in Phi(t)")
@@ -294,12 +296,13 @@ class FormulaParser(Parser):
         return arrays.transpose(value) if transposed else value
 
     def _builtin(self, token: Token) -> Value | None:
-        """The value of a library's function, or None if this name is not one."""
+        """Return the value of a library's function, or None if this name is not one."""
         name = token.text
         if name in LIBRARY or name == "dot":
             return self._library(token, name, self._call())
         if name in _CONVERSIONS and not self.latex:
-            return self._group(self.next()) * 1  # a new value, which is no list
+            # The product is a new value, which no longer counts as a list.
+            return self._group(self.next()) * 1
         if name in ("expm", "matrix_exp"):
             return self.run(token, self.scope.exponential, self._group(self.next()))
         if name in ("blkdiag", "block_diag"):
@@ -334,12 +337,12 @@ class FormulaParser(Parser):
         return value
 
     def _is_tuple(self) -> bool:
-        """A bracket with a comma in it, unless it holds the arguments of a call."""
+        """A bracket with a comma in it is a tuple, unless it holds the arguments of a call."""
         called = self.at > 1 and self.tokens[self.at - 2].kind == "name"
         return not called and self.ahead({","}, {")"}) is not None
 
     def fraction(self) -> Value:
-        """A sum, or TeX's a \\over b, which takes all of its group."""
+        """Read a sum, or TeX's a \\over b, which takes all of its group."""
         value = self.sum()
         if token := self.take("over"):
             return self.run(token, do.divide, value, self.sum())
@@ -352,7 +355,7 @@ class FormulaParser(Parser):
         return value
 
     def items(self) -> list[Value]:
-        """The entire text, as values with commas between them."""
+        """Read the entire text, as values with commas between them."""
         values = [self.sum()]
         while self.take(","):
             values.append(self.sum())
@@ -391,7 +394,7 @@ class FormulaParser(Parser):
 
 
 def _indices(bounds: list[Value | None], size: int, first: int) -> list[int]:
-    """What an index or a range selects. MATLAB counts from 1, and includes a range's end."""
+    """Return what an index or a range selects. MATLAB counts from 1, and includes a range's end."""
     if not all(x is None or (not is_matrix(x) and x.is_Integer) for x in bounds):
         raise DeriveError("an index must be a whole number")
     numbers = [None if x is None else int(x) for x in bounds]

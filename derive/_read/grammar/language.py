@@ -11,26 +11,27 @@ from typing import NamedTuple
 class Syntax(Enum):
     """How one text is spelt."""
 
-    PLAIN = auto()  # or LaTeX, which the lexer tells apart
+    PLAIN = auto()  # This includes LaTeX, which the lexer tells apart.
     PYTHON = auto()
     MATLAB = auto()
     CPP = auto()
-    PYTHON_OR_CPP = auto()  # such as 1/3*pow(t, 3), which the two read differently
+    PYTHON_OR_CPP = auto()  # The two read a text such as 1/3*pow(t, 3) differently.
 
 
 class Algebra(Enum):
     """What arithmetic on matrices means. It is shared by a formula and its abbreviations."""
 
-    MATRICES = auto()  # as in print, SymPy and Eigen
-    MATLAB = auto()  # * is the matrix product, but sums broadcast and functions act on entries
-    ARRAYS = auto()  # NumPy and its like: everything but @ acts on entries
-    UNCLEAR = auto()  # whatever these would read differently is refused
+    MATRICES = auto()  # This is the algebra of print, SymPy and Eigen.
+    # Here * is the matrix product, but sums broadcast and functions act on entries.
+    MATLAB = auto()
+    ARRAYS = auto()  # In NumPy and its like, everything but @ acts on entries.
+    UNCLEAR = auto()  # Whatever the others would read differently is refused.
 
 
 class Language(NamedTuple):
     syntax: Syntax = Syntax.PLAIN
     algebra: Algebra = Algebra.MATRICES
-    foreign: str = ""  # the name of a language that is not modelled
+    foreign: str = ""  # This names the language, if its rules are not modelled.
 
 
 SUFFIXES = {".py": Syntax.PYTHON, ".m": Syntax.MATLAB}
@@ -39,7 +40,7 @@ _TEXT_SUFFIXES = {"", ".txt", ".text", ".tex", ".latex", ".md", ".rst", ".dat", 
 _TEXT_SUFFIXES |= {".wl", ".nb"}  # Mathematica's lists are part of the plain grammar.
 _FOREIGN = {".js": "JavaScript", ".ts": "TypeScript", ".jl": "Julia", ".r": "R", ".rs": "Rust"}
 _FOREIGN |= {".go": "Go", ".java": "Java", ".cs": "C#", ".f90": "Fortran", ".lua": "Lua"}
-# The foreign languages in which ^, 1/2 and a multiple of a matrix mean what they do in print.
+# In these foreign languages, ^, 1/2 and a multiple of a matrix mean what they do in print.
 MATHEMATICAL = {"Julia", "R"}
 
 DOCSTRING = r'''[rR]?""".*?(?:"""|\Z)|[rR]?\'\'\'.*?(?:\'\'\'|\Z)'''
@@ -79,7 +80,7 @@ _LATEX = re.compile(r"\\(?!\[[A-Z][A-Za-z]+\])|[\^_]\{|^\s*\$")
 
 
 def _divides_from_the_left(text: str) -> bool:
-    """Whether each backslash is MATLAB's, as in W \\ r, and none can be a command of LaTeX."""
+    """Tell whether each backslash is MATLAB's, as in W \\ r, and none can be a command of LaTeX."""
     found = list(_LEFT_DIVISION.finditer(text))
     if not found or len(found) != text.count("\\") or re.search(r"[{}$]", text):
         return False
@@ -102,7 +103,7 @@ def _uncommented(text: str) -> str:
 
 
 def syntax_of(text: str, suffix: str = "", known: Collection[str] = ()) -> Syntax:
-    """The syntax of a text, from its file's suffix or from what only one language has."""
+    """Return the syntax of a text, from its file's suffix or from what only one language has."""
     if suffix.lower() in SUFFIXES:
         return SUFFIXES[suffix.lower()]
     code = _uncommented(text)
@@ -126,7 +127,7 @@ def syntax_of(text: str, suffix: str = "", known: Collection[str] = ()) -> Synta
 
 
 def foreign_language(text: str, suffix: str = "") -> str:
-    """The name of the text's language, if that is not one whose rules are modelled."""
+    """Return the name of the text's language, if that is not one whose rules are modelled."""
     suffix = suffix.lower()
     if suffix in SUFFIXES:
         return ""
@@ -145,7 +146,7 @@ def not_modelled(what: str, language: str) -> str:
 
 
 def algebra_of(texts: Iterable[tuple[str, Syntax]]) -> Algebra:
-    """The one algebra that all these texts can be in. LaTeX has no say: it has its own."""
+    """Return the one algebra that fits all these texts. LaTeX has its own, and is left out."""
     stripped = [(_uncommented(text), syntax) for text, syntax in texts]
     codes = [(code, syntax) for code, syntax in stripped if not is_latex(code)]
     syntaxes = {syntax for _, syntax in codes}
@@ -160,7 +161,7 @@ def algebra_of(texts: Iterable[tuple[str, Syntax]]) -> Algebra:
         return Algebra.UNCLEAR if foreign else Algebra.ARRAYS
     if Syntax.CPP in syntaxes:
         return Algebra.MATRICES
-    if "{" in everything:  # Mathematica's lists
+    if "{" in everything:  # Braces are Mathematica's lists.
         return Algebra.UNCLEAR
     if Syntax.MATLAB in syntaxes:
         return Algebra.MATLAB

@@ -31,7 +31,7 @@ _RELATIONS = ("<", "<=", ">", ">=", "!=")
 
 
 class Parser(ParserBase):
-    """Reads one text. `context` is the innermost construct: it decides what white space means."""
+    """This reads one text. Its `context`, the innermost construct, decides what spaces mean."""
 
     only_commas_separate = True  # In a row that has commas, spaces separate nothing.
 
@@ -49,7 +49,7 @@ class Parser(ParserBase):
         return sp.ImmutableMatrix(sp.Matrix.vstack(*rows))
 
     def whole(self, bare_rows: bool = False) -> Value:
-        """The entire text; with `bare_rows`, a matrix needs no brackets round it."""
+        """Read the entire text. With `bare_rows`, a matrix needs no brackets round it."""
         if bare_rows and not self.latex:
             return self._rows(self.peek(), END, nested=False)
         value = self.sum()
@@ -58,7 +58,7 @@ class Parser(ParserBase):
         return value
 
     def relations(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
-        """Chains such as 0 < zeta < 1, which may begin with a list, as in k, m > 0."""
+        """Read chains such as 0 < zeta < 1, which may begin with a list, as in k, m > 0."""
         found: list[tuple[sp.Expr, str, sp.Expr]] = []
         while not found or self.take(",", ";"):
             left = [self._side()]
@@ -116,7 +116,7 @@ class Parser(ParserBase):
         return self.run(token, operation, a, b)
 
     def _juxtaposed(self) -> bool:
-        """Whether a factor follows with no sign. If that could be misread, refuse."""
+        """Tell whether a factor follows with no sign. If that could be misread, refuse."""
         token = self.peek()
         last = self.last
         if token.kind not in _STARTS or (token.kind == "|" and self.context == "bars"):
@@ -183,7 +183,10 @@ class Parser(ParserBase):
         return value
 
     def argument(self, split: bool = False) -> Value:
-        """A LaTeX argument: a group or one character. Digits are `split` only in a fraction."""
+        """Read a LaTeX argument: a group or one character.
+
+        Digits are `split` only in a fraction.
+        """
         token = self.peek()
         if token.kind == "number" and len(token.text) > 1 and self.source[token.position].isascii():
             if not (split and token.text.isdigit()):
@@ -238,7 +241,7 @@ class Parser(ParserBase):
         called = callable_ and self.peek().kind == "("
         if callable_ and (known := match(name, scope.functions)):
             if name not in scope.values:
-                self.take_script("-")  # the paper's u^-
+                self.take_script("-")  # The paper writes u^-.
             if self.peek().kind == "(":
                 several = len(scope.functions[known].arguments) > 1
                 arguments = self._arguments() if several else [self._group(self.next())]
@@ -253,7 +256,8 @@ class Parser(ParserBase):
             value = self._group(self.next())
             if name == "int64" and not isinstance(value, sp.Integer):
                 raise self.fail(token, "int64 would cut this value off")
-            return type(value)(value.tolist()) if is_matrix(value) else value  # no longer a list
+            # The copy no longer counts as a list.
+            return type(value)(value.tolist()) if is_matrix(value) else value
         if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
             return self.run(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
         if name == "Pi" and self.context == "braces":
@@ -292,7 +296,7 @@ class Parser(ParserBase):
         after = self.peek().text
         timed = after in _TIMES or self.scope.values.get(after) in (T, TF)
         if takes_time and self.latex and timed and not _times_in(arguments[0]):
-            raise self.fail(self.peek(), _IN_ARGUMENT)  # as in \cos(a + b)t
+            raise self.fail(self.peek(), _IN_ARGUMENT)  # An example is \cos(a + b)t.
         value = self.run(token, self._apply, function, *arguments)
         return value if exponent == 1 else self.run(token, do.power, value, exponent)
 
@@ -300,7 +304,7 @@ class Parser(ParserBase):
         return -self._atom(callable_=False) if self.take("-") else self._atom(callable_=False)
 
     def _bare_argument(self) -> Value:
-        """The argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it.
+        """Read the argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it.
 
         A frequency takes the time after it, as in \\sin\\omega\\,t and \\sin\\omega(t - \\tau).
         """
@@ -320,7 +324,7 @@ class Parser(ParserBase):
         return value
 
     def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
-        """A matrix. A `nested` list is one row, even if it was printed over several lines."""
+        """Read a matrix. A `nested` list is one row, even if it was printed over several lines."""
         if closer == "end":
             separator = "&"
             breaks = {"\\\\"}
@@ -333,7 +337,7 @@ class Parser(ParserBase):
                 self.context = "cells"
                 while self.take(*breaks):
                     pass
-                self.at = self._index(0)  # past empty lines
+                self.at = self._index(0)  # This skips empty lines.
                 if self.peek().kind in (closer, END):
                     break
                 if closer != "end":
@@ -370,7 +374,7 @@ def _times_in(x: Value) -> set[sp.Symbol]:
 
 
 def _is_a_time(x: Value) -> bool:
-    """Whether x is a sum or difference of times and numbers, such as t or t - tau."""
+    """Tell whether x is a sum or difference of times and numbers, such as t or t - tau."""
     if not x.free_symbols or x.free_symbols != _times_in(x):
         return False
     terms = sp.Add.make_args(x)

@@ -1,4 +1,4 @@
-"""What a rule of the grammar needs of the parser that calls it."""
+"""The base class of the parsers, with what the rules in other files need of them."""
 
 from __future__ import annotations
 
@@ -47,8 +47,8 @@ class ParserBase(Cursor, ABC):
 
     @abstractmethod
     def sum(self) -> Value:
-        """A whole expression."""
+        """Read a whole expression."""
 
     @abstractmethod
     def argument(self, split: bool = False) -> Value:
-        """The argument of a LaTeX command."""
+        """Read the argument of a LaTeX command."""

@@ -1,6 +1,6 @@
-"""The trimmings that come along when a matrix or an equation is copied.
+"""The markup that comes along when a matrix or an equation is copied.
 
-They are overwritten with spaces, so that the positions in messages stay right.
+It is overwritten with spaces, so that the positions in messages stay right.
 """
 
 from __future__ import annotations
@@ -10,11 +10,12 @@ import re
 from ..._base.errors import DeriveError
 
 _EQUATION = r"\{(?:equation|align|aligned|gather|eqnarray|multline|split|displaymath)\*?\}"
+# The last pattern is the mark that ends a sentence.
 _WRAPPING = re.compile(
     rf"\\(?:begin|end){_EQUATION}|\\(?:label|tag)\{{[^{{}}]*\}}"
-    r"|//\s*MatrixForm|(?<=\D)[.,](?=(?:[\s$]|\\[\])])*$)"  # and the mark that ends a sentence
+    r"|//\s*MatrixForm|(?<=\D)[.,](?=(?:[\s$]|\\[\])])*$)"
 )
-_DTYPE = re.compile(r",\s*dtype=[\w.]+(?=\s*\))")  # as repr prints it
+_DTYPE = re.compile(r",\s*dtype=[\w.]+(?=\s*\))")  # NumPy's repr prints this.
 _ASSIGNMENT = re.compile(r"\s*\$?\s*[A-Za-z]\w*\s*:?=(?!=)(?:\s*\d+[×x]\d+ *\n)?")
 _MATLAB_FACTOR = re.compile(r"\s*(1\.0e[-+]\d+\s*\*)\s*\n(.*)", re.DOTALL)
 
@@ -24,7 +25,7 @@ def blank(found: re.Match[str]) -> str:
 
 
 def unwrapped(text: str) -> str:
-    """The text without the environment, label and full stop of a printed equation."""
+    """Return the text without the environment, label and full stop of a printed equation."""
     for _ in range(2):  # The last mark is last only once the wrapping has gone.
         text = _WRAPPING.sub(blank, text)
     return text
@@ -44,7 +45,7 @@ def bare_matrix(label: str, text: str) -> str:
 
 
 def _from_drawing(label: str, text: str) -> str:
-    """Rows that each have brackets of their own, as sympy.pprint and MATLAB's symbols do."""
+    """Join rows that each have their own brackets, as sympy.pprint and MATLAB print them."""
     lines = [line.strip() for line in text.strip().splitlines()]
     if len(lines) < 2 or not all(re.fullmatch(r"[⎡⎢⎣].*[⎤⎥⎦]|\[[^\[\]]*\]", x) for x in lines):
         return text

@@ -15,12 +15,12 @@ from ..._plant.model import TF, T
 from .arithmetic import Value, scalar, substitute
 from .language import Language, Syntax
 
-# difflib's ratio from which a name is worth suggesting; it is that library's own default.
+# From this ratio of difflib, a name is worth suggesting. It is that library's own default.
 NEAR = 0.6
 
 
 class TimeInDoubtError(DeriveError):
-    """A snippet computes what may be the time from what may be the time too."""
+    """A snippet computes one name from another, and either of them may be the time."""
 
 
 class UnknownNameError(DeriveError):
@@ -32,7 +32,7 @@ class UnknownNameError(DeriveError):
 
 
 def unqualified(name: str) -> str:
-    """A name without the object that holds it, as in self.dt."""
+    """Return a name without the object that holds it, as in self.dt."""
     return re.split(r"\.|->", name)[-1]
 
 
@@ -41,7 +41,7 @@ def _no_exponential(M: Value) -> Value:
 
 
 class Definition(NamedTuple):
-    """name(arguments) = body. An argument that is not a symbol is only a label, as in y(2 pi)."""
+    """This is name(arguments) = body. An argument that is no symbol is a label, as in y(2 pi)."""
 
     arguments: tuple[sp.Expr, ...]
     body: Value
@@ -57,13 +57,13 @@ class Definition(NamedTuple):
 
 
 def match(name: str, names: Iterable[str]) -> str | None:
-    """The one of `names` that is `name`, perhaps but for underscores (omega_0 is omega0)."""
+    """Return the one of `names` that is `name`, perhaps but for underscores (omega_0 is omega0)."""
     alike = [other for other in names if other.replace("_", "") == name.replace("_", "")]
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
 def nearest(name: str, names: Iterable[str]) -> str:
-    """The list of `names` for a message, with the closest one if that is near."""
+    """List `names` for a message, with the closest one if that is near."""
     names = sorted(names)
     if not names:
         return "there are none"
@@ -82,10 +82,10 @@ def nearest(name: str, names: Iterable[str]) -> str:
 
 @dataclass
 class SymbolicTimes:
-    """The times whose value in a snippet is set aside, so that they stay symbols."""
+    """These times stay symbols, even if a snippet gives them a value."""
 
-    known: set[str] = field(default_factory=set)  # the names that are known to be times
-    is_searching: bool = False  # whether any usual name may be the time
+    known: set[str] = field(default_factory=set)  # These names are known to be times.
+    is_searching: bool = False  # While this is set, any usual name for a time may be the time.
     kept_symbolic: set[str] = field(default_factory=set)
 
 
@@ -96,20 +96,24 @@ class Scope:
     closed: bool = False
     values: dict[str, Value] = field(default_factory=lambda: {"t": T, "tf": TF})
     functions: dict[str, Definition] = field(default_factory=dict)
-    defaults: dict[str, Value] = field(default_factory=dict)  # for names with no other meaning
-    language: Language | None = None  # None outside formulas
-    dynamics: Value = None  # the system's A, whatever the name A has come to mean
+    # These values serve names that have no other meaning.
+    defaults: dict[str, Value] = field(default_factory=dict)
+    language: Language | None = None  # This is None outside formulas.
+    dynamics: Value = None  # This is the system's A, whatever the name A has come to mean.
     exponential: Callable[[Value], Value] = _no_exponential
-    pending: set[str] = field(default_factory=set)  # abbreviations that are not defined yet
-    variables: dict[str, Value] = field(default_factory=dict)  # a snippet's, or their errors
-    integers: set[str] = field(default_factory=set)  # the variables that C++ gives that type
+    pending: set[str] = field(default_factory=set)  # These abbreviations are not defined yet.
+    # Each variable of a snippet maps to its value, or to the error that took its place.
+    variables: dict[str, Value] = field(default_factory=dict)
+    integers: set[str] = field(default_factory=set)  # C++ gives these variables an integer type.
     # While the time's name is sought, each unknown name gets a symbol here instead of an error.
     placeholders: dict[str, sp.Symbol] | None = None
     times: SymbolicTimes = field(default_factory=SymbolicTimes)
-    spellings: dict[str, str] = field(default_factory=dict)  # how this text spells each name
-    lists: list[Value] = field(default_factory=list)  # the values that are Python's bare lists
-    used: set[str] = field(default_factory=set)  # the names that were looked up
-    notes: list[str] = field(default_factory=list)  # on the choices made in reading
+    # Each name maps to the way that this text spells it.
+    spellings: dict[str, str] = field(default_factory=dict)
+    lists: list[Value] = field(default_factory=list)  # These values are Python's bare lists.
+    used: set[str] = field(default_factory=set)  # These names have been looked up.
+    # Each note tells of a choice that was made in reading.
+    notes: list[str] = field(default_factory=list)
 
     @property
     def names(self) -> set[str]:
@@ -117,11 +121,11 @@ class Scope:
 
     @property
     def end_states(self) -> set[str]:
-        """The names x0 and xf, where they stand for the given end states."""
+        """These are the names x0 and xf, where they stand for the given end states."""
         return self.defaults.keys() & {"x0", "xf"}
 
     def with_values(self, values: dict[str, Value]) -> Scope:
-        """A scope with these values too, whose definitions leave this one as it is."""
+        """Return a scope with these values too, whose definitions leave this one as it is."""
         return replace(
             self,
             values=self.values | values,
@@ -140,7 +144,7 @@ class Scope:
         return not is_code and len({re.sub(r"\B_\B", "", x) for x in spellings}) == 1
 
     def lookup(self, name: str, raised: bool) -> Value:
-        """The value of a name; `raised` says whether an exponent follows it."""
+        """Return the value of a name; `raised` says whether an exponent follows it."""
         if name in ("pi", "\\pi", "\\e"):
             return sp.E if name == "\\e" else sp.pi
         spelling = name

@@ -45,12 +45,13 @@ LIBRARIES = "np|numpy|jnp|jax|torch|tf|cp|scipy|sp|sympy|math|Math|linalg|la|LA|
 _CODE_WORD = re.compile(
     rf"(?P<library>(?:(?:{LIBRARIES})\.(?!T\b)|(?:std|Eigen)::)*)(?P<name>{NAME})(?![₀-₉])\b"
 )
-_APPLIED = re.compile(r"\s*[(\[.]")  # what follows a library's name that is not a constant
+# One of these follows a library's name, unless it is a constant.
+_APPLIED = re.compile(r"\s*[(\[.]")
 _EIGEN_CONSTANT = re.compile(r"((?:\w+::)?\w+(?:<[^<>]*>)?)::(Identity|Zero|Ones)\b")
 _CAST = re.compile(r"\((?:double|float)\)|static_cast<\w*(?:double|float)>")
-# A step of time that is written with two letters, as in \Delta t.
+# A time step may be written with two letters, as in \Delta t.
 _STEP = re.compile(r"(\\Delta|\\delta|Δ|δ|∆)(?:\s|\\[,!])*(?:\{\s*([tT])\s*\}|([tT])(?![a-z]{2}))")
-# A block that carries its size, as in I_{3 \times 3} or 0_2.
+# A block may carry its size, as in I_{3 \times 3} or 0_2.
 _SIZED = re.compile(
     r"(?:\\(?:mathbf|boldsymbol|bm)\s*\{)?([I0])(?:(?<=\{.)\}|(?<!\{.))_"
     r"(?:([1-9])|\{([1-9][0-9]?)(?:\s*\\times\s*([1-9][0-9]?))?\})"
@@ -74,10 +75,10 @@ _LATEX_SUBSCRIPT = re.compile(
 
 
 class Token(NamedTuple):
-    kind: str  # "number", "name", "function", "end of text", or the operator itself
+    kind: str  # This is "number", "name", "function", "end of text", or the operator itself.
     text: str
     position: int
-    spaced: bool  # after white space
+    spaced: bool  # This is set if white space comes before the token.
 
 
 def greek_name(character: str) -> str | None:
@@ -88,7 +89,7 @@ def greek_name(character: str) -> str | None:
 
 
 class Lexer:
-    """Splits one text. In LaTeX a run of letters is a product, unless it is in `known`."""
+    """This splits one text. In LaTeX a run of letters is a product, unless it is in `known`."""
 
     def __init__(
         self, label: str, text: str, known: Collection[str], language: Language | None = None
@@ -100,7 +101,7 @@ class Lexer:
         self.source = text
         self.known = known
         self.text = text.translate(_LOOKALIKES)
-        self.syntax = language.syntax if language else None  # None outside formulas
+        self.syntax = language.syntax if language else None  # This is None outside formulas.
         self.latex = is_latex(text) and self.syntax is not Syntax.MATLAB
         self.code = self.syntax in (Syntax.PYTHON, Syntax.CPP)
         self.at = len(text) - len(text.lstrip()) if language else 0
@@ -146,7 +147,7 @@ class Lexer:
         if found := self._take(_NUMBER):
             return "number", re.sub(r"[dD]|\*\^", "e", found[0])
         if found := self._take(_ENVIRONMENT):
-            edge = found[1] or found[2] or found[3]  # "begin" or "end"
+            edge = found[1] or found[2] or found[3]  # This is "begin" or "end".
             return edge, edge
         if (name := self._stem()) is not None:
             if name in FUNCTIONS:
@@ -170,7 +171,7 @@ class Lexer:
         raise self.error(start, f"unexpected character {self.text[start]!r}")
 
     def _formula_token(self) -> tuple[str, str] | None:
-        """What only formulas have: names for a step of time, and the spellings of source code."""
+        """Read a token that only formulas have: a name for a time step, or one of source code."""
         if self.syntax is Syntax.MATLAB and self._take(r"\\"):
             return "/", "\\"
         if step := _STEP.match(self.text, self.at):
@@ -201,7 +202,7 @@ class Lexer:
             return "name", ":".join([found[2], *map(str, shape)])
         if found := self._take(_CODE_WORD):
             owner, dot, _ = found["name"].partition(".")
-            if dot and owner in self.known:  # a matrix and its attribute, not a field
+            if dot and owner in self.known:  # This is a matrix and its attribute, and not a field.
                 self.at = found.start("name") + len(owner)
                 return "name", owner
             is_constant = "." in found["library"] and not _APPLIED.match(self.text, self.at)
@@ -220,11 +221,11 @@ class Lexer:
         if name in FUNCTIONS and (from_library or name not in self.known):
             return "function", name
         if name == "M_PI" or (from_library and name == "pi"):
-            return "name", "\\pi"  # which no variable can hide
+            return "name", "\\pi"  # No variable can hide this spelling.
         return "name", "\\e" if from_library and name in ("e", "E") else name
 
     def _stem(self, accent: bool = True) -> str | None:
-        """A name without its subscript."""
+        """Read a name without its subscript."""
         start = self.at
         if start == len(self.text):
             return None

@@ -28,7 +28,7 @@ FLOAT_BITS = 53  # A SymPy Float of this precision is read as the float64 that i
 
 
 def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value:
-    Lexer(label, text, ())  # refuses a text that is too long
+    Lexer(label, text, ())  # The lexer refuses a text that is too long.
     text = bare_formula(label, text) if scope.closed else bare_matrix(label, text)
     if not text.strip():
         raise DeriveError(f"{label} is empty")
@@ -37,7 +37,7 @@ def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value
 
 
 def name_of(label: str, text: str, language: Language | None = None) -> str:
-    """The name that a text such as \\omega_0 spells."""
+    """Return the name that a text such as \\omega_0 spells."""
     tokens = list(Lexer(label, text.strip(), (), language).tokens())
     if [token.kind for token in tokens[:-1]] != ["name"] or tokens[0].text in ("pi", "\\pi", "\\e"):
         raise DeriveError(f"{label}: {text.strip()!r} cannot be a name")
@@ -45,7 +45,7 @@ def name_of(label: str, text: str, language: Language | None = None) -> str:
 
 
 def is_function(word: str) -> bool:
-    """Whether a word such as \\sin or np.exp is a function of ours."""
+    """Tell whether a word such as \\sin or np.exp is a function of ours."""
     name = word.lstrip("\\").rpartition(".")[2]
     return name in do.FUNCTIONS or name in LIBRARY or name in ("expm", "array", "eye", "Matrix")
 
@@ -66,7 +66,7 @@ def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
 
 
 def scalar(label: str, x: Any, scope: Scope | None = None) -> sp.Expr:
-    """One exact value. A float means its shortest decimal form."""
+    """Read one exact value. A float means its shortest decimal form."""
     scope = scope or Scope()
     if isinstance(x, np.ndarray) and x.size == 1:
         x = x.ravel()[0]
@@ -102,14 +102,14 @@ def _require_size(label: str, rows: int, columns: int) -> None:
 
 
 def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix:
-    """An exact matrix. A flat list is one row, and a scalar is 1x1."""
+    """Read an exact matrix. A flat list is one row, and a scalar is 1x1."""
     scope = scope or Scope()
     if isinstance(x, str):
         value = parse(label, x, scope, bare_rows=not scope.closed)
         value = value if do.is_matrix(value) else sp.ImmutableMatrix([value])
         _require_size(label, *value.shape)
         return value
-    if hasattr(x, "toarray"):  # sparse
+    if hasattr(x, "toarray"):  # A sparse matrix has this method.
         _require_size(label, x.shape[0], x.shape[-1])
         x = x.toarray()
     if isinstance(x, sp.MatrixExpr | sp.MatrixBase):
@@ -139,7 +139,7 @@ def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix
 
 
 def symbols_in(x: Any) -> set[sp.Symbol]:
-    """The SymPy symbols that a caller put into x."""
+    """Return the SymPy symbols that a caller put into x."""
     if isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim and x.dtype == object):
         return {
             symbol
