@@ -146,9 +146,9 @@ def test_left_sides_that_change_the_meaning(quantity, left):
 
 
 def test_every_formula_in_a_chain_is_kept():
-    assert read(rf"\Phi = I - At \\ &= {TEX}").links == (PHI.inv(),)
+    assert read(rf"\Phi = I - At \\ &= {TEX}").earlier_sides == (PHI.inv(),)
     text = r"Q_d = \int_0^T e^{A\tau} B B^T e^{A^T\tau} d\tau = [T^3/3, T^2/2; T^2/2, T]"
-    (link,) = read(text, "gramian").links
+    (link,) = read(text, "gramian").earlier_sides
     assert same(link.doit(), W)
 
 
