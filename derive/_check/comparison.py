@@ -1,4 +1,4 @@
-"""A formula beside the truth: entry by entry for the numbers, and as identities for a proof."""
+"""A formula and the true one, paired entry by entry for sampling and as identities for a proof."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from typing import NamedTuple
 import sympy as sp
 
 from .._base.errors import DeriveError
-from .._exact.expansion import Wave
+from .._exact.expansion import BasisFunction
 from .._exact.least_energy import inverted
-from .._exact.symbolic import Formulas, oscillation, product
+from .._exact.symbolic import Formulas, Signals, oscillation, product
 from .._plant.model import Model, T
-from .affine import Affine, Signals, affine
+from .affine import Affine, affine
 
 QUANTITIES = {
     "phi": "transition matrix",
@@ -27,9 +27,10 @@ QUANTITIES = {
     "control": "control of least energy",
     "energy": "least energy",
 }
-# The matrices that are functions of t. The others are functions of the horizon.
+# These matrices are functions of t. The others are functions of the horizon.
 MATRICES_IN_T = ("phi", "input_matrix")
-Proof = Callable[[], Iterable[sp.Expr]]  # expressions that all vanish only if the formula is right
+# A proof gives expressions that all vanish only if the formula is right.
+Proof = Callable[[], Iterable[sp.Expr]]
 
 
 class Alternative(NamedTuple):
@@ -46,37 +47,40 @@ class Comparison:
     given: list[sp.Expr]
     truth: list[sp.Expr]
     proofs: list[Proof]
-    square: bool = False  # the entries are those of a square matrix
-    instants: tuple[sp.Symbol, ...] = ()  # symbols that lie in the horizon
-    qualifier: str = ""  # words that follow the quantity's name in a verdict
+    square: bool = False  # This is set if the entries are those of a square matrix.
+    instants: tuple[sp.Symbol, ...] = ()  # These symbols are times between 0 and tf.
+    qualifier: str = ""  # These words follow the quantity's name in a verdict.
     alternatives: tuple[Alternative, ...] = ()
-    past: Callable[[], Comparison] | None = None  # the same at -t, if t > 0 does not settle that
-    why_past: str = ""  # a sentence on why negative times count
-    held: Callable[[], Comparison] | None = None  # for a Gramian, the formula beside Gamma Gamma^T
+    # This gives the comparison at -t. It is set if the one for t > 0 does not cover that.
+    negative_times: Callable[[], Comparison] | None = None
+    why_negative_times: str = ""  # This sentence tells the user why negative times count.
+    # For a Gramian, this compares the formula with Gamma Gamma^T, the noise of a held input.
+    held: Callable[[], Comparison] | None = None
 
 
 class Truth(Formulas):
-    """The formulas without cases: where a frequency is imaginary, its cosine is a cosh."""
+    """These are the true formulas without cases, since the cos of an imaginary angle is a cosh."""
 
-    def wave(self, wave: Wave, t: sp.Expr) -> sp.Expr:
-        f, j = wave
+    def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
+        f, j = h
         if len(f) == 3:
             q = self.quadratic(f)
-            sign = q.gate if q.gate.is_number else 1
+            sign = q.sign_factor if q.sign_factor.is_number else 1
             return oscillation(j, sign, q.beta(sign), t)
-        if len(f) == 5 and not f[1] and not f[3]:  # two frequencies, which people do write out
+        # People do write out the two frequencies of a quadratic in s**2.
+        if len(f) == 5 and not f[1] and not f[3]:
             b = self.number(f[2])
             c = self.number(f[0])
             gap = sp.sqrt(sp.factor(b * b - 4 * c))
             slow, fast = (oscillation(j % 2, 1, sp.sqrt((b + x) / 2), t) for x in (-gap, gap))
             return (slow - fast if j < 2 else ((b + gap) * fast - (b - gap) * slow) / 2) / gap
-        return super().wave(wave, t)
+        return super().basis_function(h, t)
 
 
 def entrywise(model: Model, given: sp.Matrix, truth: sp.Matrix, *proofs: Proof) -> Comparison:
     labels = [f"entry ({i + 1}, {j + 1})" for i, j in pairs(range(truth.rows), range(truth.cols))]
-    ways = list(proofs) or [lambda: given - truth]
-    return Comparison(model, labels, list(given), list(truth), ways, truth.is_square)
+    attempts = list(proofs) or [lambda: given - truth]
+    return Comparison(model, labels, list(given), list(truth), attempts, truth.is_square)
 
 
 def operator_comparison(
@@ -97,12 +101,12 @@ def operator_comparison(
     F = sp.Matrix.hstack(*given)
     exact = sp.Matrix.hstack(*truth)
     labels = [x + f" in row {i + 1}" * (F.rows > 1) for i in range(F.rows) for x in columns]
-    ways = list(proofs) or [lambda: F - exact]
-    return Comparison(model, labels, list(F), list(exact), ways, instants=(T, tau))
+    attempts = list(proofs) or [lambda: F - exact]
+    return Comparison(model, labels, list(F), list(exact), attempts, instants=(T, tau))
 
 
 def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
-    """P(u) = u + H (xf - Phi x0 - integral of G u), where H W = G^T."""
+    """Compare with P(u) = u + H (xf - Phi x0 - integral of G u), where H W = G^T."""
     d = forms.derivation
     model = forms.model
     n, m = model.B.shape

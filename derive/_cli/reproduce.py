@@ -17,14 +17,15 @@ from .._base import files
 from .._base.runtime import pyplot
 from .._base.templates import fill
 from .._paper import experiments, figures
-from .._paper.experiments import LAMBDAS, PANELS, SHARES, Row
+from .._paper.experiments import BOUND_FRACTIONS, LAMBDAS, PANELS, Row
 from .._paper.problems import PROBLEMS, PUBLISHED
 from .._paper.verify import CITATION
 
 _HEADER = ",".join(Row._fields)
 _LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
-FAST_POINTS = 20_000  # 200 for each of that oscillator's periods
-DISTURBANCE = "1e-9"  # the error put into one sample of one projection, as the report spells it
+FAST_POINTS = 20_000  # This gives the fast oscillator 200 points in each period.
+# This error is put into one sample of one projection. It is text, since the report prints it.
+DISTURBANCE = "1e-9"
 
 
 def run(arguments: Namespace) -> int:
@@ -67,8 +68,8 @@ def run(arguments: Namespace) -> int:
     text = fill(
         "reproduction.md.j2",
         citation=CITATION,
-        most=experiments.MOST,
-        shares=", ".join(f"{share:.0%}" for share in SHARES),
+        most=experiments.MAX_ITERATIONS,
+        shares=", ".join(f"{share:.0%}" for share in BOUND_FRACTIONS),
         seconds=f"{experiments.IPOPT_SECONDS:g}",
         rows=cells,
         **_anomaly(panels[PROBLEMS[3]]),
@@ -79,7 +80,7 @@ def run(arguments: Namespace) -> int:
 
 
 def _anomaly(curves: figures.Curves) -> dict[str, Any]:
-    """The end of the curves that the paper asks about."""
+    """Tabulate the counts of iterations for lambda near 1, which the paper asks about."""
     problem = PROBLEMS[3]
     *active, free = (
         (bound, counts[np.isin(LAMBDAS, _LATE)]) for bound, counts in list(curves.items())[2:]
@@ -92,7 +93,7 @@ def _anomaly(curves: figures.Curves) -> dict[str, Any]:
     return {
         "lambdas": _LATE,
         "anomaly": [
-            (name, [f"{x:.0f}" if x > 0 else f"over {experiments.MOST}" for x in counts])
+            (name, [f"{x:.0f}" if x > 0 else f"over {experiments.MAX_ITERATIONS}" for x in counts])
             for name, counts in rows
         ],
         "jumps": not (np.diff(free[1]) <= 0).all(),

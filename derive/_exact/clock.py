@@ -1,4 +1,4 @@
-"""Symbolic work: one thread at a time, against a clock, and with the process left as it was."""
+"""The lock and the timeout for symbolic work. The process's settings are restored after it."""
 
 from __future__ import annotations
 
@@ -20,13 +20,13 @@ from .._base.runtime import precision
 from .._stored import stored_error
 from .polynomials import helper_process
 
-USUAL_BITS = 53  # FLINT's own default, whatever precision the caller has set
+DEFAULT_BITS = 53  # This is FLINT's default, and it replaces whatever precision the caller has set.
 REPEAT_SECONDS = 0.2  # A finalizer may swallow the interruption, which is then repeated.
 _expiry = ContextVar("expiry", default=math.inf)  # of the earliest deadline in force
 
 
 class _Expired(BaseException):
-    """Not an Exception, which SymPy catches in places."""
+    """This is not an Exception, since SymPy catches those in places."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         return stored_error(self)
@@ -39,7 +39,7 @@ def exclusive() -> Iterator[None]:
     The limit belongs to the whole process, as FLINT's precision does. The lock that `precision`
     holds keeps other threads from changing either.
     """
-    with precision(USUAL_BITS):
+    with precision(DEFAULT_BITS):
         digits = sys.get_int_max_str_digits()
         sys.set_int_max_str_digits(0)
         try:
@@ -50,7 +50,7 @@ def exclusive() -> Iterator[None]:
 
 @contextmanager
 def symbolic_work(seconds: float) -> Iterator[None]:
-    """What every entry point works within. The clock starts when it is this thread's turn."""
+    """Set up what every entry point needs. The timeout starts once this thread holds the lock."""
     with (
         exclusive(),
         np.errstate(all="ignore"),
@@ -63,7 +63,7 @@ def symbolic_work(seconds: float) -> Iterator[None]:
 
 @contextmanager
 def _quiet_finalizers() -> Iterator[None]:
-    """Python would print an interruption that lands in a finalizer."""
+    """Keep Python from printing an interruption that lands in a finalizer."""
     report = sys.unraisablehook
     sys.unraisablehook = lambda x: None if isinstance(x.exc_value, _Expired) else report(x)
     try:

@@ -28,7 +28,7 @@ from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion
 from .field import Field, Number, hidden_relation
-from .groups import Grouped, ungrouped
+from .groups import Grouping, ungrouped
 from .residues import factor_characteristic, residues
 
 IDENTITIES = "Phi' = A Phi, Phi(0) = I, W' = Phi B B^T Phi^T, W(0) = 0"
@@ -40,16 +40,19 @@ class Derivation:
 
     model: Model
     field: Field
-    groups: Mapping[sp.Symbol, sp.Expr]  # the field's symbols that are no parameters of the model
+    # Each symbol that names a group maps to its expression in the parameters.
+    groups: Mapping[sp.Symbol, sp.Expr]
     A: Matrix
     B: Matrix
-    factors: Counter[Poly]  # of the characteristic polynomial
+    factors: Counter[Poly]  # These are the factors of the characteristic polynomial.
     phi: Expansion
-    response: Expansion  # Phi B
+    response: Expansion  # This is the impulse response Phi B.
     F: Expansion
-    gramian: Expansion | None  # multiplied out, unless that would be longer than F Phi^T - F(0)
-    reachable: Matrix  # rows that span the reachable subspace
-    minors: tuple[Number, ...]  # of [B, AB, ...]; the rank holds where any is not zero
+    # This is W multiplied out, or None if that would be longer than F Phi^T - F(0).
+    gramian: Expansion | None
+    reachable: Matrix  # Its rows span the reachable subspace.
+    # These are minors of [B, AB, ...]. The rank holds wherever one of them is not zero.
+    minors: tuple[Number, ...]
 
     @property
     def rank(self) -> int:
@@ -68,7 +71,7 @@ class Derivation:
 
     @cached_property
     def input_matrix(self) -> Expansion:
-        """Gamma. It is derived and verified when it is first asked for."""
+        """This is Gamma. It is derived and verified when it is first asked for."""
         poles = self.factors + Counter([(fmpq(0), fmpq(1))])
         try:
             numerator = [al.matmul(N, self.B) for N in al.resolvent(self.A)[1]]
@@ -83,18 +86,18 @@ class Derivation:
         return gamma
 
 
-def derive(model: Model, way: Grouped | None = None) -> Derivation:
+def derive(model: Model, grouping: Grouping | None = None) -> Derivation:
     """Derive the closed forms of a model, in groups or else in its parameters, and verify them."""
     try:
-        return _derive(model, way or ungrouped(model))
+        return _derive(model, grouping or ungrouped(model))
     except ZeroDivisionError:
         raise hidden_relation() from None
 
 
-def _derive(model: Model, way: Grouped) -> Derivation:
+def _derive(model: Model, grouping: Grouping) -> Derivation:
     field = Field()
     n = model.n
-    A, B = way.matrices(field)
+    A, B = grouping.matrices(field)
     factors = factor_characteristic(field, A)
     adjugate = al.resolvent(A)[1]
     phi = residues(adjugate, factors, list(factors))
@@ -117,7 +120,7 @@ def _derive(model: Model, way: Grouped) -> Derivation:
     verify(A, B, phi, response, F, gramian)
     closed_forms = phi, response, F, gramian
     return Derivation(
-        model, field, way.groups, A, B, factors, *closed_forms, *_controllability(A, B)
+        model, field, grouping.groups, A, B, factors, *closed_forms, *_controllability(A, B)
     )
 
 
@@ -144,19 +147,19 @@ def require(proofs: dict[str, bool]) -> None:
 
 
 def _controllability(A: Matrix, B: Matrix) -> tuple[Matrix, tuple[Number, ...]]:
-    """The reachable subspace, and minors from several orders of taking the Krylov vectors."""
+    """Return the reachable subspace, and minors from several orderings of the Krylov vectors."""
     minors = []
     for first in range(B.shape[1]):
         for chain_by_chain in (False, True):
-            span = al.Span()
+            echelon = al.EchelonBasis()
             queue = list(np.roll(B.T, -first, axis=0))
-            while queue and len(span.rows) < len(A):
-                if span.add(v := queue.pop(0)):
+            while queue and len(echelon.rows) < len(A):
+                if echelon.add(v := queue.pop(0)):
                     queue.insert(
                         0 if chain_by_chain else len(queue), al.matmul(A, v[:, None])[:, 0]
                     )
-            basis = np.array(list(span.rows.values()), object).reshape(-1, len(A))
-            if isinstance(span.volume, fmpq):
-                return basis, (span.volume,)
-            minors.append(span.volume)
+            basis = np.array(list(echelon.rows.values()), object).reshape(-1, len(A))
+            if isinstance(echelon.minor, fmpq):
+                return basis, (echelon.minor,)
+            minors.append(echelon.minor)
     return basis, tuple(dict.fromkeys(minors))

@@ -21,23 +21,24 @@ from .operations import RING, SLOTS
 from .polynomials import cofactors, product
 
 ONE = RING.constant(1)
-FACTOR_LIMIT = 10_000  # of the search for prime factors, which could otherwise take very long
+# The search for prime factors stops here, since it could otherwise take very long.
+FACTOR_LIMIT = 10_000
 MAX_ROOT_DEGREE = 12  # A higher root is a generator that has no relation to its base.
 
-Number = Any  # an int, an fmpq, or a Quotient if it involves a generator
+Number = Any  # A number is an int or an fmpq, or a Quotient if it involves a generator.
 
 
 class Quotient:
-    """top / bottom, reduced by the field's relations. It is never a rational number."""
+    """This is num / den, reduced by the field's relations. It is never a rational number."""
 
-    def __init__(self, field: Field, top: fmpq_mpoly, bottom: fmpq_mpoly) -> None:
+    def __init__(self, field: Field, num: fmpq_mpoly, den: fmpq_mpoly) -> None:
         self.field = field
-        self.top = top
-        self.bottom = bottom
+        self.num = num
+        self.den = den
 
     @cached_property
     def _key(self) -> str:
-        return f"{self.top}/{self.bottom}"
+        return f"{self.num}/{self.den}"
 
     def __hash__(self) -> int:
         return hash(self._key)
@@ -46,28 +47,28 @@ class Quotient:
         return self._key
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Quotient) and (self.top, self.bottom) == (other.top, other.bottom)
+        return isinstance(other, Quotient) and (self.num, self.den) == (other.num, other.den)
 
     def __neg__(self) -> Quotient:
-        return Quotient(self.field, -self.top, self.bottom)
+        return Quotient(self.field, -self.num, self.den)
 
     def __add__(self, other: Number) -> Number:
         if not isinstance(other, Quotient):
             if not isinstance(other, int | fmpq):
                 return NotImplemented
-            return Quotient(self.field, self.top + self.bottom * other, self.bottom)
-        if self.bottom == other.bottom:
-            return self.field.quotient(self.top + other.top, self.bottom)
-        mine, theirs = cofactors(self.bottom, other.bottom)
-        top = product(self.top, theirs) + product(other.top, mine)
-        return self.field.quotient(top, product(self.bottom, theirs))
+            return Quotient(self.field, self.num + self.den * other, self.den)
+        if self.den == other.den:
+            return self.field.quotient(self.num + other.num, self.den)
+        own_cofactor, other_cofactor = cofactors(self.den, other.den)
+        num = product(self.num, other_cofactor) + product(other.num, own_cofactor)
+        return self.field.quotient(num, product(self.den, other_cofactor))
 
     def __mul__(self, other: Number) -> Number:
         if not isinstance(other, Quotient):
             if not isinstance(other, int | fmpq):
                 return NotImplemented
-            return Quotient(self.field, self.top * other, self.bottom) if other else fmpq(0)
-        return self.field.quotient(product(self.top, other.top), product(self.bottom, other.bottom))
+            return Quotient(self.field, self.num * other, self.den) if other else fmpq(0)
+        return self.field.quotient(product(self.num, other.num), product(self.den, other.den))
 
     __radd__ = __add__
     __rmul__ = __mul__
@@ -92,14 +93,14 @@ class Quotient:
 
 
 def parts(x: Number) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-    """The numerator and denominator of a number, as polynomials."""
-    return (x.top, x.bottom) if isinstance(x, Quotient) else (RING.constant(x), ONE)
+    """Return the numerator and denominator of a number, as polynomials."""
+    return (x.num, x.den) if isinstance(x, Quotient) else (RING.constant(x), ONE)
 
 
 def common_denominator(numbers: Iterable[Number]) -> fmpq_mpoly:
     common = ONE
-    for _, bottom in map(parts, numbers):
-        common = product(common, cofactors(bottom, common)[0])
+    for _, den in map(parts, numbers):
+        common = product(common, cofactors(den, common)[0])
     return common
 
 
@@ -108,39 +109,42 @@ def rational(x: fmpq | int) -> sp.Rational:
 
 
 class Field:
-    """Converts between SymPy and exact numbers, and gains generators as it meets them."""
+    """This converts between SymPy and exact numbers, and gains generators as it meets them."""
 
     def __init__(self) -> None:
-        self.generators: dict[int, sp.Expr] = {}  # by slot
-        self.relations: dict[int, tuple[int, fmpq_mpoly]] = {}  # slot: degree, g**degree - p
+        # A slot is the index of the variable of RING that stands for a generator.
+        self.generators: dict[int, sp.Expr] = {}
+        # The slot of a radical g maps to its degree d and to the polynomial g**d - p.
+        self.relations: dict[int, tuple[int, fmpq_mpoly]] = {}
         self._known: dict[Any, Number] = {}
-        self._roots: dict[Number, tuple[int, Number]] = {}  # the highest root taken so far
+        # Each base maps to the highest root that has been taken of it, with its degree.
+        self._roots: dict[Number, tuple[int, Number]] = {}
         self._factors: dict[str, sp.Expr] = {}
         self._factorizations: dict[str, tuple[sp.Rational, list[tuple[sp.Expr, int]]]] = {}
         self._expressions: dict[Quotient, sp.Expr] = {}
 
-    def quotient(self, top: fmpq_mpoly, bottom: fmpq_mpoly = ONE) -> Number:
+    def quotient(self, num: fmpq_mpoly, den: fmpq_mpoly = ONE) -> Number:
         for _, relation in reversed(self.relations.values()):
-            top = top % relation
-            bottom = bottom % relation
-        if bottom.is_zero():
+            num = num % relation
+            den = den % relation
+        if den.is_zero():
             raise ZeroDivisionError
-        if not bottom.is_constant():
-            top, bottom = cofactors(top, bottom) if top else (top, ONE)
-        if (lead := bottom.leading_coefficient()) != 1:
-            top = top / lead
-            bottom = bottom / lead
-        if top.is_constant() and bottom.is_one():
-            return top.leading_coefficient() if top else fmpq(0)
-        return Quotient(self, top, bottom)
+        if not den.is_constant():
+            num, den = cofactors(num, den) if num else (num, ONE)
+        if (lead := den.leading_coefficient()) != 1:
+            num = num / lead
+            den = den / lead
+        if num.is_constant() and den.is_one():
+            return num.leading_coefficient() if num else fmpq(0)
+        return Quotient(self, num, den)
 
     def invert(self, x: Quotient) -> Number:
-        """1/x with no radical left in the denominator, so that equal numbers look the same."""
-        cofactor, norm = self.rationalize(x.top)
-        return self.quotient(product(x.bottom, cofactor), norm)
+        """Return 1/x with no radical in the denominator, so that equal numbers look the same."""
+        cofactor, norm = self.rationalize(x.num)
+        return self.quotient(product(x.den, cofactor), norm)
 
     def rationalize(self, p: fmpq_mpoly) -> tuple[fmpq_mpoly, fmpq_mpoly]:
-        """A cofactor, and its product with p, which is free of radicals (Faddeev-LeVerrier)."""
+        """Return a cofactor whose product with p has no radicals, and that product (Faddeev)."""
         cofactor = ONE
         for slot, (degree, _) in reversed(self.relations.items()):
             if p.degrees()[slot] > 0:
@@ -154,26 +158,26 @@ class Field:
         return cofactor, p
 
     def generator(self, meaning: sp.Expr, degree: int = 0, power: Number = 0) -> Number:
-        """A new number that stands for `meaning`; with a degree, meaning**degree = power."""
+        """Adjoin a generator that stands for `meaning`. With a degree, meaning**degree = power."""
         slot = SLOTS - 1 - len(self.generators)
         if slot == 0:
             raise LimitError(f"more than {SLOTS - 1} different symbols, roots and functions")
-        top, bottom = parts(power)
-        self.generators[slot] = meaning * self._polynomial(bottom)
+        num, den = parts(power)
+        self.generators[slot] = meaning * self._polynomial(den)
         if degree:
-            self.relations[slot] = degree, RING.gen(slot) ** degree - top * bottom ** (degree - 1)
-        return self.quotient(RING.gen(slot), bottom)
+            self.relations[slot] = degree, RING.gen(slot) ** degree - num * den ** (degree - 1)
+        return self.quotient(RING.gen(slot), den)
 
     def root(self, base: Number, degree: int) -> Number:
-        """The principal root of `base`, as a power of the highest one that has been needed."""
-        have, root = self._roots.get(base, (1, base))
-        if have % degree:
-            need = math.lcm(have, degree)
-            meaning = sp.Pow(self.expression(base), sp.Rational(1, need))
-            root = self.generator(meaning, need // have, root)
-            have = need
-            self._roots[base] = have, root
-        return root ** (have // degree)
+        """Return the principal root of `base`, as a power of the highest one taken so far."""
+        known_degree, root = self._roots.get(base, (1, base))
+        if known_degree % degree:
+            needed_degree = math.lcm(known_degree, degree)
+            meaning = sp.Pow(self.expression(base), sp.Rational(1, needed_degree))
+            root = self.generator(meaning, needed_degree // known_degree, root)
+            known_degree = needed_degree
+            self._roots[base] = known_degree, root
+        return root ** (known_degree // degree)
 
     def __call__(self, x: sp.Expr) -> Number:
         if x not in self._known:
@@ -214,7 +218,7 @@ class Field:
         )
 
     def factors(self, p: fmpq_mpoly) -> tuple[sp.Rational, list[tuple[sp.Expr, int]]]:
-        """The content and the irreducible factors of a polynomial."""
+        """Return the content and the irreducible factors of a polynomial."""
         if (key := str(p)) not in self._factorizations:
             content, found = polynomials.factors(p)
             for f, _ in found:
@@ -225,13 +229,13 @@ class Field:
         return self._factorizations[key]
 
     def expression(self, x: Number) -> sp.Expr:
-        """A number in SymPy, factored."""
+        """Convert a number to SymPy, in factored form."""
         if not isinstance(x, Quotient):
             return rational(x)
         if x not in self._expressions:
-            a, top = self.factors(x.top)
-            b, bottom = self.factors(x.bottom)
-            powers = [*(f**k for f, k in top), *(f**-k for f, k in bottom)]
+            a, num = self.factors(x.num)
+            b, den = self.factors(x.den)
+            powers = [*(f**k for f, k in num), *(f**-k for f, k in den)]
             self._expressions[x] = sp.Mul(a / b, *powers)
         return self._expressions[x]
 

@@ -14,16 +14,19 @@ from sympy.printing.latex import LatexPrinter
 
 from .._base.letters import ACCENTS, GREEK
 from .._base.templates import fill
-from .blocks import Block, Cases, Equation, Math, Ordered, Section, Text, mapped
+from .blocks import Block, Cases, Equation, Math, OrderedSum, Section, Text, mapped
 from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid
 
-UNBROKEN = 60  # characters of plain text that are sure to fit a line when they are set
-LONGEST_BRACKET = 120  # characters of LaTeX, which take about half a line
-DIGIT_GROUP = 10  # a long number may break after so many digits
-_LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"  # LaTeX lacks them
+# A formula with this many characters as plain text is sure to fit a typeset line.
+MAX_UNBROKEN = 60
+MAX_BRACKET_LENGTH = 120  # This many characters of LaTeX take about half a line.
+DIGIT_GROUP = 10  # A long number may break after this many digits.
+# LaTeX has no commands for these letters.
+_LATIN_CAPITALS = "Alpha Beta Epsilon Zeta Eta Iota Kappa Mu Nu Rho Tau Chi"
 _LETTERS = GREEK - set(_LATIN_CAPITALS.split())
-_WORDS = {"Jac", "Gram", "Adj", "Res", "Ex", "dt"}  # ours, which have no subscript
+# These are names of ours, whose later letters are not a subscript.
+_WORDS = {"Jac", "Gram", "Adj", "Res", "Ex", "dt"}
 _GREEK_WITH_SUBSCRIPT = re.compile(f"({'|'.join(sorted(_LETTERS))})[a-z]")
 _LATIN_WITH_SUBSCRIPT = re.compile("([A-Z](?=[a-z]{1,3}$)|[a-ce-z](?=[a-z]$))[a-z]+")
 _ESCAPES = {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "-": "-{}"}
@@ -40,7 +43,10 @@ def _word(text: str) -> str:
 
 
 def name(text: str) -> str:
-    """A name as mathematics. Unlike SymPy's, it finds no markup in names such as xnorm or a__b."""
+    """Typeset a name.
+
+    Unlike SymPy's printer, this finds no markup in names such as xnorm or a__b.
+    """
     if text.endswith("'"):
         return name(text[:-1]) + "'"
     stem, _, accent = text.rpartition("_")
@@ -68,7 +74,7 @@ class _Verbatim(sp.Symbol):
     """A symbol whose usual spelling another one has too, as Ld and L_d do."""
 
 
-def _told_apart(sections: list[Section]) -> list[Section]:
+def _disambiguated(sections: list[Section]) -> list[Section]:
     symbols: set[sp.Symbol] = set()
 
     def collected(x: Any) -> Any:
@@ -93,7 +99,7 @@ class Printer(TimeLast, PositiveFirst, LatexPrinter):
         return _word(x.name) if isinstance(x, _Verbatim) else name(x.name)
 
     def _print_Mul(self, x: sp.Expr) -> str:
-        if isinstance(-x, Ordered):  # SymPy would not know that it needs brackets.
+        if isinstance(-x, OrderedSum):  # SymPy would not know that it needs brackets.
             return rf"- \left({self._print(-x)}\right)"
         return super()._print_Mul(x)
 
@@ -115,7 +121,7 @@ def math(x: Math | sp.Basic) -> str:
 
 
 def factor(x: sp.Expr) -> str:
-    """In brackets, unless it is a name."""
+    """Typeset a factor, in brackets unless it is a name."""
     return f" {math(x)}" if x.is_Symbol else rf"\left({math(x)}\right)"
 
 
@@ -123,38 +129,38 @@ class BreakablePrinter(Printer):
     """TeX breaks a formula at its signs, but not inside a fraction, a root or a number."""
 
     def _print_Mul(self, x: sp.Expr) -> str:
-        top, bottom = fraction(x)
-        if bottom == 1 or max(length(top), length(bottom)) <= UNBROKEN:
+        num, den = fraction(x)
+        if den == 1 or max(length(num), length(den)) <= MAX_UNBROKEN:
             return super()._print_Mul(x)
         sign = ""
-        if top.as_coeff_Mul()[0].is_negative:
+        if num.as_coeff_Mul()[0].is_negative:
             sign = "- "
-            top = -top
-        is_sum = isinstance(top, sp.Add | Ordered)
-        above = rf"\left({self._print(top)}\right)" if is_sum else self._print(top)
-        if length(bottom) > UNBROKEN:
-            return rf"{sign}{above} \big/ \allowbreak \left({self._print(bottom)}\right)"
-        return rf"{sign}\frac{{1}}{{{self._print(bottom)}}} \cdot {above}"
+            num = -num
+        is_sum = isinstance(num, sp.Add | OrderedSum)
+        above = rf"\left({self._print(num)}\right)" if is_sum else self._print(num)
+        if length(den) > MAX_UNBROKEN:
+            return rf"{sign}{above} \big/ \allowbreak \left({self._print(den)}\right)"
+        return rf"{sign}\frac{{1}}{{{self._print(den)}}} \cdot {above}"
 
     def _print_Pow(self, x: sp.Pow) -> str:
-        if x.base.is_Add and x.exp.is_Rational and length(x.base) > UNBROKEN:
+        if x.base.is_Add and x.exp.is_Rational and length(x.base) > MAX_UNBROKEN:
             return rf"\left({self._print(x.base)}\right)^{{{x.exp}}}"
         return super()._print_Pow(x)
 
     def _print_Rational(self, x: sp.Rational) -> str:
-        is_long = max(map(length, fraction(x))) > UNBROKEN
+        is_long = max(map(length, fraction(x))) > MAX_UNBROKEN
         return self._print_Mul(x) if is_long else super()._print_Rational(x)
 
     def _print_Integer(self, x: sp.Integer) -> str:
         digits = str(x)
-        if len(digits) <= UNBROKEN:
+        if len(digits) <= MAX_UNBROKEN:
             return digits
         return r"\allowbreak ".join(textwrap.wrap(digits, DIGIT_GROUP))
 
 
 def _bracketed(inside: str) -> str:
-    """Brackets as tall as what they hold. TeX cannot break between \\left and \\right."""
-    if len(inside) <= LONGEST_BRACKET:
+    """Add brackets as tall as what they hold. TeX cannot break between \\left and \\right."""
+    if len(inside) <= MAX_BRACKET_LENGTH:
         return rf"\left({inside}\right)"
     size = "big"
     if r"\frac" in inside or r"\int" in inside:
@@ -168,7 +174,7 @@ def _breakable(x: Math | sp.Basic) -> str:
     if isinstance(x, Math):
         return x.latex
     source = BreakablePrinter({"mat_str": "array"}).doprint(x)
-    levels = [""]  # the text so far inside each open bracket
+    levels = [""]  # Each open bracket has an entry, which holds its text so far.
     for piece in re.split(r"(\\left\(|\\right\))", source):
         if piece == r"\left(":
             levels.append("")
@@ -181,7 +187,10 @@ def _breakable(x: Math | sp.Basic) -> str:
 
 
 def prose(text: str) -> str:
-    """Words inside mathematics. MathJax reads no escapes in \\text, so marks stand between."""
+    """Typeset words inside mathematics.
+
+    MathJax reads no escapes in \\text, so special characters stand outside it.
+    """
     marks = {"^": r"\wedge ", "\\": r"\backslash ", "~": r"\sim "}
     parts = re.split(r"([\\^~&%$#_{}])", text)
     return "".join(
@@ -189,10 +198,10 @@ def prose(text: str) -> str:
     )
 
 
-Line = list[str | Math]  # prose, and mathematics that is already set
+Line = list[str | Math]  # A line is a list of prose and of mathematics that is already typeset.
 
 
-def _set(x: Math | sp.Basic) -> Math:
+def _typeset(x: Math | sp.Basic) -> Math:
     return Math("", _breakable(x))
 
 
@@ -202,13 +211,13 @@ def _equation(left: Math | sp.Basic, right: Math | sp.Basic) -> Math:
 
 def _lines(block: Block) -> Iterator[Line]:
     if isinstance(block, Text):
-        yield [x if isinstance(x, str) else _set(x) for x in block.parts]
+        yield [x if isinstance(x, str) else _typeset(x) for x in block.parts]
     elif isinstance(block, Equation):
         yield [_equation(*block)]
     elif isinstance(block, Cases):
         for condition, regime, equations in block.cases:
             listed: Line = [x for equation in equations for x in (", ", _equation(*equation))]
-            yield ["If ", _set(condition), f" ({regime}): ", *listed[1:]]
+            yield ["If ", _typeset(condition), f" ({regime}): ", *listed[1:]]
     elif grid(block):
         yield [Math("", f"{math(block.left)} = {math(block.entries)}")]
     else:
@@ -216,14 +225,14 @@ def _lines(block: Block) -> Iterator[Line]:
 
 
 def render(title: str, sections: list[Section]) -> str:
-    """A whole document."""
+    """Return a whole document."""
 
     def paragraph(line: Line) -> str:
         return "".join(escape(x) if isinstance(x, str) else f"${x.latex}$" for x in line)
 
     body = [
         (head, [paragraph(x) for b in blocks for x in _lines(b)])
-        for head, blocks in _told_apart(sections)
+        for head, blocks in _disambiguated(sections)
     ]
     return fill("report.tex.j2", title=escape(title), sections=body).rstrip()
 
@@ -233,9 +242,9 @@ def display(rows: list[str]) -> str:
 
 
 def notebook(sections: list[Section]) -> str:
-    """The report as one formula, for Jupyter."""
+    """Return the report as one formula, for Jupyter."""
     rows = []
-    for title, blocks in _told_apart(sections):
+    for title, blocks in _disambiguated(sections):
         rows.append(rf"\textbf{{{title}}}")
         for line in (line for block in blocks for line in _lines(block)):
             rows.append(

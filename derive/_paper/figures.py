@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from .._base.runtime import Array, pyplot
-from .experiments import LAMBDAS, MOST, exact
+from .experiments import LAMBDAS, MAX_ITERATIONS, exact
 from .problems import Problem
 
-Curves = dict[float, Array]  # iterations by bound
-FAST_OMEGA0 = 100  # of the dots in the first panel of Figure 3
-SAMPLED = LAMBDAS[3::10]  # where those dots are
+Curves = dict[float, Array]  # Each bound maps to its counts of iterations.
+FAST_OMEGA0 = 100  # The dots in the first panel of Figure 3 are for this frequency.
+SAMPLED = LAMBDAS[3::10]  # Those dots are drawn at these values of lambda.
 
 
 def _title(problem: Problem) -> str:
@@ -20,7 +20,7 @@ def _title(problem: Problem) -> str:
 
 
 def solutions(*problems: Problem) -> Any:
-    """The control above the states, with a column for each problem."""
+    """Plot the control above the states, with a column for each problem."""
     figure, axes = pyplot().subplots(
         2, len(problems), figsize=(1 + 6 * len(problems), 6), layout="constrained", squeeze=False
     )
@@ -41,7 +41,11 @@ def parameter_curves(panels: dict[Problem, Curves], fast: Curves) -> Any:
         dots = rf" (dots: $\omega_0 = {FAST_OMEGA0}$)" if letter == "a" else ""
         axis.set_title(rf"({letter}) {_title(problem)}{dots}, $\varepsilon$ = {problem.tol:g}")
         axis.set(
-            xlabel=r"$\lambda$", ylabel="iterations", xlim=(0, 1), ylim=(2, MOST), yscale="log"
+            xlabel=r"$\lambda$",
+            ylabel="iterations",
+            xlim=(0, 1),
+            ylim=(2, MAX_ITERATIONS),
+            yscale="log",
         )
         axis.legend(title="bound", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     axes.flat[-1].remove()

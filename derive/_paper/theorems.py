@@ -19,11 +19,11 @@ from .._read.grammar import values as read
 from .._read.grammar.arithmetic import integral
 from .._read.grammar.parser import Parser
 from .._read.grammar.scope import Scope
-from .statements import PATIENCE, Finding, comparison, derivation, paper
+from .statements import PROOF_SECONDS, StatementResult, comparison, derivation, paper
 
 ZETA = sp.Symbol("zeta")
-STEP = sp.Rational(1, 10**30)  # from a limit, at which the distance to it is measured
-CLOSE = 1e-20  # a distance that shrinks with the step
+STEP = sp.Rational(1, 10**30)  # The distance to a limit is measured this far from it.
+CLOSE = 1e-20  # A distance below this is taken to vanish with the step.
 NEAR_BITS = 1024  # So near a limit, the terms of a formula cancel in many digits.
 
 
@@ -32,7 +32,7 @@ def _worst(statuses: list[str]) -> str:
 
 
 def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
-    """P(u) = u + K^T J^-1 (y - xf), where K(t) = Phi(-t) B and y is the end state under u."""
+    """Check P(u) = u + K^T J^-1 (y - xf), where K(t) = Phi(-t) B and y is the end state under u."""
     d = derivation(system, any_horizon=True)
     forms = Truth(d)
     model = d.model
@@ -42,7 +42,7 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
 
     def status(left: sp.Matrix, right: sp.Matrix) -> str:
         sides = entrywise(model, left, right)
-        return judge(sides, "", left, patience=PATIENCE, explain=False).status
+        return judge(sides, "", left, proof_seconds=PROOF_SECONDS, explain=False).status
 
     K = forms.matrix(d.response, -T)
     G = forms.response(TAU)
@@ -50,11 +50,15 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     y = product(forms.matrix(d.phi, TF), sp.Matrix(x0)) + integral(G * u(TAU), TAU, sp.S.Zero, TF)
     projection = sp.Matrix([u(T)]) + product(gain, y - sp.Matrix(xf))
     sides, F = comparison_for(d, Request("projector", projection))
-    yield "Theorem 1, the formula", judge(sides, "", F, patience=PATIENCE, explain=False).status
+    yield (
+        "Theorem 1, the formula",
+        judge(sides, "", F, proof_seconds=PROOF_SECONDS, explain=False).status,
+    )
 
     # Integrated term by term, which is not how J was derived.
     response = integral(product(G, K.subs(T, TAU).T), TAU, sp.S.Zero, TF).applyfunc(integrated)
-    remaining = one + product(response, inverse(J))  # takes the miss of u to the miss of P(u)
+    # This maps the terminal error of u to that of P(u).
+    remaining = one + product(response, inverse(J))
     yield "Theorem 1, end state", status(remaining + one, one)
     yield "Theorem 1, idempotence", status(gain + product(gain, remaining), gain)
     # An idempotent linear map is an orthogonal projector just if its kernel is symmetric.
@@ -66,17 +70,20 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     yield "Remark 1", _worst(checks)
 
 
-def general() -> list[Finding]:
-    """Theorem 1 and Remark 1, for each of the paper's five kinds of oscillator and any horizon."""
+def general() -> list[StatementResult]:
+    """Check Theorem 1 and Remark 1, for the paper's five kinds of oscillator and any horizon."""
     statuses: dict[str, list[str]] = {}
     for system in paper()["systems"]:
         for name, status in _theorem_1(system):
             statuses.setdefault(name, []).append(status)
     note = "for the paper's five kinds of oscillator and any horizon, not for every system"
-    return [Finding(f"{name} (oscillators)", _worst(x), note=note) for name, x in statuses.items()]
+    return [
+        StatementResult(f"{name} (oscillators)", _worst(x), note=note)
+        for name, x in statuses.items()
+    ]
 
 
-def box(branches: list[list[str]]) -> Finding:
+def box(branches: list[list[str]]) -> StatementResult:
     """P is the nearest point of [-a, a] if it lies there and (u - P)(w - P) <= 0 at both ends w.
 
     The line of u is cut at -a and a, and each part is written in positive numbers p and q.
@@ -98,12 +105,14 @@ def box(branches: list[list[str]]) -> Finding:
                 nonnegative = (x.subs(part).expand().is_nonnegative for x in signs)
                 used.append(holds == sp.true and all(nonnegative))
         if not (used and all(used)):
-            return Finding(name, WRONG, f"it fails for u = {part[u]}, a = {part[a]} with p, q > 0")
-    return Finding(name, PROVED)
+            return StatementResult(
+                name, WRONG, f"it fails for u = {part[u]}, a = {part[a]} with p, q > 0"
+            )
+    return StatementResult(name, PROVED)
 
 
-def limit(entry: dict[str, Any]) -> Finding:
-    """One case of Remark 2: a corollary cannot be had by putting a value of zeta into another.
+def limit(entry: dict[str, Any]) -> StatementResult:
+    """Check a case of Remark 2: a corollary cannot be had by putting a value of zeta into another.
 
     That is right if the substitution divides by zero, which is decided exactly. The limit is
     another matter, and it is only measured.
@@ -120,11 +129,11 @@ def limit(entry: dict[str, Any]) -> Finding:
         f" {entry['to']}: as corrected, they differ by {distance:.0e} at one point with zeta "
         f"{float(STEP):.0e} from {edge}"
     )
-    return Finding(name, PROVED if undefined else "not decided", note=note)
+    return StatementResult(name, PROVED if undefined else "not decided", note=note)
 
 
 def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> float:
-    """How far `start`, just off the edge, is from `end`."""
+    """Measure how far `start`, at a zeta just off the edge, is from `end`."""
     sampler = Sampler(start)
     there = next(Sampler(end).points(0, 1))
     by_name = {symbol.name: x for symbol, x in there.items()}

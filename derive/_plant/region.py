@@ -10,17 +10,29 @@ import sympy as sp
 from .balls import Point, value
 from .model import TF, T
 
-LARGEST_EXPANDED = 200  # operations; multiplying out a longer expression may take too long
+# Multiplying out an expression with more operations may take too long.
+MAX_EXPANDED_OPERATIONS = 200
 SIGN_PROBES = 12
-PROBED_DECADES = 1.5  # on each side of 1
-MOST_MISSES = 3000  # draws in a row outside the region, after which the search for points ends
-MISSES_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
-POSITIVE_POINTS = 2  # The first points give positive values to symbols that have no interval,
-POSITIVE_MISSES = 100  # unless so many draws in a row miss the region.
+PROBED_DECADES = 1.5  # The probes of a sign are spread over this many decades on each side of 1.
+# The search for points ends after this many draws in a row outside the region.
+MAX_REJECTIONS = 3000
+REJECTIONS_PER_DECADE = 300  # So many misses widen the range of the draws by a decade at each end.
+# This many of the first points give positive values to the symbols that have no interval.
+POSITIVE_POINTS = 2
+# After this many draws in a row outside the region, negative values are drawn too.
+POSITIVE_REJECTIONS = 100
+# SymPy and MATLAB's syms have these words for the relation of a symbol to 0.
+SIGN_RELATIONS = {
+    "positive": ">",
+    "negative": "<",
+    "nonnegative": ">=",
+    "nonpositive": "<=",
+    "nonzero": "!=",
+}
 
 
 def _definite_sign(x: sp.Expr) -> int | None:
-    """The sign of a polynomial, from its coefficients or by completing a square.
+    """Return the sign of a polynomial, from its coefficients or by completing a square.
 
     a y**2 + b y + c = ((2 a y + b)**2 + 4 a c - b**2) / (4 a) has the sign of a if 4 a c > b**2.
     Here y is any power of one symbol.
@@ -28,7 +40,7 @@ def _definite_sign(x: sp.Expr) -> int | None:
     if x.is_positive or x.is_negative:
         return 1 if x.is_positive else -1
     symbols = sorted(x.free_symbols, key=sp.default_sort_key)
-    if not x.is_Add or not x.is_polynomial(*symbols) or sp.count_ops(x) >= LARGEST_EXPANDED:
+    if not x.is_Add or not x.is_polynomial(*symbols) or sp.count_ops(x) >= MAX_EXPANDED_OPERATIONS:
         return None
     for symbol in symbols:
         _, p = sp.Poly(x, symbol).deflate()
@@ -65,26 +77,26 @@ class Region:
 
     @property
     def is_empty(self) -> bool:
-        """Whether the interval of some symbol is no more than a point."""
+        """This tells whether the interval of some symbol is no more than a point."""
         return not all(isinstance(box, sp.Interval) for box in self.intervals.values())
 
-    def sign(self, x: sp.Expr, inside: bool = False) -> int | None:
-        """1 or -1 if x has that sign all over the region, else None.
+    def sign(self, x: sp.Expr, interior: bool = False) -> int | None:
+        """Return 1 or -1 if x has that sign all over the region, and otherwise None.
 
-        Its `inside` leaves out the ends of intervals, and the value 0 of a symbol without one.
+        `interior` leaves out the ends of intervals, and the value 0 of a symbol without one.
         """
         x = x.xreplace(self.names) if self.names else x
         if x.is_number:
             ball = value(x)
             return None if ball.imag != 0 else 1 if ball.real > 0 else -1 if ball.real < 0 else None
         for relation in self.others:
-            if relation.rel_op != "!=" and (inside or "=" not in relation.rel_op):
+            if relation.rel_op != "!=" and (interior or "=" not in relation.rel_op):
                 ratio = sp.cancel(x / (relation.gts - relation.lts))
-                if not ratio.has(sp.Add) and (found := self._box_sign(ratio, inside)):
+                if not ratio.has(sp.Add) and (found := self._box_sign(ratio, interior)):
                     return found
-        return self._box_sign(x, inside)
+        return self._box_sign(x, interior)
 
-    def _box_sign(self, x: sp.Expr, inside: bool) -> int | None:
+    def _box_sign(self, x: sp.Expr, interior: bool) -> int | None:
         """Map each interval to a half line, where SymPy reads signs from coefficients."""
         if x.has(sp.Add) and self._changes_sign(x):
             return None
@@ -92,10 +104,10 @@ class Region:
         for symbol in x.free_symbols:
             box = self.intervals.get(symbol)
             if box is None:
-                mapped[symbol] = sp.Dummy(real=True, zero=False if inside else None)
+                mapped[symbol] = sp.Dummy(real=True, zero=False if interior else None)
                 continue
             p, q = (
-                sp.Dummy(positive=True) if inside or strict else sp.Dummy(nonnegative=True)
+                sp.Dummy(positive=True) if interior or strict else sp.Dummy(nonnegative=True)
                 for strict in (box.left_open, box.right_open)
             )
             if box.end == sp.oo:
@@ -105,13 +117,16 @@ class Region:
             else:
                 mapped[symbol] = (box.start * q + box.end * p) / (p + q)
         y = x.xreplace(mapped)
-        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < LARGEST_EXPANDED:
-            top, bottom = (part.expand() for part in y.as_numer_denom())
-            y = (_definite_sign(top) or top) / bottom
+        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < MAX_EXPANDED_OPERATIONS:
+            num, den = (part.expand() for part in y.as_numer_denom())
+            y = (_definite_sign(num) or num) / den
         return 1 if y.is_positive else -1 if y.is_negative else None
 
     def _changes_sign(self, x: sp.Expr) -> bool:
-        """Whether a few points within the intervals show both signs. That is quick to find out."""
+        """Tell whether a few points within the intervals show both signs.
+
+        That is quick to find out.
+        """
         rng = random.Random(0)
         symbols = sorted(x.free_symbols, key=str)
         signs = set()
@@ -123,7 +138,7 @@ class Region:
         return False
 
     def nonzero(self, x: sp.Expr) -> bool:
-        """Whether the assumptions rule out x = 0."""
+        """Tell whether the assumptions rule out x = 0."""
         unequal = (r.lhs - r.rhs for r in self.others if r.rel_op == "!=")
         return any(sp.cancel(x / other).is_number for other in unequal) or bool(self.sign(x))
 
@@ -134,25 +149,29 @@ class Region:
         return gap.is_finite() and gap.imag == 0 and side in relation.rel_op.replace("!=", "<>")
 
     def allows(self, point: Point) -> bool:
-        """Whether the point satisfies every assumption about its symbols."""
+        """Tell whether the point satisfies every assumption about its symbols."""
         relations = (r for r in (sp.Gt(TF, 0), *self.relations) if r.free_symbols <= point.keys())
         return all(self.satisfies(relation, point) for relation in relations)
 
     def points(self, symbols: Iterable[sp.Symbol], decades: float = 0) -> Iterator[Point]:
-        """Seeded points with short decimals: positive ones first, spread over `decades`."""
+        """Yield seeded points with short decimals, spread over `decades`.
+
+        Positive ones come first.
+        """
         rng = random.Random(decades)
         ordered = sorted(symbols, key=sp.default_sort_key)
-        misses = found = 0
-        while misses < MOST_MISSES:
-            spread = decades + 0.5 + misses / MISSES_PER_DECADE
-            positive = found < POSITIVE_POINTS and misses < POSITIVE_MISSES
+        rejections = 0
+        found = 0
+        while rejections < MAX_REJECTIONS:
+            spread = decades + 0.5 + rejections / REJECTIONS_PER_DECADE
+            positive = found < POSITIVE_POINTS and rejections < POSITIVE_REJECTIONS
             point = {s: self._draw(s, rng, spread, positive) for s in ordered}
             if self.allows(point):
-                misses = 0
+                rejections = 0
                 found += 1
                 yield point
             else:
-                misses += 1
+                rejections += 1
 
     def _draw(
         self, symbol: sp.Symbol, rng: random.Random, spread: float, positive: bool
@@ -163,7 +182,7 @@ class Region:
         if box is None:
             return size if positive or rng.random() < 0.5 else -size
         if box.start != -sp.oo and box.end != sp.oo:
-            share = size / (1 + size)
-            rounded = sp.Rational(round(share * 100), 100)
-            return box.start + (box.end - box.start) * (rounded if 0 < rounded < 1 else share)
+            fraction = size / (1 + size)
+            rounded = sp.Rational(round(fraction * 100), 100)
+            return box.start + (box.end - box.start) * (rounded if 0 < rounded < 1 else fraction)
         return box.start + size if box.end == sp.oo else box.end - size

@@ -12,19 +12,11 @@ from .._base.errors import DeriveError, LimitError
 from .._base.limits import MAX_PARAMETERS, SMALLER
 from .._plant.balls import value
 from .._plant.model import TF, Model, T
-from .._plant.region import Region
+from .._plant.region import SIGN_RELATIONS, Region
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 from .grammar.parser import Parser
 from .grammar.scope import Scope, match, nearest
-
-_SIGNS = {
-    "positive": ">",
-    "negative": "<",
-    "nonnegative": ">=",
-    "nonpositive": "<=",
-    "nonzero": "!=",
-}
 
 
 def build(
@@ -36,7 +28,7 @@ def build(
     own_symbols: Iterable[sp.Symbol] = (),
     others: Iterable[sp.Symbol] = (),
 ) -> Model:
-    """The model of x' = A x + B u, or of x' = A x if B is None.
+    """Return the model of x' = A x + B u, or of x' = A x if B is None.
 
     The signs of the caller's `own_symbols` are assumed too. Values and assumptions may name the
     `others`, although A and B do not hold them.
@@ -53,7 +45,9 @@ def build(
     symbols |= {s for x in fixed.values() for s in x.free_symbols}
     relations = [r for item in assume for r in _relations(item, symbols)]
     for symbol in sorted(own_symbols, key=str):
-        sign = next((op for fact, op in _SIGNS.items() if symbol.assumptions0.get(fact)), None)
+        sign = next(
+            (op for fact, op in SIGN_RELATIONS.items() if symbol.assumptions0.get(fact)), None
+        )
         if sign and (plain := read.scalar("a symbol", symbol)) != T:
             relations.append((plain, sign, sp.S.Zero))
 
@@ -95,7 +89,7 @@ def _shaped(A: sp.Matrix, B: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:
 
 
 def _fixed(values: Mapping[Any, Any], symbols: set[sp.Symbol], tf: sp.Expr) -> dict[Any, sp.Expr]:
-    """The given values, each free of the others."""
+    """Return the given values, substituted into each other until none holds another's name."""
     given = [(read.name_of("--set", str(k)), read.scalar(str(k), v)) for k, v in values.items()]
     names = {s.name for s in symbols.union(*(x.free_symbols for _, x in given))}
     fixed: dict[sp.Symbol, sp.Expr] = {}
@@ -127,7 +121,7 @@ def _relations(item: Any, symbols: set[sp.Symbol]) -> list[tuple[sp.Expr, str, s
 
 
 def _domain(entries: list[sp.Expr]) -> list[tuple[sp.Expr, str, sp.Expr]]:
-    """What the roots and logarithms in a system need in order to be real."""
+    """Return the inequalities under which the roots and logarithms in a system are real."""
     found = []
     for x in (node for entry in entries for node in sp.preorder_traversal(entry)):
         partial = isinstance(x, sp.log) or (x.is_Pow and not x.exp.is_Integer)

@@ -27,7 +27,8 @@ from .._notation.notation import Notation, is_second_order, size
 from .._notation.sums import length, times
 from .._plant.region import Region
 
-LONGEST_FACTOR = 400  # characters; the roots of a longer polynomial are no easier to read
+# The roots of a polynomial with more characters are no easier to read than it is.
+MAX_FACTOR_LENGTH = 400
 
 
 class Frequency(NamedTuple):
@@ -38,26 +39,29 @@ class Frequency(NamedTuple):
 
 
 def splittable(d: Derivation) -> list[al.Poly]:
-    """The factors whose roots get names, as far as the field has room for two names each."""
+    """Return the factors whose roots get names, as far as the field has room for two names each."""
 
     def has_two_rates(f: al.Poly) -> bool:
         if al.reflected(f) in d.factors or is_second_order(d, f):  # These read best as cosh, sinh.
             return False
         return (
-            Quadratic.of(d.in_parameters(centered(f)[1][0]), Region(d.model.assumptions)).gate == -1
+            Quadratic.of(
+                d.in_parameters(centered(f)[1][0]), Region(d.model.assumptions)
+            ).sign_factor
+            == -1
         )
 
     found = [
         f
         for f in d.factors
-        if sum(map(size, f)) < LONGEST_FACTOR
+        if sum(map(size, f)) < MAX_FACTOR_LENGTH
         and (has_two_rates(f) if len(f) == 3 else len(f) == 5 and al.reflected(f) == f)
     ]
     return found[: (SLOTS - 1 - len(d.field.generators)) // 2]
 
 
 class NamedRoots:
-    """Names the roots of some factors, and finds inverse Laplace transforms in those names."""
+    """This names the roots of some factors, and finds inverse Laplace transforms in them."""
 
     def __init__(self, notation: Notation) -> None:
         field = notation.derivation.field
@@ -68,7 +72,8 @@ class NamedRoots:
         self.region = notation.region
         self.definitions: list[Block] = []
         self.frequencies: dict[al.Poly, Frequency] = {}
-        self.factors: dict[al.Poly, list[al.Poly]] = {}  # into which each polynomial splits
+        # Each polynomial maps to the factors into which it splits.
+        self.factors: dict[al.Poly, list[al.Poly]] = {}
         self._counts: Counter[str] = Counter()
 
     def add(self, f: al.Poly) -> None:
@@ -97,36 +102,36 @@ class NamedRoots:
         return name
 
     def _sign(self, x: Number) -> int | None:
-        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.notation.written(x))]
+        factors = [f.as_base_exp() for f in sp.Mul.make_args(self.notation.to_sympy(x))]
         sign = 1
         for base, k in factors:
-            found = 1 if k.is_even else self.region.sign(base**k, inside=True)
+            found = 1 if k.is_even else self.region.sign(base**k, interior=True)
             if found is None:
                 return None
             sign *= found
         return sign
 
     def _root(self, p: Number, q: Number, side: int) -> sp.Expr:
-        """The smaller (side -1) or larger (side 1) of the numbers with sum p and product q."""
-        expression = self.notation.written
-        top, bottom = sp.fraction(expression(p))
-        if self.region.sign(bottom, inside=True) != 1:
-            top = expression(p)
-            bottom = sp.S.One
-        as_taught = top**2 - 4 * expression(q) * bottom**2
-        factored = expression(p * p - 4 * q) * bottom**2
-        radical = sp.sqrt(min(factored, as_taught, key=length))
-        return times(1 / (2 * bottom), top + side * radical)
+        """Return the smaller (side -1) or larger (1) of the numbers with sum p and product q."""
+        expression = self.notation.to_sympy
+        num, den = sp.fraction(expression(p))
+        if self.region.sign(den, interior=True) != 1:
+            num = expression(p)
+            den = sp.S.One
+        expanded = num**2 - 4 * expression(q) * den**2
+        factored = expression(p * p - 4 * q) * den**2
+        radical = sp.sqrt(min(factored, expanded, key=length))
+        return times(1 / (2 * den), num + side * radical)
 
     def _two_rates(self, f: al.Poly) -> list[al.Poly]:
-        """(s + lambda1) (s + lambda2), or with minus signs if the modes are known to grow."""
+        """Split f as (s + lambda1) (s + lambda2), with minus signs if the modes surely grow."""
         q, p, _ = f
         sign = -1 if self._sign(p) == -1 else 1
         names = [self._define("lambda", self._root(sign * p, q, side)) for side in (-1, 1)]
         return [(sign * self.field.generator(name), ONE) for name in names]
 
     def _two_frequencies(self, f: al.Poly) -> list[al.Poly]:
-        """(s**2 + delta1) (s**2 + delta2), where the deltas have the sum p and the product q."""
+        """Split f as (s**2 + delta1) (s**2 + delta2). The deltas have sum p and product q."""
         q, _, p, _, _ = f
         discriminant = self._sign(p * p - 4 * q)
         if discriminant == -1:
@@ -151,8 +156,8 @@ class NamedRoots:
 
     def _growing_and_decaying(self, p: Number, q: Number) -> list[al.Poly]:
         """The four roots are +-sigma +- i omega."""
-        modulus = sp.sqrt(self.notation.written(q))
-        middle = self.notation.written(p)
+        modulus = sp.sqrt(self.notation.to_sympy(q))
+        middle = self.notation.to_sympy(p)
         rate = self.field.generator(self._define("sigma", sp.sqrt(2 * modulus - middle) / 2))
         pair = self._frequency(1, self._define("omega", sp.sqrt(2 * modulus + middle) / 2))
         return [al.shifted(pair, rate), al.shifted(pair, -rate)]

@@ -1,4 +1,4 @@
-"""What a statement that is not read may still change. Only what is listed here is harmless."""
+"""The side effects of statements that are not read. Only the functions listed here have none."""
 
 from __future__ import annotations
 
@@ -8,10 +8,10 @@ from ..grammar.arithmetic import FUNCTIONS
 from ..grammar.tokens import LIBRARIES, NAME
 from .statements import Span
 
-# The most arguments with which a function changes none of them. One more is NumPy's `out`.
+# With up to this many arguments a function changes none of them. One more is NumPy's `out`.
 _PURE = dict.fromkeys([*FUNCTIONS, "square", "expm1", "log1p", "fabs", "sum", "max", "min"], 1)
 _PURE |= dict.fromkeys(["dot", "matmul", "mm", "multiply", "outer", "pow", "power", "solve"], 2)
-_ONLY_READ = re.compile(
+_READS_ONLY = re.compile(
     r"p?print|f?printf|disp|display|assert|format|repr|str|len|float|double|round|range|isinstance"
     r"|(?:as)?array|tensor|[mM]atrix|eye|identity|diag|(?:zeros|ones|empty)(?:_like)?|block(?:_diag)?"
     r"|[hv]stack|kron|inv|inverse|pinv|expm|matrix_power|det|determinant|eig\w*|norm|cholesky|trace"
@@ -27,8 +27,8 @@ _USUAL_ALIASES = {"np": "numpy", "jnp": "numpy", "sp": "sympy|scipy", "tf": "ten
 _USUAL_ALIASES |= {"cp": "cupy", "la": "linalg", "LA": "linalg"}
 
 
-def endangered(text: str, is_cpp: bool) -> set[str]:
-    """The names that this expression hands to something which may change them."""
+def possibly_mutated(text: str, is_cpp: bool) -> set[str]:
+    """Return the names that this expression hands to something which may change them."""
     if ":=" in text or (is_cpp and _CPP_CHANGES.search(text)):
         return _names(text)
     names: set[str] = set()
@@ -36,23 +36,23 @@ def endangered(text: str, is_cpp: bool) -> set[str]:
         arguments = _arguments(text[call.end() :])
         path = call["path"]
         is_method = "." in path and not re.match(rf"-?(?:{LIBRARIES})\.", path)
-        most = len(arguments) + 1 if _ONLY_READ.fullmatch(call["name"]) else 0
-        fits = len(arguments) + is_method <= _PURE.get(call["name"], most)
+        limit = len(arguments) + 1 if _READS_ONLY.fullmatch(call["name"]) else 0
+        fits = len(arguments) + is_method <= _PURE.get(call["name"], limit)
         keywords = [x for x in arguments if _ASSIGNS.search(x) and not _HARMLESS_KEYWORD.match(x)]
-        if keywords or not fits or not (most or call["name"] in _PURE):
+        if keywords or not fits or not (limit or call["name"] in _PURE):
             receiver = text[: call.start()] if path[:1] == "." or not call["name"] else path
             names |= _names(" ".join([receiver, *arguments]))
     return names
 
 
 def _names(text: str) -> set[str]:
-    """Each name, and for a field its object too."""
+    """Return each name in the text, and for a field its object too."""
     names = set(re.findall(NAME, text))
     return names | {re.split(r"\.|->", name)[0] for name in names}
 
 
 def _arguments(rest: str) -> list[str]:
-    """The arguments of a call, from the text after its opening bracket."""
+    """Return the arguments of a call, from the text after its opening bracket."""
     depth = 0
     for i, character in enumerate(rest):
         depth += (character in "([{") - (character in ")]}")
@@ -63,7 +63,7 @@ def _arguments(rest: str) -> list[str]:
 
 
 def imported(text: str) -> dict[str, bool]:
-    """The names that an import binds, each with whether it keeps the meaning that we know."""
+    """Map each name that an import binds to whether it keeps the meaning that we know."""
     found = _IMPORT.fullmatch(text)
     bound = {}
     for origin, alias in re.findall(r"([\w.]+)(?:\s+as\s+(\w+))?", found["items"] if found else ""):

@@ -19,23 +19,24 @@ _TIME_NAME = re.compile(
 
 
 def is_time_name(name: str) -> bool:
-    """Whether people use this name for a time: dt, Delta_t, T_s, h, tau and so on."""
+    """Tell whether people use this name for a time: dt, Delta_t, T_s, h, tau and so on."""
     return bool(_TIME_NAME.fullmatch(name.lower().replace("_", "")))
 
 
-class Inputs:
-    """An input is the first value of its name, and owes nothing to the system or to the time."""
+class SymbolicInputs:
+    """A name stays a symbol if its first value depends on neither the system nor the time."""
 
     def __init__(self, label: str, scope: Scope) -> None:
         self.label = label
         self.scope = scope
-        self.arguments: tuple[str, ...] = ()  # of the function that is being read
-        self._given: set[str] = set()  # the names whose first value was set aside
-        self._computed: set[str] = set()  # the variables that depend on the system or the time
-        self._timed: set[str] = set()  # those that depend on a usual name for the time
+        # These are the arguments of the function that is being read.
+        self.arguments: tuple[str, ...] = ()
+        self._given: set[str] = set()  # The first value of each of these names was ignored.
+        self._computed: set[str] = set()  # These variables depend on the system or on the time.
+        self._timed: set[str] = set()  # These variables depend on a usual name for the time.
 
-    def kept(self, name: str, value: Value, text: str) -> Value | None:
-        """What to keep of name = text: its value, an error, or None if it is an input."""
+    def value_to_bind(self, name: str, value: Value, text: str) -> Value | None:
+        """Return what name = text binds: its value, an error, or None if it stays a symbol."""
         scope = self.scope
         bare = unqualified(name)
         words = set(re.findall(NAME, text))
@@ -48,7 +49,7 @@ class Inputs:
             return value
         symbol = scope.values.get(match(bare, scope.values) or "")
         is_number = not isinstance(value, DeriveError) and value.is_number
-        if bare in scope.times.sure:
+        if bare in scope.times.known:
             pass
         elif isinstance(symbol, sp.Symbol) and symbol != T and not match(bare, ["tf"]):
             if is_number and self.arguments:
@@ -56,13 +57,15 @@ class Inputs:
                     f"{self.label}: the function fixes the system's parameter {bare} at {value}; "
                     f"make it an argument, or use --set {bare}={value}"
                 )
-        elif not (isinstance(symbol, sp.Symbol) or (scope.times.sought and is_time_name(bare))):
+        elif not (
+            isinstance(symbol, sp.Symbol) or (scope.times.is_searching and is_time_name(bare))
+        ):
             return value
         elif is_number and not is_timed:
             if any(not self._is_symbolic(x) or x == "t" for x in self.arguments):
                 scope.notes.append(f"The function fixes {bare} at {value}, whatever it is given.")
                 return value
-        elif not scope.times.sought or isinstance(value, sp.Symbol):
+        elif not scope.times.is_searching or isinstance(value, sp.Symbol):
             return value
         elif not _is_an_interval(value):
             return TimeInDoubtError(
@@ -71,12 +74,12 @@ class Inputs:
             )
         scope.spell(name)
         self._given.add(name)
-        scope.times.set_aside.add(bare)
+        scope.times.kept_symbolic.add(bare)
         scope.notes.append(f"The snippet's value for {bare} was set aside: it stays a symbol.")
         return None
 
     def _is_symbolic(self, word: str) -> bool:
-        """Whether a word is one of the system's names, or an abbreviation that holds one."""
+        """Tell whether a word is one of the system's names, or an abbreviation that holds one."""
         values = self.scope.values
         known = None if word in self.scope.variables else match(unqualified(word), values)
         return known is not None and bool(values[known].free_symbols)
@@ -84,12 +87,12 @@ class Inputs:
     def _is_from_outside(self, value: Value) -> bool:
         if isinstance(value, DeriveError):
             return isinstance(value, UnknownNameError)
-        guesses = set((self.scope.guesses or {}).values())
-        return not is_matrix(value) and value.free_symbols <= guesses
+        placeholders = set((self.scope.placeholders or {}).values())
+        return not is_matrix(value) and value.free_symbols <= placeholders
 
 
 def _is_an_interval(value: Value) -> bool:
-    """Whether this is 1/rate or now - before, perhaps in another decimal unit."""
+    """Tell whether this is 1/rate or now - before, perhaps in another decimal unit."""
     if isinstance(value, DeriveError):
         return False
     unit, rest = sp.factor_terms(value).as_coeff_Mul()

@@ -18,21 +18,22 @@ import sympy as sp
 from ..._base.errors import TRANSFER_FUNCTION, DeriveError
 from ..grammar import values
 from ..grammar.scope import match
-from .contents import naming, read_bytes, read_text
+from .contents import errors_naming, read_bytes, read_text
 from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave
 
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
-# The keys of the table `problem`. At the top level, the newer ones may be names of parameters.
+# The table `problem` has these keys. At the top level, the newer ones may be names of parameters.
 PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
 PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
 EQUATION_KEYS = ("equations", "inputs", "at")  # Beside A, these may be names of parameters.
-SIGNS = "signs of symbols"  # a key that no variable can have
+SIGNS = "signs of symbols"  # No variable can have this key.
 SAMPLE_TIMES = ("dt", "Ts")
-OUTPUT_MATRICES = ("C", "D")  # which do not matter here
-MISSPELT = 0.65  # the likeness from which a workspace's name is taken for a key gone wrong
-HEADER_BYTES = 128  # A binary .mat has a zero among these.
-OCTAVES_BINARY = (b"Octave-1-", b"\x1f\x8b")  # how save -binary and save -zip begin
+OUTPUT_MATRICES = ("C", "D")  # These have no effect on the control, and are ignored.
+MISSPELT = 0.65  # From this ratio of difflib, a name in a workspace is taken for a misspelt key.
+HEADER_BYTES = 128  # A binary .mat has a zero byte within this many.
+# The files of save -binary and save -zip begin with these bytes.
+OCTAVE_BINARY = (b"Octave-1-", b"\x1f\x8b")
 
 _TRANSFER = re.compile(r"\b(tf|zpk)\s*\(")
 _STRING_OR = r'("(?:[^"\\]|\\.)*")|'
@@ -43,9 +44,9 @@ _TRAILING_COMMA = re.compile(_STRING_OR + r",(?=\s*[\]}])", re.DOTALL)
 @dataclass
 class SystemFile:
     path: Path
-    settings: dict[str, Any]  # under the names in KEYS and PROBLEM_KEYS
+    settings: dict[str, Any]  # The keys are those of KEYS and PROBLEM_KEYS.
     others: dict[str, Any]
-    signs: dict[str, str] = field(default_factory=dict)  # from a script's `syms`
+    signs: dict[str, str] = field(default_factory=dict)  # These come from a script's `syms`.
 
     @classmethod
     def empty(cls) -> SystemFile:
@@ -56,7 +57,7 @@ class SystemFile:
         return [*_flat(self.settings.get("assume", [])), *signs]
 
     def without(self, name: str) -> str:
-        """The words for a missing A or B. A likely cause is raised at once."""
+        """Return the message for a missing A or B. A likely cause is raised at once."""
         for key, x in self.others.items():
             if key.upper() == name:
                 raise DeriveError(f"{self.path}: unknown key {key!r}; did you mean {name}?")
@@ -71,29 +72,31 @@ class SystemFile:
         return f"{self.path} has no {name}"
 
     def take_parameters(self, symbols: set[sp.Symbol]) -> dict[str, Any]:
-        """The values of tf, of the table `parameters`, and of other keys that the system uses."""
+        """Return the values of tf, of `parameters`, and of other keys that the system uses."""
         table = self.settings.get("parameters", {})
-        stored = {values.name_of(str(self.path), name): _raised(x) for name, x in table.items()}
+        stored = {
+            values.name_of(str(self.path), name): _unless_error(x) for name, x in table.items()
+        }
         stored |= {"tf": self.settings["tf"]} if "tf" in self.settings else {}
         for name, x in stored.items():
             symbols = symbols | values.scalar(f"{self.path}: {name}", x).free_symbols
         while key := next((key for key in self.others if match(key, map(str, symbols))), None):
             if match(key, stored):
                 raise DeriveError(f"{self.path}: {key} is given two values")
-            stored[key] = _raised(self.others.pop(key))
+            stored[key] = _unless_error(self.others.pop(key))
             if isinstance(stored[key], str | sp.Expr):
                 symbols = symbols | values.scalar(f"{self.path}: {key}", stored[key]).free_symbols
         return stored
 
     def unused(self) -> list[str]:
-        """The other names, which a workspace may hold. A misspelt key is refused."""
+        """Return the other names, which a workspace may hold. A misspelt key is refused."""
         missing = {key.lower(): key for key in KEYS if key not in self.settings}
         unused = sorted(self.others.keys() - {*SAMPLE_TIMES, *OUTPUT_MATRICES})
         for key in unused:
             spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
             close = difflib.get_close_matches(spelt, missing, 1, MISSPELT)
             is_likely_other = spelt in ("t", "x", "f") or isinstance(self.others[key], dict)
-            if _is_typed(self.path) or (close and not is_likely_other):
+            if _is_handwritten(self.path) or (close and not is_likely_other):
                 hint = (
                     f"did you mean {missing[close[0]]}?" if close else f"known: {', '.join(KEYS)}"
                 )
@@ -121,15 +124,15 @@ def _flat(x: Any) -> Iterator[Any]:
         yield x
 
 
-def _raised(x: Any) -> Any:
+def _unless_error(x: Any) -> Any:
     """A reader leaves an error in place of a value that it cannot read, until that is needed."""
     if isinstance(x, DeriveError):
         raise x
     return x
 
 
-def _is_typed(path: Path) -> bool:
-    """Whether a file was written for derive, and is not a workspace with much else in it."""
+def _is_handwritten(path: Path) -> bool:
+    """Tell whether a file was written for derive, and is not a workspace with much else in it."""
     return path.suffix.lower() in (".toml", ".json")
 
 
@@ -151,6 +154,8 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def _json(text: str) -> Any:
     """Comments and trailing commas become spaces, so that the positions in errors stay right."""
+    if not text.strip():
+        raise ValueError("it is empty")
     for extra in (_JSON_COMMENT, _TRAILING_COMMA):
         text = extra.sub(lambda found: found[1] or re.sub(r"[^\n]", " ", found[0]), text)
     return json.loads(text, parse_float=Decimal, object_pairs_hook=_unique)
@@ -158,10 +163,10 @@ def _json(text: str) -> Any:
 
 def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
     suffix = path.suffix.lower()
-    with naming(path):
+    with errors_naming(path):
         if suffix == ".npz":
             content = read_archive(path)
-        elif read_bytes(path).startswith(OCTAVES_BINARY):
+        elif read_bytes(path).startswith(OCTAVE_BINARY):
             raise ValueError("it is compressed, or in Octave's binary format; save it with -v7")
         elif suffix == ".mat" and _is_binary(path):
             content = read_workspace(path)
@@ -213,11 +218,15 @@ def _holds_a_system(struct: dict[str, Any]) -> bool:
 
 
 def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
-    """`overridden` names the parameters whose values come from elsewhere."""
+    """Read a system file. `overridden` names the parameters whose values come from elsewhere."""
     content = _variables(path, [name for name in overridden if name != "tf"])
     if "b" in content and "B" not in content:
         content["B"] = content.pop("b")
-    has_equations = _is_typed(path) and "equations" in content and "A" not in content
+    has_equations = _is_handwritten(path) and "equations" in content and "A" not in content
+    if _is_handwritten(path) and "A" not in content:
+        for key, singular in (("equations", "equation"), ("inputs", "input")):
+            if key not in content and isinstance(content.get(singular), str | list):
+                raise DeriveError(f"{path}: unknown key {singular!r}; did you mean {key}?")
     keys = KEYS + EQUATION_KEYS * has_equations
     settings = {key: content.pop(key) for key in keys if key in content}
     signs = content.pop(SIGNS, {})
@@ -226,7 +235,7 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
     settings |= _take_problem(path, content, settings)
     for key, x in settings.items():
         if key not in PROBLEM_KEYS:  # Only `solve` needs those.
-            _raised(x)
+            _unless_error(x)
     return SystemFile(path, settings, content, signs)
 
 
@@ -236,7 +245,7 @@ def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any])
     if not isinstance(table, dict):
         return {}
     if unknown := [key for key in table if key not in PROBLEM_KEYS]:
-        if not _is_typed(path) and len(unknown) > len(table) / 2:
+        if not _is_handwritten(path) and len(unknown) > len(table) / 2:
             return {}
         close = difflib.get_close_matches(unknown[0], PROBLEM_KEYS, 1)
         hint = f"did you mean {close[0]}?" if close else f"known: {', '.join(PROBLEM_KEYS)}"
@@ -247,7 +256,7 @@ def _take_problem(path: Path, content: dict[str, Any], settings: dict[str, Any])
 
 
 def has_variables(path: Path) -> bool:
-    """Whether a file that is given for one matrix has names in it, and is not a bare table."""
+    """Tell whether a file that is given for one matrix has names in it, and is not a bare table."""
     suffix = path.suffix.lower()
     if suffix == ".npy":
         return False
@@ -259,14 +268,16 @@ def has_variables(path: Path) -> bool:
 
 
 def one_matrix(path: Path, name: str) -> tuple[Any, list[SampleTime]]:
-    """The variable A or B of a file, or else its only matrix; and the sample times beside it."""
+    """Return a file's variable A or B, or else its only matrix, with the file's sample times."""
     content = _variables(path)
     content.pop(SIGNS, None)
     others = {"A", "B", *SAMPLE_TIMES} - {name}
     found = [key for key, x in content.items() if key not in others and _is_numeric(x)]
     if name not in content and len(found) != 1:
         if len(content) == 1:
-            _raised(*content.values())
+            _unless_error(*content.values())
         listed = ", ".join(content) or "nothing"
         raise DeriveError(f"{path} must hold a variable {name}, or one matrix; it holds {listed}")
-    return _raised(content[name if name in content else found[0]]), sample_times(path, content)
+    return _unless_error(content[name if name in content else found[0]]), sample_times(
+        path, content
+    )

@@ -14,7 +14,7 @@ from ..._base.limits import MAX_DIGITS, MAX_EXPONENT, SIZES
 from ..._plant.balls import FUNCTIONS as EVALUATED
 from ..._plant.balls import value
 
-Value = Any  # a SymPy expression or an ImmutableMatrix
+Value = Any  # A value is a SymPy expression or an ImmutableMatrix.
 
 FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {name: getattr(sp, name) for name in EVALUATED}
 FUNCTIONS |= {"arc" + name[1:]: f for name, f in FUNCTIONS.items() if name.startswith("a")}
@@ -22,7 +22,7 @@ FUNCTIONS |= {"ln": sp.log, "sqrt": sp.sqrt, "abs": sp.Abs, "Abs": sp.Abs, "atan
 FUNCTIONS |= {"artanh": sp.atanh, "arsinh": sp.asinh, "arcosh": sp.acosh}
 FUNCTIONS |= {"sech": lambda x: 1 / sp.cosh(x), "csch": lambda x: 1 / sp.sinh(x)}
 MAX_ARGUMENT = 10**9
-MAX_ROOT_DIGITS = 300  # of a number that is raised to a power other than an integer
+MAX_ROOT_DIGITS = 300  # This limits a number that is raised to a power other than an integer.
 
 
 def is_matrix(x: Value) -> bool:
@@ -44,7 +44,7 @@ def _too_long() -> LimitError:
 
 
 def number(text: str) -> sp.Rational:
-    """The exact value of a decimal."""
+    """Return the exact value of a decimal."""
     digits, _, exponent = text.lower().partition("e")
     if len(exponent) > 6 or len(digits) + abs(int(exponent or 0)) > MAX_DIGITS:
         raise _too_long()
@@ -138,9 +138,9 @@ def apply(function: Callable[..., sp.Expr], *arguments: Value) -> sp.Expr:
 
 
 def _size(x: Value) -> int:
-    most = SIZES.get().rows
-    if not (scalar(x).is_Integer and 0 < x <= most):
-        raise DeriveError(f"a size must be a whole number from 1 to the limit of {most}")
+    limit = SIZES.get().rows
+    if not (scalar(x).is_Integer and 0 < x <= limit):
+        raise DeriveError(f"a size must be a whole number from 1 to the limit of {limit}")
     return int(x)
 
 
@@ -151,7 +151,7 @@ def _offset(k: Value) -> int:
 
 
 def off_diagonal(v: Value, k: Value) -> Value:
-    """diag(v, k), which has v on the k-th diagonal above the main one."""
+    """Return diag(v, k), which has v on the k-th diagonal above the main one."""
     if is_matrix(v) and min(v.shape) > 1:
         raise DeriveError("diag takes a list of entries")
     entries = list(v) if is_matrix(v) else [v]
@@ -161,14 +161,14 @@ def off_diagonal(v: Value, k: Value) -> Value:
 
 
 def shifted_eye(k: Value, *sizes: Value) -> Value:
-    """NumPy's eye, with ones on the k-th diagonal."""
+    """Return NumPy's eye, with ones on the k-th diagonal."""
     offset = _offset(k)
     shape = special_matrix("zeros", *sizes).shape
     return sp.ImmutableMatrix(*shape, lambda i, j: int(j - i == offset))
 
 
 def special_matrix(name: str, *arguments: Value) -> Value:
-    """MATLAB's eye, zeros, ones and diag."""
+    """Evaluate MATLAB's eye, zeros, ones or diag."""
     first = arguments[0]
     if name == "diag":
         if len(arguments) == 2 and is_matrix(first):
@@ -198,7 +198,7 @@ def substitute(x: Value, values: Mapping[Any, sp.Expr]) -> Value:
     return _checked(rebuilt) if x.is_Add or x.is_Mul else rebuilt
 
 
-def ragged(number: int, length: int, first: int) -> str:
+def ragged_row_message(number: int, length: int, first: int) -> str:
     return (
         f"row {number} has {length} {'entry' if length == 1 else 'entries'} but row 1 has {first}"
     )
@@ -212,7 +212,7 @@ def row(cells: list[Value], blocks: bool) -> sp.Matrix:
     if not blocks and all(is_matrix(cell) and cell.rows == 1 for cell in cells):
         for number, part in enumerate(parts, 1):
             if part.cols != parts[0].cols:
-                raise DeriveError(ragged(number, part.cols, parts[0].cols))
+                raise DeriveError(ragged_row_message(number, part.cols, parts[0].cols))
         return sp.Matrix.vstack(*parts)
     if any(x.rows != parts[0].rows or (not blocks and x.rows == 1 < x.cols) for x in parts):
         raise DeriveError("the parts of this row do not fit together")

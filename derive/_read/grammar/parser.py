@@ -15,8 +15,8 @@ from . import arithmetic as do
 from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
 from .cursor import CLOSERS, END
-from .descent import Descent
 from .language import Syntax
+from .parser_base import ParserBase
 from .scope import match
 from .tokens import Token
 
@@ -30,10 +30,10 @@ _IN_ARGUMENT = "ambiguous: is this in the function's argument? Add brackets"
 _RELATIONS = ("<", "<=", ">", ">=", "!=")
 
 
-class Parser(Descent):
-    """Reads one text. `context` is the innermost construct: it decides what white space means."""
+class Parser(ParserBase):
+    """This reads one text. Its `context`, the innermost construct, decides what spaces mean."""
 
-    commas_rule = True  # In a row that has commas, spaces separate nothing.
+    only_commas_separate = True  # In a row that has commas, spaces separate nothing.
 
     # A formula's language may give these four another meaning.
     def _add(self, *terms: Value) -> Value:
@@ -49,7 +49,7 @@ class Parser(Descent):
         return sp.ImmutableMatrix(sp.Matrix.vstack(*rows))
 
     def whole(self, bare_rows: bool = False) -> Value:
-        """The entire text; with `bare_rows`, a matrix needs no brackets round it."""
+        """Read the entire text. With `bare_rows`, a matrix needs no brackets round it."""
         if bare_rows and not self.latex:
             return self._rows(self.peek(), END, nested=False)
         value = self.sum()
@@ -58,7 +58,7 @@ class Parser(Descent):
         return value
 
     def relations(self) -> list[tuple[sp.Expr, str, sp.Expr]]:
-        """Chains such as 0 < zeta < 1, which may begin with a list, as in k, m > 0."""
+        """Read chains such as 0 < zeta < 1, which may begin with a list, as in k, m > 0."""
         found: list[tuple[sp.Expr, str, sp.Expr]] = []
         while not found or self.take(",", ";"):
             left = [self._side()]
@@ -116,7 +116,7 @@ class Parser(Descent):
         return self.run(token, operation, a, b)
 
     def _juxtaposed(self) -> bool:
-        """Whether a factor follows with no sign. If that could be misread, refuse."""
+        """Tell whether a factor follows with no sign. If that could be misread, refuse."""
         token = self.peek()
         last = self.last
         if token.kind not in _STARTS or (token.kind == "|" and self.context == "bars"):
@@ -147,9 +147,9 @@ class Parser(Descent):
         value = self._atom()
         # With one state, A, B and the end states are matrices of one entry.
         name = self.last.text
-        boxed = match(name, self.scope.defaults) and not match(name, self.scope.names)
+        is_1x1 = match(name, self.scope.defaults) and not match(name, self.scope.names)
         while token := self.take("'", "^", "**"):
-            transposable = is_matrix(value) or bool(boxed)
+            transposable = is_matrix(value) or bool(is_1x1)
             if token.kind == "'" or (transposable and self.take_script("T")):
                 if not transposable:
                     raise self.fail(token, "only a matrix can be transposed")
@@ -183,7 +183,10 @@ class Parser(Descent):
         return value
 
     def argument(self, split: bool = False) -> Value:
-        """A LaTeX argument: a group or one character. Digits are `split` only in a fraction."""
+        """Read a LaTeX argument: a group or one character.
+
+        Digits are `split` only in a fraction.
+        """
         token = self.peek()
         if token.kind == "number" and len(token.text) > 1 and self.source[token.position].isascii():
             if not (split and token.text.isdigit()):
@@ -238,7 +241,7 @@ class Parser(Descent):
         called = callable_ and self.peek().kind == "("
         if callable_ and (known := match(name, scope.functions)):
             if name not in scope.values:
-                self.take_script("-")  # the paper's u^-
+                self.take_script("-")  # The paper writes u^-.
             if self.peek().kind == "(":
                 several = len(scope.functions[known].arguments) > 1
                 arguments = self._arguments() if several else [self._group(self.next())]
@@ -253,7 +256,8 @@ class Parser(Descent):
             value = self._group(self.next())
             if name == "int64" and not isinstance(value, sp.Integer):
                 raise self.fail(token, "int64 would cut this value off")
-            return type(value)(value.tolist()) if is_matrix(value) else value  # no longer a list
+            # The copy no longer counts as a list.
+            return type(value)(value.tolist()) if is_matrix(value) else value
         if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
             return self.run(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
         if name == "Pi" and self.context == "braces":
@@ -285,11 +289,14 @@ class Parser(Descent):
                 arguments = [self._bare_argument()]
             else:
                 raise self.fail(token, f"{token.text} is a function: write {token.text}(...)")
-        wave = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (")", "|")
+        takes_time = token.text in ("sin", "cos", "sinh", "cosh", "exp") and self.last.kind in (
+            ")",
+            "|",
+        )
         after = self.peek().text
         timed = after in _TIMES or self.scope.values.get(after) in (T, TF)
-        if wave and self.latex and timed and not _times_in(arguments[0]):
-            raise self.fail(self.peek(), _IN_ARGUMENT)  # as in \cos(a + b)t
+        if takes_time and self.latex and timed and not _times_in(arguments[0]):
+            raise self.fail(self.peek(), _IN_ARGUMENT)  # An example is \cos(a + b)t.
         value = self.run(token, self._apply, function, *arguments)
         return value if exponent == 1 else self.run(token, do.power, value, exponent)
 
@@ -297,7 +304,7 @@ class Parser(Descent):
         return -self._atom(callable_=False) if self.take("-") else self._atom(callable_=False)
 
     def _bare_argument(self) -> Value:
-        """The argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it.
+        """Read the argument in \\sin 2\\omega t: numbers and names, up to whatever cannot be in it.
 
         A frequency takes the time after it, as in \\sin\\omega\\,t and \\sin\\omega(t - \\tau).
         """
@@ -317,7 +324,7 @@ class Parser(Descent):
         return value
 
     def _rows(self, opener: Token, closer: str, nested: bool) -> Value:
-        """A matrix. A `nested` list is one row, even if it was printed over several lines."""
+        """Read a matrix. A `nested` list is one row, even if it was printed over several lines."""
         if closer == "end":
             separator = "&"
             breaks = {"\\\\"}
@@ -330,11 +337,11 @@ class Parser(Descent):
                 self.context = "cells"
                 while self.take(*breaks):
                     pass
-                self.at = self._index(0)  # past empty lines
+                self.at = self._index(0)  # This skips empty lines.
                 if self.peek().kind in (closer, END):
                     break
                 if closer != "end":
-                    commas = self.commas_rule and self.ahead({","}, breaks | {closer})
+                    commas = self.only_commas_separate and self.ahead({","}, breaks | {closer})
                     if closer == "}":
                         self.context = "braces"
                     else:
@@ -358,7 +365,7 @@ class Parser(Descent):
         _, top_row = rows[0]
         for number, (first, row) in enumerate(rows, 1):
             if row.cols != top_row.cols:
-                raise self.fail(first, do.ragged(number, row.cols, top_row.cols))
+                raise self.fail(first, do.ragged_row_message(number, row.cols, top_row.cols))
         return self._matrix([row for _, row in rows], not any(map(is_matrix, cells)))
 
 
@@ -367,7 +374,7 @@ def _times_in(x: Value) -> set[sp.Symbol]:
 
 
 def _is_a_time(x: Value) -> bool:
-    """Whether x is a sum or difference of times and numbers, such as t or t - tau."""
+    """Tell whether x is a sum or difference of times and numbers, such as t or t - tau."""
     if not x.free_symbols or x.free_symbols != _times_in(x):
         return False
     terms = sp.Add.make_args(x)

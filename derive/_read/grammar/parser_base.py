@@ -1,4 +1,4 @@
-"""What a rule of the grammar needs of the parser that calls it."""
+"""The base class of the parsers, with what the rules in other files need of them."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from .scope import Scope
 from .tokens import Token
 
 
-class Descent(Cursor, ABC):
+class ParserBase(Cursor, ABC):
     """A cursor with a scope and a depth, which can read the expressions inside a construct."""
 
     def __init__(self, label: str, text: str, scope: Scope) -> None:
@@ -47,8 +47,8 @@ class Descent(Cursor, ABC):
 
     @abstractmethod
     def sum(self) -> Value:
-        """A whole expression."""
+        """Read a whole expression."""
 
     @abstractmethod
     def argument(self, split: bool = False) -> Value:
-        """The argument of a LaTeX command."""
+        """Read the argument of a LaTeX command."""
