@@ -27,10 +27,10 @@ from .special_values import helpful_assumption, special_values
 SAME = 1e-25  # Two values that are relatively this close suggest a guess.
 ZERO = 1e-40  # and so do two balls about zero that are this narrow
 FACTOR_RANGE = 1e9  # A constant factor between this and its reciprocal may be a simple fraction.
-MOST_ROUNDING = 0.03  # A larger relative error is not put down to rounded decimals.
-MOST_ENTRIES = 6  # for which a slip of their own is looked for
-MOST_NODES = 3000  # of a formula that are searched for a wrong sign
-MOST_TERMS = 200  # whose sign is tried; also the characters of one that are quoted
+MAX_ROUNDING = 0.03  # A larger relative error is not put down to rounded decimals.
+MAX_ENTRIES = 6  # for which a slip of their own is looked for
+MAX_NODES = 3000  # of a formula that are searched for a wrong sign
+MAX_TERMS = 200  # whose sign is tried; also the characters of one that are quoted
 MAX_DENOMINATOR = 10_000  # of a fraction that counts as simple
 RTOL_MARGIN = 1.01  # keeps a suggested --rtol clear of the error that it has to accept
 SLIP_BITS = 256  # at which slips are tried, so that rounding errors are far below SAME
@@ -96,7 +96,7 @@ def _flipped_term(comparison: Comparison, i: int, samples: list[Sample]) -> str 
     x = comparison.given[i]
     nodes = dict.fromkeys(
         y
-        for y in islice(sp.preorder_traversal(x), MOST_NODES)
+        for y in islice(sp.preorder_traversal(x), MAX_NODES)
         if (y.is_Add or y.is_Function) and y.free_symbols <= samples[0].point.keys()
     )
     evaluators = [Evaluator(sample.point) for sample in samples]
@@ -107,13 +107,13 @@ def _flipped_term(comparison: Comparison, i: int, samples: list[Sample]) -> str 
         changed.known = {node: changed(node)}
         return _same(changed(x), sample.truth[i])
 
-    for node, term in islice(((y, z) for y in nodes for z in y.args), MOST_TERMS):
+    for node, term in islice(((y, z) for y in nodes for z in y.args), MAX_TERMS):
         if all(mends(node, term, *pair) for pair in zip(samples, evaluators, strict=True)):
             flipped = node.func(*(-y if y == term else y for y in node.args))
             if survives(_only(comparison, {i: x.xreplace({node: flipped})})):
                 where = "the term" if node.is_Add else f"the argument of {type(node).__name__},"
                 text = plain(term)
-                shown = text if len(text) < MOST_TERMS else text[:MOST_TERMS] + " ..."
+                shown = text if len(text) < MAX_TERMS else text[:MAX_TERMS] + " ..."
                 return f" with the opposite sign on {where} {shown}"
     return None
 
@@ -159,7 +159,7 @@ def _whole(comparison: Comparison, samples: list[Sample]) -> Iterator[str]:
     cure = _factor(comparison, {i: i % n * n + i // n for i in entries}, samples)
     if cure is not None:
         yield f"Its transpose would be right{cure}." if cure else TRANSPOSED
-    for order in islice(_state_orders(n, samples[-1]), MOST_ENTRIES):
+    for order in islice(_state_orders(n, samples[-1]), MAX_ENTRIES):
         mended = {order[i // n] * n + order[i % n]: comparison.given[i] for i in entries}
         if survives(_only(comparison, mended)):
             states = ", ".join(f"x{i + 1}" for i in order)
@@ -170,7 +170,7 @@ def _slips(comparison: Comparison, samples: list[Sample], wrong: list[int]) -> l
     if whole := next(_whole(comparison, samples), None):
         return [whole]
     slips = []
-    for i in wrong[:MOST_ENTRIES]:
+    for i in wrong[:MAX_ENTRIES]:
         if cure := _factor(comparison, {i: i}, samples) or _flipped_term(comparison, i, samples):
             label = comparison.labels[i]
             slips.append(f"{label[0].upper()}{label[1:]} would be right{cure}.")
@@ -208,7 +208,7 @@ def _truncated(sampler: Sampler, samples: list[Sample]) -> str | None:
 
 def _rounded(sampler: Sampler) -> str | None:
     rounding = Rounding(sampler)
-    if not 0 < rounding.error < MOST_ROUNDING:
+    if not 0 < rounding.error < MAX_ROUNDING:
         return None
     rtol = 10.0 ** math.ceil(math.log10(rounding.error * RTOL_MARGIN))
     if rounding.beyond(rtol):

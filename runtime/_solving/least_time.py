@@ -43,7 +43,7 @@ REACHED = 1e-13  # A relative distance below this is rounding error.
 MARGIN_ERROR = 1e-14  # The rounding error of a certificate's margin is this fraction of its terms.
 PROMISED = 1e-7  # The least time has at most this relative error.
 # Rounding may leave the horizon too short, so it is lengthened by these fractions in turn.
-HORIZON_INCREASES = (0, 1e-11, 1e-10, 1e-09, 1e-08, 3e-08, PROMISED)
+HORIZON_INCREASES = (0, 1e-11, 1e-10, 1e-9, 1e-8, 3e-8, PROMISED)
 EARLIER = 0.01  # The target must be out of reach at a horizon that is this fraction shorter.
 CLEAR = 100  # The margin at that shorter horizon must be this many times its rounding error.
 STEADY = 0.2  # Ratios of steps that differ by less than this fraction show linear convergence.

@@ -174,12 +174,25 @@ def test_float32_needs_evidence(system, function, is_single):
         (lambda a, t: math.sqrt(-a), "ValueError"),
         (lambda a, t: (1, 2), r"lambda a, t: f\(a, t\)\[0\]"),
         (lambda a, t: {"F": 1}, r"f\(a, t\)\['F'\]"),
-        (lambda a, t: math.exp(-a * t) * (1 + hash(t) % 97 / 97), "rounding may be the cause"),
+        (lambda a, t: math.exp(-a * t) * (1 + hash(t) % 97 / 97), "may be the cause"),
     ],
 )
 def test_bad_input(function, words):
     with pytest.raises(DeriveError, match=words):
         LAG.check(phi=function)
+
+
+def floored(Q):
+    values, vectors = np.linalg.eigh(Q)
+    return vectors * np.maximum(values, 1e-12) @ vectors.T
+
+
+def test_a_slip_in_an_entry_that_vanishes_in_the_limit():
+    def rotation(w, dt):
+        c, s = (1, -w * dt) if abs(w * dt) < 1e-6 else (math.cos(w * dt), math.sin(w * dt))
+        return [[c, s], [-s, c]]
+
+    assert not System("[0 w; -w 0]", "[0; 1]").check(phi=rotation)
 
 
 def chain_noise(dt):
@@ -212,7 +225,9 @@ def test_a_guarded_function_agrees_and_its_mutant_is_wrong(seed):
         (LAG, lambda a, dt: 1 / a if a > 1e6 else variance(a, dt), False),
         (LAG, lambda a, dt: (1 - math.exp(-2 * a * dt)) / (2 * a + 1e-12), True),
         (LAG, lambda a, dt: math.nan if a < 1e-3 else variance(a, dt), False),
-        (LAG, lambda a, dt: math.nan, False),
+        (LAG, lambda a, dt: math.nan if a * dt > 11 else variance(a, dt), False),
+        (CHAIN, lambda dt: floored(chain_noise(dt)), True),
+        (System("[0 1; 0 -2000]", "[1; 0]"), lambda dt: np.diag([min(dt, 0.5), 0]), False),
     ],
 )
 def test_a_guard_is_told_from_a_slip(system, function, agrees):

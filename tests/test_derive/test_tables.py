@@ -91,7 +91,7 @@ def test_tables_of_B(read, a, b, entries, warning):
 @pytest.mark.parametrize(
     ("a", "b", "cause"),
     [
-        ("k,0,x\nm,1,v", "", "column 1 ('k', 'm') or column 3 ('x', 'v') is ambiguous"),
+        ("0,k,x\n1,m,v", "", "column 2 ('k', 'm') or column 3 ('x', 'v') is ambiguous"),
         (A, "4,gain\n5,mass", "column 2 ('gain', 'mass') is ambiguous"),
         (A, "k,4\nm,5", "column 1 ('k', 'm') is ambiguous"),
         (A, "4,m/s\n5,m/s^2", "column 2 ('m/s', 'm/s^2') is ambiguous"),

@@ -22,19 +22,19 @@ from .exact import Rates, Values, rates, rational, size_of_A
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them
 BASES = 2  # ordinary points from which each special value is approached
 OFFSETS = (0.4, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)  # from a special value, relative to it
-MOST_SPECIAL = 16  # relations; the simplest are taken
+MAX_SPECIAL = 16  # relations; the simplest are taken
 NUDGE = 0.005  # A nudge of this share moves rounding errors, but hardly a smooth error.
 # Multiples of the time scale, from the usual to the extreme. None is a round number.
 MIDDLE = (0.83, 2.3, 0.31)
 SHORT = (0.11, 0.037, 0.013, 0.0073, 0.0023, 7e-4, *(0.9 * 10.0**-k for k in range(4, 11)))
 LONG = (7.1, 19.0, 61.0, 230.0)
-MOST_GROWTH = 70.0  # rate times time; beyond it float32 overflows
+MAX_GROWTH = 70.0  # rate times time; beyond it float32 overflows
 FAR_DECADES = (3, 7, 2, 4, 10, 13)  # by which a parameter is moved away from an ordinary value
 FAR_TIMES = (0.83, 0.013, 7.1)  # multiples of the time scale there
 SHORTEST_STEP = 1e-5  # Shorter steps are taken to be unreal, unless the system is that fast.
 LONGEST_STEP = 30.0  # Likewise longer ones, where a parameter is far from 1.
-FAR_STEPS = (0.011, 23.0, 2.3e-5)  # real ones, from end to end
-MOST_RADIANS = 1e5  # rate times time far out; a function that integrates in steps takes that many
+REAL_STEPS = (0.011, 1.3, 23.0, 2.3e-5)  # that people take, whatever the system's time scale
+MAX_RADIANS = 1e5  # rate times time far out; a function that integrates in steps takes that many
 
 
 class Case(NamedTuple):
@@ -59,7 +59,7 @@ def _special(d: Derivation, quantity: str) -> list[sp.Expr]:
             found += [factor for factor, _ in d.field.factors(parts(x)[0])[1]]
     found += d.model.A.free_symbols
     unique = {-x if x.could_extract_minus_sign() else x for x in found if x.free_symbols}
-    return sorted(unique, key=lambda x: (sp.count_ops(x), str(x)))[:MOST_SPECIAL]
+    return sorted(unique, key=lambda x: (sp.count_ops(x), str(x)))[:MAX_SPECIAL]
 
 
 def _roots(x: sp.Expr, values: Values) -> Iterator[tuple[sp.Symbol, float, bool]]:
@@ -143,11 +143,11 @@ class Cases:
             moved = {s: float(f"{base[s] * 10.0 ** (k * decades):.3g}") for s, k in way.items()}
             values = base | moved
             if self.allows(values) and (r := rates(self.model, values)):
-                wishes = [MIDDLE[0] * self.time_scale, *FAR_STEPS]
+                wishes = [MIDDLE[0] * self.time_scale, *REAL_STEPS]
                 wishes += [k / x for k in FAR_TIMES for x in {r.slow, r.fast} if x]
-                longest = min(self.longest_step, MOST_RADIANS / r.fast if r.fast else math.inf)
+                longest = min(self.longest_step, MAX_RADIANS / r.fast if r.fast else math.inf)
                 times = self._times(values, r, [t for t in wishes if t <= longest])
-                times = tuple(t for t in dict.fromkeys(times) if r.fast * t <= 2 * MOST_RADIANS)
+                times = tuple(t for t in dict.fromkeys(times) if r.fast * t <= 2 * MAX_RADIANS)
                 limit = {
                     s: math.copysign(math.inf, base[s]) if k > 0 else 0 for s, k in way.items()
                 }
@@ -163,6 +163,7 @@ class Cases:
                     times = [x * unit for x in MIDDLE + SHORT + LONG]
                     if r.slow and r.slow * unit < 1 / LONG[0]:
                         times += [x / r.slow for x in MIDDLE]
+                    times += [t for t in REAL_STEPS if max(times) < t <= MAX_RADIANS * unit]
                     times += [0.0] * (not self.is_horizon)
                     yield Case(values, r, self._times(values, r, times))
 
@@ -176,7 +177,7 @@ class Cases:
             allowed = [t for t in times if self.allows(self.with_time(values, t))]
             times = allowed if len(allowed) == len(times) else [values[self.model.tf], *allowed]
             times = [t for t in times if self.allows(self.with_time(values, t))]
-        return tuple(t for t in times if r.growth * t < MOST_GROWTH or len(times) == 1)
+        return tuple(t for t in times if r.growth * t < MAX_GROWTH or len(times) == 1)
 
     def _around(self, x: sp.Expr, name: str, base: Case) -> list[Case]:
         """A point where x is zero, and points on both sides of it."""

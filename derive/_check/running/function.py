@@ -58,6 +58,7 @@ class Function:
     ) -> None:
         self._function = function
         self.timeout = timeout
+        self._quantity = quantity
         self.durations: list[float] = []  # of its calls
         self.shape = MATRICES[quantity].shape(model)
         signature = _signature(function)
@@ -166,10 +167,10 @@ class Function:
 
     def _output(self, result: Any) -> Output:
         """The matrix is a copy, since the function may fill the same array again."""
-        if self._has_several(result):
+        if keys := self._choices(result):
             arguments = ", ".join(x.name for x in self._arguments if x.default is x.empty)
             name = getattr(self._function, "__name__", "f").strip("<>").replace("lambda", "f")
-            key = repr(next(iter(result))) if isinstance(result, dict) else "0"
+            key = repr(keys[0] if self._quantity == "phi" else keys[-1])
             raise DeriveError(
                 f"it has {len(result)} results; pick one with a lambda, such as "
                 f"lambda {arguments}: {name}({arguments})[{key}]"
@@ -185,13 +186,12 @@ class Function:
         is_single = array.dtype in (np.float32, np.complex64)
         return Output(np.array(array, complex).reshape(self.shape), None, is_single)
 
-    def _has_several(self, result: Any) -> bool:
-        """Whether the result is such as (F, Q), and not the rows of one matrix."""
-        if isinstance(result, dict):
-            return bool(result)
-        if not isinstance(result, tuple) or len(result) < 2:
-            return False
-        return any(_squeezed(np.shape(x)) == _squeezed(self.shape) for x in result)
+    def _choices(self, result: Any) -> list[Any]:
+        """For a result such as (F, Q), the keys of its parts that have the shape of the matrix."""
+        parts = result.items() if isinstance(result, dict) else ()
+        if isinstance(result, tuple) and len(result) > 1:
+            parts = dict(enumerate(result)).items()
+        return [key for key, x in parts if _squeezed(np.shape(x)) == _squeezed(self.shape)]
 
 
 def _squeezed(shape: tuple[int, ...]) -> list[int]:

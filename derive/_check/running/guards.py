@@ -27,9 +27,7 @@ MODERATE = 30  # A parameter further from 1 may be served by a branch for its li
 FLOORED = (1e-3, 1e5)  # Outside this range, a floor or a ceiling on a parameter may show.
 DEEPER = 10  # the factor by which such a parameter is moved further out
 AT_THE_LIMIT = 1e15  # the factor that takes a parameter or a time to its limit
-BETTER = (
-    0.25  # With one more term of the series, less than this share of the limit's error is left.
-)
+BETTER = 0.25  # A further term of the series leaves less than this share of the limit's error.
 
 
 class Guards:
@@ -75,16 +73,26 @@ class Guards:
         may_swallow = self.tolerances.may_swallow(run)
         if case.limit is None or not self.tester.function.time:
             return is_zero | may_swallow
-        explained = np.zeros_like(is_zero)
-        if may_swallow:
-            at_limit = self.tester.function(case.values | case.limit | self._horizon(run), run.time)
-            explained = ~(abs(at_limit.matrix - run.output.matrix) < SAME * abs(run.gap))
+        explained = ~self._is_a_branch(run) if may_swallow else np.zeros_like(is_zero)
         if (is_zero & ~explained).any():
             explained |= is_zero & (self._at_time_scale(run) != 0)
         return explained
 
-    def _horizon(self, run: Run) -> dict[Any, float]:
-        return self.cases.with_time({}, run.time)
+    def _is_a_branch(self, run: Run) -> Any:
+        """The entry keeps its value in the limit, or falls to 0 there in step with the true one."""
+        values = run.case.values
+        limit = run.case.limit or {}
+        at_limit = self.tester.call(values | limit, run.time).matrix
+        is_branch = abs(at_limit - run.output.matrix) < SAME * np.minimum(abs(run.gap), run.size)
+        if ((at_limit == 0) & (run.output.matrix != 0)).any():
+            nearer = {
+                s: values[s] * DEEPER if math.isinf(x) else x + (values[s] - x) / DEEPER
+                for s, x in limit.items()
+            }
+            result, truth = self.tester.both(values | nearer, run.time)
+            ratio = run.output.matrix / run.truth
+            is_branch |= (at_limit == 0) & (abs(result / truth - ratio) < SAME * abs(ratio))
+        return is_branch
 
     def _at_time_scale(self, run: Run) -> Array:
         """The result when the slowest mode has moved. It is NaN in a system too stiff for that."""
@@ -108,7 +116,7 @@ class Guards:
         return run.time < SHORTEST_STEP or run.error < TICK_ERROR / run.time
 
     def _jitter(self, run: Run) -> Any:
-        """A tiny constant or share of the trace is added to an entry, or is its floor."""
+        """A tiny constant or share of the trace is added, or is a floor on entries or eigenvalues."""
         largest = abs(run.truth).max()
         is_tiny = abs(run.gap) <= self.jitter
         is_diagonal = np.eye(*self.tester.function.shape) > 0
@@ -121,6 +129,9 @@ class Guards:
         own = self.tolerances.gross * run.size / 2
         is_constant = abs(gap - run.gap) <= SAME * abs(run.gap) + own
         is_constant |= result == run.output.matrix
+        if self.tester.quantity == "gramian" and np.isfinite([result, run.output.matrix]).all():
+            now, earlier = np.linalg.eigvalsh([run.output.matrix, result])[:, 0]
+            is_constant |= 0 < now <= LARGEST_JITTER and abs(earlier - now) <= SAME * now
         with np.errstate(all="ignore"):
             is_share = abs(gap * (largest / abs(truth).max()) - run.gap) <= SAME * abs(run.gap)
         return (is_tiny & is_constant) | (is_small_share & is_share)

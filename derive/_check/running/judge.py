@@ -18,7 +18,7 @@ from ..._exact.derivation import Derivation
 from ..._plant.model import TF, T
 from ..claims import matrix_comparison
 from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
-from ..judge import MOST_NODES
+from ..judge import MAX_NODES
 from ..verdict import AGREES, WRONG, Mismatch, Verdict
 from .calling import quiet
 from .cases import Cases
@@ -192,7 +192,7 @@ def _agreement(
     for run in findings.erratic if is_ever_right else telling:
         raise DeriveError(
             f"the function {'misses' if is_ever_right else 'matches'} the {name} at "
-            f"{'an' if is_ever_right else 'no'} ordinary point, but rounding may be the cause:"
+            f"{'an' if is_ever_right else 'no'} ordinary point, but rounding or a kept result may be the cause:"
             f"{tester.function.where(run.case.values, run.time)} {both_values(run)}"
         )
     errors = [float(run.error.max()) for run in runs]
@@ -263,6 +263,6 @@ def _expressions(tester: Tester) -> dict[int, sp.Expr]:
         return {
             i: x.xreplace(names)
             for i, x in enumerate(truth)
-            if sum(1 for _ in islice(sp.preorder_traversal(x), MOST_NODES)) < MOST_NODES
+            if sum(1 for _ in islice(sp.preorder_traversal(x), MAX_NODES)) < MAX_NODES
         }
     return {}

@@ -14,7 +14,7 @@ from typing import Any
 from ..._base.errors import DeriveError
 from .calling import attempt, described, quiet
 
-MOST_LISTED = 12  # names of a file's functions in a message
+MAX_LISTED = 12  # names of a file's functions in a message
 
 
 @contextmanager
@@ -68,7 +68,7 @@ def _named(module: ModuleType, path: Path, name: str) -> Callable[..., Any]:
             for key, x in vars(module).items()
             if inspect.isfunction(x) and x.__module__ == module.__name__
         ]
-        listed = f"; its functions are {', '.join(own[:MOST_LISTED])}" * bool(own)
+        listed = f"; its functions are {', '.join(own[:MAX_LISTED])}" * bool(own)
         raise DeriveError(f"{path} defines no {name}{listed}") from None
     if not callable(function):
         raise DeriveError(f"{name} in {path} is not a function, but a {type(function).__name__}")

@@ -18,9 +18,10 @@ SINGLE_ERRORS = (1e-9, 1e-6)  # Most errors of a function that works in float32 
 SINGLE_BITS = 24  # in the significand of a float32
 ROUND_BITS = 16  # A number that needs no more, such as 0.5 or 1000, may be a constant in any code.
 NOT_ROUNDING = 0.1  # A run with a larger error tells nothing of the precision.
-MOST_PROBED = 40  # runs that are nudged in search of float32's noise
+MAX_PROBED = 40  # runs that are nudged in search of float32's noise
 JUMP = 0.01  # A slight nudge changes a rounding error by more than this share, and a slip by less.
 ORDINARY = (0.05, 10.0)  # rate times time, between which closed forms hardly cancel
+OVERFLOWING = 100.0  # rate times time, from which a power of a mode may overflow float64
 GROSS = 1e-3  # Away from ordinary points, a smaller error may be a deliberate approximation.
 SLIP = 1e-6  # At an ordinary point a larger error is a slip, unless it is rounding or a guard's.
 ADDED_TO_PARAMETER = 2e-6  # as in 1 / (a + 1e-6), which keeps a divisor from zero
@@ -62,7 +63,7 @@ def _has_single_noise(tester: Tester, runs: list[Run]) -> bool:
     """Whether more errors jump about as those of float32 do than are too calm for that."""
     low, high = SINGLE_ERRORS
     ordinary = [run for run in runs if is_ordinary(run) and run.error.max() < NOT_ROUNDING]
-    del ordinary[min(MOST_PROBED, len(runs) // 3 + 1) :]
+    del ordinary[min(MAX_PROBED, len(runs) // 3 + 1) :]
     errors = np.array([run.error for run in ordinary])
     if not (errors > low).any():
         return False
@@ -106,7 +107,7 @@ class Tolerances(NamedTuple):
             allowed = self.gross
         noise = ROUNDINGS * self.eps * max(radians, 1) * abs(run.truth).max()
         suspects = (run.error > allowed) & (abs(run.gap) > noise)
-        may_overflow = radians > ORDINARY[1] or self.eps == SINGLE and not is_ordinary(run)
+        may_overflow = radians > OVERFLOWING if self.eps == DOUBLE else not is_ordinary(run)
         is_special = run.case.nudge < NUDGE * ORDINARY[0]
         if may_overflow or is_special or self.may_swallow(run) or run.output.error is not None:
             return np.asarray(suspects)

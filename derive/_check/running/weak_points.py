@@ -13,7 +13,7 @@ from .function import Function
 from .measure import Run
 from .tolerances import ORDINARY, is_ordinary, shows_all_modes
 
-MOST_ENTRIES = 4  # that a sentence names
+MAX_ENTRIES = 4  # that a sentence names
 FAR_OFF = 0.01  # A larger error is not called a loss of digits.
 INEXACT = "inexact"
 
@@ -43,8 +43,8 @@ def _entries(mask: Array) -> str:
     if mask.all():
         return " in every entry" * (mask.size > 1)
     names = [f"({i + 1}, {j + 1})" for i, j in np.argwhere(mask)]
-    rest = len(names) - MOST_ENTRIES
-    listed = ", ".join(names[:MOST_ENTRIES]) + f" and {rest} more" * (rest > 0)
+    rest = len(names) - MAX_ENTRIES
+    listed = ", ".join(names[:MAX_ENTRIES]) + f" and {rest} more" * (rest > 0)
     return f" in {'entry' if len(names) == 1 else 'entries'} {listed}"
 
 

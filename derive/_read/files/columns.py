@@ -27,6 +27,7 @@ _STATE_OR_INPUT = re.compile(r"d?[xu]_?\d*('|_?dot|/dt)?")
 _BASE_UNIT = r"(?:[mck]?m|m?s|kg|k?N|Nm|rad|deg|m?[VA]|K|k?W|k?Pa|bar|Hz|rpm|h|min|mol|°C?|%)"
 _UNIT_POWER = rf"{_BASE_UNIT}(?:\^?-?[1-4]|[²³])?"
 _UNIT = re.compile(rf"[(\[]?(?:-|1/s(?:\^?2|²)?|{_UNIT_POWER}(?:[/*·. ]{_UNIT_POWER})*)[)\]]?")
+_NO_SYMBOL = re.compile(r"/s|rad|deg|kg|Nm|Pa|bar|Hz|rpm|mol|[°%\[]")  # unlike the units m and K
 _NOTES_HEADING = re.compile(
     r"(?:notes?|comments?|remarks?|units?|descriptions?|meaning|bemerkung(?:en)?|einheit"
     r"|kommentar|remarques?|unités?)\b[^=]{0,12}",
@@ -178,11 +179,13 @@ def select(columns: list[Column], width: int | None, is_square: bool) -> Selecti
         if x.evidence < Evidence.CERTAIN and not x.names_states
         if any(x.cells) or width is None
     ]
-    if width is None and len(entries) > 1 and not (labels and _surely_labels(labels)):
+    if width is None and len(entries) > 1:
+        least = Evidence.FAIR if labels and _surely_labels(labels) else Evidence.WEAK
         warnings += [
-            f"{x} was taken to hold entries; if it holds row labels, give it the heading 'state'"
+            f"{x} was taken to hold entries; if it holds row labels or notes, give it the heading "
+            "'state' or 'notes'"
             for x in entries
-            if x.evidence
+            if x.evidence >= least
         ]
     return Selection(
         entries, labels.cells if labels else (), left_out, warnings, _ambiguity(doubtful)
@@ -194,9 +197,9 @@ def _least_like_entries(columns: list[Column], count: int) -> tuple[list[Column]
     # Labels usually come first, so short names there weigh as much as words elsewhere.
     floor = Evidence.FAIR if columns[0].is_first else Evidence.WEAK
 
-    def rank(column: Column) -> tuple[Evidence, bool]:
+    def rank(column: Column) -> tuple[Evidence, bool, bool]:
         """Labels differ from each other, while an entry may recur."""
-        return max(column.evidence, floor), len(set(column.cells)) == len(column.cells)
+        return max(column.evidence, floor), _are_distinct(column.cells), column.is_first
 
     ranked = sorted(columns, key=rank, reverse=True)
     tied = [x for x in ranked if rank(x) == rank(ranked[count - 1])]
@@ -217,8 +220,17 @@ def _surely_labels(column: Column) -> bool:
 
 
 def _may_be_labels(column: Column, has_labels: bool) -> bool:
-    """Short names in B are entries, unless they stand where the labels usually do."""
-    return column.evidence >= Evidence.FAIR or (column.is_first and not has_labels)
+    """Names in B are entries, unless they stand where labels do, or read as labels or as units."""
+    cells = column.cells
+    if column.is_first:
+        return column.evidence >= Evidence.FAIR or not has_labels
+    if all(map(_UNIT.fullmatch, cells)):
+        return any(map(_NO_SYMBOL.search, cells))
+    return not has_labels and len(cells) > 1 and all(map(is_label, cells)) and _are_distinct(cells)
+
+
+def _are_distinct(cells: Labels) -> bool:
+    return len(set(cells)) == len(cells)
 
 
 def _ambiguity(doubtful: list[Column]) -> str:
@@ -238,7 +250,7 @@ def _row_labels(columns: list[Column]) -> Column | None:
         if column.is_first or is_heading(column.heading):
             return True
         is_short = all(len(cell.split()) <= MAX_LABEL_WORDS for cell in cells)
-        is_distinct = all(cells) and len(set(cells)) == len(cells)
+        is_distinct = all(cells) and _are_distinct(cells)
         return is_short and is_distinct and not all(map(_UNIT.fullmatch, cells))
 
     def likelihood(column: Column) -> tuple[bool, ...]:

@@ -14,9 +14,9 @@ from .planes import STRIDE, minimum_on_plane
 
 # At this steepness a ramp between two bounds takes about 1e-11 of the horizon and changes the cost
 # as little, so it counts as a jump.
-JUMP_STEEPNESS = 100000000000.0
+JUMP_STEEPNESS = 1e11
 # At this steepness the ramps weaken a lower bound far more than rounding errors do.
-GENTLE_STEEPNESS = 1000.0
+GENTLE_STEEPNESS = 1e3
 BISECTIONS = 14  # So many bisections find a steepness between those two to within a thousandth.
 
 
