@@ -7,7 +7,8 @@ demo: .venv/.run
 	$(BIN)/python -m derive oscillator --zeta 0.5
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -q -n 2
+	$(BIN)/python -m compileall -q derive runtime
+	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import _thread
 import ctypes
 import math
 import sys
@@ -101,7 +102,8 @@ def deadline(seconds: float) -> Iterator[None]:
     try:
         try:
             _expiry.set(min(outer_expiry, time.monotonic() + seconds))
-            threading.Thread(target=watch, daemon=True).start()
+            # Thread.start would wait for the thread to run, which a busy machine makes slow.
+            _thread.start_new_thread(watch, ())
             yield
         finally:
             with lock:

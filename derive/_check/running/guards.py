@@ -116,7 +116,7 @@ class Guards:
         return run.time < SHORTEST_STEP or run.error < TICK_ERROR / run.time
 
     def _jitter(self, run: Run) -> Any:
-        """A tiny constant or share of the trace is added, or is a floor on entries or eigenvalues."""
+        """A tiny constant or share of the trace is added, or entries or eigenvalues are floored."""
         largest = abs(run.truth).max()
         is_tiny = abs(run.gap) <= self.jitter
         is_diagonal = np.eye(*self.tester.function.shape) > 0

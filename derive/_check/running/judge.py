@@ -189,10 +189,11 @@ def _agreement(
     longest = [run for run in general if run.time == max(run.case.times)]
     telling = [run for run in general if shows_all_modes(run)] or longest or general
     is_ever_right = any(run.error.max() <= tolerances.gross for run in telling)
-    for run in findings.erratic if is_ever_right else telling:
+    if doubts := findings.erratic if is_ever_right else telling:
+        run = doubts[0]
+        claim = f"misses the {name} at an" if is_ever_right else f"matches the {name} at no"
         raise DeriveError(
-            f"the function {'misses' if is_ever_right else 'matches'} the {name} at "
-            f"{'an' if is_ever_right else 'no'} ordinary point, but rounding or a kept result may be the cause:"
+            f"the function {claim} ordinary point, but rounding or a kept result may be the cause:"
             f"{tester.function.where(run.case.values, run.time)} {both_values(run)}"
         )
     errors = [float(run.error.max()) for run in runs]
