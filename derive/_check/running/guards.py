@@ -14,14 +14,14 @@ import numpy as np
 
 from ..._base.runtime import Array
 from .cases import SHORTEST_STEP
-from .measure import Run, Tester
+from .measure import STEADY, Run, Tester
 from .tolerances import ORDINARY, Tolerances, is_ordinary, shows_all_modes
 
 TICK_ERROR = 1e-5  # over the step: a tick of a microsecond, in a power of the step of up to 10
 WITHIN_A_TICK = 1e-5  # a relative change of the time that a clock with ticks does not see
 NEXT_TO_NOTHING = 1e-3  # of the system's own time scale, or of an entry's usual size
 LARGEST_JITTER = 1.1e-8  # that is added to a matrix, or that is the floor of its entries
-EARLIER = 0.9  # the share of the time at which a jitter must be the same
+EARLIER = 0.5  # the share of the time at which a jitter must be the same
 SAME = 0.02  # the share by which two errors may differ and still be the same
 MODERATE = 30  # A parameter further from 1 may be served by a branch for its limit.
 FLOORED = (1e-3, 1e5)  # Outside this range, a floor or a ceiling on a parameter may show.
@@ -83,8 +83,11 @@ class Guards:
         values = run.case.values
         limit = run.case.limit or {}
         at_limit = self.tester.call(values | limit, run.time).matrix
-        is_branch = abs(at_limit - run.output.matrix) < SAME * np.minimum(abs(run.gap), run.size)
-        if ((at_limit == 0) & (run.output.matrix != 0)).any():
+        scale = np.minimum(abs(run.gap), np.where(run.truth == 0, np.inf, abs(run.truth)))
+        is_branch = abs(at_limit - run.output.matrix) < SAME * scale
+        # Rounding errors too fall in step with a factor of B, so that would show nothing.
+        is_scaled = self.tester.quantity != "phi" and self.cases.model.B.has(*limit)
+        if not is_scaled and ((at_limit == 0) & (run.output.matrix != 0)).any():
             nearer = {
                 s: values[s] * DEEPER if math.isinf(x) else x + (values[s] - x) / DEEPER
                 for s, x in limit.items()
@@ -126,8 +129,8 @@ class Guards:
         result, truth = self.tester.both(run.case.values, EARLIER * run.time)
         gap = result - truth
         # A branch for a limit may add an error of its own, which does change with the time.
-        own = self.tolerances.gross * run.size / 2
-        is_constant = abs(gap - run.gap) <= SAME * abs(run.gap) + own
+        own = self.tolerances.gross * run.size
+        is_constant = abs(gap - run.gap) <= STEADY * abs(run.gap) + own
         is_constant |= result == run.output.matrix
         if self.tester.quantity == "gramian" and np.isfinite([result, run.output.matrix]).all():
             now, earlier = np.linalg.eigvalsh([run.output.matrix, result])[:, 0]
