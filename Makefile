@@ -34,6 +34,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.loops
 	$(BIN)/python -m benchmarks.embedded
 	$(BIN)/python -m benchmarks.verdicts
+	$(BIN)/python -m benchmarks.mutations
 
 .venv/.run: pyproject.toml
 	$(PYTHON) -m venv .venv

@@ -86,6 +86,14 @@ def float_doubling(form: ClosedForm, index: Array) -> Iterator[tuple[Array, Meth
         yield index[group], BoundedDoubling(form, int(count), step, None if group.all() else group)
 
 
+def moved_states(X: Array, B: Array) -> list[Any]:
+    """For each input, the states that it can move. That saves much work on a sparse stack."""
+    if X.ndim == 2:
+        return [...] * B.shape[-1]
+    paths = np.linalg.matrix_power(X.any(axis=0) | np.eye(X.shape[-1], dtype=bool), X.shape[-1])
+    return [x.nonzero()[0] for x in (paths @ B.reshape(-1, *B.shape[-2:]).any(axis=0)).T]
+
+
 class BoundedDoubling(Doubling):
     """The series of the magnitudes bounds the error of each series."""
 
@@ -120,11 +128,12 @@ class BoundedDoubling(Doubling):
         X = np.multiply(self.A, h, order="F")
         orders = np.arange(self.terms)
         hilbert = 1 / (1 + orders + orders[:, None])
-        W: Any = 0
-        for column in self.B.T:
-            g = taylor(X, column.T[..., None], self.terms)[:, 0]
-            weighted = (hilbert @ g.reshape(self.terms, -1)).reshape(g.shape)
-            W += np.einsum("ki...,kj...->ji...", g, weighted).T
+        W = np.zeros_like(X)
+        for column, states in zip(self.B.T, moved_states(X, self.B), strict=True):
+            block = np.ix_(states, states) if X.ndim > 2 else ...
+            g = taylor(X.T[block].T, column[states].T[..., None], self.terms)[:, 0]
+            weighted = (hilbert @ g.reshape(self.terms, g[0].size)).reshape(g.shape)
+            W.T[block] += np.einsum("ki...,kj...->ji...", g, weighted)
         reach = taylor(np.abs(X), np.abs(self.B).sum(axis=-1, keepdims=True), self.terms)
         root = (reach.T * hilbert.diagonal() ** 0.5).sum(axis=-1)
         size = root * (root.mT * (4 * np.abs(h) * self.roundings))
