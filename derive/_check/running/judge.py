@@ -1,18 +1,16 @@
-"""From the runs of a function to a verdict."""
+"""The verdict on a function that is run, and its words."""
 
 from __future__ import annotations
 
 import math
-import statistics
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import sympy as sp
 
-from ..._base.errors import DeriveError, LimitError
+from ..._base.errors import DeriveError
 from ..._exact.clock import deadline, seconds_left
 from ..._exact.derivation import Derivation
 from ..._plant.model import TF, T
@@ -20,29 +18,17 @@ from ..claims import matrix_comparison
 from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
 from ..judge import MAX_NODES
 from ..verdict import AGREES, WRONG, Mismatch, Verdict
-from .calling import quiet
 from .cases import Cases
 from .exact import MATRICES
-from .function import Function, OutOfTime
-from .guards import Guards
+from .examination import Findings, examine, slowness
+from .function import Function
 from .hints import hints
-from .measure import SMALLEST, Run, Tester
-from .tolerances import DOUBLE, SINGLE, Tolerances, is_ordinary, shows_all_modes, works_in_single
-from .weak_points import both_values, failure, number, weak_points
+from .measure import Run, Tester
+from .tolerances import SINGLE, shows_all_modes
+from .weak_points import both_values, number, weak_points
 
 EXPRESSION_SECONDS = 3.0  # for the right expressions, without which a verdict still stands
-CLOSER_LOOK = 0.5  # the share of the time that is kept for it, if the function is slow
-FEWEST_RUNS = 3  # for any verdict
-REPEATS = 3  # calls that are made again
-RUNS_PER_REPEAT = 8  # so that a slow function spends little of its time on them
-SLOW_SHARE = 0.25  # of the timeout; a function whose calls took more is the one to blame
 NO_FORMULA = sp.ImmutableMatrix(0, 0, [])
-
-
-class Findings(NamedTuple):
-    runs: list[Run]  # those that there was time to examine
-    wrong: dict[int, Run]  # each wrong entry by its flat index, with a run that shows it
-    erratic: list[Run]  # at ordinary points, with a gross error that jumps about
 
 
 def judge_function(
@@ -62,29 +48,18 @@ def judge_function(
     function = Function(given, d.model, quantity, time, timeout)
     is_horizon = quantity not in MATRICES_IN_T or function.takes_horizon
     tester = Tester(function, Cases(d, quantity, function.time is not None, is_horizon))
-    try:
-        with quiet():
-            runs, is_complete = _runs(tester)
-            is_single = works_in_single(tester, runs)
-            is_forward = MATRICES[quantity].is_forward
-            tolerances = Tolerances(SINGLE if is_single else DOUBLE, rtol, is_forward)
-            runs = [run for run in runs if tolerances.covers(run)]
-            _require_no_state(tester, runs, tolerances)
-            findings = _examined(tester, runs, tolerances)
-    except OutOfTime:
-        raise LimitError(
-            f"{_slowness(function)}, so there was no time for a verdict; raise --timeout"
-        ) from None
+    findings = examine(tester, rtol)
+    tolerances = findings.tolerances
     notes = tuple(function.notes)
-    if is_single:
+    if tolerances.eps == SINGLE:
         notes += ("The function has the accuracy of float32, and is judged by that.",)
     if not findings.wrong:
-        if not is_complete or len(findings.runs) < len(runs):
+        if not findings.is_complete:
             notes += (
-                f"There was no time for the other points, since {_slowness(function)}; raise "
+                f"There was no time for the other points, since {slowness(function)}; raise "
                 "--timeout to try them.",
             )
-        return _agreement(tester, findings, tolerances, notes)
+        return _agreement(tester, findings, notes)
     if function.missing:
         raise DeriveError(
             f"the function takes no {', '.join(function.missing)}, on which the "
@@ -92,97 +67,15 @@ def judge_function(
         )
     summary = f"the function does not compute the {QUANTITIES[quantity]}."
     mismatches = _mismatches(tester, findings.wrong)
-    found = tuple(hints(tester, runs, list(findings.wrong.values()), tolerances))
+    found = tuple(hints(tester, findings.runs, list(findings.wrong.values()), tolerances))
     return Verdict(WRONG, summary, NO_FORMULA, mismatches, found, notes=notes)
 
 
-def _runs(tester: Tester) -> tuple[list[Run], bool]:
-    """The runs, and whether there was time for all. Some time is left for a closer look at them."""
-    runs: list[Run] = []
-    kept = tester.function.seconds_left * CLOSER_LOOK
-    is_complete = True
-    for run in tester.runs():
-        if run.output.error is not None and is_ordinary(run):
-            works = any(x.output.error is None for x in runs)
-            raise _refusal(
-                tester, run, "; if it is not meant for such values, use --assume" * works
-            )
-        runs.append(run)
-        if tester.function.seconds_left < kept and len(runs) >= FEWEST_RUNS:
-            is_complete = False
-            break
-    if runs and all(run.output.error is not None for run in runs):
-        raise _refusal(tester, runs[0], "")
-    return runs, is_complete
-
-
-def _slowness(function: Function) -> str:
-    seconds = statistics.fmean(function.durations)
-    if sum(function.durations) < function.timeout * SLOW_SHARE:
-        return "the exact values are slow to compute"
-    return f"the function's calls are slow, at {seconds:.2g} s each"
-
-
-def _require_no_state(tester: Tester, runs: list[Run], tolerances: Tolerances) -> None:
-    """Repeat the first calls. A function that adds to a kept matrix then gives another result."""
-    for run in runs[: min(REPEATS, len(runs) // RUNS_PER_REPEAT + 1)]:
-        again = tester.call(run.case.values, run.time).matrix
-        is_same = np.isclose(again, run.output.matrix, 0, tolerances.weak * run.size, True)
-        if not is_same.all():
-            i, j = np.argwhere(~is_same)[0]
-            raise DeriveError(
-                f"two equal calls of the function differ: entry ({i + 1}, {j + 1})"
-                f"{tester.function.where(run.case.values, run.time)} is first "
-                f"{number(run.output.matrix[i, j])} and later {number(again[i, j])}; it may add to "
-                "a matrix that it keeps, or draw random numbers"
-            )
-
-
-def _refusal(tester: Tester, run: Run, advice: str) -> DeriveError:
-    assert run.output.error is not None
-    where = tester.function.where(run.case.values, run.time)
-    return DeriveError(
-        f"the function{f',{where},' * bool(where)} {failure(run.output.error)}{advice}"
-    )
-
-
-def _examined(tester: Tester, runs: list[Run], tolerances: Tolerances) -> Findings:
-    """Ordinary points go first, and then the steps nearest to the usual, as those convince most."""
-    guards = Guards(tester, tolerances, runs)
-    found = Findings([], {}, [])
-    skipped = set()
-
-    def rank(run: Run) -> tuple[bool, float]:
-        if is_ordinary(run):
-            return False, 0
-        return True, abs(math.log((run.time or SMALLEST) / tester.cases.time_scale))
-
-    for run in sorted(runs, key=rank):
-        suspects = tolerances.suspects(run)
-        suspects.flat[list(found.wrong)] = False
-        # Without arguments nothing can be nudged, and any error would look steady.
-        if not (shows_all_modes(run) or tester.function.point(run.case.values, run.time)):
-            continue
-        try:
-            suspects = guards.unexplained(run, suspects)
-            found.wrong.update({int(i): run for i in np.flatnonzero(tester.steady(run, suspects))})
-        except OutOfTime:
-            if is_ordinary(run) and not found.wrong:
-                raise
-            skipped.add(id(run))
-        if is_ordinary(run):
-            allowed = max(tolerances.gross, tolerances.cancellation(run))
-            found.erratic.extend([run] * bool((suspects & ~(run.error <= allowed)).any()))
-    found.runs.extend(run for run in runs if id(run) not in skipped)
-    return found
-
-
-def _agreement(
-    tester: Tester, findings: Findings, tolerances: Tolerances, notes: tuple[str, ...]
-) -> Verdict:
+def _agreement(tester: Tester, findings: Findings, notes: tuple[str, ...]) -> Verdict:
     """A short time shows little, so the function must be right at a longer one if there is any."""
     name = QUANTITIES[tester.quantity]
     runs = findings.runs
+    tolerances = findings.tolerances
     if not runs:
         raise DeriveError(f"no point was found at which the {name} is real and fits in a float")
     general = [run for run in runs if not run.case.label] or runs
