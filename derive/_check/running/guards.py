@@ -26,7 +26,7 @@ SAME = 0.02  # the share by which two errors may differ and still be the same
 MODERATE = 30  # A parameter further from 1 may be served by a branch for its limit.
 FLOORED = (1e-3, 1e5)  # Outside this range, a floor or a ceiling on a parameter may show.
 DEEPER = 10  # the factor by which such a parameter is moved further out
-AT_THE_LIMIT = 1e15  # the factor that takes a parameter or a time to its limit
+AT_THE_LIMIT = 1e15  # the factor that takes a parameter to its limit
 BETTER = 0.25  # A further term of the series leaves less than this share of the limit's error.
 
 
@@ -144,7 +144,7 @@ class Guards:
         explained = np.zeros(run.truth.shape, bool)
         for s, x in run.case.values.items():
             if x and not FLOORED[0] < abs(x) < FLOORED[1]:
-                deeper = x / DEEPER if abs(x) < 1 else x * DEEPER
+                deeper = _further_out(x, DEEPER)
                 result, truth = self.tester.both(run.case.values | {s: deeper}, run.time)
                 with np.errstate(all="ignore"):
                     ratio = run.output.matrix / run.truth
@@ -189,10 +189,15 @@ class Guards:
             return np.where(near == 0, 0, near * 2.0 ** (20 * orders))
 
 
+def _further_out(x: float, factor: float) -> float:
+    """Return a value that is `factor` times as far from 1 in magnitude."""
+    return x / factor if abs(x) < 1 else x * factor
+
+
 def _extremes(run: Run) -> dict[Any, float]:
     """The parameters that are far from 1, each with a value that stands for its limit."""
     return {
-        s: x / AT_THE_LIMIT if abs(x) < 1 else x * AT_THE_LIMIT
+        s: _further_out(x, AT_THE_LIMIT)
         for s, x in run.case.values.items()
         if x and not 1 / MODERATE < abs(x) < MODERATE
     }
