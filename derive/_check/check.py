@@ -17,7 +17,8 @@ from .._exact.symbolic import Formulas
 from .._plant.model import EndStates
 from .._read.ends import end_states
 from .._read.grammar.arithmetic import unboxed
-from .._read.grammar.scope import Scope, match
+from .._read.grammar.names import match
+from .._read.grammar.scope import Scope
 from .claims import control_comparison, energy_comparison, matrix_comparison
 from .comparison import QUANTITIES, Comparison, Truth, projector_comparison
 from .formula import ParsedFormula, add_signals, read_formula, system_scope

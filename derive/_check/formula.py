@@ -14,12 +14,12 @@ from .._read.code.inputs import is_time_name
 from .._read.grammar import values as read
 from .._read.grammar.arithmetic import substitute
 from .._read.grammar.arrays import plain
+from .._read.grammar.names import match
 from .._read.grammar.scope import (
     Scope,
     SymbolicTimes,
     TimeInDoubtError,
     UnknownNameError,
-    match,
     unqualified,
 )
 from . import parsing, sides, time_name

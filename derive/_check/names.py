@@ -17,7 +17,8 @@ from .._read.grammar import values as read
 from .._read.grammar.arithmetic import FUNCTIONS, Value, apply, is_matrix, unboxed
 from .._read.grammar.arrays import plain
 from .._read.grammar.language import Language
-from .._read.grammar.scope import Definition, Scope, match
+from .._read.grammar.names import match
+from .._read.grammar.scope import Definition, Scope
 from .comparison import Truth
 
 

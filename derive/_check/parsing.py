@@ -33,8 +33,9 @@ from .._read.grammar.language import (
     not_modelled,
     syntax_of,
 )
+from .._read.grammar.names import match
 from .._read.grammar.pasted import unwrapped
-from .._read.grammar.scope import Definition, Scope, UnknownNameError, match
+from .._read.grammar.scope import Definition, Scope, UnknownNameError
 from .._read.grammar.tokens import Lexer
 from . import sides
 from .names import new_name

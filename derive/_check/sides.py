@@ -11,7 +11,8 @@ from .._base.errors import DeriveError, error_at
 from .._plant.model import Model, T
 from .._read.code.statements import Span
 from .._read.grammar import values as read
-from .._read.grammar.scope import Scope, match, unqualified
+from .._read.grammar.names import match
+from .._read.grammar.scope import Scope, unqualified
 from .comparison import MATRICES_IN_T
 from .time_name import IN_T
 

@@ -15,8 +15,9 @@ from .._plant.model import TF, Model, T
 from .._plant.region import SIGN_RELATIONS, Region
 from .grammar import values as read
 from .grammar.arithmetic import substitute
+from .grammar.names import match, nearest
 from .grammar.parser import Parser
-from .grammar.scope import Scope, match, nearest
+from .grammar.scope import Scope
 
 
 def build(

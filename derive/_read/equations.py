@@ -21,7 +21,7 @@ from .._plant.region import Region
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 from .grammar.equation_parser import Equations, derivative
-from .grammar.scope import match, nearest
+from .grammar.names import match, nearest
 
 ZERO_POINTS = 6  # A residual counts as zero if its ball holds zero at so many points.
 _USUAL_INPUT = re.compile(r"u_?([0-9]*)")

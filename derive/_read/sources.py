@@ -20,7 +20,7 @@ from .files.labels import Table, aligned
 from .files.system_file import EQUATION_KEYS, PROBLEM_KEYS, SampleTime, SystemFile, sample_times
 from .files.tables import from_frame, read_table
 from .grammar import values as read
-from .grammar.scope import match
+from .grammar.names import match
 from .period import period, require_continuous
 
 _PATH = re.compile(r".*\.(csv|tsv|txt|dat|npy|npz|mat|tex|toml|json|xlsx?|ods)", re.IGNORECASE)

@@ -17,7 +17,7 @@ from ..._base.runtime import Array
 from ..._exact.clock import seconds_left
 from ..._plant.model import Model
 from ..._read.code.inputs import is_time_name
-from ..._read.grammar.scope import match
+from ..._read.grammar.names import match
 from .calling import attempt, described
 from .exact import MATRICES, Values
 

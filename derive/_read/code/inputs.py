@@ -9,7 +9,8 @@ import sympy as sp
 from ..._base.errors import DeriveError
 from ..._plant.model import T
 from ..grammar.arithmetic import Value, is_matrix
-from ..grammar.scope import Scope, TimeInDoubtError, UnknownNameError, match, unqualified
+from ..grammar.names import match
+from ..grammar.scope import Scope, TimeInDoubtError, UnknownNameError, unqualified
 from ..grammar.tokens import NAME
 
 _TIME_NAME = re.compile(

@@ -17,8 +17,9 @@ from ..._plant.region import SIGN_RELATIONS
 from ..grammar import arithmetic as do
 from ..grammar.arithmetic import Value
 from ..grammar.language import Algebra, Language, Syntax
+from ..grammar.names import match
 from ..grammar.pasted import blank
-from ..grammar.scope import Scope, match
+from ..grammar.scope import Scope
 from .interpreter import EQUALS, Interpreter
 from .script_parser import ScriptParser
 from .statements import MATLAB_STRING, Span, split, without_block_comments

@@ -9,7 +9,8 @@ from typing import NamedTuple
 from ..._base.errors import DeriveError
 from ..grammar.arithmetic import Value, is_matrix
 from ..grammar.language import Syntax
-from ..grammar.scope import Scope, match
+from ..grammar.names import match
+from ..grammar.scope import Scope
 from ..grammar.tokens import LIBRARIES, NAME
 from . import effects
 from .aliasing import INDIRECTION

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import sympy as sp
 
 from ..._base.errors import DeriveError
-from ..grammar.tokens import greek_name
+from ..grammar.names import greek_name
 
 Labels = tuple[str, ...]
 # A label resembles one that holds it, if it has this many letters or the other has no more to add.

@@ -17,7 +17,7 @@ import sympy as sp
 
 from ..._base.errors import TRANSFER_FUNCTION, DeriveError
 from ..grammar import values
-from ..grammar.scope import match
+from ..grammar.names import match
 from .contents import errors_naming, read_bytes, read_text
 from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave

@@ -15,8 +15,9 @@ from .arithmetic import Value, is_matrix
 from .arrays import LIBRARY, Array1D, Selection, entrywise
 from .cursor import END
 from .language import CODE_SIGNS, MATHEMATICAL, Algebra, Syntax, not_modelled
+from .names import match
 from .parser import Parser
-from .scope import Scope, match
+from .scope import Scope
 from .tokens import Token
 
 # These calls change a value's type, and not the value.

@@ -16,8 +16,8 @@ from . import integrals
 from .arithmetic import FUNCTIONS, Value, is_matrix
 from .cursor import CLOSERS, END
 from .language import Syntax
+from .names import match
 from .parser_base import ParserBase
-from .scope import match
 from .tokens import Token
 
 _STARTS = {"number", "name", "function", "(", "[", "{", "frac", "int", "begin", "|"}

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import difflib
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -14,9 +13,7 @@ from ..._base.errors import DeriveError
 from ..._plant.model import TF, T
 from .arithmetic import Value, scalar, substitute
 from .language import Language, Syntax
-
-# From this ratio of difflib, a name is worth suggesting. It is that library's own default.
-NEAR = 0.6
+from .names import match, nearest
 
 
 class TimeInDoubtError(DeriveError):
@@ -54,30 +51,6 @@ class Definition(NamedTuple):
             if not argument.is_Symbol and x != argument:
                 raise DeriveError(f"this is defined only at {argument}")
         return substitute(self.body, given)
-
-
-def match(name: str, names: Iterable[str]) -> str | None:
-    """Return the one of `names` that is `name`, perhaps but for underscores (omega_0 is omega0)."""
-    alike = [other for other in names if other.replace("_", "") == name.replace("_", "")]
-    return name if name in alike else alike[0] if len(alike) == 1 else None
-
-
-def nearest(name: str, names: Iterable[str]) -> str:
-    """List `names` for a message, with the closest one if that is near."""
-    names = sorted(names)
-    if not names:
-        return "there are none"
-
-    def likeness(other: str) -> float:
-        spelt = name.lower().replace("w", "omega") if name[:1] == "w" else name.lower()
-        spelt = "tf" if name == "T" else spelt
-        return difflib.SequenceMatcher(None, spelt, other.lower()).ratio()
-
-    best = max(names, key=likeness)
-    listed = ", ".join(names)
-    if likeness(best) < NEAR:
-        return f"the known names are {listed}"
-    return f"the nearest is {best} (known: {listed})"
 
 
 @dataclass

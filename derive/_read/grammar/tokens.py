@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
@@ -13,6 +12,7 @@ from ..._base.limits import SIZES
 from .arithmetic import FUNCTIONS
 from .declarations import MATRIX_TYPE, eigen_shape
 from .language import Language, Syntax, is_latex
+from .names import greek_name
 
 _OPERATORS = {"cdot": "*", "times": "*", "ast": "*", "div": "/", "{": "(", "}": ")", "\\": "\\\\"}
 _OPERATORS |= {"lvert": "|", "rvert": "|", "vert": "|", "le": "<=", "leq": "<=", "ge": ">="}
@@ -79,13 +79,6 @@ class Token(NamedTuple):
     text: str
     position: int
     spaced: bool  # This is set if white space comes before the token.
-
-
-def greek_name(character: str) -> str | None:
-    words = unicodedata.name(character, "").replace("LAMDA", "LAMBDA").split()
-    if words[:1] != ["GREEK"] or len(words) != 4 or words[3].lower() not in GREEK:
-        return None
-    return words[3].title() if words[1] == "CAPITAL" else words[3].lower()
 
 
 class Lexer:
