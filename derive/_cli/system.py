@@ -63,7 +63,8 @@ def load(arguments: Namespace) -> Loaded:
     for message in loaded.notes:
         say(f"note: {message}")
     if loaded.model.states and arguments.command:  # A report names them itself.
-        say(f"note: the states are {', '.join(map(plain, loaded.model.states))}")
+        for kind, names in loaded.model.names.items():
+            say(f"note: the {kind.lower()} are {', '.join(map(plain, names))}")
     for message in loaded.warnings:
         say(f"warning: {message}")
     stem = given.file.stem if given.file else arguments.system

@@ -48,6 +48,13 @@ class Model:
         """These are the parameters, and any other symbols that the assumptions mention."""
         return set(self.parameters).union(*(r.free_symbols for r in self.assumptions))
 
+    @property
+    def names(self) -> dict[str, tuple[sp.Expr, ...]]:
+        """These are the states, the inputs and the parameters, as far as the system has any."""
+        parameters = tuple(sorted(self.A.free_symbols | self.B.free_symbols, key=str))
+        kinds = {"States": self.states, "Inputs": self.inputs, "Parameters": parameters}
+        return {kind: names for kind, names in kinds.items() if names}
+
     def is_real_at(self, point: Point) -> bool:
         return all(value(x, point).imag == 0 for x in (*self.A, *self.B))
 

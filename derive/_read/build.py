@@ -34,14 +34,17 @@ def build(
     The signs of the caller's `own_symbols` are assumed too. Values and assumptions may name the
     `others`, although A and B do not hold them.
     """
-    a = read.matrix("A", A)
-    a, b = _shaped(a, sp.ImmutableMatrix.zeros(a.rows, 1) if B is None else read.matrix("B", B))
-    horizon = TF if tf is None else read.scalar("tf", tf)
+    a = read.respelt(read.matrix("A", A), ())
+    b = sp.ImmutableMatrix.zeros(a.rows, 1) if B is None else read.matrix("B", B)
+    a, b = _shaped(a, read.respelt(b, a.free_symbols))
+    symbols = a.free_symbols | b.free_symbols
+    symbols |= read.respelt(sp.Tuple(*others), symbols).free_symbols
+    horizon = TF if tf is None else read.respelt(read.scalar("tf", tf), symbols)
     if TF in a.free_symbols | b.free_symbols:
         raise DeriveError("tf is the horizon and cannot be in A or B; use another name")
     if horizon != TF and horizon.has(TF):
         raise DeriveError("the horizon cannot be given in terms of tf itself")
-    symbols = (a.free_symbols | b.free_symbols | horizon.free_symbols | {TF, *others}) - {T}
+    symbols = (symbols | horizon.free_symbols | {TF}) - {T}
     fixed = _fixed(values or {}, symbols, horizon)
     symbols |= {s for x in fixed.values() for s in x.free_symbols}
     relations = [r for item in assume for r in _relations(item, symbols)]
@@ -50,7 +53,7 @@ def build(
             (op for fact, op in SIGN_RELATIONS.items() if symbol.assumptions0.get(fact)), None
         )
         if sign and (plain := read.scalar("a symbol", symbol)) != T:
-            relations.append((plain, sign, sp.S.Zero))
+            relations.append((read.respelt(plain, symbols), sign, sp.S.Zero))
 
     def filled(label: str, x: Any) -> Any:
         try:
@@ -91,10 +94,11 @@ def _shaped(A: sp.Matrix, B: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:
 
 def _fixed(values: Mapping[Any, Any], symbols: set[sp.Symbol], tf: sp.Expr) -> dict[Any, sp.Expr]:
     """Return the given values, substituted into each other until none holds another's name."""
-    given = [(read.name_of("--set", str(k)), read.scalar(str(k), v)) for k, v in values.items()]
-    names = {s.name for s in symbols.union(*(x.free_symbols for _, x in given))}
+    given = read.respelt(sp.Tuple(*(read.scalar(str(k), v) for k, v in values.items())), symbols)
+    names = {s.name for s in symbols | given.free_symbols}
     fixed: dict[sp.Symbol, sp.Expr] = {}
-    for name, x in given:
+    for key, x in zip(values, given, strict=True):
+        name = read.name_of("--set", str(key))
         known = match(name, names) or match(name.removesuffix("_"), names)
         if known is None:
             raise DeriveError(f"the system has no parameter {name}; {nearest(name, names)}")

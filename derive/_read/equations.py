@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import islice
+from itertools import groupby, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,13 +18,15 @@ from .._notation.text import plain
 from .._plant.balls import value
 from .._plant.model import Model, T
 from .._plant.region import Region
+from .grammar import equation_parser
 from .grammar import values as read
 from .grammar.arithmetic import substitute
-from .grammar.equation_parser import Equations, derivative
 from .grammar.names import match, nearest
+from .grammar.variables import Variables, derivative, from_sympy, require_count, require_distinct
 
 ZERO_POINTS = 6  # A residual counts as zero if its ball holds zero at so many points.
 _USUAL_INPUT = re.compile(r"u_?([0-9]*)")
+_EQUALS = re.compile(r"(?m)(?:^|[;,]|\\\\)[^#%=\n;,]*=")
 _OUTER_COMMA = re.compile(r",(?![^(]*\))")
 
 
@@ -39,10 +41,12 @@ class StateSpace(NamedTuple):
     parameters: set[sp.Symbol]
     residuals: list[sp.Expr]  # These are the residuals of the equations at the equilibrium.
     has_point: bool
+    variables: list[str]  # These are the names of the states and the inputs.
 
     def checked(self, model: Model) -> Model:
         """Return the model with the names of its states, if the point is an equilibrium."""
         fixed = {sp.Symbol(name): x for name, x in model.fixed.items()}
+        self._require_constant(model.fixed | {"tf": model.tf})
         residuals = [substitute(x, fixed) for x in self.residuals]
         symbols = model.symbols.union(*(x.free_symbols for x in residuals))
         points = list(islice(Region(model.assumptions).points(symbols), ZERO_POINTS))
@@ -53,6 +57,15 @@ class StateSpace(NamedTuple):
         return replace(
             model, states=states, inputs=tuple(substitute(x, fixed) for x in self.inputs)
         )
+
+    def _require_constant(self, values: Mapping[str, sp.Expr]) -> None:
+        for name, x in values.items():
+            for symbol in sorted(x.free_symbols, key=str):
+                if found := match(re.sub("_d?dot$", "", symbol.name), self.variables):
+                    raise DeriveError(
+                        f"the value of {name} holds {found}, which varies in time; write "
+                        f"{plain(x)} into the equations instead"
+                    )
 
     def _imbalance(self, where: str, x: sp.Expr) -> str:
         if self.has_point:
@@ -80,12 +93,13 @@ def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
     """Reduce equations to A and B. `inputs` are names, and `at` gives the equilibrium."""
     if _is_in_s(given):
         raise DeriveError(f"{label}: {TRANSFER_FUNCTION}")
-    equations = Equations()
-    equations.read(label, given)
-    residuals = equations.residuals
+    named = None if inputs is None else [_name("--inputs", x) for x in _listed(inputs)]
+    equations = Variables()
+    residuals = _residuals(label, given, named or [], equations)
     names = {symbol.name for x in residuals for symbol in x.free_symbols} | {*equations.orders}
-    input_names = _inputs(inputs, names, equations)
-    _require_constant_coefficients(equations, input_names)
+    input_names = _inputs(named, names, equations.orders, len(residuals))
+    require_count(len(input_names), "inputs")
+    _require_constant_coefficients(residuals, equations, input_names)
     orders = equations.orders
     states = [derivative(name, k) for name, order in orders.items() for k in range(order)]
     highest = [derivative(name, order) for name, order in orders.items()]
@@ -95,7 +109,7 @@ def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
     if at is None:
         _require_linear(residuals, list(point))
     else:
-        point |= _equilibrium(at, [*orders, *input_names], point)
+        point |= _equilibrium(at, [*orders, *input_names], names)
     jacobian = [[_partial_derivative(x, variable, point) for variable in point] for x in residuals]
     solved = dict(zip(highest, _solved(jacobian, highest), strict=True))
     columns = [*states, *controls]
@@ -109,7 +123,34 @@ def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
         parameters=sp.Tuple(*residuals, *point.values()).free_symbols - point.keys(),
         residuals=[_at(x, point) for x in residuals],
         has_point=at is not None,
+        variables=[*orders, *input_names],
     )
+
+
+def _residuals(label: str, given: Any, inputs: list[str], variables: Variables) -> list[sp.Expr]:
+    equations = _flat(label, given)
+    texts = [x for x in equations if isinstance(x, str)]
+    require_count(max(len(equations), sum(len(_EQUALS.findall(x)) for x in texts)), "equations")
+    require_distinct([x for x in equations if not isinstance(x, str)])
+    residuals = []
+    for is_text, group in groupby(equations, lambda x: isinstance(x, str)):
+        if is_text:
+            residuals += equation_parser.residuals(label, list(group), inputs, variables)
+        else:
+            residuals += [from_sympy(label, x, variables) for x in group]
+    symbols = sp.Tuple(*residuals, *map(sp.Symbol, variables.orders)).free_symbols
+    read.require_distinct(x for x in symbols if not x.name.endswith("'"))
+    return residuals
+
+
+def _flat(label: str, given: Any) -> list[Any]:
+    if isinstance(given, list | tuple | sp.MatrixBase):
+        return [x for item in given for x in _flat(label, item)]
+    if isinstance(given, sp.Eq) and given.lhs.is_Matrix:
+        return _flat(label, sp.Matrix(given.lhs) - sp.Matrix(given.rhs))
+    if not isinstance(given, str | sp.Eq | sp.Expr):
+        raise DeriveError(f"{label}: expected text or SymPy's Eq, not {repr(given)[:40]}")
+    return [given]
 
 
 def _is_in_s(given: Any) -> bool:
@@ -126,8 +167,11 @@ def _listed(given: Any) -> list[Any]:
     return [y for x in items for y in (_OUTER_COMMA.split(x) if isinstance(x, str) else [x])]
 
 
-def _known_name(label: str, given: Any, names: list[str] | set[str]) -> str:
-    name = read.name_of(label, given.name if isinstance(given, AppliedUndef) else str(given))
+def _name(label: str, given: Any) -> str:
+    return read.name_of(label, given.name if isinstance(given, AppliedUndef) else str(given))
+
+
+def _known_name(label: str, name: str, names: list[str] | set[str]) -> str:
     if (known := match(name, names)) is None:
         raise DeriveError(
             f"{label}: {name} is not among the names that it takes; {nearest(name, names)}"
@@ -135,22 +179,26 @@ def _known_name(label: str, given: Any, names: list[str] | set[str]) -> str:
     return known
 
 
-def _inputs(given: Any, names: set[str], equations: Equations) -> list[str]:
-    """Return the inputs.
-
-    By default they are u, u1, u2 and so on, unless one has its own equation.
-    """
+def _inputs(
+    given: list[str] | None, names: set[str], orders: dict[str, int], count: int
+) -> list[str]:
+    """Return the inputs of so many equations. By default they are u, or else u1, u2 and so on."""
     if given is not None:
-        found = [_known_name("--inputs", x, names) for x in _listed(given)]
+        found = [_known_name("--inputs", x, names) for x in given]
         if len(set(found)) < len(found):
             raise DeriveError(f"--inputs names {max(found, key=found.count)} twice")
     else:
-        numbers = {x: int(usual[1] or 0) for x in names if (usual := _USUAL_INPUT.fullmatch(x))}
-        found = sorted(numbers, key=lambda name: (numbers[name], name))
-        if len(equations.orders) == len(equations.residuals):
-            found = [name for name in found if name not in equations.orders]
+        numbers = {x: usual[1] for x in names if (usual := _USUAL_INPUT.fullmatch(x))}
+        found = sorted(numbers, key=lambda name: (len(numbers[name]), numbers[name]))
+        if len(orders) == count:
+            found = [name for name in found if name not in orders]
+        if doubtful := [x for x in found if numbers[x] and ("u" in found or not int(numbers[x]))]:
+            raise DeriveError(
+                f"{doubtful[0]} may be an input or a parameter; name the inputs with --inputs, or "
+                "rename it"
+            )
     for name in found:
-        if order := equations.orders.get(name):
+        if order := orders.get(name):
             raise DeriveError(
                 f"{derivative(name, order)} is a derivative of the input {name}. Make {name} a "
                 f"state, with the further equation {derivative(name, order)} = w and --inputs w"
@@ -158,9 +206,11 @@ def _inputs(given: Any, names: set[str], equations: Equations) -> list[str]:
     return found
 
 
-def _require_constant_coefficients(equations: Equations, inputs: list[str]) -> None:
+def _require_constant_coefficients(
+    residuals: list[sp.Expr], equations: Variables, inputs: list[str]
+) -> None:
     varying = [T, *map(sp.Symbol, sorted(equations.timed - {*equations.orders, *inputs}))]
-    for x in equations.residuals:
+    for x in residuals:
         for term in sp.Add.make_args(x):
             if term.has(*varying):
                 raise DeriveError(
@@ -198,9 +248,7 @@ def _require_linear(residuals: list[sp.Expr], variables: list[sp.Symbol]) -> Non
                 )
 
 
-def _equilibrium(
-    given: Any, names: list[str], variables: Mapping[sp.Symbol, Any]
-) -> dict[Any, Any]:
+def _equilibrium(given: Any, variables: list[str], names: set[str]) -> dict[Any, Any]:
     if isinstance(given, Mapping):
         pairs = list(given.items())
     else:
@@ -213,11 +261,12 @@ def _equilibrium(
             if read.scalar("--at", x) != 0:
                 raise DeriveError(f"--at: {key} is 0 at an equilibrium; make it a state of its own")
             continue
-        symbol = sp.Symbol(_known_name("--at", key, names))
+        symbol = sp.Symbol(_known_name("--at", _name("--at", key), variables))
         if symbol in point:
             raise DeriveError(f"--at gives {symbol} two values")
-        point[symbol] = read.scalar(f"--at {symbol}", x)
-        if point[symbol].has(T, *variables):
+        known = sp.Tuple(*map(sp.Symbol, names), *point.values()).free_symbols
+        point[symbol] = read.respelt(read.scalar(f"--at {symbol}", x), known)
+        if point[symbol].has(T, *map(sp.Symbol, variables)):
             raise DeriveError(f"--at: the value of {symbol} may hold only numbers and parameters")
     return point
 

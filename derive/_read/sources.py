@@ -73,6 +73,7 @@ def as_path(label: str, given: Any, folder: Path = Path(), any_file: bool = True
 
 
 def load(sources: Sources) -> Loaded:
+    read.require_distinct(own_symbols(sources) | read.symbols_in([*sources.values.values()]))
     overridden = [read.name_of("--set", str(name)) for name in sources.values]
     overridden += ["tf"] * (sources.tf is not None)
     file = system_file.read(sources.file, overridden) if sources.file else SystemFile.empty()

@@ -95,6 +95,10 @@ class Layout(ABC):
         )
         return [Section("Notation", notation), Section("Poles", self.residue_form.blocks())]
 
+    def names(self) -> list[Block]:
+        """List the names as they were read, so that a slip of the pen shows."""
+        return [Text(f"{title}: ", *listing(x)) for title, x in self.model.names.items()]
+
     def system(self) -> list[Block]:
         model = self.model
         count = f"{model.n} state{'s' * (model.n > 1)}"
@@ -108,8 +112,7 @@ class Layout(ABC):
             matrices["B"] = model.B
         else:
             blocks = [Text(Math("x' = A x", r"\dot x = Ax"), f", with {count} and no input.")]
-        for title, names in (("States", model.states), ("Inputs", model.inputs)):
-            blocks += [Text(f"{title}: ", *listing(names))] * bool(names)
+        blocks += self.names()
         for name, M in matrices.items():
             left = Math(name, name)
             fits = self.context.full or length(sp.Tuple(*M)) < MAX_MATRIX_LENGTH

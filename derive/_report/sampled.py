@@ -72,10 +72,10 @@ class SampledDocument(Layout):
                 ),
             ]
         assumed = [Text("Assumed: ", *listing(model.assumptions))] * bool(model.assumptions)
-        system = self.system() if model.states else []
+        system = self.system() if model.states else self.names()
         conditions = Section(
             "Conditions",
-            [*assumed * (not system), *condition_blocks(requirements, self.context.full)],
+            [*assumed * (not model.states), *condition_blocks(requirements, self.context.full)],
         )
         return [Section("System", system), *self.definitions(), *formulas, conditions]
 

@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 
 from ..._base.errors import DeriveError, error_at
 from .language import Language
-from .tokens import Lexer, Token
+from .tokens import Lexer, Runs, Token
 
 END = "end of text"
 CLOSERS = {"(": ")", "[": "]", "{": "}", "begin": "end", "|": "|"}
@@ -20,9 +20,15 @@ class Cursor:
     """This hands out tokens, and skips the line breaks that mean nothing in its `context`."""
 
     def __init__(
-        self, label: str, text: str, known: Collection[str], language: Language | None = None
+        self,
+        label: str,
+        text: str,
+        known: Collection[str] = (),
+        language: Language | None = None,
+        runs: Runs = Runs.WHOLE,
     ) -> None:
-        lexer = Lexer(label, text, known, language)
+        lexer = Lexer(label, text, known, language, runs)
+        self.runs = runs
         self.label = label
         self.source = text
         self.latex = lexer.latex
@@ -95,6 +101,15 @@ class Cursor:
             depth += (kind in ("(", "[", "{", "begin")) - (kind in (")", "]", "}", "end"))
             if depth < 0:
                 return
+
+    def bracketed(self) -> tuple[list[Token], Token]:
+        """Return the outermost tokens within the coming bracket, and the token after it."""
+        start = self.at
+        self.at = self._index(0) + 1
+        *inside, closer = self._level()
+        self.at = start
+        after = self.tokens[min(closer + 1, len(self.tokens) - 1)]
+        return [self.tokens[i] for i in inside or [closer]], after
 
     def ahead(self, wanted: set[str], stops: set[str]) -> int | None:
         """Find the next `wanted` token at this depth, unless one of `stops` comes first."""

@@ -12,7 +12,7 @@ import sympy as sp
 
 from ..._plant.model import TF, T
 from . import arithmetic as do
-from . import integrals
+from . import integrals, products
 from .arithmetic import FUNCTIONS, Value, is_matrix
 from .cursor import CLOSERS, END
 from .language import Syntax
@@ -127,15 +127,19 @@ class Parser(ParserBase):
             raise self.fail(token, "expected an operator or a separator before this number")
         if token.kind == "frac" and self.mixed_number():
             raise self.fail(token, "ambiguous: a mixed number or a product? Write + or \\cdot")
-        if self.latex or self.context == "braces":
-            return True
-        if last.kind == "name" and token.kind in ("(", "[") and not token.spaced:
+        is_mathematica = self.context == "braces"
+        calls = ("[",) if is_mathematica else ("(", "[")
+        if last.kind == "name" and token.kind in calls and not (token.spaced or self.latex):
             raise self.fail(last, f"{last.text} is not a known function; for a product, write *")
-        greek = any(not self.source[x.position].isascii() for x in (last, token))
-        if self.scope.closed or greek or token.text == "pi":
+        if self.scope.closed:
             return True
-        hint = "; in a row with commas, only commas separate" if self.context == "commas" else ""
-        raise self.fail(token, f"expected an operator such as * before this{hint}")
+        greek = any(not self.source[x.position].isascii() for x in (last, token))
+        if not (self.latex or is_mathematica or greek or token.text == "pi"):
+            hint = "; in a row with commas, only commas separate" * (self.context == "commas")
+            raise self.fail(token, f"expected an operator such as * before this{hint}")
+        if not is_mathematica:
+            products.require_factor(self)
+        return True
 
     def _signed(self) -> Value:
         if token := self.take("+", "-"):
@@ -146,7 +150,9 @@ class Parser(ParserBase):
     def _power(self) -> Value:
         value = self._atom()
         # With one state, A, B and the end states are matrices of one entry.
-        name = self.last.text
+        base = self.last
+        name = base.text
+        is_free_name = base.kind == "name" and not self.scope.closed
         is_1x1 = match(name, self.scope.defaults) and not match(name, self.scope.names)
         while token := self.take("'", "^", "**"):
             transposable = is_matrix(value) or bool(is_1x1)
@@ -159,6 +165,9 @@ class Parser(ParserBase):
                 continue
             with self.inside(self.context):
                 exponent = self.argument() if self.latex and token.kind == "^" else self._exponent()
+            if is_free_name and _may_be_exponential(value, exponent):
+                remedy = f"write exp(...), or ({name})^... if {name} is a name of yours"
+                raise self.fail(base, f"ambiguous: is this the exponential? If so, {remedy}")
             value = self._combine(token, do.power, value, exponent)
             if self.peek().kind == "^":
                 raise self.fail(self.peek(), "ambiguous: a^b^c needs brackets")
@@ -263,8 +272,6 @@ class Parser(ParserBase):
         if name == "Pi" and self.context == "braces":
             return sp.pi
         raised = self.peek().kind in ("^", "**")
-        if name == "e" and raised and self.latex and not scope.closed:
-            raise self.fail(token, "ambiguous: write \\exp(...), or {e}^{...} for a parameter e")
         value = self.run(token, scope.lookup, name, raised)
         if called and self.peek(1).text in _TIMES and self.peek(2).kind == ")":
             raise self.fail(token, f"{name} is not a function of time here; for a product, write *")
@@ -367,6 +374,13 @@ class Parser(ParserBase):
             if row.cols != top_row.cols:
                 raise self.fail(first, do.ragged_row_message(number, row.cols, top_row.cols))
         return self._matrix([row for _, row in rows], not any(map(is_matrix, cells)))
+
+
+def _may_be_exponential(base: Value, exponent: Value) -> bool:
+    """A charge e is squared, and a modulus E has a root. Other powers look like Euler's number."""
+    if base == sp.Symbol("e"):
+        return not (isinstance(exponent, sp.Integer) and exponent > 0)
+    return base == sp.Symbol("E") and bool(exponent.free_symbols)
 
 
 def _times_in(x: Value) -> set[sp.Symbol]:

@@ -12,14 +12,15 @@ from ..._base.limits import MAX_NESTING
 from .arithmetic import Value
 from .cursor import Cursor
 from .scope import Scope
-from .tokens import Token
+from .tokens import Runs, Token
 
 
 class ParserBase(Cursor, ABC):
     """A cursor with a scope and a depth, which can read the expressions inside a construct."""
 
-    def __init__(self, label: str, text: str, scope: Scope) -> None:
-        super().__init__(label, text, scope.names | scope.end_states, scope.language)
+    def __init__(self, label: str, text: str, scope: Scope, runs: Runs = Runs.WHOLE) -> None:
+        known = scope.names | scope.end_states
+        super().__init__(label, text, known, scope.language, Runs.KNOWN if scope.closed else runs)
         self.scope = scope
         self.depth = 0
 

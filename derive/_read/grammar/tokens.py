@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Collection, Iterator
+from enum import Enum, auto
 from typing import NamedTuple
 
 from ..._base.errors import DeriveError, LimitError, error_at
@@ -12,15 +13,14 @@ from ..._base.limits import SIZES
 from .arithmetic import FUNCTIONS
 from .declarations import MATRIX_TYPE, eigen_shape
 from .language import Language, Syntax, is_latex
-from .names import greek_name
+from .names import GREEK_LETTER, LETTER, LOWERED, WORD, match, subscript, transliterated, two_forms
 
 _OPERATORS = {"cdot": "*", "times": "*", "ast": "*", "div": "/", "{": "(", "}": ")", "\\": "\\\\"}
 _OPERATORS |= {"lvert": "|", "rvert": "|", "vert": "|", "le": "<=", "leq": "<=", "ge": ">="}
 _OPERATORS |= {"geq": ">=", "ne": "!=", "neq": "!=", "dfrac": "frac", "tfrac": "frac"}
 _OPERATORS |= {"frac": "frac", "cfrac": "frac", "int": "int", "over": "over"}
 _SPELLINGS = {"**": "**", "≤": "<=", "≥": ">=", "≠": "!=", ":=": "=", ".'": "'", ".T": "'"}
-_LOOKALIKES = str.maketrans("−–‐‑×·⋅∗÷’′µϕϑϵ\r", "----****/''μφθε ")
-_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_LOOKALIKES = str.maketrans("−–‐‑×·⋅∗÷’′µϕϑϵ∆\u2126\r", "----****/''μφθεΔΩ ")
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 
 _BLANK = re.compile(
@@ -34,7 +34,9 @@ _LATEX_BLANK = re.compile(
 _NUMBER = re.compile(
     r"(?:[0-9]+(?:\.(?![/^]|\*[^^*]))?[0-9]*|\.[0-9]+)(?:(?:[eE]|\*\^|[dD](?=[-+][0-9]{2}))[-+]?[0-9]+)?"
 )
-_WORD = re.compile(r"(?:(?:np|numpy|sp|sympy|math)\.)?([A-Za-z][A-Za-z0-9_]*)([₀-₉]*)")
+_WORD = re.compile(rf"(?:(?:np|numpy|sp|sympy|math)\.)?({WORD})")
+# A formula's unknown word is split where the alphabet changes.
+_OF_ONE_ALPHABET = re.compile(rf"{GREEK_LETTER}[0-9]*|[A-Za-z][A-Za-z0-9_]*")
 _CODE_NUMBER = re.compile(
     r"((?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)(?:[fFL]\b)?|([0-9]+)"
 )
@@ -79,13 +81,28 @@ class Token(NamedTuple):
     text: str
     position: int
     spaced: bool  # This is set if white space comes before the token.
+    spelling: str = ""  # This is the token as it stands in the text.
+
+
+class Runs(Enum):
+    """What letters side by side are, in LaTeX. Elsewhere they are one name."""
+
+    WHOLE = auto()  # They are one name.
+    PRODUCTS = auto()
+    DOUBTFUL = auto()  # They are split as products are, and then refused.
+    KNOWN = auto()  # A formula has only known names, so they are a product unless they are one.
 
 
 class Lexer:
-    """This splits one text. In LaTeX a run of letters is a product, unless it is in `known`."""
+    """This splits one text."""
 
     def __init__(
-        self, label: str, text: str, known: Collection[str], language: Language | None = None
+        self,
+        label: str,
+        text: str,
+        known: Collection[str],
+        language: Language | None = None,
+        runs: Runs = Runs.WHOLE,
     ) -> None:
         limit = SIZES.get().text
         if len(text) > limit:
@@ -93,6 +110,7 @@ class Lexer:
         self.label = label
         self.source = text
         self.known = known
+        self.runs = runs
         self.text = text.translate(_LOOKALIKES)
         self.syntax = language.syntax if language else None  # This is None outside formulas.
         self.latex = is_latex(text) and self.syntax is not Syntax.MATLAB
@@ -100,10 +118,9 @@ class Lexer:
         self.at = len(text) - len(text.lstrip()) if language else 0
         differential = "\\int" in text and not _OTHER_DIFFERENTIAL.search(text)
         self.dt_is_a_name = not differential and ("d" not in known or "dt" in known)
-        for found in re.finditer(r"\\var([a-z]+)", text):
-            if found[1] in GREEK and re.search(rf"\\{found[1]}(?![a-z])", text):
-                message = f"{found[0]} and \\{found[1]} would be one name; rename one of them"
-                raise self.error(found.start(), message)
+        if forms := two_forms(text):
+            message = "{} and {} would be one name; rename one of them".format(*forms)
+            raise self.error(text.index(forms[0]), message)
 
     def error(self, position: int, message: str) -> DeriveError:
         return error_at(self.label, self.source, position, message)
@@ -129,7 +146,7 @@ class Lexer:
                 yield Token("number", digits, start, False)
             else:
                 kind, text = self._token()
-                yield Token(kind, text, start, spaced)
+                yield Token(kind, text, start, spaced, self.text[start : self.at])
                 spaced = kind == "\n"
         yield Token("end of text", "", len(self.text.rstrip()), True)
 
@@ -145,6 +162,9 @@ class Lexer:
         if (name := self._stem()) is not None:
             if name in FUNCTIONS:
                 return "function", name
+            is_operator = self.text.startswith("\\operatorname", start) and name != "diag"
+            if is_operator and self.runs is not Runs.KNOWN:
+                raise self.error(start, f"{name} is not a known function")
             return "name", name + self._subscript()
         if found := self._take(r"\.([*/^])"):
             return found[1], found[0]
@@ -161,6 +181,8 @@ class Lexer:
             return "function", "sqrt"
         if self.text.startswith(("...", "…"), start):
             raise self.error(start, "entries are left out here; print the matrix in full")
+        if self.text[start].isalpha():
+            raise self.error(start, "a name may have only unaccented Latin and Greek letters")
         raise self.error(start, f"unexpected character {self.text[start]!r}")
 
     def _formula_token(self) -> tuple[str, str] | None:
@@ -222,12 +244,6 @@ class Lexer:
         start = self.at
         if start == len(self.text):
             return None
-        if letter := greek_name(self.text[start]):
-            self.at += 1
-            digits = self._take("[0-9]+")
-            return letter + digits[0] if digits else letter
-        if found := self._take(r"\\\[(?:Curly)?([A-Z][a-z]+)\]([0-9]*)"):
-            return found[1].lower() + found[2]
         if found := self._take(_UPRIGHT):
             word = found[1] or found[2]
             return "\\e" if word == "e" else word
@@ -244,37 +260,51 @@ class Lexer:
                     raise self.error(start, "an accent must stand on one name")
                 return f"{stem}{inner or self._subscript()}_{ACCENTS[found[1]]}"
             self.at = start
-        elif found := self._take(_WORD):
-            if self.latex:
-                return self._latex_word(found)
-            return found[1] + found[2].translate(_SUBSCRIPTS)
+        elif found := _WORD.match(self.text, start):
+            word = self._latex_word(found) if self.latex else self._plain_word(found[1])
+            self.at = found.start(1) + len(word)
+            return transliterated(word)
         return None
 
+    def _plain_word(self, word: str) -> str:
+        """Return a whole word, or in a formula the part of it that is a name, as ζ is in ζωt."""
+        if self.runs is not Runs.KNOWN or match(transliterated(word), self.known):
+            return word
+        found = _OF_ONE_ALPHABET.match(word)
+        return found[0] if found else word
+
     def _latex_word(self, found: re.Match[str]) -> str:
+        """Return as much of a word as is one name, perhaps without its subscript."""
         word = found[1]
         start = found.start(1)
-        run = re.split("_", word)[0]
-        for candidate in (word, run, run.rstrip("0123456789")):
-            if candidate in self.known and len(candidate) > 1:
+        run = re.split(f"_|{LOWERED}", word)[0]
+        letters = run.rstrip("0123456789")
+        if self.runs is Runs.WHOLE:
+            return run
+        for candidate in (word, run, letters):
+            is_known = self.runs is Runs.KNOWN and transliterated(candidate) in self.known
+            if is_known and len(candidate) > 1:
                 if all(letter in self.known for letter in candidate):
                     raise self.error(start, f"{candidate} may be one name or a product; use \\cdot")
-                break
+                return candidate
             if candidate in FUNCTIONS or candidate in ("pi", "integral"):
-                break
-        else:
-            if run.rstrip("0123456789") in GREEK:
-                raise self.error(start, f"write \\{run.rstrip('0123456789')} with its backslash")
-            candidate = word[0]
-        self.at = start + len(candidate)
-        return candidate
+                return candidate
+        if letters in GREEK:
+            raise self.error(start, f"write \\{letters} with its backslash")
+        has_index = self.runs is not Runs.KNOWN or not word[0].isascii()
+        first = re.match(LETTER + "[0-9]*" * has_index, word)
+        return first[0] if first else word
 
     def _subscript(self) -> str:
         start = self.at
-        if found := self._take("[₀-₉]+"):
-            return found[0].translate(_SUBSCRIPTS)
-        if not (found := self._take(_LATEX_SUBSCRIPT if self.latex else "_([A-Za-z0-9_]+)")):
+        if found := self._take(LOWERED):
+            return subscript(found[0])
+        found = self._take(r"_(\w+)") if self.runs is Runs.WHOLE or not self.latex else None
+        if not (found := found or (self._take(_LATEX_SUBSCRIPT) if self.latex else None)):
             return ""
-        text = re.sub(r"\\(?:mathrm|text|mathit|rm)(?![a-z])|[\\{},\s]", "", found[1])
-        if not re.fullmatch("[A-Za-z0-9_]+", text):
+        text = re.sub(r"\\(?:mathrm|text|mathit|rm)(?![a-z])|[\\{}\s]", "", found[1])
+        # Without their comma, a_{1,11} and a_{11,1} would be one name.
+        text = text.replace(",", "_" if re.search("[0-9]{2}", text) else "")
+        if not re.fullmatch(rf"(?:{LETTER}|[0-9_])+", text):
             raise self.error(start, "a subscript may hold only letters and digits")
-        return text if text.isdigit() else "_" + text
+        return subscript(text)

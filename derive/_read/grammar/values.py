@@ -4,19 +4,24 @@ from __future__ import annotations
 
 import numbers
 import re
+from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import sympy as sp
+from sympy.core.function import UndefinedFunction
 
 from ..._base.errors import DeriveError, LimitError
 from ..._base.limits import SIZES
 from . import arithmetic as do
+from . import products
 from .arithmetic import Value
 from .arrays import LIBRARY
+from .cursor import Cursor
 from .formula_parser import FormulaParser
 from .language import Language
+from .names import first_spellings, key
 from .parser import Parser
 from .pasted import bare_formula, bare_matrix
 from .scope import Scope
@@ -32,8 +37,11 @@ def parse(label: str, text: str, scope: Scope, bare_rows: bool = False) -> Value
     text = bare_formula(label, text) if scope.closed else bare_matrix(label, text)
     if not text.strip():
         raise DeriveError(f"{label} is empty")
-    parser = FormulaParser if scope.language else Parser
-    return parser(label, text, scope).whole(bare_rows)
+    if scope.language or scope.closed:
+        return (FormulaParser if scope.language else Parser)(label, text, scope).whole(bare_rows)
+    parser = Parser(label, text, scope, products.style([Cursor(label, text)]))
+    products.require_clear_runs(parser, (), {x.text for x in parser.tokens})
+    return parser.whole(bare_rows)
 
 
 def name_of(label: str, text: str, language: Language | None = None) -> str:
@@ -42,6 +50,25 @@ def name_of(label: str, text: str, language: Language | None = None) -> str:
     if [token.kind for token in tokens[:-1]] != ["name"] or tokens[0].text in ("pi", "\\pi", "\\e"):
         raise DeriveError(f"{label}: {text.strip()!r} cannot be a name")
     return tokens[0].text
+
+
+def respelt(x: Value, known: Iterable[sp.Symbol]) -> Value:
+    """Give the names in x one spelling each, which is that of the `known` ones if they have it."""
+    symbols = [*known, *sorted(x.free_symbols, key=str)]
+    spellings = first_spellings(symbol.name for symbol in symbols)
+    return x.xreplace({sp.Symbol(a): sp.Symbol(b) for a, b in spellings.items() if a != b})
+
+
+def require_distinct(named: Iterable[sp.Symbol | UndefinedFunction]) -> None:
+    """Refuse two symbols or functions that SymPy keeps apart, but that would get one name."""
+    first: dict[str, Any] = {}
+    for x in sorted(named, key=sp.srepr):
+        other = first.setdefault(key(name_of("a symbol", x.name)), x)
+        if other != x:
+            raise DeriveError(
+                f"{sp.srepr(other)} and {sp.srepr(x)} differ in SymPy, but would be read as one "
+                "name; use one of them throughout, or rename the other"
+            )
 
 
 def is_function(word: str) -> bool:
@@ -53,6 +80,7 @@ def is_function(word: str) -> bool:
 def _from_sympy(label: str, x: sp.Expr, scope: Scope) -> sp.Expr:
     bound = {v for node in x.atoms(sp.Integral, sp.Lambda) for v in node.variables}
     try:
+        require_distinct(x.free_symbols - bound)
         names = {s: name_of("a symbol", s.name, scope.language) for s in x.free_symbols - bound}
         values = {symbol: scope.lookup(name, False) for symbol, name in names.items()}
         for f in x.atoms(sp.Float):
@@ -138,12 +166,12 @@ def matrix(label: str, x: Any, scope: Scope | None = None) -> sp.ImmutableMatrix
     )
 
 
-def symbols_in(x: Any) -> set[sp.Symbol]:
-    """Return the SymPy symbols that a caller put into x."""
+def sympy_in(x: Any) -> list[Any]:
+    """Return the SymPy objects that a caller put into x."""
     if isinstance(x, list | tuple) or (isinstance(x, np.ndarray) and x.ndim and x.dtype == object):
-        return {
-            symbol
-            for item in (x.flat if isinstance(x, np.ndarray) else x)
-            for symbol in symbols_in(item)
-        }
-    return x.free_symbols if isinstance(x, sp.Basic | sp.MatrixBase) else set()
+        return [y for item in (x.flat if isinstance(x, np.ndarray) else x) for y in sympy_in(item)]
+    return [x] if isinstance(x, sp.Basic | sp.MatrixBase) else []
+
+
+def symbols_in(x: Any) -> set[sp.Symbol]:
+    return {symbol for item in sympy_in(x) for symbol in item.free_symbols}
