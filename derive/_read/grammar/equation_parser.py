@@ -34,6 +34,7 @@ _MARKED = re.compile(
     rf"(?<![^\W\dΔδ])({LETTER})([\u0307\u0308])([0-9]+|{LOWERED}|_[A-Za-z0-9]+|)(?!{LETTER})"
 )
 _PRIMES = {"\u0307": "'", "\u0308": "''", "″": "''", "‴": "'''"}
+_UPRIGHT = re.compile(r"\\(?:text|mathrm)\b(?!\{[de]\})")
 _EXPONENT = re.compile(r"(?!1[eE])[0-9.]+([eE])[-+][0-9]+")
 
 
@@ -136,7 +137,7 @@ class _EquationParser(Parser):
                 if re.match(r"\{?\((number|name)\)", script):
                     message = "ambiguous: write a derivative as x''', and a power as x^3"
                     raise self.fail(after, message)
-            if token.text in varying and re.match(r"\\text\b", after.spelling):
+            if token.text in varying and _UPRIGHT.match(after.spelling):
                 raise self.fail(after, "leave out a remark or a unit; for a product, write \\cdot")
 
     def equations(self, spellings: dict[str, str]) -> list[sp.Expr]:

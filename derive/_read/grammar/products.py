@@ -70,7 +70,7 @@ def require_clear_runs(cursor: Cursor, variables: Collection[str], names: Collec
         is_name = word in names or "*" in beside or cursor.runs is Runs.DOUBTFUL
         if is_name or not _is_product(run, variables):
             stem, _, index = word.partition("_")
-            name = f"{stem}_{{{index}}}" if run[0].spelling[1:2] == "_" else rf"\mathrm{{{word}}}"
+            name = f"{stem}_{{{index}}}" if "_" in run[0].spelling else rf"\mathrm{{{word}}}"
             raise cursor.fail(
                 run[0],
                 f"{word} may be one name or a product. Write {name} for the name, or put spaces "
