@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: b1025e969b593582
+# Made by derive-projectors; checksum of what follows: 5dc3c20daf112cc5
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -1218,7 +1218,7 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     failed = failed[point_of[failed].argsort(kind="stable")]
     for moves in np.split(failed, 1 + np.flatnonzero(np.diff(point_of[failed]))):
         if moves.size:
-            with blamed_on(moves[0], shape):
+            with blamed_on(int(moves[0]), shape):
                 precise = system.precise(system, points.take(point_of[moves[0]]))
                 steering = precise.steering()
             r[moves] = ends[moves] @ steering.ends.T

@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 43c4c002a4e4685c
+# Made by derive-projectors; checksum of what follows: 3a7a775ab63d91e9
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 1; -omega0^2, -omega0]
@@ -966,7 +966,7 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     failed = failed[point_of[failed].argsort(kind="stable")]
     for moves in np.split(failed, 1 + np.flatnonzero(np.diff(point_of[failed]))):
         if moves.size:
-            with blamed_on(moves[0], shape):
+            with blamed_on(int(moves[0]), shape):
                 precise = system.precise(system, points.take(point_of[moves[0]]))
                 steering = precise.steering()
             r[moves] = ends[moves] @ steering.ends.T

@@ -145,7 +145,7 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     failed = failed[point_of[failed].argsort(kind="stable")]
     for moves in np.split(failed, 1 + np.flatnonzero(np.diff(point_of[failed]))):
         if moves.size:
-            with blamed_on(moves[0], shape):
+            with blamed_on(int(moves[0]), shape):
                 precise = system.precise(system, points.take(point_of[moves[0]]))
                 steering = precise.steering()
             if UNCONTROLLABLE:
