@@ -1,28 +1,29 @@
 PYTHON ?= python3
-BIN := .venv/bin
+VENV := .venv
+BIN := $(VENV)/bin
 
 .PHONY: demo test lint generated bench
 
-demo: .venv/.run
+demo: $(VENV)/.run
 	$(BIN)/python -m derive oscillator --zeta 0.5
 
-test: .venv/.dev
+test: $(VENV)/.dev
 	$(BIN)/python -m compileall -q derive runtime
 	$(BIN)/python -m pytest -q -n 2 --dist worksteal
 
-lint: .venv/.dev
+lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check --exclude generated .
 	$(BIN)/mypy
 
-generated: .venv/.run
+generated: $(VENV)/.run
 	$(BIN)/python -m derive double-integrator --force > /dev/null
 	$(BIN)/python -m derive oscillator --force > /dev/null
 	$(BIN)/python -m derive oscillator --zeta 0.5 --force > /dev/null
 	$(BIN)/python -m derive manipulator --force > /dev/null
 	$(BIN)/python -m derive oscillator --target c --force > /dev/null
 
-bench: .venv/.bench
+bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.modules
 	$(BIN)/python -m benchmarks.steps
@@ -36,11 +37,11 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks.verdicts
 	$(BIN)/python -m benchmarks.mutations
 
-.venv/.run: pyproject.toml
-	$(PYTHON) -m venv .venv
+$(VENV)/.run: pyproject.toml
+	$(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet -e ".[plot]"
 	touch $@
 
-.venv/.dev .venv/.bench: .venv/.%: .venv/.run
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.run
 	$(BIN)/python -m pip install --quiet -e ".[$*]"
 	touch $@

@@ -24,7 +24,7 @@ FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
 def program(*words):
-    if words[0] == "cc" and not (shutil.which("cc") or os.environ.get("DERIVE_REQUIRE_COMPILER")):
+    if words[0] == "cc" and not (shutil.which("cc") or os.environ.get("DERIVE_REQUIRE_PROGRAMS")):
         pytest.skip("there is no C compiler")
     words = [sys.executable if word == "python" else word for word in words]
     done = subprocess.run(words, capture_output=True, text=True, timeout=120)

@@ -34,7 +34,7 @@ int project(const plant_parameters *p, const double *x0, const double *xf, int p
 }
 """
 pytestmark = pytest.mark.skipif(
-    not (shutil.which("gcc") or os.environ.get("DERIVE_REQUIRE_COMPILER")), reason="there is no gcc"
+    not (shutil.which("gcc") or os.environ.get("DERIVE_REQUIRE_PROGRAMS")), reason="there is no gcc"
 )
 
 

@@ -15,7 +15,7 @@ from derive import DeriveError, System
 from runtime import NumericProjector, ProjectorError, SolveWarning, solve
 
 pytestmark = pytest.mark.skipif(
-    not (shutil.which("gcc") or os.environ.get("DERIVE_REQUIRE_COMPILER")), reason="no gcc"
+    not (shutil.which("gcc") or os.environ.get("DERIVE_REQUIRE_PROGRAMS")), reason="no gcc"
 )
 CART_POLE = "[0 1 0 0; 0 0 -3.924 0; 0 0 0 1; 0 0 45.78 0]", "[0; 2; 0; -20/3]"
 STRICT = "-std=c99 -Wall -Wextra -Wconversion -Werror -pedantic"

@@ -34,7 +34,7 @@ COMMITTED = Path(__file__).parents[2] / "generated" / "oscillator.h"
 
 def compile_c(folder, source, *flags, compiler="gcc"):
     if not shutil.which(compiler):
-        refuse = pytest.fail if os.environ.get("DERIVE_REQUIRE_COMPILER") else pytest.skip
+        refuse = pytest.fail if os.environ.get("DERIVE_REQUIRE_PROGRAMS") else pytest.skip
         refuse(f"there is no {compiler}")
     (folder / "main.c").write_text(source)
     language = ["-x", "c++", "-std=c++11"] if compiler == "g++" else ["-std=c99"]
