@@ -122,6 +122,5 @@ class Pipeline:
 
     def write(self, module: Module | Header, path: Path, force: bool) -> str:
         """Write a module or a header, and return a warning about its name if it needs one."""
-        files.require_replaceable(path, force)
-        files.write(path, module.source.encode())
-        return "" if files.is_header(path) else name_clash(path, self.model)
+        files.write(path, module.source.encode(), force)
+        return name_clash(path, self.model) if files.language_of(path) == "python" else ""

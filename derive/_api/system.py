@@ -281,13 +281,13 @@ class System:
     def emit(
         self, path: str | os.PathLike[str], force: bool = False, *, precision: str = "double"
     ) -> Path:
-        """Write the module, or a C header if the path ends in .h, .hh or .hpp.
+        """Write the module to a path that ends in .py, or a C header to .h, .hh or .hpp.
 
         A file that derive did not write is replaced only with `force`. A header with
         ``precision="single"`` has Phi, Gamma and W in float.
         """
+        is_c = files.language_of(Path(path)) == "c"
         files.require_replaceable(Path(path), force)
-        is_c = files.is_header(Path(path))
         if precision not in ("double", *["single"] * is_c):
             raise DeriveError(f'precision is "double", or for a header "single"; not {precision!r}')
         code = self._header(Path(path).stem, precision) if is_c else self._module

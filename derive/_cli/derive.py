@@ -44,8 +44,7 @@ def run(arguments: Namespace) -> int:
         if not (model.has_input or arguments.output or arguments.target):
             print(report, flush=True)
             return 0
-        is_c = files.is_header(path)
-        if is_c:
+        if files.language_of(path) == "c":
             module: Header | Module = pipeline.header(path.stem, arguments.precision or "double")
         else:
             module = pipeline.module(_command(arguments))
@@ -59,12 +58,18 @@ def run(arguments: Namespace) -> int:
 
 def _path(arguments: Namespace, name: str) -> Path:
     """Return the path to write to, whose suffix tells the language."""
-    is_c = arguments.target == "c"
-    path = Path(arguments.output or f"generated/{name}.{'h' if is_c else 'py'}")
-    if arguments.target and is_c != files.is_header(path):
-        wanted = "a header, such as plant.h" if is_c else "a module, such as plant.py"
-        raise DeriveError(f"--target {arguments.target} writes {wanted}, and not {path}")
-    if arguments.precision == "single" and not files.is_header(path):
+    suffixes = files.SUFFIXES[arguments.target or "python"]
+    path = Path(arguments.output or f"generated/{name}{suffixes[0]}")
+    try:
+        language = files.language_of(path)
+    except DeriveError as error:
+        raise DeriveError(f"{error}. To save the report, redirect it with > FILE") from None
+    if arguments.target not in (None, language):
+        raise DeriveError(
+            f"--target {arguments.target} writes a file that ends in {' or '.join(suffixes)}, "
+            f"and not {path}"
+        )
+    if arguments.precision == "single" and language != "c":
         raise DeriveError("--precision single is for a C header; add --target c")
     return path
 

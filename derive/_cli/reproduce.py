@@ -21,7 +21,6 @@ from .._paper.experiments import BOUND_FRACTIONS, LAMBDAS, PANELS, Row
 from .._paper.problems import PROBLEMS, PUBLISHED
 from .._paper.verify import CITATION
 
-_HEADER = ",".join(Row._fields)
 _LATE = (0.9, 0.95, 0.98, 0.99, 0.995)
 FAST_POINTS = 20_000  # This gives the fast oscillator 200 points in each period.
 # This error is put into one sample of one projection. It is text, since the report prints it.
@@ -33,15 +32,12 @@ def run(arguments: Namespace) -> int:
     pictures = [folder / f"figure{k}.png" for k in (1, 2, 3)]
     table = folder / "table2.csv"
     report = folder / "report.md"
-    for path in pictures:
-        files.require_replaceable(path, arguments.force, files.is_our_picture)
-    files.require_replaceable(
-        table, arguments.force, lambda x: x.startswith(f"{_HEADER}\n".encode())
-    )
-    files.require_replaceable(report, arguments.force)
+    force = arguments.force
+    for path in (*pictures, table, report):
+        files.require_replaceable(path, force)
     pyplot().switch_backend("agg")
-    files.write_picture(pictures[0], figures.solutions(PROBLEMS[1], PROBLEMS[3]))
-    files.write_picture(pictures[1], figures.solutions(PROBLEMS[4]))
+    files.write_picture(pictures[0], figures.solutions(PROBLEMS[1], PROBLEMS[3]), force)
+    files.write_picture(pictures[1], figures.solutions(PROBLEMS[4]), force)
 
     with Progress(console=Console(stderr=True)) as progress:
         panels = {
@@ -53,7 +49,7 @@ def run(arguments: Namespace) -> int:
             x: experiments.iterations(quick, x, figures.SAMPLED, FAST_POINTS)
             for x in panels[PANELS[0]]
         }
-        files.write_picture(pictures[2], figures.parameter_curves(panels, fast))
+        files.write_picture(pictures[2], figures.parameter_curves(panels, fast), force)
         cases = [(problem, points) for points in PUBLISHED for problem in PROBLEMS]
         rows = [
             x
@@ -64,7 +60,7 @@ def run(arguments: Namespace) -> int:
     cells = [[*row[:4], *("-" if math.isnan(x) else f"{x:.1e}" for x in row[4:])] for row in rows]
     stream = io.StringIO()
     csv.writer(stream, lineterminator="\n").writerows([Row._fields, *cells])
-    files.write(table, stream.getvalue().encode())
+    files.write(table, stream.getvalue().encode(), force)
     text = fill(
         "reproduction.md.j2",
         citation=CITATION,
@@ -74,7 +70,7 @@ def run(arguments: Namespace) -> int:
         rows=cells,
         **_anomaly(panels[PROBLEMS[3]]),
     )
-    files.write(report, files.stamped(text, "<!-- {} -->").encode())
+    files.write(report, files.stamped(text, "<!-- {} -->").encode(), force)
     print("\n".join(f"wrote {path}" for path in (*pictures, table, report)))
     return 0
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import math
-import re
 import warnings
 from argparse import Namespace
 from dataclasses import replace
@@ -29,8 +28,6 @@ from .process import say
 from .progress import Progress
 from .steps import over_steps, require_compatible
 from .system import load
-
-_HEADER = re.compile(rb"t(,u\d+)+(,x\d+)+\r?\n[-+0-9.e,\r\n]*")
 
 
 def run(arguments: Namespace) -> int:
@@ -88,13 +85,11 @@ def _require_outputs(arguments: Namespace) -> None:
     ):
         raise DeriveError("--csv and --plot name the same file")
     if arguments.csv:
-        files.require_replaceable(
-            Path(arguments.csv), arguments.force, lambda x: bool(_HEADER.fullmatch(x))
-        )
+        files.require_replaceable(Path(arguments.csv), arguments.force)
     if arguments.plot:
         if Path(arguments.plot).suffix.lower() not in (".png", ".pdf", ".svg"):
             raise DeriveError("--plot takes a file that ends in .png, .pdf or .svg")
-        files.require_replaceable(Path(arguments.plot), arguments.force, files.is_our_picture)
+        files.require_replaceable(Path(arguments.plot), arguments.force)
         pyplot().switch_backend("agg")
 
 
@@ -104,10 +99,10 @@ def _write_outputs(arguments: Namespace, result: Result) -> None:
         head = ["t", *(f"{letter}{i + 1}" for letter, x in signals.items() for i in range(len(x)))]
         rows = np.vstack([result.time, *signals.values()]).T
         lines = [",".join(head), *(",".join(map(repr, row.tolist())) for row in rows), ""]
-        files.write(Path(arguments.csv), "\n".join(lines).encode())
+        files.write(Path(arguments.csv), "\n".join(lines).encode(), arguments.force)
         say(f"wrote {arguments.csv}")
     if arguments.plot:
-        files.write_picture(Path(arguments.plot), result.plot()[0].figure)
+        files.write_picture(Path(arguments.plot), result.plot()[0].figure, arguments.force)
         say(f"wrote {arguments.plot}")
 
 

@@ -1,4 +1,5 @@
 import json
+import keyword
 import subprocess
 import sys
 from collections import namedtuple
@@ -6,10 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from reference import Reference, distance
 from systems import UNCONTROLLABLE
 
+from derive import DeriveError, System
+from derive._cli.system import _named
+from derive._read.build import build
+
 MASS = ["solve", "double-integrator", "--tf", "1", "--x0", "0,1", "--xf", "0,0"]
+LAG = build("-1", "1")
 
 
 def python(*words, **options):
@@ -49,7 +57,11 @@ def test_the_main_job(cli):
         ("manipulator --zeta 1", "no parameter zeta"),
         ("double-integrator --tf -1", "positive"),
         ("double-integrator --timeout 0", "positive"),
-        ("double-integrator -o .", "not a regular file"),
+        ("double-integrator -o f.c", "Python (.py) or C (.h, .hh, .hpp)"),
+        ("double-integrator -o plant", "Python (.py)"),
+        ("double-integrator --format latex -o r.tex", "> FILE"),
+        ("double-integrator --target c -o f.py", ".h or .hh or .hpp"),
+        (" ".join(MASS) + " --csv .", "not a regular file"),
         ("system --B 1", "--A is missing"),
         ("system --A missing.csv --B 1", "no such file"),
         ("system --A 1e400 --B 1", "float64"),
@@ -81,6 +93,54 @@ def test_only_an_unedited_module_is_replaced(cli):
     assert list(Path().iterdir()) == [path]
 
 
+def test_a_released_module_is_still_ours(cli):
+    released = (Path(__file__).parents[1] / "stored/version1/module.py.txt").read_bytes()
+    Path("m.py").write_bytes(released.replace(b"\n", b"  # my note\n", 1))
+    assert "--force" in cli("double-integrator", "-o", "m.py").err
+    Path("m.py").write_bytes(released.replace(b"\n", b"\r\n"))
+    assert cli("double-integrator", "-o", "m.py").status == 0
+
+
+def test_emit_refuses_the_suffix_of_another_language(tmp_path):
+    with pytest.raises(DeriveError, match=r"\.py.*\.h, \.hh, \.hpp"):
+        System(-1, 1).emit(tmp_path / "f.c", force=True)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("file", "values", "name"),
+    [
+        ("dc_motor.toml", {}, "dc_motor"),
+        ("plant.m", {"m": "2"}, "plant_m_m_2"),
+        ("plant.toml", {"m": "1/3", "R": "-1.5e-3"}, "plant_m_1_over_3_R_m1p5em3"),
+        ("plant.toml", {"w": "pi/2", "tf": "2*pi"}, "plant_w_pi_over_2_tf_2pi"),
+    ],
+)
+def test_a_plain_name_has_no_digest(file, values, name):
+    assert _named(LAG, Path(file), values).name == name
+
+
+def texts(*pieces):
+    return st.lists(st.sampled_from(pieces), min_size=1, max_size=3).map("".join)
+
+
+@given(
+    st.lists(
+        texts("a", "_", "-", " ", "摆", "电机", "1", "_k_1", "_m", "if", "system_"), max_size=4
+    ),
+    st.lists(texts("1", "-", "m", ".", "p", "*pi", "pi", "/3", "_over_3", "_k_1"), max_size=4),
+)
+@example(["a-b", "a_b", "电机", "摆", "if", "system_if", "a" * 200, "a" * 201], [])
+@example(["a", "a_k_1", "a_m", "a_k"], ["1", "-1", "m1", "1/3", "1_over_3", "m_1"])
+def test_no_two_files_or_values_share_a_name(stems, numbers):
+    files = {Path(stem + suffix) for stem in stems for suffix in (".toml", ".m", ".json")}
+    settings = [{}, {"k": "1", "over": "3"}]
+    settings += [{key: x} for key in ("k", "m", "k_m") for x in set(numbers)]
+    names = [_named(LAG, file, values).name for file in files for values in settings]
+    assert len(set(names)) == len(names)
+    assert all(x.isascii() and x.isidentifier() and not keyword.iskeyword(x) for x in names)
+
+
 def test_a_file_name_stays_text(cli):
     name = 'a"""\\N;open("ran","w")#$%.json'
     Path(name).write_text('{"A": -1, "B": 1}')
@@ -96,8 +156,45 @@ def test_solve_writes_its_files(cli):
     assert data["cost"] == pytest.approx(2.40331216351, rel=1e-11)
     table = np.loadtxt("u.csv", delimiter=",", skiprows=1).T
     assert table.tolist() == [data["time"], *data["inputs"], *data["states"]]
-    Path("u.csv").write_text("mine")
-    assert cli(*words).status == 2
+
+
+@pytest.mark.parametrize(
+    ("flag", "name"), [("--csv", "u.csv"), *(("--plot", f"u.{x}") for x in ("svg", "png", "pdf"))]
+)
+def test_an_edited_table_or_picture_is_kept(cli, flag, name):
+    words = [*MASS, "--points", "3", flag, name]
+    path = Path(name)
+    assert cli(*words).status == 0
+    path.write_bytes(edited := path.read_bytes() + b"2,0,0,0\n")
+    assert "--force" in cli(*words).err
+    assert path.read_bytes() == edited
+    assert list(Path().iterdir()) == [path]
+
+
+def test_a_table_is_ours_only_where_we_wrote_it(cli):
+    assert cli(*MASS, "--csv", "u.csv").status == 0
+    Path("kept.csv").write_bytes(Path("u.csv").read_bytes())
+    assert "--force" in cli(*MASS, "--csv", "kept.csv").err
+    assert cli(*MASS, "--csv", "kept.csv", "--force").status == 0
+    assert cli(*MASS, "--csv", str(Path("kept.csv").absolute()), "--points", "3").status == 0
+    assert len(Path("kept.csv").read_text().splitlines()) == 4
+
+
+@pytest.mark.parametrize("fault", ["lost", "damaged", "unwritable", "no home"])
+def test_without_its_record_a_table_is_written_but_not_replaced(cli, monkeypatch, fault):
+    def no_home():
+        raise RuntimeError("Could not determine home directory.")
+
+    monkeypatch.setenv("XDG_CACHE_HOME", "" if fault == "no home" else "cache")
+    monkeypatch.setattr(Path, "home", no_home)
+    if fault == "unwritable":
+        Path("cache").touch()
+    assert cli(*MASS, "--csv", "u.csv").status == 0
+    for record in Path().glob("cache/*/*"):
+        record.unlink() if fault == "lost" else record.write_bytes(b"\xff")
+    assert "--force" in cli(*MASS, "--csv", "u.csv", "--points", "3").err
+    assert len(Path("u.csv").read_text().splitlines()) == 1002
+    assert cli(*MASS, "--csv", "u.csv", "--force").status == 0
 
 
 def test_solve_shows_the_lower_bound(cli):

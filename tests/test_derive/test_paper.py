@@ -103,5 +103,8 @@ def test_reproduce(cli, monkeypatch):
     )
     assert len(ours) == len(PROBLEMS)
     assert (ours <= theirs / 100).all()
-    Path("out/report.md").write_text("my notes")
-    assert "--force" in cli("reproduce", "-o", "out").err
+    # The files are checked in this order, so each refusal shows that those before it are ours.
+    for name in ("report.md", "table2.csv", "figure3.png"):
+        path = Path("out", name)
+        path.write_bytes(path.read_bytes() + b"my notes")
+        assert re.search(f"{name} exists.*--force", cli("reproduce", "-o", "out").err)

@@ -12,6 +12,7 @@ import tempfile
 from pathlib import Path
 
 from ..._base.errors import DeriveError
+from ..._base.files import cache_folder
 
 STEM = "plant"
 FLAGS = ("-std=c99", "-O2", "-shared", "-fPIC")
@@ -53,7 +54,7 @@ def library(header: str) -> ctypes.CDLL:
     command = [*compiler(), *FLAGS]
     source = header + LOOPS
     key = "\0".join([source, *command, _run([command[0], "--version"])])
-    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "derive-projectors")
+    cache = cache_folder()
     path = cache.absolute() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.so"
     try:
         if not path.exists():
