@@ -19,9 +19,6 @@ from .._read.sources import Loaded, Sources
 from .process import say
 
 MAX_NAME_LENGTH = 100  # This is well within what file systems allow.
-_SPELLINGS = {".": "p", "-": "m", "/": "_over_", "*pi": "pi"}
-_SETTING = r"_([A-Za-z][A-Za-z0-9]*)_(m?(?:\d|pi)[\dempi]*(?:_over_\d+)?)"
-_NAME = re.compile(rf"(?P<stem>\w+?)(?:_(?P<suffix>json|m|mat|npz))?(?P<settings>(?:{_SETTING})*)")
 _NOT_FOR_PRESETS = ("file", "A", "B", "equation", "inputs", "at")
 _FLAGS = [name for preset in PRESETS.values() for name in preset.parameters]
 
@@ -70,44 +67,32 @@ def load(arguments: Namespace) -> Loaded:
             say(f"note: the {kind.lower()} are {', '.join(map(plain, names))}")
     for message in loaded.warnings:
         say(f"warning: {message}")
-    file = given.file or Path(arguments.system.replace("-", "_") + ".toml")
-    return loaded._replace(model=_named(loaded.model, file, values))
+    stem = given.file.stem if given.file else arguments.system
+    return loaded._replace(model=_named(loaded.model, stem, values))
 
 
-def _named(model: Model, file: Path, values: dict[str, str]) -> Model:
-    """A module's name tells the file and what was set, as in oscillator_zeta_0p5.
-
-    A name from which those cannot be read back ends in a digest of them, so that it is not shared.
-    """
-    stem = file.stem
+def _named(model: Model, stem: str, values: dict[str, str]) -> Model:
+    """A module's name tells what was set on the command line, as in oscillator_zeta_0p5."""
+    name = re.sub("[^A-Za-z0-9]+", "_", stem).strip("_")
     if stem == "system":  # Two systems with no name must not take each other's place.
-        stem += "_" + _digest(plain(model.A) + plain(model.B))
-    settings = [(key, text.strip()) for key, text in values.items()]
-    words = [stem, file.suffix.removesuffix(".toml")]
-    for key, text in settings:
-        for sign, letters in _SPELLINGS.items():
-            text = text.replace(sign, letters)
-        words += [key, text]
-    name = "_".join(re.findall("[A-Za-z0-9]+", " ".join(words)))
-    if not name.isidentifier() or keyword.iskeyword(name):
-        name = f"system_{name}"
-    name = name[:MAX_NAME_LENGTH].rstrip("_")
-    origin = (stem + file.suffix, settings)
-    if _read_back(name) != origin:
-        name += "_" + _digest(repr(origin))
-    return replace(model, name=name)
-
-
-def _read_back(name: str) -> tuple[str, list[tuple[str, str]]]:
-    """Return the one file name and the settings for which a name with no digest stands."""
-    parts = _NAME.fullmatch(name)
-    assert parts
-    signs = {letters: sign for sign, letters in _SPELLINGS.items()}
-    settings = [
-        (key, re.sub(r"(?<=\d)pi|p(?!i)|m|_over_", lambda x: signs[x[0]], spelt))
-        for key, spelt in re.findall(_SETTING, parts["settings"])
-    ]
-    return f"{parts['stem']}.{parts['suffix'] or 'toml'}", settings
+        name += "_" + _digest(plain(model.A) + plain(model.B))
+    elif not stem.isascii():  # The name has lost the letters that tell two such files apart.
+        name += "_" * bool(name) + _digest(stem)
+    for key, text in values.items():
+        spelt = (
+            text.strip()
+            .replace(".", "p")
+            .replace("-", "m")
+            .replace("/", "_over_")
+            .replace("*pi", "pi")
+        )
+        name += f"_{key}_{spelt if re.fullmatch('[A-Za-z0-9_]{1,20}', spelt) else _digest(text)}"
+    if len(name) > MAX_NAME_LENGTH:
+        name = f"{name[: MAX_NAME_LENGTH - 10]}_{_digest(name)}"
+    return replace(
+        model,
+        name=name if name.isidentifier() and not keyword.iskeyword(name) else f"system_{name}",
+    )
 
 
 def _digest(text: str) -> str:

@@ -46,7 +46,7 @@ class StateSpace(NamedTuple):
     def checked(self, model: Model) -> Model:
         """Return the model with the names of its states, if the point is an equilibrium."""
         fixed = {sp.Symbol(name): x for name, x in model.fixed.items()}
-        self._require_constant(model.fixed | {"tf": model.tf})
+        self._require_constant({**model.fixed, "tf": model.tf})
         residuals = [substitute(x, fixed) for x in self.residuals]
         symbols = model.symbols.union(*(x.free_symbols for x in residuals))
         points = list(islice(Region(model.assumptions).points(symbols), ZERO_POINTS))
@@ -253,7 +253,7 @@ def _equilibrium(given: Any, variables: list[str], names: set[str]) -> dict[Any,
         pairs = list(given.items())
     else:
         pairs = [str(item).partition("=")[::2] for item in _listed(given)]
-    point = {}
+    point: dict[sp.Symbol, sp.Expr] = {}
     for key, x in pairs:
         if isinstance(x, str) and not x.strip():
             raise DeriveError(f"--at takes NAME=X, not {key!r}")

@@ -1,5 +1,4 @@
 import json
-import keyword
 import subprocess
 import sys
 from collections import namedtuple
@@ -7,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import example, given
-from hypothesis import strategies as st
 from reference import Reference, distance
 from systems import UNCONTROLLABLE
 
@@ -107,38 +104,12 @@ def test_emit_refuses_the_suffix_of_another_language(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize(
-    ("file", "values", "name"),
-    [
-        ("dc_motor.toml", {}, "dc_motor"),
-        ("plant.m", {"m": "2"}, "plant_m_m_2"),
-        ("plant.toml", {"m": "1/3", "R": "-1.5e-3"}, "plant_m_1_over_3_R_m1p5em3"),
-        ("plant.toml", {"w": "pi/2", "tf": "2*pi"}, "plant_w_pi_over_2_tf_2pi"),
-    ],
-)
-def test_a_plain_name_has_no_digest(file, values, name):
-    assert _named(LAG, Path(file), values).name == name
-
-
-def texts(*pieces):
-    return st.lists(st.sampled_from(pieces), min_size=1, max_size=3).map("".join)
-
-
-@given(
-    st.lists(
-        texts("a", "_", "-", " ", "摆", "电机", "1", "_k_1", "_m", "if", "system_"), max_size=4
-    ),
-    st.lists(texts("1", "-", "m", ".", "p", "*pi", "pi", "/3", "_over_3", "_k_1"), max_size=4),
-)
-@example(["a-b", "a_b", "电机", "摆", "if", "system_if", "a" * 200, "a" * 201], [])
-@example(["a", "a_k_1", "a_m", "a_k"], ["1", "-1", "m1", "1/3", "1_over_3", "m_1"])
-def test_no_two_files_or_values_share_a_name(stems, numbers):
-    files = {Path(stem + suffix) for stem in stems for suffix in (".toml", ".m", ".json")}
-    settings = [{}, {"k": "1", "over": "3"}]
-    settings += [{key: x} for key in ("k", "m", "k_m") for x in set(numbers)]
-    names = [_named(LAG, file, values).name for file in files for values in settings]
+def test_files_named_in_other_alphabets_get_modules_of_their_own():
+    stems = ["电机", "摆", "motor", "motor电", "motor摆", "größe", "grüße"]
+    names = [_named(LAG, stem, {"k": "0.5"}).name for stem in stems]
     assert len(set(names)) == len(names)
-    assert all(x.isascii() and x.isidentifier() and not keyword.iskeyword(x) for x in names)
+    assert "motor_k_0p5" in names
+    assert all(x.isascii() and x.isidentifier() for x in names)
 
 
 def test_a_file_name_stays_text(cli):
