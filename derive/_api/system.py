@@ -117,7 +117,7 @@ class System:
             self._model = loaded.model
             self._own = {read.scalar("a symbol", s): s for s in sources.own_symbols(given)}
             self._conditions = self._pipeline.conditions
-        for message in (*loaded.notes, *loaded.warnings):
+        for message in loaded.notes:
             warnings.warn(message, stacklevel=3)
 
     def _require_input(self) -> None:

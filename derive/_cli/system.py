@@ -65,8 +65,6 @@ def load(arguments: Namespace) -> Loaded:
     if loaded.model.states and arguments.command:  # A report names them itself.
         for kind, names in loaded.model.names.items():
             say(f"note: the {kind.lower()} are {', '.join(map(plain, names))}")
-    for message in loaded.warnings:
-        say(f"warning: {message}")
     stem = given.file.stem if given.file else arguments.system
     return loaded._replace(model=_named(loaded.model, stem, values))
 

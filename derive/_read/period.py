@@ -1,4 +1,4 @@
-"""What a file's dt or Ts says: continuous time, or the sampling period."""
+"""The sampling period of a discrete system."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ import sympy as sp
 
 from .._base.errors import DeriveError
 from .._plant.model import Model
-from .files.system_file import SampleTime, sample_times
+from .files.workspace import Variable
 from .grammar import values as read
 from .grammar.arithmetic import substitute
 
@@ -15,23 +15,12 @@ from .grammar.arithmetic import substitute
 UNSPECIFIED = -1
 
 
-def _is_continuous(time: SampleTime) -> bool:
-    return all(x in (0, "0") for x in time.entries)
-
-
-def require_continuous(times: list[SampleTime]) -> None:
-    for time in times:
-        if not _is_continuous(time):
-            raise DeriveError(
-                f"{time.place}: {time.key} marks a discrete-time system, which only solve "
-                f"--discrete reads; if {time.key} is only the step of a simulation, give it "
-                "another name"
-            )
-
-
-def period(times: list[SampleTime], model: Model) -> sp.Expr | None:
+def period(variables: list[Variable], model: Model) -> sp.Expr | None:
     """Return a discrete system's period, from its files or else from a parameter dt or Ts."""
-    times = times or sample_times("the system", {**model.fixed})
+    times = [x for x in variables if x.is_period]
+    times = times or [
+        Variable("the system", x, model.fixed[x]) for x in ("dt", "Ts") if x in model.fixed
+    ]
     found = {x: time for time in times if (x := _period(time, model)) is not None}
     if len(found) > 1:
         listed = " and ".join(f"{x.key} = {value} in {x.place}" for value, x in found.items())
@@ -39,12 +28,12 @@ def period(times: list[SampleTime], model: Model) -> sp.Expr | None:
     return next(iter(found), None)
 
 
-def _period(time: SampleTime, model: Model) -> sp.Expr | None:
+def _period(time: Variable, model: Model) -> sp.Expr | None:
     label = f"{time.place}: {time.key}"
     if len(time.entries) != 1:
         raise DeriveError(f"{label} must be one number, the sampling period")
     (given,) = time.entries
-    if _is_continuous(time):
+    if time.is_zero:
         raise DeriveError(f"{label} is 0, which marks continuous time, so it takes no --discrete")
     if isinstance(given, DeriveError):
         raise given

@@ -17,11 +17,12 @@ from .build import build
 from .equations import StateSpace, state_space
 from .files import contents, system_file
 from .files.labels import Table, aligned
-from .files.system_file import EQUATION_KEYS, PROBLEM_KEYS, SampleTime, SystemFile, sample_times
+from .files.system_file import EQUATION_KEYS, PROBLEM_KEYS, SystemFile
 from .files.tables import from_frame, read_table
+from .files.workspace import Variable, require_plain
 from .grammar import values as read
 from .grammar.names import match
-from .period import period, require_continuous
+from .period import period
 
 _PATH = re.compile(r".*\.(csv|tsv|txt|dat|npy|npz|mat|tex|toml|json|xlsx?|ods)", re.IGNORECASE)
 _SCRIPT = re.compile(r"[-\w/\\.: ]+(?<!\bself)\.m")  # A formula may end in self.m.
@@ -49,8 +50,6 @@ class Loaded(NamedTuple):
     model: Model
     settings: dict[str, Any]  # These are the file's settings, which `solve` uses.
     notes: list[str]  # These list the variables of a workspace that are not used.
-    # These tell of guesses at a table's columns, and of the order of its labels.
-    warnings: list[str]
     # This is the sampling period of a discrete system, if it is given.
     period: sp.Expr | None = None
 
@@ -79,18 +78,21 @@ def load(sources: Sources) -> Loaded:
     file = system_file.read(sources.file, overridden) if sources.file else SystemFile.empty()
     equations = _equations(sources, file)
     if equations is None:
-        A, B, warnings, file_times = _matrices(sources, file)
+        A, B, beside_matrices = _matrices(sources, file, overridden)
         symbols = A.free_symbols | (set() if B is None else B.free_symbols)
     else:
         A = equations.A
         B = equations.B
-        warnings = []
-        file_times = []
+        beside_matrices = []
         symbols = equations.parameters
-    times = [*sample_times(file.path, file.others), *file_times]
+    if sources.file:
+        contents.require_sure_letters(sources.file, symbols)
+    variables = [*file.variables(), *beside_matrices]
     stored = file.take_parameters(symbols)
-    if not sources.is_discrete:  # A dt that A or B has taken is only a parameter.
-        require_continuous([*sample_times(file.path, file.others), *file_times])
+    if sources.A is None or sources.B is None:  # A dt or E that A or B has taken is a parameter.
+        require_plain(file.variables(), A.rows, sources.is_discrete)
+    if sources.A is None:
+        require_plain(beside_matrices, A.rows, sources.is_discrete)
     unused = ", ".join(file.unused())
     notes = [f"{file.path} also holds {unused}, which derive does not use"] * bool(unused)
     values = {name: x for name, x in stored.items() if not match(name, overridden)}
@@ -98,10 +100,8 @@ def load(sources: Sources) -> Loaded:
     assume = [*sources.assume, *file.assumptions(symbols)]
     model = build(A, B, sources.tf, values, assume, own_symbols(sources), symbols)
     model = replace(model, options=tuple(key for key in PROBLEM_KEYS if key in file.settings))
-    step = period(times, model) if sources.is_discrete else None
-    return Loaded(
-        equations.checked(model) if equations else model, file.settings, notes, warnings, step
-    )
+    step = period(variables, model) if sources.is_discrete else None
+    return Loaded(equations.checked(model) if equations else model, file.settings, notes, step)
 
 
 def own_symbols(sources: Sources) -> set[sp.Symbol]:
@@ -133,25 +133,23 @@ def _equations(sources: Sources, file: SystemFile) -> StateSpace | None:
 
 
 def _matrices(
-    sources: Sources, file: SystemFile
-) -> tuple[sp.Matrix, sp.Matrix | None, list[str], list[SampleTime]]:
-    """Return A and B, the warnings on their tables, and the sample times in their own files."""
-    A, times_of_A = _table("A", sources, file, None)
+    sources: Sources, file: SystemFile, overridden: list[str]
+) -> tuple[sp.Matrix, sp.Matrix | None, list[Variable]]:
+    """Return A and B, and the other variables in their own files."""
+    A, beside_A = _table("A", sources, file, overridden, None)
     if sources.B is None and "B" not in file.settings and not sources.needs_B:
         file.without("B")  # It refuses a B that is misspelt.
         if A.matrix.shape == (1, 1) and sp.denom(sp.together(A.matrix[0])).has(sp.Symbol("s")):
             raise DeriveError(f"A: {TRANSFER_FUNCTION}")
-        A, _, warnings = aligned(A, Table(sp.ImmutableMatrix.zeros(A.matrix.rows, 1)))
-        return A.matrix, None, warnings, times_of_A
-    B, times_of_B = _table("B", sources, file, A)
-    A, B, warnings = aligned(A, B)
-    return A.matrix, B.matrix, warnings, [*times_of_A, *times_of_B]
+        return aligned(A, Table(sp.ImmutableMatrix.zeros(A.matrix.rows, 1)))[0], None, beside_A
+    B, beside_B = _table("B", sources, file, overridden, A)
+    return *aligned(A, B), [*beside_A, *beside_B]
 
 
 def _table(
-    name: str, sources: Sources, file: SystemFile, A: Table | None
-) -> tuple[Table, list[SampleTime]]:
-    """Return the matrix, and the sample times of a file that is named for it alone."""
+    name: str, sources: Sources, file: SystemFile, overridden: list[str], A: Table | None
+) -> tuple[Table, list[Variable]]:
+    """Return the matrix, and the other variables of a file that is named for it alone."""
     given = getattr(sources, name)
     label = "--" * sources.are_flags + name
     folder = Path()
@@ -165,7 +163,11 @@ def _table(
         raise DeriveError(f"{where}; a system needs A and B, or equations")
     if path := as_path(label, given, folder, any_file=sources.are_flags or is_in_file):
         if system_file.has_variables(path):
-            matrix, times = system_file.one_matrix(path, name)
-            return Table(read.matrix(str(path), matrix)), times
-        return read_table(path, A), []
+            matrix, variables = system_file.one_matrix(path, name, overridden)
+            table = Table(read.matrix(str(path), matrix))
+        else:
+            variables = []
+            table = read_table(path, A)
+        contents.require_sure_letters(path, table.matrix.free_symbols)
+        return table, variables
     return from_frame(label, given) or Table(read.matrix(label, given)), []

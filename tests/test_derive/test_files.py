@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+from derive import DeriveError, System
+
 A = [[0, 1], [-2.5, -0.5]]
 EXACT = [["0", "1"], ["-5/2", "-1/2"]]
 TOML = '# Prüfstand\nA = [[0, 1], ["-k", -0.5]]\nb = [0, 1]\ntf = 3\n[parameters]\nk = 2.5\n'
@@ -22,6 +24,18 @@ def test_encodings_and_line_ends(cli, encoding):
     Path("plant.toml").write_bytes(TOML.replace("\n", "\r\n").encode(encoding))
     Path("A.csv").write_bytes("Prüfstand;\r\n0;1\r\n-2,5;-0,5\r\n".encode(encoding))
     assert read(cli, "plant.toml")["A"] == read(cli, "--A", "A.csv", "--B", "0,1")["A"] == EXACT
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252", "cp1253", "gbk"])
+@pytest.mark.parametrize("letter", "µωπ")
+def test_a_letter_is_read_as_written_or_refused(tmp_path, encoding, letter):
+    path = tmp_path / "A.csv"
+    path.write_bytes(f"0;1\n-{letter};2\n".encode(encoding, "replace"))
+    if encoding.startswith("utf") or (letter == "µ" and encoding != "gbk"):
+        assert repr(System(path, [0, 1])) == repr(System([[0, 1], [f"-{letter}", 2]], [0, 1]))
+    else:
+        with pytest.raises(DeriveError):
+            System(path, [0, 1])
 
 
 def test_each_kind_of_system_file(cli):

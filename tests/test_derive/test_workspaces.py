@@ -15,6 +15,7 @@ from scipy.io import savemat
 
 from derive import DeriveError, System
 from derive._read.files.labels import Table, aligned
+from derive._read.sources import Sources, load
 from runtime import NumericProjector, ProjectorError
 
 A = [[0, 1], [-2.5, -0.5]]
@@ -138,6 +139,67 @@ def test_mat_files_that_are_refused(cli):
     assert "must hold a variable B" in cli("system", "--A", "A.mat", "--B", "A.mat").err
 
 
+@pytest.mark.parametrize(
+    ("extra", "cause"),
+    [
+        ({"E": [[2, 0], [0, 3]]}, "descriptor"),
+        ({"ts": 0.1}, "discrete"),
+        ({"T_s": 0.1}, "discrete"),
+        ({"SampleTime": -1}, "discrete"),
+        ({"InputDelay": 0.2}, "delay"),
+        ({"ioDelay": [0, 0.2]}, "delay"),
+    ],
+)
+def test_more_than_A_and_B_is_refused_until_they_are_named(cli, extra, cause):
+    plain = {"A": A, "B": B}
+    savemat("top.mat", plain | extra)
+    savemat("struct.mat", {"sys": plain | extra})
+    savemat("both.mat", plain | {"sys": plain | extra})
+    np.savez("top.npz", **plain, **extra)
+    ((key, x),) = extra.items()
+    value = str(x).replace("], [", "; ")
+    Path("top.m").write_text(f"{key} = {value}; A = [0 1; -2.5 -0.5]; B = [0; 2];")
+    for name in ("top.mat", "struct.mat", "both.mat", "top.npz", "top.m"):
+        done = cli("system", name)
+        assert (done.status, cause in done.err) == (2, True), name
+        assert f"--A {name} --B {name}" in done.err
+        for file in ([], [name]):
+            loaded = load(Sources(*map(Path, file), A=Path(name), B=Path(name)))
+            assert (loaded.model.A, loaded.model.B) == tuple(map(sp.Matrix, sp.S(EXACT)))
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        {"E": np.eye(2), "Ts": 0, "InputDelay": [0, 0]},
+        {"E": [[1], [2]], "Q": [[2, 0], [0, 3]], "R": 4},
+        {"E": 210e9, "ts": [0, 0.1, 0.2]},
+        {"sampled": {"A": np.eye(2), "B": B, "Ts": 0.1}},
+    ],
+)
+def test_harmless_variables(cli, extra):
+    savemat("p.mat", {"A": A, "B": B} | extra)
+    assert read(cli, "p.mat") == EXACT
+
+
+@pytest.mark.parametrize(
+    ("script", "entry"),
+    [
+        ("E = 6; eta = 2; A = -E/eta; B = 1;", -3),
+        ("E = [2 0; 0 4]; A = E\\[6 0; 0 1]; B = E\\[0; 1];", 3),
+        ("A = [5 0; 0 1]; B = [1; 1]; [K, S, E] = lqr(A, B, eye(2), 1);", 5),
+    ],
+)
+def test_an_E_that_is_no_part_of_a_scripts_model(tmp_path, script, entry):
+    (tmp_path / "p.m").write_text(script)
+    assert load(Sources(tmp_path / "p.m")).model.A[0] == entry
+
+
+def test_any_spelling_of_the_period_is_read_in_discrete_time(tmp_path):
+    savemat(tmp_path / "p.mat", {"sys": {"A": A, "B": B, "ts": 0.25}})
+    assert load(Sources(tmp_path / "p.mat", is_discrete=True)).period == sp.Rational(1, 4)
+
+
 def test_paths_in_python(tmp_path):
     (tmp_path / "p.toml").write_text('A = "-k"\nB = 1\ntf = 5\nk = 3\n')
     np.savetxt(tmp_path / "A.csv", A, delimiter=",")
@@ -169,13 +231,6 @@ def test_labels_in_two_orders_are_aligned(cli, a, b):
     Path("A.csv").write_text(a, "utf-8")
     Path("B.csv").write_text(b)
     assert read(cli, "--A", "A.csv", "--B", "B.csv") == EXACT
-    assert "The states are in the order" in cli("system", "--A", "A.csv", "--B", "B.csv").err
-
-
-def test_rows_may_be_named_for_the_derivatives(cli):
-    Path("A.csv").write_text(",position,speed\nspeed,0,1\nacceleration,-2.5,-0.5")
-    Path("B.csv").write_text(",force\nspeed,0\nacceleration,2")
-    assert read(cli, "--A", "A.csv", "--B", "B.csv") == EXACT
 
 
 @pytest.mark.parametrize(
@@ -186,17 +241,16 @@ def test_rows_may_be_named_for_the_derivatives(cli):
         (",x2,x1\neq1,1,0\neq2,-0.5,-2.5", "0\n2"),
         (",speed,place\nposition,1,0\nspeed,-0.5,-2.5", "0\n2"),
         (",position,speed\nposition,0,1\nspeed,-2.5,-0.5", "velocity,2\nposition,0"),
+        (",position,speed\nposition,0,1\nspeed,-2.5,-0.5", "state,force\nv,2\nx,0"),
+        (",position,speed\nspeed,0,1\nacceleration,-2.5,-0.5", "0\n2"),
+        (",angle,rate\nfirst,0,1\nsecond,-2.5,-0.5", "0\n2"),
     ],
 )
-def test_labels_that_only_partly_match_are_refused(cli, a, b):
+def test_labels_that_do_not_match_are_refused(cli, a, b):
     Path("A.csv").write_text(a)
     Path("B.csv").write_text(b)
-    assert "another order" in cli("system", "--A", "A.csv", "--B", "B.csv").err
-
-
-def test_labels_that_cannot_be_compared_get_a_warning(cli):
-    Path("A.csv").write_text(",angle,rate\nfirst,0,1\nsecond,-2.5,-0.5")
-    assert "taken to be in the same order" in cli("system", "--A", "A.csv", "--B", "0,2").err
+    done = cli("system", "--A", "A.csv", "--B", "B.csv")
+    assert (done.status, "label" in done.err) == (2, True)
 
 
 @given(st.permutations(range(4)), st.permutations(range(4)))
@@ -206,15 +260,14 @@ def test_any_order_of_labels(columns, rows):
     header = tuple(names[j] for j in columns)
     first = Table(M[:, columns], rows=names, headers=(header,))
     second = Table(M[rows, :2], rows=tuple(names[i] for i in rows))
-    assert [table.matrix for table in aligned(first, second)[:2]] == [M, M[:, :2]]
+    assert aligned(first, second) == (M, M[:, :2])
 
 
 def test_data_frames():
     states = ["position", "speed"]
     frame = pd.DataFrame(A, states, states)[states[::-1]]
     series = pd.Series([2, 0], states[::-1])
-    with pytest.warns(UserWarning, match="sorted by their labels"):
-        assert repr(System(frame, series)) == repr(System(A, B))
+    assert repr(System(frame, series)) == repr(System(A, B))
     with pytest.raises(ProjectorError, match="order"):
         NumericProjector(frame, B, 1)
     with pytest.raises(ProjectorError, match="order"):

@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-import codecs
 import io
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import chardet
 import numpy as np
 
 from ..._base.errors import DeriveError, LimitError
 from ..._base.limits import MAX_FILE_BYTES
 
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
+# A few letters cannot show which code page a file is in, so all are read as the Western one.
+CODE_PAGE = "cp1252"
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", CODE_PAGE]
 # Text that is copied from Markdown may bring its fence along.
 _CODE_FENCE = re.compile(r"(\s*)```[\w+]* *(\n.*\n) *```\s*", re.DOTALL)
 
@@ -51,26 +47,29 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def read_text(path: Path) -> str:
-    """Return the text of a file, with plain line ends.
+def _encoding(data: bytes) -> str | None:
+    options: dict[str, Any] = {"max_bytes": MAX_FILE_BYTES, "compat_names": False}
+    return chardet.detect(data, include_encodings=_ENCODINGS, **options)["encoding"]
 
-    What is neither marked nor UTF-8 is read as Windows-1252. A wrong guess among code pages changes
-    only comments and labels, since their other letters are refused in a value.
-    """
+
+def read_text(path: Path) -> str:
+    """Return the text of a file, with plain line ends."""
     data = read_bytes(path)
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data:
-        encoding = "utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"
-    try:
-        text = data.decode(encoding)
-    except UnicodeDecodeError:
-        text = data.decode("cp1252", "replace")
-    if "\0" in text:
-        raise DeriveError(f"{path} is not a text file; save it as CSV")
+    encoding = _encoding(data)
+    if encoding is None:
+        raise DeriveError(f"{path} is not a text file; save it as text or CSV, in UTF-8")
+    text = data.decode(encoding, "replace")
     text = text.replace("\xa0", " ").lstrip("\ufeff").rstrip("\x1a")
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     fenced = _CODE_FENCE.fullmatch(text)
     return fenced[1] + fenced[2] if fenced else text
+
+
+def require_sure_letters(path: Path, symbols: Iterable[object]) -> None:
+    """Refuse a name that depends on the code page. The Greek page's π is the Western page's ð."""
+    name = next((x for x in sorted(map(str, symbols)) if re.search("[ªºÀ-ƒˆ]", x)), None)
+    if name and _encoding(read_bytes(path)) == CODE_PAGE and name in read_text(path):
+        raise DeriveError(f"{path}: the name {name} depends on the code page; save it in UTF-8")
 
 
 @contextmanager

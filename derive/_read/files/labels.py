@@ -14,9 +14,7 @@ from ..._base.errors import DeriveError
 from ..grammar.names import greek_name
 
 Labels = tuple[str, ...]
-# A label resembles one that holds it, if it has this many letters or the other has no more to add.
-# So "pos" resembles "position" and "x1" resembles "x1p", but "s" does not resemble "speed".
-FEW_LETTERS = 3
+MIN_ABBREVIATION = 3  # "pos" stands for "position", but "s" need not stand for "speed".
 
 _UNIT = re.compile(
     r"(?<=\w)\s+(?:\(.*\)|in .*)$|(?<=\w\w\w)(?<!der)(?<!dot)\(\D.*\)$|(?<=\w)\s*\[\D.*\]$|\(t\)"
@@ -28,15 +26,14 @@ _DERIVATIVE = re.compile(r"d/dt(.+)|d(.+)/dt|(.+)['\u0307]|(.+?)(d?)dot|dot(.+)|
 class Table(NamedTuple):
     matrix: sp.ImmutableMatrix
     name: str = ""  # Messages call the table by this name.
-    separator: str = ""
+    comma: str = ""  # A comma is a "separator" or "decimal" in this table, if the table shows it.
     rows: Labels = ()
     headers: tuple[Labels, ...] = ()  # Above the columns may stand both names and units.
-    warnings: tuple[str, ...] = ()  # These name the columns whose use was a guess.
 
     @property
     def labels(self) -> Labels:
         """These are the names of the states, if this is A and it has any."""
-        return self.rows or next(iter(self.headers), ())
+        return min([self.rows, *self.headers], key=_are_plain)
 
 
 class _StateName(NamedTuple):
@@ -72,110 +69,60 @@ def permutation(labels: Labels, wanted: Labels) -> list[int] | None:
     return None
 
 
-def _resemble(a: str, b: str) -> bool:
-    short, long = sorted((_state_name(a).stem, _state_name(b).stem), key=len)
-    return (
-        bool(short)
-        and short in long
-        and (len(short) >= FEW_LETTERS or len(long) - len(short) <= FEW_LETTERS)
-    )
-
-
-def _misplaced(labels: Labels, others: Labels) -> list[tuple[int, int]]:
-    """Return each (i, j) for which label i resembles the other list's label j, and not its i."""
-    return [
-        (i, j)
-        for i, label in enumerate(labels)
-        for j, other in enumerate(others)
-        if _resemble(label, other) and not _resemble(label, others[i])
-    ]
+def are_indices(labels: Sequence[str]) -> bool:
+    """Tell whether the labels count from 0 or from 1, in any order."""
+    counts = ({str(first + k) for k in range(len(labels))} for first in (0, 1))
+    return bool(labels) and set(labels) in counts
 
 
 def listed(labels: Sequence[str]) -> str:
     return ", ".join(repr(label[:20]) for label in labels[:8]) + ", ..." * (len(labels) > 8)
 
 
-def _unmatched(name: str, labels: Labels, others: Labels) -> DeriveError:
-    return DeriveError(
-        f"{name}: the labels {listed(labels)} seem to be in another order than {listed(others)}; "
-        "put the states in one order, or spell their labels alike"
-    )
+def _are_plain(labels: Labels) -> bool:
+    """Tell whether there are no labels but the numbers in order that pandas gives to any table."""
+    return not labels or (are_indices(labels) and list(labels) == sorted(labels, key=int))
 
 
-def _numbering(labels: Labels) -> list[list[int]]:
-    return [list(map(int, re.findall(r"\d+", label))) for label in labels]
+def _are_in_one_order(labels: Labels, others: Labels) -> bool:
+    """Tell whether each label has the number of its partner, as eq2 and x2 do, or shortens it."""
+
+    def are_partners(a: str, b: str) -> bool:
+        short, long = sorted((_state_name(a).stem, _state_name(b).stem), key=len)
+        return len(short) >= MIN_ABBREVIATION and long.startswith(short)
+
+    def have_one_number(a: str, b: str) -> bool:
+        return re.findall(r"\d+", a) == re.findall(r"\d+", b) != []
+
+    pairs = [(a, b, i == j) for i, a in enumerate(labels) for j, b in enumerate(others)]
+    tests = (are_partners, have_one_number)
+    return any(all(test(a, b) == is_pair for a, b, is_pair in pairs) for test in tests)
 
 
-def _order_warning(name: str, labels: Labels, others: Labels) -> str:
-    """Warn about labels with no word in common, unless their numbers match, as in eq2 and x2."""
-    if all(map(_resemble, labels, others)):
-        return ""
-    numbers = _numbering(labels)
-    if all(numbers) and sorted(numbers) == sorted(_numbering(others)):
-        if numbers != _numbering(others):
-            raise _unmatched(name, labels, others)
-        return ""
-    # These are the numbers that pandas gives to unlabelled rows.
-    if any(label.isdigit() for label in (*labels, *others)):
-        return ""
-    return (
-        f"{name}: the labels {listed(labels)} differ from {listed(others)}, and are taken to be "
-        "in the same order"
-    )
+def _order(name: str, given: Sequence[Labels], wanted: Sequence[Labels], n: int) -> list[int]:
+    """Return the place of each state. Either side may have several lists of labels, or none."""
+    pairs = [(labels, others) for labels in given for others in wanted if labels and others]
+    for labels, others in pairs:
+        if order := permutation(labels, others):
+            return order
+    pairs = [pair for pair in pairs if not any(map(_are_plain, pair))]
+    if pairs and not any(_are_in_one_order(*pair) for pair in pairs):
+        raise DeriveError(
+            f"{name}: the labels {listed(pairs[0][0])} do not match {listed(pairs[0][1])}, so the "
+            "order of the states is unknown. Spell the labels alike or, if they are only notes, "
+            "give their column the heading 'notes'"
+        )
+    return list(range(n))
 
 
-def aligned(A: Table, B: Table) -> tuple[Table, Table, list[str]]:
-    """Put A and B in one order, and warn about what was moved or could not be checked."""
+def aligned(A: Table, B: Table) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]:
+    """Return A and B, with the columns of A and the rows of B in the order of the rows of A."""
     n = A.matrix.rows
-    warnings = [*A.warnings, *B.warnings]
     if B.matrix.shape == (1, n) and n > 1:
         B = Table(B.matrix.T, B.name, rows=next(iter(B.headers), ()))
     if not A.matrix.is_square or B.matrix.rows != n or n == 1:
-        return A, B, warnings  # The model will refuse shapes that do not fit.
-    columns, header, column_doubt = _columns(A)
-    states = [labels for labels in (A.rows, tuple(header[j] for j in columns if header)) if labels]
-    rows, row_doubt = _rows(B, states)
-    warnings += [doubt for doubt in (column_doubt, row_doubt) if doubt]
-    moved = [f"the columns of {A.name}"] * (columns != sorted(columns))
-    moved += [f"the rows of {B.name}"] * (rows != sorted(rows))
-    if moved:
-        warnings.append(
-            f"{' and '.join(moved)} were sorted by their labels. The states are in the order "
-            f"{listed(states[0])}, and so must be x0, xf and anything else without labels"
-        )
-        A = A._replace(matrix=A.matrix[:, columns])
-        B = B._replace(matrix=B.matrix[rows, :])
-    return A, B, warnings
-
-
-def _columns(A: Table) -> tuple[list[int], Labels, str]:
-    """Return the column for each row of A, the header that says so, and any warning."""
-    n = A.matrix.rows
-    if not A.rows or not A.headers:
-        return list(range(n)), next(iter(A.headers), ()), ""
-    for header in A.headers:
-        if order := permutation(header, A.rows):
-            return order, header, ""
-    shifted = [(header, i, j) for header in A.headers for i, j in _misplaced(A.rows, header)]
-    for header, i, j in shifted:
-        # A row may be named for a derivative, as "speed" is in position' = speed.
-        if A.matrix.row(i) != sp.eye(n).row(j):
-            raise _unmatched(A.name, header, A.rows)
-    doubts = [] if shifted else [_order_warning(A.name, header, A.rows) for header in A.headers]
-    return list(range(n)), A.headers[0], min(doubts, default="")
-
-
-def _rows(B: Table, states: list[Labels]) -> tuple[list[int], str]:
-    """Return the row of B for each state, and any warning."""
-    unmoved = list(range(B.matrix.rows))
-    if not B.rows or not states:
-        return unmoved, ""
-    for labels in states:
-        if order := permutation(B.rows, labels):
-            return order, ""
-    for labels in states:
-        if _misplaced(B.rows, labels):
-            raise _unmatched(B.name, B.rows, labels)
-        if any(permutation(header, labels) for header in B.headers):
-            raise DeriveError(f"{B.name}: the states label its columns, but must be its rows")
-    return unmoved, min(_order_warning(B.name, B.rows, labels) for labels in states)
+        return A.matrix, B.matrix  # The model will refuse shapes that do not fit.
+    columns = _order(A.name, A.headers, [A.rows], n)
+    headers = [tuple(header[j] for j in columns) for header in A.headers]
+    rows = _order(B.name, [B.rows], [A.rows, *headers], n)
+    return A.matrix[:, columns], B.matrix[rows, :]

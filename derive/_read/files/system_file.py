@@ -6,13 +6,12 @@ import difflib
 import json
 import re
 import tomllib
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from decimal import Decimal
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 import sympy as sp
 
 from ..._base.errors import TRANSFER_FUNCTION, DeriveError
@@ -21,6 +20,7 @@ from ..grammar.names import match
 from .contents import errors_naming, read_bytes, read_text
 from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave
+from .workspace import Variable, beside, flat, is_period, telling_names
 
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
 # The table `problem` has these keys. At the top level, the newer ones may be names of parameters.
@@ -28,7 +28,6 @@ PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "
 PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
 EQUATION_KEYS = ("equations", "inputs", "at")  # Beside A, these may be names of parameters.
 SIGNS = "signs of symbols"  # No variable can have this key.
-SAMPLE_TIMES = ("dt", "Ts")
 OUTPUT_MATRICES = ("C", "D")  # These have no effect on the control, and are ignored.
 MISSPELT = 0.65  # From this ratio of difflib, a name in a workspace is taken for a misspelt key.
 HEADER_BYTES = 128  # A binary .mat has a zero byte within this many.
@@ -54,7 +53,11 @@ class SystemFile:
 
     def assumptions(self, symbols: set[sp.Symbol]) -> list[Any]:
         signs = [f"{name} {op} 0" for name, op in self.signs.items() if sp.Symbol(name) in symbols]
-        return [*_flat(self.settings.get("assume", [])), *signs]
+        return [*flat(self.settings.get("assume", [])), *signs]
+
+    def variables(self) -> list[Variable]:
+        """Return what the file holds beside its keys and the parameters that were taken."""
+        return beside(self.path, self.others, self.settings.get("A"))
 
     def without(self, name: str) -> str:
         """Return the message for a missing A or B. A likely cause is raised at once."""
@@ -91,7 +94,7 @@ class SystemFile:
     def unused(self) -> list[str]:
         """Return the other names, which a workspace may hold. A misspelt key is refused."""
         missing = {key.lower(): key for key in KEYS if key not in self.settings}
-        unused = sorted(self.others.keys() - {*SAMPLE_TIMES, *OUTPUT_MATRICES})
+        unused = sorted(x for x in self.others if x not in OUTPUT_MATRICES and not is_period(x))
         for key in unused:
             spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
             close = difflib.get_close_matches(spelt, missing, 1, MISSPELT)
@@ -102,26 +105,6 @@ class SystemFile:
                 )
                 raise DeriveError(f"{self.path}: unknown key {key!r}; {hint}")
         return unused
-
-
-class SampleTime(NamedTuple):
-    """A dt or Ts, and where it is given."""
-
-    place: Path | str
-    key: str
-    entries: list[Any]
-
-
-def sample_times(place: Path | str, content: dict[str, Any]) -> list[SampleTime]:
-    return [SampleTime(place, x, list(_flat(content[x]))) for x in SAMPLE_TIMES if x in content]
-
-
-def _flat(x: Any) -> Iterator[Any]:
-    if isinstance(x, list | np.ndarray):
-        for item in x.ravel() if isinstance(x, np.ndarray) else x:
-            yield from _flat(item)
-    else:
-        yield x
 
 
 def _unless_error(x: Any) -> Any:
@@ -179,7 +162,8 @@ def _variables(path: Path, symbols: Collection[str] = ()) -> dict[str, Any]:
         elif suffix == ".m":
             from ..code.script import read_script
 
-            content, signs = read_script(path, text, symbols, {*KEYS, *PROBLEM_KEYS, *SAMPLE_TIMES})
+            wanted = {*KEYS, *PROBLEM_KEYS, "Ts", *telling_names(text)}
+            content, signs = read_script(path, text, symbols, wanted)
             content |= {SIGNS: signs} if signs else {}
         elif suffix == ".mat":
             raise ValueError("it is neither MATLAB's format nor Octave's text")
@@ -203,9 +187,9 @@ def _with_struct_opened(path: Path, content: dict[str, Any]) -> dict[str, Any]:
         raise DeriveError(f"{path} holds several systems ({', '.join(holders)}); keep one")
     fields = {key: x for key, x in content.pop(holders[0]).items() if x is not None}
     if "A" not in fields:
-        fields |= {name.upper(): fields.pop(name) for name in "abcd" if name in fields}
+        fields |= {name.upper(): fields.pop(name) for name in "abcde" if name in fields}
     for key in sorted(fields.keys() & content.keys() - set(OUTPUT_MATRICES)):
-        if list(_flat(fields[key])) != list(_flat(content[key])):
+        if list(flat(fields[key])) != list(flat(content[key])):
             raise DeriveError(f"{path}: {key} is given both in {holders[0]} and outside it")
     return content | fields
 
@@ -214,7 +198,7 @@ def _holds_a_system(struct: dict[str, Any]) -> bool:
     """Lower-case a and b are parameters, unless a is a matrix."""
     if "A" in struct:
         return "B" in struct or "b" in struct
-    return {"a", "b"} <= struct.keys() and len(list(_flat(struct["a"]))) > 1
+    return {"a", "b"} <= struct.keys() and len(list(flat(struct["a"]))) > 1
 
 
 def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
@@ -267,17 +251,18 @@ def has_variables(path: Path) -> bool:
     return is_octave(text) or (suffix in marks and marks[suffix] in text)
 
 
-def one_matrix(path: Path, name: str) -> tuple[Any, list[SampleTime]]:
-    """Return a file's variable A or B, or else its only matrix, with the file's sample times."""
-    content = _variables(path)
+def one_matrix(path: Path, name: str, overridden: Collection[str]) -> tuple[Any, list[Variable]]:
+    """Return a file's variable A or B, or else its only matrix, and what it holds beside that."""
+    content = _variables(path, [key for key in overridden if key != "tf"])
     content.pop(SIGNS, None)
-    others = {"A", "B", *SAMPLE_TIMES} - {name}
+    if "b" in content and "A" in content:
+        content.setdefault("B", content["b"])
+    others = {"A", "B", *filter(is_period, content)}
     found = [key for key, x in content.items() if key not in others and _is_numeric(x)]
     if name not in content and len(found) != 1:
         if len(content) == 1:
             _unless_error(*content.values())
         listed = ", ".join(content) or "nothing"
         raise DeriveError(f"{path} must hold a variable {name}, or one matrix; it holds {listed}")
-    return _unless_error(content[name if name in content else found[0]]), sample_times(
-        path, content
-    )
+    matrix = _unless_error(content.pop(name if name in content else found[0]))
+    return matrix, beside(path, content, matrix if name == "A" else content.get("A"))
