@@ -80,7 +80,7 @@ def test_tables_of_A(read, text, entries):
         (LABELLED, "u1,state,u2\nk,v,6\nm,x,7", "[[m, 7], [k, 6]]"),
         (A, "u1\ngain\n0", "[gain, 0]"),
         (A, ",0\n0,4.0\n1,5.0", "[4, 5]"),
-        (",pos,vel\nposition,0,1\nvelocity,2,3", "vel,5\npos,4", "[4, 5]"),
+        (",pos,vel\nposition,0,1\nvelocity,2,3", ",u\nvel,5\npos,4", "[4, 5]"),
         (A, "4,1/m\n5,1/J", "[[4, 1/m], [5, 1/J]]"),
     ],
 )
@@ -109,7 +109,7 @@ def test_tables_of_B(read, a, b, entries):
         ("k,\nm,1", "", "row 1 has a gap: the cell in column 2 is empty"),
         (",x,v\nx,0,\nv,2,3", "", "row 2 has a gap: the cell in column 3 is empty"),
         ("Rig\n\n0,1,x\n2,,v", "", "row 4 has a gap: the cell in column 2 is empty"),
-        ("0,1\n,\n", "", "Empty rows and columns do not count"),
+        ("0,1,2\n,,\n3,4,5", "", "Empty rows and columns do not count"),
         (A, "x1,0,\nx2,1,2", "row 1 has a gap: the cell in column 3 is empty"),
         (A, "0,1\n2,", "row 2 has a gap: the cell in column 2 is empty"),
         (A, "0,1\n2", "row 2 has a gap: the cell in column 2 is empty"),
@@ -159,6 +159,10 @@ def drawn_system(draw):
     states = draw.choice(STATES)[:n]
     pool = draw.choice([ENTRIES[:6], ENTRIES])
     a, b = ([draw.choices(pool, k=width) for _ in range(n)] for width in (n, m))
+    meant = load(Sources(A=a, B=b)).model
+    if draw.random() < 0.1:  # A table with an empty entry means no system.
+        draw.choice(a + b)[draw.randrange(m)] = ""
+        meant = None
     has_rows, has_header, has_rows_of_B = (draw.random() < 0.6 for _ in range(3))
     columns = draw.sample(range(n), n) if has_rows and has_header else range(n)
     rows = draw.sample(range(n), n) if has_rows_of_B and (has_rows or has_header) else range(n)
@@ -168,25 +172,22 @@ def drawn_system(draw):
         drawn_table(draw, [[row[j] for j in columns] for row in a], states * has_rows, header),
         drawn_table(draw, [b[i] for i in rows], [states[i] for i in rows] * has_rows_of_B, inputs),
     ]
-    separator, mark = draw.choice([",.", ";.", ";,", "\t.", "\t,", "|."])
+    separator, mark = draw.choice([",.", ";.", ";,", "\t.", "\t,", "|.", " ."])
+    if separator == " ":
+        tables = [[[x.replace(" ", "_") for x in row] for row in table] for table in tables]
     texts = ["\n".join(map(separator.join, table)).replace(".", mark) for table in tables]
-    return texts, load(Sources(A=a, B=b)).model
+    return texts, meant and (meant.A, meant.B)
 
 
-def outcomes(read, seeds):
+def test_any_layout_is_read_as_meant_or_refused(read):
     counts = Counter()
-    for seed in seeds:
+    for seed in range(300):
         texts, meant = drawn_system(random.Random(seed))
         try:
             found = read(*texts)
         except DeriveError:
-            counts["refused"] += 1
+            counts["refused" if meant else "damaged"] += 1
         else:
-            assert found == (meant.A, meant.B), (seed, texts)
+            assert found == meant, (seed, texts)
             counts["read"] += 1
-    return counts
-
-
-def test_any_layout_is_read_as_meant_or_refused(read):
-    counts = outcomes(read, range(300))
     assert counts["read"] > 2 * counts["refused"]

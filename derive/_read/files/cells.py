@@ -94,7 +94,7 @@ def _without_footer(lines: list[str]) -> list[str]:
     """Leave out the phrases below a table, such as "Source: data sheet"."""
     end = len(lines)
     for i in reversed(range(1, len(lines))):
-        text = lines[i].rstrip('\t;,"').lstrip('"')
+        text = lines[i].rstrip('\t;|,"').lstrip('"')
         is_one_cell = not re.search(r"[\t;|]|,(?! [^\W\d])", text)
         is_remark = is_phrase(text) or is_phrase(text.rstrip("0123456789., "))
         if text and not (is_one_cell and is_remark and text[0].isalpha()):

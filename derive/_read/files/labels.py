@@ -57,7 +57,7 @@ def _state_name(label: str) -> _StateName:
 
 def permutation(labels: Labels, wanted: Labels) -> list[int] | None:
     """Find each wanted label, if both lists name the same states or one their derivatives."""
-    if len(labels) != len(wanted):
+    if not labels or len(labels) != len(wanted):
         return None
     if len(set(labels)) == len(labels) and sorted(labels) == sorted(wanted):
         return [labels.index(label) for label in wanted]

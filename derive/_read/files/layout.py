@@ -19,7 +19,8 @@ from .labels import Labels, are_indices, listed, permutation
 
 MAX_LABEL_WORDS = 3  # A longer text is a note.
 
-_ENTRIES_HEADING = re.compile(r"(?i)u_?\d*|x_?\d+|input[ _]?\d*")
+_INPUT = re.compile(r"u_?\d*|[Ii]nput[ _]?\d*")
+_STATE = re.compile(r"x_?\d+")
 
 
 class Use(Enum):
@@ -68,7 +69,9 @@ def layout(name: str, grid: Grid, n: int | None, states: Labels) -> Layout:
     # Words along an edge, with nothing to head them, may belong to a table that is cut short.
     is_bare = not any(x.heading for x in entries)
     if others or (is_bare and all(_is_word(x.cells[0]) for x in entries)):
-        advice = "give the column of labels the heading 'state'" if n is None else "delete it"
+        kept = {x.number for x in readings[others[0]][1]} if others else set()
+        doubtful = [x for x in entries if kept and x.number not in kept]
+        advice = f"head {doubtful[0]} with 'state' or 'notes'" if doubtful else "delete it"
         raise DeriveError(
             f"{name}: row {grid.row_numbers[start]} is ambiguous: it may hold entries or "
             f"headings. If it holds headings, {advice}. If it holds entries, put the "
@@ -106,24 +109,35 @@ def _has_indices(rows: list[list[str]]) -> bool:
     return not any(map(is_value, side)) or (are_indices(side) and min(side) == min(numbers))
 
 
+def _repeats(cells: Labels, header: list[str], j: int) -> bool:
+    """Tell whether the cells of column j name the other columns."""
+    names = tuple(x for k, x in enumerate(header) if x and k != j and not is_heading(x))
+    is_subset = len(set(cells) & set(names)) == len(cells) > 1
+    return is_subset or bool(permutation(cells, names))
+
+
+def _is_header(rows: list[list[str]], states: Labels) -> bool:
+    """Tell whether the first row, which has only names, must be a header."""
+    row, *below = rows
+    if row[0] == cell.NO_CORNER or any(is_heading(x) or _INPUT.fullmatch(x) for x in row):
+        return True
+    if _are_numbered(list(filter(_STATE.fullmatch, row))) or _repeats(states, row, len(row)):
+        return True
+    # A symmetric matrix of symbols repeats its first row too.
+    is_named = row[0] in ("A", "B") or any(map(has_word, row))
+    columns = enumerate(zip(*below, strict=True))
+    return is_named and any(_repeats(cells, row, j) for j, cells in columns)
+
+
 def _starts(rows: list[list[str]], states: Labels) -> range:
     """Return the rows below the last that must be a title or a header, down to the first value."""
     first = 0
     for i, row in enumerate(rows[:-1]):
         filled = [x for x in row if x]
-        names = tuple(x for x in filled if not is_heading(x))
         values = sum(map(is_value, row))
         lacks_value = any(not x and is_value(y) for x, y in zip(row, rows[-1], strict=True))
         is_title = lacks_value and values < 2 and (_is_word(filled[0]) or filled[0] in ("A", "B"))
-        side = tuple(below[0] for below in rows[i + 1 :])
-        is_header = not values and (
-            len(names) < len(filled)
-            or row[0] == cell.NO_CORNER
-            or any(map(_ENTRIES_HEADING.fullmatch, row))
-            or (len(names) > 1 and permutation(names, states))
-            or ((row[0] in ("A", "B") or any(map(has_word, row))) and permutation(names[1:], side))
-        )
-        if is_title or is_header or _has_indices(rows[i:]):
+        if is_title or _has_indices(rows[i:]) or (not values and _is_header(rows[i:], states)):
             first = i + 1
         elif values or (lacks_value and row[0] and not all(map(cell.UNIT.fullmatch, filled))):
             return range(first, i + 1)
@@ -145,17 +159,14 @@ def _columns(grid: Grid, start: int, states: Labels) -> list[Column]:
         above = [row[j] for row in headers if row[j]]
         heading = next(filter(is_heading, above), "".join(above[:1]))
         if any(cells) or (heading and j > left and grid.separator != " "):
-            names = [
-                tuple(x for x in r[:j] + r[j + 1 :] if x and not is_heading(x)) for r in headers
-            ]
             is_corner = j == left and bool(headers) and not heading
-            use = _use(cells, heading, is_corner, [states, *names])
+            names_states = permutation(cells, states) or any(_repeats(cells, x, j) for x in headers)
+            use = _use(cells, heading, is_corner, bool(names_states))
             columns.append(Column(j + 1, cells, heading, use))
     return columns
 
 
-def _use(cells: Labels, heading: str, is_corner: bool, names: list[Labels]) -> Use:
-    """Tell what a column can hold. Labels may repeat one of `names`: A's labels, or a header."""
+def _use(cells: Labels, heading: str, is_corner: bool, names_states: bool) -> Use:
     if cell.NOTES_HEADING.fullmatch(heading):
         return Use.OPEN if all(map(cell.NUMBER.fullmatch, cells)) else Use.NOTES
     is_marked = is_corner or is_heading(heading)
@@ -163,9 +174,9 @@ def _use(cells: Labels, heading: str, is_corner: bool, names: list[Labels]) -> U
         return Use.LABELS if is_marked and are_indices(cells) else Use.ENTRIES
     if is_marked:
         return Use.LABELS
-    if _ENTRIES_HEADING.fullmatch(heading) or any(map(is_value, cells)):
+    if _INPUT.fullmatch(heading) or _STATE.fullmatch(heading) or any(map(is_value, cells)):
         return Use.ENTRIES
-    if _are_numbered(cells) or any(permutation(cells, other) for other in names):
+    if names_states or _are_numbered(cells):
         return Use.LABELS
     return Use.TEXT if any(map(is_phrase, cells)) else Use.OPEN
 
@@ -177,7 +188,8 @@ def _entries(name: str, columns: list[Column], n: int | None) -> list[Column]:
     height = len(columns[0].cells)
     if height == n:  # B may have any number of columns but none.
         lacking = set(range(not sure, len(undecided) + 1))
-    elif n is None or height == 1:  # B may also be one row.
+    elif n is None or (height == 1 and not any(_INPUT.fullmatch(x.heading) for x in sure)):
+        # A is square, and a B of one input may be written as a row.
         lacking = {(n or height) - len(sure)} & set(range(len(undecided) + 1))
     else:
         return []
