@@ -85,8 +85,6 @@ def load(sources: Sources) -> Loaded:
         B = equations.B
         beside_matrices = []
         symbols = equations.parameters
-    if sources.file:
-        contents.require_sure_letters(sources.file, symbols)
     variables = [*file.variables(), *beside_matrices]
     stored = file.take_parameters(symbols)
     if sources.A is None or sources.B is None:  # A dt or E that A or B has taken is a parameter.
@@ -164,10 +162,6 @@ def _table(
     if path := as_path(label, given, folder, any_file=sources.are_flags or is_in_file):
         if system_file.has_variables(path):
             matrix, variables = system_file.one_matrix(path, name, overridden)
-            table = Table(read.matrix(str(path), matrix))
-        else:
-            variables = []
-            table = read_table(path, A)
-        contents.require_sure_letters(path, table.matrix.free_symbols)
-        return table, variables
+            return Table(read.matrix(str(path), matrix)), variables
+        return read_table(path, A), []
     return from_frame(label, given) or Table(read.matrix(label, given)), []

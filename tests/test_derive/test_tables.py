@@ -96,6 +96,10 @@ def test_tables_of_B(read, a, b, entries):
         ("k,b,c\nb,1,0\nc,0,1", "", "row 1 is ambiguous"),
         ("position,speed\n0,1", "", "row 1 is ambiguous"),
         ("x,0,1\nv,2,3\nTotal,2,4", "", "row 3 holds totals"),
+        ("x2,x1\n1,0\n3,2", "", "Label the rows too"),
+        (A, "state,force\nposition,\nspeed,5", "row 2 has a gap"),
+        (A, "u1 u2 notes\n4 m\n5 6 m", "row 2 has a gap"),
+        (A, ",force\n10,4\n20,5", "column 1 ('10', '20') is ambiguous"),
         (A, "x,v\n0,1", "row 1 is ambiguous"),
         (A, "4,k\n5,m", "the headings 'u1', 'u2'"),
         (A, "position,4\nspeed,5", "the heading 'state'"),
@@ -174,7 +178,7 @@ def drawn_system(draw):
     ]
     separator, mark = draw.choice([",.", ";.", ";,", "\t.", "\t,", "|.", " ."])
     if separator == " ":
-        tables = [[[x.replace(" ", "_") for x in row] for row in table] for table in tables]
+        tables = [[[f'"{x}"' if " " in x else x for x in row] for row in table] for table in tables]
     texts = ["\n".join(map(separator.join, table)).replace(".", mark) for table in tables]
     return texts, meant and (meant.A, meant.B)
 

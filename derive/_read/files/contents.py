@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -16,9 +16,7 @@ import numpy as np
 from ..._base.errors import DeriveError, LimitError
 from ..._base.limits import MAX_FILE_BYTES
 
-# A few letters cannot show which code page a file is in, so all are read as the Western one.
-CODE_PAGE = "cp1252"
-_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", CODE_PAGE]
+_ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
 # Text that is copied from Markdown may bring its fence along.
 _CODE_FENCE = re.compile(r"(\s*)```[\w+]* *(\n.*\n) *```\s*", re.DOTALL)
 
@@ -47,15 +45,16 @@ def read_bytes(path: Path) -> bytes:
     return data
 
 
-def _encoding(data: bytes) -> str | None:
-    options: dict[str, Any] = {"max_bytes": MAX_FILE_BYTES, "compat_names": False}
-    return chardet.detect(data, include_encodings=_ENCODINGS, **options)["encoding"]
-
-
 def read_text(path: Path) -> str:
-    """Return the text of a file, with plain line ends."""
+    """Return the text of a file, with plain line ends.
+
+    A few letters cannot show which code page a file is in, so all are read as Windows-1252. That
+    garbles only comments and labels, since the letters in which they differ are refused in a name.
+    """
     data = read_bytes(path)
-    encoding = _encoding(data)
+    encoding = chardet.detect(data, max_bytes=MAX_FILE_BYTES, include_encodings=_ENCODINGS)[
+        "encoding"
+    ]
     if encoding is None:
         raise DeriveError(f"{path} is not a text file; save it as text or CSV, in UTF-8")
     text = data.decode(encoding, "replace")
@@ -63,13 +62,6 @@ def read_text(path: Path) -> str:
     text = text.replace("\r\n", "\n").replace("\r", "\n")
     fenced = _CODE_FENCE.fullmatch(text)
     return fenced[1] + fenced[2] if fenced else text
-
-
-def require_sure_letters(path: Path, symbols: Iterable[object]) -> None:
-    """Refuse a name that depends on the code page. The Greek page's π is the Western page's ð."""
-    name = next((x for x in sorted(map(str, symbols)) if re.search("[ªºÀ-ƒˆ]", x)), None)
-    if name and _encoding(read_bytes(path)) == CODE_PAGE and name in read_text(path):
-        raise DeriveError(f"{path}: the name {name} depends on the code page; save it in UTF-8")
 
 
 @contextmanager

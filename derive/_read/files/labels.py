@@ -122,6 +122,12 @@ def aligned(A: Table, B: Table) -> tuple[sp.ImmutableMatrix, sp.ImmutableMatrix]
         B = Table(B.matrix.T, B.name, rows=next(iter(B.headers), ()))
     if not A.matrix.is_square or B.matrix.rows != n or n == 1:
         return A.matrix, B.matrix  # The model will refuse shapes that do not fit.
+    counted = permutation(A.labels, tuple(f"x{k + 1}" for k in range(n))) or []
+    if not A.rows and counted != sorted(counted):
+        raise DeriveError(
+            f"{A.name}: the columns are in the order {listed(A.labels)}, which the rows need not "
+            "share. Label the rows too, in a column with the heading 'state'"
+        )
     columns = _order(A.name, A.headers, [A.rows], n)
     headers = [tuple(header[j] for j in columns) for header in A.headers]
     rows = _order(B.name, [B.rows], [A.rows, *headers], n)

@@ -23,6 +23,10 @@ _INPUT = re.compile(r"u_?\d*|[Ii]nput[ _]?\d*")
 _STATE = re.compile(r"x_?\d+")
 
 
+class Ambiguity(DeriveError):
+    """The table has several readings."""
+
+
 class Use(Enum):
     ENTRIES = auto()
     LABELS = auto()
@@ -57,7 +61,8 @@ def layout(name: str, grid: Grid, n: int | None, states: Labels) -> Layout:
         if n is None and readings and (len(body) == 1 or _are_symbols(grid.rows[start - 1 :])):
             break
         columns = _columns(grid, start, states)
-        if entries := _entries(name, columns, n):
+        is_ragged = grid.separator == " " and not all(all(x.cells) for x in columns)
+        if not is_ragged and (entries := _entries(name, columns, n)):
             readings[start] = columns, entries
     # A row with a number is passed over as a title only above a matrix of several rows.
     if len(grid.rows) - starts[-1] == 1 and any(is_value(x) for r in grid.rows[:-1] for x in r):
@@ -67,21 +72,31 @@ def layout(name: str, grid: Grid, n: int | None, states: Labels) -> Layout:
     start, *others = readings
     columns, entries = readings[start]
     # Words along an edge, with nothing to head them, may belong to a table that is cut short.
-    is_bare = not any(x.heading for x in entries)
+    is_bare = not any(_heads_entries(x.heading) or x.use is Use.LABELS for x in columns)
     if others or (is_bare and all(_is_word(x.cells[0]) for x in entries)):
         kept = {x.number for x in readings[others[0]][1]} if others else set()
         doubtful = [x for x in entries if kept and x.number not in kept]
         advice = f"head {doubtful[0]} with 'state' or 'notes'" if doubtful else "delete it"
-        raise DeriveError(
+        raise Ambiguity(
             f"{name}: row {grid.row_numbers[start]} is ambiguous: it may hold entries or "
             f"headings. If it holds headings, {advice}. If it holds entries, put the "
             f"headings {_example(n)} above it"
         )
     if is_bare and columns[0] in entries and entries[1:] and all(map(_is_word, columns[0].cells)):
         raise _ambiguous(name, columns[:1], n)
-    headers = [tuple(row[x.number - 1] for x in entries) for row in grid.rows[:start]]
-    headers = [x for x in headers if all(x) and not any(map(cell.DATE.match, x))]
-    return Layout(entries, _labels([x for x in columns if x not in entries]), tuple(headers))
+    headers = tuple(filter(None, (_header(row, entries) for row in grid.rows[:start])))
+    return Layout(entries, _labels([x for x in columns if x not in entries]), headers)
+
+
+def _header(row: list[str], entries: list[Column]) -> Labels:
+    """Return a row's label for each column of entries. Spaces may have shifted them."""
+    names = tuple(x for x in row if x and not is_heading(x) and x != cell.NO_CORNER)
+    found = names if len(names) == len(entries) else tuple(row[x.number - 1] for x in entries)
+    return found if all(found) and not any(map(cell.DATE.match, found)) else ()
+
+
+def _heads_entries(heading: str) -> bool:
+    return bool(_INPUT.fullmatch(heading) or _STATE.fullmatch(heading))
 
 
 def _is_word(text: str) -> bool:
@@ -132,13 +147,17 @@ def _is_header(rows: list[list[str]], states: Labels) -> bool:
 def _starts(rows: list[list[str]], states: Labels) -> range:
     """Return the rows below the last that must be a title or a header, down to the first value."""
     first = 0
+    is_headed = False
     for i, row in enumerate(rows[:-1]):
         filled = [x for x in row if x]
         values = sum(map(is_value, row))
         lacks_value = any(not x and is_value(y) for x, y in zip(row, rows[-1], strict=True))
         is_title = lacks_value and values < 2 and (_is_word(filled[0]) or filled[0] in ("A", "B"))
-        if is_title or _has_indices(rows[i:]) or (not values and _is_header(rows[i:], states)):
+        if is_title and not is_headed:
             first = i + 1
+        elif _has_indices(rows[i:]) or (not values and _is_header(rows[i:], states)):
+            first = i + 1
+            is_headed = True
         elif values or (lacks_value and row[0] and not all(map(cell.UNIT.fullmatch, filled))):
             return range(first, i + 1)
     return range(first, len(rows))
@@ -156,10 +175,11 @@ def _columns(grid: Grid, start: int, states: Labels) -> list[Column]:
     ]
     columns = []
     for j, cells in enumerate(body):
-        above = [row[j] for row in headers if row[j]]
+        # Spaces do not show which cell a short header lacks.
+        above = [x[j] for x in headers if x[j] and (grid.separator != " " or x[max([left, *rest])])]
         heading = next(filter(is_heading, above), "".join(above[:1]))
         if any(cells) or (heading and j > left and grid.separator != " "):
-            is_corner = j == left and bool(headers) and not heading
+            is_corner = j == left and bool(headers) and not headers[0][j]
             names_states = permutation(cells, states) or any(_repeats(cells, x, j) for x in headers)
             use = _use(cells, heading, is_corner, bool(names_states))
             columns.append(Column(j + 1, cells, heading, use))
@@ -171,10 +191,12 @@ def _use(cells: Labels, heading: str, is_corner: bool, names_states: bool) -> Us
         return Use.OPEN if all(map(cell.NUMBER.fullmatch, cells)) else Use.NOTES
     is_marked = is_corner or is_heading(heading)
     if any(map(cell.NUMBER.fullmatch, cells)):
-        return Use.LABELS if is_marked and are_indices(cells) else Use.ENTRIES
+        if is_marked and are_indices(cells):
+            return Use.LABELS
+        return Use.OPEN if is_corner else Use.ENTRIES
     if is_marked:
         return Use.LABELS
-    if _INPUT.fullmatch(heading) or _STATE.fullmatch(heading) or any(map(is_value, cells)):
+    if _heads_entries(heading) or any(map(is_value, cells)):
         return Use.ENTRIES
     if names_states or _are_numbered(cells):
         return Use.LABELS
@@ -198,7 +220,8 @@ def _entries(name: str, columns: list[Column], n: int | None) -> list[Column]:
     if lacking not in ({0}, {len(undecided)}):
         raise _ambiguous(name, undecided, n)
     entries = sorted(sure + undecided[: max(lacking)])
-    return entries if all(all(x.cells) for x in entries) else []
+    is_half_headed = height == 1 and len({bool(x.heading) for x in entries}) > 1
+    return entries if all(all(x.cells) for x in entries) and not is_half_headed else []
 
 
 def _labels(columns: list[Column]) -> Labels:
@@ -223,8 +246,8 @@ def _example(n: int | None) -> str:
     return "'x1', 'x2', ..." if n is None else "'u1', 'u2', ..."
 
 
-def _ambiguous(name: str, columns: list[Column], n: int | None) -> DeriveError:
-    return DeriveError(
+def _ambiguous(name: str, columns: list[Column], n: int | None) -> Ambiguity:
+    return Ambiguity(
         f"{name}: {' or '.join(map(str, columns[:3]))} is ambiguous: it may hold entries, labels "
         "or notes. Give a column of labels the heading 'state', one of notes the heading 'notes', "
         f"and those of entries the headings {_example(n)}"
@@ -234,10 +257,10 @@ def _ambiguous(name: str, columns: list[Column], n: int | None) -> DeriveError:
 def _misfit(name: str, grid: Grid, start: int, n: int | None, columns: list[Column]) -> DeriveError:
     entries = [x for x in columns if x.use is Use.ENTRIES or (x.use is Use.OPEN and all(x.cells))]
     height = len(grid.rows) - start
-    suspects = entries if len(entries) >= height else [x for x in columns if x.use is not Use.NOTES]
+    suspects = entries if len(entries) >= height and grid.separator != " " else columns
     for i, number in enumerate(grid.row_numbers[start:]):
         for x in suspects:
-            if not x.cells[i] and x.use in (Use.ENTRIES, Use.OPEN):
+            if not x.cells[i] and (x.use in (Use.ENTRIES, Use.OPEN) or grid.separator == " "):
                 return DeriveError(
                     f"{name}: row {number} has a gap: the cell in column {x.number} is empty; "
                     "write 0 in empty cells, or give a column of notes the heading 'notes'"

@@ -14,7 +14,7 @@ from ..grammar import values
 from .cells import DATE, Grid, grids
 from .contents import read_array, read_text
 from .labels import Table
-from .layout import layout
+from .layout import Ambiguity, layout
 
 _PASTED = re.compile(r"(?:\s*[%#].*\n)*\s*(?:\w+\s*=|[\[{\\⎡$]|[\w.]*(?:array|atrix)\()")
 _FAULTS = {
@@ -58,7 +58,7 @@ def read_table(path: Path, A: Table | None = None) -> Table:
     for grid in splits:
         try:
             tables.append(_table(path, grid, A))
-        except LimitError:
+        except (LimitError, Ambiguity):
             raise
         except DeriveError as error:
             errors.append(error)
