@@ -96,7 +96,7 @@ def test_tables_of_B(read, a, b, entries):
         ("k,b,c\nb,1,0\nc,0,1", "", "row 1 is ambiguous"),
         ("position,speed\n0,1", "", "row 1 is ambiguous"),
         ("x,0,1\nv,2,3\nTotal,2,4", "", "row 3 holds totals"),
-        ("x2,x1\n1,0\n3,2", "", "Label the rows too"),
+        ("x2,x1\n1,0\n3,2", "4\n5", "Label the rows too"),
         (A, "state,force\nposition,\nspeed,5", "row 2 has a gap"),
         (A, "u1 u2 notes\n4 m\n5 6 m", "row 2 has a gap"),
         (A, ",force\n10,4\n20,5", "column 1 ('10', '20') is ambiguous"),

@@ -165,7 +165,7 @@ def test_more_than_A_and_B_is_refused_until_they_are_named(cli, extra, cause):
         assert f"--A {name} --B {name}" in done.err
         for file in ([], [name]):
             loaded = load(Sources(*map(Path, file), A=Path(name), B=Path(name)))
-            assert (loaded.model.A, loaded.model.B) == tuple(map(sp.Matrix, sp.S(EXACT)))
+            assert tuple(map(sp.Matrix, sp.S(EXACT))) == (loaded.model.A, loaded.model.B)
 
 
 @pytest.mark.parametrize(

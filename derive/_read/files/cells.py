@@ -87,7 +87,7 @@ def grids(name: str, text: str) -> Iterator[Grid]:
         except (csv.Error, ValueError) as error:
             raise DeriveError(f"cannot read {name}: {error}") from None
         if filled := {i: row for i, row in rows.items() if any(row)}:
-            yield Grid(separator, _padded(list(filled.values())), list(filled))
+            yield Grid(separator, _padded(list(filled.values()), separator), list(filled))
 
 
 def _without_footer(lines: list[str]) -> list[str]:
@@ -121,13 +121,14 @@ def _separators(lines: list[str]) -> list[str]:
     return [","] if is_separating else [",", " "]
 
 
-def _padded(rows: list[list[str]]) -> list[list[str]]:
+def _padded(rows: list[list[str]], separator: str) -> list[list[str]]:
     """R writes no cell for the corner above the row labels, and spaces cannot show one."""
     last = rows[-1]
     for row in rows[:-1]:
         is_short = len(row) == len(last) - 1 and all(row) and not any(map(is_value, row))
         is_left = not is_value(last[0]) and not is_heading(row[0])
-        if is_short and is_left and (is_value(last[-1]) or is_heading(row[-1])):
+        ends_in_notes = is_heading(row[-1]) and separator != " "
+        if is_short and is_left and (is_value(last[-1]) or ends_in_notes):
             row.insert(0, NO_CORNER)
     width = max(map(len, rows))
     return [row + [""] * (width - len(row)) for row in rows]
