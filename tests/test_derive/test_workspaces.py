@@ -156,10 +156,11 @@ def test_more_than_A_and_B_is_refused_until_they_are_named(cli, extra, cause):
     savemat("struct.mat", {"sys": plain | extra})
     savemat("both.mat", plain | {"sys": plain | extra})
     np.savez("top.npz", **plain, **extra)
+    Path("top.json").write_text(json.dumps(plain | extra))
     ((key, x),) = extra.items()
     value = str(x).replace("], [", "; ")
     Path("top.m").write_text(f"{key} = {value}; A = [0 1; -2.5 -0.5]; B = [0; 2];")
-    for name in ("top.mat", "struct.mat", "both.mat", "top.npz", "top.m"):
+    for name in ("top.mat", "struct.mat", "both.mat", "top.npz", "top.json", "top.m"):
         done = cli("system", name)
         assert (done.status, cause in done.err) == (2, True), name
         assert f"--A {name} --B {name}" in done.err

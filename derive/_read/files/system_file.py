@@ -20,7 +20,7 @@ from ..grammar.names import match
 from .contents import errors_naming, read_bytes, read_text
 from .matlab import read_archive, read_workspace
 from .octave import is_octave, read_octave
-from .workspace import Variable, beside, flat, is_period, telling_names
+from .workspace import Variable, beside, flat, is_extension, is_period, telling_names
 
 KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "assume")
 # The table `problem` has these keys. At the top level, the newer ones may be names of parameters.
@@ -95,7 +95,7 @@ class SystemFile:
         """Return the other names, which a workspace may hold. A misspelt key is refused."""
         missing = {key.lower(): key for key in KEYS if key not in self.settings}
         unused = sorted(x for x in self.others if x not in OUTPUT_MATRICES and not is_period(x))
-        for key in unused:
+        for key in (x for x in unused if not is_extension(x, self.others[x])):
             spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
             close = difflib.get_close_matches(spelt, missing, 1, MISSPELT)
             is_likely_other = spelt in ("t", "x", "f") or isinstance(self.others[key], dict)

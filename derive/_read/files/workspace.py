@@ -52,6 +52,12 @@ def is_period(name: str) -> bool:
     return bool(_PERIOD.fullmatch(name.replace("_", "")))
 
 
+def is_extension(name: str, value: Any) -> bool:
+    """Tell whether a key is a delay or a matrix E. These are known keys, though never used."""
+    is_matrix_E = name == "E" and isinstance(value, list | str)
+    return is_matrix_E or bool(_DELAY.fullmatch(name.replace("_", "")))
+
+
 def flat(x: Any) -> Iterator[Any]:
     if isinstance(x, list | np.ndarray | sp.MatrixBase):
         for item in x.ravel() if isinstance(x, np.ndarray) else x:
