@@ -40,23 +40,16 @@ _CONSTANTS = {"true": sp.S.One, "false": sp.S.Zero, "i": sp.I, "j": sp.I, "e": s
 _CONSTANTS |= {"eps": sp.Rational(1, 2**52), "Inf": sp.Symbol("inf"), "inf": sp.Symbol("inf")}
 DESCRIPTOR = "a descriptor model, with a matrix E, is not read; give E\\A and E\\B as A and B"
 _MODEL_FIELDS = ("A", "B", "C", "D", "Ts")  # These are in the order of the arguments of ss.
+_DYNAMICS = (*_MODEL_FIELDS, "E", "InputDelay", "OutputDelay", "InternalDelay", "IODelay")
+# The properties of an ss may be written in either case. Octave calls the period tsam.
+_PROPERTIES = {name.lower(): name for name in _DYNAMICS} | {"tsam": "Ts"}
+# These properties only describe a model.
+_DESCRIPTIONS = ("name", "unit", "group", "notes", "userdata", "path", "scaled")
 
 
 def _masked(found: re.Match[str]) -> str:
     """Turn a comment into spaces, and rid a string of any sign that could end a statement."""
     return blank(found) if found["comment"] else f"'{'_' * (len(found[0]) - 2)}'"
-
-
-def _with_usual_fields(code: str) -> str:
-    """The fields of an ss may be written in either case, also on its copies."""
-    models = set(re.findall(r"(\w+)\s*=\s*ss\s*\(", code))
-    for copy, original in re.findall(r"(\w+)\s*=\s*(\w+)[ \t]*(?:[;,]|$)", code, re.MULTILINE):
-        models |= {copy} if original in models else set()
-    return re.sub(
-        r"\b(\w+)\.([abcde]|ts)\b",
-        lambda found: f"{found[1]}.{found[2].title()}" if found[1] in models else found[0],
-        code,
-    )
 
 
 class _Script(Interpreter):
@@ -69,9 +62,15 @@ class _Script(Interpreter):
         # These variables were used by others, and then got new values.
         self.replaced: set[str] = set()
         self.signs: dict[str, str] = {}  # Each name maps to the relation to 0 that `syms` gives it.
-        code = _with_usual_fields(_TEXT.sub(_masked, without_block_comments(text)))
+        code = _TEXT.sub(_masked, without_block_comments(text))
         if found := re.search(r"\bdss\s*\(", code):
             raise error_at(str(path), text, found.start(), DESCRIPTOR)
+        self._models = set(re.findall(r"(\w+)\s*=\s*ss\s*\(", code))
+        for copy, original in re.findall(r"(\w+)\s*=\s*(\w+)[ \t]*(?:[;,]|$)", code, re.MULTILINE):
+            self._models |= {copy} if original in self._models else set()
+        # Each model that was made of the script's own A maps to the last statement that changes it.
+        self._changes: dict[str, Span | None] = {}
+        code = _FIELD.sub(self._with_usual_property, code)
         self.fields = {name.replace(".", "_"): name for name in _FIELD.findall(code)}
         self._plain_names = set(re.findall(r"\w+", code))
         for name in self.fields.keys() & self._plain_names:
@@ -80,6 +79,21 @@ class _Script(Interpreter):
         constants = {name: x for name, x in _CONSTANTS.items() if name not in symbols}
         language = Language(Syntax.MATLAB, Algebra.MATLAB)
         super().__init__(str(path), code, Scope(values=constants, language=language))
+
+    def _with_usual_property(self, found: re.Match[str]) -> str:
+        owner, _, field = found[0].partition(".")
+        usual = _PROPERTIES.get(field.lower(), field) if owner in self._models else field
+        return f"{owner}.{usual}".ljust(len(found[0]))
+
+    def _property(self, name: str, place: Span) -> str:
+        """Return the usual spelling of a property that is given to a model."""
+        if name.lower() == "e":
+            raise self._fail(place, DESCRIPTOR)
+        if name.lower() not in (*_PROPERTIES, "u", "y") and not name.lower().endswith(
+            _DESCRIPTIONS
+        ):
+            raise self._fail(place, f"the property {name} of a model is not read; leave it out")
+        return _PROPERTIES.get(name.lower(), name)
 
     def _value_to_bind(self, name: str, value: Value) -> Value | None:
         """A name that the user gives a value stays a symbol, until the script computes with it."""
@@ -105,6 +119,19 @@ class _Script(Interpreter):
                 self._assign_several(targets[0], body)
             else:
                 self._assign_one(statement, targets, body)
+        self._compare_models()
+
+    def _compare_models(self) -> None:
+        """The variables A and B are the system, so what was done to their model counts too."""
+        variables = self.scope.variables
+        for name in sorted(self._models) if "A" in variables else ():
+            model = self._struct(name)
+            is_same = all(model.get(x) == variables.get(x) for x in "AB")
+            if not is_same and (change := self._changes.get(name)):
+                message = f"this changes the model {name}, but not the variables A and B; keep one"
+                raise self._fail(change, message)
+            if is_same and model.get("Ts", 0) != 0:
+                self._bind("Ts", model["Ts"])
 
     def _command(self, statement: Span) -> None:
         variables = self.scope.variables
@@ -144,8 +171,14 @@ class _Script(Interpreter):
             self.texts.pop(name, None)
             self._replace_fields(name, fields, body)
             owner, _, field = self.fields.get(name, "").rpartition(".")
-            if field == "E" and "A" in self._struct(owner) and "D" in self._struct(owner):
-                raise self._fail(statement, DESCRIPTOR)
+            if owner in self._models:
+                self._property(field, statement)
+            if fields and re.match(r"ss\s*\(\s*A\s*,", body.text):
+                self._changes[name] = None
+            elif name in self._changes and is_whole and name not in re.findall(r"\w+", body.text):
+                del self._changes[name]
+            elif name in self._changes or (owner in self._changes and field in ("A", "B")):
+                self._changes[owner or name] = statement
             if is_whole and re.fullmatch(r"'_*'|\{[\s,;]*(?:'_*'[\s,;]*)+\}", body.text):
                 strings = self._strings(body)
                 self.texts[name] = strings if body.text.startswith("{") else strings[0]
@@ -179,11 +212,8 @@ class _Script(Interpreter):
         if count < len("ABCD"):
             return {}
         given = dict(zip(_MODEL_FIELDS, arguments[:count], strict=False))
-        for name, x in spans.items():
-            if name.lower() in ("ts", "tsam"):
-                given["Ts"] = x
-            if name.lower() == "e":
-                raise self._fail(body, DESCRIPTOR)
+        named_too = {self._property(name, x): x for name, x in spans.items()}
+        given |= {name: x for name, x in named_too.items() if name in _DYNAMICS}
         fields = {field: self._value(x) for field, x in given.items()}
         if "Ts" in fields and arguments[0].text == "A":  # Then the script's own A is sampled.
             self._bind("Ts", fields["Ts"])
@@ -220,7 +250,8 @@ def read_script(
     structs: dict[str, dict[str, Any]] = {}
     for name, value in (script.scope.variables | script.texts).items():
         owner, _, field = script.fields.get(name, name).rpartition(".")
-        if name not in script.scope.used | script.replaced or field in wanted:
+        is_wanted = field in wanted or (owner and field in _DYNAMICS[len("ABCD") :])
+        if name not in script.scope.used | script.replaced or is_wanted:
             table = structs.setdefault(owner, {}) if owner else variables
             table[field] = do.unboxed(value)
     for owner in {script.fields.get(name, name).rpartition(".")[0] for name in script.scope.used}:
