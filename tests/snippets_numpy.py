@@ -3,7 +3,7 @@
 from tests.snippets import Grammar
 
 RULES = {
-    "n": "1 | 2 | 3 | 0.5 | 2.0 | 1.5 | .25 | 2. | 1e-1",
+    "n": "1 | 2 | 3 | 0.5 | 2.0 | 1.5 | .25 | 2. | 1e-1 | 1_0e-1 | 0b10",
     "i": "0 | 1 | 0 | 1 | -1 | -2",
     "y": "$h | $h | k | w | $n",
     "x": "$y | $y | a | b",
@@ -14,11 +14,14 @@ RULES = {
         $x**2 | -$x**2 | $y**-1 | 2**-$y | $y**2**0.5 | $x - ($s) | 1/2*$x | np.pi * $x
         np.sin($s) | np.cos($s) | np.exp(-$y) | math.sqrt($y) | np.expm1($y) | pow($y, 2)
         $m[$i, $i] | $m[$i][$i] | np.square($x) | np.log1p($y) | np.tanh($x)
+        np.cos($s,) | ( ;; $s ;; ) | (($x)) | np . sin ($x) | $m[$i, $i,] | $m[($i, $i)]
     """,
     "L": """
         np.array([[$y, $y], [$y, $h]]) | np.array([[1.0, $h], [$y, -$y]])
         np.array([[1, $h], [0, $y]], dtype=float) | np.eye(2) * $y | np.diag([$h, $y])
         np.eye(2) + $h * np.eye(2, k=1) | np.array([[$y, $h], ;; TAB[-$y, $y]])
+        np.array( ;; [[$y, $h,], [0, 1],],  # (rows ;; dtype=np.float64, ;; )
+        np.array((($y, $h), (0, $y),),)
     """,
     "M": """
         $m + $m | $m - $m.T | $m * $m | $m @ $m | $x * $m | $m / $y | -$m | $m + $x | $m**2
@@ -50,6 +53,8 @@ ORDINARY = """
     $X[$i, $i] = $s | $X[$i][$i] = $s | $X[$i, $i] $o= $s | $X[$i] = $V | $X[:, $i] = $V
     $X $o= $M | $X /= $y | $X[:1, 1:] = $s | $X[$i, :] = $s | # $X = 2 * $X | a = $s  # b = 0
     H = $M ;; $X = H @ $Y | print($X) | a: float = $s | a = $s; b = $s | assert k > -100
+    (a, b) = ($s, a,) | [a, (b, c)] = $s, [$s, 1] | a, b = $V | $X[0, 0], $X[1, 1] = $s, $s
+    ω = $s ;; a = ω * $x | Δ_1: "float" = $s ;; b = Δ_1; | $X: np.ndarray = $M | $X @= $L
 """
 
 TRAPS = """
@@ -130,6 +135,9 @@ TRAPS = """
     H = np.empty((2, 2), int) ;; H[:] = $Y ;; F += H
     self.H = $X ;; $X *= 2 ;; $Y = $Y + self.H
     other = self ;; other.c = 1 ;; self.c = 2 ;; a = other.c
+    ω = $s ;; omega = 2 ;; a = ω | µ = $s ;; μ = 2 ;; a = µ | a, *c = $s, 1 | del a ;; a = $s
+    other = self ;; self.c = 1 ;; other.c = 2 ;; a = self.c | a, $X[0, 0] = $X[0, 0], $s
+    class C: ;; TABa = 5 | a, b = c = $s, $s | u, v = H = $X[0], $Y[1] ;; u[0] = $s
     a, a = 1, $s | a, (b, c) = $s, (1, 2) | n = 0 ;; n, $X[n, 0] = 1, $s | n = 0 ;; n = $X[n, 0] = 1
     a = b = a + $y | c = $s, ;; a = c[0] | (a) = $s | [a, b] = b, a
     import numpy as math ;; $X = math.exp($L) | import numpy.linalg as la ;; a = la.norm($X)

@@ -16,8 +16,8 @@ from .._read.grammar.arithmetic import substitute
 from .._read.grammar.arrays import plain
 from .._read.grammar.names import match
 from .._read.grammar.scope import (
+    Record,
     Scope,
-    SymbolicTimes,
     TimeInDoubtError,
     UnknownNameError,
     unqualified,
@@ -91,10 +91,8 @@ class _Reader:
         self.inputs: set[str] = set()
 
     def _scope(self, time: _Time | None) -> Scope:
-        times = SymbolicTimes(
-            known=self.inputs & {time.name} if time else self.inputs & {"t", "tf"}
-        )
-        scope = replace(self.scope.with_values({}), used=set(), notes=[], times=times)
+        times = self.inputs & ({time.name} if time else {"t", "tf"})
+        scope = replace(self.scope.with_values({}), record=Record(times=times))
         for name in self._shadowed(time):
             del scope.values[name]
         # The name t stays a symbol to the end, since an integral may use it.
@@ -123,21 +121,22 @@ class _Reader:
         If even that fails, return None, and leave it to the final reading to say why.
         """
         scope = self._scope(time)
-        scope.placeholders = {}
-        scope.times.is_searching = keep_times_symbolic
+        placeholders: dict[str, sp.Symbol] = {}
+        scope.record.placeholders = placeholders
+        scope.record.is_any_time = keep_times_symbolic
         try:
             equation = self._equation(scope)
         except (LimitError, TimeInDoubtError):
             raise
         except DeriveError:
             return None
-        self.inputs |= scope.times.kept_symbolic
+        self.inputs |= scope.record.set_aside
         symbols = equation.value.free_symbols
-        unknown = {name: x for name, x in scope.placeholders.items() if x in symbols}
+        unknown = {name: x for name, x in placeholders.items() if x in symbols}
         if not unknown:  # The time may have cancelled, as in C++'s 1/2*dt.
-            unknown = {name: x for name, x in scope.placeholders.items() if is_time_name(name)}
+            unknown = {name: x for name, x in placeholders.items() if is_time_name(name)}
         horizon = self.model.tf.free_symbols - time_name.parameters_of(self.model, self.quantity)
-        named = any(match(unqualified(x), ["tf"]) for x in scope.used)
+        named = any(match(unqualified(x), ["tf"]) for x in scope.record.used)
         has_horizon = bool(horizon & symbols) if horizon else named
         return _Draft(equation, unknown, T in symbols, has_horizon)
 
@@ -175,11 +174,12 @@ class _Reader:
     def _likely_time(self) -> _Time | None:
         """Guess the time of an unreadable formula, so that its error is not blamed on that name."""
         scope = self._scope(None)
-        scope.placeholders = {}
+        placeholders: dict[str, sp.Symbol] = {}
+        scope.record.placeholders = placeholders
         with suppress(DeriveError):
             self._equation(scope)
-        usual = [name for name in scope.placeholders if is_time_name(name)]
-        if len(usual) != 1 or scope.used & {"t", "tf", "t_f"}:
+        usual = [name for name in placeholders if is_time_name(name)]
+        if len(usual) != 1 or scope.record.used & {"t", "tf", "t_f"}:
             return None
         time = _Time(usual[0], is_horizon=self.quantity not in IN_T)
         return time if self._draft(time) is None else None
@@ -230,7 +230,7 @@ class _Reader:
             sides.require_matching_left_side(
                 flag, text, side, label, self.quantity, self.model, scope
             )
-        notes = [*self._time_notes(time), *dict.fromkeys(scope.notes)]
+        notes = [*self._time_notes(time), *dict.fromkeys(scope.record.notes)]
         return ParsedFormula(values[0], tuple(values[1:]), tuple(notes))
 
     def _at_horizon(self, F: sp.ImmutableMatrix) -> sp.ImmutableMatrix:

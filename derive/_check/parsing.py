@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,12 +15,14 @@ from sympy.core.function import AppliedUndef
 
 from .._base.errors import DeriveError, LimitError, error_at
 from .._plant.model import TF, T
-from .._read.code import statements
-from .._read.code.snippet import Snippet, is_snippet
+from .._read.code import python, statements
+from .._read.code.cpp import CppFrontEnd
+from .._read.code.interpreter import Interpreter, Result
 from .._read.code.statements import Span
+from .._read.code.text import TextFrontEnd
 from .._read.files.contents import read_text
 from .._read.grammar import values as read
-from .._read.grammar.arithmetic import is_matrix, unboxed
+from .._read.grammar.arithmetic import Value, is_matrix, unboxed
 from .._read.grammar.arrays import plain
 from .._read.grammar.language import (
     MATHEMATICAL,
@@ -50,6 +52,8 @@ MAX_SIDES = 20
 _MATH_MODE = re.compile(r"(?<!\\)\\(?:\[(?![A-Z][a-z]+\])|[\]()])")
 # These signs begin a comment in some languages, and are operators in others.
 _FOREIGN_SIGN = re.compile(r"(?P<sign>%|#=|--|(?<=[\w)]) ?//(?= ?[\d(]))|(?:#|//).*")
+# Where arrays may share their entries, only the front end for Python reads a change in place.
+_IN_PLACE = re.compile(r"(?:\] *|[-+*/@])=")
 _DEFINITION = re.compile(
     r"([^=(]+?)(?:\\left)?\s*(?:\((.*?)(?:\\right)?\))?\s*&?:?=(.*)", re.DOTALL
 )
@@ -89,9 +93,11 @@ def source_of(label: str, given: Any, scope: Scope) -> Source:
     if not isinstance(given, str):
         return Source(label, given, Syntax.PLAIN)
     Lexer(label, given, ())  # The lexer refuses a text that is too long.
+    given = given.replace("\r\n", "\n")
     syntax = syntax_of(given, suffix, scope.names)
     foreign = foreign_language(given, suffix)
-    if foreign in MATHEMATICAL and syntax is not Syntax.MATLAB:
+    is_like_print = foreign in MATHEMATICAL and syntax is not Syntax.MATLAB
+    if is_like_print or (foreign and syntax is Syntax.PYTHON):
         syntax = Syntax.PLAIN
     for found in _FOREIGN_SIGN.finditer(given) if foreign else ():
         if found["sign"]:
@@ -177,25 +183,53 @@ def single_value(source: Source, algebra: Algebra, scope: Scope) -> sp.Immutable
 
 def equation(source: Source, algebra: Algebra, scope: Scope, quantity: str | None) -> Equation:
     label, text, syntax, foreign = source
-    scope = replace(scope, language=Language(syntax, algebra, foreign), spellings={}, lists=[])
+    language = Language(Syntax.PLAIN if syntax is Syntax.PYTHON else syntax, algebra, foreign)
+    scope = replace(scope, language=language, record=replace(scope.record, spellings={}))
     if not isinstance(text, str):
         return Equation(_matrix(label, text, scope))
-    bare = statements.without_comments(text, syntax)
+    bare = statements.without_comments(text, language.syntax)
     if syntax is Syntax.PLAIN and is_latex(bare):
         return _chain(source, unwrapped(bare), scope, quantity)
-    code = statements.split(label, text, syntax)
-    if not is_snippet(code, syntax):
-        first = code.statements[0]
-        last = code.statements[-1]
-        end = last.start + len(last.text)
-        whole = Span(bare[first.start : end], first.start)
-        return _chain(source, unwrapped(whole.placed(bare)), scope, quantity)
+    may_share = syntax is Syntax.PLAIN and algebra in (Algebra.ARRAYS, Algebra.UNCLEAR)
+    is_python = syntax is Syntax.PYTHON or (may_share and not foreign and _IN_PLACE.search(bare))
+    program = python.parse(label, text) if is_python else None
+    if isinstance(program, python.Program):
+        return _of_result(label, _python(label, text, program, scope, quantity), quantity)
+    code = statements.split(label, text, language.syntax)
+    front_end = CppFrontEnd if syntax is Syntax.CPP else TextFrontEnd
+    # One equation need not be valid Python as a whole, as in Phi(t) = np.exp(t).
+    if program and (code.statements[1:] or re.search(r"%|\b(?:def|return)\b", text)):
+        raise program
+    if front_end.is_snippet(code):
+        result = front_end(_interpreter(label, text, scope, quantity)).result(code)
+        return _of_result(label, result, quantity)
+    first = code.statements[0]
+    last = code.statements[-1]
+    whole = Span(bare[first.start : last.start + len(last.text)], first.start)
+    return _chain(source, unwrapped(whole.placed(bare)), scope, quantity)
+
+
+def _interpreter(label: str, text: str, scope: Scope, quantity: str | None) -> Interpreter:
+    assert scope.language is not None
+    scope = replace(scope, language=scope.language._replace(is_snippet=True))
     is_usual_name = partial(sides.usual_name, quantity) if quantity else lambda name: False
-    value, name = Snippet(label, text, scope).result(code, is_usual_name)
+    return Interpreter(label, text, scope, is_usual_name)
+
+
+def _python(
+    label: str, text: str, program: python.Program, scope: Scope, quantity: str | None
+) -> Result:
+    def result(scope: Scope) -> Result:
+        return python.PythonFrontEnd(_interpreter(label, text, scope, quantity), program).result()
+
+    return _with_either_i(result, text, scope)
+
+
+def _of_result(label: str, result: Result, quantity: str | None) -> Equation:
+    value, name, arguments = result
     if quantity and name and not sides.names_the_quantity(Label(name), quantity):
         raise DeriveError(f"{label}: the result, {name}, is not the quantity that is being checked")
-    declared = code.header.parameters if code.header else ()
-    return Equation(value if is_matrix(value) else plain(value), declared=declared)
+    return Equation(value if is_matrix(value) else plain(value), declared=arguments)
 
 
 def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equation:
@@ -217,7 +251,7 @@ def _chain(source: Source, text: str, scope: Scope, quantity: str | None) -> Equ
                 _earlier_side(source, text, side, scope, first=side.start == others[0].start)
             )
     arguments = [sides.argument_name(x, scope) for _, label in labels for x in label.arguments]
-    value = _side(source.label, text, last, scope)
+    value = _side(source, text, last, scope)
     return Equation(value, tuple(earlier_sides), tuple(labels), tuple(filter(None, arguments)))
 
 
@@ -230,7 +264,7 @@ def _earlier_side(
     source: Source, text: str, side: Span, scope: Scope, first: bool
 ) -> sp.ImmutableMatrix:
     try:
-        return _side(source.label, text, side, scope)
+        return _side(source, text, side, scope)
     except DeriveError as error:
         if isinstance(error, LimitError) or not first:
             raise
@@ -241,36 +275,40 @@ def _earlier_side(
         raise
 
 
-def _side(label: str, text: str, side: Span, scope: Scope) -> sp.ImmutableMatrix:
+def _side(source: Source, text: str, side: Span, scope: Scope) -> sp.ImmutableMatrix:
     """Read one side alone. A thin space keeps it LaTeX, unless it has the signs of plain text."""
+    label = source.label
     placed = side.placed(text)
+    program = python.parse(label, placed) if source.syntax is Syntax.PYTHON else None
+    if isinstance(program, python.Program):
+        return _of_result(label, _python(label, placed, program, scope, None), None).value
     if is_latex(text) and not is_latex(placed) and not re.search(r"[;*]|\[.*\]", side.text):
         placed += "\\,"
     return _matrix(label, placed, scope)
 
 
 def _matrix(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
-    M = _with_either_i(label, given, scope)
+    M = _with_either_i(partial(read.matrix, label, given), given, scope)
     for call in M.atoms(AppliedUndef):
         if name := match(call.name, scope.functions):
             M = M.xreplace({call: scope.functions[name].at(*call.args)})
     return M
 
 
-def _with_either_i(label: str, given: Any, scope: Scope) -> sp.ImmutableMatrix:
+def _with_either_i(value: Callable[[Scope], Value], given: Any, scope: Scope) -> Value:
     """`I` is the identity where the shapes allow that, and else SymPy's imaginary unit."""
     imaginary = replace(scope, defaults=scope.defaults | {"I": sp.I})
     if not re.search(r"\bI\b", str(given)):
-        return read.matrix(label, given, scope)
+        return value(scope)
     if "I" not in scope.defaults and "I" not in scope.pending:
-        return read.matrix(label, given, imaginary)
+        return value(imaginary)
     try:
-        return read.matrix(label, given, scope)
+        return value(scope)
     except DeriveError as first:
         if isinstance(first, LimitError | UnknownNameError):
             raise
         try:
-            return read.matrix(label, given, imaginary)
+            return value(imaginary)
         except UnknownNameError:
             raise
         except DeriveError:

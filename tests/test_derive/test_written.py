@@ -1,6 +1,8 @@
 """Formulas as people write them: in code, with left sides, and with their own name for time."""
 
 import contextlib
+import io
+import tokenize
 from pathlib import Path
 
 import pytest
@@ -92,6 +94,74 @@ def test_each_language_has_its_own_rules(text, let, wanted):
 )
 def test_snippets(text):
     assert same(read(text).formula, PHI)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "F = np.array(\n    [[1, dt], [0, 1.0]],\n    dtype=float,\n)",
+        "F: NDArray[np.float64] = np.array([[1_000 / 1e3, dt], [0x0, 0b1]], dtype='f8')",
+        "(a, b), [c, d] = (1, dt), [0, 1]\nF = np.array([[a, b], [c, d]])",
+        "a, b = np.array([1, dt])\nF = np.eye(2)\nF[0, 0], F[0, 1] = a, b",
+        "F = np.eye(2); F[0, 1] += dt; F **= 1; F *= 2; F /= 2; F @= np.eye(2)",
+        "Δt = 0.1\nτ = Δt\nΦ = np.array([[1, τ], [0, 1]])",
+        "def f(\n    self,\n    /,\n    dt: float = g(1, (2, 3)),\n    *,\n    n=None,\n)"
+        " -> tuple[Array, ...]:\n    return np.array([[1, dt], [0, 1]])",
+        "from numpy import (\n    array,\n    eye,\n)\nF = eye(2) + array([[0, dt], [0, 0]])",
+        f"    F = {ARRAY}\r\n    G = 1 * \\\r\n  F\r\n    return G",
+        f"names = {{'if': 1, 'for': [x for x in 'ab']}}\nF = {ARRAY}\nprint(f'{{F!r:>9}} %')",
+        f"class Filter(Base):\n    t = 5\n    def phi(self, t):\n        return {ARRAY}",
+        f"def f(t):\n    F = {ARRAY}\n    return (F, 2 * F)\nprint(f(1))\nplt.show()",
+        "(np.eye(2) + np.eye(2, k=1) * (-1j * 1j) * t)[:, :]",
+        "sp.eye(2) + sp.integrate(sp.Matrix([[0, 1], [0, 0]]), (s, 0, t)).copy()",
+        f"Phi(t) = np.eye(2,) + A*t = {ARRAY}",
+        "F = array([[1., 0], [0, 1]])\nF[0][1] = t",
+    ],
+)
+def test_valid_python(text):
+    assert same(read(text).formula.doit(), PHI)
+
+
+PROGRAM = """x, d = k*dt, np.exp(-k*dt)
+F = np.zeros((2, 2), dtype=float)
+F[0, :] = np.array([1, (1 - d)/k])
+F[1, 1] += math.pow(math.e, -x)
+"""
+
+
+@settings(max_examples=40)
+@given(st.data())
+def test_the_layout_of_python_means_nothing(data):
+    text = ""
+    depth = 0
+    for token in tokenize.generate_tokens(io.StringIO(PROGRAM).readline):
+        if token.string == "]" and not text.rstrip().endswith(":"):
+            text += data.draw(st.sampled_from(["", ","]))
+        if depth:
+            text += data.draw(st.sampled_from(["", " ", "\n", "  # if ) ' %\n\t", " \\\n"]))
+        brackets = data.draw(st.integers(0, 2)) if token.type == tokenize.NUMBER else 0
+        text += "(" * brackets + token.string + ")" * brackets
+        depth += (token.string in ("(", "[")) - (token.string in (")", "]"))
+    assert same(read(text, model=DRAG).formula, DECAY)
+
+
+@pytest.mark.parametrize(
+    ("line", "cause", "column"),
+    [
+        ("ω = 2 * (t > 1)", "t > 1 is not read", 10),
+        ("ω = np.exp(t, where=1)", "where= is not read", 15),
+        ("ω = np.array([t], float)", "array is not read with these arguments", 5),
+        ("ω = F[::2]", "step is not read", 7),
+        ("ω = t if t else 1", "'if' is control flow", 5),
+        ("ω = scipy.constants.e", "scipy.constants is not read", 5),
+        ("ω = 1; del F", "'del' is not read", 8),
+        ("ω = omega", "would be read as one", 5),
+        ("ω = (1 +", "not valid Python", 5),
+    ],
+)
+def test_python_that_is_not_read_is_pointed_at(line, cause, column):
+    with pytest.raises(DeriveError, match=rf"(?s){cause}.*line 2, column {column + 2}$"):
+        read(f"  F = np.eye(2)\n  {line}\n  return ω")
 
 
 def test_a_field_is_not_the_variable_of_its_name():

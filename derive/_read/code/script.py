@@ -20,9 +20,10 @@ from ..grammar.language import Algebra, Language, Syntax
 from ..grammar.names import match
 from ..grammar.pasted import blank
 from ..grammar.scope import Scope
-from .interpreter import EQUALS, Interpreter
+from .interpreter import Interpreter
 from .script_parser import ScriptParser
 from .statements import MATLAB_STRING, Span, split, without_block_comments
+from .text import EQUALS, TextFrontEnd
 
 _MASKED_STRING = re.compile("'_*'")
 _COMMENT = r"[%#].*|(?<=\.\.\.).+"
@@ -52,15 +53,29 @@ def _masked(found: re.Match[str]) -> str:
     return blank(found) if found["comment"] else f"'{'_' * (len(found[0]) - 2)}'"
 
 
-class _Script(Interpreter):
+class _Workspace(Interpreter):
+    """A name that the user gives a value stays a symbol, until the script computes with it."""
+
+    def __init__(self, label: str, code: str, symbols: Collection[str]) -> None:
+        constants = {name: x for name, x in _CONSTANTS.items() if name not in symbols}
+        scope = Scope(values=constants, language=Language(Syntax.MATLAB, Algebra.MATLAB))
+        super().__init__(label, code, scope, is_usual_name=lambda name: False)
+        self.symbols = symbols
+        self.replaced: set[str] = set()  # Others used these variables before they got new values.
+
+    def _value_to_bind(self, name: str, value: Value, words: Collection[str]) -> Value | None:
+        if name in self.variables and name in self.variables.used:
+            self.replaced.add(name)
+        is_first = name not in self.variables and name not in self.variables.used
+        return None if is_first and match(name, self.symbols) else value
+
+
+class _Script(TextFrontEnd):
     parser_class = ScriptParser
 
     def __init__(self, path: Path, text: str, symbols: Collection[str]) -> None:
         self.text = text
-        self.symbols = symbols
         self.texts: dict[str, Any] = {}  # These variables hold strings.
-        # These variables were used by others, and then got new values.
-        self.replaced: set[str] = set()
         self.signs: dict[str, str] = {}  # Each name maps to the relation to 0 that `syms` gives it.
         code = _TEXT.sub(_masked, without_block_comments(text))
         if found := re.search(r"\bdss\s*\(", code):
@@ -76,9 +91,8 @@ class _Script(Interpreter):
         for name in self.fields.keys() & self._plain_names:
             raise DeriveError(f"{path} has both {name} and {self.fields[name]}; rename one")
         code = _FIELD.sub(lambda found: found[0].replace(".", "_"), code)
-        constants = {name: x for name, x in _CONSTANTS.items() if name not in symbols}
-        language = Language(Syntax.MATLAB, Algebra.MATLAB)
-        super().__init__(str(path), code, Scope(values=constants, language=language))
+        self.workspace = _Workspace(str(path), code, symbols)
+        super().__init__(self.workspace)
 
     def _with_usual_property(self, found: re.Match[str]) -> str:
         owner, _, field = found[0].partition(".")
@@ -89,22 +103,15 @@ class _Script(Interpreter):
         """Return the usual spelling of a property that is given to a model."""
         if name.lower() == "e":
             raise self._fail(place, DESCRIPTOR)
-        if name.lower() not in (*_PROPERTIES, "u", "y") and not name.lower().endswith(
-            _DESCRIPTIONS
-        ):
+        is_description = name in ("u", "y") or name.lower().endswith(_DESCRIPTIONS)
+        if name.lower() not in _PROPERTIES and not is_description:
             raise self._fail(place, f"the property {name} of a model is not read; leave it out")
         return _PROPERTIES.get(name.lower(), name)
 
-    def _value_to_bind(self, name: str, value: Value) -> Value | None:
-        """A name that the user gives a value stays a symbol, until the script computes with it."""
-        if name in self.scope.variables and name in self.scope.used:
-            self.replaced.add(name)
-        is_first = name not in self.scope.variables and name not in self.scope.used
-        return None if is_first and match(name, self.symbols) else value
-
     def run(self) -> None:
-        code = split(self.label, self.source, Syntax.MATLAB, "paste the lines of one case")
-        statements = [part for line in code.statements for part in line.split(",") if part.text]
+        label = self.workspace.label
+        code = split(label, self.workspace.source, Syntax.MATLAB, "paste the lines of one case")
+        statements = self._statements(code)
         header = code.header
         # The header is that of a local function, which follows the script.
         if header and statements and statements[0].start < header.start:
@@ -123,7 +130,7 @@ class _Script(Interpreter):
 
     def _compare_models(self) -> None:
         """The variables A and B are the system, so what was done to their model counts too."""
-        variables = self.scope.variables
+        variables = self.variables
         for name in sorted(self._models) if "A" in variables else ():
             model = self._struct(name)
             is_same = all(model.get(x) == variables.get(x) for x in "AB")
@@ -131,14 +138,14 @@ class _Script(Interpreter):
                 message = f"this changes the model {name}, but not the variables A and B; keep one"
                 raise self._fail(change, message)
             if is_same and model.get("Ts", 0) != 0:
-                self._bind("Ts", model["Ts"])
+                self.workspace.bind("Ts", model["Ts"])
 
     def _command(self, statement: Span) -> None:
-        variables = self.scope.variables
+        variables = self.variables
         if found := _CLEARS.fullmatch(statement.text):
             names = [name for name in found["names"].split() if name not in ("all", "variables")]
             for name in names:
-                self.scope.values.pop(name, None)
+                self.workspace.scope.values.pop(name, None)
             if statement.text.startswith("syms"):
                 for word in SIGN_RELATIONS.keys() & names:
                     self.signs |= dict.fromkeys(names, SIGN_RELATIONS[word])
@@ -148,7 +155,7 @@ class _Script(Interpreter):
                 self.texts.pop(name, None)
         elif statement.text not in variables and not _NO_EFFECT.fullmatch(statement.text):
             message = "a script is never run, and this is not an assignment; save A and B instead"
-            raise error_at(self.label, self.text, statement.start, message)
+            raise error_at(self.workspace.label, self.text, statement.start, message)
 
     def _assign_several(self, target: Span, body: Span) -> None:
         names = re.findall(r"~|[A-Za-z]\w*", target.text)
@@ -158,9 +165,9 @@ class _Script(Interpreter):
         for name in set(names) - {"~"}:
             unread = self._fail(body, f"{name} comes from a call that is not read")
             self._replace_fields(name, {}, body)
-            self._bind(name, unread if values.get(name) is None else values[name])
+            self.workspace.bind(name, unread if values.get(name) is None else values[name])
         if model.get("Ts", 0) != 0:
-            self._bind("Ts", model["Ts"])
+            self.workspace.bind("Ts", model["Ts"])
 
     def _assign_one(self, statement: Span, targets: list[Span], body: Span) -> None:
         names = [re.split(r"\W", target.text)[0] for target in targets]
@@ -194,7 +201,7 @@ class _Script(Interpreter):
         return {field.removeprefix(prefix): x for x, field in pairs if field.startswith(prefix)}
 
     def _struct(self, name: str) -> dict[str, Value]:
-        variables = self.scope.variables
+        variables = self.variables
         return {field: variables[x] for field, x in self._fields_of(name).items() if x in variables}
 
     def _fields_from(self, body: Span) -> dict[str, Value]:
@@ -216,7 +223,7 @@ class _Script(Interpreter):
         given |= {name: x for name, x in named_too.items() if name in _DYNAMICS}
         fields = {field: self._value(x) for field, x in given.items()}
         if "Ts" in fields and arguments[0].text == "A":  # Then the script's own A is sampled.
-            self._bind("Ts", fields["Ts"])
+            self.workspace.bind("Ts", fields["Ts"])
         return fields
 
     def _replace_fields(self, name: str, fields: dict[str, Value], body: Span) -> None:
@@ -229,11 +236,13 @@ class _Script(Interpreter):
             self.fields[variable] = f"{owner}.{field}"
         for field, variable in self._fields_of(name).items():
             if field in fields:
-                self._bind(variable, fields[field])
-            elif not fields or variable in self.scope.variables:
-                self._bind(variable, self._fail(body, f"{owner}.{field} cannot be read from this"))
+                self.workspace.bind(variable, fields[field])
+            elif not fields or variable in self.variables:
+                self.workspace.bind(
+                    variable, self._fail(body, f"{owner}.{field} cannot be read from this")
+                )
         if fields:
-            self.scope.used.add(name)  # Its fields stand for it.
+            self.variables.used.add(name)  # Its fields stand for it.
 
 
 def read_script(
@@ -248,13 +257,15 @@ def read_script(
     script.run()
     variables: dict[str, Any] = {}
     structs: dict[str, dict[str, Any]] = {}
-    for name, value in (script.scope.variables | script.texts).items():
+    for name, value in (script.variables | script.texts).items():
         owner, _, field = script.fields.get(name, name).rpartition(".")
         is_wanted = field in wanted or (owner and field in _DYNAMICS[len("ABCD") :])
-        if name not in script.scope.used | script.replaced or is_wanted:
+        if name not in script.variables.used | script.workspace.replaced or is_wanted:
             table = structs.setdefault(owner, {}) if owner else variables
             table[field] = do.unboxed(value)
-    for owner in {script.fields.get(name, name).rpartition(".")[0] for name in script.scope.used}:
+    for owner in {
+        script.fields.get(name, name).rpartition(".")[0] for name in script.variables.used
+    }:
         if not structs.get(owner, {}).keys() & {"A", "a", *wanted} and owner != "problem":
             structs.pop(owner, None)  # Some of its fields have fed others.
     return variables | structs, script.signs

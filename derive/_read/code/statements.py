@@ -1,4 +1,4 @@
-"""Source code to statements. What is dropped becomes spaces, so that positions stay right."""
+"""MATLAB or C++ to statements. What is dropped becomes spaces, so that positions stay right."""
 
 from __future__ import annotations
 
@@ -18,23 +18,16 @@ _SIGN_AT_BREAK = re.compile(r"(?<=\s)[-+](?=\.\.\.)")  # Octave does not take ..
 _MATLAB_COMMENTS = r"(?<!\\)[%#][^\n]*"
 _C_COMMENTS = rf"{C_BLOCK_COMMENT}|//(?:[^\n\\]|\\.)*|#[ \t]*(?:include|pragma)[^\n]*"
 MATLAB_STRING = r"""(?<![\w)\]}'.])'(?:[^'\n]|'')*'|"[^"\n]*\""""
-_STRING = r"""(?!\"{3}|'{3})(?:"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*')"""
-_FIELD = r"\{[^{}]*\}"
-_STRINGS = {Syntax.PYTHON: _STRING, Syntax.CPP: _STRING, Syntax.MATLAB: MATLAB_STRING}
+_C_STRING = r"""'(?:[^'\\\n]|\\.)*'|"(?:[^"\\\n]|\\.)*\""""
+_STRINGS = {Syntax.CPP: _C_STRING, Syntax.MATLAB: MATLAB_STRING}
 _COMMENTS = {
-    Syntax.PYTHON: rf"{DOCSTRING}|#[^\n]*",
     Syntax.CPP: _C_COMMENTS,
     Syntax.MATLAB: rf"{_MATLAB_COMMENTS}|(?<=\.\.\.)[^\n]+",
     Syntax.PLAIN: rf"{DOCSTRING}|(?:(?<=[\s;\]])|^)[%#][^\n]*",
     Syntax.PYTHON_OR_CPP: r"#[^\n]*",
 }
-_FLOATS = r"(?:float(?:32|64|_)?|(?:long)?double|complex(?:64|128)?|object|dtype|[fd]|f[48])"
-_STORAGE = re.compile(
-    rf""",\s*(?:device\s*=\s*[\w.'"]+|dtype\s*=\s*(?:\w+\.)*['"]?{_FLOATS}['"]?)(?=\s*[,)])"""
-)
-# This matches what _STORAGE has left of dtype=..., and Eigen's matrices of integers.
 _INTEGER_MATRIX = re.compile(
-    r"\bdtype\s*=|\b(?:Matrix|Vector)[2-4X]i\b|\bMatrix\s*<\s*(?:u?int|long|short|unsigned|bool)"
+    r"\b(?:Matrix|Vector)[2-4X]i\b|\bMatrix\s*<\s*(?:u?int|long|short|unsigned|bool)"
 )
 _CONTROL = re.compile(
     r"\b(?:if|ifdef|else|elif|elseif|for|parfor|while|switch|try|with|goto|yield)\b|\?(?=[^:;]*:)"
@@ -48,20 +41,13 @@ _MATLAB_HEADER = (
     rf"(?:{_ARGUMENTS})?"
 )
 _HEADERS = {
-    Syntax.PYTHON: rf"^[ \t]*def +(?P<name>\w+) *{_ARGUMENTS}[^:\n]*:",
     Syntax.MATLAB: _MATLAB_HEADER,
     Syntax.CPP: (
         r"^[ \t]*[A-Za-z][\w:<>,&* \t\n]{0,200}?\b(?P<name>\w+) *"
         rf"{_ARGUMENTS}\s*(?:(?:const|override|noexcept)\s*)*\{{"
     ),
 }
-_ENCLOSURES = re.compile(r"^[ \t]*(?:class [^\n]*:|namespace +[\w:]+\s*\{)[ \t]*$", re.M)
-_DECORATOR = re.compile(r"^[ \t]*@(?:(?:\w+\.)?partial\()?(?P<name>[\w.]+)[^\n]*", re.M)
-# These decorators leave a function's value as it is.
-_HARMLESS_DECORATORS = re.compile(
-    r"(?:\w+\.)*(?:staticmethod|classmethod|(?:cached_)?property|override|final|dataclass|n?jit"
-    r"|filter_jit|(?:lru_)?cache|no_grad)|torch\.(?:jit\.script|compile)|tf\.function"
-)
+_NAMESPACE = re.compile(r"^[ \t]*namespace +[\w:]+\s*\{[ \t]*$", re.MULTILINE)
 _INTEGER_RESULT = re.compile(r"\s*(?:\w+\s+)*?(?:u?int\w*|long(?! double)|short|bool)\s+(?!main\b)")
 _TEMPLATE = r"\b(?:Matrix|Array|array)\s*<[^<>]*>"  # Its commas separate nothing.
 RUN_INSTEAD = (
@@ -129,46 +115,42 @@ def without_block_comments(text: str) -> str:
 def _masked(found: re.Match[str]) -> str:
     """Turn a comment into spaces, and a string into one word that cannot end a statement."""
     text = found["string"]
-    if not text:
-        # This is text in triple quotes, and not a comment.
-        is_quoted = found[0].lstrip("rR")[0] in "'\""
-        is_value = is_quoted and found.string[: found.start()].rstrip().endswith("=")
-        return '""' + blank(found)[2:] if is_value else blank(found)
-    is_formatted = found.string[found.start() - 1 : found.start()] == "f"  # Its fields are code.
-    hidden = rf"({_FIELD if is_formatted else '(?!)'})|\W"
-    return text[0] + re.sub(hidden, lambda x: x[1] or "_", text[1:-1]) + text[-1]
+    return text[0] + re.sub(r"\W", "_", text[1:-1]) + text[-1] if text else blank(found)
 
 
 def without_comments(text: str, syntax: Syntax) -> str:
-    """Return the text without comments and storage options, with continued lines joined."""
+    """Return the text without comments, with continued lines joined."""
     text = without_block_comments(text) if syntax is Syntax.MATLAB else text
     pattern = rf"{_COMMENTS[syntax]}|(?P<string>{_STRINGS.get(syntax, '(?!)')})"
     text = re.sub(pattern, _masked, text, flags=re.DOTALL | re.MULTILINE)
     joined = re.sub(rf"{_CONTINUATION}|\.\.\.[ \t]*\n", lambda found: " " * len(found[0]), text)
-    return text if is_latex(joined) else _STORAGE.sub(blank, joined)
+    return text if is_latex(joined) else joined
+
+
+def control_flow(word: str, advice: str = RUN_INSTEAD) -> str:
+    return f"'{word}' is control flow, which is not read; {advice}"
+
+
+def require_count(label: str, count: int) -> None:
+    if count > MAX_STATEMENTS:
+        raise LimitError(f"{label} has more statements than the limit of {MAX_STATEMENTS}")
+    if not count:
+        raise DeriveError(f"{label} is empty")
 
 
 def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) -> Code:
     """Split code into statements. `advice` tells the user what to do about control flow."""
     text = without_comments(source, syntax)
     if found := _CONTROL.search(text):
-        message = f"'{found[0]}' is control flow, which is not read; {advice}"
-        raise error_at(label, source, found.start(), message)
+        raise error_at(label, source, found.start(), control_flow(found[0], advice))
     for found in _SIGN_AT_BREAK.finditer(source):
         if text[found.start()] == found[0] and _is_in_row(text[: found.start()]):
             message = "ambiguous: this sign may start a new entry; put a space after it"
             raise error_at(label, source, found.start(), message)
     if found := _INTEGER_MATRIX.search(text):
-        message = "this dtype or type may hold integers, which would cut the entries off"
+        message = "this type holds integers, which would cut the entries off"
         raise error_at(label, source, found.start(), message)
-    if syntax is Syntax.PYTHON and re.search(r"\b(?:def|class) ", text):
-        for found in _DECORATOR.finditer(text):
-            if not _HARMLESS_DECORATORS.fullmatch(found["name"]):
-                message = f"the decorator {found['name']} may change the result; {advice}"
-                raise error_at(label, source, found.start("name"), message)
-        text = _DECORATOR.sub(blank, text)
-    if syntax in (Syntax.PYTHON, Syntax.CPP):
-        text = _ENCLOSURES.sub(blank, text)
+    text = _NAMESPACE.sub(blank, text) if syntax is Syntax.CPP else text
     header = None
     for found in re.finditer(_HEADERS.get(syntax, "(?!)"), text, re.MULTILINE):
         if header is not None:
@@ -180,10 +162,7 @@ def split(label: str, source: str, syntax: Syntax, advice: str = RUN_INSTEAD) ->
         header = _header(found, syntax)
         text = text[: found.start()] + blank(found) + text[found.end() :]
     statements = [x for x in _statements(text, syntax) if x.text]
-    if len(statements) > MAX_STATEMENTS:
-        raise LimitError(f"{label} has more statements than the limit of {MAX_STATEMENTS}")
-    if not statements:
-        raise DeriveError(f"{label} is empty")
+    require_count(label, len(statements))
     return Code(statements, header)
 
 
@@ -228,6 +207,6 @@ def _ends_statement(mark: re.Match[str], start: int, syntax: Syntax) -> bool:
     after = text[mark.end() : mark.end() + 1]
     if not before or not after:
         return True
-    if syntax in (Syntax.PYTHON, Syntax.MATLAB):
+    if syntax is Syntax.MATLAB:
         return before != "="
     return not (before in _CONTINUED or after in _CONTINUED or before + after == "][")

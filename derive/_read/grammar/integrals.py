@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import sympy as sp
 
+from ..._plant.model import T
 from . import arithmetic as do
 from .arithmetic import Value
 from .parser_base import ParserBase
+from .scope import Scope
 from .tokens import Token
 
+NAMES = {"integral", "Integral", "integrate"}
 
-def _integrand(parser: ParserBase, name: str) -> tuple[Value, sp.Symbol]:
-    saved = parser.scope.values
-    variable = saved["t"] if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
-    parser.scope.values = {**saved, name: variable}
+
+@contextmanager
+def variable(scope: Scope, name: str) -> Iterator[sp.Symbol]:
+    """Within the block, the name stands for the variable of an integral."""
+    saved = scope.values
+    symbol = T if name == "t" else sp.Dummy(name) if name in saved else sp.Symbol(name)
+    scope.values = {**saved, name: symbol}
     try:
-        return parser.sum(), variable
+        yield symbol
     finally:
-        parser.scope.values = saved
+        scope.values = saved
 
 
 def plain(parser: ParserBase, token: Token) -> Value:
@@ -29,7 +38,8 @@ def plain(parser: ParserBase, token: Token) -> Value:
             "name",
         ]:
             raise parser.fail(token, "write integral(EXPRESSION, (tau, 0, tf))")
-        body, variable = _integrand(parser, parser.tokens[comma + 2].text)
+        with variable(parser.scope, parser.tokens[comma + 2].text) as symbol:
+            body = parser.sum()
         limits = []
         for kind in (",", "(", "name"):
             parser.expect(kind)
@@ -38,7 +48,7 @@ def plain(parser: ParserBase, token: Token) -> Value:
             limits.append(parser.sum())
         parser.expect(")")
         parser.close(opener)
-    return parser.run(token, do.integral, body, variable, *limits)
+    return parser.run(token, do.integral, body, symbol, *limits)
 
 
 def latex(parser: ParserBase, token: Token) -> Value:
@@ -49,7 +59,8 @@ def latex(parser: ParserBase, token: Token) -> Value:
         name = parser.mark_differential(parser.scope.names - {"t"})
         if len(limits) < 2 or name is None:
             raise parser.fail(token, "write \\int_0^{t_f} ... d\\tau, with both limits and d\\tau")
-        body, variable = _integrand(parser, name)
+        with variable(parser.scope, name) as symbol:
+            body = parser.sum()
         parser.expect("differential")
         parser.expect("name")
-    return parser.run(token, do.integral, body, variable, limits["_"], limits["^"])
+    return parser.run(token, do.integral, body, symbol, limits["_"], limits["^"])

@@ -32,6 +32,7 @@ class Language(NamedTuple):
     syntax: Syntax = Syntax.PLAIN
     algebra: Algebra = Algebra.MATRICES
     foreign: str = ""  # This names the language, if its rules are not modelled.
+    is_snippet: bool = False  # This is set for a run of statements.
 
 
 SUFFIXES = {".py": Syntax.PYTHON, ".m": Syntax.MATLAB}
@@ -51,8 +52,9 @@ _ANY_COMMENT = re.compile(
 )
 _ARRAY_LIBRARY = r"\b(?:np|numpy|jnp|jax|torch|scipy|tf|cp)\.[A-Za-z]"
 _PYTHON = re.compile(
-    rf"{_ARRAY_LIBRARY}|\b(?:sp|sympy|math|self)\.[A-Za-z_]|\b(?:def|import) +\w"
-    r"|^[ \t]*\w+\[[^\[\]\n]*,[^\[\]\n]*\] *=",
+    rf"{_ARRAY_LIBRARY}|\b(?:sp|sympy|math|self)\.[A-Za-z_]|\b(?:def|import) +[\w(*]"
+    r"|^[ \t]*\w+(?:\[[^\[\]\n]*,[^\[\]\n]*\]| *: *\w+) *=|, *(?:dtype|device) *="
+    r"|, *k *= *-?\d+ *\)|\b(?:block|bmat)\(\[|= *(?:symbols|Symbol)\(",
     re.MULTILINE,
 )
 _CPP = re.compile(

@@ -24,7 +24,6 @@ _STARTS = {"number", "name", "function", "(", "[", "{", "frac", "int", "begin", 
 _WRAPPERS = {"array", "asarray", "matrix", "Matrix", "ImmutableMatrix", "ImmutableDenseMatrix"}
 _WRAPPERS |= {"float64", "int64"}
 _BLOCKS = {"eye", "zeros", "ones", "diag"}
-_INTEGRALS = {"integral", "Integral", "integrate"}
 _TIMES = {"t", "t_f", "tf", "tau"}
 _IN_ARGUMENT = "ambiguous: is this in the function's argument? Add brackets"
 _RELATIONS = ("<", "<=", ">", ">=", "!=")
@@ -153,7 +152,7 @@ class Parser(ParserBase):
         base = self.last
         name = base.text
         is_free_name = base.kind == "name" and not self.scope.closed
-        is_1x1 = match(name, self.scope.defaults) and not match(name, self.scope.names)
+        is_1x1 = match(name, self.scope.defaults) and not match(name, self.names)
         while token := self.take("'", "^", "**"):
             transposable = is_matrix(value) or bool(is_1x1)
             if token.kind == "'" or (transposable and self.take_script("T")):
@@ -181,8 +180,8 @@ class Parser(ParserBase):
     def _exponent_body(self) -> Value:
         value = self._atom()
         if token := self.take("**"):
-            syntax = self.scope.language.syntax if self.scope.language else None
-            if syntax is Syntax.MATLAB or (syntax is Syntax.PLAIN and self.scope.variables):
+            language = self.scope.language
+            if language and (language.syntax is Syntax.MATLAB or language.is_snippet):
                 raise self.fail(token, "ambiguous: a**b**c needs brackets")
             with self.inside(self.context):
                 return self.run(token, do.power, value, self._exponent())
@@ -257,7 +256,7 @@ class Parser(ParserBase):
                 return self.run(token, scope.functions[known].at, *arguments)
             if not match(name, scope.values):
                 raise self.fail(token, f"{name} needs its argument, as in {name}(t)")
-        if called and name in _INTEGRALS:
+        if called and name in integrals.NAMES:
             return integrals.plain(self, token)
         if called and name in _BLOCKS:
             return self.run(token, do.special_matrix, name, *self._arguments())
@@ -265,8 +264,7 @@ class Parser(ParserBase):
             value = self._group(self.next())
             if name == "int64" and not isinstance(value, sp.Integer):
                 raise self.fail(token, "int64 would cut this value off")
-            # The copy no longer counts as a list.
-            return type(value)(value.tolist()) if is_matrix(value) else value
+            return value
         if name in ("Sqrt", "Exp", "Log", "Sin", "Cos", "Tan") and self.peek().kind == "[":
             return self.run(token, do.apply, FUNCTIONS[name.lower()], *self._arguments())
         if name == "Pi" and self.context == "braces":

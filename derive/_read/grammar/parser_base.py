@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
@@ -18,8 +18,16 @@ from .tokens import Runs, Token
 class ParserBase(Cursor, ABC):
     """A cursor with a scope and a depth, which can read the expressions inside a construct."""
 
-    def __init__(self, label: str, text: str, scope: Scope, runs: Runs = Runs.WHOLE) -> None:
-        known = scope.names | scope.end_states
+    def __init__(
+        self,
+        label: str,
+        text: str,
+        scope: Scope,
+        runs: Runs = Runs.WHOLE,
+        variables: Iterable[str] = (),
+    ) -> None:
+        self.names = scope.names.union(variables)
+        known = self.names | scope.end_states
         super().__init__(label, text, known, scope.language, Runs.KNOWN if scope.closed else runs)
         self.scope = scope
         self.depth = 0

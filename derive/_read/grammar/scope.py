@@ -54,12 +54,19 @@ class Definition(NamedTuple):
 
 
 @dataclass
-class SymbolicTimes:
-    """These times stay symbols, even if a snippet gives them a value."""
+class Record:
+    """What one reading of a formula has met. This is all that reading changes in a scope."""
 
-    known: set[str] = field(default_factory=set)  # These names are known to be times.
-    is_searching: bool = False  # While this is set, any usual name for a time may be the time.
-    kept_symbolic: set[str] = field(default_factory=set)
+    used: set[str] = field(default_factory=set)  # These names have been looked up.
+    # Each name maps to the way that this text spells it.
+    spellings: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # Each tells of a choice that was made.
+    # While the time's name is sought, each unknown name gets a symbol here instead of an error.
+    placeholders: dict[str, sp.Symbol] | None = None
+    # These times stay symbols, even if a snippet gives them a value.
+    times: set[str] = field(default_factory=set)
+    is_any_time: bool = False  # While this is set, so does any usual name for a time.
+    set_aside: set[str] = field(default_factory=set)  # A snippet's values for these were ignored.
 
 
 @dataclass
@@ -75,22 +82,11 @@ class Scope:
     dynamics: Value = None  # This is the system's A, whatever the name A has come to mean.
     exponential: Callable[[Value], Value] = _no_exponential
     pending: set[str] = field(default_factory=set)  # These abbreviations are not defined yet.
-    # Each variable of a snippet maps to its value, or to the error that took its place.
-    variables: dict[str, Value] = field(default_factory=dict)
-    integers: set[str] = field(default_factory=set)  # C++ gives these variables an integer type.
-    # While the time's name is sought, each unknown name gets a symbol here instead of an error.
-    placeholders: dict[str, sp.Symbol] | None = None
-    times: SymbolicTimes = field(default_factory=SymbolicTimes)
-    # Each name maps to the way that this text spells it.
-    spellings: dict[str, str] = field(default_factory=dict)
-    lists: list[Value] = field(default_factory=list)  # These values are Python's bare lists.
-    used: set[str] = field(default_factory=set)  # These names have been looked up.
-    # Each note tells of a choice that was made in reading.
-    notes: list[str] = field(default_factory=list)
+    record: Record = field(default_factory=Record)
 
     @property
     def names(self) -> set[str]:
-        return {*self.values, *self.functions, *self.pending, *self.variables}
+        return {*self.values, *self.functions, *self.pending}
 
     @property
     def end_states(self) -> set[str]:
@@ -106,28 +102,39 @@ class Scope:
             defaults=dict(self.defaults),
         )
 
-    def spell(self, spelling: str) -> str:
-        """Note a spelling, and return the text's first one for the same value."""
-        name = unqualified(spelling)
-        return self.spellings.setdefault(match(name, self.values) or name, spelling)
+    def note(self, text: str) -> None:
+        self.record.notes.append(text)
 
-    def _are_same_outside_code(self, *spellings: str) -> bool:
-        """Outside code, omega_0 is omega0."""
-        is_code = self.variables or (self.language and self.language.syntax is not Syntax.PLAIN)
-        return not is_code and len({re.sub(r"\B_\B", "", x) for x in spellings}) == 1
+    def spell(self, spelling: str) -> str:
+        """Record a spelling, and return the text's first one for the same value."""
+        name = unqualified(spelling)
+        return self.record.spellings.setdefault(match(name, self.values) or name, spelling)
 
     def lookup(self, name: str, raised: bool) -> Value:
-        """Return the value of a name; `raised` says whether an exponent follows it."""
+        """Return the value of a name, and record its use. `raised` says if an exponent follows."""
         if name in ("pi", "\\pi", "\\e"):
             return sp.E if name == "\\e" else sp.pi
-        spelling = name
+        if self.language and (first := self.spell(name)) != name:
+            # Outside code, omega_0 is omega0.
+            is_code = self.language.is_snippet or self.language.syntax is not Syntax.PLAIN
+            if is_code or len({re.sub(r"\B_\B", "", x) for x in (first, name)}) > 1:
+                raise DeriveError(
+                    f"{first} and {name} may differ, but would be read as one; rename one of them"
+                )
+        self.record.used.add(name)
+        if (value := self._meaning(name, raised)) is not None:
+            return value
         name = unqualified(name)
-        first = self.spell(spelling) if self.language else spelling
-        if first != spelling and not self._are_same_outside_code(first, spelling):
-            raise DeriveError(
-                f"{first} and {spelling} may differ, but would be read as one; rename one of them"
-            )
-        self.used.add(spelling)
+        if self.record.placeholders is not None:
+            return self.record.placeholders.setdefault(name, sp.Dummy(name))
+        for a, b in ((name[:k], name[k:]) for k in range(1, len(name))):
+            if {a, b} <= self.values.keys():
+                raise UnknownNameError(f"unknown name {name}; for a product, write {a}*{b}", name)
+        advice = f"{nearest(name, self.names)}. Define it with --let"
+        raise UnknownNameError(f"unknown name {name}; {advice}", name)
+
+    def _meaning(self, spelling: str, raised: bool) -> Value | None:
+        name = unqualified(spelling)
         if known := match(name, self.values):
             return self.values[known]
         if not self.closed:
@@ -142,12 +149,4 @@ class Scope:
             return self.defaults[name]
         if spelling == name and (known := match(name, self.end_states)):
             return self.defaults[known]
-        if spelling in ("i", "j"):
-            return sp.I
-        if self.placeholders is not None:
-            return self.placeholders.setdefault(name, sp.Dummy(name))
-        for a, b in ((name[:k], name[k:]) for k in range(1, len(name))):
-            if {a, b} <= self.values.keys():
-                raise UnknownNameError(f"unknown name {name}; for a product, write {a}*{b}", name)
-        advice = f"{nearest(name, self.names)}. Define it with --let"
-        raise UnknownNameError(f"unknown name {name}; {advice}", name)
+        return sp.I if spelling in ("i", "j") else None

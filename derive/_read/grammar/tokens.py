@@ -41,11 +41,13 @@ _CODE_NUMBER = re.compile(
     r"((?:[0-9]+\.[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|[0-9]+[eE][-+]?[0-9]+)(?:[fFL]\b)?|([0-9]+)"
 )
 # A name keeps the object that it is a field of. Only after some objects is .T a field.
-_OWNER = r"(?:self|obj|model|params?)\.|[A-Za-z]\w*(?:->|\.(?!T\b|\w+\s*\())"
+OBJECTS = ("self", "obj", "model", "params", "param")
+_OWNER = rf"(?:{'|'.join(OBJECTS)})\.|[A-Za-z]\w*(?:->|\.(?!T\b|\w+\s*\())"
 NAME = rf"(?:{_OWNER})?_*[A-Za-z][A-Za-z0-9_]*"
-LIBRARIES = "np|numpy|jnp|jax|torch|tf|cp|scipy|sp|sympy|math|Math|linalg|la|LA|special"
+_LIBRARY = "np|numpy|jnp|jax|torch|tf|cp|scipy|sp|sympy|math|Math|linalg|la|LA|special"
+LIBRARIES = set(_LIBRARY.split("|"))
 _CODE_WORD = re.compile(
-    rf"(?P<library>(?:(?:{LIBRARIES})\.(?!T\b)|(?:std|Eigen)::)*)(?P<name>{NAME})(?![₀-₉])\b"
+    rf"(?P<library>(?:(?:{_LIBRARY})\.(?!T\b)|(?:std|Eigen)::)*)(?P<name>{NAME})(?![₀-₉])\b"
 )
 # One of these follows a library's name, unless it is a constant.
 _APPLIED = re.compile(r"\s*[(\[.]")
@@ -114,7 +116,7 @@ class Lexer:
         self.text = text.translate(_LOOKALIKES)
         self.syntax = language.syntax if language else None  # This is None outside formulas.
         self.latex = is_latex(text) and self.syntax is not Syntax.MATLAB
-        self.code = self.syntax in (Syntax.PYTHON, Syntax.CPP)
+        self.code = self.syntax is Syntax.CPP
         self.at = len(text) - len(text.lstrip()) if language else 0
         differential = "\\int" in text and not _OTHER_DIFFERENTIAL.search(text)
         self.dt_is_a_name = not differential and ("d" not in known or "dt" in known)
