@@ -98,7 +98,7 @@ def _flattened(body: list[ast.stmt]) -> Iterator[ast.stmt]:
     for statement in body:
         if isinstance(statement, ast.ClassDef):
             methods = [x for x in statement.body if isinstance(x, ast.FunctionDef)]
-            yield from methods or _flattened(statement.body)
+            yield from methods or [statement]
         elif not _is_comment(statement):
             yield statement
 
@@ -217,6 +217,8 @@ class PythonFrontEnd:
         match statement:
             case ast.Import() | ast.ImportFrom():
                 self._import(statement)
+            case ast.ClassDef():
+                self.interpreter.spoil(self.expressions.at(statement), _names(statement))
             case ast.Assign(_, ast.Call() as call) if called(call)[1] in ("symbols", "Symbol"):
                 for name in _assigned(statement):
                     self.variables.pop(name, None)
