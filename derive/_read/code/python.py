@@ -75,9 +75,8 @@ def _handed_over(node: ast.AST) -> set[str]:
         owner, name = called(call)
         is_plain = {x.arg for x in call.keywords} <= _HARMLESS_KEYWORDS
         is_plain &= not any(isinstance(x, ast.Starred) for x in call.args)
-        names |= (
-            set() if is_plain and effects.is_pure(name, owner, len(call.args)) else _names(call)
-        )
+        if not (is_plain and effects.is_pure(name, owner, len(call.args))):
+            names |= _names(call)
     return names
 
 
@@ -97,7 +96,7 @@ def _flattened(body: list[ast.stmt]) -> Iterator[ast.stmt]:
     """If a class has a method, only that counts, since it does not see the class's variables."""
     for statement in body:
         if isinstance(statement, ast.ClassDef):
-            methods = [x for x in statement.body if isinstance(x, ast.FunctionDef)]
+            methods: list[ast.stmt] = [x for x in statement.body if isinstance(x, ast.FunctionDef)]
             yield from methods or [statement]
         elif not _is_comment(statement):
             yield statement
@@ -122,7 +121,7 @@ class _Object(NamedTuple):
 
     value: Value
     node: ast.expr
-    viewed: set[str]  # It may share its entries with these variables.
+    viewed: set[str]  # It may share its entries with these variables; "" is one with no name.
     is_floating: bool
     is_list: bool
 
@@ -302,10 +301,8 @@ class PythonFrontEnd:
         viewed = arrays & _viewed(node)
         if not is_matrix(value) and not any(isinstance(x, ast.Slice) for x in parts):
             # One entry is a copy, but an array with no axes is not.
-            has_no_axes = isinstance(node, ast.Call) and called(node)[1].endswith(
-                ("array", "tensor")
-            )
-            viewed = {""} if has_no_axes else viewed & {dotted(node)}
+            function = called(node)[1] if isinstance(node, ast.Call) else ""
+            viewed = {""} if function.endswith(("array", "tensor")) else viewed & {dotted(node)}
         is_list = is_matrix(value) and self.expressions.is_list(node)
         return _Object(value, node, viewed, is_floating, is_list)
 
