@@ -232,7 +232,8 @@ def _require_one_equation_each(residuals: list[sp.Expr], highest: list[sp.Symbol
             )
     if len(residuals) != len(highest):
         raise DeriveError(
-            f"the equations do not determine {listed}; give exactly one equation for each"
+            f"the equations do not determine {listed}; give exactly one equation for each. Rename "
+            "a parameter that looks like a derivative, such as m_dot"
         )
 
 

@@ -109,7 +109,7 @@ def test_linearization(equation, options, A, B):
         ("x' = k(t)*x + u", {}, "depends on t"),
         (["x' + y' = u", "2*x' + 2*y' = x"], {}, "do not determine y'"),
         (["x' = y + u", "y = 2*x"], {}, "equation 2 has none of the highest"),
-        (r"\ddot{y} + y^{(3)} = u", {"at": "y=0"}, "write a derivative as"),
+        (r"\ddot{y} + y^{(3)} = u", {"at": "y=0"}, "or a derivative"),
         (r"\frac{dx}{dt} = u", {}, "write a derivative as"),
         ("x'' + c*xdot = u", {}, "write a derivative as"),
         (r"\dot{x} = -x(0) + u", {}, "other times"),

@@ -52,3 +52,10 @@ def test_any_other_change_is_refused(change, cause):
 )
 def test_another_model_leaves_the_system_alone(rest):
     assert variables(MODEL + rest)["A"].tolist() == [[0, 1], [0, 0]]
+
+
+def test_an_E_that_cannot_be_read_is_refused_unless_it_holds_eigenvalues(cli):
+    for line, status in [("E = sparse([1 0; 0 2]);", 2), ("E = eig(A);", 0)]:
+        Path("p.m").write_text(f"A = [0 1; 0 0]; B = [0; 1]; {line}")
+        done = cli("check", "system", "p.m", "--phi", "[1 t; 0 1]")
+        assert (done.status, "descriptor" in done.err) == (status, bool(status))

@@ -62,11 +62,13 @@ def test_typed_models_are_read_as_meant_or_refused():
         ([r"\dot{x}_1 = x_2", "x_2' = -x_1 + u"], "-1, 0, 1"),
         ("ẋ₁ = x₂; ẋ₂ = u − e²*x₁", "-e**2, 0, 1"),
         (r"\begin{align} \dot x &= v \\ \dot v &= u - x. \tag{1} \end{align}", "-1, 0, 1"),
+        (r"\dot x &= y \\ \dot y &= -kx \\ &\quad - cy + u", "-k, -c, 1"),
         ([r"\dot{A} = -ka*A + u", r"\dot{C} = \frac{A - C}{Vd}"], "1/Vd, -1/Vd, 0"),
     ],
 )
 def test_what_has_one_reading_is_read(equations, last_row):
-    assert list(read(equations)[-1, :]) == list(sp.sympify(last_row, {"zeta": sp.Symbol("zeta")}))
+    expected = sp.Matrix([sp.sympify(last_row, {"zeta": sp.Symbol("zeta")})])
+    assert read(equations)[-1, :].expand() == expected.expand()
 
 
 @pytest.mark.parametrize(
@@ -92,6 +94,10 @@ def test_what_has_one_reading_is_read(equations, last_row):
         (r"\dot{e} = -2e+3u", {}, r"2e\+3 may be"),
         ("v' = u - (e^(v/Vt) - 1)", {"at": "v=0"}, r"exp\("),
         ("y'' + y^(4) = u", {"at": "y=0"}, "write a derivative as"),
+        (r"\dot x = -k^{(1)} x + k^{(2)} u", {}, "a label"),
+        (r"\dot r = -w^{EI} r + u", {}, "a label"),
+        (r"\dot x = -k_{1,2} x + k_{12} u", {}, "one name"),
+        (r"\dot{\mathbf{x}} = \mathbf{A}\mathbf{x}", {}, "bold"),
         ("x' = -Ld*x + L_d*u", {}, "two spellings"),
         ([r"\dot x = \phi y", r"\dot y = \varphi u"], {}, "one name"),
         ("x' = -r*x + u", {"values": {"r": "k*x"}}, "holds x, which varies"),

@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from derive import System
 from derive._notation import latex, text
-from derive._notation.blocks import Array, OrderedSum
+from derive._notation.blocks import Array, OrderedSum, Section, Text
 from derive._plant.region import Region
 from derive._read.ends import end_states
 from derive._read.grammar import values as read
@@ -176,7 +176,7 @@ def test_members_are_in_the_parameters_and_can_be_lambdified(modules):
 def test_names_get_subscripts_in_latex():
     spelt = map(latex.name, ["Ld", "tau_m", "Vin", "cf", "mass", "Ad12", "eta"])
     assert " ".join(spelt) == r"L_{d} \tau_{m} V_{\mathit{in}} c_{f} \mathit{mass} A_{d,12} \eta"
-    assert r"\mathit{L\_d}" in System("[-Ld 0; 0 -L_d]")._repr_latex_()
+    assert r"\mathit{L\_d}" in latex.notebook([Section("Names", [Text(*sp.symbols("Ld L_d"))])])
 
 
 @pytest.mark.parametrize("kind", KINDS)

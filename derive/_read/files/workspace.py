@@ -20,6 +20,8 @@ _PERIOD = re.compile(
     r"(?i)dt|deltat|t(?:ime)?step|ts(?:amp?|ampl(?:e|ing))?|sampl(?:e|ing)(?:time|period|interval)"
 )
 _DELAY = re.compile(r"(?i)(?:in(?:put)?|out(?:put)?|io|internal|transport|time)?delays?|deadtime")
+# An E from one of these calls, as in [K, S, E] = lqr(...), is unreadable and harmless.
+_EIGENVALUES = re.compile(r"\b(?:eig|pole|roots|d?lq[eri]|i?[cd]are)\s*\(")
 _E_IS_BUILT = re.compile(r"\bE\s*=\s*[^\d\s.]")
 _A_IS_DIVIDED = re.compile(r"(?m)^[^%#\n]*\bA\s*=[^;%#\n]*(?:\bE\s*\\|inv\(\s*E\s*\))")
 
@@ -89,9 +91,9 @@ def _is_descriptor(x: Variable, n: int) -> bool:
         return False
     try:
         E = values.matrix(x.key, x.value)
-    except DeriveError:  # The eigenvalues from [K, S, E] = lqr(...) are unreadable, and harmless.
-        is_unread_field = isinstance(x.value, DeriveError) and "." in x.key
-        return is_unread_field or getattr(x.value, "shape", ()) == (n, n)
+    except DeriveError:
+        is_unread = isinstance(x.value, DeriveError) and not _EIGENVALUES.search(str(x.value))
+        return is_unread or getattr(x.value, "shape", ()) == (n, n)
     return E.shape == (n, n) and sp.eye(n) != E
 
 

@@ -19,7 +19,7 @@ from .arithmetic import Value
 from .cursor import END, Cursor
 from .names import LETTER, LOWERED, first_spellings, key, two_forms
 from .parser import Parser
-from .pasted import unwrapped
+from .pasted import blank, unwrapped
 from .scope import Scope
 from .tokens import Runs, Token
 from .variables import Variables
@@ -71,20 +71,19 @@ def _with_primes(label: str, text: str) -> str:
         message = "a dot must stand on a name of its own; write * in a product, as in m*ẍ"
         raise error_at(label, text, found.start() - 1, message)
     if found := _OTHER_DERIVATIVE.search(text):
-        raise error_at(label, text, found.start(), "write a derivative as x', x'' or \\dot{x}")
+        raise error_at(
+            label, text, found.start(), "write a derivative as x' or \\dot{x}, or rename this"
+        )
     return unicodedata.normalize("NFC", text)
 
 
 def _lines(text: str) -> list[str]:
-    """If every line has an equals sign, each is read alone. It keeps its place for messages."""
+    """Split a text before each further line with an equals sign. Each part keeps its place."""
     text = unwrapped(text)
-    for separator in (r"\\\\", r"\n"):
-        starts = [0, *(found.end() for found in re.finditer(separator, text))]
-        parts = dict(zip(starts, re.split(separator, text), strict=True))
-        parts = {i: x for i, x in parts.items() if re.search(r"(?m)^\s*[^\s#%]", x)}
-        if len(parts) > 1 and all(re.search("(?m)^[^#%]*=", x) for x in parts.values()):
-            return [re.sub(r"[^\n]", " ", text[:i]) + x for i, x in parts.items()]
-    return [text]
+    code = re.sub(r"(?<!\S)[#%].*", blank, text)
+    lines = re.finditer(r"(?m)(?:^|(?<=\\\\))(?:(?!\\\\)[^=\n])*=", code)
+    starts = [0, *(line.start() for line in list(lines)[1:])]
+    return [re.sub(".", " ", text[:i]) + text[i:j] for i, j in pairwise([*starts, len(text)])]
 
 
 def _drop_prefixes(parsers: Sequence[_EquationParser], varying: Collection[str]) -> None:
@@ -134,9 +133,11 @@ class _EquationParser(Parser):
                 raise self.fail(token, f"{token.spelling} may be a number or a sum; {remedy}")
             if token.text in varying and after.kind == "^":
                 script = "".join(x.kind for x in self.tokens[i + 2 : i + 6])
-                if re.match(r"\{?\((number|name)\)", script):
+                if re.match(r"\((number|name)\)", script):
                     message = "ambiguous: write a derivative as x''', and a power as x^3"
                     raise self.fail(after, message)
+            if token.kind == "name" and re.search(r"\\(?:mathbf|boldsymbol|bm)\b", token.spelling):
+                raise self.fail(token, "this is bold, as a vector is; give A and B, or scalars")
             if token.text in varying and _UPRIGHT.match(after.spelling):
                 raise self.fail(after, "leave out a remark or a unit; for a product, write \\cdot")
 

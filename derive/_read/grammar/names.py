@@ -51,10 +51,12 @@ def transliterated(word: str) -> str:
 
 
 def two_forms(text: str) -> tuple[str, str] | None:
-    """Find two forms of one Greek letter, such as \\phi and \\varphi, which get one name."""
+    """Find two forms that get one name, as \\phi and \\varphi do, or k_{1,2} and k_{12}."""
     commands = set(re.findall(r"\\[a-z]+", text))
     pairs = [(rf"\var{x}", rf"\{x}") for x in sorted(GREEK) if {rf"\var{x}", rf"\{x}"} <= commands]
     pairs += [(a, b) for a, b in map(list, _TWO_FORMS) if a in text and b in text]
+    indexed = re.findall(r"[A-Za-z]_\{\d,\d\}", text)
+    pairs += [(x, x.replace(",", "")) for x in indexed if x.replace(",", "") in text]
     return pairs[0] if pairs else None
 
 

@@ -8,6 +8,7 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
+from ..._base.errors import error_at
 from .cursor import Cursor
 from .names import GREEK_LETTER, LETTER
 from .tokens import Runs, Token
@@ -18,9 +19,13 @@ _STARTS = {"name", "number", "function", "(", "[", "{", "frac"}
 _GAP = re.compile(r"\\q?quad|\\hspace|\\\\|(?:(?:\\[,;: ]|~)\s*){2}")
 _USUAL_FUNCTIONS = {"sgn", "sign", "sat", "max", "min", "relu", "erf", "sinc", "floor", "ceil"}
 _UPRIGHT_WORD = re.compile(r"\\(?:text|mathrm)\s*\{\s*[A-Za-z]{3}")
+# A superscript such as (1), EI or an upright word is seldom a power.
+_LABEL = re.compile(
+    r"\^\s*\{\s*(?:\(\w+\)|[A-Za-z]{2,}|\\(?:mathrm|text)\{\w+\}|[*+-])\s*\}|\^[*+]"
+)
 _BARE = re.compile(rf"{LETTER}[0-9]*(?P<subscript>_.*)?")
-# No product of letters has a vowel so late, or so many of them, in front of its variable.
-_WORDLIKE = re.compile(r".[aeiou].|..[aeiou]|....")
+# No product of letters has a late vowel, three capitals or four letters before its variable.
+_WORDLIKE = re.compile(r".[aeiou].|..[aeiou]|[A-Z]{3}|....")
 _SIDE_BY_SIDE = re.compile(rf"{GREEK_LETTER}{LETTER}|{LETTER}{GREEK_LETTER}")
 _TWO_GREEK = re.compile(rf"(?![Δδ]){GREEK_LETTER}{{2}}|π{LETTER}|{LETTER}π")
 _PREFIXES = ("Δ", "δ")
@@ -63,6 +68,9 @@ def require_clear_runs(cursor: Cursor, variables: Collection[str], names: Collec
                 remedy = "write * in each product, and _ within a name"
                 raise cursor.fail(token, f"{word} may be one name or a product; {remedy}")
         return
+    if label := _LABEL.search(cursor.source):
+        message = "this may be a power, a label or a derivative; write x^2, x_2 or x''"
+        raise error_at(cursor.label, cursor.source, label.start(), message)
     for first, last in _runs(cursor.tokens):
         run = cursor.tokens[first : last + 1]
         word = "".join(x.spelling for x in run)
