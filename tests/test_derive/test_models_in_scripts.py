@@ -59,3 +59,9 @@ def test_an_E_that_cannot_be_read_is_refused_unless_it_holds_eigenvalues(cli):
         Path("p.m").write_text(f"A = [0 1; 0 0]; B = [0; 1]; {line}")
         done = cli("check", "system", "p.m", "--phi", "[1 t; 0 1]")
         assert (done.status, "descriptor" in done.err) == (status, bool(status))
+
+
+@pytest.mark.parametrize("line", ["s = minreal(ss(A, B, C, 0, .1));", "step(ss(A, B, C, 0, 1))"])
+def test_a_period_within_an_expression_is_refused(line):
+    with pytest.raises(DeriveError, match="period or a delay"):
+        read_script(Path("p.m"), START + line, (), ())

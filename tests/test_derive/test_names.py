@@ -63,6 +63,7 @@ def test_typed_models_are_read_as_meant_or_refused():
         ("ẋ₁ = x₂; ẋ₂ = u − e²*x₁", "-e**2, 0, 1"),
         (r"\begin{align} \dot x &= v \\ \dot v &= u - x. \tag{1} \end{align}", "-1, 0, 1"),
         (r"\dot x &= y \\ \dot y &= -kx \\ &\quad - cy + u", "-k, -c, 1"),
+        (r"\begin{cases} x^\prime = v \\[1em] \dot v = u - av \end{cases}", "0, -a, 1"),
         ([r"\dot{A} = -ka*A + u", r"\dot{C} = \frac{A - C}{Vd}"], "1/Vd, -1/Vd, 0"),
     ],
 )
@@ -95,6 +96,7 @@ def test_what_has_one_reading_is_read(equations, last_row):
         ("v' = u - (e^(v/Vt) - 1)", {"at": "v=0"}, r"exp\("),
         ("y'' + y^(4) = u", {"at": "y=0"}, "write a derivative as"),
         (r"\dot x = -k^{(1)} x + k^{(2)} u", {}, "a label"),
+        (r"\dot r = -k^\mathrm{eff} r + u", {}, "a label"),
         (r"\dot r = -w^{EI} r + u", {}, "a label"),
         (r"\dot x = -k_{1,2} x + k_{12} u", {}, "one name"),
         (r"\dot{\mathbf{x}} = \mathbf{A}\mathbf{x}", {}, "bold"),

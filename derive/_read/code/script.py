@@ -80,6 +80,12 @@ class _Script(TextFrontEnd):
         code = _TEXT.sub(_masked, without_block_comments(text))
         if found := re.search(r"\bdss\s*\(", code):
             raise error_at(str(path), text, found.start(), DESCRIPTOR)
+        for found in re.finditer(r"(\w\s*=\s*)?\bss\s*\(", code):
+            arguments = Span(code[found.end() :], 0).split(r"\)")[0].split(",")
+            is_assigned = found[1] and not any("=" in x.text for x in arguments)
+            if arguments[len("ABCD") :] and not is_assigned:
+                message = "this may have a period or a delay; write sys = ss(A, B, C, D, ...) alone"
+                raise error_at(str(path), text, found.start(), message)
         self._models = set(re.findall(r"(\w+)\s*=\s*ss\s*\(", code))
         for copy, original in re.findall(r"(\w+)\s*=\s*(\w+)[ \t]*(?:[;,]|$)", code, re.MULTILINE):
             self._models |= {copy} if original in self._models else set()

@@ -21,7 +21,7 @@ from .names import LETTER, LOWERED, first_spellings, key, two_forms
 from .parser import Parser
 from .pasted import blank, unwrapped
 from .scope import Scope
-from .tokens import Runs, Token
+from .tokens import ROW_GAP, Runs, Token
 from .variables import Variables
 
 _DOTTED = re.compile(r"(.+)_(d?)dot")  # The lexer spells \dot{x} and \ddot{x} this way.
@@ -33,6 +33,7 @@ _OTHER_DERIVATIVE = re.compile(
 _MARKED = re.compile(
     rf"(?<![^\W\dΔδ])({LETTER})([\u0307\u0308])([0-9]+|{LOWERED}|_[A-Za-z0-9]+|)(?!{LETTER})"
 )
+_RAISED_PRIMES = re.compile(r"\^\\prime|\^\{(?:\\prime\s*)+\}")
 _PRIMES = {"\u0307": "'", "\u0308": "''", "″": "''", "‴": "'''"}
 _UPRIGHT = re.compile(r"\\(?:text|mathrm)\b(?!\{[de]\})")
 _EXPONENT = re.compile(r"(?!1[eE])[0-9.]+([eE])[-+][0-9]+")
@@ -66,6 +67,7 @@ def residuals(
 def _with_primes(label: str, text: str) -> str:
     text = unicodedata.normalize("NFD", text)
     text = _MARKED.sub(lambda found: found[1] + found[3] + _PRIMES[found[2]], text)
+    text = _RAISED_PRIMES.sub(lambda found: "'" * found[0].count("prime"), text)
     text = re.sub("[″‴]", lambda found: _PRIMES[found[0]], text)
     if found := re.search("[\u0307\u0308]", text):
         message = "a dot must stand on a name of its own; write * in a product, as in m*ẍ"
@@ -79,7 +81,7 @@ def _with_primes(label: str, text: str) -> str:
 
 def _lines(text: str) -> list[str]:
     """Split a text before each further line with an equals sign. Each part keeps its place."""
-    text = unwrapped(text)
+    text = ROW_GAP.sub(blank, unwrapped(text))
     code = re.sub(r"(?<!\S)[#%].*", blank, text)
     lines = re.finditer(r"(?m)(?:^|(?<=\\\\))(?:(?!\\\\)[^=\n])*=", code)
     starts = [0, *(line.start() for line in list(lines)[1:])]

@@ -168,6 +168,8 @@ class Parser(ParserBase):
                 remedy = f"write exp(...), or ({name})^... if {name} is a name of yours"
                 raise self.fail(base, f"ambiguous: is this the exponential? If so, {remedy}")
             value = self._combine(token, do.power, value, exponent)
+            if self.peek().kind == "_":
+                raise self.fail(self.peek(), "write the subscript first, as in \\omega_n^2")
             if self.peek().kind == "^":
                 raise self.fail(self.peek(), "ambiguous: a^b^c needs brackets")
         return value

@@ -9,7 +9,7 @@ import re
 
 from ..._base.errors import DeriveError
 
-_EQUATION = r"\{(?:equation|align|aligned|gather|eqnarray|multline|split|displaymath)\*?\}"
+_EQUATION = r"\{(?:equation|align|aligned|gather|eqnarray|multline|split|displaymath|cases)\*?\}"
 # The last pattern is the mark that ends a sentence.
 _WRAPPING = re.compile(
     rf"\\(?:begin|end){_EQUATION}|\\(?:label|tag)\{{[^{{}}]*\}}"

@@ -19,9 +19,9 @@ _STARTS = {"name", "number", "function", "(", "[", "{", "frac"}
 _GAP = re.compile(r"\\q?quad|\\hspace|\\\\|(?:(?:\\[,;: ]|~)\s*){2}")
 _USUAL_FUNCTIONS = {"sgn", "sign", "sat", "max", "min", "relu", "erf", "sinc", "floor", "ceil"}
 _UPRIGHT_WORD = re.compile(r"\\(?:text|mathrm)\s*\{\s*[A-Za-z]{3}")
-# A superscript such as (1), EI or an upright word is seldom a power.
+# A superscript such as (1), 0, EI or an upright word is seldom a power.
 _LABEL = re.compile(
-    r"\^\s*\{\s*(?:\(\w+\)|[A-Za-z]{2,}|\\(?:mathrm|text)\{\w+\}|[*+-])\s*\}|\^[*+]"
+    r"\^\s*(?:\{\s*(?:\(\w+\)|[A-Za-z]{2,}|[*+0-])\s*\}|[*+0]|\{?\s*\\(?:mathrm|text|rm)\b(?!\{?\s*T\}))"
 )
 _BARE = re.compile(rf"{LETTER}[0-9]*(?P<subscript>_.*)?")
 # No product of letters has a late vowel, three capitals or four letters before its variable.

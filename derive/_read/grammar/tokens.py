@@ -72,7 +72,7 @@ _ENVIRONMENT = re.compile(
     r"\\(begin|end)\s*\{(?:[bpB]?matrix|smallmatrix)\}|\\(end)\s*\{array\}"
     r"|\\(begin)\s*\{array\}\s*\{(?:[^{}]|\{[^{}]*\})*\}"
 )
-_ROW_GAP = re.compile(r"\s*\[\s*-?[0-9.]+\s*(?:pt|mm|cm|em|ex|in)\s*\]")
+ROW_GAP = re.compile(r"(?<=\\\\)\s*\[\s*-?[0-9.]+\s*(?:pt|mm|cm|em|ex|in)\s*\]")
 _LATEX_SUBSCRIPT = re.compile(
     r"\s*_\s*(\{(?:[^{}]|\{[^{}]*\})*\}|\\[A-Za-z]+(?:\{\w+\})?|[A-Za-z0-9])"
 )
@@ -177,7 +177,7 @@ class Lexer:
                 shown = re.match(r"\\begin\{\w*\}", self.text[start:]) or found
                 raise self.error(start, f"unknown LaTeX command {shown[0].strip()}")
             if found[1] == "\\":
-                self._take(_ROW_GAP)
+                self._take(ROW_GAP)
             return _OPERATORS[found[1]], found[0]
         if self._take("√"):
             return "function", "sqrt"
@@ -259,7 +259,7 @@ class Lexer:
                 stem = self._stem(accent=False)
                 inner = self._subscript() if braced else ""
                 if stem is None or (braced and not self._take(r"\s*\}")):
-                    raise self.error(start, "an accent must stand on one name")
+                    raise self.error(start, "an accent takes one name, such as x or \\mathrm{SOC}")
                 return f"{stem}{inner or self._subscript()}_{ACCENTS[found[1]]}"
             self.at = start
         elif found := _WORD.match(self.text, start):
