@@ -12,7 +12,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-VERSION = 1  # of the records; when one changes, raise it and let `restore` convert the older ones
+VERSION = 2  # of the records; when one changes, raise it and let `restore` convert the older ones
 
 # Where each kind is today. Pickles hold the keys, so a key never changes.
 HOMES = {

@@ -10,10 +10,11 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from .._base import files
 from .._base.errors import DeriveError
+from .._exact import stationary
 from .._exact.conditions import Conditions, conditions
 from .._exact.derivation import Derivation, derive
 from .._exact.groups import grouped
@@ -23,6 +24,7 @@ from .._plant.model import EndStates, Model
 from .._report import data
 from .._report.document import Document
 from .._report.sampled import SampledDocument
+from .._report.stationary import StationaryDocument
 from .shipped import name_clash
 
 if TYPE_CHECKING:
@@ -74,19 +76,44 @@ class Pipeline:
     def formulas(self) -> Formulas:
         return Formulas(self.derivation)
 
+    def formula(self, name: str) -> Any:
+        """Return a member of `formulas`, or the limit of a Gramian if the horizon is infinite."""
+        d = self.derivation
+        if self.model.is_stationary and name in ("gramian", "covariance"):
+            return stationary.gramian(d if name == "gramian" else d.of_noise)
+        if name in ("jacobian", "projector"):
+            self.require_horizon(f"the {name}")
+        return getattr(self.formulas, name)
+
+    @cached_property
+    def _of_the_mean(self) -> Pipeline:
+        """A module and a header have no part for the noise, and do not take its parameters."""
+        self.require_horizon("generated code")
+        return self if self.model.noise is None else Pipeline(self.model.without_noise())
+
+    def require_horizon(self, output: str) -> None:
+        if self.model.is_stationary:
+            raise DeriveError(f"{output} needs a finite horizon, and not --tf inf")
+
     def report(self, style: str | None, ends: EndStates | None = None, full: bool = False) -> str:
         """Return the report as "json", "latex" or "notebook", or else as text."""
         derived = self._derived
         self._announce("writing out the formulas")
-        if style == "json":
+        if self.model.is_stationary:
+            if style == "json":
+                return json.dumps(data.stationary_limits(self.derivation), indent=1)
+            sections = StationaryDocument(*derived, full).sections()
+        elif style == "json":
             return json.dumps(data.data(*derived, ends), indent=1)
-        sections = Document(*derived, ends, full).sections()
+        else:
+            sections = Document(*derived, ends, full).sections()
         if style == "latex":
             return latex.render(f"Projector for {self.model.name}", sections)
         return latex.notebook(sections) if style == "notebook" else text.render(sections)
 
     def sampled_report(self, style: str | None, full: bool = False) -> str:
         """Return Ad, Bd and Qd as "json" or "latex", or else as text."""
+        self.require_horizon("--sampled")
         derived = self._derived
         self._announce("writing out the formulas")
         if style == "json":
@@ -99,7 +126,7 @@ class Pipeline:
     def module(self, command: list[str] | None = None) -> Module:
         from .._emit.module import generate
 
-        derived = self._derived
+        derived = self._of_the_mean._derived
         self._announce("generating and trying the module")
         return generate(*derived, command)
 
@@ -108,8 +135,8 @@ class Pipeline:
         from .._emit.c.header import generate, in_single_precision
 
         if precision == "single":
-            return in_single_precision(self.model, stem)
-        derived = self._derived
+            return in_single_precision(self._of_the_mean.model, stem)
+        derived = self._of_the_mean._derived
         self._announce("generating and trying the header")
         return generate(*derived, stem)
 

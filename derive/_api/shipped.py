@@ -38,4 +38,4 @@ def _is_shipped(name: str, model: Model) -> bool:
     preset, values = MODULES[name]
     with exclusive():
         shipped = build(PRESETS[preset].A, PRESETS[preset].B, values=values)
-    return (shipped.A, shipped.B, shipped.tf) == (model.A, model.B, model.tf)
+    return (shipped.matrices, shipped.tf) == (model.without_noise().matrices, model.tf)

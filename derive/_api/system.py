@@ -19,8 +19,9 @@ from .._base.errors import DeriveError
 from .._base.limits import TIMEOUT
 from .._base.runtime import AccuracyWarning, ProjectorError, matrices
 from .._emit.load import load
+from .._exact import stationary
 from .._exact.clock import exclusive, symbolic_work
-from .._exact.conditions import Conditions
+from .._exact.conditions import Conditions, of_drift_and_noise
 from .._exact.least_energy import LeastEnergy
 from .._notation import text
 from .._plant.model import TF, Model
@@ -46,7 +47,7 @@ def _is_a_matrix(x: Any) -> bool:
 
 
 class System:
-    """x' = A x + B u on [0, tf], with its closed forms derived and verified.
+    """x' = A x + B u + drift + N w on [0, tf], with its closed forms derived and verified.
 
     Parameters
     ----------
@@ -54,7 +55,10 @@ class System:
         Text, lists, matrices of NumPy, pandas or SymPy, or paths of tables. Without B, A is a
         state-space object, the path of a system file, or a matrix of which only `phi` is wanted.
     tf
-        The horizon. It stays a symbol if it is left out.
+        The horizon. It stays a symbol if it is left out. "inf" asks for the stationary `gramian`
+        and `covariance`.
+    drift, noise
+        A constant vector, and the matrix N of the white noise w, which has unit density.
     values
         Values for parameters, by name.
     assume
@@ -72,6 +76,8 @@ class System:
         B: Any = None,
         tf: Any = None,
         *,
+        drift: Any = None,
+        noise: Any = None,
         values: Mapping[Any, Any] | None = None,
         assume: Iterable[Any] | str = (),
         timeout: float = TIMEOUT,
@@ -83,7 +89,7 @@ class System:
             except ProjectorError as error:
                 raise DeriveError(str(error)) from None
         given = Sources(file, None if file else A, B, tf, values or {}, needs_B=False)
-        self._load(given, assume, timeout)
+        self._load(replace(given, drift=drift, noise=noise), assume, timeout)
 
     @classmethod
     def from_equations(
@@ -93,6 +99,8 @@ class System:
         at: Mapping[Any, Any] | str | None = None,
         tf: Any = None,
         *,
+        drift: Any = None,
+        noise: Any = None,
         values: Mapping[Any, Any] | None = None,
         assume: Iterable[Any] | str = (),
         timeout: float = TIMEOUT,
@@ -101,8 +109,9 @@ class System:
 
         Each name that is differentiated is a state. The `inputs` are u, or u1, u2 and so on, unless
         they are named. `at` linearizes about an equilibrium, at which what it does not name is 0.
+        `noise` names the white noises, and the constant terms are the drift.
         """
-        given = Sources(tf=tf, values=values or {}, needs_B=False)
+        given = Sources(tf=tf, values=values or {}, needs_B=False, drift=drift, noise=noise)
         system = cls.__new__(cls)
         system._load(replace(given, equations=equations, inputs=inputs, at=at), assume, timeout)
         return system
@@ -117,14 +126,14 @@ class System:
             self._model = loaded.model
             self._own = {read.scalar("a symbol", s): s for s in sources.own_symbols(given)}
             self._conditions = self._pipeline.conditions
+            if self._model.is_stationary:
+                stationary.stability(self._pipeline.derivation)
         for message in loaded.notes:
             warnings.warn(message, stacklevel=3)
 
     def _require_input(self) -> None:
         if not self._model.has_input:
-            raise DeriveError(
-                "the system has no input, so it has only phi; give B, or name an input"
-            )
+            raise DeriveError("the system has no input; give B, or name an input")
 
     def _working(self) -> AbstractContextManager[None]:
         return symbolic_work(self._timeout)
@@ -154,11 +163,15 @@ class System:
         system._conditions = Conditions(**conditions)
         return system
 
-    def _formula(self, name: str) -> Any:
-        if name != "phi":
+    def _require_for(self, quantity: str) -> None:
+        has_noise = self._model.noise is not None
+        if quantity not in ("phi", "offset") and not (quantity == "covariance" and has_noise):
             self._require_input()
+
+    def _formula(self, name: str) -> Any:
+        self._require_for(name)
         with self._working():
-            return self._in_own_symbols(getattr(self._pipeline.formulas, name))
+            return self._in_own_symbols(self._pipeline.formula(name))
 
     def _in_own_symbols(self, x: Any) -> Any:
         changed = {plain: own for plain, own in self._own.items() if plain != own}
@@ -173,6 +186,16 @@ class System:
     def input_matrix(self) -> sp.Matrix:
         """Gamma(t), the integral of Phi B from 0 to t: the Bd of a zero-order hold."""
         return sp.Matrix(self._formula("input_matrix"))
+
+    @cached_property
+    def offset(self) -> sp.Matrix:
+        """The integral of Phi times the drift from 0 to t: the cd of x+ = Ad x + Bd u + cd."""
+        return sp.Matrix(self._formula("offset"))
+
+    @cached_property
+    def covariance(self) -> sp.Matrix:
+        """The integral of Phi N N^T Phi^T over [0, tf]: a filter's Qd. With no noise, N is B."""
+        return sp.Matrix(self._formula("covariance"))
 
     @cached_property
     def gramian(self) -> sp.Matrix:
@@ -208,10 +231,16 @@ class System:
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What must hold for the formulas to be valid."""
         horizon = [sp.Gt(TF, 0)] if self._model.tf == TF else []
+        further: list[tuple[sp.Basic, ...]] = []
+        with self._working():
+            if self._model.is_stationary:
+                further.append(stationary.stability(self._pipeline.derivation))
+            elif self._model.drift is not None or self._model.noise is not None:
+                further += of_drift_and_noise(self._pipeline.derivation).values()
         needs = [
             *horizon,
             *self._model.assumptions,
-            *(x for part in self._conditions for x in part),
+            *(x for part in (*self._conditions, *further) for x in part),
         ]
         return tuple(x for x in dict.fromkeys(map(self._in_own_symbols, needs)) if x != sp.true)
 
@@ -238,6 +267,7 @@ class System:
         energy: Any = None,
         time: str | None = None,
         input_matrix: Any = None,
+        covariance: Any = None,
     ) -> Verdict:
         """Check one formula, given as text, LaTeX, source code, a Path or SymPy.
 
@@ -253,6 +283,7 @@ class System:
             "phi": phi,
             "input_matrix": input_matrix,
             "gramian": gramian,
+            "covariance": covariance,
             "jacobian": jacobian,
             "inverse_jacobian": inverse_jacobian,
             "inverse_gramian": inverse_gramian,
@@ -263,8 +294,7 @@ class System:
         given = [name for name, x in formulas.items() if x is not None]
         if len(given) != 1:
             raise DeriveError(f"give exactly one of {', '.join(formulas)}")
-        if given != ["phi"]:
-            self._require_input()
+        self._require_for(given[0])
         request = Request(given[0], formulas[given[0]], let, x0, xf, time)
         with self._working():
             return self._pipeline.verdict(request, rtol, self._timeout)
@@ -313,7 +343,7 @@ class System:
         from .._emit.code import keywords
 
         self._require_input()
-        names = list(keywords(self._model.parameters).values())
+        names = list(keywords(self._model.without_noise().parameters).values())
         built = library(self._header(STEM).source)
         return CompiledSolver(built, names, self._model.B.shape, self.compile)
 

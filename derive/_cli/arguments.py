@@ -23,6 +23,7 @@ FORMULAS = {
     "phi": "the transition matrix, in t",
     "input-matrix": "the input matrix Bd of a zero-order hold, in t",
     "gramian": "the Gramian, in tf",
+    "covariance": "the covariance Qd that the noise causes, in tf",
     "jacobian": "the shooting Jacobian, in tf",
     "inverse-jacobian": "its inverse",
     "inverse-gramian": "the inverse of the Gramian",
@@ -85,10 +86,12 @@ def _system_options(parser: Parser) -> None:
     add("--equation", action="append", metavar="E", help="in their place, such as \"m*x'' = u\"")
     add("--inputs", action="append", metavar="NAMES", help="of the equations (u, or u1,u2,...)")
     add("--at", action="append", metavar="NAME=X", help="linearize them about this equilibrium")
+    add("--drift", metavar="V", help="the constant term in x' = A x + B u + drift + N w")
+    add("--noise", action="append", metavar="N", help="the matrix N, or the equations' noises")
     for preset, entry in PRESETS.items():
         for name in entry.parameters:
             add(f"--{name}", metavar="X", help=f"a parameter of the {preset}")
-    add("--tf", metavar="X", help="the horizon")
+    add("--tf", metavar="X", help="the horizon; inf gives the stationary Gramian or covariance")
     add("--set", action="append", default=[], metavar="NAME=X", help="give a parameter a value")
     add("--assume", action="append", default=[], metavar="'k,m>0'", help="state an inequality")
 
@@ -140,7 +143,6 @@ def _parser(command: str) -> Parser:
         add("--lower", metavar="V", help="u >= V")
         add("--upper", metavar="V", help="u <= V")
         add("--radius", metavar="X", help="bound the Euclidean norm of u instead")
-        add("--drift", metavar="V", help="the c in x' = A x + B u + c")
         add("--R", metavar="W", help="the weight of u in the cost: a number, diagonal or matrix")
         add("--Qf", metavar="W", help="the weight of the miss of xf, which is then only an aim")
         add("--Q", metavar="W", help="the weight of x - reference in the cost")

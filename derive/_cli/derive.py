@@ -34,14 +34,16 @@ def run(arguments: Namespace) -> int:
             raise DeriveError("the system has no input, so no control joins --x0 and --xf; give B")
         ends = end_states(model, arguments.x0, arguments.xf) if has_ends else None
         path = _path(arguments, model.name)
-        # This is checked now, so that the user does not wait for an error.
-        files.require_replaceable(path, arguments.force)
+        is_asked_for = bool(arguments.output or arguments.target)
+        writes = is_asked_for or (model.has_input and not model.is_stationary)
+        if writes:  # This is checked now, so that the user does not wait for an error.
+            files.require_replaceable(path, arguments.force)
         pipeline = Pipeline(model, progress.announce)
         if arguments.sampled:
             report = pipeline.sampled_report(arguments.format, arguments.full)
         else:
             report = pipeline.report(arguments.format, ends, arguments.full)
-        if not (model.has_input or arguments.output or arguments.target):
+        if not writes:
             print(report, flush=True)
             return 0
         if files.language_of(path) == "c":

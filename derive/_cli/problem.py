@@ -64,6 +64,8 @@ def request(arguments: Namespace, settings: dict[str, Any], model: Model) -> Sol
         options[key] = options[key].item() if options[key].size == 1 else options[key]
     if options.keys() & {"state_lower", "state_upper"}:
         options["state_bounds"] = options.pop("state_lower", None), options.pop("state_upper", None)
+    if model.drift is not None:
+        options["drift"] = rounded(np.array(list(model.drift), object))
     if waypoints:
         options["waypoints"] = _waypoints(waypoints, model)
     ends = [*exact["x0"], *exact["xf"]]
@@ -75,7 +77,9 @@ def _merged(arguments: Namespace, settings: dict[str, Any]) -> dict[str, Given]:
 
     A flag wins, and --bound or --radius replaces all of the file's bounds.
     """
-    flags = {key: getattr(arguments, key) for key in PROBLEM_KEYS if key != "min_time"}
+    flags = {
+        key: getattr(arguments, key) for key in PROBLEM_KEYS if key not in ("min_time", "drift")
+    }
     given = {
         key: Given(f"{arguments.file}: {key}", settings[key]) for key in flags if key in settings
     }

@@ -33,7 +33,9 @@ from .system import load
 def run(arguments: Namespace) -> int:
     with symbolic_work(arguments.timeout), reading(FOR_SOLVING), Progress("reading the system"):
         loaded = load(arguments)
-        model = loaded.model
+        model = loaded.model.without_noise()
+        if model.is_stationary:
+            raise DeriveError("solve needs a finite horizon, and not --tf inf")
         least_time = wants_least_time(arguments, loaded.settings)
         require_compatible(arguments, least_time)
         if arguments.discrete:

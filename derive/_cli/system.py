@@ -20,6 +20,7 @@ from .process import say
 
 MAX_NAME_LENGTH = 100  # This is well within what file systems allow.
 _NOT_FOR_PRESETS = ("file", "A", "B", "equation", "inputs", "at")
+_WITHOUT_B = ("phi", "covariance")  # These formulas can be checked for a system with no input.
 _FLAGS = [name for preset in PRESETS.values() for name in preset.parameters]
 
 
@@ -37,9 +38,22 @@ def _values(arguments: Namespace) -> dict[str, str]:
     return dict(pairs)
 
 
+def _noise(flags: list[str]) -> str | None:
+    """Only names may be spread over several flags."""
+    if flags[1:] and not all(re.fullmatch(r"[\w\s,\\{}]+", x) for x in flags):
+        raise DeriveError("--noise is given twice")
+    return ",".join(flags) or None
+
+
 def load(arguments: Namespace) -> Loaded:
     values = _values(arguments)
-    given = Sources(values=values, assume=arguments.assume, are_flags=True)
+    given = Sources(
+        values=values,
+        assume=arguments.assume,
+        are_flags=True,
+        drift=arguments.drift,
+        noise=_noise(arguments.noise or []),
+    )
     if preset := PRESETS.get(arguments.system):
         if any(getattr(arguments, name) is not None for name in _NOT_FOR_PRESETS):
             raise DeriveError(
@@ -56,7 +70,8 @@ def load(arguments: Namespace) -> Loaded:
             equations=arguments.equation,
             inputs=arguments.inputs,
             at=arguments.at,
-            needs_B=bool(arguments.command) and getattr(arguments, "phi", None) is None,
+            needs_B=bool(arguments.command)
+            and not any(getattr(arguments, x, None) for x in _WITHOUT_B),
             is_discrete=getattr(arguments, "discrete", False),
         )
     loaded = sources.load(given)
@@ -73,7 +88,7 @@ def _named(model: Model, stem: str, values: dict[str, str]) -> Model:
     """A module's name tells what was set on the command line, as in oscillator_zeta_0p5."""
     name = re.sub("[^A-Za-z0-9]+", "_", stem).strip("_")
     if stem == "system":  # Two systems with no name must not take each other's place.
-        name += "_" + _digest(plain(model.A) + plain(model.B))
+        name += "_" + _digest("".join(map(plain, model.matrices.values())))
     elif not stem.isascii():  # The name has lost the letters that tell two such files apart.
         name += "_" * bool(name) + _digest(stem)
     for key, text in values.items():

@@ -109,6 +109,10 @@ def inverse_modulo(a: Poly, f: Poly) -> Poly:
         y = next_y
 
 
+def zeros(shape: tuple[int, ...]) -> Matrix:
+    return np.full(shape, ZERO, object)
+
+
 def identity(n: int) -> Matrix:
     return np.eye(n, dtype=int).astype(object) * fmpq(1)
 

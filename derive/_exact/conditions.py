@@ -80,9 +80,7 @@ class _ConditionFinder:
         return tuple(relation(x, "!=") for x in sorted(new, key=sp.default_sort_key))
 
     def of_matrices(self) -> Iterator[sp.Expr]:
-        return _denominators(
-            self.parameter_field, map(self.parameter_field, (*self.d.model.A, *self.d.model.B))
-        )
+        return _denominators(self.parameter_field, map(self.parameter_field, self.d.model.entries))
 
 
 def conditions(d: Derivation) -> Conditions:
@@ -123,10 +121,20 @@ def of_simple_roots(d: Derivation, factors: Iterable[al.Poly]) -> tuple[sp.Basic
     return finder.new_conditions([*discriminants, *_singular(d.field, finder.region, fractions)])
 
 
-def of_input_matrix(d: Derivation) -> tuple[sp.Basic, ...]:
-    """Return the conditions for Gamma, which may divide by what neither Phi nor W does."""
+def of_expansion(d: Derivation, expansion: Expansion) -> tuple[sp.Basic, ...]:
+    """Return the conditions for Gamma or its like, which may divide by what Phi and W do not."""
     finder = _ConditionFinder(d)
-    return finder.new_conditions(_singular(d.field, finder.region, d.input_matrix))
+    return finder.new_conditions(_singular(d.field, finder.region, expansion))
+
+
+def of_drift_and_noise(d: Derivation) -> dict[str, tuple[sp.Basic, ...]]:
+    """Return the conditions for the offset and the covariance, if the model has such terms."""
+    found = {}
+    if d.model.drift is not None:
+        found["offset"] = of_expansion(d, d.offset)
+    if d.model.noise is not None:
+        found["covariance"] = of_expansion(d, d.of_noise.F)
+    return found
 
 
 def relation(x: sp.Expr, op: str) -> sp.Basic:

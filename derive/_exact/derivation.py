@@ -9,14 +9,18 @@ Where two eigenvalues add up to zero a pole has a higher order, and nothing else
 
 Gamma, the integral of Phi B from 0 to t, is the inverse Laplace transform of (sI - A)^-1 B / s. A
 singular A only raises the order of the pole at 0.
+
+The drift and the noise are each another B. The offset is the Gamma of the drift, and the covariance
+is the W of the noise.
 """
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -44,6 +48,8 @@ class Derivation:
     groups: Mapping[sp.Symbol, sp.Expr]
     A: Matrix
     B: Matrix
+    drift: Matrix  # This is a column, of zeros if the model has no drift.
+    noise: Matrix | None
     factors: Counter[Poly]  # These are the factors of the characteristic polynomial.
     phi: Expansion
     response: Expansion  # This is the impulse response Phi B.
@@ -72,14 +78,39 @@ class Derivation:
     @cached_property
     def input_matrix(self) -> Expansion:
         """This is Gamma. It is derived and verified when it is first asked for."""
+        return self._integral(self.B)
+
+    @cached_property
+    def offset(self) -> Expansion:
+        """This is the integral of Phi times the drift: the state that the drift alone causes."""
+        return (
+            self._integral(self.drift) if any(self.drift.flat) else Expansion(self.drift.shape, [])
+        )
+
+    @cached_property
+    def of_noise(self) -> Derivation:
+        """This has N for its B, so its Gramian is the covariance.
+
+        B takes the place of N, so that the model keeps all its parameters.
+        """
+        if self.noise is None:
+            return self
+        model = replace(self.model, B=self.model.noise, noise=self.model.B, has_input=True)
+        try:
+            driven = _driven(self.A, self.noise, self.factors, self.phi, al.resolvent(self.A)[1])
+        except ZeroDivisionError:
+            raise hidden_relation() from None
+        return replace(self, model=model, B=self.noise, noise=self.B, **driven)
+
+    def _integral(self, B: Matrix) -> Expansion:
         poles = self.factors + Counter([(fmpq(0), fmpq(1))])
         try:
-            numerator = [al.matmul(N, self.B) for N in al.resolvent(self.A)[1]]
+            numerator = [al.matmul(N, B) for N in al.resolvent(self.A)[1]]
             gamma = residues(numerator, poles, list(poles))
         except ZeroDivisionError:
             raise hidden_relation() from None
         proofs = {
-            "Gamma' = Phi B": gamma.derivative().equals(self.response),
+            "Gamma' = Phi B": gamma.derivative().equals(self.phi @ Expansion.constant(B)),
             "Gamma(0) = 0": not gamma.at_zero().terms,
         }
         require(proofs)
@@ -96,12 +127,23 @@ def derive(model: Model, grouping: Grouping | None = None) -> Derivation:
 
 def _derive(model: Model, grouping: Grouping) -> Derivation:
     field = Field()
-    n = model.n
-    A, B = grouping.matrices(field)
+    matrices = grouping.in_field(field)
+    A = matrices["A"]
+    B = matrices["B"]
+    drift = matrices.get("drift", al.zeros((model.n, 1)))
     factors = factor_characteristic(field, A)
     adjugate = al.resolvent(A)[1]
     phi = residues(adjugate, factors, list(factors))
+    driven = _driven(A, B, factors, phi, adjugate)
+    noise = matrices.get("noise")
+    return Derivation(model, field, grouping.groups, A, B, drift, noise, factors, phi, **driven)
 
+
+def _driven(
+    A: Matrix, B: Matrix, factors: Counter[Poly], phi: Expansion, adjugate: list[Matrix]
+) -> dict[str, Any]:
+    """Return the fields of a derivation that depend on B, once they are verified."""
+    n = len(A)
     # The adjugate of sI + A^T is that of sI - A, transposed and reflected.
     left = np.array([al.matmul(N, B) for N in adjugate])
     right = [M.T * (-1) ** (n - 1 - k) for k, M in enumerate(left)]
@@ -118,10 +160,14 @@ def _derive(model: Model, grouping: Grouping) -> Derivation:
     gramian = F @ phi.T + -F.at_zero() if small else None
     response = phi @ Expansion.constant(B)
     verify(A, B, phi, response, F, gramian)
-    closed_forms = phi, response, F, gramian
-    return Derivation(
-        model, field, grouping.groups, A, B, factors, *closed_forms, *_controllability(A, B)
-    )
+    reachable, minors = _controllability(A, B)
+    return {
+        "response": response,
+        "F": F,
+        "gramian": gramian,
+        "reachable": reachable,
+        "minors": minors,
+    }
 
 
 def verify(

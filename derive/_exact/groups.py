@@ -33,25 +33,26 @@ Term = tuple[sp.Rational, Monomial]
 
 
 class Grouping(NamedTuple):
-    """A and B in symbols for the groups, and what each of those stands for."""
+    """A model's matrices in symbols for the groups, and what each of those stands for."""
 
-    A: sp.ImmutableMatrix
-    B: sp.ImmutableMatrix
+    matrices: dict[str, sp.ImmutableMatrix]
     groups: dict[sp.Symbol, sp.Expr]
 
-    def matrices(self, field: Field) -> tuple[Matrix, Matrix]:
-        A, B = (np.array([field(x) for x in M], object).reshape(M.shape) for M in (self.A, self.B))
-        return A, B
+    def in_field(self, field: Field) -> dict[str, Matrix]:
+        return {
+            name: np.array([field(x) for x in M], object).reshape(M.shape)
+            for name, M in self.matrices.items()
+        }
 
 
 def ungrouped(model: Model) -> Grouping:
-    return Grouping(model.A, model.B, {})
+    return Grouping(model.matrices, {})
 
 
 def grouped(model: Model) -> Grouping:
     """Return the shortest grouping under which det(zI - A) factors as it does in the parameters."""
     plain = ungrouped(model)
-    entries = list(dict.fromkeys([*model.A, *model.B]))
+    entries = list(dict.fromkeys(model.entries))
     is_long = max(map(sp.count_ops, entries)) > MAX_ENTRY_OPERATIONS
     if not model.A.free_symbols or model.n > MAX_STATES or is_long:
         return plain
@@ -85,14 +86,14 @@ def _groupings(model: Model, entries: list[sp.Expr]) -> Iterator[Grouping]:
     for split, kind in product(splits, (_Sums, _Products, _Multiples)):
         terms = {x: [_term(field.expression(field(y))) for y in split(x)] for x in entries}
         namer = kind()
-        for M in (model.A, model.B):
+        for M in model.matrices.values():
             monomials = dict.fromkeys(monomial for x in M for _, monomial in terms[x])
             for monomial in sorted(monomials, key=len):
                 namer.add(monomial)
         rewritten = {x: sp.Add(*(c * namer.rewritten[m] for c, m in terms[x])) for x in entries}
-        A, B = (M.applyfunc(rewritten.__getitem__) for M in (model.A, model.B))
-        order = dict.fromkeys(s for x in (*A, *B) for s in namer.groups if x.has(s))
-        yield Grouping(A, B, {symbol: namer.groups[symbol] for symbol in order})
+        matrices = {name: M.applyfunc(rewritten.__getitem__) for name, M in model.matrices.items()}
+        order = dict.fromkeys(s for x in entries for s in namer.groups if rewritten[x].has(s))
+        yield Grouping(matrices, {symbol: namer.groups[symbol] for symbol in order})
 
 
 def _summands(entry: sp.Expr) -> list[sp.Expr]:
@@ -173,7 +174,8 @@ class _Multiples(_Products):
 
 def _cost(grouping: Grouping) -> float:
     """Estimate how many symbols chi, adj(zI - A), adj(zI - A) B and the definitions take."""
-    A, B = grouping.matrices(Field())
+    A, *others = grouping.in_field(Field()).values()
+    B = np.hstack(others)
     chi, adjugate = al.resolvent(A)
     matrices = [*adjugate, *(al.matmul(N, B) for N in adjugate)]
     formulas = sum(map(_size, [*chi, *(x for M in matrices for x in M.flat)]))
@@ -195,6 +197,6 @@ def _size(x: Number) -> float:
 def _factor_structure(grouping: Grouping) -> list[tuple[int, int, bool, bool]]:
     """Give each factor's degree and multiplicity, and whether f(-s) is f or another factor."""
     field = Field()
-    factors = factor_characteristic(field, grouping.matrices(field)[0])
+    factors = factor_characteristic(field, grouping.in_field(field)["A"])
     mirrors = {f: al.reflected(f) for f in factors}
     return sorted((len(f), factors[f], g == f, g in factors) for f, g in mirrors.items())

@@ -42,7 +42,9 @@ def inverted(M: sp.ImmutableMatrix) -> sp.ImmutableMatrix:
 
 
 class LeastEnergy:
-    """The control is G(t)^T W^-1 e and its energy e^T W^-1 e / 2, where e = xf - Phi(tf) x0.
+    """The control is G(t)^T W^-1 e and its energy e^T W^-1 e / 2.
+
+    Here e = xf - Phi(tf) x0 - offset(tf).
 
     G, W and e keep only `rows`: the entries of xf that are given, less those that follow from the
     others because the system is not controllable.
@@ -55,7 +57,7 @@ class LeastEnergy:
         self.given = [i for i, x in enumerate(ends.xf) if x is not None]
         echelon = al.EchelonBasis()
         self.rows = [i for i in self.given if echelon.add(d.reachable[:, i])]
-        free_response = product(forms.matrix(d.phi, d.model.tf), sp.Matrix(ends.x0))
+        free_response = forms.free_response(ends.x0)
         self.target_gap = {i: ends.xf[i] - free_response[i] for i in self.given}
         self.G = forms.response(T).extract(self.rows, list(range(d.model.m)))
         self.W = forms.gramian.extract(self.rows, self.rows)

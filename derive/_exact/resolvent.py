@@ -17,7 +17,7 @@ Polynomials = list[list[Poly]]  # This is a matrix of polynomials, as a list of 
 class Resolvent(NamedTuple):
     factors: Counter[Poly]  # These are the factors of chi.
     N: Polynomials
-    g: Polynomials  # This is N B.
+    g: dict[str, Polynomials]  # This is N times B, times the drift, and times any noise.
 
 
 def resolvent(d: Derivation) -> Resolvent:
@@ -33,7 +33,9 @@ def resolvent(d: Derivation) -> Resolvent:
     one = al.identity(len(d.A))
     holds = all((lower - al.matmul(d.A, M) == one * c).all() for lower, M, c in products)
     require({"(zI - A) N = chi I": holds})
-    return Resolvent(factors, N, _entries([al.matmul(M, d.B) for M in matrices]))
+    columns = {"B": d.B, "drift": d.drift} | ({} if d.noise is None else {"noise": d.noise})
+    g = {name: _entries([al.matmul(M, B) for M in matrices]) for name, B in columns.items()}
+    return Resolvent(factors, N, g)
 
 
 def coefficients(M: Polynomials, count: int) -> list[Matrix]:

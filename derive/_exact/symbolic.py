@@ -217,8 +217,18 @@ class Formulas:
         return self.matrix(self.derivation.input_matrix, T)
 
     @cached_property
+    def offset(self) -> sp.ImmutableMatrix:
+        return self.matrix(self.derivation.offset, T)
+
+    @cached_property
     def gramian(self) -> sp.ImmutableMatrix:
-        d = self.derivation
+        return self._gramian(self.derivation)
+
+    @cached_property
+    def covariance(self) -> sp.ImmutableMatrix:
+        return self.gramian if self.model.noise is None else self._gramian(self.derivation.of_noise)
+
+    def _gramian(self, d: Derivation) -> sp.ImmutableMatrix:
         tf = self.model.tf
         if d.gramian is not None:
             return self.matrix(d.gramian, tf)
@@ -246,14 +256,22 @@ class Formulas:
         tau = sp.Symbol(self.names.fresh(TAU.name, "sigma"))
         return Signals(x0, xf, list(map(sp.Function, u)), tau)
 
-    def terminal_error(self, phi: sp.Matrix, G: sp.Matrix) -> sp.ImmutableMatrix:
-        """Return xf less the final state under u, given Phi(tf) and G(tau)."""
+    def free_response(self, x0: Sequence[sp.Expr]) -> sp.ImmutableMatrix:
+        """Return the final state with no input, Phi(tf) x0 + offset(tf)."""
+        phi, offset = (self.at_horizon(name) for name in ("phi", "offset"))
+        return product(phi, sp.Matrix(x0)) + offset
+
+    def at_horizon(self, name: str) -> sp.ImmutableMatrix:
+        return self.matrix(getattr(self.derivation, name), self.model.tf)
+
+    def terminal_error(self, G: sp.Matrix) -> sp.ImmutableMatrix:
+        """Return xf less the final state under u, given G(tau)."""
         x0, xf, u, tau = self.signals
         driven = product(G, sp.Matrix([f(tau) for f in u]))
         integrals = driven.applyfunc(
             lambda x: sp.Integral(x, (tau, 0, self.model.tf)) if x != 0 else x
         )
-        return sp.ImmutableMatrix(xf) - product(phi, sp.Matrix(x0)) - integrals
+        return sp.ImmutableMatrix(xf) - self.free_response(x0) - integrals
 
     @cached_property
     def projector(self) -> sp.ImmutableMatrix | sp.MatrixExpr:
@@ -266,7 +284,7 @@ class Formulas:
         given = sp.ImmutableMatrix([f(T) for f in u])
         G = self.response(T)
         W = self.gramian
-        terminal_error = self.terminal_error(self.matrix(d.phi, self.model.tf), self.response(tau))
+        terminal_error = self.terminal_error(self.response(tau))
         if not d.rank:
             return given
         if d.rank < self.model.n:

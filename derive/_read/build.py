@@ -28,20 +28,25 @@ def build(
     assume: Iterable[Any] = (),
     own_symbols: Iterable[sp.Symbol] = (),
     others: Iterable[sp.Symbol] = (),
+    drift: Any = None,
+    noise: Any = None,
 ) -> Model:
-    """Return the model of x' = A x + B u, or of x' = A x if B is None.
+    """Return the model of x' = A x + B u + drift + N w. Any matrix but A may be None.
 
     The signs of the caller's `own_symbols` are assumed too. Values and assumptions may name the
-    `others`, although A and B do not hold them.
+    `others`, although no matrix holds them.
     """
-    a = read.respelt(read.matrix("A", A), ())
-    b = sp.ImmutableMatrix.zeros(a.rows, 1) if B is None else read.matrix("B", B)
-    a, b = _shaped(a, read.respelt(b, a.free_symbols))
-    symbols = a.free_symbols | b.free_symbols
+    matrices: dict[str, sp.ImmutableMatrix] = {}
+    symbols: set[sp.Symbol] = set()
+    for name, given in (("A", A), ("B", B), ("drift", drift), ("noise", noise)):
+        if given is not None:
+            M = read.respelt(read.matrix(name, given), symbols)
+            matrices[name] = _shaped(name, M, matrices["A"].rows if matrices else M.rows)
+            symbols |= M.free_symbols
+    if TF in symbols:
+        raise DeriveError("tf is the horizon and cannot be in the system; use another name")
     symbols |= read.respelt(sp.Tuple(*others), symbols).free_symbols
     horizon = TF if tf is None else read.respelt(read.scalar("tf", tf), symbols)
-    if TF in a.free_symbols | b.free_symbols:
-        raise DeriveError("tf is the horizon and cannot be in A or B; use another name")
     if horizon != TF and horizon.has(TF):
         raise DeriveError("the horizon cannot be given in terms of tf itself")
     symbols = (symbols | horizon.free_symbols | {TF}) - {T}
@@ -61,35 +66,46 @@ def build(
         except DeriveError as error:
             raise type(error)(f"{label}, with the given values: {error}") from None
 
-    a = filled("A", a)
-    b = filled("B", b)
+    matrices = {name: filled(name, M) for name, M in matrices.items()}
     horizon = filled("tf", horizon)
-    if T in a.free_symbols | b.free_symbols | horizon.free_symbols:
+    entries = [*(x for M in matrices.values() for x in M), horizon]
+    if T in sp.Tuple(*entries).free_symbols:
         raise DeriveError(
-            "A, B and tf must not depend on t; for a time-varying system use "
+            "the system and tf must not depend on t; for a time-varying system use "
             "runtime.NumericProjector"
         )
     if horizon != TF:
         fixed[TF] = horizon
         relations.append((TF, ">", sp.S.Zero))
     stated = Region(_assumptions(relations, fixed))
-    relations += [
-        x for x in _domain([*a, *b, horizon]) if stated.is_empty or stated.sign(x[0]) != 1
-    ]
+    relations += [x for x in _domain(entries) if stated.is_empty or stated.sign(x[0]) != 1]
     named = {symbol.name: x for symbol, x in fixed.items()}
-    model = Model(a, b, horizon, _assumptions(relations, fixed), named, has_input=B is not None)
+    zeros = sp.ImmutableMatrix.zeros(matrices["A"].rows, 1)
+    model = Model(
+        matrices["A"],
+        matrices.get("B", zeros),
+        horizon,
+        _assumptions(relations, fixed),
+        named,
+        has_input=B is not None,
+        drift=None if matrices.get("drift") == zeros else matrices.get("drift"),
+        noise=matrices.get("noise"),
+    )
     _require_real(model)
     return model
 
 
-def _shaped(A: sp.Matrix, B: sp.Matrix) -> tuple[sp.Matrix, sp.Matrix]:
-    if not A.is_square:
-        raise DeriveError(f"A must be square, but it is {A.rows}x{A.cols}")
-    if B.shape == (1, A.rows):
-        B = B.T
-    if B.rows != A.rows:
-        raise DeriveError(f"B must have {A.rows} rows, as A has, but it is {B.rows}x{B.cols}")
-    return A, B
+def _shaped(name: str, M: sp.Matrix, n: int) -> sp.Matrix:
+    """Check a matrix against the n rows of A. One column may be given as a row."""
+    size = f"{M.rows}x{M.cols}"
+    if name == "A" and not M.is_square:
+        raise DeriveError(f"A must be square, but it is {size}")
+    M = M.T if M.shape == (1, n) else M
+    if name == "drift" and M.shape != (n, 1):
+        raise DeriveError(f"drift needs {n} entries, one for each state, but it is {size}")
+    if M.rows != n:
+        raise DeriveError(f"{name} must have {n} rows, as A has, but it is {size}")
+    return M
 
 
 def _fixed(values: Mapping[Any, Any], symbols: set[sp.Symbol], tf: sp.Expr) -> dict[Any, sp.Expr]:
@@ -164,7 +180,7 @@ def _require_real(model: Model) -> None:
     if not points:
         shown = ", ".join(map(str, model.assumptions))
         raise DeriveError(f"found no range of values with a positive tf that satisfies {shown}")
-    for label, M in (("A", model.A), ("B", model.B)):
+    for label, M in model.matrices.items():
         for x in M:
             balls = (value(x, point) for point in points)
             if not x.is_Rational and not any(z.is_finite() and z.imag == 0 for z in balls):

@@ -13,10 +13,15 @@ from .grammar.arithmetic import substitute
 from .grammar.scope import Scope
 
 FREE = "free"
+# A drift is an option only in a pickle from before the model held it.
+_CHANGE_THE_CONTROL = ("R", "Q", "Qf", "waypoints", "drift")
 
 
 def end_states(model: Model, x0: Any, xf: Any) -> EndStates:
     """An end state that is None has the entries x0_1, x0_2 and so on."""
+    if model.is_stationary:
+        raise DeriveError("a control between end states needs a finite horizon, and not --tf inf")
+    model.require_no_options(_CHANGE_THE_CONTROL, "the control of least energy")
     first = _entries(model, "x0", x0)
     if None in first:
         raise DeriveError("--x0: only entries of xf may be free")

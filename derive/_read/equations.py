@@ -43,6 +43,10 @@ class StateSpace(NamedTuple):
     has_point: bool
     variables: list[str]  # These are the names of the states and the inputs.
 
+    @property
+    def terms(self) -> dict[str, sp.ImmutableMatrix]:
+        return {}
+
     def checked(self, model: Model) -> Model:
         """Return the model with the names of its states, if the point is an equilibrium."""
         fixed = {sp.Symbol(name): x for name, x in model.fixed.items()}
@@ -89,7 +93,7 @@ def _equation(number: int, count: int) -> str:
     return f"equation {number}" if count > 1 else "the equation"
 
 
-def state_space(label: str, given: Any, inputs: Any, at: Any) -> StateSpace:
+def state_space(label: str, given: Any, inputs: Any, at: Any, noise: Any) -> StateSpace:
     """Reduce equations to A and B. `inputs` are names, and `at` gives the equilibrium."""
     if _is_in_s(given):
         raise DeriveError(f"{label}: {TRANSFER_FUNCTION}")

@@ -25,6 +25,7 @@ from .grammar.names import match
 from .period import period
 
 _PATH = re.compile(r".*\.(csv|tsv|txt|dat|npy|npz|mat|tex|toml|json|xlsx?|ods)", re.IGNORECASE)
+_INFINITY = re.compile(r"(?i)\s*\+?(?:inf|infinity|oo|∞|\\infty)\s*")
 _SCRIPT = re.compile(r"[-\w/\\.: ]+(?<!\bself)\.m")  # A formula may end in self.m.
 
 
@@ -44,6 +45,8 @@ class Sources:
     equations: Any = None  # These take the place of A and B.
     inputs: Any = None
     at: Any = None
+    drift: Any = None
+    noise: Any = None  # This is N or, with equations, the names of the noises.
 
 
 class Loaded(NamedTuple):
@@ -85,7 +88,12 @@ def load(sources: Sources) -> Loaded:
         B = equations.B
         beside_matrices = []
         symbols = equations.parameters
+    terms = _drift_and_noise(sources, file, equations, A.rows, symbols)
+    symbols = symbols.union(*(M.free_symbols for M in terms.values()))
     variables = [*file.variables(), *beside_matrices]
+    is_endless = _is_infinite(file.settings.get("tf"))
+    if is_endless:
+        del file.settings["tf"]
     stored = file.take_parameters(symbols)
     if sources.A is None or sources.B is None:  # A dt or E that A or B has taken is a parameter.
         require_plain(file.variables(), A.rows, sources.is_discrete)
@@ -96,20 +104,53 @@ def load(sources: Sources) -> Loaded:
     values = {name: x for name, x in stored.items() if not match(name, overridden)}
     values |= sources.values
     assume = [*sources.assume, *file.assumptions(symbols)]
-    model = build(A, B, sources.tf, values, assume, own_symbols(sources), symbols)
-    model = replace(model, options=tuple(key for key in PROBLEM_KEYS if key in file.settings))
+    tf = values.get("tf") if sources.tf is None else sources.tf
+    is_stationary = is_endless if tf is None else _is_infinite(tf)
+    if is_stationary:
+        values.pop("tf", None)
+    horizon = None if is_stationary else sources.tf
+    model = build(A, B, horizon, values, assume, own_symbols(sources), symbols, **terms)
+    options = tuple(key for key in PROBLEM_KEYS if key in file.settings)
+    model = replace(model, tf=sp.oo if is_stationary else model.tf, options=options)
     step = period(variables, model) if sources.is_discrete else None
     return Loaded(equations.checked(model) if equations else model, file.settings, notes, step)
+
+
+def _is_infinite(tf: Any) -> bool:
+    return bool(_INFINITY.fullmatch(str(tf)))
+
+
+def _drift_and_noise(
+    sources: Sources,
+    file: SystemFile,
+    equations: StateSpace | None,
+    n: int,
+    symbols: set[sp.Symbol],
+) -> dict[str, sp.ImmutableMatrix]:
+    """Return those of the two matrices that are given. Equations name their noises instead."""
+    terms = equations.terms if equations else {}
+    for name in ("drift",) if equations else ("drift", "noise"):
+        stored = file.take_term(name, n, symbols)
+        given = getattr(sources, name)
+        if given is None and stored is None:
+            continue
+        if name in terms:
+            raise DeriveError("the equations have a constant term, so they take no other drift")
+        label = f"{file.path}: {name}" if given is None else "--" * sources.are_flags + name
+        terms = terms | {name: read.matrix(label, stored if given is None else given)}
+    return terms
 
 
 def own_symbols(sources: Sources) -> set[sp.Symbol]:
     """Return the caller's SymPy symbols. Their signs count as assumptions."""
     point = list(sources.at.values()) if isinstance(sources.at, Mapping) else []
-    return read.symbols_in([sources.A, sources.B, sources.tf, sources.equations, point])
+    return read.symbols_in(
+        [sources.A, sources.B, sources.drift, sources.noise, sources.tf, sources.equations, point]
+    )
 
 
 def _equations(sources: Sources, file: SystemFile) -> StateSpace | None:
-    given, inputs, at = (
+    given, inputs, at, noise = (
         file.settings.get(key) if getattr(sources, key) is None else getattr(sources, key)
         for key in EQUATION_KEYS
     )
@@ -123,7 +164,7 @@ def _equations(sources: Sources, file: SystemFile) -> StateSpace | None:
         raise DeriveError("--discrete takes A and B, since equations are in continuous time")
     label = "--equation" if sources.are_flags else "equations"
     found = state_space(
-        f"{file.path}: equations" if sources.equations is None else label, given, inputs, at
+        f"{file.path}: equations" if sources.equations is None else label, given, inputs, at, noise
     )
     if found.B is None and sources.needs_B:
         raise DeriveError("the equations have no input; call it u, or name it with --inputs")

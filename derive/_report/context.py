@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy as sp
 
-from .._exact.conditions import of_input_matrix, of_matrices, of_simple_roots
+from .._exact.conditions import of_expansion, of_matrices, of_simple_roots
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._notation import latex
@@ -59,10 +59,12 @@ class Context:
         self.notation = TextbookNotation(derivation, reserved, full)
         self.explicit: Collection[str] = ()  # The entries of these matrices may be written out.
         self._chosen: dict[tuple[str, ...], str] = {}
+        self._conditions: dict[Expansion, tuple[sp.Basic, ...]] = {}
         names = self.notation.names
         self.renamed = {x: names.fresh(y) for x, y in OTHER_NAMES.items() if x in names.taken}
         self.phi_stem = self.stem("Phi", "phi")
-        self.is_numeric = not sp.Tuple(model.A, model.B, model.tf).free_symbols
+        self.noise_name = "N" if model.noise is None else names.fresh("N", "Noise")
+        self.is_numeric = not model.parameters
 
     def with_renamed_matrices(self, block: Block) -> Block:
         """Put the other names of W and J, if they have any, into the fixed formulas of a block."""
@@ -87,6 +89,21 @@ class Context:
             return None
         M = self.notation.matrix(expansion, t)
         return M if max(map(length, M)) <= MAX_ENTRY_LENGTH else None
+
+    @property
+    def has_free_response(self) -> bool:
+        """This tells whether Phi and any offset are written out, so that others can use them."""
+        names = ["phi", *["offset"] * (self.model.drift is not None)]
+        return all(self.entries(name, self.model.tf) is not None for name in names)
+
+    @property
+    def target_gap(self) -> Math:
+        """This is what the input has to add to the free response."""
+        gap = Math("xf - Phi(tf) x0", r"x_f - \Phi(t_f)\,x_0")
+        if self.model.drift is None:
+            return gap
+        offset = self.stem("offset")
+        return Math(f"{gap.text} - {offset}", f"{gap.latex} - {latex.name(offset)}")
 
     def name(self, *candidates: str) -> str:
         """Return a free name. The same candidates always get the same one."""
@@ -119,9 +136,10 @@ class Context:
     def for_matrices(self) -> tuple[sp.Basic, ...]:
         return of_matrices(self.d)
 
-    @cached_property
-    def for_input_matrix(self) -> tuple[sp.Basic, ...]:
-        return of_input_matrix(self.d)
+    def for_expansion(self, expansion: Expansion) -> tuple[sp.Basic, ...]:
+        if expansion not in self._conditions:
+            self._conditions[expansion] = of_expansion(self.d, expansion)
+        return self._conditions[expansion]
 
     @cached_property
     def for_simple_roots(self) -> tuple[sp.Basic, ...]:
@@ -142,14 +160,13 @@ class Context:
         poles = [self.complex(*pole) for pole in decimals.poles(self.modes)]
         return [Text(lead, *listing(poles), ".")]
 
-    def in_decimals(self, array: Array, expansion: Expansion | None = None) -> list[Block]:
-        """Give `expansion` at tf, or else the Gramian, in decimals if it has no symbols."""
+    def in_decimals(self, array: Array, name: str) -> list[Block]:
+        """Give a matrix of the derivation at tf in decimals, if the system has no symbols."""
         if not self.is_numeric:
             return []
-        if expansion is None:
-            M = decimals.rounded(lambda: decimals.gramian(self.d))
-        else:
-            M = decimals.rounded(lambda: decimals.at_horizon(self.d, expansion))
+        return self.decimal_blocks(array, decimals.rounded(lambda: decimals.matrix(self.d, name)))
+
+    def decimal_blocks(self, array: Array, M: sp.ImmutableMatrix | None) -> list[Block]:
         if M is None or not (self.full or len(M) <= decimals.MAX_ENTRIES):
             return []
         return [Text(f"To {decimals.DIGITS} digits:"), array._replace(entries=M)]

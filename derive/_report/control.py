@@ -24,7 +24,7 @@ U = Math("u*(t)", "u^*(t)")
 
 
 class ControlSection:
-    """This prints u*(t) = G(t)^T mu and its energy e^T mu / 2, where W mu = e = xf - Phi(tf) x0."""
+    """This prints u*(t) = G(t)^T mu and its energy e^T mu / 2, where W mu = e."""
 
     def __init__(self, context: Context, gramian: GramianSection, ends: EndStates) -> None:
         self.context = context
@@ -36,8 +36,7 @@ class ControlSection:
         self.solution = LeastEnergy(Formulas(context.d), ends)
         self.rows = self.solution.rows
         self.W = gramian.entries.extract(self.rows, self.rows)
-        self.phi = context.entries("phi", self.model.tf)
-        self.is_short = self.phi is not None
+        self.is_short = context.has_free_response
 
     def blocks(self) -> list[Block]:
         cost = Math("integral(|u|^2)/2", r"\frac12 \int |u|^2\,dt")
@@ -57,7 +56,7 @@ class ControlSection:
         return [names[i] for i in self.rows]
 
     def _terminal_errors(self) -> list[sp.Expr]:
-        free_response = product(self.phi, sp.Matrix(self.ends.x0))
+        free_response = self.context.notation.free_response(self.ends.x0)
         return [self.ends.xf[i] - free_response[i] for i in self.rows]
 
     def _named_errors(self, errors: list[sp.Expr]) -> tuple[sp.ImmutableMatrix, list[Block]]:
@@ -91,7 +90,9 @@ class ControlSection:
             controls = [x.xreplace(values) for x in controls]
             energy = energy.xreplace(values)
             definitions = []
-        return [*self._controls(controls), Equation(ENERGY, energy), *definitions]
+        has_decimals = decimals.has_decimals(self.model.entries)
+        rounded = self._in_decimals([]) if has_decimals else []
+        return [*self._controls(controls), Equation(ENERGY, energy), *definitions, *rounded]
 
     def _by_multipliers(self, mu: list[sp.Symbol]) -> list[Block]:
         e, definitions = self._named_errors(self._terminal_errors())
@@ -120,7 +121,7 @@ class ControlSection:
             Equation(U, Math("G(t)^T mu", r"G(t)^T \mu")),
             Equation(ENERGY, Math("e^T mu/2", r"\tfrac12 e^T \mu")),
             Equation(Math("mu", r"\mu"), Math("W^-1 e", "W^{-1} e")),
-            Equation(Math("e", "e"), Math("xf - Phi(tf) x0", r"x_f - \Phi(t_f)\,x_0")),
+            Equation(Math("e", "e"), self.context.target_gap),
         ]
         if len(self.rows) < self.model.n:
             kept = ", ".join(str(i + 1) for i in self.rows)
@@ -134,14 +135,14 @@ class ControlSection:
         values = decimals.rounded(self._multipliers_and_energy)
         if values is None:
             return []
-        names: list[sp.Symbol | Math] = [*mu, ENERGY]
-        return [Text(f"To {decimals.DIGITS} digits:"), *map(Equation, names, values)]
+        multipliers = map(Equation, mu, values)
+        return [Text(f"To {decimals.DIGITS} digits:"), *multipliers, Equation(ENERGY, values[-1])]
 
     def _multipliers_and_energy(self) -> acb_mat:
-        whole = decimals.gramian(self.d)
+        whole = decimals.matrix(self.d, "gramian")
         W = acb_mat([[whole[i, j] for j in self.rows] for i in self.rows])
         x0 = acb_mat([[value(x, bits=ctx.prec)] for x in self.ends.x0])
-        free_response = decimals.at_horizon(self.d, self.d.phi) * x0
+        free_response = decimals.matrix(self.d, "phi") * x0 + decimals.matrix(self.d, "offset")
         e = acb_mat(
             [[value(self.ends.xf[i], bits=ctx.prec) - free_response[i, 0]] for i in self.rows]
         )

@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy as sp
 
-from .._exact.conditions import Conditions, of_input_matrix
+from .._exact import stationary
+from .._exact.conditions import Conditions, of_drift_and_noise, of_expansion, of_matrices
 from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import BasisFunction
 from .._exact.least_energy import LeastEnergy
 from .._exact.symbolic import Formulas, product
-from .._plant.model import EndStates, Model, T
+from .._plant.model import EndStates, Model, T, step_matrices
 from .._read.ends import FREE
 from .context import reserved_symbols
 from .gramian import is_easily_inverted
@@ -91,53 +92,68 @@ def _symbols(model: Model, forms: NamedSubexpressions) -> dict[str, Any]:
     }
 
 
-def _variables(model: Model) -> dict[str, list[str]]:
-    names = {"states": list(map(_text, model.states)), "inputs": list(map(_text, model.inputs))}
-    return names if model.states else {}
+def _system(model: Model) -> dict[str, Any]:
+    """Describe the system. With no noise given, N is B."""
+    found: dict[str, Any] = {"name": model.name}
+    if model.states:
+        found |= {
+            "states": list(map(_text, model.states)),
+            "inputs": list(map(_text, model.inputs)),
+        }
+    found |= {"noises": list(map(_text, model.noises))} if model.noises else {}
+    found["A"] = _rows(model.A)
+    found |= {"B": _rows(model.B)} if model.has_input else {}
+    found["drift"] = ["0"] * model.n if model.drift is None else list(map(_text, model.drift))
+    if model.has_input or model.noise is not None:
+        found["noise"] = _rows(model.B if model.noise is None else model.noise)
+    return found
 
 
-def _without_input(
-    forms: NamedSubexpressions, conditions: Conditions, key: str, t: sp.Expr
-) -> dict[str, Any]:
-    model = forms.model
-    phi = _rows(forms.matrix(forms.derivation.phi, t))
+def _texts(conditions: dict[str, tuple[sp.Basic, ...]]) -> dict[str, list[str]]:
+    return {name: list(map(_text, dict.fromkeys(x))) for name, x in conditions.items()}
+
+
+def stationary_limits(d: Derivation) -> dict[str, Any]:
+    needs = (*stationary.stability(d), *of_matrices(d))
+    limits = stationary.limits(d)
     return {
-        "name": model.name,
-        **_variables(model),
-        "A": _rows(model.A),
-        **_symbols(model, forms),
-        key: phi,
-        "conditions": {key: list(map(_text, conditions.phi))},
+        **_system(d.model),
+        "tf": _text(d.model.tf),
+        **_symbols(d.model, NamedSubexpressions(d)),
+        **{name: list(map(_text, M)) if name == "mean" else _rows(M) for name, M in limits.items()},
+        "conditions": _texts(dict.fromkeys(limits, needs)),
     }
 
 
 def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -> dict[str, Any]:
     model = d.model
     forms = NamedSubexpressions(d, reserved_symbols(ends))
+    phi, gramian, rank = conditions
+    further = {name: phi + x for name, x in of_drift_and_noise(d).items()}
+    terms: dict[str, Any] = (
+        {"offset": list(map(_text, forms.offset))} if "offset" in further else {}
+    )
+    terms |= {"covariance": _rows(forms.covariance)} if "covariance" in further else {}
     if not model.has_input:
-        return _without_input(forms, conditions, "phi", T)
+        terms["phi"] = _rows(forms.phi)
+        needs = _texts({"phi": phi, **further})
+        return {**_system(model), **_symbols(model, forms), **terms, "conditions": needs}
     least_energy = _least_energy(forms, ends) if ends else {}
     x0, xf, u, tau = forms.signals
     projector = {
         "formula": "P(u)(t) = u(t) + G^T V^T (V W V^T)^-1 V miss",
         "G": _rows(forms.response(T)),
         "V": _rows(forms.constant(d.reachable) if d.rank < model.n else sp.eye(model.n)),
-        "miss": list(
-            map(_text, forms.terminal_error(forms.matrix(d.phi, model.tf), forms.response(tau)))
-        ),
+        "miss": list(map(_text, forms.terminal_error(forms.response(tau)))),
         "x0": list(map(str, x0)),
         "xf": list(map(str, xf)),
         "u": list(map(str, u)),
     }
     matrices = {name: _rows(getattr(forms, name)) for name in ("phi", "gramian", "jacobian")}
-    phi, gramian, rank = conditions
     requirements = {"phi": phi, "gramian": phi + gramian, "jacobian": phi + gramian}
-    requirements["projector"] = phi + gramian + rank
+    requirements["projector"] = phi + gramian + rank + further.get("offset", ())
     return {
-        "name": model.name,
-        **_variables(model),
-        "A": _rows(model.A),
-        "B": _rows(model.B),
+        **_system(model),
         "tf": _text(model.tf),
         "parameters": list(map(str, model.parameters)),
         "given": {name: _text(x) for name, x in model.fixed.items()},
@@ -150,36 +166,30 @@ def data(d: Derivation, conditions: Conditions, ends: EndStates | None = None) -
         ],
         "definitions": {str(name): _text(x) for x, name in forms.definitions.items()},
         **matrices,
+        **terms,
         "projector": projector,
         **least_energy,
-        "conditions": {
-            name: list(map(_text, dict.fromkeys(x))) for name, x in requirements.items()
-        },
+        "conditions": _texts(requirements | further),
         "verified": IDENTITIES.split(", "),
     }
 
 
 def sampled(derivation: Derivation, conditions: Conditions) -> dict[str, Any]:
-    """Return Phi, Gamma and W over one step."""
+    """Return those of Ad, Bd, cd and Qd that the system has."""
     d = over_a_step(derivation)
     model = d.model
     forms = NamedSubexpressions(d)
-    if not model.has_input:
-        return _without_input(forms, conditions, "Ad", model.tf)
-    matrices = {
-        "Ad": _rows(forms.matrix(d.phi, model.tf)),
-        "Bd": _rows(forms.matrix(d.input_matrix, model.tf)),
-        "Qd": _rows(forms.gramian),
-    }
-    phi = conditions.phi
-    requirements = {"Ad": phi, "Bd": phi + of_input_matrix(d), "Qd": phi + conditions.gramian}
+    matrices: dict[str, Any] = {"Ad": _rows(forms.at_horizon("phi"))}
+    requirements = {"Ad": conditions.phi}
+    for key, name in step_matrices(model).items():
+        M = forms.covariance if key == "Qd" else forms.at_horizon(name)
+        matrices[key] = list(map(_text, M)) if key == "cd" else _rows(M)
+        expansion = d.of_noise.F if key == "Qd" else getattr(d, name)
+        requirements[key] = conditions.phi + of_expansion(d, expansion)
     return {
-        "name": model.name,
-        **_variables(model),
+        **_system(model),
         "step": _text(model.tf),
         **_symbols(model, forms),
         **matrices,
-        "conditions": {
-            name: list(map(_text, dict.fromkeys(x))) for name, x in requirements.items()
-        },
+        "conditions": _texts(requirements),
     }

@@ -40,7 +40,11 @@ def at_horizon(d: Derivation, expansion: Expansion) -> acb_mat:
     return total
 
 
-def gramian(d: Derivation) -> acb_mat:
+def matrix(d: Derivation, name: str) -> acb_mat:
+    """Return the covariance, or a matrix by its name in the derivation, at tf."""
+    if name not in ("gramian", "covariance"):
+        return at_horizon(d, getattr(d, name))
+    d = d if name == "gramian" else d.of_noise
     return at_horizon(d, d.F) * at_horizon(d, d.phi).transpose() - at_horizon(d, d.F.at_zero())
 
 

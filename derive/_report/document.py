@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from typing import NamedTuple
+
 import sympy as sp
 
 from .._exact.conditions import Conditions
 from .._exact.derivation import IDENTITIES, Derivation
 from .._exact.expansion import Expansion
 from .._exact.symbolic import inverse, product
+from .._notation import latex
 from .._notation.blocks import Array, Block, Equation, Math, OrderedSum, Section, Text
 from .._notation.notation import is_short
 from .._notation.sums import factor_out, length
@@ -16,7 +19,7 @@ from .conditions import Requirement, condition_blocks, text_parts
 from .context import MAX_MATRIX_LENGTH, Context, reserved_symbols
 from .control import ControlSection
 from .gramian import GramianSection
-from .layout import Layout
+from .layout import SOURCES, Layout
 
 PHI = Math("Phi(t)", r"\Phi(t)")
 VERIFIED = Math(IDENTITIES, r"\Phi' = A\Phi,\ \Phi(0) = I,\ W' = \Phi B B^T \Phi^T,\ W(0) = 0")
@@ -25,8 +28,33 @@ KRYLOV = Math("[B, A B, A^2 B, ...]", r"[B, AB, A^2 B, \dots]")
 MAX_BASIS_LENGTH = 300  # V is printed if it has at most this many characters.
 
 
+class Term(NamedTuple):
+    """The words for what the drift or the noise adds to the state."""
+
+    stem: str
+    title: str
+    meaning: str
+    identity: str
+
+
+TERMS = {
+    "offset": Term(
+        "offset",
+        "Offset from the drift",
+        " is the final state from x0 = 0, with no input and no noise.",
+        " starts at 0, and its derivative is Phi times the drift.",
+    ),
+    "covariance": Term(
+        "Q",
+        "Covariance from the noise",
+        " is the covariance of the final state, if x0 is known.",
+        " starts at 0, and its derivative is Phi N N^T Phi^T, for the noise's matrix N.",
+    ),
+}
+
+
 class Document(Layout):
-    MATRICES = "phi", "gramian", "jacobian", "response"
+    MATRICES = "phi", "offset", "covariance", "gramian", "jacobian", "response"
     MAX_LENGTH = 3400
 
     def __init__(
@@ -47,6 +75,14 @@ class Document(Layout):
         phi, for_phi = self.transition(PHI, context.phi_stem)
         formulas = [Section("Transition matrix", phi)]
         requirements = {Math("Phi", r"\Phi"): for_phi}
+        verified: list[Block] = [Text(VERIFIED if self.model.has_input else PHI_VERIFIED)]
+        for name, term in TERMS.items():
+            if SOURCES[name] in self.model.matrices:
+                stem = context.stem(term.stem)
+                left = Math(stem, latex.name(stem))
+                blocks, requirements[left] = self.integral(name, stem)
+                formulas.append(Section(term.title, [Text(left, term.meaning), *blocks]))
+                verified.append(Text(left, term.identity))
         if self.model.has_input:
             system.append(self._controllability())
             W = self.entries("gramian", self.model.tf)
@@ -67,7 +103,7 @@ class Document(Layout):
             *self.definitions(),
             *formulas,
             Section("Conditions", condition_blocks(requirements, context.full)),
-            Section("Verified exactly", [Text(VERIFIED if self.model.has_input else PHI_VERIFIED)]),
+            Section("Verified exactly", verified),
         ]
 
     def completed(self, sections: list[Section]) -> list[Section]:
@@ -96,7 +132,7 @@ class Document(Layout):
         array = Array(J, stem, sp.ImmutableMatrix() if M is None else M)
         blocks += self.residue_form.jacobian(J) if M is None else [array]
         if self.context.is_numeric and (M is None or length(sp.Tuple(*M)) > MAX_MATRIX_LENGTH):
-            blocks += self.context.in_decimals(array, self.d.jacobian)
+            blocks += self.context.in_decimals(array, "jacobian")
         return blocks
 
     def _projector(self, gramian: GramianSection) -> list[Block]:
@@ -106,11 +142,17 @@ class Document(Layout):
         P = Math("P(u)(t)", "P(u)(t)")
         entries = self.entries("response", self.model.tf - T)
         is_small = gramian.inverse is not None or (gramian.is_listed and n <= 2)
-        if is_small and entries is not None and self.model.m == 1 and d.rank == n:
+        if (
+            is_small
+            and entries is not None
+            and self.model.m == 1
+            and d.rank == n
+            and context.has_free_response
+        ):
             return self._explicit_projector(P, gramian)
         terminal_error = Math(
-            "xf - Phi(tf) x0 - integral(G(tau) u(tau), (tau, 0, tf))",
-            r"x_f - \Phi(t_f)\,x_0 - \int_0^{t_f} G(\tau)\,u(\tau)\,d\tau",
+            context.target_gap.text + " - integral(G(tau) u(tau), (tau, 0, tf))",
+            context.target_gap.latex + r" - \int_0^{t_f} G(\tau)\,u(\tau)\,d\tau",
         )
         G = Math("G(t)", "G(t)")
         blocks: list[Block] = [] if entries is None else [Array(G, context.stem("G"), entries)]
@@ -143,8 +185,7 @@ class Document(Layout):
             )
         else:
             weights = product(gramian.inverse, sp.Matrix(terminal_error)).applyfunc(factor_out)
-        phi = notation.matrix(self.d.phi, self.model.tf)
-        errors = notation.terminal_error(phi, sp.Matrix([f(tau) for f in g]))
+        errors = notation.terminal_error(sp.Matrix([f(tau) for f in g]))
         terms = [u(T), *(sp.Mul(a, f(T), evaluate=False) for a, f in zip(k, g, strict=True))]
         blocks: list[Block] = [Equation(P, OrderedSum(*terms))]
         blocks += map(Equation, [f(T) for f in g], notation.response(T))

@@ -45,7 +45,7 @@ class GramianSection:
         self.is_explicit = False  # This is set if `entries` are formulas rather than names.
         self.is_listed = M is not None
         if M is None:
-            self.blocks = [residue_form.gramian(W), *context.in_decimals(self.array)]
+            self.blocks = [residue_form.gramian(W), *context.in_decimals(self.array, "gramian")]
         else:
             self.blocks = self._written_out(M)
 
@@ -54,7 +54,7 @@ class GramianSection:
             self.entries = sp.ImmutableMatrix(*M.shape, lambda i, j: M[i, j] and self.entries[i, j])
             array = self.array._replace(entries=M, by_name=True)
             is_long = not is_rational(M) and length(sp.Tuple(*M)) > MAX_MATRIX_LENGTH
-            return [array, *(self.context.in_decimals(array) if is_long else [])]
+            return [array, *(self.context.in_decimals(array, "gramian") if is_long else [])]
         self.entries = M
         self.is_explicit = True
         blocks: list[Block] = [self.array._replace(entries=M)]

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from .._exact.conditions import Conditions
-from .._notation import text
+from .._notation import latex, text
 from .._notation.blocks import Array, Block, Math, Section, Text, listing
 from .._notation.sums import length
 from .._plant.model import T
@@ -20,6 +20,9 @@ from .poles import RoundedModalForm
 from .residue_form import ResidueForm
 
 LONG_INTEGER = re.compile(r"(?<![\d.])\d{6}")  # Nobody copies these into a paper.
+ROOM_FOR_A_TERM = 700  # A drift and a noise each make a report's page this many characters longer.
+# Each matrix that integrates the response to some columns maps to their name in the model.
+SOURCES = {"input_matrix": "B", "offset": "drift", "gramian": "B", "covariance": "noise"}
 
 
 class Layout(ABC):
@@ -39,6 +42,7 @@ class Layout(ABC):
 
     def sections(self) -> list[Section]:
         """Return the most explicit report that fits, or else the shortest."""
+        room = self.MAX_LENGTH + ROOM_FOR_A_TERM * (len(self.model.matrices) - len("AB"))
         for explicit, residue_form in self._layouts():
             self.context.explicit = explicit
             self.residue_form = residue_form
@@ -47,9 +51,7 @@ class Layout(ABC):
             formulas = text.render([x for x in sections if x.title != "System"])
             size = len("".join(text.render(sections).split()))
             is_plain = self._is_integrator_chain or not LONG_INTEGER.search(formulas)
-            if self.context.full or (
-                is_plain and (size <= self.MAX_LENGTH or not self.context.explicit)
-            ):
+            if self.context.full or (is_plain and (size <= room or not self.context.explicit)):
                 break
         return [
             Section(title, [*map(self.context.with_renamed_matrices, x)])
@@ -73,8 +75,9 @@ class Layout(ABC):
             self.d.is_nilpotent or context.full
         )
         if not is_decimal or context.modes is None:
-            for count in reversed(range(len(self.MATRICES) + 1)):
-                yield self.MATRICES[:count], ResidueForm(context)
+            names = tuple(x for x in self.MATRICES if SOURCES.get(x, "A") in self.model.matrices)
+            for count in reversed(range(len(names) + 1)):
+                yield names[:count], ResidueForm(context)
         if context.modes is not None:
             yield (), RoundedModalForm(context, context.modes)
 
@@ -87,6 +90,26 @@ class Layout(ABC):
         if (M := self.entries("phi", t)) is None:
             return [self.residue_form.phi(left, t)], self.residue_form.requirements()
         return [Array(left, stem, M)], [Requirement(self.conditions.phi)]
+
+    def integral(self, name: str, stem: str) -> tuple[list[Block], Requirements]:
+        """Write one of SOURCES over the horizon, in decimals too unless it is made of fractions."""
+        left = Math(stem, latex.name(stem))
+        is_gramian = name in ("gramian", "covariance")
+        form = self.residue_form
+        if (M := self.entries(name, self.model.tf)) is None:
+            exact = (form.gramian if is_gramian else form.input_matrix)(left, SOURCES[name])
+            return self.with_decimals(left, exact, name), form.requirements()
+        d = self.d.of_noise if name == "covariance" else self.d
+        needs = self.context.for_expansion(d.F if is_gramian else getattr(d, name))
+        return self.with_decimals(left, Array(left, stem, M, is_gramian), name), [
+            Requirement(needs)
+        ]
+
+    def with_decimals(self, left: Math, exact: Block, name: str) -> list[Block]:
+        if isinstance(exact, Array) and all(x.is_Rational for x in exact.entries):
+            return [exact]
+        blank = Array(left, left.text, sp.ImmutableMatrix())
+        return [exact, *self.context.in_decimals(blank, name)]
 
     def definitions(self) -> list[Section]:
         """Return the sections that define all that the formulas have used."""
@@ -101,24 +124,29 @@ class Layout(ABC):
 
     def system(self) -> list[Block]:
         model = self.model
-        count = f"{model.n} state{'s' * (model.n > 1)}"
         matrices = {"A": model.A}
+        terms = [Math("x' = A x", r"\dot x = Ax")]
+        count = f"{model.n} state{'s' * (model.n > 1)} and no input"
         if model.has_input:
-            count += f" and {model.m} input{'s' * (model.m > 1)}"
-            equation = Math("x' = A x + B u", r"\dot x = Ax + Bu")
-            blocks: list[Block] = [
-                Text(equation, " for t from 0 to ", model.tf, f", with {count}.")
-            ]
             matrices["B"] = model.B
-        else:
-            blocks = [Text(Math("x' = A x", r"\dot x = Ax"), f", with {count} and no input.")]
-        blocks += self.names()
+            terms.append(Math("B u", "Bu"))
+            count = count.replace("no input", f"{model.m} input{'s' * (model.m > 1)}")
+        if model.drift is not None:
+            matrices["drift"] = model.drift
+            terms.append(Math("drift", latex.name("drift")))
+        if model.noise is not None:
+            N = self.context.noise_name
+            matrices[N] = model.noise
+            terms.append(Math(f"{N} w", f"{latex.name(N)} w"))
+        equation = Math(*(" + ".join(parts) for parts in zip(*terms, strict=True)))
+        has_horizon = len(terms) > 1 and not model.is_stationary
+        horizon = [" for t from 0 to ", model.tf] * has_horizon
+        noise = " Here w is white noise of unit density." * (model.noise is not None)
+        blocks = [Text(equation, *horizon, f", with {count}.{noise}"), *self.names()]
         for name, M in matrices.items():
-            left = Math(name, name)
+            left = Math(name, latex.name(name))
             fits = self.context.full or length(sp.Tuple(*M)) < MAX_MATRIX_LENGTH
-            typed = (
-                decimals.with_decimals(M) if decimals.has_decimals(model.A.row_join(model.B)) else M
-            )
+            typed = decimals.with_decimals(M) if decimals.has_decimals(model.entries) else M
             blocks.append(Array(left, name, typed) if fits else omission_note(left))
         if model.fixed:
             given = (sp.Eq(sp.Symbol(k), x, evaluate=False) for k, x in model.fixed.items())

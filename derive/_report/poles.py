@@ -14,7 +14,7 @@ from .._plant.balls import value
 from .._plant.model import T
 from . import decimals
 from .context import Context, omission_note
-from .residue_form import ResidueForm
+from .residue_form import VECTORS, ResidueForm
 
 MAX_COEFFICIENTS = 400  # More coefficients of Phi than this would fill pages.
 
@@ -64,7 +64,7 @@ class RoundedModalForm(ResidueForm):
         words = f"Decimals are rounded to {decimals.FEW_DIGITS} digits. --full prints exact forms."
         blocks: list[Block] = [Text(words), *self.context.rounded_poles("The poles are ")]
         if not self.fits:
-            return blocks + [omission_note(self._math("<v>", "<v>"))] * self.uses_v
+            return blocks + [omission_note(self._math("<v>", "<v>", x)) for x in self.sources]
         for name, mode in zip(self._mode_names, self.modal.modes, strict=True):
             if name != (formula := _mode_formula(mode, self._time)):
                 blocks.append(Equation(name, formula))
@@ -72,12 +72,14 @@ class RoundedModalForm(ResidueForm):
             has_pairs = any(mode.delta is not None and mode.delta > 0 for mode in self.modal.modes)
             rest = ". Conjugate poles have conjugate vectors." if has_pairs else "."
             with ctx.workprec(decimals.PRECISIONS[-1]):
-                blocks += [Text(*self._summation_range(), rest), *self._residue_vectors()]
+                blocks.append(Text(*self._summation_range(), rest))
+                blocks += [x for source in self.sources for x in self._residue_vectors(source)]
         return blocks
 
-    def _residue_vectors(self) -> Iterator[Block]:
+    def _residue_vectors(self, source: str) -> Iterator[Block]:
         """Return the coefficient of t^k exp(z t) in Phi(t) B, for each pole z."""
         matrices = self.modal.matrices()
+        B = self.context.model.matrices[source]
         for i, (mode, M) in enumerate(zip(self.modal.modes, matrices, strict=True)):
             if mode.delta is None:
                 residues = [(M, 0 * M)]
@@ -89,12 +91,11 @@ class RoundedModalForm(ResidueForm):
                 residues = [((M + sign * matrices[i + 1]) / 2, 0 * M) for sign in (1, -1)]
             for pole, parts in zip(mode.poles(), residues, strict=False):
                 at = self.context.complex(*map(decimals.short, pole))
-                entries = list(map(self.context.complex, *map(self._times_B, parts)))
-                left = self._call("v", at, None if self.is_simple else mode.power)
-                yield Equation(left, sp.ImmutableMatrix(*self.context.model.B.shape, entries))
+                entries = list(map(self.context.complex, *(self._times(M, B) for M in parts)))
+                left = self._call(VECTORS[source][0], at, None if self.is_simple else mode.power)
+                yield Equation(left, sp.ImmutableMatrix(*B.shape, entries))
 
-    def _times_B(self, M: arb_mat) -> sp.Matrix:
-        B = self.context.model.B
+    def _times(self, M: arb_mat, B: sp.Matrix) -> sp.Matrix:
         terms = [
             [
                 x.as_independent(*B.free_symbols, as_Add=False)

@@ -46,6 +46,8 @@ OTHER_NAMES = {
     "j": ("p", "mu"),
     "k": ("r", "kappa"),
 }
+# The drift and the noise are each another B, with a v and a g under these names.
+VECTORS = {"B": ("v", "g"), "drift": ("vd", "gd"), "noise": ("vn", "gn")}
 
 
 class ResidueForm:
@@ -56,13 +58,25 @@ class ResidueForm:
         self.notation = context.notation
         self.z = context.notation.z
         self.uses_N = False
-        self.uses_v = False
+        self.sources: dict[str, None] = {}  # The sums use the v of each of these keys of VECTORS.
         self._factors: dict[al.Poly, sp.Expr] = {}  # These factors of chi have a name.
 
     @cached_property
     def names(self) -> dict[str, str]:
         chosen = {name: self.context.name(name, *others) for name, others in OTHER_NAMES.items()}
-        return {"z": self.z.name, **chosen}
+        for source in self.context.model.matrices.keys() - {"A", "B"}:
+            chosen |= {name: self.context.name(name) for name in VECTORS[source]}
+        return {
+            "z": self.z.name,
+            **chosen,
+            "B": "B",
+            "drift": "drift",
+            "noise": self.context.noise_name,
+        }
+
+    @property
+    def uses_v(self) -> bool:
+        return bool(self.sources)
 
     @property
     def is_symbolic(self) -> bool:
@@ -73,9 +87,10 @@ class ResidueForm:
     def is_simple(self) -> bool:
         return max(self.notation.resolvent.factors.values()) == 1
 
-    def _math(self, text: str, tex: str) -> Math:
+    def _math(self, text: str, tex: str, source: str = "B") -> Math:
         """Fill in a formula's templates, where our names stand in angle brackets, as in <v_k>."""
         names = self.names | {"tf": plain(self.context.model.tf)}
+        names |= {a: names[b] for a, b in zip("vgB", (*VECTORS[source], source), strict=True)}
         horizon = self.context.model.tf
 
         def in_text(found: re.Match[str]) -> str:
@@ -101,8 +116,8 @@ class ResidueForm:
             tex = rf"\sum_{{<z>,<k>}} <R_k>(<z>)\,{latex.math(t**k * exponential)}"
         return Equation(left, self._math(text, tex))
 
-    def input_matrix(self, left: Math) -> Block:
-        self.uses_v = True
+    def input_matrix(self, left: Math, source: str) -> Block:
+        self.sources[source] = None
         if self.is_simple:
             formula = "sum(<v>(<z>)*<E>(<z>), <z>)", r"\sum_<z> <v>(<z>)\,<E>(<z>)"
         else:
@@ -110,21 +125,21 @@ class ResidueForm:
                 "sum(<v_k>(<z>)*<E_k>(<z>), <z>, <k>)",
                 r"\sum_{<z>,<k>} <v_k>(<z>)\,<E_k>(<z>)",
             )
-        return Equation(left, self._math(*formula))
+        return Equation(left, self._math(*formula, source))
 
-    def gramian(self, left: Math) -> Block:
-        self.uses_v = True
+    def gramian(self, left: Math, source: str = "B") -> Block:
+        self.sources[source] = None
         if self.is_simple:
             text = "sum(<v>(<z>)*<v>(<y>)^T*<E>(<z> + <y>), <z>, <y>)"
             tex = r"\sum_{<z>,<y>} <v>(<z>)\,<v>(<y>)^T <E>(<z> + <y>)"
         else:
             text = "sum(<v_j>(<z>)*<v_k>(<y>)^T*<E>_(<j> + <k>)(<z> + <y>), <z>, <j>, <y>, <k>)"
             tex = r"\sum_{<z>,<j>} \sum_{<y>,<k>} <v_j>(<z>)\,<v_k>(<y>)^T <E>_{<j>+<k>}(<z> + <y>)"
-        return Equation(left, self._math(text, tex))
+        return Equation(left, self._math(text, tex, source))
 
     def jacobian(self, left: Math) -> list[Block]:
         """With repeated roots, -W Phi(-tf)^T is the shorter formula."""
-        if not (self.uses_v and self.is_simple):
+        if not ("B" in self.sources and self.is_simple):
             return []
         text = "-sum(<v>(<z>)*<v>(<y>)^T*<E>(<z> + <y>)*exp(-<y>*<tf>), <z>, <y>)"
         tex = r"-\sum_{<z>,<y>} <v>(<z>)\,<v>(<y>)^T <E>(<z> + <y>)\,\mathrm{e}^{-<y><tf>}"
@@ -163,7 +178,6 @@ class ResidueForm:
         is_minimal = found.factors != self.context.d.factors
         kind = "minimal" if is_minimal else "characteristic"
         N = self._math("<N>(<z>)", "<N>(<z>)")
-        g = self._math("<g>(<z>)", "<g>(<z>)")
         inverse = self._math("<chi>(<z>)*(<z>*I - A)^-1", "<chi>(<z>)\\,(<z> I - A)^{-1}")
         definitions = self._name_long_factors()
         blocks: list[Block] = [
@@ -176,24 +190,29 @@ class ResidueForm:
             blocks += [Equation(N, inverse), self._matrix(N, "N", found.N)]
         if self.uses_N and not self.is_simple:
             blocks += self._residues("R", "N")
-            vectors = (
-                self._math("<v_k>(<z>)", "<v_k>(<z>)"),
-                self._math("<R_k>(<z>)*B", "<R_k>(<z>) B"),
-            )
-            return blocks + [Equation(*vectors)] * self.uses_v
-        if self.uses_v:
-            factor = N if self.uses_N else inverse
-            blocks.append(Equation(g, Math(f"{factor.text}*B", f"{factor.latex} B")))
-            entries = self._matrix(g, "g", found.g)
+            for source in self.sources:
+                vector = self._math("<v_k>(<z>)", "<v_k>(<z>)", source)
+                blocks.append(
+                    Equation(vector, self._math("<R_k>(<z>)*<B>", "<R_k>(<z>) <B>", source))
+                )
+            return blocks
+        factor = N if self.uses_N else inverse
+        for source in self.sources:
+            v, g = VECTORS[source]
+            left = self._math("<g>(<z>)", "<g>(<z>)", source)
+            right = self._math(f"{factor.text}*<B>", f"{factor.latex} <B>", source)
+            entries = self._matrix(left, g, found.g[source])
             is_short = (
                 isinstance(entries, Array) and length(sp.Tuple(*entries.entries)) < MAX_G_LENGTH
             )
-            blocks += [entries] * (is_short or not self.uses_N) + self._residues("v", "g")
+            blocks += [Equation(left, right), *[entries] * (is_short or not self.uses_N)]
+            blocks += self._residues(v, g)
         return blocks
 
     def _name_long_factors(self) -> list[Block]:
         found = self.notation.resolvent
-        entries = [p for row in (found.N if self.uses_N else found.g) for p in row if p]
+        matrices = [found.N] if self.uses_N else [found.g[source] for source in self.sources]
+        entries = [p for M in matrices for row in M for p in row if p]
         definitions: list[Block] = []
         for f, count in found.factors.items():
             is_repeated = count > 1 and len(f) > 2

@@ -80,6 +80,9 @@ class TextbookNotation(Notation):
 
     def _in_parameters(self, name: str) -> Expansion | None:
         d = self.original
+        if name == "covariance":
+            d = d.of_noise
+            name = "gramian"
         if name in ("gramian", "jacobian") and not is_short(
             d.F, MAX_FACTOR_LENGTH_IN_FULL if self.full else MAX_FACTOR_LENGTH
         ):
@@ -90,10 +93,12 @@ class TextbookNotation(Notation):
 
     def _in_named_roots(self, name: str) -> Expansion | None:
         factors, N, g = self.resolvent
+        with_zero = factors + Counter([(al.ZERO, al.ONE)])
         transforms = {
             "phi": (N, factors),
-            "response": (g, factors),
-            "input_matrix": (g, factors + Counter([(al.ZERO, al.ONE)])),
+            "response": (g["B"], factors),
+            "input_matrix": (g["B"], with_zero),
+            "offset": (g["drift"], with_zero),
         }
         return self.roots.transform(*transforms[name]) if name in transforms else None
 
@@ -151,6 +156,13 @@ class TextbookNotation(Notation):
     def amplitude(self, mode: Mode, t: sp.Expr) -> sp.Expr:
         """Return a mode without its exponential."""
         return sp.Mul(t**mode.power, *(self.basis_function(h, t) for h in mode.basis))
+
+    def at_horizon(self, name: str) -> sp.ImmutableMatrix:
+        if name == "offset" and self.model.drift is None:
+            return sp.ImmutableMatrix.zeros(self.model.n, 1)
+        expansion = self.expansion(name)
+        assert expansion is not None
+        return self.matrix(expansion, self.model.tf)
 
     def response(self, t: sp.Expr) -> sp.ImmutableMatrix:
         expansion = self.expansion("response")

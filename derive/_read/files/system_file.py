@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 import json
+import math
 import re
 import tomllib
 from collections.abc import Collection
@@ -12,6 +13,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from ..._base.errors import TRANSFER_FUNCTION, DeriveError
@@ -26,7 +28,8 @@ KEYS = ("A", "B", "tf", "x0", "xf", "bound", "lower", "upper", "parameters", "as
 # The table `problem` has these keys. At the top level, the newer ones may be names of parameters.
 PROBLEM_KEYS = ["x0", "xf", "bound", "lower", "upper", "radius", "drift", "R", "Qf", "waypoints"]
 PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state_upper"]
-EQUATION_KEYS = ("equations", "inputs", "at")  # Beside A, these may be names of parameters.
+# Beside A, these may be names of parameters.
+EQUATION_KEYS = ("equations", "inputs", "at", "noise")
 SIGNS = "signs of symbols"  # No variable can have this key.
 OUTPUT_MATRICES = ("C", "D")  # These have no effect on the control, and are ignored.
 MISSPELT = 0.65  # From this ratio of difflib, a name in a workspace is taken for a misspelt key.
@@ -73,6 +76,25 @@ class SystemFile:
         ):
             raise DeriveError(f"{self.path}: {TRANSFER_FUNCTION}")
         return f"{self.path} has no {name}"
+
+    def take_term(self, name: str, n: int, symbols: set[sp.Symbol]) -> Any:
+        """Take out the drift or the noise of a system with n states, if the file gives it.
+
+        A parameter may have that name too, and in a workspace so may anything of another shape.
+        """
+        if name in self.settings:
+            return _unless_error(self.settings.pop(name))
+        x = self.others.get(name)
+        if x is None or sp.Symbol(name) in symbols:
+            return None
+        if _is_handwritten(self.path):
+            formulas = [*self.settings.get("parameters", {}).values(), *self.others.values()]
+            is_used = any(re.search(rf"\b{name}\b", y) for y in formulas if isinstance(y, str))
+            return None if is_used else self.others.pop(name)
+        shape = np.shape(x) or (1,)
+        is_vector = math.prod(shape) == max(shape) == n
+        fits = is_vector or (name == "noise" and shape[0] == n >= shape[-1])
+        return self.others.pop(name) if fits and _is_numeric(x) else None
 
     def take_parameters(self, symbols: set[sp.Symbol]) -> dict[str, Any]:
         """Return the values of tf, of `parameters`, and of other keys that the system uses."""
@@ -212,6 +234,8 @@ def read(path: Path, overridden: Collection[str] = ()) -> SystemFile:
             if key not in content and isinstance(content.get(singular), str | list):
                 raise DeriveError(f"{path}: unknown key {singular!r}; did you mean {key}?")
     keys = KEYS + EQUATION_KEYS * has_equations
+    if not isinstance(content.get("noise"), str | list):  # A number is a parameter's value.
+        keys = tuple(key for key in keys if key != "noise")
     settings = {key: content.pop(key) for key in keys if key in content}
     signs = content.pop(SIGNS, {})
     if not isinstance(settings.get("parameters", {}), dict):
