@@ -141,7 +141,7 @@ class Printed:
     def _entries(self, left, stem, rows, columns, **local):
         cells = self.grids.get(left)
         if cells is None:
-            order = sorted if stem in ("w", "W", "Qd") else list
+            order = sorted if stem in ("w", "W", "Q", "Qd") else list
             places = [[order((i + 1, j + 1)) for j in range(columns)] for i in range(rows)]
             names = [
                 [stem + "".join(map(str, x[: 1 + (columns > 1)])) for x in row] for row in places

@@ -1,10 +1,11 @@
 """Seeded linear models with the names of several fields, typed in several ways, and damaged.
 
 The printers share no code with the reader. A model is a list of equations, and an equation is
-`mass * state' = sum of coefficient * variable`.
+`mass * state' = sum of coefficient * variable`, where a variable may be a noise or the constant 1.
 """
 
 import random
+import re
 from typing import NamedTuple
 
 import sympy as sp
@@ -47,6 +48,9 @@ FIELDS = {
     ),
 }
 INPUT = Name("u", "u", "u")
+NOISE = Name("xi", "ξ", r"\xi")
+ONE = Name("1", "1", "1")
+DEFINED = Name("z", "z", "z")
 STYLES = ("plain", "unicode", "latex", "mixture")
 
 
@@ -76,6 +80,7 @@ def draw(rng):
     model = []
     for state in states:
         variables = [state, *(x for x in states if x != state and rng.random() < 0.5)]
+        variables += [x for x in (ONE, NOISE) if rng.random() < 0.3]
         variables += [INPUT] * (state == states[-1])
         mass = rng.choice([None, rng.choice(parameters)])
         model.append(Equation(state, mass, list(map(term, variables))))
@@ -88,8 +93,8 @@ def symbol(name):
 
 
 def matrix(model):
-    """Return A and B side by side."""
-    columns = [*(equation.state for equation in model), INPUT]
+    """Return A, B, the drift and N side by side."""
+    columns = [*(equation.state for equation in model), INPUT, ONE, NOISE]
     M = sp.zeros(len(model), len(columns))
     for i, (_, mass, terms) in enumerate(model):
         for sign, number, factors, divisor, variable in terms:
@@ -122,27 +127,54 @@ class Typist:
 
     def rate(self, state):
         name = self.name(state)
+        d = self.rng.choice(["d", r"\mathrm{d}"])
         if self.has_commands:
-            return self.rng.choice([rf"\dot{{{name}}}", f"{name}'"])
+            fractions = [rf"\frac{{{d}{name}}}{{{d}t}}", rf"\frac{{{d}}}{{{d}t}}{name}"]
+            return self.rng.choice([rf"\dot{{{name}}}", f"{name}'", *fractions])
+        if self.rng.random() < 0.5:
+            return self.rng.choice([f"d{name}/dt", f"d/dt({name})", f"diff({name}, t)"])
         if self.style == "unicode" and len(name) == 1:
             return f"{name}\u0307"
         return self.rng.choice([f"{name}'", f"{name}_dot"] if name.isascii() else [f"{name}′"])
 
-    def term(self, term):
+    def term(self, term, last=None):
         factors = [str(term.number)] * (term.number > 1) + list(map(self.name, term.factors))
-        variable = self.name(term.variable)
+        variables = [self.name(term.variable)] * (term.variable != ONE) if last is None else last
         if term.divisor and self.has_commands:
             fraction = rf"\frac{{{self.product(factors or ['1'])}}}{{{self.name(term.divisor)}}}"
-            return self.product([fraction, variable])
+            return self.product([fraction, *variables])
         divisor = f"/{self.name(term.divisor)}" if term.divisor else ""
-        return self.product([*factors, variable]) + divisor
+        return self.product([*factors, *variables] or ["1"]) + divisor
+
+    def sum(self, signs, texts):
+        minus = "−" if self.style == "unicode" else "-"
+        pairs = zip(signs, texts, strict=True)
+        return " ".join(f"{'+' if sign > 0 else minus} {x}" for sign, x in pairs).removeprefix("+ ")
 
     def equation(self, equation):
         state, mass, terms = equation
         left = self.product([*([self.name(mass)] if mass else []), self.rate(state)])
-        minus = "−" if self.style == "unicode" else "-"
-        right = " ".join(f"{'+' if x.sign > 0 else minus} {self.term(x)}" for x in terms)
-        return f"{left} = {right.removeprefix('+ ')}"
+        return f"{left} = {self.sum([x.sign for x in terms], map(self.term, terms))}"
+
+    def in_differentials(self, equation):
+        state, mass, terms = equation
+        left = self.product([*([self.name(mass)] if mass else []), f"d{self.name(state)}"])
+        others = [x for x in terms if x.variable != NOISE]
+        rate = self.sum([x.sign for x in others], map(self.term, others))
+        noises = [x for x in terms if x.variable == NOISE]
+        texts = [self.product([f"({rate})", "dt"]), *(self.term(x, ["dW"]) for x in noises)]
+        return f"{left} = {self.sum([1, *(x.sign for x in noises)], texts)}"
+
+    def with_a_definition(self, model):
+        """The first term of the first equation gets a name, which another equation defines."""
+        (state, mass, (first, *others)), *rest = model
+        named = Equation(state, mass, [Term(first.sign, 1, [], None, DEFINED), *others])
+        return [f"z = {self.term(first)}", *map(self.equation, [named, *rest])]
+
+    def texts(self, model):
+        forms = [self.equation, self.equation, self.in_differentials, None]
+        form = self.rng.choice(forms)
+        return list(map(form, model)) if form else self.with_a_definition(model)
 
 
 REMARKS = [r" \qquad (2.1)", " (3)", r" \quad \text{N}", " [N]", r"\,\text{for all time}", " (4a)"]
@@ -152,7 +184,7 @@ FUNCTIONS = [r"\operatorname{sat}(u)", r"\mathrm{sgn}(u)", "f(u)", "sat(u)", "σ
 def damaged(rng, texts, typist):
     """Return the texts with one slip, and whether they still stand for the model."""
     *others, last = texts
-    kind = rng.choice(["remark", "function", "star", "spelling", "derivative", "bracket"])
+    kind = rng.choice(["remark", "function", "star", "glue", "spelling", "derivative", "bracket"])
     if kind == "remark":
         return [*others, last + rng.choice(REMARKS)], True
     if kind == "function":
@@ -163,6 +195,8 @@ def damaged(rng, texts, typist):
         stars = [i for i, x in enumerate(last) if x == "*"]
         i = rng.choice(stars or [len(last)])
         return [*others, last[:i] + " " + last[i + 1 :]], True
+    if kind == "glue":
+        return [*others, re.sub(r"(?<= [a-z])\*(?=[a-z]( |$))", "", last)], True
     if kind == "spelling":
         spelt = [x for x in typist.chosen.values() if "_" in x and x.isascii() and "\\" not in x]
         for name in spelt[:1] * (not typist.has_commands):
@@ -178,5 +212,5 @@ def case(seed):
     rng = random.Random(seed)
     model = draw(rng)
     typist = Typist(rng, STYLES[seed % len(STYLES)])
-    texts = list(map(typist.equation, model))
+    texts = typist.texts(model)
     return typist.style, model, texts, damaged(rng, texts, typist)

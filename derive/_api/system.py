@@ -21,7 +21,7 @@ from .._base.runtime import AccuracyWarning, ProjectorError, matrices
 from .._emit.load import load
 from .._exact import stationary
 from .._exact.clock import exclusive, symbolic_work
-from .._exact.conditions import Conditions, of_drift_and_noise
+from .._exact.conditions import Conditions, of_drift_and_noise, of_matrices
 from .._exact.least_energy import LeastEnergy
 from .._notation import text
 from .._plant.model import TF, Model
@@ -231,16 +231,17 @@ class System:
     def conditions(self) -> tuple[sp.Basic, ...]:
         """What must hold for the formulas to be valid."""
         horizon = [sp.Gt(TF, 0)] if self._model.tf == TF else []
-        further: list[tuple[sp.Basic, ...]] = []
+        parts: list[tuple[sp.Basic, ...]] = list(self._conditions)
         with self._working():
             if self._model.is_stationary:
-                further.append(stationary.stability(self._pipeline.derivation))
+                d = self._pipeline.derivation
+                parts = [stationary.stability(d), of_matrices(d)]
             elif self._model.drift is not None or self._model.noise is not None:
-                further += of_drift_and_noise(self._pipeline.derivation).values()
+                parts += of_drift_and_noise(self._pipeline.derivation).values()
         needs = [
             *horizon,
             *self._model.assumptions,
-            *(x for part in (*self._conditions, *further) for x in part),
+            *(x for part in parts for x in part),
         ]
         return tuple(x for x in dict.fromkeys(map(self._in_own_symbols, needs)) if x != sp.true)
 

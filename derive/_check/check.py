@@ -13,14 +13,15 @@ from .._base.errors import DeriveError
 from .._base.limits import TIMEOUT
 from .._exact.derivation import Derivation
 from .._exact.least_energy import LeastEnergy
+from .._exact.stationary import assumed_stable
 from .._exact.symbolic import Formulas
-from .._plant.model import EndStates
+from .._plant.model import TF, EndStates
 from .._read.ends import end_states
 from .._read.grammar.arithmetic import unboxed
 from .._read.grammar.names import match
 from .._read.grammar.scope import Scope
 from .claims import control_comparison, energy_comparison, matrix_comparison
-from .comparison import QUANTITIES, Comparison, Truth, projector_comparison
+from .comparison import GRAMIANS, MATRICES_IN_T, QUANTITIES, Comparison, Truth, projector_comparison
 from .formula import ParsedFormula, add_signals, read_formula, system_scope
 from .judge import PROOF_SECONDS, judge
 from .running.judge import judge_function
@@ -44,12 +45,16 @@ def check(
     """Return the verdict on a function or a formula. A chain a = b = c gets its worst side's."""
     if rtol is not None and not 0 < rtol < 1:
         raise DeriveError(f"rtol must lie between 0 and 1, not {rtol}")
+    d = _at_the_horizon(d, request)
     if is_function(request.formula):
         if request.let or request.x0 is not None or request.xf is not None:
             raise DeriveError("--let, --x0 and --xf do not go with a function that is run")
-        return judge_function(d, request.quantity, request.formula, request.time, rtol, timeout)
+        driven = d.of_noise if request.quantity == "covariance" else d
+        return judge_function(
+            driven, request.quantity, request.formula, request.time, rtol, timeout
+        )
     reading, compare = _read(d, request)
-    subject = f"the {QUANTITIES[request.quantity]}"
+    subject = f"the {'stationary ' * d.model.is_stationary}{QUANTITIES[request.quantity]}"
     proof_seconds = min(PROOF_SECONDS, timeout / 3)
 
     def verdict_on(F: sp.ImmutableMatrix) -> Verdict:
@@ -64,6 +69,17 @@ def check(
             return replace(other, notes=(*other.notes, note))
         verdict = verdict if other.status == PROVED else other
     return verdict
+
+
+def _at_the_horizon(d: Derivation, request: Request) -> Derivation:
+    """An infinite horizon assumes a stable system, and means nothing to a function of t."""
+    if not d.model.is_stationary:
+        return d
+    if request.quantity in MATRICES_IN_T:
+        return replace(d, model=replace(d.model, tf=TF))
+    if request.quantity not in GRAMIANS or is_function(request.formula) or request.time:
+        raise DeriveError("--tf inf goes with a formula for --gramian or --covariance, in no time")
+    return assumed_stable(d)
 
 
 def is_function(given: Any) -> bool:
@@ -99,7 +115,8 @@ def _read(d: Derivation, request: Request) -> tuple[ParsedFormula, Compare]:
         compare = partial(matrix_comparison, quantity)
     else:
         raise DeriveError("--x0 and --xf go with --projector, --control and --energy only")
-    reading = read_formula(d.model, quantity, request.formula, request.let, request.time, scope)
+    model = d.of_noise.model if quantity == "covariance" else d.model
+    reading = read_formula(model, quantity, request.formula, request.let, request.time, scope)
     return reading, compare
 
 

@@ -2,18 +2,29 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import sympy as sp
 
 from .._base.errors import DeriveError
+from .._exact import stationary
+from .._exact.derivation import Derivation
 from .._exact.least_energy import LeastEnergy, inverted
 from .._exact.symbolic import Formulas, product
 from .._notation.text import plain
 from .._plant.model import TF, Model, T
 from .._read.grammar.arithmetic import substitute
-from .comparison import MATRICES_IN_T, QUANTITIES, Alternative, Comparison, Proof, entrywise
+from .comparison import (
+    GRAMIANS,
+    MATRICES_IN_T,
+    QUANTITIES,
+    Alternative,
+    Comparison,
+    Proof,
+    entrywise,
+)
 from .exponentials import integrated
 
 _ENTIRE = (sp.exp, sp.sin, sp.cos, sp.sinh, sp.cosh)
@@ -31,9 +42,48 @@ def matrix_comparison(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> 
     if quantity in _INVERSES and forms.derivation.rank < n:
         name = QUANTITIES[_INVERSES[quantity]]
         raise DeriveError(f"the system is not controllable, so its {name} has no inverse")
+    if quantity in GRAMIANS:
+        return _gramian_comparison(quantity, forms, F)
+    return _with_alternatives(quantity, forms, F)
+
+
+def _gramian_comparison(quantity: str, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
+    """Compare with the Gramian of B or of the noise. By mistake it may be the other, or a limit."""
+    d = forms.derivation
+    own, other = (d, d.of_noise) if quantity == "gramian" else (d.of_noise, d)
+    alternatives = []
+    if other is not own and other.model.has_input:
+        name = "covariance" if quantity == "gramian" else "gramian"
+        sentence = f"It is the {QUANTITIES[name]}: check it with --{name}."
+        alternatives.append(Alternative(sentence, lambda: _as_gramian(type(forms)(other), F)))
+    if d.model.is_stationary:
+        return replace(_stationary(own, F), alternatives=tuple(alternatives))
+    if not F.has(*d.model.tf.free_symbols):
+        with suppress(DeriveError):  # A system that cannot be stable has no limit.
+            limit = partial(_stationary, stationary.assumed_stable(own), F)
+            sentence = "It is right only in the limit of a long horizon: check it with --tf inf."
+            alternatives.append(Alternative(sentence, limit))
+    comparison = _with_alternatives("gramian", forms if own is d else type(forms)(own), F, own is d)
+    return replace(comparison, alternatives=(*alternatives, *comparison.alternatives))
+
+
+def _stationary(d: Derivation, F: sp.ImmutableMatrix) -> Comparison:
+    return entrywise(d.model, F, stationary.gramian(d))
+
+
+def _as_gramian(forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
+    if forms.model.is_stationary:
+        return _stationary(forms.derivation, F)
+    return _integral(forms, "gramian", F)
+
+
+def _with_alternatives(
+    quantity: str, forms: Formulas, F: sp.ImmutableMatrix, is_of_B: bool = True
+) -> Comparison:
+    """Compare with W, J or an inverse. Only those of B have flags to which a hint can point."""
     alternatives = []
     plain_quantity = _INVERSES.get(quantity, quantity)
-    if forms.derivation.rank == n:
+    if forms.derivation.rank == forms.model.n and is_of_B:
         other = plain_quantity if quantity in _INVERSES else f"inverse_{quantity}"
         sentence = f"It is the {QUANTITIES[other]}: check it with --{other.replace('_', '-')}."
         alternatives.append(Alternative(sentence, partial(_integral, forms, other, F)))

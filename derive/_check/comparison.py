@@ -20,6 +20,7 @@ QUANTITIES = {
     "phi": "transition matrix",
     "input_matrix": "input matrix",
     "gramian": "Gramian",
+    "covariance": "covariance",
     "jacobian": "Jacobian",
     "inverse_jacobian": "inverse Jacobian",
     "inverse_gramian": "inverse Gramian",
@@ -29,6 +30,7 @@ QUANTITIES = {
 }
 # These matrices are functions of t. The others are functions of the horizon.
 MATRICES_IN_T = ("phi", "input_matrix")
+GRAMIANS = ("gramian", "covariance")  # The covariance is the Gramian of the noise.
 # A proof gives expressions that all vanish only if the formula is right.
 Proof = Callable[[], Iterable[sp.Expr]]
 
@@ -106,7 +108,7 @@ def operator_comparison(
 
 
 def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatrix) -> Comparison:
-    """Compare with P(u) = u + H (xf - Phi x0 - integral of G u), where H W = G^T."""
+    """Compare with P(u) = u + H (xf - Phi x0 - offset - integral of G u), where H W = G^T."""
     d = forms.derivation
     model = forms.model
     n, m = model.B.shape
@@ -117,12 +119,14 @@ def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatri
     G = forms.response(T)
     inside = forms.response(signals.tau)
     W = forms.gramian
+    offset = forms.at_horizon("offset")
     free = given.start + product(given.end, phi)
+    constant = given.constant + product(given.end, offset)
 
     def identities() -> list[sp.Expr]:
         kernel = given.kernel + product(given.end, inside)
         return [
-            *given.constant,
+            *constant,
             *(given.direct - sp.eye(m)),
             *free,
             *kernel,
@@ -135,6 +139,7 @@ def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatri
         shown = given
         start = -product(H, phi)
         end = H
+        rest = -product(H, offset)
     else:  # The formula matters only for targets that can be reached.
         V = forms.constant(d.reachable) if d.rank else sp.zeros(1, n)
         H = (
@@ -145,10 +150,11 @@ def projector_comparison(signals: Signals, forms: Formulas, F: sp.ImmutableMatri
         H = product(H, V)
         ends = [f"the effect of {x} when xf follows the free motion" for x in signals.x0]
         ends += [f"the effect of moving xf along {row}" for row in V.tolist()]
-        shown = given._replace(start=free, end=product(given.end, V.T))
+        shown = given._replace(start=free, end=product(given.end, V.T), constant=constant)
         start = sp.zeros(m, n)
         end = product(H, V.T)
-    truth = Affine(sp.eye(m), start, end, -product(H, inside), sp.zeros(m, 1))
+        rest = sp.zeros(m, 1)
+    truth = Affine(sp.eye(m), start, end, -product(H, inside), rest)
     comparison = operator_comparison(model, signals, shown, truth, identities, ends=ends)
     without_u = truth._replace(direct=sp.zeros(m, m), kernel=sp.zeros(m, m))
     control = Alternative(

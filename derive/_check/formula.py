@@ -23,6 +23,7 @@ from .._read.grammar.scope import (
     unqualified,
 )
 from . import parsing, sides, time_name
+from .comparison import GRAMIANS
 from .names import add_signals, system_scope
 from .parsing import Equation, Let
 from .time_name import IN_T
@@ -152,6 +153,8 @@ class _Reader:
         return _Time(known or name, is_horizon=self.quantity not in IN_T)
 
     def find_time(self) -> _Time | None:
+        if self.model.is_stationary and self.quantity in GRAMIANS:
+            return None
         draft = self._draft()
         if draft is None:
             return self._likely_time()
@@ -204,7 +207,7 @@ class _Reader:
         return _Time(name, is_horizon or only_horizon)
 
     def _noise_density(self, draft: _Draft) -> sp.Expr | None:
-        if self.quantity != "gramian":
+        if self.quantity not in GRAMIANS:
             return None
         return time_name.noise_density(draft.equation.value, draft.unknown)
 
@@ -255,6 +258,7 @@ class _Reader:
         if draft and (factor := self._noise_density(draft)) is not None:
             shown = str(factor).replace("**", "^")
             raise DeriveError(
-                f"{self.source.label}: the unknown factor {shown} on the whole Gramian is a noise "
-                f"density. Put sqrt({shown}) into B, as a factor on its entries"
+                f"{self.source.label}: the unknown factor {shown} on the whole matrix is a noise "
+                f"density. Give the system a --noise with the factor sqrt({shown}), and check its "
+                "--covariance"
             ) from None

@@ -25,10 +25,12 @@ from .comparison import Truth
 def system_scope(model: Model) -> Scope:
     values = {symbol.name: symbol for symbol in model.symbols} | dict(model.fixed)
     matrices = {"A": model.A, "B": model.B, "I": sp.ImmutableMatrix(sp.eye(model.n))}
+    matrices |= {} if model.noise is None else {"N": model.noise}
+    matrices |= {} if model.drift is None else {"drift": model.drift}
     defaults = {name: unboxed(M) for name, M in matrices.items() if model.n > 1 or name != "I"}
     return Scope(
         True,
-        values | {"t": T, "tf": model.tf},
+        values | ({} if model.is_stationary else {"t": T, "tf": model.tf}),
         defaults=defaults,
         language=Language(),
         dynamics=model.A,

@@ -25,6 +25,7 @@ _USUAL_NAMES = {
     "phi": r"phi|f|a|stm|transition",
     "input_matrix": r"b|g|gam|gamma|γ|input",
     "gramian": r"w|q|gramian|cov",
+    "covariance": r"q|p|sigma|cov|covariance|var|variance",
     "jacobian": r"j|jac|jacobian",
     "inverse_gramian": r"[wq]inv|inv[wq]",
     "inverse_jacobian": r"jinv|invj",

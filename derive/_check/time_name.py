@@ -58,6 +58,8 @@ def choose(
 
 def parameters_of(model: Model, quantity: str) -> set[sp.Symbol]:
     """Return the parameters that a formula for this quantity is expected to hold."""
+    if quantity in ("control", "energy", "projector"):
+        return model.without_noise().entries.free_symbols
     return model.A.free_symbols | (set() if quantity == "phi" else model.B.free_symbols)
 
 

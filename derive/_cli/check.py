@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .._api.pipeline import Pipeline
+from .._base.errors import DeriveError
 from .._check.check import Request
 from .._check.comparison import QUANTITIES
 from .._check.running.loading import loaded
@@ -28,6 +29,9 @@ def run(arguments: Namespace) -> int:
         formula = as_path("--" + quantity.replace("_", "-"), text) or text
     with symbolic_work(timeout), Progress("reading") as progress, ExitStack() as stack:
         pipeline = Pipeline(load(arguments).model, progress.announce)
+        model = pipeline.model
+        if quantity == "covariance" and model.noise is None and not model.has_input:
+            raise DeriveError("the system has neither a noise nor an input; name one with --noise")
         if arguments.run is not None:
             stack.enter_context(user_code(timeout))
             formula = stack.enter_context(loaded(Path(text), arguments.run, timeout))

@@ -14,7 +14,7 @@ from .._plant.balls import value
 from .._plant.model import TF, Model, T
 from .._plant.region import SIGN_RELATIONS, Region
 from .grammar import values as read
-from .grammar.arithmetic import substitute
+from .grammar.arithmetic import resolved, substitute
 from .grammar.names import match, nearest
 from .grammar.parser import Parser
 from .grammar.scope import Scope
@@ -122,13 +122,7 @@ def _fixed(values: Mapping[Any, Any], symbols: set[sp.Symbol], tf: sp.Expr) -> d
             raise DeriveError(f"{known} is given two values")
         if x != sp.Symbol(known):
             fixed[sp.Symbol(known)] = x
-    for _ in range(len(fixed) + 1):
-        if not any(x.free_symbols & fixed.keys() for x in fixed.values()):
-            return fixed
-        if any(x.has(symbol) for symbol, x in fixed.items()):
-            break
-        fixed = {symbol: substitute(x, fixed) for symbol, x in fixed.items()}
-    raise DeriveError("the given values refer to each other in a circle")
+    return resolved(fixed, "given values")
 
 
 def _relations(item: Any, symbols: set[sp.Symbol]) -> list[tuple[sp.Expr, str, sp.Expr]]:

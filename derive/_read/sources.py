@@ -14,7 +14,7 @@ import sympy as sp
 from .._base.errors import TRANSFER_FUNCTION, DeriveError
 from .._plant.model import Model
 from .build import build
-from .equations import StateSpace, state_space
+from .equations.state_space import StateSpace, state_space
 from .files import contents, system_file
 from .files.labels import Table, aligned
 from .files.system_file import EQUATION_KEYS, PROBLEM_KEYS, SystemFile
@@ -167,7 +167,10 @@ def _equations(sources: Sources, file: SystemFile) -> StateSpace | None:
         f"{file.path}: equations" if sources.equations is None else label, given, inputs, at, noise
     )
     if found.B is None and sources.needs_B:
-        raise DeriveError("the equations have no input; call it u, or name it with --inputs")
+        advice = ". For the noise, check --covariance" * bool(found.noises)
+        raise DeriveError(
+            f"the equations have no input; call it u, or name it with --inputs{advice}"
+        )
     return found
 
 

@@ -1,5 +1,6 @@
 """The reader gives the user's model or refuses, and never gives another."""
 
+import re
 from collections import Counter
 
 import pytest
@@ -21,10 +22,13 @@ def read(equations, **options):
 
 
 def outcome(texts, expected):
+    noise = "xi" if re.search("xi|ξ", str(texts)) else None
     try:
-        M = read(texts)
+        model = load(Sources(equations=texts, noise=noise, needs_B=False)).model
     except DeriveError:
         return "refused"
+    zeros = sp.zeros(model.n, 1)
+    M = sp.Matrix.hstack(model.A, model.B, model.drift or zeros, model.noise or zeros)
     M = M.xreplace({symbol: typed_models.symbol(symbol) for symbol in M.free_symbols})
     return "right" if expected is not None and M.expand() == expected.expand() else "other"
 

@@ -345,3 +345,31 @@ def test_a_parameter_does_not_share_its_letter_with_a_matrix():
     assert "Jac = -Gram Phi(-tf)^T" in str(system)
     assert not re.search(r"^ *[JW][ ,_\d]", str(system).partition("Notation")[2], re.MULTILINE)
     assert r"-\mathit{Gram}\,\Phi" in system._repr_latex_()
+
+
+@pytest.mark.parametrize(
+    ("A", "tolerance"),
+    [
+        (COMPARTMENTS[0], 1e-13),
+        ("[0 1 0; 0 0 1; -a -b -c]", 1e-13),
+        ("[0 1 0 0; 0 0 1 0; 0 0 0 1; 0 0 -a -b]", 1e-13),
+        ("[0 1 0; 0 0 1; -1.3 -2.1 -1.7]", 1e-4),  # Its modes are rounded to six digits.
+    ],
+)
+def test_the_offset_and_the_covariance_are_read_back(A, tolerance):
+    n = A.count(";") + 1
+    drift = list(range(n))
+    N = [2 - i for i in range(n)]
+    assume = [f"{x} > 0" for x in "abc" if x in A]
+    system = System(A, [1] * n, drift=drift, noise=N, assume=assume)
+    matrices = matrices_of(system)
+    columns = np.array([drift]).T
+    joined = np.block([[np.array(matrices[0]), columns], [np.zeros((1, n + 1), int)]])
+    offset = dense(Reference(joined.tolist(), [1] * (n + 1), TF, 50).phi(TF))[:n, n:]
+    covariance = Reference(matrices[0], N, TF, 50).gramian()
+    reports = {("offset", "Q"): str(system), ("cd", "Qd"): system._pipeline.sampled_report("text")}
+    for (cd, Qd), report in reports.items():
+        printed = Printed(report, matrices, tf=TF, dt=TF, **{x: VALUES[x] for x in "abc"})
+        printed.values |= {"drift": mp.matrix(drift), "N": mp.matrix(N)}
+        assert distance(printed.matrix(cd, cd, n, 1), offset) < tolerance
+        assert distance(printed.matrix(Qd, Qd, n), covariance) < tolerance

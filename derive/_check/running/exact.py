@@ -76,6 +76,7 @@ MATRICES = {
     "phi": Matrix(lambda A, B, t: (A * t).exp()),
     "input_matrix": Matrix(_input_matrix, lambda model: model.B.shape),
     "gramian": Matrix(_gramian),
+    "covariance": Matrix(_gramian),
     "jacobian": Matrix(_jacobian, is_forward=False),
     "inverse_gramian": Matrix(lambda *x: _inverse(_gramian(*x)), is_forward=False),
     "inverse_jacobian": Matrix(lambda *x: _inverse(_jacobian(*x)), is_forward=False),

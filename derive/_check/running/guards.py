@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.runtime import Array
+from ..comparison import GRAMIANS
 from .cases import SHORTEST_STEP
 from .measure import STEADY, Run, Tester
 from .tolerances import ORDINARY, Tolerances, is_ordinary, shows_all_modes
@@ -132,7 +133,7 @@ class Guards:
         own = self.tolerances.gross * run.size
         is_constant = abs(gap - run.gap) <= STEADY * abs(run.gap) + own
         is_constant |= result == run.output.matrix
-        if self.tester.quantity == "gramian" and np.isfinite([result, run.output.matrix]).all():
+        if self.tester.quantity in GRAMIANS and np.isfinite([result, run.output.matrix]).all():
             now, earlier = np.linalg.eigvalsh([run.output.matrix, result])[:, 0]
             is_constant |= 0 < now <= LARGEST_JITTER and abs(earlier - now) <= SAME * now
         with np.errstate(all="ignore"):

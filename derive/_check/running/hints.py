@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._base.runtime import Array
 from ..._plant.model import Model
+from ..comparison import GRAMIANS
 from ..hints import HELD, STEP_POWERS, TRANSPOSED
 from .exact import exact
 from .measure import Run, Tester
@@ -27,7 +28,7 @@ def hints(
         for run in (*runs, *wrong)
     ):
         yield TRANSPOSED
-    elif tester.quantity == "gramian" and _is_held_noise(tester.cases.model, runs):
+    elif tester.quantity in GRAMIANS and _is_held_noise(tester.cases.model, runs):
         yield HELD
     elif negative := _blamed_signs(runs, wrong, tolerances):
         yield (

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping
 from decimal import Decimal
+from graphlib import CycleError, TopologicalSorter
 from typing import Any
 
 import sympy as sp
@@ -196,6 +197,19 @@ def substitute(x: Value, values: Mapping[Any, sp.Expr]) -> Value:
         return apply(x.func, *arguments)
     rebuilt = x.func(*arguments)
     return _checked(rebuilt) if x.is_Add or x.is_Mul else rebuilt
+
+
+def resolved(values: Mapping[sp.Symbol, sp.Expr], what: str) -> dict[sp.Symbol, sp.Expr]:
+    """Substitute values into each other, until none holds another's name."""
+    uses = {symbol: x.free_symbols & values.keys() for symbol, x in values.items()}
+    found: dict[sp.Symbol, sp.Expr] = {}
+    try:
+        for symbol in TopologicalSorter(uses).static_order():
+            found[symbol] = substitute(values[symbol], found)
+    except CycleError as error:
+        circle = ", ".join(map(str, error.args[1][1:]))
+        raise DeriveError(f"the {what} of {circle} refer to each other in a circle") from None
+    return {symbol: found[symbol] for symbol in values}
 
 
 def ragged_row_message(number: int, length: int, first: int) -> str:

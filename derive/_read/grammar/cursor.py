@@ -19,6 +19,8 @@ _ROWS = ("spaces", "commas")
 class Cursor:
     """This hands out tokens, and skips the line breaks that mean nothing in its `context`."""
 
+    lexer = Lexer
+
     def __init__(
         self,
         label: str,
@@ -27,7 +29,7 @@ class Cursor:
         language: Language | None = None,
         runs: Runs = Runs.WHOLE,
     ) -> None:
-        lexer = Lexer(label, text, known, language, runs)
+        lexer = self.lexer(label, text, known, language, runs)
         self.runs = runs
         self.label = label
         self.source = text

@@ -1,4 +1,4 @@
-"""Differential equations as text, to expressions that must be zero.
+"""Differential equations as text, to SymPy.
 
 A derivative is a symbol with primes in its name, such as x''.
 """
@@ -6,77 +6,65 @@ A derivative is a symbol with primes in its name, such as x''.
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 import sympy as sp
 
-from ..._base.errors import DeriveError, error_at
+from ..._base.errors import DeriveError
 from . import arithmetic as do
 from . import products
 from .arithmetic import Value
-from .cursor import END, Cursor
-from .names import LETTER, LOWERED, first_spellings, key, two_forms
+from .cursor import END
+from .derivatives import DIFFERENTIAL, EquationLexer, with_primes
+from .names import first_spellings, key, two_forms
 from .parser import Parser
 from .pasted import blank, unwrapped
 from .scope import Scope
 from .tokens import ROW_GAP, Runs, Token
-from .variables import Variables
+from .variables import DT, Equation, Variables
 
 _DOTTED = re.compile(r"(.+)_(d?)dot")  # The lexer spells \dot{x} and \ddot{x} this way.
-# Without this, dx/dt, \frac{dx}{dt} and xdot would pass as quotients or names.
-_OTHER_DERIVATIVE = re.compile(
-    r"\bd\w*\)?\s*/\s*dt\b|\}\s*\{\s*(d|\\mathrm\{d\})\s*t\b|(?<![\\_])\b(?!d?dot)[A-Za-z0-9]+dot\b"
-)
-# The dots of ẋ₁ become primes after its index. Those within a word, as in mẍ, are left and refused.
-_MARKED = re.compile(
-    rf"(?<![^\W\dΔδ])({LETTER})([\u0307\u0308])([0-9]+|{LOWERED}|_[A-Za-z0-9]+|)(?!{LETTER})"
-)
-_RAISED_PRIMES = re.compile(r"\^\\prime|\^\{(?:\\prime\s*)+\}")
-_PRIMES = {"\u0307": "'", "\u0308": "''", "″": "''", "‴": "'''"}
-_UPRIGHT = re.compile(r"\\(?:text|mathrm)\b(?!\{[de]\})")
+_UPRIGHT = re.compile(r"\\(?:text|mathrm)\b(?!\s*\{[de]\})")
 _EXPONENT = re.compile(r"(?!1[eE])[0-9.]+([eE])[-+][0-9]+")
 
 
-def residuals(
-    label: str, texts: Sequence[str], inputs: Collection[str], variables: Variables
-) -> list[sp.Expr]:
-    """Return the left side less the right of each equation, and note its derivatives.
+def equations(
+    label: str, texts: Sequence[str], named: Collection[str], variables: Variables
+) -> list[Equation]:
+    """Read equations and note their derivatives. `named` are the inputs and the noises.
 
     All texts are read together, since what a run of letters means depends on the others.
     """
     if forms := two_forms(" ".join(texts)):
         raise DeriveError("{}: {} and {} would be one name; rename one".format(label, *forms))
-    lines = [line for text in texts for line in _lines(_with_primes(label, text))]
-    runs = products.style([Cursor(label, line) for line in lines])
-    parsers = [_EquationParser(label, line, runs, variables) for line in lines]
+    lines = [line for text in texts for line in _lines(with_primes(label, text))]
+    drafts = [_EquationParser(label, line, Runs.WHOLE, variables, ()) for line in lines]
+    tokens = [token for draft in drafts for token in draft.tokens]
+    whole = {
+        *named,
+        *(_stem(x.text) for x in tokens if x.kind == "name" and _stem(x.text) != x.text),
+    }
+    runs = products.style(drafts)
+    parsers = [_EquationParser(label, x, runs, variables, whole) for x in lines]
     mentions = [mention for parser in parsers for mention in parser.mentions()]
     spellings = first_spellings([*variables.orders, *(name for _, name, _ in mentions)])
     for _, name, order in mentions:
         variables.note(spellings[name], order)
-    keys = {key(name) for name in (*variables.orders, *inputs)}
+    keys = {key(name) for name in (*variables.orders, *named)}
     varying = {name for name in spellings if key(name) in keys or re.fullmatch(r"u_?\d*", name)}
     for parser in parsers:
-        products.require_clear_runs(parser, varying, {*spellings, *inputs})
+        products.require_clear_runs(parser, varying, {*spellings, *named})
         parser.require_one_reading(varying, spellings)
+        for i, name, _ in parser.mentions():
+            variables.written.setdefault(spellings[name], set()).add(parser.tokens[i].spelling)
     _drop_prefixes(parsers, varying)
     return [x for parser in parsers for x in parser.equations(spellings)]
 
 
-def _with_primes(label: str, text: str) -> str:
-    text = unicodedata.normalize("NFD", text)
-    text = _MARKED.sub(lambda found: found[1] + found[3] + _PRIMES[found[2]], text)
-    text = _RAISED_PRIMES.sub(lambda found: "'" * found[0].count("prime"), text)
-    text = re.sub("[″‴]", lambda found: _PRIMES[found[0]], text)
-    if found := re.search("[\u0307\u0308]", text):
-        message = "a dot must stand on a name of its own; write * in a product, as in m*ẍ"
-        raise error_at(label, text, found.start() - 1, message)
-    if found := _OTHER_DERIVATIVE.search(text):
-        raise error_at(
-            label, text, found.start(), "write a derivative as x' or \\dot{x}, or rename this"
-        )
-    return unicodedata.normalize("NFC", text)
+def _stem(text: str) -> str:
+    """Return the name in the token of a derivative or a differential."""
+    return text.removeprefix(DIFFERENTIAL).rstrip("'")
 
 
 def _lines(text: str) -> list[str]:
@@ -108,23 +96,29 @@ def _drop_prefixes(parsers: Sequence[_EquationParser], varying: Collection[str])
 
 
 class _EquationParser(Parser):
-    def __init__(self, label: str, text: str, runs: Runs, variables: Variables) -> None:
-        super().__init__(label, text, Scope(), runs)
+    lexer = EquationLexer
+
+    def __init__(
+        self, label: str, text: str, runs: Runs, variables: Variables, whole: Collection[str]
+    ) -> None:
+        """The `whole` names are never split, even where letters side by side are a product."""
+        super().__init__(label, text, Scope(), runs, whole)
         self.variables = variables
         self.spellings: dict[str, str] = {}
 
     def mentions(self) -> Iterator[tuple[int, str, int]]:
         """Yield the index of each name, the name without its dots, and its derivative's order."""
         for i, token in enumerate(self.tokens):
-            if token.kind == "name":
+            if token.kind == "name" and token.text != DIFFERENTIAL + "t":
                 yield i, *self._derivative(i)
 
     def _derivative(self, i: int) -> tuple[str, int]:
-        name = self.tokens[i].text
-        primes = next(k for k in range(len(self.tokens)) if self.tokens[i + 1 + k].text != "'")
-        if dotted := _DOTTED.fullmatch(name):
-            return dotted[1], 1 + len(dotted[2]) + primes
-        return name, primes
+        text = self.tokens[i].text
+        order = next(k for k in range(len(self.tokens)) if self.tokens[i + 1 + k].text != "'")
+        order += text.count("'") + text.startswith(DIFFERENTIAL)
+        if dotted := _DOTTED.fullmatch(_stem(text)):
+            return dotted[1], 1 + len(dotted[2]) + order
+        return _stem(text), order
 
     def require_one_reading(self, varying: Collection[str], names: Collection[str]) -> None:
         """Refuse what has another meaning too, now that the states and inputs are known."""
@@ -143,19 +137,24 @@ class _EquationParser(Parser):
             if token.text in varying and _UPRIGHT.match(after.spelling):
                 raise self.fail(after, "leave out a remark or a unit; for a product, write \\cdot")
 
-    def equations(self, spellings: dict[str, str]) -> list[sp.Expr]:
+    def equations(self, spellings: dict[str, str]) -> list[Equation]:
         """Read one or more equations, with semicolons or commas between them."""
         self.spellings = spellings
-        found: list[sp.Expr] = []
+        found: list[Equation] = []
         while not found or (self.take(";", ",") and self.peek().kind != END):
+            start = self.at
             left = self.run(self.peek(), do.scalar, self.sum())
             self.expect("=")
             self.take("=")
-            found.append(left - self.run(self.peek(), do.scalar, self.sum()))
+            right = self.run(self.peek(), do.scalar, self.sum())
+            texts = (token.text for token in self.tokens[start : self.at])
+            found.append(Equation(left, right, any(x.startswith(DIFFERENTIAL) for x in texts)))
         self.expect(END)
         return found
 
     def _name(self, token: Token, callable_: bool) -> Value:
+        if token.text == DIFFERENTIAL + "t":
+            return DT
         name, order = self._derivative(self.at - 1)
         name = self.spellings[name]
         while self.peek().text == "'":

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import pairwise
 
 from ..._base.errors import error_at
+from ..._base.letters import GREEK
 from .cursor import Cursor
 from .names import GREEK_LETTER, LETTER
 from .tokens import Runs, Token
@@ -28,6 +29,7 @@ _BARE = re.compile(rf"{LETTER}[0-9]*(?P<subscript>_.*)?")
 _WORDLIKE = re.compile(r".[aeiou].|..[aeiou]|[A-Z]{3}|....")
 _SIDE_BY_SIDE = re.compile(rf"{GREEK_LETTER}{LETTER}|{LETTER}{GREEK_LETTER}")
 _TWO_GREEK = re.compile(rf"(?![Δδ]){GREEK_LETTER}{{2}}|π{LETTER}|{LETTER}π")
+_FACTORS = re.compile(rf"{LETTER}(?:[^\W\daeiou_]{{0,2}}|_?\d+|_\w)")
 _PREFIXES = ("Δ", "δ")
 
 
@@ -107,6 +109,18 @@ def _is_product(run: Sequence[Token], variables: Collection[str]) -> bool:
                 return False
     coefficient = "".join(x if len(x) == 1 else "?" for x in factors if x not in variables)
     return len(set(factors)) == len(factors) and not _WORDLIKE.match(coefficient)
+
+
+def as_product(word: str, variables: Collection[str]) -> tuple[str, str] | None:
+    """Split a word such as kx, mgtheta or kaA before its variable. Vmax and mu are no products."""
+    for variable in sorted(variables, key=len, reverse=True):
+        factor = word.removesuffix(variable)
+        if factor in ("", word) or factor.endswith("_") or word.lstrip("\\") in GREEK:
+            continue
+        is_set_off = len(variable) > 2 or (factor[-1].islower() and variable[0].isupper())
+        if is_set_off or factor in GREEK or _FACTORS.fullmatch(factor):
+            return factor, variable
+    return None
 
 
 def require_factor(cursor: Cursor) -> None:

@@ -284,8 +284,7 @@ class Lexer:
         if self.runs is Runs.WHOLE:
             return run
         for candidate in (word, run, letters):
-            is_known = self.runs is Runs.KNOWN and transliterated(candidate) in self.known
-            if is_known and len(candidate) > 1:
+            if transliterated(candidate) in self.known and len(candidate) > 1:
                 if all(letter in self.known for letter in candidate):
                     raise self.error(start, f"{candidate} may be one name or a product; use \\cdot")
                 return candidate

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import sympy as sp
 from sympy.core.function import AppliedUndef
@@ -15,6 +16,14 @@ from .arithmetic import FUNCTIONS
 from .scope import Scope
 
 _IN_ABSOLUTE_VALUES = (sp.Max, sp.Min)
+DT = sp.Symbol("dt")
+
+
+class Equation(NamedTuple):
+    left: sp.Expr
+    right: sp.Expr
+    # This is set for dx = a*dt + s*dW, in which dx has been read as x'.
+    is_in_differentials: bool = False
 
 
 def derivative(name: str, order: int) -> sp.Symbol:
@@ -33,6 +42,7 @@ class Variables:
         # Each name maps to its highest derivative, in the order of their first derivatives.
         self.orders: dict[str, int] = {}
         self.timed: set[str] = set()  # These names are written with (t).
+        self.written: dict[str, set[str]] = {}  # Each name maps to its mentions in the text.
 
     def note(self, name: str, order: int) -> sp.Symbol:
         if order > self.orders.get(name, 0):
@@ -41,11 +51,11 @@ class Variables:
         return derivative(name, order)
 
 
-def from_sympy(label: str, equation: sp.Basic, variables: Variables) -> sp.Expr:
-    """Return an equation's left side less its right. An expression has a right side of 0."""
+def from_sympy(label: str, equation: sp.Basic, variables: Variables) -> Equation:
+    """An expression stands for an equation whose right side is 0."""
     sides = equation.args if isinstance(equation, sp.Eq) else (equation, sp.S.Zero)
     left, right = (_side(label, side, variables) for side in sides)
-    return left - right
+    return Equation(left, right)
 
 
 def require_distinct(equations: Sequence[sp.Basic]) -> None:

@@ -1,0 +1,1 @@
+"""Differential equations to the matrices of a system."""
