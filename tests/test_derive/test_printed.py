@@ -365,7 +365,7 @@ def test_the_offset_and_the_covariance_are_read_back(A, tolerance):
     matrices = matrices_of(system)
     columns = np.array([drift]).T
     joined = np.block([[np.array(matrices[0]), columns], [np.zeros((1, n + 1), int)]])
-    offset = dense(Reference(joined.tolist(), [1] * (n + 1), TF, 50).phi(TF))[:n, n:]
+    offset = Reference(joined.tolist(), [1] * (n + 1), TF, 50).phi(TF)[:n, n:]
     covariance = Reference(matrices[0], N, TF, 50).gramian()
     reports = {("offset", "Q"): str(system), ("cd", "Qd"): system._pipeline.sampled_report("text")}
     for (cd, Qd), report in reports.items():

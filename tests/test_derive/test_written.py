@@ -248,7 +248,11 @@ def test_names_for_t():
         ("[1 0; 0 exp(-K)]", {"model": DRAG}, "unknown name K"),
         ("exp(-tau)", {"model": build("-1/tau1", "1")}, "unknown name tau"),
         ("[1 k; 0 1]", {"model": DRAG, "time": "k"}, "another meaning"),
-        ("s^2*[h^3/3 h^2/2; h^2/2 h]", {"quantity": "gramian"}, r"sqrt\(s\^2\) into B"),
+        (
+            "s^2*[h^3/3 h^2/2; h^2/2 h]",
+            {"quantity": "gramian"},
+            r"--noise with the factor sqrt\(s\^2\)",
+        ),
         ("p", {"let": ["p = q + t", "q = 1/(2"]}, "--let q: this bracket"),
         ("p", {"let": ["p = q + t", "q = zz"]}, "--let q: unknown name zz"),
         ("F*F.T", {"let": "F=[[1, t], [0, 1]]"}, "ambiguous"),
