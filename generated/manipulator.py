@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 5dc3c20daf112cc5
+# Made by derive-projectors; checksum of what follows: 1137f7ccfe70e3d0
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -892,6 +892,7 @@ class System(NamedTuple):
     horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
     tf: Any = None  # the formula for a horizon that was given
+    offset: Any = None  # the formula for the Gamma of a drift
     time_roundings: int = 1  # that the bounds allow for in a time
 
 
@@ -1202,7 +1203,7 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     points = points._replace(shape=(1,) * (len(shape) - len(points.shape)) + points.shape)
     point_of = np.broadcast_to(np.arange(points.size).reshape(points.shape), shape).ravel()
 
-    maps = np.zeros((points.size, rank, 2 * n))
+    maps = np.zeros((points.size, rank, ends.shape[1]))
     sizes = np.full_like(maps, np.nan)  # Where it stays NaN, every target counts as cancelled.
     pending = np.ones(points.size, bool)
     for index, method in float_methods(system, points, pending):
@@ -1849,9 +1850,8 @@ class Precise:
 
     @cached_property
     def maps(self) -> Maps:
-        rank = self.system.shape[1]
         both = np.hstack(self.settled(Quantity("the target", self._maps, row_scale)))
-        return Maps(both[:rank], both[rank:])
+        return Maps(*np.split(both, [self.system.shape[1]]))
 
     def _maps(self, method: Any) -> Array | None:
         """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
@@ -1868,7 +1868,7 @@ class Precise:
 
     def steering(self) -> Steering:
         ends = floats(self.maps.target)
-        return Steering(ends[:, self.system.shape[0] :], ends, np.abs(ends))
+        return Steering(ends[:, -self.system.shape[0] :], ends, np.abs(ends))
 
     def target(self, ends: Array) -> Array:
         """r for a stack of (x0, xf)."""
@@ -1967,7 +1967,7 @@ class Extended(Precise):
         warn_of_digits("the projector", PHASE_ERROR * angle, advice)
 
     def basis(self, formula: Curve) -> Curve | None:
-        inverse_L = self.maps.target[:, len(self.A) :]
+        inverse_L = self.maps.target[:, -len(self.A) :]
         with self.arithmetic():
             method = self.doubling()
             G = walk(method.step, method.B)

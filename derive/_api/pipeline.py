@@ -132,10 +132,11 @@ class Pipeline:
 
     def header(self, stem: str, precision: str = "double") -> Header:
         """Return the C header whose names begin with `stem`."""
-        from .._emit.c.header import generate, in_single_precision
+        from .._emit.c.header import generate, in_single_precision, require_plain
 
         if precision == "single":
             return in_single_precision(self._of_the_mean.model, stem)
+        require_plain(self.model)
         derived = self._of_the_mean._derived
         self._announce("generating and trying the header")
         return generate(*derived, stem)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.runtime import EPSILON, Array
+from .facts import HAS_DRIFT
 
 Number = Any  # a float or an array of them, or an exact fraction
 Matrix = Any  # rows of numbers, or an array of matrices
@@ -110,4 +111,12 @@ def combine(modes: Matrix, constants: Matrix) -> Array:
 
 def split(AB: Array) -> tuple[Array, Array]:
     """A and B, from the two side by side."""
+    if HAS_DRIFT:
+        AB = AB[..., :-1]  # The last column is the drift.
     return AB[..., : AB.shape[-2]], AB[..., AB.shape[-2] :]
+
+
+def side_by_side(left: Array, right: Array) -> Array:
+    """Join two matrices, or stacks of them that broadcast."""
+    rows = np.broadcast_shapes(left.shape[:-1], right.shape[:-1])
+    return np.concatenate([np.broadcast_to(M, (*rows, M.shape[-1])) for M in (left, right)], -1)

@@ -18,10 +18,10 @@ from .._base.runtime import (
     require_reachable,
 )
 from .bounded import matrix
-from .facts import HAS_ROOT_SUMS, POLYNOMIAL, STEERS_IN_FLOAT64, UNCONTROLLABLE
+from .facts import HAS_DRIFT, HAS_ROOT_SUMS, POLYNOMIAL, STEERS_IN_FLOAT64, UNCONTROLLABLE
 from .precise import floats
 from .series import float_doubling, short_series
-from .steering import cancels, steer
+from .steering import cancels, steer, with_one
 from .system import (
     _GRAMIAN,
     _INPUT_MATRIX,
@@ -125,10 +125,12 @@ def _energy_at(system: System, x0: ArrayLike, xf: ArrayLike, values: dict[str, A
     ends = end_states(x0, xf, n)
     shape = common_shape({"the end states": ends.shape[:-1], "the parameters": points.shape})
     ends = np.broadcast_to(ends, (*shape, 2 * n)).reshape(-1, 2 * n)
+    if HAS_DRIFT:
+        ends = with_one(ends)
     points = points._replace(shape=(1,) * (len(shape) - len(points.shape)) + points.shape)
     point_of = np.broadcast_to(np.arange(points.size).reshape(points.shape), shape).ravel()
 
-    maps = np.zeros((points.size, rank, 2 * n))
+    maps = np.zeros((points.size, rank, ends.shape[1]))
     sizes = np.full_like(maps, np.nan)  # Where it stays NaN, every target counts as cancelled.
     pending = np.ones(points.size, bool)
     if STEERS_IN_FLOAT64:

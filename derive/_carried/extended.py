@@ -115,7 +115,7 @@ class Extended(Precise):
         warn_of_digits("the projector", PHASE_ERROR * angle, advice)
 
     def basis(self, formula: Curve) -> Curve | None:
-        inverse_L = self.maps.target[:, len(self.A) :]
+        inverse_L = self.maps.target[:, -len(self.A) :]
         with self.arithmetic():
             method = self.doubling()
             G = walk(method.step, method.B)

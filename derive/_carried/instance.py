@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.runtime import EPSILON, Array, ProjectorError, in_range, real
 from .bounded import matrix, product, split
-from .facts import POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
+from .facts import HAS_DRIFT, POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
 from .series import float_doubling, short_series
 from .steering import Steering, cancels, steer
 from .system import TOLERANCE, ClosedForm, Points, System, plainly_valid
@@ -54,6 +54,8 @@ class Instance:
         if steering is None:
             self.tf = self.precise.t
             in_range("A or B", np.hstack([self.precise.A, self.precise.B]))
+            if HAS_DRIFT:
+                in_range("the drift", self.precise.drift)
             if not POLYNOMIAL:
                 self.precise.check_phase()
             steering = self.precise.steering()
@@ -79,7 +81,11 @@ class Instance:
         AB = self.form.AB.value
         if VARIABLE_MATRICES and not (self.form.AB.size <= FEW_ROUNDINGS * np.abs(AB)).all():
             AB = np.hstack([self.precise.A, self.precise.B])
+            if HAS_DRIFT:
+                AB = np.column_stack([AB, self.precise.drift])
         pair = [M.copy() for M in split(AB)]
+        if HAS_DRIFT:
+            pair.append(AB[:, -1].copy())  # The drift follows them.
         for M in pair:
             M.flags.writeable = False
         return pair

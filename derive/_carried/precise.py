@@ -14,8 +14,10 @@ from .._base.runtime import Array, ProjectorError
 from .bounded import Formula, Number, rounded, split
 from .facts import (
     HAS_ASSUMPTIONS,
+    HAS_DRIFT,
     HORIZON_IS_GIVEN,
     MAY_BE_UNDEFINED,
+    POLYNOMIAL,
     RANK_MAY_FALL,
     UNCONTROLLABLE,
 )
@@ -87,6 +89,8 @@ class Precise:
         if form.tf is not None and form.tf <= 0:
             raise ProjectorError(f"tf must be positive, not {rounded(form.tf):g}")
         self.A, self.B = split(floats(form.AB))
+        if HAS_DRIFT:
+            self.drift = floats(form.AB[:, -1])
         self.t = rounded(form.t)
 
     @property
@@ -100,7 +104,7 @@ class Precise:
             if HAS_ASSUMPTIONS:
                 self.system.assumptions(*form.values)
         except ArithmeticError:
-            raise ProjectorError(f"A, B or tf is undefined or too large at {self.place}") from None
+            raise ProjectorError(f"the system is undefined or too large at {self.place}") from None
         return form
 
     def closed_form(self, t: float | None = None) -> ClosedForm:
@@ -109,9 +113,10 @@ class Precise:
 
     @cached_property
     def maps(self) -> Maps:
-        rank = self.system.shape[1]
         both = np.hstack(self.settled(Quantity("the target", self._maps, row_scale)))
-        return Maps(both[:rank], both[rank:])
+        if HAS_DRIFT:
+            both = both[:, :-1]  # The map of xf was padded with a column of zeros.
+        return Maps(*np.split(both, [self.system.shape[1]]))
 
     def _maps(self, method: Any) -> Array | None:
         """The maps of x0 and of xf; None if the working precision cannot tell L from singular."""
@@ -125,14 +130,25 @@ class Precise:
             inverse_L = whiten(W, V, self.root)
         except ArithmeticError:
             return None
-        maps = np.array([-inverse_L @ method.phi, inverse_L])
+        if HAS_DRIFT:
+            drift = self.numbers(self.closed_form().AB[:, -1:])
+            offset = method.offset if POLYNOMIAL else method.input_matrix_of(drift)
+            move = np.array([-np.hstack([offset, method.phi]), np.hstack([identity, 0 * drift])])
+            maps = np.array(inverse_L @ move)
+        else:
+            maps = np.array([-inverse_L @ method.phi, inverse_L])
         if UNCONTROLLABLE:
             with self.arithmetic(SURE_DIGITS):
                 outside = identity - V.T / (V * V).sum(axis=1) @ V
                 outside[np.abs(outside) < self.noise()] = 0
-            move = np.array([-method.phi, identity])
+            if not HAS_DRIFT:
+                move = np.array([-method.phi, identity])
             gap = outside @ move
             gap[np.abs(gap) < self.noise() * np.abs(outside) @ np.abs(move)] = 0
+            if HAS_DRIFT:
+                # A drift within the reachable subspace stays there, however its offset is rounded.
+                noise = self.noise() * np.abs(outside) @ np.abs(drift)
+                gap[0, :, 0] *= int((np.abs(outside @ drift) > noise).any())
             maps = np.concatenate([maps, gap], axis=1)
         return maps
 
@@ -169,7 +185,7 @@ class Precise:
 
     def steering(self) -> Steering:
         ends = floats(self.maps.target)
-        return Steering(ends[:, self.system.shape[0] :], ends, np.abs(ends))
+        return Steering(ends[:, -self.system.shape[0] :], ends, np.abs(ends))
 
     def gap(self) -> Array:
         return floats(self.maps.gap).clip(-HUGE, HUGE)

@@ -39,7 +39,7 @@ class Rational(Precise):
         """q is a polynomial of degree below n, which cancels least in Chebyshev's basis."""
         n, rank, m = self.system.shape
         form = self.closed_form()
-        inverse_L = self.maps.target[:, n:]
+        inverse_L = self.maps.target[:, -n:]
         nodes = chebyshev.chebpts1(n)
         samples = [inverse_L @ form.response(form.t * (exact(x) + 1) / 2) for x in nodes]
         values = floats(np.array(samples)).reshape(n, rank * m)

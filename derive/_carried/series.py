@@ -7,7 +7,7 @@ import numpy as np
 
 from .._base.runtime import EPSILON, Array, Doubling, taylor_terms
 from .bounded import UNDERFLOW, Bounded, product, split
-from .facts import POLYNOMIAL
+from .facts import HAS_DRIFT, POLYNOMIAL
 from .modes import TINY
 from .system import _GRAMIAN, _PHI, ClosedForm, Method, Quantity
 
@@ -105,11 +105,17 @@ class BoundedDoubling(Doubling):
             for M in (form.AB.value, t, roundings(form))
         )
         A, B = split(AB)
+        if HAS_DRIFT:
+            self.drift = AB[..., -1:]
         n = form.system.shape[0]
         # No entry starts at a higher power of t than this, since each power takes a row of A.
         order = min(n - 1, int(A.any(axis=-1).reshape(-1, n).any(axis=0).sum()))
         terms = order + taylor_terms(FLOAT64_DIGITS, radians)
         super().__init__(A, B, t, np.eye(n), halvings, terms)
+
+    @property
+    def offset(self) -> Any:
+        return self.input_matrix_of(self.drift)
 
     def short_phi(self, h: Array) -> Bounded:
         X = np.multiply(self.A, h, order="F")

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.runtime import EPSILON, Array
-from .bounded import product
+from .bounded import Bounded, product, side_by_side
+from .facts import HAS_DRIFT
 from .system import NEGLIGIBLE, TOLERANCE, Method, largest_entry
 
 ROOM_TO_CANCEL = 30  # how much Phi(tf) x0 may cancel in a target before Phi's error matters
@@ -34,6 +35,9 @@ def steer(method: Method, tolerance: float = TOLERANCE) -> tuple[Steering, Any]:
     """The steering in float64, and at which points its error bound meets the tolerance."""
     W = method.gramian
     phi = method.phi
+    if HAS_DRIFT:
+        offset = method.offset
+        phi = Bounded(side_by_side(offset.value, phi.value), side_by_side(offset.size, phi.size))
     inverse_L = whiten(W.value, np.eye(W.value.shape[-1]))
     magnitude = np.abs(inverse_L)
     free = -product(inverse_L, phi.value)
@@ -46,9 +50,18 @@ def steer(method: Method, tolerance: float = TOLERANCE) -> tuple[Steering, Any]:
     error = EPSILON * (product(product(c, W.size), c.mT) + spread * spread)
     free_error = ROOM_TO_CANCEL * EPSILON * largest_entry(free_size)
     accurate = (error < tolerance) & (free_error < tolerance * largest_entry(free) + NEGLIGIBLE)
-    ends = np.concatenate([free, inverse_L], axis=-1)
-    sizes = np.concatenate([free_size, magnitude], axis=-1)
+    if HAS_DRIFT:
+        ends = side_by_side(free, inverse_L)
+        sizes = side_by_side(free_size, magnitude)
+    else:
+        ends = np.concatenate([free, inverse_L], axis=-1)
+        sizes = np.concatenate([free_size, magnitude], axis=-1)
     return Steering(inverse_L, ends, sizes), accurate[..., 0, 0]
+
+
+def with_one(ends: Array) -> Array:
+    """Return (1, x0, xf), which takes the place of (x0, xf). The offset multiplies the 1."""
+    return np.insert(ends, 0, 1, axis=-1)
 
 
 def cancels(r: Array, size: Array) -> Any:

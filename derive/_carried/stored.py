@@ -7,6 +7,7 @@ import numpy as np
 
 from .._base.runtime import Array
 from .extended import Extended
+from .facts import HAS_DRIFT
 from .precise import Maps
 
 
@@ -25,6 +26,6 @@ class Stored(Extended):
     def maps(self) -> Maps:
         def read(text: str) -> Array:
             entries = np.array([Decimal(word) for word in text.split()], object)
-            return entries.reshape(-1, 2 * len(self.A))
+            return entries.reshape(-1, 1 + 2 * len(self.A) if HAS_DRIFT else 2 * len(self.A))
 
         return Maps(read(self.target_text), read(self.gap_text))

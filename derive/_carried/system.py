@@ -76,6 +76,7 @@ class System(NamedTuple):
     horizon: str = ""  # the parameter that is tf, if all that is assumed of it is its sign
     assumptions: Callable[..., dict[str, Any]] = lambda *_: {}
     tf: Any = None  # the formula for a horizon that was given
+    offset: Any = None  # the formula for the Gamma of a drift
     time_roundings: int = 1  # that the bounds allow for in a time
 
 
@@ -110,6 +111,10 @@ class ClosedForm:
     @property
     def input_matrix(self) -> Any:
         return self.run(self.system.input_matrix(self.t, *self.parameters))
+
+    @property
+    def offset(self) -> Any:
+        return self.run(self.system.offset(self.t, *self.parameters))
 
     @cached_property
     def gramian(self) -> Any:

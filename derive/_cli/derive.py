@@ -38,6 +38,10 @@ def run(arguments: Namespace) -> int:
         writes = is_asked_for or (model.has_input and not model.is_stationary)
         if writes:  # This is checked now, so that the user does not wait for an error.
             files.require_replaceable(path, arguments.force)
+        if files.language_of(path) == "c" and arguments.precision != "single":
+            from .._emit.c.header import require_plain
+
+            require_plain(model)
         pipeline = Pipeline(model, progress.announce)
         if arguments.sampled:
             report = pipeline.sampled_report(arguments.format, arguments.full)

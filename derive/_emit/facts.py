@@ -21,7 +21,7 @@ def facts(d: Derivation, conditions: Conditions, formulas: list[str], is_stored:
     polynomial = is_polynomial(d)
     rational = all(map(_is_rational, _given(model)))
     divides = any(power.exp.is_negative for x in _given(model) for power in x.atoms(sp.Pow))
-    variable = bool(model.A.free_symbols or model.B.free_symbols)
+    variable = bool(model.entries.free_symbols)
     uncontrollable = d.rank < model.n
     # The conditions rest on the assumptions, so the module must test all of those, and exactly.
     tested = rational and all(r.free_symbols <= {*model.parameters} for r in model.assumptions)
@@ -31,6 +31,7 @@ def facts(d: Derivation, conditions: Conditions, formulas: list[str], is_stored:
         "MAY_BE_UNDEFINED": not rational or divides,
         "HAS_ASSUMPTIONS": bool(model.assumptions),
         "VARIABLE_MATRICES": variable,
+        "HAS_DRIFT": model.drift is not None,
         "UNCONTROLLABLE": uncontrollable,
         "self._gap.size": uncontrollable,  # the same, in the code that the runtime shares
         "RANK_MAY_FALL": variable and (bool(conditions.rank) or not tested),
@@ -41,7 +42,7 @@ def facts(d: Derivation, conditions: Conditions, formulas: list[str], is_stored:
 
 
 def _given(model: Model) -> list[sp.Expr]:
-    return [*model.A, *model.B, model.tf, *(r.lhs - r.rhs for r in model.assumptions)]
+    return [*model.entries, model.tf, *(r.lhs - r.rhs for r in model.assumptions)]
 
 
 def _is_rational(x: sp.Expr) -> bool:

@@ -70,7 +70,8 @@ class Forms:
     def stays_exact(self, expansion: Expansion) -> bool:
         """Whether a sum of single modes keeps its exact constants. Otherwise they are rounded."""
         model = self.d.model
-        if model.A.free_symbols or (expansion is not self.d.phi and model.B.free_symbols):
+        B = model.drift if model.drift is not None and expansion is self.d.offset else model.B
+        if model.A.free_symbols or (expansion is not self.d.phi and B.free_symbols):
             return True
         return self.polynomial or (self._has_plain_modes() and is_short(expansion, ROOM))
 

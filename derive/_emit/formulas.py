@@ -72,6 +72,10 @@ class FormulaWriter:
         ]
         if any("_F(" in text for text in integrals):
             integrals.append(self._modal(F, self.d.F, self.reference.F))
+        integrals.append(self._modal(Gamma, self.d.input_matrix, self.reference.input_matrix))
+        if drift := self.reference.drift:
+            offset = Signature("_offset", T, "offset", "The integral of Phi drift from 0 to t.")
+            integrals.append(self._modal(offset, self.d.offset, drift.offset))
         return [
             self._system(),
             *([self._horizon()] if self.model.tf != TF else []),
@@ -79,21 +83,23 @@ class FormulaWriter:
             self._modal(phi, self.d.phi, self.reference.phi),
             self._modal(G, self.d.response, self.reference.response),
             *integrals,
-            self._modal(Gamma, self.d.input_matrix, self.reference.input_matrix),
         ]
 
     def _system(self) -> str:
         printer = Printer(self.local)
         names = self.names()
         A, B, left, right = map(names.fresh, ("A", "B", "left", "right"))
-        AB = elementary(sp.Matrix.hstack(self.model.A, self.model.B))
+        AB = elementary(sp.Matrix.hstack(*self.model.matrices.values()))
         body = [
             *code.matrix_lines(code.rows(AB[:, : self.model.n], printer), 4, f"{A}: Matrix = "),
             *code.matrix_lines(code.rows(AB[:, self.model.n :], printer), 4, f"{B}: Matrix = "),
             f"    yield [{left} + {right} for {left}, {right} in zip({A}, {B}, strict=True)]",
             *self._body(Formula([], AB, names), T, Printer).bound(),
         ]
-        return self._function("_system", "A and B, side by side.", body)
+        summary = "A and B, side by side."
+        if self.model.drift is not None:
+            summary += " The drift stands here as one more column of B."
+        return self._function("_system", summary, body)
 
     def _horizon(self) -> str:
         formula = Formula([], sp.Matrix([self.model.tf]), self.names())

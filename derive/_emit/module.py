@@ -26,7 +26,7 @@ from .reference import reference
 from .stored import stored
 from .trial import Trial, trial
 
-THEOREM = ("project", "control", "basis", "target")  # the methods that every projector shares
+THEOREM = ("project", "control", "basis")  # the methods that every projector shares
 MOST_DRAWS = 50  # of parameter values, in search of some at which the formulas hold
 
 
@@ -42,6 +42,7 @@ class Parts(NamedTuple):
     example: str
     notes: str
     has_ambiguous_names: bool  # which a linter would flag
+    has_drift: bool
     formulas: list[str]
     keywords: list[str]
     shape: tuple[int, int, int]
@@ -63,6 +64,7 @@ def generate(d: Derivation, conditions: Conditions, command: list[str] | None = 
         example=public.example(names),
         notes=public.notes(d, conditions, command),
         has_ambiguous_names=bool({"l", "I", "O"} & set(names)),
+        has_drift=model.drift is not None,
         formulas=writer.functions(),
         keywords=names,
         shape=(model.n, d.rank, model.m),
@@ -88,6 +90,7 @@ def _source(parts: Parts, known: Facts) -> str:
         "projector.py.j2",
         m=parts,
         theorem=support.methods("interface", "Interface", THEOREM, known),
+        target=support.methods("interface", "Interface", ["target"], known),
         immutability=support.methods("interface", "Interface", ["__setattr__"], known),
     )
     imports, carried = support.needed_by(text(imports="", support=""), known)
@@ -97,7 +100,7 @@ def _source(parts: Parts, known: Facts) -> str:
 def _is_free(horizon: sp.Symbol, model: Model) -> bool:
     """Whether the horizon is only a time, of which nothing is assumed but its sign."""
     others = [x for x in model.assumptions if x != sp.Gt(horizon, 0)]
-    return not sp.Tuple(model.A, model.B, *others).has(horizon)
+    return not sp.Tuple(model.entries, *others).has(horizon)
 
 
 def _binding(precise: str, model: Model) -> str:
@@ -105,6 +108,7 @@ def _binding(precise: str, model: Model) -> str:
     fields = ["shape=Projector._shape", "matrices=_system"]
     fields += ["phi=_Phi", "response=_G", "input_matrix=_Gamma"]
     fields += ["gramian=_W", "jacobian=_J", f"precise={precise}"]
+    fields += ["offset=_offset"] * (model.drift is not None)
     if model.tf.is_Symbol and _is_free(model.tf, model):
         fields.append(f'horizon="{code.keywords(model.parameters)[model.tf]}"')
     fields += ["assumptions=_assumptions"] * bool(model.assumptions)
@@ -134,14 +138,16 @@ def _float64_serves(source: str) -> bool:
 def _floats(M: sp.Matrix, point: Point) -> Any:
     result = np.array([float(value(x, point).real) for x in M]).reshape(M.shape)
     if not np.isfinite(result).all():
-        raise LimitError("A, B or tf is past the limit of float64, about 1e308; rescale the system")
+        raise LimitError(
+            "A, B, the drift or tf is past the limit of float64, about 1e308; rescale the system"
+        )
     return result
 
 
 def trial_point(model: Model, conditions: Conditions) -> Point:
-    """A typical point, at which A, B and tf must be within the range of float64."""
+    """A typical point, at which the matrices and tf must be within the range of float64."""
     point = _typical_point(model, conditions)
-    for M in (model.A, model.B, sp.Matrix([model.tf, 1 / model.tf])):
+    for M in (*model.matrices.values(), sp.Matrix([model.tf, 1 / model.tf])):
         _floats(M, point)
     return point
 

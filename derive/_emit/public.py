@@ -19,7 +19,7 @@ BROADCAST = "All arguments broadcast."
 
 def system_in_words(model: Model) -> str:
     lines = []
-    for name, x in (("A", model.A), ("B", model.B), ("tf", model.tf)):
+    for name, x in (*model.matrices.items(), ("tf", model.tf)):
         if x != TF:
             text = plain(x)
             lines += wrap(f"{name} = {text if len(text) < LONGEST_QUOTE else '(see _system)'}", 4)

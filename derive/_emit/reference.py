@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from flint import arb, arb_mat, ctx
@@ -24,6 +25,8 @@ SURE_BITS = 100  # of a reference value, which is then far more accurate than fl
 NEGLIGIBLE_EXPONENT = -1100  # of two; the least float64 is 2**-1074
 BASE_DIGITS = 30  # of `ends` when nothing cancels
 MOST_CANCELLED_DIGITS = 650  # a little more than the decades that float64 spans
+# Near an equilibrium the offset cancels xf by more than a float's digits, so `ends` has these too.
+DRIFT_DIGITS = 30
 
 
 def floats(M: arb_mat) -> Array:
@@ -36,6 +39,11 @@ def objects(M: arb_mat) -> Array:
     return np.array(M.entries(), object).reshape(M.nrows(), M.ncols())
 
 
+def _side_by_side(blocks: list[arb_mat]) -> arb_mat:
+    joined = np.hstack([objects(block) for block in blocks])
+    return arb_mat(*joined.shape, list(joined.flat))
+
+
 def largest(entries: list[arb]) -> arb:
     return max((x.abs_lower() for x in entries), default=arb(0))
 
@@ -46,6 +54,12 @@ def _require(M: arb_mat, bits: int, by_row: bool = False) -> None:
         allowed = max(largest(part), arb(2) ** NEGLIGIBLE_EXPONENT) * arb(2) ** -bits
         if not all(x.rad() <= allowed for x in part):
             raise PrecisionTooLow
+
+
+class Drift(NamedTuple):
+    vector: Array
+    offset: ModalForm
+    offset_at_tf: Array
 
 
 @dataclass(frozen=True)
@@ -62,6 +76,7 @@ class Reference:
     gap: Array  # takes (x0, xf) to what no control can change
     gramian: Array
     jacobian: Array
+    drift: Drift | None  # With one, `ends` and `gap` act on (1, x0, xf).
 
     def sample_basis(self, t: Array) -> Array:
         """q at the times t. The float nearest to tf stands for tf."""
@@ -127,13 +142,23 @@ def _attempt(d: Derivation, balls: BallConverter) -> Reference:
     M = _whitened(V * W * V.transpose(), V)
     spread = max(largest(M.entries()) * largest(W.entries()).sqrt(), arb(1))
     digits = BASE_DIGITS + min(MOST_CANCELLED_DIGITS, math.ceil(float(spread.log()) / math.log(10)))
-    blocks = [-M * at_end, M]
+    free = at_end
+    drift = None
+    if d.model.drift is not None:
+        offset = balls.modal(d.offset)
+        vector = balls.matrix(d.drift)
+        for column in (vector, offset(tf)):
+            _require(column, SURE_BITS)
+        drift = Drift(floats(vector)[:, 0], offset, floats(offset(tf)))
+        free = _side_by_side([offset(tf), at_end])
+        digits += DRIFT_DIGITS
+    blocks = [-M * free, M]
     gaps = []
     if rank < n:
         outside = identity
         if rank:
             outside -= V.transpose() * (V * V.transpose()).solve(V, nonstop=True)
-        gaps = [-outside * at_end, outside]
+        gaps = [-outside * free, outside]
     response = balls.modal(d.response)
     basis = response.times(M)
     for block in blocks:
@@ -146,8 +171,7 @@ def _attempt(d: Derivation, balls: BallConverter) -> Reference:
     gamma = balls.modal(d.input_matrix)
     speed = sum((abs(balls.evaluate(x).real) for x in d.model.A), 1 / tf)
     _require(gamma(1 / speed), SURE_BITS)
-    ends = arb_mat(rank, 2 * n, list(np.hstack([objects(block) for block in blocks]).flat))
+    ends = _side_by_side(blocks)
     gap = np.hstack([floats(x) for x in gaps]).clip(-HUGE, HUGE) if gaps else np.empty((0, 2 * n))
-    return Reference(
-        ctx.prec, digits, tf, phi, response, gamma, F, basis, ends, gap, floats(W), floats(J)
-    )
+    modal = phi, response, gamma, F, basis
+    return Reference(ctx.prec, digits, tf, *modal, ends, gap, floats(W), floats(J), drift)

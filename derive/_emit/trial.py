@@ -29,6 +29,7 @@ EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
 PROBES_PER_OCTAVE = 3
 MOST_END_PROBES = 200  # from each end, however many octaves a stiff system spans
 INNER_PROBES = 23  # spread over the horizon, at multiples of GOLDEN
+SMALL_ENDS = 1e-20  # End states of this size do not hide the offset of a weak drift.
 
 
 class Trial(NamedTuple):
@@ -93,6 +94,9 @@ def _check_formulas(p: Any, reference: Reference) -> None:
         "W": (at_tf.gramian, reference.gramian),
         "J": (at_tf.jacobian, reference.jacobian),
     }
+    if reference.drift:
+        offset = at_tf.run(at_tf.system.offset(at_tf.t, *at_tf.parameters))
+        pairs["the offset"] = offset, reference.drift.offset_at_tf
     for name, (got, wanted) in pairs.items():
         allowed = BOUND_ALLOWANCE * got.size + REFERENCE_ERROR * _largest(wanted) + 1 / LARGEST
         if (np.abs(got.value - wanted) > allowed).any():
@@ -106,10 +110,17 @@ def _errors(p: Any, input_matrix: Callable[..., Array], reference: Reference) ->
     t = probes(p.A, p.tf)
     n = len(p.A)
     ends = np.sin(np.arange(1.0, 2 * n + 1))
-    with ctx.workprec(reference.bits):
-        r = floats(reference.ends * arb_mat(2 * n, 1, ends.tolist()))[:, 0]
-    if r.size and np.abs(r).max() < LARGEST:
-        yield _distance(p._target(ends) @ p.basis(t), r @ reference.sample_basis(t))
+    moves = [ends]
+    if reference.drift:
+        moves = [np.r_[1, ends], np.r_[1, SMALL_ENDS * ends]]
+        yield _distance(p._drift[None], reference.drift.vector[None])
+        if reference.gap.size:
+            yield _distance(p._gap, reference.gap)
+    for move in moves:
+        with ctx.workprec(reference.bits):
+            r = floats(reference.ends * arb_mat(move.size, 1, move.tolist()))[:, 0]
+        if r.size and np.abs(r).max() < LARGEST:
+            yield _distance(p._target(move) @ p.basis(t), r @ reference.sample_basis(t))
     phi = reference.sample(reference.phi, t)
     for function, wanted in ((p.phi, phi), (input_matrix, reference.sample_input_matrix(t))):
         fits = _largest(wanted).ravel() < LARGEST

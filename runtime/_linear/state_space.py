@@ -30,6 +30,11 @@ def matrices(system: Any) -> tuple[Any, Any]:
         raise ProjectorError(
             "the system is discrete-time, which only runtime.DiscreteProjector takes"
         )
+    if hasattr(system, "_drift"):
+        raise ProjectorError(
+            "this projector has a drift, which its A and B leave out; give A and B, and the drift "
+            "separately"
+        )
     for A, B in (("state_matrix", "input_matrix"), ("A", "B")):
         if hasattr(system, A) and hasattr(system, B):
             return getattr(system, A), getattr(system, B)

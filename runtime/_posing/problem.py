@@ -18,7 +18,11 @@ ZERO_EIGENVALUE = 1e-13
 
 
 class Projector(Protocol):
-    """All that is used of a projector. Stored modules have just this, so it must not grow."""
+    """All that is used of a projector. Stored modules have just this, so it must not grow.
+
+    A module with a drift also has `_drift`. Its `target` includes that, and is never called: a
+    problem with any drift is posed from A and B.
+    """
 
     @property
     def A(self) -> Any: ...

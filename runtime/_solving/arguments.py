@@ -50,6 +50,9 @@ def pose(
     if (is_free != is_free[:1]).any():
         raise ProjectorError("the members of a batch must leave the same entries of xf free")
     span = projector.t0, projector.tf
+    if drift is None:
+        # The public name will not do, since a parameter may have it.
+        drift = getattr(projector, "_drift", None)
     problem = Problem(
         projector,
         *_ends(first, last),

@@ -68,7 +68,7 @@ def solve(
     radius
         A bound on the Euclidean norm of u(t), in place of those.
     drift : (n,)
-        The c in x' = A x + B u + c.
+        The c in x' = A x + B u + c. It replaces the projector's own, which is the default.
     R : scalar, (m,) or (m, m)
         The cost is half the integral of u^T R u.
     Qf : scalar, (n,) or (n, n)

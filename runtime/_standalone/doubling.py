@@ -3,6 +3,7 @@
 import decimal
 import math
 from contextlib import AbstractContextManager
+from copy import copy
 from functools import cached_property
 from typing import Any
 
@@ -85,6 +86,13 @@ class Doubling:
         for k in range(self.halvings, 0, -1):
             Gamma = Gamma + self.step(k) @ Gamma
         return Gamma
+
+    def input_matrix_of(self, B: Any) -> Any:
+        """Return Gamma for another B, from the same steps."""
+        other = copy(self)
+        other.B = B
+        vars(other).pop("input_matrix", None)
+        return other.input_matrix
 
     @cached_property
     def gramian(self) -> Any:

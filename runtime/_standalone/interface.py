@@ -117,7 +117,7 @@ def require_reachable(
         place = at_index(first, missed.shape) if places is None else at_index(places[first], shape)
         error = UnreachableError(
             f"xf cannot be reached from x0{place}: the system is not controllable (rank {rank} of "
-            f"{len(to_gap)}), and xf - Phi(tf) x0 lies outside the reachable subspace"
+            f"{len(to_gap)}), and xf less the free motion is outside the reachable subspace"
         )
         error.direction = gap[missed][0]
         raise error

@@ -34,14 +34,44 @@ def printed(statements, flags=""):
     return [float(x) for x in subprocess.check_output("./main", text=True).split()]
 
 
-def test_unused_options_are_named(cli):
-    Path("p.toml").write_text(
-        'A = "[0 1; 0 0]"\nB = "[0; 1]"\n[problem]\ndrift = [0, -9.81]\nR = 2'
-    )
-    assert "does not use drift, R" in cli("system", "p.toml", "-o", "plant.h").err
-    assert "does not use drift, R" in Path("plant.h").read_text().partition("#ifndef")[0]
-    with pytest.warns(UserWarning, match="does not use drift"):
-        System("p.toml").emit("plant.h")
+def problem_file(options):
+    Path("p.toml").write_text(f'A = "[0 1; 0 0]"\nB = "[0; 1]"\n[problem]\n{options}')
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        *(f"{name} = 2" for name in ("R", "Q", "Qf", "radius", "state_lower", "state_upper")),
+        "drift = [0, -9.81]",
+        "min_time = true",
+        'waypoints = { "0.5" = [1, 0] }',
+    ],
+)
+def test_what_the_solver_would_ignore_is_refused(option, cli, monkeypatch):
+    name = option.split()[0]
+    problem_file(option)
+    with pytest.raises(DeriveError, match=rf"solver in C .*\b{name}\b"):
+        System("p.toml").compile(target="c")
+    monkeypatch.delattr("derive._api.pipeline.derive")  # The refusal needs no derivation.
+    assert name in cli("system", "p.toml", "-o", "plant.h").err
+    assert not Path("plant.h").exists()
+
+
+def test_arguments_of_the_solver_may_be_in_the_file(cli):
+    problem_file("x0 = [0, 0]\nxf = [1, 0]\nbound = 5")
+    assert "warning" not in cli("system", "p.toml", "-o", "plant.h").err
+    assert Path("plant.h").exists()
+
+
+def test_single_precision_says_that_it_has_no_offset(cli):
+    parts = []
+    for options in ("", 'drift = [0, "-g"]\nR = 2'):
+        problem_file(options)
+        System("p.toml").emit("plant.h", precision="single")
+        comment, _, code = Path("plant.h").read_text().partition("#ifndef")
+        assert ("offset" in comment) == bool(options)
+        parts.append(code)
+    assert parts[0] == parts[1]
 
 
 def test_a_step_of_zero_and_rounded_constants(cli):

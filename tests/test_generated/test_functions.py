@@ -141,7 +141,7 @@ def test_an_invalid_point_is_named(values, cause):
 
 def test_what_is_wrong_at_one_point_only():
     module = module_of("[-1/a 0; 0 -b]", "[1 1]")
-    with pytest.raises(ValueError, match="index 1: A, B or tf is undefined"):
+    with pytest.raises(ValueError, match="index 1: the system is undefined"):
         module.phi(1, a=[1, 0], b=2)
     with pytest.raises(ValueError, match="index 2: the system loses controllability"):
         module.energy([0, 0], [1, 0], a=[1, 2, 0.5], b=2, tf=1)

@@ -23,6 +23,7 @@ SYSTEMS = {
     "cubic": ({"A": "0 1 0; 0 0 1; -a -2 -3", "B": "0; 0; 1"}, ["reachable", "to_digits"]),
     "uncontrollable": ({"A": "-a 0; 0 -1", "B": "1; 0"}, ["float_steering"]),
     "uncontrollable chain": ({"A": "0 1; 0 0", "B": "1; 0"}, ["float_steering", "Decimal"]),
+    "drift": ({"A": "0 1; 0 -1", "B": "0; 1", "drift": "0; -1/a"}, ["require_reachable"]),
     "numbers": ({"A": "0 1; -2 -1", "B": "0; 1", "tf": 1}, ["reachable", "FEW_ROUNDINGS"]),
     "stored": ({"A": "-1 0; 0 -1.00001", "B": "1; 1", "tf": 1}, ["float_steering"]),
 }

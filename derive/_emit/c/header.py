@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
 from flint import ctx
 
-from ..._base.errors import LimitError
+from ..._base.errors import DeriveError, LimitError
 from ..._base.files import stamped
 from ..._base.templates import fill
 from ..._exact.conditions import Conditions
@@ -17,7 +18,7 @@ from ..._exact.derivation import Derivation
 from ..._exact.expansion import Expansion
 from ..._notation.modal import ModalForm
 from ..._notation.notation import is_short
-from ..._notation.text import paragraph, plain, wrap
+from ..._notation.text import plain, wrap
 from ..._plant.model import TF, Model, Names, T
 from ..bounded_form import BoundedFormula, Bounder, horizon_roundings
 from ..form import Forms, RootSums
@@ -38,11 +39,26 @@ ROOM = 20_000  # characters of a formula; a longer one is left to the doubling
 STACK_MATRICES = 9
 STACK_BYTES = 1024
 BYTES_PER_ASSIGNMENT = 48
+# These options of a system's file would change what the solver returns. A drift is among them only
+# in a pickle from before the model held it.
+_CHANGE_THE_SOLUTION = ["drift", "R", "Q", "Qf", "waypoints", "radius", "min_time"]
+_CHANGE_THE_SOLUTION += ["state_lower", "state_upper"]
 
 
 class Header(NamedTuple):
     source: str
     trial: Trial
+
+
+def require_plain(model: Model) -> None:
+    """Refuse a system of which the solver in C would ignore a part."""
+    if model.drift is not None:
+        raise DeriveError(
+            "the solver in C takes no drift, and this system has one. Use a Python module with "
+            "solve, or take the drift out of the system. For Phi, Gamma and W alone, a header in "
+            "single precision will do"
+        )
+    model.require_no_options(_CHANGE_THE_SOLUTION, "the solver in C")
 
 
 def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
@@ -77,12 +93,14 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
     )
     values = {symbol: float(point[symbol]) for symbol in fields}
     tried = trial(name, matrices, formulas, time_roundings, values, exact)
-    warnings = _warnings(model, fields) + tried.warnings
+    warnings = _warnings(fields) + tried.warnings
     return Header(stamped(source, "/* {} */"), tried._replace(warnings=warnings))
 
 
 def in_single_precision(model: Model, stem: str) -> Header:
     """It has no formulas but those of A, B and tf. Its matrices come from series and doubling."""
+    has_drift = model.drift is not None
+    model = replace(model, drift=None)  # The header does not take the drift's parameters.
     name = names.prefix(stem)
     fields = names.fields(model.parameters, name)
     given = {"matrices": {"A": model.A, "B": model.B}, "horizon": {"tf": [model.tf]}}
@@ -97,14 +115,13 @@ def in_single_precision(model: Model, stem: str) -> Header:
     shared = _shared(model, name, fields)
     shared |= {key: in_float(shared[key]) for key in ("valid", "valid_horizon")}
     calls = " ".join(x.lines for x in bodies.values())
-    source = fill("single.h.j2", **shared, **bodies, calls=calls)
-    return Header(stamped(source, "/* {} */"), Trial(math.nan, {}, _warnings(model, fields)))
+    source = fill("single.h.j2", **shared, **bodies, calls=calls, has_drift=has_drift)
+    return Header(stamped(source, "/* {} */"), Trial(math.nan, {}, _warnings(fields)))
 
 
 def _shared(model: Model, name: str, fields: dict[sp.Symbol, str]) -> dict[str, Any]:
     """What the templates of both precisions are given."""
     in_matrices = model.A.free_symbols | model.B.free_symbols
-    unused = (line for x in _unused(model) for line in paragraph(x, 3))
     return {
         "name": name,
         "NAME": name.upper(),
@@ -112,7 +129,6 @@ def _shared(model: Model, name: str, fields: dict[sp.Symbol, str]) -> dict[str, 
         "m": model.m,
         "wrapped": lambda text, indent=4: "\n".join(wrap(text, indent, 4, split_words=False)),
         "description": _description(model, fields),
-        "unused": "\n".join(" *" + line[2:] for line in unused),
         "fields": list(fields.values()),
         "valid": _validity(model, fields, in_matrices, None),
         "valid_horizon": _validity(model, fields, {*fields}, in_matrices),
@@ -120,9 +136,8 @@ def _shared(model: Model, name: str, fields: dict[sp.Symbol, str]) -> dict[str, 
     }
 
 
-def _warnings(model: Model, fields: dict[sp.Symbol, str]) -> list[str]:
-    renamed = [f"the parameter {x} is {own} in C" for x, own in fields.items() if x.name != own]
-    return _unused(model) + renamed
+def _warnings(fields: dict[sp.Symbol, str]) -> list[str]:
+    return [f"the parameter {x} is {own} in C" for x, own in fields.items() if x.name != own]
 
 
 def _formulas(
@@ -154,15 +169,6 @@ def _formulas(
         if not (found["W"] and found["J"]):
             found["F"] = written(d.F, exact.F)
     return {key: formula for key, formula in found.items() if formula}
-
-
-def _unused(model: Model) -> list[str]:
-    """The warning, if the system's file has options for `solve`."""
-    message = (
-        f"the header does not use {', '.join(model.options)} from the system's file; it holds "
-        "only x' = A x + B u, and a solver in it takes only end states and input bounds"
-    )
-    return [message] * bool(model.options)
 
 
 def _validity(
