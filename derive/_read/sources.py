@@ -110,7 +110,7 @@ def load(sources: Sources) -> Loaded:
         values.pop("tf", None)
     horizon = None if is_stationary else sources.tf
     model = build(A, B, horizon, values, assume, own_symbols(sources), symbols, **terms)
-    options = tuple(key for key in PROBLEM_KEYS if key in file.settings)
+    options = tuple(key for key in PROBLEM_KEYS if file.settings.get(key, False) is not False)
     model = replace(model, tf=sp.oo if is_stationary else model.tf, options=options)
     step = period(variables, model) if sources.is_discrete else None
     return Loaded(equations.checked(model) if equations else model, file.settings, notes, step)

@@ -67,8 +67,8 @@ def match(name: str, names: Iterable[str]) -> str | None:
 
 
 def key(name: str) -> str:
-    """Return what all spellings of a name share. Between digits, an underscore keeps two apart."""
-    return re.sub(r"(?<!\d)_|_(?!\d)", "", name)
+    """Return what all spellings of a name share. An underscore counts between digits, or last."""
+    return re.sub(r"(?<!\d)_(?=[^_])|_(?=[A-Za-z])", "", name)
 
 
 def first_spellings(names: Iterable[str]) -> dict[str, str]:
