@@ -108,7 +108,7 @@ class Pipeline:
         else:
             sections = Document(*derived, ends, full).sections()
         if style == "latex":
-            return latex.render(f"Projector for {self.model.name}", sections)
+            return latex.render(f"Formulas for {self.model.name}", sections)
         return latex.notebook(sections) if style == "notebook" else text.render(sections)
 
     def sampled_report(self, style: str | None, full: bool = False) -> str:

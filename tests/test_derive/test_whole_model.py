@@ -54,12 +54,18 @@ def test_one_model_in_each_notation(equation):
         (r"dX_t = a(m - X_t)\,dt + s\,dW_t", {}),
         (r"\mathrm{d}r(t) = a\left(m - r(t)\right)\mathrm{d}t + s\,\mathrm{d}W(t)", {}),
         ("dx = a*m*dt - a*x*dt + s*dB", {"noise": "B"}),
-        ("dx/dt = a*(m - x) + s*xi", {"noise": "xi"}),
+        ("dx/dt = a*(m - x) + s*xi : volt (unless refractory)\nm : volt", {"noise": "xi"}),
+        ("dx/dt = a*(m - x) + s*dW/dt", {}),
+        ("dxdt_CENT = r + s*dW; r <- a*(m - CENT)", {}),
     ],
 )
 def test_stochastic_equations(equation, options):
     a, m, s = sp.symbols("a m s")
     assert last_rows(equation, **options) == {"A": [-a], "drift": [a * m], "noise": [s]}
+
+
+def test_dt_beside_a_derivative_is_a_parameter():
+    assert last_rows("depot' = -depot*dt") == {"A": [-sp.Symbol("dt")]}
 
 
 @pytest.mark.parametrize("name", ["Vmax", "mu", "g_x", "Iex", "x0", "xd"])
@@ -73,8 +79,8 @@ def test_a_constant_need_not_be_a_slip(name):
         ("m*x'' + kx = u", {}, r"k\*x"),
         ("x' = -λx + u", {}, r"λ\*x"),
         ("A' = -kaA + u", {}, r"ka\*A"),
-        ("x' = -x + bu + u", {}, r"b\*u"),
-        ("mx'' + kx = u", {}, r"m\*x'"),
+        ("x' = -x + bu", {}, r"b\*u"),
+        ("mx'' + kx = u", {}, "mx a state"),
         ("τv' = -v + u", {}, "a state"),
         ("d^2x/dt = u", {}, "orders"),
         ("d/dt(C*v) = u", {}, "one name"),
@@ -83,6 +89,10 @@ def test_a_constant_need_not_be_a_slip(name):
         (["x' = a", "a = x", "a = 2*x"], {}, "defines no new name"),
         (["x' = -CL*x", "Cl = 5"], {}, "no equation uses Cl"),
         (["x' = y", "dy = -y"], {}, "dy/dt"),
+        (["x' = v", "v_prime = -x"], {}, "dv/dt"),
+        (["x' = -ke*x", "Ke = CL/V"], {}, "no equation uses Ke"),
+        ("x' = -x + s*xi", {}, "--noise"),
+        (["W' = -W", "x' = dW/dt"], {}, "W is a state"),
         (["x' = -r*x + c", "c = x/V"], {"values": {"r": "c"}}, "varies"),
         ("dS = mu*S*dt + sigma*S*dW", {}, "multiplies a state"),
         ("dS = -S*dt + sqrt(S)*dW", {"at": "S=0"}, "multiplies a state"),

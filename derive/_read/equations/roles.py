@@ -52,6 +52,8 @@ def roles(label: str, given: Any, inputs: Any, noises: Any) -> Roles:
     variables = Variables()
     equations = _read(label, given, named_inputs + named_noises, variables)
     names = {symbol.name for symbol in _symbols(equations)} | {*variables.orders}
+    for name in filter(None, (match(x, variables.orders) for x in named_noises)):
+        raise DeriveError(f"{name} is differentiated, so it is a state and cannot be a white noise")
     noises = _noises(named_noises, names - variables.orders.keys())
     _require_one_meaning(equations, variables, names)
     equations = [_over_dt(x, noises) if x.is_in_differentials else x for x in equations]
@@ -182,8 +184,13 @@ def _require_one_meaning(equations: list[Equation], variables: Variables, names:
     for state in variables.orders:
         if state.endswith("_t") and state.removesuffix("_t") in names:
             raise DeriveError(f"the state is {state}, so write that for {state[:-2]} too")
-        if f"d{state}" in names and any(x.is_in_differentials for x in equations):
-            raise DeriveError(f"d{state} is a differential only on the left, beside a term in dt")
+        is_in_doubt = _USUAL_NOISE.fullmatch(f"d{state}") or any(
+            x.is_in_differentials for x in equations
+        )
+        if f"d{state}" in names and is_in_doubt:
+            raise DeriveError(
+                f"{state} is a state, so d{state} may stand only on the left of its equation"
+            )
 
 
 def _over_dt(equation: Equation, noises: list[str]) -> Equation:
@@ -224,17 +231,17 @@ def _definitions(
     for (is_unused, *_), i, symbol, x in sorted(candidates, key=lambda found: found[:2]):
         if len(left_over) > len(orders) and symbol not in definitions:
             if is_unused and orders:
-                _require_output(symbol, x, _symbols(equations))
+                _require_output(symbol, x, _symbols(equations) - taken - {symbol})
             definitions[symbol] = x
             del left_over[i]
     definitions = resolved(definitions, "definitions")
     return definitions, [substitute(x.left - x.right, definitions) for x in left_over.values()]
 
 
-def _require_output(symbol: sp.Symbol, x: sp.Expr, symbols: set[sp.Symbol]) -> None:
+def _require_output(symbol: sp.Symbol, x: sp.Expr, parameters: set[sp.Symbol]) -> None:
     """A definition that nothing uses may be an output. Otherwise it was meant to have an effect."""
-    if x.is_number:
+    if x.is_number or symbol.name.lower() in {y.name.lower() for y in parameters}:
         raise DeriveError(f"no equation uses {symbol}; check its spelling, or leave it out")
-    state = re.sub("^d_?", "", symbol.name)
-    if state != symbol.name and sp.Symbol(state) in symbols:
+    state = re.sub("^[dD]_?|_?prime$", "", symbol.name)
+    if state != symbol.name and sp.Symbol(state) in parameters:
         raise DeriveError(f"no equation uses {symbol}; for a derivative, write d{state}/dt")

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import sympy as sp
 
 from ..._base.errors import DeriveError
+from ..._base.letters import GREEK
 from ..._notation.text import plain
 from ..._plant.balls import value
 from ..._plant.model import Model, T
@@ -157,16 +158,19 @@ def _require_no_slip(found: Roles, constants: set[sp.Symbol]) -> None:
     """Refuse a name that only the drift has, if it looks like a product that has lost its *."""
     written = found.variables.written
     varying = [*found.variables.orders, *found.inputs, *found.noises, *found.defined]
+    varying += [] if found.inputs else ["u"]  # The slip may have hidden the only input.
     endings = {*varying, *(x for name in varying for x in written.get(name, ()))}
     # In mx'' + kx = u the state would be mx, which then stands nowhere else.
     used = sp.Tuple(*found.residuals).free_symbols
-    lone = [x for x in found.variables.orders if sp.Symbol(x) not in used and x[1:]]
+    lone = [x for x in found.variables.orders if sp.Symbol(x) not in used and x not in GREEK]
     for name in sorted(map(str, constants)):
         for state in (x for x in lone if x.endswith(name) or _rhyme(x, name)):
             raise DeriveError(
                 f"{name} would be a constant and {state} a state; if that is meant, rename one. "
-                f"For a product, write *, as in {state[:-1]}*{state[-1]}'"
+                f"For a product, write *, as in m*x''"
             )
+        if re.fullmatch(r"(?:xi|dw|dB)(?:_?\d+|_t)?", name):
+            raise DeriveError(f"{name} would be a constant; name it with --noise, or rename it")
         for word in sorted(written.get(name, ())):
             if product := products.as_product(word, endings):
                 factor, variable = product
@@ -177,5 +181,5 @@ def _require_no_slip(found: Roles, constants: set[sp.Symbol]) -> None:
 
 
 def _rhyme(a: str, b: str) -> bool:
-    """Tell whether two names are each a letter before the same one, as mx and kx are."""
-    return len(a) == len(b) == len("mx") and a[-1] == b[-1] and a.isalpha()
+    """Tell whether two names are each a letter before the same name, as mx and kx are."""
+    return a[1:] == b[1:] and a[1:2].isalpha()

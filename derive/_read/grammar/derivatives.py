@@ -36,6 +36,7 @@ _DERIVATIVES = [
         *(f"{operator}{_SPACE}{name}" for operator in _OPERATORS for name in _OPERANDS),
         rf"diff\(\s*{_NAME}\s*,\s*t\s*(?:,\s*(?P<top>\d)\s*)?\)",
         rf"der\(\s*{_NAME}\s*\)",
+        r"dxdt_(?P<name>[^\W\d]\w*)",
         r"d(?P<name>[^\W\d]\w*?)_?dt\b",
     )
 ]
@@ -45,10 +46,9 @@ _OF_A_STATE = re.compile(rf"{_D}{_SPACE}{_NAME}")
 _OF_A_NOISE = re.compile(
     rf"{_D}{_SPACE}(?P<letter>[WBZwz])(?P<scripts>\d*(?:[_^](?:{_GROUP}|[A-Za-z0-9]+))*)(?![A-Za-z])"
 )
-# An equation in differentials has dt or dW on its right, and not below the line of a fraction.
-_HAS_DIFFERENTIAL = re.compile(
-    rf"=.*(?<![\w/{{]){_D}{_SPACE}(?:t\b|W(?![A-Za-z]))", flags=re.DOTALL
-)
+# An equation in differentials has dx and no derivative on its left, and dt or dW on its right.
+_HAS_DERIVATIVE = re.compile(r"'|dot(?![A-Za-z])(?<!cdot)|d\W*t\b|\b(?:diff|der)\(|dxdt")
+_HAS_INCREMENT = re.compile(rf"(?<![\w/{{]){_D}{_SPACE}(?:t\b|W(?![A-Za-z]))")
 
 # The dots of ẋ₁ become primes after its index. Those within a word, as in mẍ, are left and refused.
 _MARKED = re.compile(
@@ -83,6 +83,10 @@ class EquationLexer(Lexer):
         name = self._derivative() or self._differential()
         return ("name", name) if name else super()._token()
 
+    def _before(self, position: int) -> str:
+        """Return the part of the present equation that stands before a position."""
+        return re.split(r"(?<!\\)[;,]", self.text[:position])[-1]
+
     def _derivative(self) -> str | None:
         start = self.at
         for pattern in _DERIVATIVES:
@@ -91,6 +95,12 @@ class EquationLexer(Lexer):
                 order = _order(parts.get("top"))
                 if not order or order != _order(parts.get("bottom", parts.get("top"))):
                     raise self.error(start, "the orders above and below differ; write d^2x/dt^2")
+                if (
+                    order == 1
+                    and re.fullmatch(r"W_?\d*", found["name"])
+                    and "=" in self._before(start)
+                ):
+                    return f"d{found['name']}"  # On the right, dW/dt is white noise.
                 return name_of(self.label, found["name"]) + parts.get("primes", "") + "'" * order
         if any(pattern.match(self.text, start) for pattern in _OPERATOR):
             raise self.error(start, "d/dt takes one name, as in d/dt(x); take any factor out of it")
@@ -99,15 +109,17 @@ class EquationLexer(Lexer):
     def _differential(self) -> str | None:
         if not re.compile(_D).match(self.text, self.at):
             return None
-        before = re.split("[;,](?<!\\\\.)", self.text[: self.at])[-1]
-        after = re.split("[;,](?<!\\\\.)(?![^{]*})", self.text[self.at :])[0]
-        if not _HAS_DIFFERENTIAL.search(before + after):
+        before = self._before(self.at)
+        after = re.split(r"(?<!\\)[;,](?![^{]*})", self.text[self.at :])[0]
+        left, _, right = (before + after).partition("=")
+        is_left = _OF_A_STATE.search(left) and not _HAS_DERIVATIVE.search(left)
+        if not (is_left and _HAS_INCREMENT.search(right)):
             return None
         if self._take(_DT):
             return DIFFERENTIAL + "t"
         if "=" not in before:
             found = self._take(_OF_A_STATE)
-            return found and DIFFERENTIAL + name_of(self.label, found["name"]) + found["primes"]
+            return found and DIFFERENTIAL + name_of(self.label, found["name"])
         if found := self._take(_OF_A_NOISE):
             indices = [x for x in re.findall("[A-Za-z0-9]+", found["scripts"]) if x != "t"]
             return f"d{found['letter']}{''.join(indices)}"

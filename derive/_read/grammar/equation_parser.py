@@ -26,6 +26,11 @@ from .variables import DT, Equation, Variables
 
 _DOTTED = re.compile(r"(.+)_(d?)dot")  # The lexer spells \dot{x} and \ddot{x} this way.
 _UPRIGHT = re.compile(r"\\(?:text|mathrm)\b(?!\s*\{[de]\})")
+# Brian's equations end in their unit, and it declares a parameter by its unit alone.
+_SI_UNIT = r"(?:1|volt|amp|ampere|siemens|farad|ohm|second|hertz|Hz|meter|metre|kelvin|mmolar)"
+_UNIT = re.compile(
+    rf"(?m)(?:^ *\w+ *)?: *{_SI_UNIT}(?:[ */]+(?:{_SI_UNIT}|\d))* *(?:\([\w ,-]+\))? *(?=#|$)"
+)
 _EXPONENT = re.compile(r"(?!1[eE])[0-9.]+([eE])[-+][0-9]+")
 
 
@@ -69,7 +74,7 @@ def _stem(text: str) -> str:
 
 def _lines(text: str) -> list[str]:
     """Split a text before each further line with an equals sign. Each part keeps its place."""
-    text = ROW_GAP.sub(blank, unwrapped(text))
+    text = _UNIT.sub(blank, ROW_GAP.sub(blank, unwrapped(text))).replace("<-", " =")
     code = re.sub(r"(?<!\S)[#%].*", blank, text)
     lines = re.finditer(r"(?m)(?:^|(?<=\\\\))(?:(?!\\\\)[^=\n])*=", code)
     starts = [0, *(line.start() for line in list(lines)[1:])]
