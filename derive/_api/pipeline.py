@@ -6,7 +6,7 @@ model -> derivation -> conditions -> a report, a module, a header or a verdict
 from __future__ import annotations
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from .._check.verdict import Verdict
     from .._emit.c.header import Header
     from .._emit.module import Module
+    from .._emit.short.function import ShortFunction
 
 
 class Pipeline:
@@ -140,6 +141,18 @@ class Pipeline:
         derived = self._of_the_mean._derived
         self._announce("generating and trying the header")
         return generate(*derived, stem)
+
+    def short_function(
+        self, path: Path, only: Iterable[str] | str | None, command: list[str] | None = None
+    ) -> ShortFunction:
+        """Return the short function in the path's language. It needs no derivation."""
+        from .._emit.short.function import generate
+
+        self.require_horizon("a short function")
+        self._announce("generating and trying the function")
+        if only is not None:
+            only = only.replace(",", " ").split() if isinstance(only, str) else list(only)
+        return generate(self.model, files.language_of(path), path.stem, only, command)
 
     def verdict(self, request: Request, rtol: float | None, timeout: float) -> Verdict:
         from .._check.check import check

@@ -310,17 +310,37 @@ class System:
             return self._pipeline.header(stem, precision)
 
     def emit(
-        self, path: str | os.PathLike[str], force: bool = False, *, precision: str = "double"
+        self,
+        path: str | os.PathLike[str],
+        force: bool = False,
+        *,
+        precision: str = "double",
+        short: bool = False,
+        only: Iterable[str] | str | None = None,
     ) -> Path:
         """Write the module to a path that ends in .py, or a C header to .h, .hh or .hpp.
 
         A file that derive did not write is replaced only with `force`. A header with
         ``precision="single"`` has Phi, Gamma and W in float.
+
+        With `short`, or for a path that ends in .m, the file has one short function instead. It
+        gives those of Ad, Bd, cd and Qd that the system has, or `only` the ones that are named.
         """
-        is_c = files.language_of(Path(path)) == "c"
+        language = files.language_of(Path(path))
+        short = short or language == "matlab"
+        is_c = language == "c"
         files.require_replaceable(Path(path), force)
-        if precision not in ("double", *["single"] * is_c):
+        if precision not in ("double", *["single"] * (is_c and not short)):
             raise DeriveError(f'precision is "double", or for a header "single"; not {precision!r}')
+        if short:
+            with self._working():
+                function = self._pipeline.short_function(Path(path), only)
+            for message in function.warnings:
+                warnings.warn(message, stacklevel=2)
+            files.write(Path(path), function.source.encode(), force)
+            return Path(path)
+        if only is not None:
+            raise DeriveError("only goes with short=True")
         code = self._header(Path(path).stem, precision) if is_c else self._module
         for message in code.trial.warnings:
             warnings.warn(message, AccuracyWarning, stacklevel=2)

@@ -19,7 +19,7 @@ from typing import Any
 from .errors import DeriveError
 
 # Each language in which code is written has these suffixes, of which the first is the default.
-SUFFIXES = {"python": (".py",), "c": (".h", ".hh", ".hpp")}
+SUFFIXES = {"python": (".py",), "c": (".h", ".hh", ".hpp"), "matlab": (".m",)}
 _NO_CACHE = (OSError, RuntimeError)  # Path.home raises the second for a user with no home.
 
 

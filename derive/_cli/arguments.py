@@ -114,7 +114,9 @@ def _parser(command: str) -> Parser:
         parser.usage = "%(prog)s SYSTEM [FILE] [options]"
     if command == "":
         add("-o", "--output", metavar="FILE", help="the file (default: generated/NAME.py or .h)")
-        add("--target", choices=["python", "c"], help="write a NumPy module, or a C header")
+        add("--target", choices=["python", "c", "matlab"], help="the language of the file")
+        add("--short", action="store_true", help="write one short function for Ad, Bd, cd and Qd")
+        add("--only", metavar="NAMES", help="with --short: only these of them, such as Ad,Qd")
         add("--precision", choices=["double", "single"], help="of a header; single has no solver")
         add("--x0", metavar="V", help="with --xf, print the least-energy control from this state")
         add("--xf", metavar="V", help="to this one, such as d,0 or d,free")

@@ -21,10 +21,15 @@ if TYPE_CHECKING:
     from .._emit.module import Module
 
 _OPTIONS_NOT_IN_MODULE = {"command", "system", "file", "output", "force", "format", "timeout"}
-_OPTIONS_NOT_IN_MODULE |= {"x0", "xf", "full", "sampled", "target", "precision"}
+_OPTIONS_NOT_IN_MODULE |= {"x0", "xf", "full", "sampled", "target", "precision", "short"}
 
 
 def run(arguments: Namespace) -> int:
+    suffix = Path(arguments.output or "").suffix.lower()
+    if arguments.short or arguments.target == "matlab" or suffix in files.SUFFIXES["matlab"]:
+        return _short_function(arguments)
+    if arguments.only is not None:
+        raise DeriveError("--only goes with --short")
     with symbolic_work(arguments.timeout), Progress("reading") as progress:
         model = load(arguments).model
         has_ends = arguments.x0 is not None or arguments.xf is not None
@@ -58,6 +63,27 @@ def run(arguments: Namespace) -> int:
     print(report, flush=True)
     say(f"\nwrote {path}\n" + "\n".join(paragraph(str(module.trial))))
     for message in filter(None, [*module.trial.warnings, clash]):
+        say(f"warning: {message}")
+    return 0
+
+
+def _short_function(arguments: Namespace) -> int:
+    """Print the function in place of a report. Its opening comment has the system."""
+    for name in ("x0", "xf", "full", "format", "precision"):
+        if getattr(arguments, name):
+            raise DeriveError(
+                f"a short function is printed as it is written, so it takes no --{name}"
+            )
+    with symbolic_work(arguments.timeout), Progress("reading") as progress:
+        model = load(arguments).model
+        path = _path(arguments, f"{model.name}_step")
+        files.require_replaceable(path, arguments.force)
+        command = [*_command(arguments), "--short", "-o", path.name]
+        function = Pipeline(model, progress.announce).short_function(path, arguments.only, command)
+    files.write(path, function.source.encode(), arguments.force)
+    print(function.source, end="", flush=True)
+    say(f"\nwrote {path}")
+    for message in function.warnings:
         say(f"warning: {message}")
     return 0
 

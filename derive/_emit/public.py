@@ -43,12 +43,16 @@ def notes(d: Derivation, conditions: Conditions, command: list[str] | None) -> s
     if where := conditions.phi + conditions.gramian:
         sentences.append(f"The formulas hold where {_brief(where)}.")
     sentences.append("Wherever they would lose too many digits, a fallback takes their place.")
-    made = (
-        " ".join(["python -m derive", *map(_quoted, command)]) if command else "derive.System.emit"
-    )
+    made = made_by(command)
     made = re.sub(r"\s+", " ", made if len(made) < LONGEST_QUOTE else made[:200] + " ...")
     made = made.encode("unicode_escape").decode().replace('""', r"\x22\x22")
     return "\n".join([*paragraph(" ".join(sentences)), "", "Made by:", *code.words(made, 4)])
+
+
+def made_by(command: list[str] | None) -> str:
+    return (
+        " ".join(["python -m derive", *map(_quoted, command)]) if command else "derive.System.emit"
+    )
 
 
 def _quoted(word: str) -> str:

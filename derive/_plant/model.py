@@ -115,7 +115,8 @@ class Names:
     """A source of names that differ from each other and from those already taken."""
 
     def __init__(self, taken: Iterable[object] = ()) -> None:
-        self.taken = {str(name) for name in taken}
+        self.given = frozenset(map(str, taken))
+        self.taken = set(self.given)
 
     def fresh(self, *candidates: str) -> str:
         """Return the first free name in `candidates`, or else add underscores to the first."""

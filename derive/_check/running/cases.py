@@ -15,9 +15,9 @@ from ..._exact.derivation import Derivation
 from ..._exact.field import Quotient, parts
 from ..._notation.text import plain
 from ..._plant.balls import value
+from ..._plant.exponential import Rates, Values, rates, rational, size_of_A
 from ..._plant.model import Model
 from ..._plant.region import Region
-from .exact import Rates, Values, rates, rational, size_of_A
 
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them
 BASES = 2  # ordinary points from which each special value is approached

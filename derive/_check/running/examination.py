@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.errors import DeriveError, LimitError
+from ..._plant.exponential import MATRICES
 from .calling import quiet
-from .exact import MATRICES
 from .function import Function, OutOfTime
 from .guards import Guards
 from .measure import SMALLEST, Run, Tester

@@ -15,11 +15,11 @@ import sympy as sp
 from ..._base.errors import DeriveError
 from ..._base.runtime import Array
 from ..._exact.clock import seconds_left
+from ..._plant.exponential import MATRICES, Values
 from ..._plant.model import Model
 from ..._read.code.inputs import is_time_name
 from ..._read.grammar.names import match
 from .calling import attempt, described
-from .exact import MATRICES, Values
 
 _STARRED = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 RESERVE = 0.1  # of the timeout, which is kept for wording the verdict

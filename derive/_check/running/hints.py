@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._base.runtime import Array
+from ..._plant.exponential import exact
 from ..._plant.model import Model
 from ..comparison import GRAMIANS
 from ..hints import HELD, STEP_POWERS, TRANSPOSED
-from .exact import exact
 from .measure import Run, Tester
 from .tolerances import Tolerances, is_ordinary
 

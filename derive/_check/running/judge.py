@@ -13,13 +13,13 @@ import sympy as sp
 from ..._base.errors import DeriveError
 from ..._exact.clock import deadline, seconds_left
 from ..._exact.derivation import Derivation
+from ..._plant.exponential import MATRICES
 from ..._plant.model import TF, T
 from ..claims import matrix_comparison
 from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
 from ..judge import MAX_NODES
 from ..verdict import AGREES, WRONG, Mismatch, Verdict
 from .cases import Cases
-from .exact import MATRICES
 from .examination import Findings, examine, slowness
 from .function import Function
 from .hints import hints

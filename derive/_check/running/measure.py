@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._base.runtime import Array
+from ..._plant.exponential import Values, exact
 from .cases import NUDGE, Case, Cases
-from .exact import Values, exact
 from .function import Function, OutOfTime, Output
 
 LARGEST = 1e250  # Near overflow there is nothing to compare.

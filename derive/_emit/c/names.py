@@ -39,6 +39,10 @@ def prefix(stem: str) -> str:
     return stem
 
 
+def is_reserved(name: str) -> bool:
+    return name in _KEYWORDS or bool(_MACROS.fullmatch(name))
+
+
 def fields(parameters: Sequence[sp.Symbol], name: str) -> dict[sp.Symbol, str]:
     """A C name for each parameter: its own if that is free, else with underscores added."""
     names = Names(parameters)
@@ -48,6 +52,6 @@ def fields(parameters: Sequence[sp.Symbol], name: str) -> dict[sp.Symbol, str]:
         if not _IDENTIFIER.fullmatch(own):
             raise DeriveError(f"the parameter {own!r} cannot have that name in C; rename it")
         is_ours = own.startswith((f"{name}_", f"{name.upper()}_"))
-        is_taken = is_ours or own in _KEYWORDS or _MACROS.fullmatch(own)
+        is_taken = is_ours or is_reserved(own)
         result[symbol] = names.fresh(own) if is_taken else own
     return result

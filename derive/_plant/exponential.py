@@ -15,9 +15,9 @@ import numpy as np
 import sympy as sp
 from flint import acb_mat, arb, arb_mat, ctx
 
-from ..._base.runtime import Array
-from ..._plant.balls import Evaluator, Point
-from ..._plant.model import Model
+from .._base.runtime import Array
+from .balls import Evaluator, Point
+from .model import Model
 
 Values = dict[sp.Symbol, float]
 
