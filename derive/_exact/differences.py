@@ -3,7 +3,7 @@
 Let e[z0, ..., zk] be the divided difference of exp(z t) in z. Its Laplace transform is
 1 / ((s - z0) ... (s - zk)), so it is smooth where nodes meet. Each entry of (sI - A)^-1 is written
 in Newton's form over its own poles, in which no coefficient divides by a pole or by a gap between
-two. An integral from 0 adds a node at 0. The product of e[y...] and e[z...] is the sum of e[...]
+two. An integral from 0 adds a pole at 0. The product of e[y...] and e[z...] is the sum of e[...]
 over the monotone paths through the table of y_i + z_j.
 """
 
@@ -59,10 +59,6 @@ def _paths(y: Nodes, z: Nodes) -> Counter[Nodes]:
     return found
 
 
-def integrated(M: Entries) -> Entries:
-    return [[{_sorted((ZERO, *z)): c for z, c in x.items()} for x in row] for row in M]
-
-
 def gramian(response: Entries) -> Entries:
     """Return the integral of G G^T, for an impulse response G with any kind of coefficients."""
 
@@ -93,14 +89,14 @@ class Differences:
     def _matrix(self, M: sp.ImmutableMatrix) -> Matrix:
         return np.array([self.field(x) for x in M], object).reshape(M.shape)
 
-    def response(self, B: sp.ImmutableMatrix) -> Entries:
-        """Return Phi B. A coefficient is a polynomial in the symbols of the quadratics' roots."""
+    def response(self, B: sp.ImmutableMatrix, is_integrated: bool) -> Entries:
+        """Return Phi B or its integral. Coefficients are polynomials in the quadratics' roots."""
         columns = self._matrix(B)
         numerators = np.array([al.matmul(N, columns) for N in al.resolvent(self.A)[1]])
         rows = numerators.transpose(1, 2, 0)
-        return [[self._newton(al.trimmed(p)) for p in row] for row in rows]
+        return [[self._newton(al.trimmed(p), is_integrated) for p in row] for row in rows]
 
-    def _newton(self, numerator: Poly) -> Entry:
+    def _newton(self, numerator: Poly, is_integrated: bool) -> Entry:
         """Expand at the slowest pole first, so that a fast mode cannot cancel a slow one."""
         nodes: list[tuple[sp.Expr, Number]] = []
         for f, symbols in self.poles if numerator else ():
@@ -110,6 +106,10 @@ class Differences:
                     nodes += [(x, -f[0] if len(f) == 2 else self.field(x)) for x in symbols]
                 else:
                     numerator = quotient
+        if is_integrated and numerator and numerator[0]:
+            nodes.append((ZERO, al.ZERO))
+        elif is_integrated:
+            numerator = numerator[1:]
         terms = {}
         while numerator:
             numerator, rest = al.divide(numerator, (-nodes[-1][1], al.ONE))
@@ -119,20 +119,14 @@ class Differences:
         return terms
 
     def verify(self, B: sp.ImmutableMatrix, response: Entries, kind: str) -> None:
-        """Prove that `response`, or its "integral" or "gramian", solves its initial value problem.
+        """Prove that a "response", an "integral" or the "gramian" of a response solves its equation.
 
         The transform X of the matrix must satisfy s X - A X = B, or = B / s, or
         s X - A X - X A^T = B B^T / s. All sides are multiplied by one common denominator.
         """
         columns = self._matrix(B)
         exact = [[{z: self._true(c) for z, c in x.items()} for x in row] for row in response]
-        M = (
-            exact
-            if kind == "response"
-            else integrated(exact)
-            if kind == "integral"
-            else gramian(exact)
-        )
+        M = gramian(exact) if kind == "gramian" else exact
         start = al.matmul(columns, columns.T) if kind == "gramian" else columns
         start_nodes = () if kind == "response" else (ZERO,)
         for i, j in np.ndindex(start.shape):

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from functools import cached_property
 from itertools import combinations
 
 import numpy as np
@@ -13,7 +12,7 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 from sympy.codegen.cfunctions import expm1
 
 from ..._exact.algebra import Poly
-from ..._exact.differences import ZERO, Differences, Entries, Entry, Nodes, gramian, integrated
+from ..._exact.differences import ZERO, Differences, Entries, Entry, Nodes, Pole, gramian
 from ..._exact.field import Number
 from ..._notation.sums import length
 from ..._plant.model import Model
@@ -50,9 +49,12 @@ def closed_form(model: Model, given: Signature) -> Form | None:
     differences = Differences(model.A)
     if any(len(f) > 3 for f in differences.factors):
         return None
-    responses = {key: differences.response(B) for key, B in given.columns.items()}
+    responses = {
+        key: differences.response(B, _KINDS[key] == "integral") for key, B in given.columns.items()
+    }
     writer = _Writer(model, given, differences)
-    matrices = {key: writer.entries(key, response) for key, response in responses.items()}
+    # Qd goes first, so that the others can use the names of its coefficients.
+    matrices = {key: writer.entries(key, responses[key]) for key in reversed(responses)}
     chains = _chains([z for M in matrices.values() for z in _nodes(M) if writer.plain(z) is None])
     is_many = len(chains) > MAX_CHAINS or any(len(chain[-1]) > MAX_NODES for chain in chains)
     if model.n > ALWAYS_STATES and is_many:
@@ -99,7 +101,7 @@ class _Writer:
         pairs = [pole for pole in differences.poles if pole.nodes[1:]]
         for f, nodes in differences.poles:
             if nodes[1:]:
-                suffix = str(pairs.index((f, nodes)) + 1) * (len(pairs) > 1)
+                suffix = str(pairs.index(Pole(f, nodes)) + 1) * (len(pairs) > 1)
                 self._name_roots(f, nodes, suffix)
             elif f[0]:
                 self._name_rate(nodes[0], self._expression(-f[0]))
@@ -147,18 +149,13 @@ class _Writer:
 
     def entries(self, key: str, response: Entries) -> Entries:
         """Return an output with SymPy's coefficients."""
-        is_named = key == "Qd" or response == self._noise_response
+        is_named = key == "Qd"
         written = [
             [{z: self._coefficient(c, is_named and len(x) > 1) for z, c in x.items()} for x in row]
             for row in response
         ]
-        M = written if key == "Ad" else gramian(written) if key == "Qd" else integrated(written)
+        M = gramian(written) if key == "Qd" else written
         return [[self._merged(entry) for entry in row] for row in M]
-
-    @cached_property
-    def _noise_response(self) -> Entries | None:
-        N = self.given.columns.get("Qd")
-        return None if N is None else self.differences.response(N)
 
     def _merged(self, entry: Entry) -> Entry:
         """Put in the printed poles. Two differences may then turn out to be one."""
@@ -202,8 +199,10 @@ class _Writer:
             calls.append(Chain(name, order))
         statements: list[Statement] = [Value(name, x) for x, name in self.coefficients.items()]
         outputs = []
-        for key, M in matrices.items():
-            entries = sp.ImmutableMatrix([[self._sum(x, values) for x in row] for row in M])
+        for key in self.given.columns:
+            entries = sp.ImmutableMatrix(
+                [[self._sum(x, values) for x in row] for row in matrices[key]]
+            )
             outputs += with_short_rows(
                 Array(self.given.results[key], entries, key), self.names, key
             )
