@@ -28,8 +28,8 @@ def language_of(path: Path) -> str:
     for language, suffixes in SUFFIXES.items():
         if path.suffix.lower() in suffixes:
             return language
-    known = " or ".join(f"{name.capitalize()} ({', '.join(x)})" for name, x in SUFFIXES.items())
-    raise DeriveError(f"cannot write code to {path}: the name must end in a suffix of {known}")
+    known = ", ".join(x for suffixes in SUFFIXES.values() for x in suffixes)
+    raise DeriveError(f"cannot write code to {path}: the name must end in one of {known}")
 
 
 def cache_folder() -> Path:

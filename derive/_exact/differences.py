@@ -119,7 +119,7 @@ class Differences:
         return terms
 
     def verify(self, B: sp.ImmutableMatrix, response: Entries, kind: str) -> None:
-        """Prove that a "response", an "integral" or the "gramian" of a response solves its equation.
+        """Prove that a "response", its "integral" or its "gramian" solves its equation.
 
         The transform X of the matrix must satisfy s X - A X = B, or = B / s, or
         s X - A X - X A^T = B B^T / s. All sides are multiplied by one common denominator.

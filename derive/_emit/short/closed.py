@@ -26,6 +26,7 @@ from .form import (
     Signature,
     Statement,
     Value,
+    decimals,
     numbered,
     with_short_rows,
 )
@@ -99,7 +100,11 @@ class _Writer:
         self.rates: dict[sp.Expr, sp.Expr] = {}  # Each pole of a linear factor maps to its value.
         self.complex: set[sp.Symbol] = set()
         pairs = [pole for pole in differences.poles if pole.nodes[1:]]
-        for f, nodes in differences.poles:
+        diagonal = [differences.A[i, i] for i in range(model.n)]
+        # The poles of a chain of lags are numbered as its states are.
+        for f, nodes in sorted(
+            differences.poles, key=lambda pole: [*diagonal, -pole[0][0]].index(-pole[0][0])
+        ):
             if nodes[1:]:
                 suffix = str(pairs.index(Pole(f, nodes)) + 1) * (len(pairs) > 1)
                 self._name_roots(f, nodes, suffix)
@@ -139,7 +144,7 @@ class _Writer:
     def _coefficient(self, x: Number, may_be_named: bool) -> sp.Expr:
         terms = self.differences.in_roots(x)
         found = sp.Add(*(root.xreplace(self.symbols) * self._expression(c) for root, c in terms))
-        found = min(found, sp.factor_terms(found), key=length)
+        found = _factored(found)
         factor, rest = found.as_coeff_Mul()
         if rest in self.coefficients or (may_be_named and length(rest) > MAX_INLINE_LENGTH):
             if rest not in self.coefficients:
@@ -217,8 +222,12 @@ class _Writer:
         return Form(self.given, paragraphs, frozenset(complex_))
 
     def _sum(self, entry: Entry, values: dict[Nodes, sp.Expr]) -> sp.Expr:
-        total = sp.Add(*(c * (values.get(z) or self.plain(z)) for z, c in entry.items()))
-        return min(total, sp.factor_terms(total), key=length)
+        return _factored(sp.Add(*(c * (values.get(z) or self.plain(z)) for z, c in entry.items())))
+
+
+def _factored(x: sp.Expr) -> sp.Expr:
+    """Take out a common factor if that is shorter. Decimals would turn into large integers."""
+    return x if decimals(x) else min(x, sp.factor_terms(x), key=length)
 
 
 def _operands(statement: Statement) -> list[sp.Expr]:

@@ -17,6 +17,9 @@ from ..._plant.model import Model, Names, step_matrices
 OUTPUTS = ("Ad", "Bd", "cd", "Qd")
 MAX_ROW_LENGTH = 80  # With its indentation and brackets, a longer row would not fit on a line.
 MAX_UNNAMED_LENGTH = 14  # A sum or a function with more characters gets a name if it recurs.
+# A fraction with a larger denominator or numerator is written as a decimal.
+MAX_DENOMINATOR = 1000
+MAX_NUMERATOR = 10**6
 
 
 class Difference(sp.Symbol):
@@ -102,6 +105,17 @@ def signature(model: Model, only: Collection[str] | None) -> Signature:
     names = Names(parameters)
     step = sp.Symbol(names.fresh("dt", "Ts", "h"))
     return Signature(step, parameters, columns, {x: sp.Symbol(names.fresh(x)) for x in columns})
+
+
+def decimals(x: sp.Expr) -> list[sp.Rational]:
+    """Return the numbers that read better as decimals, such as 0.3, but not 1/20 or 2/3."""
+    return [
+        y
+        for y in x.atoms(sp.Rational)
+        if (y.q % 5 == 0 and 10 ** y.q.bit_length() % y.q == 0 and abs(y.p) != 1)
+        or y.q > MAX_DENOMINATOR
+        or abs(y.p) > MAX_NUMERATOR
+    ]
 
 
 def numbered(names: Names, *stems: str) -> sp.Symbol:

@@ -60,7 +60,7 @@ def generate(
                     source, [f"the parameter {x} is {y} in {language.title}" for x, y in renamed]
                 )
     raise DeriveError(
-        f"no short function is right to {TOLERANCE:g} for this system: the best was off by "
+        f"no short function is right to {_short(TOLERANCE)} for this system: the best was off by "
         f"{least:.0e} in its trial. Narrow the parameters with --assume or --set, or use the module"
     )
 
@@ -121,8 +121,9 @@ def _comment(language: Language, model: Model, tried: Tried, command: list[str] 
     sizes = f" Parameters had sizes from 1e-{decades} to 1e{decades}, and some were equal or 0."
     trial = (
         f"It assumes {', '.join(assumed)}. " * bool(assumed)
-        + f"It was right to {TOLERANCE:g} at all {tried.points} points of a trial, with steps "
-        + f"of 0 and from {LEAST_RADIANS:g} to {radians:g} times the fastest time constant."
+        + f"It was right to {_short(TOLERANCE)} at all {tried.points} points of a trial, with "
+        + f"steps of 0 and from {_short(LEAST_RADIANS)} up to {_short(radians)} times the fastest "
+        + "time constant."
         + sizes * bool(given.parameters)
     )
     system = (f"  {key} = {_quoted(plain(M))}" for key, M in matrices.items())
@@ -139,6 +140,10 @@ def _comment(language: Language, model: Model, tried: Tried, command: list[str] 
         )
     ]
     return "\n".join(lines)
+
+
+def _short(x: float) -> str:
+    return re.sub(r"e\+?(-?)0", r"e\1", f"{x:.3g}")
 
 
 def _quoted(text: str) -> str:

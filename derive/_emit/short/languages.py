@@ -16,14 +16,11 @@ from ..._notation.text import WIDTH, PositiveFirst, wrap
 from ..._plant.balls import FUNCTIONS
 from ..bounded_form import RECIPROCALS
 from ..c.names import is_reserved
-from ..code import nearest_float, number
-from .form import Array, Chain, Form, Roots, Series, Statement, Value
+from ..code import number
+from .form import Array, Chain, Form, Roots, Series, Statement, Value, decimals
 
-MAX_DENOMINATOR = (
-    1000  # A fraction with a longer one, or a long numerator, is written as a decimal.
-)
-MAX_NUMERATOR = 10**6
 INDENT = 4
+DIGITS = 40  # A decimal has this many until it is printed, so that it is rounded only once.
 _CALLED = {*FUNCTIONS, "sqrt", "expm1", "atan2", "abs"}
 
 
@@ -59,10 +56,9 @@ class Language(PositiveFirst, StrPrinter):
         return "\n\n".join(map("\n".join, paragraphs))
 
     def __call__(self, x: sp.Expr) -> str:
-        """Print an expression. A long fraction becomes a decimal, unless it is an exponent."""
-        decimals = {y: sp.Float(nearest_float(y)) for y in x.atoms(sp.Rational) if _is_long(y)}
+        """Print an expression, with spaces around its operators."""
         self.used |= x.free_symbols
-        text = self.doprint(x.xreplace(decimals))
+        text = self.doprint(x.xreplace({y: sp.Float(y, DIGITS) for y in decimals(x)}))
         return re.sub(r"(?<!\*)([*/])(?!\*)", r" \1 ", text)
 
     def listed(self, items: Iterable[sp.Expr]) -> str:
@@ -110,11 +106,6 @@ class Language(PositiveFirst, StrPrinter):
 
     def raised(self, x: sp.Pow) -> str:
         return self.power.join(self.parenthesize(y, precedence(x)) for y in x.args)
-
-
-def _is_long(x: sp.Rational) -> bool:
-    is_decimal = x.q % 5 == 0 and 10 ** x.q.bit_length() % x.q == 0 and x.p not in (1, -1)
-    return is_decimal or x.q > MAX_DENOMINATOR or abs(x.p) > MAX_NUMERATOR
 
 
 class Python(Language):
