@@ -27,6 +27,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.commands
 	$(BIN)/python -m benchmarks.modules
 	$(BIN)/python -m benchmarks.steps
+	$(BIN)/python -m benchmarks.short
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.whole
 	$(BIN)/python -m benchmarks.solvers
