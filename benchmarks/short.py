@@ -19,7 +19,8 @@ from benchmarks.timing import best, table
 from derive._plant.exponential import exact, rates
 from tests.models import MODELS
 
-CALLS = 100  # Each timing has this many calls, all with other arguments.
+ROUNDS = 15
+CALLS = 100  # A round has this many calls. No arguments come twice, so no cache can help.
 POINTS = 120  # The errors of each model are counted at this many points.
 TOLERANCE = 1e-9
 NEAR = (0, 1e-9, 1e-5)  # Two parameters that meet differ by one of these shares.
@@ -115,12 +116,13 @@ def measure(model):
         c = in_c(system, Path(folder))
     rng = np.random.default_rng(0)
     usual = np.array([model.step, *(model.values[x.name] for x in symbols)], float)
-    varied = usual * rng.uniform(0.9, 1.1, (CALLS, len(usual)))
-    rows = varied.tolist()
+    varied = usual * rng.uniform(0.9, 1.1, (ROUNDS, CALLS, len(usual)))
+    for_scipy, for_python, for_c = map(iter, (varied.tolist(), varied.tolist(), varied))
     peer, *ours = best(
-        lambda: [scipy(*row) for row in rows],
-        lambda: [python(*row) for row in rows],
-        lambda: c(varied),
+        lambda: [scipy(*row) for row in next(for_scipy)],
+        lambda: [python(*row) for row in next(for_python)],
+        lambda: c(next(for_c)),
+        repeat=ROUNDS,
     )
     off = [
         [is_off(found, true) for found in (scipy(*row), python(*row), c(np.array([row])))]
