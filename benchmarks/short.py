@@ -5,11 +5,15 @@ Each gives Ad, Bd and Qd from a step and parameter values. Arguments: the names 
 
 import ctypes
 import itertools
+import os
 import runpy
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+
+# More threads only slow SciPy on matrices this small, which would flatter the ratios.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 import sympy as sp
