@@ -1,4 +1,4 @@
-/* Made by derive-projectors; checksum of what follows: de9be6132f35be4d */
+/* Made by derive-projectors; checksum of what follows: 568cc25ef539414e */
 /* The matrices and the control of least energy of x' = A x + B u, for t from 0 to tf.
  *
  *     A = [0, 1; -omega0^2, -2*omega0*zeta]
@@ -53,7 +53,7 @@ static inline oscillator_status oscillator_jacobian(const oscillator_parameters 
 #define OSCILLATOR_ROUNDOFF (DBL_EPSILON / 2)
 #define OSCILLATOR_LEAST_MODE 1e-150 /* the least size of an exponential, which covers underflow */
 
-typedef struct { int columns; double value[4], error[4]; } oscillator_bounded; /* with 2 rows */
+typedef struct { double value[4], error[4]; } oscillator_bounded; /* with 2 rows */
 
 /* Whether x is 0, or so near to 1 that no product in a formula underflows unseen. */
 static inline int oscillator_fits(double x, double limit) {
@@ -203,21 +203,16 @@ static inline int oscillator_formula_J(const oscillator_parameters *p, double t,
 /* The bounds are of first order. So they get half the tolerance, and no more than half of 1e-3. */
 #define OSCILLATOR_ALLOWED ((OSCILLATOR_TOLERANCE) < 1e-3 ? (OSCILLATOR_TOLERANCE) / 2 : 5e-4)
 #define OSCILLATOR_NEGLIGIBLE 1e-300 /* An error this small passes, as double holds little below. */
-#define OSCILLATOR_TAIL 1e-20        /* After such a term, the tail is below 1 % of the bound. */
-#define OSCILLATOR_LEAST_TERM 1e-305 /* A smaller one is lost in the allowance for underflow. */
-#define OSCILLATOR_TERMS 64          /* of a series, at most; about 25 are usual */
-#define OSCILLATOR_HALVINGS 60       /* at most; each doubles the error of a mode that lasts */
 #define OSCILLATOR_SHORT 1.0         /* time constants, below which the series comes first */
 #define OSCILLATOR_POWERS 16         /* of |A|, whose growth estimates the fastest rate */
 #define OSCILLATOR_FEW_ROUNDINGS 128 /* at worst, in an entry of A or B for the solver */
 
 typedef enum { OSCILLATOR_PHI, OSCILLATOR_GAMMA, OSCILLATOR_GRAMIAN, OSCILLATOR_JACOBIAN } oscillator_kind;
 
-static inline void oscillator_fill(oscillator_bounded *M, int columns, double diagonal) {
-    memset(M, 0, sizeof *M);
-    M->columns = columns;
-    for (int i = 0; i < OSCILLATOR_STATES && i < columns; i++) M->value[i * columns + i] = diagonal;
-}
+#define OSCILLATOR_HALVINGS 60       /* at most; each doubles the error of a mode that lasts */
+#define OSCILLATOR_TAIL 1e-20        /* After such a term, the tail is below 1 % of the bound. */
+#define OSCILLATOR_LEAST_TERM 1e-305 /* A smaller one is lost in the allowance for underflow. */
+#define OSCILLATOR_TERMS 64          /* of a series, at most; about 25 are usual */
 
 static inline void oscillator_add(oscillator_bounded *M, int i, double value, double error) {
     const double sum = M->value[i] + value;
@@ -226,46 +221,39 @@ static inline void oscillator_add(oscillator_bounded *M, int i, double value, do
     M->error[i] += error + (rounding < fabs(value) ? rounding : fabs(value));
 }
 
-/* M += factor X Y, or factor X Y^T. M is neither X nor Y. DBL_MIN covers underflow. The constant
- * limit on k shows the compiler that no index is out of range. */
+/* M[i] += x Y[k], where x_error includes the rounding of the product. DBL_MIN covers underflow. */
+static inline void oscillator_add_term(
+    oscillator_bounded *M, int i, double x, double x_error, const oscillator_bounded *Y, int k) {
+    const double size = fabs(Y->value[k]) + Y->error[k];
+    if (size <= 0) return;
+    oscillator_add(M, i, x * Y->value[k], x_error * size + fabs(x) * Y->error[k] + DBL_MIN);
+}
+
+/* M += factor X Y for a square X. With `transposed`, M += factor X Y^T, and M is the square one.
+ * Y has that many columns, and M is neither X nor Y. */
 static inline void oscillator_add_product(oscillator_bounded *M, double factor,
-    const oscillator_bounded *X, const oscillator_bounded *Y, int transposed) {
-    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int k = 0; k < X->columns && k < 2; k++) {
-        const double x = X->value[i * X->columns + k];
-        const double x_error = X->error[i * X->columns + k];
-        if (fabs(x) + x_error <= 0) continue;
-        const double scaled = factor * x;
-        const double error = fabs(factor) * x_error + 3 * OSCILLATOR_ROUNDOFF * fabs(scaled) + DBL_MIN;
-        for (int j = 0; j < M->columns; j++) {
-            const int at = transposed ? j * Y->columns + k : k * Y->columns + j;
-            const double size = fabs(Y->value[at]) + Y->error[at];
-            if (size <= 0) continue;
-            oscillator_add(M, i * M->columns + j, scaled * Y->value[at],
-                error * size + fabs(scaled) * Y->error[at] + DBL_MIN);
-        }
+    const oscillator_bounded *X, const oscillator_bounded *Y, int columns, int transposed) {
+    const int inner = transposed ? columns : OSCILLATOR_STATES, outer = transposed ? OSCILLATOR_STATES : columns;
+    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int k = 0; k < inner; k++) {
+        const int at = i * inner + k;
+        if (fabs(X->value[at]) + X->error[at] <= 0) continue;
+        const double x = factor * X->value[at];
+        const double x_error = fabs(factor) * X->error[at] + 3 * OSCILLATOR_ROUNDOFF * fabs(x) + DBL_MIN;
+        for (int j = 0; j < outer; j++)
+            oscillator_add_term(M, i * outer + j, x, x_error, Y, transposed ? j * columns + k : k * columns + j);
     }
 }
 
-/* M = factor X Y, or factor X Y^T. M may be X or Y. */
-static inline void oscillator_product(oscillator_bounded *M, double factor,
-    const oscillator_bounded *X, const oscillator_bounded *Y, int transposed) {
-    oscillator_bounded result;
-    oscillator_fill(&result, transposed ? OSCILLATOR_STATES : Y->columns, 0);
-    oscillator_add_product(&result, factor, X, Y, transposed);
-    *M = result;
-}
-
 /* From the first term T in M, sum T <- (A T) h / k, or (A T + T A^T) h / k, for k from `first`. */
-static inline int oscillator_series(
-    oscillator_bounded *M, const oscillator_bounded *A, double h, int first, int two_sided) {
-    oscillator_bounded term = *M;
+static inline int oscillator_series(oscillator_bounded *M, const oscillator_bounded *A,
+    double h, int first, int columns, int two_sided) {
+    oscillator_bounded term = *M, half;
     for (int k = first; k < OSCILLATOR_TERMS; k++) {
-        oscillator_bounded half;
         int settled = 1, underflows = 0;
-        oscillator_fill(&half, M->columns, 0);
-        oscillator_add_product(&half, h / k, A, &term, 0);
+        memset(&half, 0, sizeof half);
+        oscillator_add_product(&half, h / (double)k, A, &term, columns, 0);
         term = half;
-        for (int i = 0; i < OSCILLATOR_STATES * M->columns; i++) {
+        for (int i = 0; i < OSCILLATOR_STATES * columns; i++) {
             const int mirror = i % OSCILLATOR_STATES * OSCILLATOR_STATES + i / OSCILLATOR_STATES;
             if (two_sided) oscillator_add(&term, i, half.value[mirror], half.error[mirror]);
             oscillator_add(M, i, term.value[i], term.error[i]);
@@ -274,10 +262,59 @@ static inline int oscillator_series(
             else settled = 0;
         }
         if (!settled) continue;
-        for (int i = 0; underflows && i < OSCILLATOR_STATES * M->columns; i++) M->error[i] += OSCILLATOR_LEAST_TERM;
+        for (int i = 0; underflows && i < OSCILLATOR_STATES * columns; i++) M->error[i] += OSCILLATOR_LEAST_TERM;
         return 1;
     }
     return 0;
+}
+
+/* Phi <- Phi^2. */
+static inline void oscillator_square(oscillator_bounded *phi) {
+    const oscillator_bounded last = *phi;
+    memset(phi, 0, sizeof *phi);
+    oscillator_add_product(phi, 1, &last, &last, OSCILLATOR_STATES, 0);
+}
+
+/* Series give each matrix for a short step h. Twice the step then has Gamma + Phi Gamma and
+ * W + Phi W Phi^T, and Phi J + J Phi(-h)^T. `radians` is about the spectral radius of |A h|. */
+static inline int oscillator_doubling(oscillator_bounded *M, oscillator_kind kind,
+    const oscillator_bounded *A, const oscillator_bounded *B, double h, double radians) {
+    const int columns = kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES;
+    const int two_sided = kind != OSCILLATOR_PHI && kind != OSCILLATOR_GAMMA;
+    oscillator_bounded phi, back, last;
+    int halvings = 0;
+    for (; halvings < OSCILLATOR_HALVINGS && radians > 1; halvings++) radians /= 2, h /= 2;
+    memset(M, 0, sizeof *M);
+    phi = *M;
+    for (int i = 0; i < OSCILLATOR_STATES; i++) phi.value[i * OSCILLATOR_STATES + i] = 1;
+    if (kind != OSCILLATOR_PHI && fabs(h) > 0) {
+        oscillator_add_product(M, h, two_sided ? B : &phi, B, OSCILLATOR_INPUTS, two_sided);
+        if (!oscillator_series(M, A, h, 2, columns, two_sided)) return 0;
+    }
+    back = phi;
+    if ((kind == OSCILLATOR_PHI || halvings) && !oscillator_series(&phi, A, h, 1, OSCILLATOR_STATES, 0)) return 0;
+    if (kind == OSCILLATOR_JACOBIAN) {
+        if (!oscillator_series(&back, A, -h, 1, OSCILLATOR_STATES, 0)) return 0;
+        last = *M;
+        memset(M, 0, sizeof *M);
+        oscillator_add_product(M, -1, &last, &back, OSCILLATOR_STATES, 1);
+    }
+    while (halvings--) {
+        last = *M;
+        if (kind == OSCILLATOR_GRAMIAN) {
+            memset(&last, 0, sizeof last);
+            oscillator_add_product(&last, 1, M, &phi, OSCILLATOR_STATES, 1);
+        }
+        if (kind == OSCILLATOR_JACOBIAN) {
+            memset(M, 0, sizeof *M);
+            oscillator_add_product(M, 1, &last, &back, OSCILLATOR_STATES, 1);
+            oscillator_square(&back);
+        }
+        if (kind != OSCILLATOR_PHI) oscillator_add_product(M, 1, &phi, &last, columns, 0);
+        if (kind == OSCILLATOR_PHI || halvings) oscillator_square(&phi);
+    }
+    if (kind == OSCILLATOR_PHI) *M = phi;
+    return 1;
 }
 
 /* About the spectral radius of |A|, which unlike a norm does not depend on the states' units. */
@@ -299,36 +336,6 @@ static inline double oscillator_rate(const oscillator_bounded *A) {
     }
 }
 
-/* Series give each matrix for a short step h. Twice the step then has Phi^2, Gamma + Phi Gamma,
- * W + Phi W Phi^T and Phi J + J Phi(-h)^T. */
-static inline int oscillator_doubling(oscillator_bounded *M, oscillator_kind kind,
-    const oscillator_bounded *A, const oscillator_bounded *B, double h) {
-    const double rate = oscillator_rate(A);
-    const int two_sided = kind == OSCILLATOR_GRAMIAN || kind == OSCILLATOR_JACOBIAN;
-    oscillator_bounded phi, back, last;
-    int halvings = 0;
-    for (; halvings < OSCILLATOR_HALVINGS && rate * fabs(h) > 1; halvings++) h /= 2;
-    oscillator_fill(&phi, OSCILLATOR_STATES, 1);
-    back = phi;
-    oscillator_product(M, h, two_sided ? B : &phi, B, two_sided);
-    if ((kind == OSCILLATOR_PHI || halvings) && !oscillator_series(&phi, A, h, 1, 0)) return 0;
-    if (kind != OSCILLATOR_PHI && !oscillator_series(M, A, h, 2, two_sided)) return 0;
-    if (kind == OSCILLATOR_JACOBIAN && !oscillator_series(&back, A, -h, 1, 0)) return 0;
-    if (kind == OSCILLATOR_JACOBIAN) oscillator_product(M, -1, M, &back, 1);
-    for (; halvings > 0; halvings--) {
-        last = *M;
-        if (kind == OSCILLATOR_JACOBIAN) {
-            oscillator_product(M, 1, &last, &back, 1);
-            oscillator_product(&back, 1, &back, &back, 0);
-        }
-        if (kind == OSCILLATOR_GRAMIAN) oscillator_product(&last, 1, &last, &phi, 1);
-        if (kind != OSCILLATOR_PHI) oscillator_add_product(M, 1, &phi, &last, 0);
-        oscillator_product(&phi, 1, &phi, &phi, 0);
-    }
-    if (kind == OSCILLATOR_PHI) *M = phi;
-    return 1;
-}
-
 /* ---- The matrices, each by the first method whose bound meets the tolerance ------------------ */
 
 /* Check the parameters, and give A and B. Unless tf is NULL, check and give the horizon too. */
@@ -337,8 +344,8 @@ static inline oscillator_status oscillator_load(
     if (!(p && isfinite(p->omega0) && isfinite(p->zeta) && p->omega0 >= 0.0 && p->zeta >= 0.0))
         return OSCILLATOR_BAD_INPUT;
     if (tf && !(p && isfinite(p->tf))) return OSCILLATOR_BAD_INPUT;
-    oscillator_fill(A, OSCILLATOR_STATES, 0);
-    oscillator_fill(B, OSCILLATOR_INPUTS, 0);
+    memset(A, 0, sizeof *A);
+    memset(B, 0, sizeof *B);
     const int holds = oscillator_formula_AB(p, A, B);
     if (tf) *tf = p->tf;
     if (tf && !(*tf > 0 && isfinite(*tf))) return OSCILLATOR_BAD_INPUT;
@@ -348,16 +355,17 @@ static inline oscillator_status oscillator_load(
 }
 
 static inline int oscillator_is_accurate(const oscillator_bounded *M, oscillator_kind kind) {
+    const int columns = kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES;
     double largest = 0, root[OSCILLATOR_STATES];
-    for (int i = 0; i < OSCILLATOR_STATES * M->columns; i++) {
+    for (int i = 0; i < OSCILLATOR_STATES * columns; i++) {
         if (!isfinite(M->value[i])) return 0;
         if (fabs(M->value[i]) > largest) largest = fabs(M->value[i]);
     }
     for (int i = 0; i < OSCILLATOR_STATES; i++)
         root[i] = kind == OSCILLATOR_GRAMIAN ? sqrt(fabs(M->value[i * OSCILLATOR_STATES + i])) : 0;
-    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int j = 0; j < M->columns; j++) {
+    for (int i = 0; i < OSCILLATOR_STATES; i++) for (int j = 0; j < columns; j++) {
         const double scale = kind == OSCILLATOR_GRAMIAN ? root[i] * root[j] : largest;
-        if (!(M->error[i * M->columns + j] <= OSCILLATOR_ALLOWED * scale + OSCILLATOR_NEGLIGIBLE)) return 0;
+        if (!(M->error[i * columns + j] <= OSCILLATOR_ALLOWED * scale + OSCILLATOR_NEGLIGIBLE)) return 0;
     }
     return 1;
 }
@@ -372,6 +380,7 @@ static inline int oscillator_is_short(const oscillator_bounded *A, double t) {
 
 static inline oscillator_status oscillator_evaluate(
     const oscillator_parameters *p, oscillator_kind kind, double t, double *result) {
+    const int columns = kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES;
     const int needs_tf = kind == OSCILLATOR_GRAMIAN || kind == OSCILLATOR_JACOBIAN;
     oscillator_bounded A, B, M;
     int holds = 0;
@@ -383,16 +392,16 @@ static inline oscillator_status oscillator_evaluate(
     }
     const oscillator_status status = oscillator_load(p, &A, &B, needs_tf ? &t : NULL);
     if (status != OSCILLATOR_OK) return status;
-    oscillator_fill(&M, kind == OSCILLATOR_GAMMA ? OSCILLATOR_INPUTS : OSCILLATOR_STATES, 0);
+    memset(&M, 0, sizeof M);
     if (kind == OSCILLATOR_PHI) holds = oscillator_formula_Phi(p, t, &M);
     if (kind == OSCILLATOR_GAMMA && !oscillator_is_short(&A, t)) holds = oscillator_formula_Gamma(p, t, &M);
     if (kind == OSCILLATOR_GRAMIAN && !oscillator_is_short(&A, t)) holds = oscillator_formula_W(p, t, &M);
     if (kind == OSCILLATOR_JACOBIAN && !oscillator_is_short(&A, t)) holds = oscillator_formula_J(p, t, &M);
     if (!holds || !oscillator_is_accurate(&M, kind)) {
-        holds = oscillator_doubling(&M, kind, &A, &B, t);
+        holds = oscillator_doubling(&M, kind, &A, &B, t, oscillator_rate(&A) * fabs(t));
         if (!holds || !oscillator_is_accurate(&M, kind)) return OSCILLATOR_INACCURATE;
     }
-    memcpy(result, M.value, OSCILLATOR_STATES * (size_t)M.columns * sizeof *result);
+    memcpy(result, M.value, OSCILLATOR_STATES * (size_t)columns * sizeof *result);
     return OSCILLATOR_OK;
 }
 
