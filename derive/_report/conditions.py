@@ -13,7 +13,7 @@ from .._notation.sums import length
 # Relations with more characters say less to a reader than the same in words.
 MAX_RELATIONS_LENGTH = 150
 NO_ZERO_DIVISOR = Text("no denominator is zero")
-ROUNDING = "In floating point these formulas can cancel or overflow. The generated module does not."
+ROUNDING = "In floating point these formulas can cancel. For code that does not, use --short."
 
 
 class Requirement(NamedTuple):

@@ -144,6 +144,10 @@ class _Writer:
     def _coefficient(self, x: Number, may_be_named: bool) -> sp.Expr:
         terms = self.differences.in_roots(x)
         found = sp.Add(*(root.xreplace(self.symbols) * self._expression(c) for root, c in terms))
+        for pole in self.poles:
+            if isinstance(pole, Roots) and found.has(pole.slow):
+                other = sp.expand(found.xreplace({pole.slow: -pole.b - pole.fast}))
+                found = found if other.is_Add else other
         found = _factored(found)
         factor, rest = found.as_coeff_Mul()
         if rest in self.coefficients or (may_be_named and length(rest) > MAX_INLINE_LENGTH):
@@ -163,14 +167,15 @@ class _Writer:
         return [[self._merged(entry) for entry in row] for row in M]
 
     def _merged(self, entry: Entry) -> Entry:
-        """Put in the printed poles. Two differences may then turn out to be one."""
+        """Put in the printed poles. Two differences may then turn out to be one, or to cancel."""
         merged: Entry = {}
         for nodes, c in entry.items():
             named = tuple(
                 sorted((z.xreplace(self.symbols) for z in nodes), key=sp.default_sort_key)
             )
             merged[named] = merged.get(named, 0) + c
-        return merged
+        squares = {x.fast**2: -x.c for x in self.poles if isinstance(x, Roots) and x.b == 0}
+        return {z: c for z, c in merged.items() if sp.expand(c).xreplace(squares) != 0}
 
     def plain(self, nodes: Nodes) -> sp.Expr | None:
         """Return a difference in elementary functions, if such a form can never cancel."""

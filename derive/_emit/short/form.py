@@ -161,6 +161,10 @@ def by_series(model: Model, given: Signature) -> Form:
         key: range(starts[M], starts[M] + M.cols) for key, M in given.columns.items() if key != "Ad"
     }
     matrices = {"A": model.A} | ({"B": sp.ImmutableMatrix.hstack(*blocks)} if blocks else {})
+    matrices = {
+        key: M.applyfunc(lambda x: min(x, sp.signsimp(x), key=length))
+        for key, M in matrices.items()
+    }
     groups = named_groups([x for M in matrices.values() for x in M], names)
     arrays = [Array(sp.Symbol(names.fresh(key)), M.xreplace(groups)) for key, M in matrices.items()]
     statements = [y for x in arrays for y in with_short_rows(x, names, x.name.name.lower())]
