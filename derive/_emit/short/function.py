@@ -118,7 +118,9 @@ def _comment(language: Language, model: Model, tried: Tried, command: list[str] 
     about += f" The states are {', '.join(map(plain, model.states))}." * bool(model.states)
     assumed = [plain(x) for x in model.assumptions if x.free_symbols & {*given.parameters}]
     decades, radians = tried.ranges
-    sizes = f" Parameters had sizes from 1e-{decades} to 1e{decades}, and met or were 0 if they may."
+    sizes = (
+        f" Parameters had sizes from 1e-{decades} to 1e{decades}, and met or were 0 if they may."
+    )
     trial = (
         f"It assumes {', '.join(assumed)}. " * bool(assumed)
         + f"It was right to {_short(TOLERANCE)} at all {tried.points} points of a trial, with "

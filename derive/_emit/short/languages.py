@@ -183,6 +183,8 @@ class Matlab(Language):
                 return self.lines(f"[{results}] = series({step}, {arguments});")
         rows = [self.listed(row) for row in x.entries.tolist()]
         head, tail = ("real([", "]);") if self.form.is_complex(x.entries) else ("[", "];")
+        if len(x.entries) == 1 and head == "[":
+            return self.statement(Value(x.name, x.entries[0]))
         return self.rows(f"{self(x.name)} = {head}", rows, "; ", tail, "")
 
 
