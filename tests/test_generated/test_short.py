@@ -114,6 +114,8 @@ def test_the_oscillator_has_no_special_cases():
         found = np.concatenate(plant(step, omega, zeta), axis=None)
         require_right(OSCILLATOR, [step, omega, zeta], found)
 
+    plant(np.float32(0.5), 1.0, 2.0)  # This must not leave its rounding in the helper's cache.
+    require_right(OSCILLATOR, [0.5, 1, 2], np.concatenate(plant(0.5, 1.0, 2.0), axis=None))
     check()
 
 
@@ -163,6 +165,8 @@ def test_a_form_that_fails_its_trial_is_not_written(monkeypatch):
         ("--short --only cd", "Ad, Bd, Qd"),
         ("--short -o for.py", "named after its file"),
         ("-o my-plant.m", "named after its file"),
+        ("-o filter.m", "MATLAB has that name"),
+        ("--short -o gamma.h", "C has that name"),
         ("--only Ad", "--short"),
         ("--short --x0 0,1 --xf 0,0", "--x0"),
     ],

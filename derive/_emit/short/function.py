@@ -16,7 +16,16 @@ from ..public import made_by
 from .closed import ALWAYS_STATES, closed_form
 from .form import Chain, Form, Roots, Series, by_series, signature
 from .languages import LANGUAGES, Language, Python, require_function_name
-from .trial import LEAST_RADIANS, RANGES, TOLERANCE, Ranges, cases, worst_error
+from .trial import (
+    LEAST_RADIANS,
+    MOST_GROWTH,
+    MOST_TURNS,
+    RANGES,
+    TOLERANCE,
+    Ranges,
+    cases,
+    worst_error,
+)
 
 MAX_LINES = 130  # A larger system takes the series if its closed forms need more lines in C.
 MAX_QUOTE = 360  # The opening comment has at most this many characters of a matrix or the command.
@@ -119,13 +128,13 @@ def _comment(language: Language, model: Model, tried: Tried, command: list[str] 
     assumed = [plain(x) for x in model.assumptions if x.free_symbols & {*given.parameters}]
     decades, radians = tried.ranges
     sizes = (
-        f" Parameters had sizes from 1e-{decades} to 1e{decades}, and met or were 0 if they may."
+        f" Parameters had sizes from 1e-{decades} to 1e{decades}, also equal or 0 where allowed."
     )
     trial = (
         f"It assumes {', '.join(assumed)}. " * bool(assumed)
         + f"It was right to {_short(TOLERANCE)} at all {tried.points} points of a trial, with "
         + f"steps of 0 and from {_short(LEAST_RADIANS)} up to {_short(radians)} times the fastest "
-        + "time constant."
+        + f"time constant, short of a growth of e^{MOST_GROWTH:g} or {_short(MOST_TURNS)} radians."
         + sizes * bool(given.parameters)
     )
     system = (f"  {key} = {_quoted(plain(M))}" for key, M in matrices.items())

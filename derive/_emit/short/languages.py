@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import keyword
+import math
 import re
 from collections.abc import Iterable
 from typing import Any
@@ -34,6 +35,7 @@ class Language(PositiveFirst, StrPrinter):
     library = ""  # The elementary functions have this prefix.
     renamed = {"Abs": "abs"}
     continuation = ""
+    functions = ""  # A parameter may have one of these names, but the function may not.
 
     def __init__(self, form: Form, name: str) -> None:
         super().__init__()
@@ -154,6 +156,7 @@ class Matlab(Language):
     comment = "% {}"
     power = "^"
     continuation = " ..."
+    functions = "diag eye factorial filter hilb kron log2 max numel ones size sum zeros"
     _TAKEN = (
         "break case catch classdef continue do else elseif end for function global if otherwise "
         "parfor persistent return spmd switch try until while pi real differences series two_roots"
@@ -192,6 +195,7 @@ class C(Language):
     title = "C"
     template = "short.h.j2"
     comment = "/* {} */"
+    functions = " ".join([*dir(math), "main index time signal y0 y1 yn j0 j1 jn round rint"])
     renamed = {"Abs": "fabs"}
 
     def is_taken(self, name: str) -> bool:
@@ -261,8 +265,10 @@ LANGUAGES: dict[str, type[Language]] = {"python": Python, "c": C, "matlab": Matl
 
 def require_function_name(language: Language) -> None:
     name = language.name
-    if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name) or language.is_taken(name):
-        raise DeriveError(
-            f"the function is named after its file, and {name!r} cannot be its name in "
-            f"{language.title}; use a letter and then letters, digits and underscores, as in plant"
-        )
+    if not re.fullmatch("[A-Za-z][A-Za-z0-9_]*", name):
+        cause = "use a letter and then letters, digits and underscores, as in plant"
+    elif language.is_taken(name) or name in language.functions.split():
+        cause = f"{language.title} has that name already; use another, such as {name}_step"
+    else:
+        return
+    raise DeriveError(f"the function is named after its file, and cannot be {name!r}: {cause}")
