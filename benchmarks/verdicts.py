@@ -3,7 +3,8 @@
     python -m benchmarks.verdicts [COUNT]
 
 The problems are those of tests/feasible.py, and the checks those of tests/audit.py. The closed
-loops of tests/loops.py follow. The exit status is 1 if a verdict is wrong.
+loops of tests/loops.py follow, and then benchmarks/tight.py. The exit status is 1 if a verdict is
+wrong.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks import tight
 from benchmarks.timing import table
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
@@ -27,6 +29,7 @@ COUNT = 2000
 # That keeps the run to minutes. It shares no factor with the cycle of kinds, so all get a turn.
 REPEAT = 5
 PROBLEMS_PER_LOOP = 7
+PROBLEMS_PER_TIGHT_ONE = 10
 PASSES = 30
 
 
@@ -55,7 +58,7 @@ def closed_loops(count):
         for outcome, steps in loops.audit(seed, PASSES).items():
             tally[outcome.partition(":")[0]] += steps
     tallies["all"] = sum(tallies.values(), Counter())
-    outcomes = ["optimal", "infeasible", "undecided", "wrong"]
+    outcomes = ["optimal", "infeasible", "unchecked", "undecided", "wrong"]
     rows = ([name, *(tally[x] for x in outcomes)] for name, tally in tallies.items())
     table(["Loops", *map(str.capitalize, outcomes)], rows)
     return tallies["all"]["wrong"]
@@ -74,7 +77,8 @@ def main():
         rows = ((x.seed, x.kind, x.status, "; ".join(x.faults) or "none") for x in failed)
         table(["Seed", "Kind", "Status", "False claims"], rows)
     wrong_steps = closed_loops(count // PROBLEMS_PER_LOOP)
-    return int(wrong_steps > 0 or any(x.faults for x in audits))
+    wrong_tight = tight.report(count // PROBLEMS_PER_TIGHT_ONE)
+    return int(wrong_steps + wrong_tight > 0 or any(x.faults for x in audits))
 
 
 if __name__ == "__main__":

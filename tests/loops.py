@@ -239,7 +239,10 @@ def refutes(plant, x0, certificate):
 
 
 def outcome(plant, x0, posed, units, result):
-    """What the result claims, or its fault. It solves `posed`, which has other units."""
+    """What the result claims, or its fault. It solves `posed`, which has other units.
+
+    An optimum that Clarabel can neither confirm nor refute is "unchecked".
+    """
     status, cost, move = plant.optimum(x0)
     if result.status == "infeasible":
         has_weights = hasattr(result.certificate, "weights")
@@ -250,7 +253,7 @@ def outcome(plant, x0, posed, units, result):
         return "undecided"
     if status != "Solved":
         is_refuted = plant.optimum(x0, EDGE)[0] == "PrimalInfeasible"
-        return "wrong: optimal" if is_refuted else "optimal"
+        return "wrong: optimal" if is_refuted else "unchecked"
     doubt = COST_ERROR + TOLERANCE * plant.steps * plant.Q @ plant.aim**2
     if not result.lower_bound <= cost * (1 + GAP) + doubt:
         return "wrong: the lower bound"
