@@ -19,6 +19,8 @@ INF = np.inf
 GRAVITY = 9.81
 GAP = 1e-6  # what "optimal" promises, as a share of the cost
 TOLERANCE = 1e-12  # Clarabel's, relative to a cost that lacks the constant term of the aim
+# Clarabel's default comes first. It stalls with that where the weights differ widely in size.
+REGULARIZATIONS = 1e-8, 1e-12
 # Clarabel's own errors: in the cost, in a move, and in a bound that it takes as kept.
 COST_ERROR = 1e-9
 MOVE_ERROR = 1e-4
@@ -28,6 +30,18 @@ ROUNDING = 1e-11  # of the terms of a certificate's equations
 SHORT_STEPS = 1000
 SAMPLING_ERROR = 1e-4
 SUM_AND_DIFFERENCE = np.array([[1.0, 1.0], [1.0, -1.0]])
+
+
+def by_clarabel(*program, tolerance=TOLERANCE):
+    settings = clarabel.DefaultSettings()
+    settings.verbose = False
+    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = tolerance
+    for regularization in REGULARIZATIONS:
+        settings.static_regularization_constant = regularization
+        found = clarabel.DefaultSolver(*program, settings).solve()
+        if str(found.status) in ("Solved", "PrimalInfeasible"):
+            break
+    return found
 
 
 @dataclass
@@ -97,12 +111,9 @@ class Plant:
         rows = sparse.vstack([sparse.eye(linear.size), -sparse.eye(linear.size)], "csr")
         sides = np.r_[upper + margins, margins - lower]
         used = np.isfinite(sides)
-        settings = clarabel.DefaultSettings()
-        settings.verbose = False
-        settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
         cones = [clarabel.ZeroConeT(count), clarabel.NonnegativeConeT(int(used.sum()))]
         data = sparse.vstack([recursion, rows[used]], "csc"), np.r_[self.pushes(x0), sides[used]]
-        found = clarabel.DefaultSolver(hessian, linear, *data, cones, settings).solve()
+        found = by_clarabel(hessian, linear, *data, cones)
         x, u = (part.reshape(self.steps, -1) for part in np.split(np.array(found.x), [count]))
         cost = ((np.vstack([x0, x]) - self.aim) ** 2 @ self.Q).sum() + (u**2 @ self.R).sum()
         return str(found.status), cost / 2, u[0]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import clarabel
 import numpy as np
 from audit import EXCESS, GAP, REPLAY, Audit, replay, solved
+from loops import by_clarabel
 from scipy import sparse
 from scipy.linalg import expm
 
@@ -192,12 +193,9 @@ def reference_cost(p):
     bounds = sparse.diags(scales) @ sparse.vstack([each, -each], "csr")[is_used]
     right = np.r_[np.zeros(n * steps), given.ravel()[is_given], scales * sides[is_used]]
     cones = [clarabel.ZeroConeT(equations.shape[0]), clarabel.NonnegativeConeT(scales.size)]
-    settings = clarabel.DefaultSettings()
-    settings.verbose = False
-    settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = TOLERANCE
     objective = sparse.triu(hessian, format="csc"), np.zeros(given.size)
     rows = sparse.vstack([equations, bounds], "csc")
-    found = clarabel.DefaultSolver(*objective, rows, right, cones, settings).solve()
+    found = by_clarabel(*objective, rows, right, cones, tolerance=TOLERANCE)
     return found.obj_val * unit if str(found.status) == "Solved" else None
 
 

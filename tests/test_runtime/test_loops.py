@@ -54,6 +54,11 @@ def test_an_early_conflict_is_found_on_a_long_horizon_of_an_unstable_plant():
         assert loops.refutes(plant, plant.x0, plant.controller().solve(x0).certificate)
 
 
+def test_an_optimum_does_not_count_as_right_if_the_reference_fails(monkeypatch):
+    monkeypatch.setattr(Plant, "optimum", lambda *_: ("InsufficientProgress", np.nan, np.nan))
+    assert loops.audit(0, passes=1) == {"unchecked": 1}
+
+
 def test_the_audit_notices_false_claims():
     plant = loops.gantry(np.random.default_rng(0))
     true = plant.controller().solve(plant.x0)
