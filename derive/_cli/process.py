@@ -41,7 +41,8 @@ def main(words: list[str]) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return BROKEN_PIPE
     except (MemoryError, RecursionError) as error:
-        say(f"error: the problem is too large ({type(error).__name__}); give parameters values")
+        advice = "use a smaller one, or give values to any parameters that it has"
+        say(f"error: the problem is too large ({type(error).__name__}); {advice}")
     except (DeriveError, OSError, ImportError) as error:
         say(f"error: {error}")
     except Exception as error:

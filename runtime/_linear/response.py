@@ -13,6 +13,7 @@ from .flow import Flow, at, balanced_norm, exponential
 from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS, reversed_in_time
 
 LARGEST = 1e150  # The square of a larger entry may overflow.
+SMALLEST = 1e-280  # The terms of a smaller entry may underflow, and then no fit of it ends.
 FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
 MIN_NOISE = 2e-15  # This is the relative error of G when nothing magnifies rounding errors.
 NOISE_PER_RADIAN = 4e-16  # An oscillation adds this to the relative error for each radian.
@@ -88,6 +89,11 @@ class ConstantResponse:
             for k in range(1, self.octaves)
         ]
         size = nonzero(np.max([np.abs(G(1.0)) / 2**self.octaves, *terms], axis=(0, 2)))
+        if size.min() < SMALLEST:
+            raise RangeError(
+                "the effect of the inputs on a state is below the limit of float64; use fewer "
+                "states, more inputs or a longer horizon"
+            )
 
         def sample(fractions: Array) -> Array:
             return np.array([G(x) for x in fractions.tolist()])

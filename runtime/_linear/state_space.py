@@ -44,9 +44,14 @@ def matrices(system: Any) -> tuple[Any, Any]:
     )
 
 
+def dense(name: str, value: Any) -> Array:
+    """Convert a value, which may be one of SciPy's sparse matrices or arrays, to an array."""
+    return real(name, value.toarray() if hasattr(value, "toarray") else value)
+
+
 def matrix(name: str, value: Any, n: int | None) -> Array:
     """Convert a value to a matrix with n rows, or to a square one if n is None."""
-    M = real(name, value.toarray() if hasattr(value, "toarray") else value)
+    M = dense(name, value)
     M = M.reshape(-1, 1) if M.ndim < 2 else M
     if M.ndim != 2 or not M.size or len(M) != (n or M.shape[1]):
         need = f"a matrix with {n} rows" if n else "a square matrix"

@@ -58,7 +58,8 @@ class ConstantSystem:
         self.gramian_error = 0.0
         self.targets: Targets | None = None
 
-    def factor(self, max_panels: int) -> Factors:
+    def float_factors(self, max_panels: int) -> Factors | None:
+        """Return the projector's constants, or None if they need extended precision."""
         if radians(self.A, self.tf - self.t0) > RADIANS_PER_PANEL * max_panels:
             raise ProjectorError(
                 f"the system varies too fast to be followed within the limit of {max_panels} "
@@ -73,6 +74,9 @@ class ConstantSystem:
                 if factors.rank == len(self.A) and factors.error <= TRUSTED:
                     self.gramian_error = response.noise
                     return factors
+        return None
+
+    def precise_factors(self, max_panels: int) -> Factors:
         from .._precise.factor import factor
 
         time_resolution = Flow(self.A, self.t0, self.tf).time_resolution

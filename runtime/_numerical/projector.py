@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import pickle
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._linear.exact_system import ExactSystem
 from .._linear.flow import Flow, at
-from .._linear.response import FIT_NOISE, nonzero, orthonormalize, varying_response
+from .._linear.response import FIT_NOISE, Factors, nonzero, orthonormalize, varying_response
 from .._linear.state_space import matrices, matrix, require_one_order
 from .._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
 from .._standalone.interface import Interface
@@ -22,6 +23,9 @@ from .varying import varying_input_matrix
 
 MAX_COEFFICIENTS = 100_000_000  # A basis with so many coefficients takes 800 MB.
 GRAMIAN_ERROR = 1e-14  # The W of a time-varying system has at least this relative error.
+# With more states, extended precision takes seconds or minutes. It then waits until the basis is
+# asked for, which a problem with few given entries never does.
+MAX_EAGER_STATES = 50
 _REMEDY = (
     "the system is ill-conditioned on this horizon; if A and B are constant, give them as arrays, "
     "which allows extended precision"
@@ -53,6 +57,18 @@ class Checked:
         return Checked(self.name, series, edges[0], self.n)
 
 
+def _on_demand(name: str) -> Any:
+    """Return an attribute that factors a deferred projector when it is first read."""
+
+    def value(p: NumericProjector) -> Any:
+        assert p._constant_system
+        with np.errstate(all="ignore"):
+            p._keep(p._constant_system.precise_factors(p._max_panels))
+        return vars(p)[name]
+
+    return cached_property(value)
+
+
 @public
 @storable
 class NumericProjector(Interface):
@@ -65,9 +81,15 @@ class NumericProjector(Interface):
 
     A: Any
     B: Any
-    _ends_error: Array
     # It is None if A or B varies, and in older pickles.
     _constant_system: ConstantSystem | None = None
+    _is_deferred = False
+    _shape = _on_demand("_shape")
+    _pieces = _on_demand("_pieces")
+    _ends = _on_demand("_ends")
+    _ends_error = _on_demand("_ends_error")
+    _gap = _on_demand("_gap")
+    _gramian = _on_demand("_gramian")
 
     def __init__(self, A: Any, B: Any = None, tf: float | None = None, t0: float = 0.0) -> None:
         self._store(A, B, tf, t0)
@@ -97,18 +119,29 @@ class NumericProjector(Interface):
         vars(self).update(A=A, B=B, t0=t0, tf=tf)
         self._rate = float(np.abs(np.linalg.eigvals(at(A, tf))).max())
 
-    def _factor(self, exact: ExactSystem) -> None:
+    @property
+    def _max_panels(self) -> int:
         n, m = self.B.shape
-        max_panels = min(MAX_PANELS, MAX_COEFFICIENTS // ((DEGREE + 1) * n * m))
+        return int(min(MAX_PANELS, MAX_COEFFICIENTS // ((DEGREE + 1) * n * m)))
+
+    def _factor(self, exact: ExactSystem) -> None:
         with np.errstate(all="ignore"):
             if callable(self.A) or callable(self.B):
-                response = varying_response(self.A, self.B, self.t0, self.tf, max_panels)
+                response = varying_response(self.A, self.B, self.t0, self.tf, self._max_panels)
                 factors = orthonormalize(response)
                 error = factors.error if factors.rank_is_clear else 1
                 warn_of_digits("the projector", error, _REMEDY)
-            else:
-                self._constant_system = ConstantSystem(exact, self.A, self.B, self.t0, self.tf)
-                factors = self._constant_system.factor(max_panels)
+                self._keep(factors)
+                return
+            system = ConstantSystem(exact, self.A, self.B, self.t0, self.tf)
+            self._constant_system = system
+            in_float64 = system.float_factors(self._max_panels)
+            self._is_deferred = in_float64 is None and len(self.A) > MAX_EAGER_STATES
+            if not self._is_deferred:
+                self._keep(in_float64 or system.precise_factors(self._max_panels))
+
+    def _keep(self, factors: Factors) -> None:
+        n, m = self.B.shape
         self._shape = n, factors.rank, m
         self._pieces = factors.q
         self._ends = factors.ends
@@ -173,7 +206,7 @@ class NumericProjector(Interface):
         return J
 
     def __repr__(self) -> str:
-        n, _, m = self._shape
+        n, m = self.B.shape
         return f"NumericProjector({n} states, {m} inputs, t0={self.t0:g}, tf={self.tf:g})"
 
     def __getstate__(self) -> dict[str, Any]:

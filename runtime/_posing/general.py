@@ -4,18 +4,21 @@ from __future__ import annotations
 
 from contextlib import suppress
 from decimal import Decimal
+from functools import cache
 
 import numpy as np
 
 from .._linear.anchoring import Anchor
 from .._linear.exact_system import MAX_PRECISE_STATES, ExactSystem
+from .._linear.flow import balanced_norm
+from .._linear.propagator import MAX_CHAIN_LENGTH
 from .._standalone.checks import Array, ProjectorError, UnreachableError, in_range, warn_of_digits
 from .._standalone.doubling import precision
 from .._standalone.interface import REACH_TOLERANCE
 from .._standalone.pieces import Pieces
 from .._stored import storable
 from .plain import PlainConditions, basis_pieces
-from .problem import Problem, square_root
+from .problem import Problem, Projector, square_root
 from .stages import Stage, float_stages
 from .sweep import Condition, SweptConditions, sweep
 
@@ -123,12 +126,15 @@ def _accurate_sweep(
 ) -> tuple[list[Stage], SweptConditions]:
     """Sweep in float64 if that is accurate and the rank is certain, and otherwise in decimals."""
     p = problem.projector
-    basis = basis_pieces(p)
+    is_deferred = getattr(p, "_is_deferred", False)
+    basis = cache(lambda: basis_pieces(p))
     can_be_precise = not problem.is_time_varying and len(p.A) <= MAX_PRECISE_STATES
     swept = None
-    with suppress(*[ProjectorError] * can_be_precise):
-        stages = float_stages(problem, times, basis.edges)
-        swept = sweep(stages, listed, np.array)
+    edges = _octaves(p) if is_deferred else basis().edges
+    if not (is_deferred and _is_far_from_inputs(p, listed)):
+        with suppress(*[ProjectorError] * can_be_precise):
+            stages = float_stages(problem, times, edges)
+            swept = sweep(stages, listed, np.array)
     if can_be_precise and (swept is None or swept.rank_is_uncertain or swept.error > TRUSTED):
         from .._precise.rank import independent_states
         from .precise_stages import precise_stages
@@ -136,15 +142,27 @@ def _accurate_sweep(
         system = getattr(p, "_exact_system", lambda: None)()
         system = system or ExactSystem(p.A, p.B, p.t0, p.tf)
         # Rounding A may make a system controllable that its projector knows not to be.
-        if swept is None or len(independent_states(system)) == basis.series.shape[2]:
+        if swept is None or len(independent_states(system)) == basis().series.shape[2]:
             drift = problem.drift_or_zero
             stages, count = precise_stages(system, times, drift, problem.input_scale)
             with precision(count):
                 swept = sweep(stages, listed, np.frompyfunc(Decimal, 1, 1))
     assert swept is not None
     advice = "the conditions are close to depending on each other"
-    is_controllable = basis.series.shape[2] == problem.x0.shape[1]
-    warn_of_digits(
-        "the control", 1 if swept.rank_is_uncertain and is_controllable else swept.error, advice
-    )
+    has_lost_rank = swept.rank_is_uncertain and basis().series.shape[2] == problem.x0.shape[1]
+    warn_of_digits("the control", 1 if has_lost_rank else swept.error, advice)
     return stages, swept
+
+
+def _octaves(p: Projector) -> Array:
+    """Return the edges of panels that halve toward tf, until they resolve the fastest mode."""
+    horizon = p.tf - p.t0
+    count = int(np.log2(1 + balanced_norm(p.A) * horizon))
+    return np.r_[p.t0, p.tf - horizon / 2.0 ** np.arange(1, count + 1), p.tf]
+
+
+def _is_far_from_inputs(p: Projector, listed: list[Condition]) -> bool:
+    """Return whether a given state lies further down a chain than float stages follow."""
+    links = (p.A != 0) | np.eye(len(p.A), dtype=bool)
+    is_near = np.linalg.matrix_power(links, MAX_CHAIN_LENGTH - 1) @ p.B.any(axis=1)
+    return any(x.selector[~is_near].any() for x in listed if not x.is_soft)

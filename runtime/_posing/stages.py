@@ -14,7 +14,7 @@ import numpy as np
 from .._linear.flow import Flow
 from .._linear.panels import AT_GAUSS_POINTS
 from .._linear.propagator import Propagator
-from .._linear.response import gauss_roots, gauss_samples, nonzero, varying_response
+from .._linear.response import SMALLEST, gauss_roots, gauss_samples, nonzero, varying_response
 from .._standalone.checks import Array
 from .._standalone.pieces import MAX_PANELS, NODES, Pieces, fit
 from .problem import Problem
@@ -90,7 +90,7 @@ def _response(
     edges = np.concatenate([[start], inner[inner > start + SLIVER * (end - start)], [end]])
     probes = edges[:-1, None] + np.diff(edges)[:, None] * NODES[::3]
     size = nonzero(np.abs(sample(probes.ravel())).max(axis=(0, 2)))
-    return fit(sample, edges, size.repeat(m), MAX_PANELS, FIT_NOISE)
+    return fit(sample, edges, np.maximum(size, SMALLEST).repeat(m), MAX_PANELS, FIT_NOISE)
 
 
 def _varying(problem: Problem, start: float, end: float) -> Stage:

@@ -15,7 +15,7 @@ from .._standalone.pieces import DEGREE, Pieces
 from .balls import Balls, ball, precision
 from .basis import fitted_basis
 from .rank import independent_states
-from .scaling import FIRST_BITS, GOOD_BITS, doubling, more_bits
+from .scaling import FIRST_BITS, GOOD_BITS, doubling, max_bits, more_bits, too_many_bits
 from .targets import Targets
 
 # The integral of q q^T, taken afresh in float64, may differ from the identity by this.
@@ -24,6 +24,10 @@ ORTHONORMAL = 1e-10
 SUBSPACE_BITS = 100
 # The bits that a pivot loses grow about as this power of its index, in rods and dense systems.
 PIVOT_EXPONENT = 1.4
+# With more states, an attempt at the limit of bits takes over a minute, so that estimate decides.
+MAX_PATIENT_STATES = 130
+# It must rest on this many pivots, since one mode that grows can use up the bits of the first few.
+MIN_PIVOTS = 16
 
 
 class TooFewBits(Exception):
@@ -120,7 +124,10 @@ def _cholesky(W: Array, bits: int) -> Array:
     for j in range(len(W)):
         column = W[j:, j] - L[j:, :j] @ L[j, :j]
         if not column[0] > 0:
-            raise TooFewBits(bits * ((len(W) / max(j, 1)) ** PIVOT_EXPONENT - 1))
+            needed = bits * (len(W) / max(j, 1)) ** PIVOT_EXPONENT
+            if len(W) > MAX_PATIENT_STATES and j >= MIN_PIVOTS and needed > max_bits(len(W)):
+                raise too_many_bits(len(W), "is estimated to need")
+            raise TooFewBits(needed - bits)
         root = column[0].mid().sqrt()
         L[j:, j] = [(x / root).mid() for x in column]
     return L

@@ -45,14 +45,18 @@ def max_bits(states: int) -> int:
     return min(MAX_BITS, MAX_BITS_TIMES_STATES // states)
 
 
+def too_many_bits(states: int, verb: str = "needs") -> ProjectorError:
+    return ProjectorError(
+        f"the system {verb} more than the limit of {max_bits(states)} bits of precision for "
+        f"{states} states; use fewer states, more inputs or, if it is unstable, a shorter horizon"
+    )
+
+
 def more_bits(bits: int, missing: float, states: int) -> int:
     """Return the precision of the next attempt, after one that was about `missing` bits short."""
     limit = max_bits(states)
     if bits >= limit:
-        raise ProjectorError(
-            f"the system needs more than the limit of {limit} bits of precision for {states} "
-            "states; use fewer states, more inputs or, if it is unstable, a shorter horizon"
-        )
+        raise too_many_bits(states)
     wanted = min(bits + missing + SPARE_BITS, MAX_RISE * bits)
     return limit if wanted > NEAR_LIMIT * limit else math.ceil(wanted)
 

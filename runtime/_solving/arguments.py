@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from .._core.output import POLISHED_ITERATIONS, Settings
 from .._core.projections import Box
-from .._linear.state_space import whole_number
+from .._linear.state_space import dense, whole_number
 from .._posing.errors import translated
 from .._posing.problem import Problem, Waypoint, is_diagonal
 from .._standalone.checks import SLACK, Array, ProjectorError, common_shape, real
@@ -61,7 +61,7 @@ def pose(
         None if R is None else options.weight("R", R, m, definite=True),
         None if Qf is None else options.weight("Qf", Qf, n),
         () if waypoints is None else options.waypoints_in(*span, waypoints, n),
-        None if Q is None or not real("Q", Q).any() else options.weight("Q", Q, n),
+        None if Q is None or not dense("Q", Q).any() else options.weight("Q", Q, n),
         state_bounds=None if state_bounds is None else options.state_bounds(state_bounds, n),
     )
     has_box = isinstance(problem.bounds, Box) and not problem.bounds.is_whole_space

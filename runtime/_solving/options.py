@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .._core.projections import Ball, Bounds, Box
+from .._linear.state_space import dense
 from .._posing.problem import ZERO_EIGENVALUE, Waypoint
 from .._standalone.checks import SLACK, Array, ProjectorError, real
 
@@ -85,7 +86,7 @@ def waypoints_in(t0: float, tf: float, given: Any, n: int) -> tuple[Waypoint, ..
 
 def weight(name: str, value: Any, size: int, definite: bool = False) -> Array:
     """Convert a number, a diagonal or a matrix to a symmetric positive semidefinite matrix."""
-    M = real(name, value)
+    M = dense(name, value)
     if M.ndim < 2 and M.size in (1, size):
         M = np.eye(size) * M
         if min(M.diagonal().tolist()) > 0:

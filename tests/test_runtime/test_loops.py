@@ -11,7 +11,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from loops import SUM_AND_DIFFERENCE, Plant
-from scipy import signal
+from scipy import signal, sparse
 
 from generated import double_integrator
 from runtime import (
@@ -145,6 +145,25 @@ def test_a_controller_gives_what_solve_gives(options):
         assert (result.cost, result.message) == (expected.cost, expected.message)
         assert np.array_equal(result.states, expected.states)
     assert np.array_equal(first.moves, kept)
+
+
+@pytest.mark.parametrize("kind", [sparse.csr_matrix, sparse.dia_matrix, sparse.coo_array])
+@pytest.mark.parametrize("Q", [[[2, 1], [1, 3]], [[0, 0], [0, 0]]])
+def test_weights_may_be_sparse(kind, Q):
+    p = DiscreteProjector(*MASS, 12)
+    weights = {"Q": Q, "Qf": [[4, 0], [0, 1]], "R": [[2]]}
+    cost = solve(p, [3, 0], [0, 0], **weights).cost
+    weights = {name: kind(np.array(M)) for name, M in weights.items()}
+    assert solve(p, [3, 0], [0, 0], **weights).cost == cost
+    assert Controller(p, [0, 0], **weights).solve([3, 0]).cost == cost
+
+
+@pytest.mark.parametrize("steps", [12, 300])
+def test_a_certificate_for_an_input_without_bounds(steps):
+    model = loops.held([[0, 1], [-0.3, -0.1]], [[0], [0.7]], 0.3)
+    plant = Plant(steps=steps, x0=[0.1, -2], Q=1, low=[0, -np.inf], high=[np.inf, 1], **model)
+    with pytest.warns(SolveWarning, match="infeasible"):
+        assert loops.refutes(plant, plant.x0, plant.controller().solve(plant.x0).certificate)
 
 
 def test_a_result_does_not_follow_the_callers_arrays():

@@ -1,3 +1,4 @@
+import math
 import pickle
 import subprocess
 import sys
@@ -139,6 +140,50 @@ NumericProjector([[0, 1], [1, 0]], [0, 1], 60).jacobian()
 assert flint.ctx.prec == 77 and not {"sympy", "derive"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True, cwd=Path(__file__).parents[2])
+
+
+def test_a_long_rod_is_solved_if_little_of_its_end_is_given():
+    n = 200
+    A = np.eye(n, k=1) + np.eye(n, k=-1) - 2 * np.eye(n)
+    rates, modes = np.linalg.eigh(A)
+    free = modes[0] * np.exp(rates) @ modes.sum(axis=0)
+    sums = np.add.outer(rates, rates)
+    gramian = modes[0] ** 2 @ (np.expm1(sums) / sums) @ modes[0] ** 2
+    result = solve(NumericProjector(A, np.eye(n, 1), tf=1), np.ones(n), [0] + [None] * (n - 1))
+    assert result.cost == pytest.approx(free**2 / gramian / 2, rel=1e-9)
+
+
+def test_a_deferred_projector_is_the_same_as_an_eager_one(monkeypatch):
+    A, B = rod(16)
+    eager = NumericProjector(A, B, tf=1)
+    monkeypatch.setattr("runtime._numerical.projector.MAX_EAGER_STATES", 0)
+    stored = pickle.dumps(NumericProjector(A, B, tf=1))
+    for read in (
+        lambda p: p.target(np.ones(16), np.zeros(16)),
+        lambda p: p.basis(0.3),
+        lambda p: p.gramian(),
+        lambda p: solve(p, np.ones(16), [0] * 12 + [None] * 4).cost,
+    ):
+        assert read(pickle.loads(stored)) == pytest.approx(read(eager), rel=1e-12, abs=0)
+
+
+def test_the_far_end_of_a_long_chain_can_be_reached(monkeypatch):
+    """Its Gramian is 1 / (k!^2 (2k + 1)) for k links and tf = 1, which scales with tf^(2k + 1)."""
+    monkeypatch.setattr("runtime._numerical.projector.MAX_EAGER_STATES", 0)
+    monkeypatch.setattr("runtime._linear.propagator.MAX_CHAIN_LENGTH", 2)
+    monkeypatch.setattr("runtime._posing.general.MAX_CHAIN_LENGTH", 2)
+    links = 35
+    tf = 2
+    p = NumericProjector(np.eye(links + 1, k=-1), np.eye(links + 1, 1), tf)
+    cost = math.factorial(links) ** 2 * (2 * links + 1) / tf ** (2 * links + 1) / 2
+    assert solve(p, np.zeros(links + 1), [None] * links + [1]).cost == pytest.approx(cost, rel=1e-9)
+
+
+def test_a_large_system_is_refused_by_the_estimate_of_its_bits(monkeypatch):
+    monkeypatch.setattr("runtime._precise.factor.MAX_PATIENT_STATES", 30)
+    monkeypatch.setattr("runtime._precise.scaling.MAX_BITS", 150)
+    with pytest.raises(ValueError, match="estimated to need more than the limit of 150 bits"):
+        NumericProjector(*rod(40), tf=0.01)
 
 
 def test_the_limits_of_extended_precision_are_named():
