@@ -251,5 +251,6 @@ def audit(seed):
     p = problem(seed)
     reference = reference_cost(p) if p.is_feasible else None
     result, seconds = solved(p)
-    status = "unchecked" if result.status == "optimal" and reference is None else result.status
+    is_unchecked = result.status == "optimal" and p.is_feasible and reference is None
+    status = "unchecked" if is_unchecked else result.status
     return Audit(seed, kind_of(seed), status, seconds, faults(p, result, reference))

@@ -7,8 +7,11 @@ import pytest
 import tight
 from audit import solved
 
+# Two of each kind; then a wall that is too near before a long trip, and a hard pinned input.
+SEEDS = [*range(2 * len(tight.KINDS)), 44, 72]
 
-@pytest.mark.parametrize("seed", range(2 * len(tight.KINDS)), ids=tight.kind_of)
+
+@pytest.mark.parametrize("seed", SEEDS, ids=tight.kind_of)
 def test_a_problem_with_little_room_gets_a_true_verdict(seed):
     found = tight.audit(seed)
     assert found.faults == []
