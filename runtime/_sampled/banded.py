@@ -8,15 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from functools import partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import sparse
 from scipy.linalg import lapack
 
-from .._quadratic.interior_point import solve_interior_point
-from .._quadratic.program import QPSolution, QuadraticProgram, Solver, solve_clarabel, solve_piqp
+from .._quadratic.program import QPSolution, QuadraticProgram, Solver
 from .._standalone.checks import Array
 from .proof import DualRay
 from .riccati import Riccati
@@ -25,9 +23,6 @@ from .stages import Instance, PrimalDual
 # A bound beyond so many units, such as 1e20 for "none", is left out of the program. The test of
 # optimality still checks it.
 FAR = 1e8
-# An interior-point solution tells active bounds from others to about this fraction of its scale. A
-# second solve in that smaller scale then resolves an axis with a small part of the cost.
-RESOLUTION = 1e-4
 # An active bound gives way by this times its multiplier, so that dependent bounds leave the KKT
 # matrix regular.
 REGULARIZATION = 1e-15
@@ -76,35 +71,30 @@ class Banded:
         diagonals = blocks[:, columns + np.arange(1, 2 * size), columns]
         return np.repeat(diagonals, [1, self.stages.steps - 1, 1], axis=0).reshape(-1, 2 * size - 1)
 
-    def estimates(self, instance: Instance, unconstrained: Array) -> Iterator[PrimalDual | DualRay]:
-        """Yield each QP solver's estimate, or dual rays if it fails."""
-        start = self._start(instance, unconstrained)
-        violation = np.maximum(instance.lower - start.signals, start.signals - instance.upper)
-        defects = np.abs(self.stages.defects(instance, start.signals))
-        violation[:, : self.stages.n] = np.maximum(violation[:, : self.stages.n], defects)
-        scale = float((violation / self.divisors).max())
-        if not 0 < scale < np.inf:
-            return
-        program = self._program(instance, start, scale)
-        phase_one_solvers = [solve_clarabel, solve_interior_point]
-        solvers: list[Solver] = [
-            partial(solve_piqp, is_scaled=True),
-            solve_clarabel,
-            solve_interior_point,
-        ]
-        for solver in solvers:
-            found = solver(program)
-            point = self._corrected(start, found, scale)
-            yield point
-            if found.is_usable:
-                finer = scale * RESOLUTION
-                yield self._corrected(point, solver(self._program(instance, point, finer)), finer)
-            elif phase_one_solvers:
-                yield from self._rays(program, phase_one_solvers.pop(0))
+    def estimate(
+        self, instance: Instance, start: PrimalDual, scale: float, solver: Solver
+    ) -> tuple[PrimalDual, bool]:
+        """Return a solver's correction of a point, and whether the solver came near its aim."""
+        found = solver(self._program(instance, start, scale))
+        multipliers, costate = self._multipliers(found)
+        signals = start.signals + scale * found.z.reshape(start.signals.shape) * self.units
+        size = scale * self.balance
+        point = PrimalDual(signals, size * multipliers, start.costate + size * costate)
+        return point, found.is_usable
 
-    def _rays(self, program: QuadraticProgram, solver: Solver) -> Iterator[DualRay]:
+    def violation(self, instance: Instance, point: PrimalDual) -> float:
+        """Return the largest violation of a bound or of the dynamics, in the signals' units."""
+        n = self.stages.n
+        excess = np.maximum(instance.lower - point.signals, point.signals - instance.upper)
+        excess[:, :n] = np.maximum(excess[:, :n], abs(self.stages.defects(instance, point.signals)))
+        return float((excess / self.divisors).max())
+
+    def rays(
+        self, instance: Instance, start: PrimalDual, scale: float, solver: Solver
+    ) -> Iterator[DualRay]:
         """Solve phase I on ever more of the first steps, as growth magnifies a long ray's noise."""
         is_constrained = self.stages.is_constrained
+        program = self._program(instance, start, scale)
         steps = self.riccati.mild_steps
         while True:
             samples = min(steps + 1, len(is_constrained))
@@ -125,7 +115,7 @@ class Banded:
                 return
             steps *= RAY_GROWTH
 
-    def _start(self, instance: Instance, unconstrained: Array) -> PrimalDual:
+    def start(self, instance: Instance, unconstrained: Array) -> PrimalDual:
         """Return the unconstrained optimum, set to zero from where an unweighted mode runs away."""
         stages = self.stages
         signals = unconstrained.copy()
@@ -143,7 +133,7 @@ class Banded:
             signals, np.zeros(unconstrained.shape), self.riccati.costate(instance, unconstrained)
         )
 
-    def _residuals(self, instance: Instance, point: PrimalDual) -> tuple[Array, Array]:
+    def residuals(self, instance: Instance, point: PrimalDual) -> tuple[Array, Array]:
         """Return the defects and the Lagrangian's gradient without the bounds, both scaled."""
         stages = self.stages
         gradient = stages.gradient(*stages.cost_residuals(instance, point.signals))
@@ -153,7 +143,7 @@ class Banded:
 
     def _program(self, instance: Instance, start: PrimalDual, scale: float) -> QuadraticProgram:
         steps = self.stages.steps
-        defects, gradient = self._residuals(instance, start)
+        defects, gradient = self.residuals(instance, start)
         hessian = sparse.kron(sparse.eye(steps), self.hessian, "csr")
         dynamics = sparse.kron(sparse.eye(steps + 1, k=-1), self.dynamics, "csc")
         dynamics -= sparse.kron(sparse.eye(steps + 1), np.eye(*self.dynamics.shape), "csc")
@@ -181,47 +171,55 @@ class Banded:
         costate.flat[: found.eq_multipliers.size] = self.balance * found.eq_multipliers
         return multipliers / self.divisors, costate / self.divisors[:n]
 
-    def _corrected(self, start: PrimalDual, found: QPSolution, scale: float) -> PrimalDual:
-        multipliers, costate = self._multipliers(found)
-        signals = start.signals + scale * found.z.reshape(start.signals.shape) * self.units
-        multiplier_scale = scale * self.balance
+    def active_set(self, instance: Instance, point: PrimalDual) -> Array:
+        """Return the bound of each signal whose multiplier outweighs its slack, or else NaN."""
+        push = point.multipliers * self.units**2
+        is_upper = push > instance.upper - point.signals
+        is_lower = push < instance.lower - point.signals
+        is_active = (is_upper | is_lower | (instance.lower == instance.upper)) & (self.units > 0)
+        return np.where(is_active, np.where(is_upper, instance.upper, instance.lower), np.nan)
+
+    def without_noise(self, point: PrimalDual) -> PrimalDual:
+        """Set columns of noise to zero, since a correction would only leave smaller noise there.
+
+        An axis at rest must therefore start from exactly zero.
+        """
+        n = self.stages.n
+        signals = np.abs(point.signals).max(axis=0) / self.divisors
+        multipliers = np.abs(point.multipliers).max(axis=0) * self.divisors
+        costate = np.abs(point.costate).max(axis=0) * self.divisors[:n]
+        largest = max(multipliers.max(), costate.max())
         return PrimalDual(
-            signals, multiplier_scale * multipliers, start.costate + multiplier_scale * costate
+            point.signals * (signals > NOISE * signals.max()),
+            point.multipliers * (multipliers > NOISE * largest),
+            point.costate * (costate > NOISE * largest),
         )
 
-    def active_set(self, instance: Instance, estimate: PrimalDual) -> Array:
-        """Return the bound of each signal whose multiplier outweighs its slack, or else NaN."""
-        shifted = estimate.signals + estimate.multipliers * self.units**2
-        nearest = shifted.clip(instance.lower, instance.upper)
-        is_on = (shifted <= instance.lower) | (shifted >= instance.upper)
-        is_active = is_on & (estimate.multipliers != 0) | (instance.lower == instance.upper)
-        return np.where(is_active & (self.units > 0), nearest, np.nan)
-
     def on_active_set(
-        self, instance: Instance, start: PrimalDual, active_values: Array
+        self, instance: Instance, start: PrimalDual, active_values: Array, softness: float = 0.0
     ) -> PrimalDual:
-        """Return the optimum with each signal fixed at its `active_values`, or free for NaN."""
+        """Return the optimum with each signal held at its `active_values`, or free for NaN.
+
+        A held signal gives way by `softness` times the change of its multiplier, in its units.
+        """
         n = self.stages.n
+        give = softness or REGULARIZATION
         is_active = ~np.isnan(active_values)
         is_active_row = np.pad(is_active, ((0, 0), (n, 0))).ravel()
         bandwidth = self.band.shape[1] // 2
-        row_scales = np.pad(np.where(is_active_row, REGULARIZATION, 1), bandwidth)
+        row_scales = np.pad(np.where(is_active_row, give, 1), bandwidth)
         band = np.empty((len(self.band), 3 * bandwidth + 1))  # Pivoting fills the first diagonals.
         np.multiply(
             self.band, sliding_window_view(row_scales, 2 * bandwidth + 1), out=band[:, bandwidth:]
         )
         band[is_active_row, 2 * bandwidth] += 1
         factors, pivots, _ = lapack.dgbtrf(band.T, bandwidth, bandwidth, overwrite_ab=True)
-        point = PrimalDual(
-            _without_noise(start.signals, 1 / self.divisors),
-            _without_noise(start.multipliers, self.divisors),
-            _without_noise(start.costate, self.divisors[:n]),
-        )
-        defects, gradient = self._residuals(instance, point)
-        bound_terms = point.multipliers * self.units
+        point = start
+        defects, gradient = self.residuals(instance, point)
+        bound_terms = start.multipliers * self.units
         for _ in range(REFINEMENTS):
             violations = (point.signals - active_values) / self.divisors
-            violations += REGULARIZATION * (gradient + bound_terms)
+            violations += give * (gradient + bound_terms)
             residuals = np.hstack([defects, np.where(is_active, violations, gradient)])
             change = lapack.dgbtrs(factors, bandwidth, bandwidth, -residuals.ravel(), pivots)[0]
             change = change.reshape(residuals.shape)
@@ -229,15 +227,7 @@ class Banded:
                 signals=point.signals + change[:, n:] * self.units,
                 costate=point.costate + change[:, :n] / self.divisors[:n],
             )
-            defects, gradient = self._residuals(instance, point)
-            bound_terms = -gradient
-        return point._replace(multipliers=np.where(is_active, bound_terms / self.divisors, 0))
-
-
-def _without_noise(start: Array, scales: Array) -> Array:
-    """Set columns of noise to zero, since a correction would only leave smaller noise there.
-
-    An axis at rest must therefore start from exactly zero.
-    """
-    peaks = np.abs(start).max(axis=0) * scales
-    return np.asarray(start * (peaks > NOISE * peaks.max()))
+            defects, gradient = self.residuals(instance, point)
+            if not softness:  # Each refinement then takes back what the bounds gave.
+                bound_terms = -gradient
+        return point._replace(multipliers=np.where(is_active, -gradient / self.divisors, 0))

@@ -7,7 +7,6 @@ are scaled to the length 1.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 
 import daqp
 import numpy as np
@@ -16,10 +15,10 @@ from .._core.newton.gap import GAP
 from .._core.output import ExitFlag
 from .._posing.candidate import Candidate
 from .._posing.given_states import TOLERANCE
-from .._standalone.checks import EPSILON, Array
-from .proof import ROUNDING, DualRay
+from .._standalone.checks import Array
+from .proof import ROUNDING
 from .riccati import Riccati
-from .stages import Instance, PrimalDual, Stages
+from .stages import Instance, Stages
 
 MAX_MOVES = 256  # With more steps times inputs than this, the banded method is the quicker.
 MAX_ENTRIES = 2**22  # The dense matrix from w to the signals has at most so many entries.
@@ -27,11 +26,7 @@ EXACT = 1e-13  # The projection's KKT residual may be this fraction of |w|.
 # A row that is this many times its signal's unit has grown with a mode that the cost does not see.
 # A small error in w can then be a large one in the signal.
 MAX_ROW_GROWTH = 100
-MAX_RESCALINGS = 4  # Each rescaling can make the scale 1e8 times as large.
-# The least-squares residual is 1 / |w| in the scale of the distances, and 0 if there is no w. Below
-# this its square has lost half of its digits.
-SMALL_RESIDUAL = 1e-4
-EXCHANGES_PER_ROW = 10  # The solvers take about one for each active row.
+EXCHANGES_PER_ROW = 10  # DAQP takes about one for each active row.
 
 
 def is_short(stages: Stages) -> bool:
@@ -137,45 +132,4 @@ class Condensed:
             return None
         return Candidate(
             ExitFlag.SOLVED, signals.reshape(self.shape), cost, cost * (1 - ROUNDING) - gap
-        )
-
-    def estimates(self, instance: Instance, unconstrained: Array) -> Iterator[PrimalDual | DualRay]:
-        """Yield estimates by Lawson and Hanson's reduction to nonnegative least squares.
-
-        That is slower than DAQP, but it does not square the condition of M, and it gives Farkas's
-        multipliers where there is no solution.
-        """
-        from scipy.optimize import nnls
-
-        violations = self._affine_terms(instance, unconstrained)[: self._ends[0]]
-        scale = violations.max(initial=0)
-        columns = np.block([[self.M.T, -self.M.T], [violations / scale]])
-        is_finite = np.isfinite(columns).all(axis=0)
-        columns = columns[:, is_finite]
-        last = np.eye(len(columns))[-1]
-        y = np.zeros(is_finite.size)
-        for _ in range(MAX_RESCALINGS if columns.size else 0):
-            try:
-                y[is_finite], residual = nnls(columns, last, maxiter=EXCHANGES_PER_ROW * y.size)
-            except RuntimeError:
-                return
-            multipliers = np.zeros(self.shape)
-            multipliers.put(self.rows, np.diff(y.reshape(2, -1), axis=0) / self.lengths)
-            if residual > SMALL_RESIDUAL:
-                multipliers *= scale / residual**2
-                yield self._point(instance, unconstrained, multipliers)
-                return
-            yield DualRay(multipliers, self.riccati.backward(multipliers))
-            shrink = max(residual, math.sqrt(EPSILON))
-            columns[-1] *= shrink
-            scale /= shrink
-
-    def _point(self, instance: Instance, unconstrained: Array, multipliers: Array) -> PrimalDual:
-        w = -self.responses @ multipliers.ravel()
-        signals = unconstrained + (w @ self.responses).reshape(self.shape)
-        signals = signals.clip(instance.lower, instance.upper)
-        np.putmask(signals, multipliers > 0, instance.upper)
-        np.putmask(signals, multipliers < 0, instance.lower)
-        return PrimalDual(
-            signals, multipliers, np.zeros((len(unconstrained), self.riccati.stages.n))
         )

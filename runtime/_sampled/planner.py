@@ -45,7 +45,7 @@ class Planner:
         from .banded import Banded
         from .search import search
 
-        return partial(search, self.condensed, Banded(self.riccati), self.settings)
+        return partial(search, Banded(self.riccati), self.settings)
 
     def __call__(self, problem: Problem) -> ResultSource:
         is_usual = problem.xf is self.problem.xf and problem.reference is self.problem.reference

@@ -24,7 +24,8 @@ from .stages import Instance, PrimalDual, Stages
 # The rounding error of a value is at most this fraction of the sum of its terms' sizes.
 ROUNDING = 1e-14
 UNDERFLOW = 1e-300  # Below this, float64 has an absolute error and not a relative one.
-# A signal may violate a bound, or miss an active one, by this fraction of its range.
+# A signal may violate a bound, or miss an active one, by this fraction of its range, if that is
+# also within TOLERANCE of the bound's size.
 BOUND_TOL = 1e-10
 # Where an input has no bound, B^T p counts as zero below this fraction of its terms.
 SWITCHING_TOL = 1e-12
@@ -71,13 +72,42 @@ def rounding_errors(riccati: Riccati, signals: Array, unconstrained: Array) -> A
     return np.asarray(ROUNDING * peaks(riccati, sizes) @ riccati.term_sizes + UNDERFLOW)
 
 
+def bound_errors(riccati: Riccati, signals: Array, errors: Array) -> Array:
+    """Return the part of `errors` by which a signal may miss its bounds or the dynamics.
+
+    A feedback can carry the rounding of a huge state into every signal. But the moves themselves
+    are exact numbers, and the states that follow from them have only the rounding of their terms.
+    """
+    if not riccati.smallest_bound:
+        return errors
+    own = ROUNDING * peaks(riccati, _terms(riccati.stages, signals))
+    return np.minimum(errors, own + BOUND_TOL * riccati.smallest_bound * riccati.units)
+
+
+def bound_sizes(riccati: Riccati, instance: Instance, signals: Array) -> Array:
+    """Return the size of each signal's nearer bound, plus that of the signal's terms there.
+
+    A distance that is covered at another time is no part of it, and neither is an offset.
+    """
+    bounds = np.array([instance.lower, instance.upper])
+    is_lower = signals - instance.lower < instance.upper - signals
+    sizes = np.minimum(np.abs(bounds), np.abs(bounds + instance.origin))
+    unshifted = np.minimum(np.abs(signals), np.abs(signals + instance.origin))
+    least = riccati.smallest_bound * riccati.units
+    return np.asarray(np.where(is_lower, *sizes) + _terms(riccati.stages, unshifted) + least)
+
+
+def _terms(stages: Stages, signals: Array) -> Array:
+    """Return the size of each signal, plus those of the terms that the step before adds up."""
+    sizes = np.abs(signals)
+    sizes[1:, : stages.n] += sizes[:-1] @ np.abs(stages.dynamics.T) + np.abs(stages.step.drift)
+    return np.asarray(sizes)
+
+
 def check_optimality(
     riccati: Riccati, instance: Instance, point: PrimalDual, unconstrained: Array
-) -> tuple[Candidate[Array], Array]:
-    """Test the KKT conditions at a point; return what it proves, and which bounds it violates.
-
-    The multiplier of an infinite bound must be zero.
-    """
+) -> Candidate[Array]:
+    """Test the KKT conditions at a point; return what it proves."""
     stages = riccati.stages
     n = stages.n
     signals, multipliers, costate = point
@@ -86,17 +116,21 @@ def check_optimality(
     # An input that rests on a bound of zero has the size that it would take without that bound.
     unbounded = np.minimum(peaks(riccati, unconstrained), riccati.smallest_bound * riccati.units)
     ranges[:, n:] = np.maximum(ranges, unbounded)[:, n:]
-    allowed = BOUND_TOL * ranges + errors
+    excused = bound_errors(riccati, signals, errors)
+    sizes = bound_sizes(riccati, instance, signals)
+    allowed = np.minimum(BOUND_TOL * ranges, TOLERANCE * sizes) + excused
     is_violated = ~(np.maximum(instance.lower - signals, signals - instance.upper) <= allowed)
+    slacks = np.abs(np.where(multipliers > 0, instance.upper, instance.lower) - signals)
+    multipliers = np.where(slacks <= allowed, multipliers, 0)
     is_active = multipliers != 0
-    slacks = np.abs(np.where(multipliers > 0, instance.upper, instance.lower) - signals)[is_active]
+    slacks = slacks[is_active]
     cost_residuals = stages.cost_residuals(instance, signals)
     cost = stages.cost(*cost_residuals)
     gradient = stages.gradient(*cost_residuals) + multipliers
     bound_terms = np.abs(multipliers)
     gap = ROUNDING * cost + bound_terms[is_active] @ (slacks + errors[is_active])
     defects = np.abs(stages.defects(instance, signals))
-    is_feasible = not is_violated.any() and (defects <= errors[:, :n]).all()
+    is_feasible = not is_violated.any() and (defects <= excused[:, :n]).all()
     gap += np.vdot(np.abs(costate), defects)
     gradient = _stationarity_residual(stages, gradient, np.abs(gradient) + bound_terms, costate)
     descent = riccati.backward(gradient)[:-1, n:]
@@ -107,12 +141,12 @@ def check_optimality(
     response = riccati.step_response
     residual = np.abs(descent).max(axis=0) - ROUNDING * response @ bound_terms.max(axis=0)
     is_stationary = residual @ response[:, n:] <= TOLERANCE * ranges[-1, n:] + errors[-1, n:]
-    is_optimal = is_feasible and is_stationary.all() and (slacks <= allowed[is_active]).all()
+    is_optimal = is_feasible and is_stationary.all()
     if is_optimal and not gap <= GAP * cost < np.inf:
         is_optimal = gap <= _rounding_of_cost(riccati, cost, errors, is_active) < np.inf
     exit_flag = ExitFlag.SOLVED if is_optimal else ExitFlag.STALLED
     feasible_cost = cost if is_feasible else math.nan
-    return Candidate(exit_flag, signals, feasible_cost, float(cost - gap)), is_violated
+    return Candidate(exit_flag, signals, feasible_cost, float(cost - gap))
 
 
 def _rounding_of_cost(riccati: Riccati, cost: float, errors: Array, is_active: Array) -> float:

@@ -1,6 +1,8 @@
-"""The fallback when DAQP's projection is not accepted: try estimates until one is proved."""
+"""The search when DAQP's projection is not accepted: try estimates until one is proved."""
 
 from __future__ import annotations
+
+from functools import partial
 
 import numpy as np
 
@@ -8,16 +10,23 @@ from .._core.newton.gap import GAP
 from .._core.output import ExitFlag, Settings
 from .._posing.candidate import Candidate
 from .._posing.given_states import TOLERANCE
+from .._quadratic.interior_point import solve_interior_point
+from .._quadratic.program import Solver, solve_clarabel, solve_piqp
 from .._standalone.checks import Array
 from . import proof
+from .augmented import SOFTNESSES, settled
 from .banded import Banded
-from .condensed import Condensed
 from .dual_source import NOT_TO_BE_APPLIED
 from .proof import FarkasTest
 from .stages import Instance, PrimalDual
 
-# An estimate's active set is corrected at most so often. A good one needs no correction.
-MAX_EXCHANGES = 12
+# The quickest is first, and the last is the only one that pivots.
+SOLVERS: tuple[Solver, ...] = (
+    partial(solve_piqp, is_scaled=True),
+    solve_clarabel,
+    solve_interior_point,
+)
+PHASE_ONE_SOLVERS = SOLVERS[1:]  # PIQP gives no certificates.
 # Each widening of the bounds overcomes one certificate, and one or two are usual.
 MAX_WIDENINGS = 20
 GIVEN_STATE_TOL = 1e-9  # A state may miss a given value by this fraction of its range.
@@ -28,11 +37,7 @@ NO_SOLUTION = "there is no solution: no moves within their bounds keep the state
 
 
 def search(
-    condensed: Condensed | None,
-    banded: Banded,
-    settings: Settings,
-    instance: Instance,
-    history: list[float],
+    banded: Banded, settings: Settings, instance: Instance, history: list[float]
 ) -> Candidate[Array]:
     """Return the best candidate, and append the relative gap of each iteration to `history`.
 
@@ -41,144 +46,130 @@ def search(
     shows to be necessary, up to their `leeway`.
     """
     stages = banded.stages
-    attempts = Search([*filter(None, [condensed]), banded], banded, settings, instance, history)
+    attempts = Search(banded, settings, instance, history)
     within = attempts.unconstrained.clip(instance.lower, instance.upper)
-    instance = stages.without_implied_bounds(instance, attempts.rounding(within))
+    instance = stages.without_implied_bounds(instance, attempts.rounding(instance, within))
+    leeway = attempts.leeway(instance, within)
     widening = np.zeros(instance.lower.shape)
-    proved = None
+    certificate = None
     for _ in range(MAX_WIDENINGS):
-        widened = instance._replace(
-            lower=instance.lower - widening, upper=instance.upper + widening
-        )
-        found = attempts.run(widened)
-        best = attempts.best
-        if best.exit_flag == ExitFlag.SOLVED and not widening.any():
-            return best
-        if (
-            best.exit_flag == ExitFlag.SOLVED
-            and (widening <= attempts.leeway(best.trajectory)).all()
-        ):
-            return best._replace(detail=f"; the states needed a leeway of {widening.max():.0e}")
-        if found is None:
+        lower = instance.lower - widening
+        upper = instance.upper + widening
+        obstacle = attempts.run(instance._replace(lower=lower, upper=upper))
+        if obstacle is None:
             break
-        weights = np.abs(found.certificate.weights[1:])
+        weights = np.abs(obstacle.certificate.weights[1:])
         # With given states alone, the core decides. It raises its precision where it must.
-        if found.margin > found.rounding and weights[~stages.is_given[1:, : stages.n]].any():
-            proved = found.certificate
-        leeway = attempts.leeway(within)
-        needed = (found.margin + 2 * found.rounding) / np.vdot(weights, leeway[1:, : stages.n])
-        widening += needed * leeway
+        if obstacle.margin > obstacle.rounding and weights[~stages.is_given[1:, : stages.n]].any():
+            certificate = obstacle.certificate
+        needed = obstacle.margin + 2 * obstacle.rounding
+        widening += needed / np.vdot(weights, leeway[1:, : stages.n]) * leeway
         if not (widening <= leeway).all():
             break
-    if proved is not None:
+
+    best = attempts.best
+    if best.exit_flag == ExitFlag.SOLVED and not widening.any():
+        return best
+    if (
+        best.exit_flag == ExitFlag.SOLVED
+        and (widening <= attempts.leeway(instance, best.trajectory)).all()
+    ):
+        return best._replace(detail=f"; the states needed a leeway of {widening.max():.0e}")
+    if certificate is not None:
         return Candidate(
-            ExitFlag.INFEASIBLE, attempts.unconstrained, np.nan, np.inf, NO_SOLUTION, proved
+            ExitFlag.INFEASIBLE, attempts.unconstrained, np.nan, np.inf, NO_SOLUTION, certificate
         )
-    reached = f"it stopped with a relative duality gap of {best.gap:.1e}"
-    if best.gap <= GAP:
-        reached = "the cost is least, but the moves are not proved to be accurate"
-    if widening.any() or np.isnan(best.cost):
-        best = best._replace(cost=np.nan)
-        reached = "it is undecided whether there is a solution"
     cause = "no solver gave a proof in float64"
-    if attempts.at_max_iter:
+    if len(history) >= settings.max_iter:
         cause = f"raise max_iter from {settings.max_iter}"
-    return best._replace(
-        exit_flag=ExitFlag.STALLED, detail=f"{reached}; {cause}. {NOT_TO_BE_APPLIED}"
-    )
+    return _undecided(best._replace(cost=np.nan) if widening.any() else best, cause)
+
+
+def _undecided(best: Candidate[Array], cause: str) -> Candidate[Array]:
+    if np.isnan(best.cost):
+        reached = "it is undecided whether there is a solution"
+    elif best.gap <= GAP:
+        reached = "the cost is least, but the moves are not proved to be accurate"
+    else:
+        reached = f"it stopped with a relative duality gap of {best.gap:.1e}"
+    detail = f"{reached}; {cause}. {NOT_TO_BE_APPLIED}"
+    return best._replace(exit_flag=ExitFlag.STALLED, detail=detail)
 
 
 class Search:
     """The state of the search for one x0. `best` holds the most that is proved so far."""
 
     def __init__(
-        self,
-        methods: list[Condensed | Banded],
-        banded: Banded,
-        settings: Settings,
-        instance: Instance,
-        history: list[float],
+        self, banded: Banded, settings: Settings, instance: Instance, history: list[float]
     ) -> None:
-        self.methods = methods
         self.banded = banded
         self.riccati = banded.riccati
         self.settings = settings
-        self.origin = instance.origin
         self.history = history
         self.unconstrained = self.riccati.unconstrained_optimum(instance)
         self.best = Candidate(ExitFlag.STALLED, self.unconstrained, np.nan, 0.0)
 
-    @property
-    def at_max_iter(self) -> bool:
-        return len(self.history) >= self.settings.max_iter
-
     def run(self, instance: Instance) -> FarkasTest | None:
-        """Try estimates until one gives a certificate to return, or an optimum in `best`."""
+        """Try each solver, until there is a certificate to return or an optimum in `best`."""
+        banded = self.banded
         unconstrained = self.unconstrained
-        costate = self.riccati.costate(instance, unconstrained)
+        # What was proved within narrower bounds does not hold within these.
+        self.best = Candidate(ExitFlag.STALLED, unconstrained, np.nan, 0.0)
+        start = banded.start(instance, unconstrained)
         if ((instance.lower <= unconstrained) & (unconstrained <= instance.upper)).all():
-            self._check(instance, PrimalDual(unconstrained, np.zeros(unconstrained.shape), costate))
-        estimates = (
-            x for method in self.methods for x in method.estimates(instance, unconstrained)
-        )
-        while self.best.exit_flag != ExitFlag.SOLVED and not self.at_max_iter:
-            estimate = next(estimates, None)
-            if estimate is None:
-                break
-            if isinstance(estimate, PrimalDual):
-                self._polish(instance, estimate)
-            elif found := proof.farkas_test(self.riccati, instance, estimate):
-                return found
+            costate = self.riccati.costate(instance, unconstrained)
+            if self._ends_at(instance, PrimalDual(unconstrained, start.multipliers, costate)):
+                return None
+        scale = banded.violation(instance, start)
+        if not 0 < scale < np.inf or len(self.history) >= self.settings.max_iter:
+            return None
+        phase_one_solvers = iter(PHASE_ONE_SOLVERS)
+        for solver in SOLVERS:
+            point, is_usable = banded.estimate(instance, start, scale, solver)
+            active_values = banded.active_set(instance, point)
+            exact = banded.on_active_set(instance, banded.without_noise(point), active_values)
+            if self._ends_at(instance, exact):
+                return None
+            if not is_usable and (phase_one_solver := next(phase_one_solvers, None)):
+                for ray in banded.rays(instance, start, scale, phase_one_solver):
+                    if obstacle := proof.farkas_test(self.riccati, instance, ray):
+                        return obstacle
+            for softness in SOFTNESSES:
+                point = settled(banded, instance, point, softness)
+                if self._ends_at(instance, point):
+                    return None
         return None
 
-    def _polish(self, instance: Instance, point: PrimalDual) -> None:
-        """Solve on an estimate's active set, and correct that set.
-
-        A bound whose multiplier has the wrong sign is dropped, and a violated bound is added.
-        """
-        active_values = self.banded.active_set(instance, point)
-        for _ in range(MAX_EXCHANGES):
-            point = self.banded.on_active_set(instance, point, active_values)
-            is_inactive = (
-                np.where(point.multipliers > 0, instance.upper, instance.lower) != active_values
-            )
-            point.multipliers[is_inactive] = 0
-            is_violated = self._check(instance, point)
-            nearest = point.signals.clip(instance.lower, instance.upper)
-            corrected = np.where(is_inactive, np.where(is_violated, nearest, np.nan), active_values)
-            is_stuck = np.array_equal(corrected, active_values, equal_nan=True)
-            if is_stuck or self.at_max_iter or self.best.exit_flag == ExitFlag.SOLVED:
-                return
-            active_values = corrected
-
-    def _check(self, instance: Instance, point: PrimalDual) -> Array:
-        """Keep what the point proves, and return which bounds it violates."""
-        found, is_violated = proof.check_optimality(
-            self.riccati, instance, point, self.unconstrained
-        )
+    def _ends_at(self, instance: Instance, point: PrimalDual) -> bool:
+        """Keep what the point proves, and return whether the search is over."""
+        found = proof.check_optimality(self.riccati, instance, point, self.unconstrained)
         lower_bound = max(self.best.lower_bound, found.lower_bound)
         if found.exit_flag == ExitFlag.SOLVED or found.cost < np.fmin(self.best.cost, np.inf):
             self.best = found
+        if lower_bound > self.best.cost * (1 + GAP):  # Only infeasible moves can cost so little.
+            self.best = self.best._replace(exit_flag=ExitFlag.STALLED, cost=np.nan)
         self.best = self.best._replace(lower_bound=min(lower_bound, self.best.cost))
         self.history.append(self.best.gap)
         if self.settings.callback:
             self.settings.callback(len(self.history), self.best.gap)
-        return is_violated
+        return self.best.exit_flag == ExitFlag.SOLVED or len(self.history) >= self.settings.max_iter
 
-    def leeway(self, signals: Array) -> Array:
+    def leeway(self, instance: Instance, signals: Array) -> Array:
         """Return how far the states may pass their bounds, if no moves can keep them exactly."""
         stages = self.riccati.stages
         ranges = proof.peaks(self.riccati, signals - signals[0])
         tolerance = np.where(stages.is_given, GIVEN_STATE_TOL, TOLERANCE)
-        leeway = tolerance * ranges + self.rounding(signals)
+        sizes = proof.bound_sizes(self.riccati, instance, signals)
+        leeway = np.minimum(tolerance * ranges, TOLERANCE * sizes) + self.rounding(
+            instance, signals
+        )
         leeway[:, stages.n :] = 0
         return np.asarray(leeway)
 
-    def rounding(self, signals: Array) -> Array:
+    def rounding(self, instance: Instance, signals: Array) -> Array:
         """Bound the rounding errors of this solve, and those that earlier solves left in x0."""
         riccati = self.riccati
-        own = proof.rounding_errors(
-            riccati, np.abs(signals) + np.abs(self.origin), self.unconstrained
-        )
+        sizes = np.abs(signals) + np.abs(instance.origin)
+        own = proof.rounding_errors(riccati, sizes, self.unconstrained)
         inherited = INHERITED_ROUNDING * riccati.smallest_bound * riccati.units @ riccati.term_sizes
-        return np.asarray(own + inherited)
+        return np.asarray(proof.bound_errors(riccati, sizes, own) + inherited)
