@@ -93,8 +93,7 @@ def bound_sizes(riccati: Riccati, instance: Instance, signals: Array) -> Array:
     is_lower = signals - instance.lower < instance.upper - signals
     sizes = np.minimum(np.abs(bounds), np.abs(bounds + instance.origin))
     unshifted = np.minimum(np.abs(signals), np.abs(signals + instance.origin))
-    least = riccati.smallest_bound * riccati.units
-    return np.asarray(np.where(is_lower, *sizes) + _terms(riccati.stages, unshifted) + least)
+    return np.asarray(np.where(is_lower, *sizes) + _terms(riccati.stages, unshifted))
 
 
 def _terms(stages: Stages, signals: Array) -> Array:

@@ -172,4 +172,7 @@ class Search:
         sizes = np.abs(signals) + np.abs(instance.origin)
         own = proof.rounding_errors(riccati, sizes, self.unconstrained)
         inherited = INHERITED_ROUNDING * riccati.smallest_bound * riccati.units @ riccati.term_sizes
+        # It is there for bounds of 0, and must not swallow any other.
+        bounds = np.abs(riccati.stages.bounds).min(axis=0)
+        inherited = np.minimum(inherited, np.where(bounds > 0, TOLERANCE * bounds, np.inf))
         return np.asarray(proof.bound_errors(riccati, sizes, own) + inherited)

@@ -17,6 +17,7 @@ from generated import double_integrator
 from runtime import (
     Controller,
     DiscreteProjector,
+    NumericProjector,
     ProjectorError,
     SolveWarning,
     solve,
@@ -246,3 +247,31 @@ def test_the_period_of_a_model():
 @pytest.mark.parametrize("family", [loops.gantry, loops.balancing])
 def test_the_same_plants_in_continuous_time(family):
     assert loops.continuous_outcome(family(np.random.default_rng(0))) in ("optimal", "infeasible")
+
+
+@pytest.mark.parametrize("far", [1e3, 1e9, 1e13])
+@pytest.mark.filterwarnings("ignore::runtime.SolveWarning")
+def test_a_far_aim_does_not_excuse_a_broken_bound(far):
+    """One step takes 0.5 off the speed, so only the first of these starts can keep the limit."""
+    p = DiscreteProjector([[1, 0.5], [0, 1]], [0.125, 0.5], 12)
+    controller = Controller(p, None, bound=1, Q=1, state_bounds=([None, -1], None))
+    result = controller.solve([far, -1.5])
+    assert result.success
+    assert -1.5 + 0.5 * result.moves.cumsum().min() >= -1 - 1e-9
+    assert not controller.solve([far, -1.50001]).success
+
+
+@pytest.mark.parametrize(("start", "wall"), [(0, 0.48), (-0.48, 0)])
+def test_a_long_trip_does_not_excuse_a_broken_bound(start, wall):
+    """Braking takes 0.5."""
+    p = DiscreteProjector([[1, 1], [0, 1]], [0.5, 1], 2604)
+    with pytest.warns(SolveWarning, match="infeasible"):
+        solve(p, [start, 1], [-1e6, 0], bound=1, state_bounds=(None, [wall, None]))
+
+
+def test_a_wall_on_many_steps():
+    """Bryson and Ho's problem costs 4 / (9 wall). Thousands of its bounds are weakly active."""
+    p = NumericProjector([[0, 1], [0, 0]], [0, 1], 1)
+    result = solve(p, [0, 1], [0, -1], state_bounds=(None, [0.1, None]), steps=10000)
+    assert result.success
+    assert result.cost == pytest.approx(4 / 0.9, rel=1e-6)
