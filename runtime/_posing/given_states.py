@@ -12,8 +12,11 @@ from .._standalone.checks import Array
 from .._stored import storable
 from .problem import Problem, Waypoint
 
-# A state that passes a bound by at most this fraction of its size counts as on it.
+# A state that passes a bound by at most this fraction of the bound's size counts as on it.
 TOLERANCE = 1e-7
+# A state is near a bound within this fraction of its size. A bound of zero has no size of its own,
+# and TOLERANCE of this fraction is about the least error that the QP solvers leave.
+NEAR = 1e-3
 # A state that moves by less than this fraction of its size over the horizon is taken to be at rest,
 # but for rounding.
 MIN_OUTWARD_RATE = 1e-6
@@ -45,20 +48,36 @@ def _named(problem: Problem) -> Iterator[tuple[str, Waypoint]]:
             yield f"the waypoint at t = {waypoint.time:g}", waypoint
 
 
+def bound_sizes(bounds: Box, given: Array, size: Array) -> Array:
+    """Return the sizes, of shape (2, n), to a fraction of which the state bounds are kept.
+
+    A bound's size is its magnitude, or the state's where it comes near, if that is larger. The
+    rows of `given` are the given states, and show how near it comes. No bound is larger than `size`,
+    which has the states' own sizes.
+    """
+    limits = np.array(bounds)[..., 0]
+    distances = np.abs(given[:, None] - limits)
+    is_apart = (distances > TOLERANCE * NEAR * size) | (limits != 0) & (distances >= 0)
+    near = np.minimum(distances.min(axis=0, where=is_apart, initial=np.inf), NEAR * size)
+    return np.asarray(np.minimum(np.maximum(np.abs(limits), near), size))
+
+
 def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
     """Return a message and a proof if a given state rules out any solution."""
-    if problem.state_bounds is None:
+    bounds = problem.state_bounds
+    if bounds is None:
         return None
     for name, given in _named(problem):
-        for side, sign, limits in zip(Box._fields, (-1, 1), problem.state_bounds, strict=True):
-            excess = sign * (given.state - limits[:, 0]) / size
+        sizes = bound_sizes(bounds, given.state[None], size)
+        for side, sign, limits, unit in zip(Box._fields, (-1, 1), bounds, sizes, strict=True):
+            excess = sign * (given.state - limits[:, 0]) / unit
             for i in np.flatnonzero(excess >= 0).tolist():
                 entry = f"entry {i + 1} of {name} is"
                 if excess[i] > TOLERANCE:
                     words = f"{given.state[i]:.15g}, beyond its state bound {limits[i, 0]:.15g}"
                     return f"{entry} {words}", Conflict(given.time, i, side, 0)
                 is_on = not excess[i] and problem.steps is None
-                if is_on and (order := _crossing(problem, given, i, sign / size[i])):
+                if is_on and (order := _crossing(problem, given, i, sign / unit[i])):
                     words = "on its state bound and crosses it, whatever the control"
                     return f"{entry} {words}", Conflict(given.time, i, side, order)
     return None

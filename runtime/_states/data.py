@@ -9,6 +9,7 @@ import numpy as np
 from .._core.newton.box import BoxDual
 from .._core.projections import Box
 from .._linear.panels import AT_NODES, WEIGHTS
+from .._posing.given_states import bound_sizes
 from .._posing.problem import Problem, Waypoint
 from .._posing.source import Contact
 from .._standalone.checks import Array
@@ -18,7 +19,8 @@ from .._stored import storable
 ONE = np.ones(1)
 # A state or an input that is zero gets this fraction of the largest size of its kind.
 MIN_SIZE = 1e-6
-AT_REST = 1e-12  # A state below this fraction of the size of its terms is rounding noise.
+# A state below this fraction of the size of its terms is at rest, but for a QP solver's noise.
+AT_REST = 1e-7
 
 
 @storable
@@ -87,7 +89,7 @@ class ProblemData(NamedTuple):
     def state_sizes(self, x: Array, u: Array) -> Array:
         """Return each state's size from samples. A state at rest gets the size of its terms.
 
-        Its samples would give only the size of their rounding noise.
+        Its samples would give only the size of their noise.
         """
         is_moved = (self.x0 != 0) | (self.drift != 0) | self.B.any(axis=1)
         while (is_new := self.A[:, is_moved].any(axis=1) & ~is_moved).any():
@@ -102,6 +104,11 @@ class ProblemData(NamedTuple):
             size = np.where(is_new, term_size, size)
             is_at_rest |= is_new
         return np.where(size > 0, size, sizes(x))
+
+    def bound_sizes(self, size: Array) -> Array:
+        """Return the sizes of the lower and upper state bounds, for states of this size."""
+        bounds = Box(*(side + self.origin[:, None] for side in self.state_bounds))
+        return bound_sizes(bounds, self.given + self.origin, size)
 
     def term_sizes(self, x: Array, u: Array) -> Array:
         """Return how far each state would go if the terms of its equation did not cancel.
@@ -127,6 +134,11 @@ class ProblemData(NamedTuple):
         best = gains.max(axis=0)
         efforts = np.divide(distances, best, out=np.zeros(n), where=best > 0)
         return float((self.tf - self.t0) * efforts.max() ** 2 / 2)
+
+    @property
+    def given(self) -> Array:
+        """Return the states at `times`, with NaN for a free entry."""
+        return np.array([self.x0, *(waypoint.state for waypoint in self.waypoints)])
 
     @property
     def times(self) -> Array:
@@ -194,7 +206,7 @@ def sizes(samples: Array) -> Array:
 
 def with_widened_bounds(data: ProblemData, margin: Array | float = 0.0) -> ProblemData:
     """Move each state bound out by a margin, or to a given state that is further out."""
-    given = np.array([data.x0, *(waypoint.state for waypoint in data.waypoints)])
-    lower = np.fmin(data.state_bounds.lower[:, 0] - margin, np.nanmin(given, axis=0))
-    upper = np.fmax(data.state_bounds.upper[:, 0] + margin, np.nanmax(given, axis=0))
+    below, above = np.broadcast_to(margin, (2, data.x0.size))
+    lower = np.fmin(data.state_bounds.lower[:, 0] - below, np.nanmin(data.given, axis=0))
+    upper = np.fmax(data.state_bounds.upper[:, 0] + above, np.nanmax(data.given, axis=0))
     return data._replace(state_bounds=Box(lower[:, None], upper[:, None]))

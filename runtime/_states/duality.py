@@ -195,10 +195,30 @@ class DualFunction:
         at_edges = (impulses * np.abs(trajectory.x(times)[:, None] - self.limits)).sum(axis=(1, 2))
         return np.asarray(gaps + (at_edges[:-1] + at_edges[1:]) / 2)
 
+    def saving(self, trajectory: Trajectory, bounds: Box) -> float:
+        """Estimate the cost that a trajectory avoids by missing these bounds and given states."""
+        data = self.data
+        p, _, times, impulses, _ = self.multipliers
+        t = np.append(self.rule.t, times)
+        weights = np.concatenate([self.densities * self.rule.weights[:, None, None], impulses])
+        x = trajectory.x(t)
+        excess = np.stack([bounds.lower.T - x, x - bounds.upper.T], axis=1).clip(0)
+        misses = np.nan_to_num(trajectory.x(data.times) - data.given)
+        at_given = self.jumps[p.edges.searchsorted(data.times)]
+        return float((weights * excess).sum() + abs((at_given * misses).sum()))
+
+    def sensitivity(self) -> float:
+        """Return the rate at which the cost falls as each bound widens by a fraction of its size."""
+        v = self.v(self.rule.t)
+        u = self.data.input_bounds.project(v.T).T
+        of_inputs = self.rule.weights @ np.abs((v - u) @ self.data.R * u).sum(axis=1)
+        return float(self.multiplier_totals().sum() + of_inputs)
+
     def multiplier_totals(self) -> Array:
-        """Return each state bound's total multiplier times the state's size, with shape (2, n)."""
+        """Return each state bound's total multiplier times its size, with the shape (2, n)."""
         total = self.multipliers.impulses.sum(axis=0)
-        return np.asarray((total + np.tensordot(self.rule.weights, self.densities, 1)) * self.size)
+        total += np.tensordot(self.rule.weights, self.densities, 1)
+        return np.asarray(total * self.data.bound_sizes(self.size))
 
     def certificate(self, input_unit: Array) -> Certificate | None:
         """Return a certificate if it holds even with the state bounds widened by TOLERANCE."""

@@ -17,24 +17,31 @@ from .growth import running_sizes
 
 WAYPOINT_TOL = 5e-9  # A state may miss a given value by this fraction of its size.
 NEGLIGIBLE = 1e-13  # The cost of moving each state by this fraction of its size is rounding error.
+# A lower bound may be above a cost by this fraction, through rounding in the states. More than that
+# shows that the control is cheap only because it misses a condition.
+COST_ROUNDING = 1e-9
+# A control may save this fraction of its cost by using the tolerances. With no room, the cost goes
+# with the square root of a violation, and so the true saving is twice the multipliers' estimate.
+MAX_SAVING = GAP / 2
 
 
 def is_feasible(data: ProblemData, trajectory: Trajectory) -> bool:
     """Return whether a trajectory meets the given states and the state bounds, to tolerance."""
     x, u = trajectory.samples(data)
     edges = trajectory.x.edges
-    size = running_sizes(data, edges, x, data.state_sizes(x, u))
-    given = np.array([data.x0, *(waypoint.state for waypoint in data.waypoints)])
+    overall = data.state_sizes(x, u)
+    size = running_sizes(data, edges, x, overall)
     at_waypoints = size[edges[1:-1].searchsorted(data.times)]
-    errors = np.abs(trajectory.x(data.times) - given) / at_waypoints
-    waypoint_error = np.nanmax(errors) / WAYPOINT_TOL
-    violation = np.abs(data.state_bounds.project(x.mT).mT - x).max(axis=1) / size / TOLERANCE
-    if not np.max(violation, initial=waypoint_error) <= 1:
+    errors = np.abs(trajectory.x(data.times) - data.given) / at_waypoints
+    if not np.nanmax(errors) <= WAYPOINT_TOL:
         return False
-    # A peak may lie between the samples, so the polynomials are searched for crossings too.
-    for side, sign in zip(data.state_bounds, (-1, 1), strict=True):
-        series = sign * trajectory.x.series / size[:, None]
-        series[:, 0] -= np.nan_to_num(sign * side.T / size, posinf=0)
+    units = np.minimum(data.bound_sizes(overall)[:, None], size)
+    for side, sign, unit in zip(data.state_bounds, (-1, 1), units, strict=True):
+        if not (sign * (x - side.T) <= TOLERANCE * unit[:, None]).all():
+            return False
+        # A peak may lie between the samples, so the polynomials are searched for crossings too.
+        series = sign * trajectory.x.series / unit[:, None]
+        series[:, 0] -= np.nan_to_num(sign * side.T / unit, posinf=0)
         allowed = Box(np.full_like(side, -np.inf), np.where(np.isinf(side), np.inf, TOLERANCE))
         if crossing_times(trajectory.x._replace(series=series), allowed).size:
             return False
@@ -53,21 +60,30 @@ class Incumbent:
         self.cause = ""  # This says why the problem is infeasible, or why the last method gave up.
 
     def update_lower_bound(self, lower_bound: float) -> None:
+        """Raise the lower bound, and give up a control that it shows not to be feasible."""
         self.lower_bound = float(np.fmax(self.lower_bound, lower_bound))
+        if self._is_too_cheap(self.cost):
+            self.cost = np.inf
+
+    def _is_too_cheap(self, cost: float) -> bool:
+        return self.lower_bound > cost * (1 + COST_ROUNDING)
 
     def set_infeasible(self, cause: str, certificate: Any) -> None:
         self.cause = cause
         self.certificate = certificate
 
-    def offer(self, candidate: Candidate[Trajectory]) -> bool:
+    def offer(self, candidate: Candidate[Trajectory], saving: float = 0.0) -> bool:
         """Return whether a candidate is feasible, and keep it if it is the cheapest so far.
 
+        `saving` is the cost that it avoids by using the tolerances of the bounds and given states.
         An exact candidate is also kept if it closes the duality gap.
         """
         trajectory = candidate.trajectory
         if not is_feasible(self.data, trajectory):
             return False
         cost = self._cost_of(trajectory)
+        if self._is_too_cheap(cost) or (cost and saving > MAX_SAVING * cost):
+            return False
         if cost < self.cost or (trajectory.is_exact and self._gap(cost) <= GAP):
             self.cost = cost
             self.best = candidate
@@ -89,7 +105,7 @@ class Incumbent:
     @property
     def gap(self) -> float:
         """Return the relative duality gap, which is infinite while no control is known."""
-        return max(self._gap(self.cost), 0.0) if self.cost < np.inf else np.inf
+        return abs(self._gap(self.cost)) if self.cost < np.inf else np.inf
 
     @property
     def is_decided(self) -> bool:

@@ -18,7 +18,7 @@ from .._standalone.checks import ProjectorError
 from .active_set import EXACT, active_set_newton, active_set_of, all_free
 from .data import ProblemData, Trajectory, sizes, with_widened_bounds
 from .duality import DualFunction, Multipliers
-from .growth import growth_rate, running_sizes
+from .growth import growth_rate, running_sizes, unconfined_growth_rate
 from .hamiltonian import Extremal, Hamiltonian
 from .incumbent import Incumbent, is_feasible
 from .mesh.edges import first_mesh
@@ -126,7 +126,11 @@ class StateSolver:
         x = np.concatenate([self.x * UNCONSTRAINED_FRACTION, inside])
         if growth_rate(data):  # Bounds may keep the states from growing as they would.
             x = x.clip(-self.sizes, self.sizes)
-        return Units.of(data, x, self.u, cost or 1.0, INITIAL_MIN_UNIT)
+        units = Units.of(data, x, self.u, cost or 1.0, INITIAL_MIN_UNIT)
+        if unconfined_growth_rate(data, units.x):
+            edges = self.unconstrained.trajectory.x.edges
+            return units.following(data, edges, inside, INITIAL_MIN_UNIT)
+        return units
 
     def attempts(self) -> Iterator[bool]:
         """Try methods until there is a verdict. After each, yield whether feasibility is unknown.

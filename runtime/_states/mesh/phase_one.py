@@ -35,7 +35,8 @@ class CertificateSearch:
         """Test the multipliers of phase I, and return whether it had to relax the bounds."""
         data = data or self.data
         phase_one = Transcription(data, edges, self.units, RELAXED).phase_one(solver)
-        if phase_one.violation > TOLERANCE:
+        least = TOLERANCE * (data.bound_sizes(self.units.x) / self.units.x).min()
+        if phase_one.violation > least:
             self._test_certificate(data, multipliers_of(data, phase_one, self.units))
         return phase_one.violation > TOLERANCE
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from ..._quadratic.program import QPSolution, QuadraticProgram, Solver
 from ..._standalone.checks import Array
 from ..data import ProblemData
+from ..growth import running_sizes
 from .bernstein import SLOPE, STATE_DEGREE, STATES, Scheme
 
 MIN_UNIT = 0.01  # An input's unit is at least this fraction of the size that the cost allows it.
@@ -21,10 +22,18 @@ FAR = 1e4
 OUTWARD = np.array([-1.0, 1.0])[:, None, None]
 
 
+class Runaway(NamedTuple):
+    """The sizes of states that grow without limit, on each panel between the edges."""
+
+    edges: Array
+    sizes: Array
+
+
 class Units(NamedTuple):
     x: Array
     u: Array
     cost: float
+    runaway: Runaway | None = None
 
     @classmethod
     def of(cls, data: ProblemData, x: Array, u: Array, cost: float, least: float) -> Units:
@@ -39,6 +48,19 @@ class Units(NamedTuple):
         inputs = np.maximum(np.abs(u).max(axis=(0, 1)), MIN_UNIT * affordable)
         states = data.state_sizes(x, inputs[None, None])
         return cls(np.maximum(states, least * data.term_sizes(states, inputs)), inputs, cost)
+
+    def following(self, data: ProblemData, edges: Array, x: Array, least: float) -> Units:
+        """Return units that grow with the samples x, since no one unit suits a runaway state."""
+        early = running_sizes(data, edges, x, np.abs(x).max(axis=(0, 1)))[0]
+        first = Units.of(data, x.clip(-early, early), self.u[None, None], self.cost, least).x
+        peaks = np.maximum.accumulate(np.abs(x).max(axis=1))
+        return self._replace(runaway=Runaway(edges, np.maximum(peaks, first)))
+
+    def on(self, edges: Array) -> Array:
+        """Return the states' units on each panel between these edges."""
+        if self.runaway is None:
+            return np.tile(self.x, (edges.size - 1, 1))
+        return self.runaway.sizes[self.runaway.edges[1:-1].searchsorted(edges[:-1], "right")]
 
 
 class MeshSolution(NamedTuple):
@@ -90,10 +112,13 @@ class Transcription:
         self.is_given = ~np.isnan(self.given)
         edge, entry = self.is_given.nonzero()
         self.given_index = stride * edge + entry
+        # A runaway state's variables and constraints are divided by these factors.
+        self.growth = np.ones((panels, stride))
+        self.growth[:, : STATE_DEGREE * n] = np.tile(units.on(edges) / units.x, STATE_DEGREE)
 
     def _objective(self) -> tuple[Any, Array]:
         data = self.data
-        x, u, cost = self.units
+        x, u, cost, _ = self.units
         split = self.x_index.shape[1]
         block = np.zeros((self.index.shape[1],) * 2)
         block[:split, :split] = _kron(STATES.mass, data.Q * np.outer(x, x))
@@ -116,7 +141,7 @@ class Transcription:
     def _equalities(self) -> tuple[Any, Array]:
         """Return A_eq and b_eq, with the dynamics first and then the given states."""
         data = self.data
-        x, u, _ = self.units
+        x, u, *_ = self.units
         n = x.size
         by_states = _kron(STATES.term, data.A * x / x[:, None])
         by_inputs = _kron(self.scheme.inputs.term, data.B * u / x[:, None])
@@ -167,18 +192,48 @@ class Transcription:
     def solve(self, solver: Solver) -> MeshSolution:
         """Solve the program, adding a distant bound only if the solution violates it."""
         terms = *self._objective(), *self._equalities()
+        limits = self._limits / self.growth
         cutoff = FAR
         while True:
-            is_used = OUTWARD * self._limits < cutoff
-            found = solver(QuadraticProgram(*terms, *self._inequalities(is_used)))
+            is_used = OUTWARD * limits < cutoff
+            program = QuadraticProgram(*terms, *self._inequalities(is_used))
+            found = self._solve_scaled(program, solver, is_used.any(axis=0))
             values = self._constraint_values(
                 found.z, self.scheme.constrained, np.eye(len(self.scheme.inputs.mass))
             )
-            violations = OUTWARD * (values - self._limits)
+            violations = OUTWARD * (values / self.growth - limits)
             is_violated = (violations > 0) & ~is_used
             if not is_violated.any():
                 return self._unscale(found, is_used.any(axis=0), values, float(violations.max()))
-            cutoff = 2 * np.abs(self._limits[is_violated]).max()
+            cutoff = 2 * np.abs(limits[is_violated]).max()
+
+    def _solve_scaled(
+        self, program: QuadraticProgram, solver: Solver, has_row: Array
+    ) -> QPSolution:
+        """Solve the program in units that grow with a runaway state, if there is one."""
+        if self.units.runaway is None:
+            return solver(program)
+        n = self.units.x.size
+        of_z = np.append(self.growth, self.growth[-1, :n])
+        of_eq = np.append(self.growth[:, : STATE_DEGREE * n], of_z[self.given_index])
+        of_ineq = self.growth[has_row]
+        columns = sparse.diags(of_z)
+        found = solver(
+            QuadraticProgram(
+                (columns @ program.hessian @ columns).tocsc(),
+                program.linear * of_z,
+                (sparse.diags(1 / of_eq) @ program.A_eq @ columns).tocsc(),
+                program.b_eq / of_eq,
+                (sparse.diags(1 / of_ineq) @ program.A_ineq @ columns).tocsc(),
+                program.lower / of_ineq,
+                program.upper / of_ineq,
+            )
+        )
+        return found._replace(
+            z=found.z[: self.size] * of_z,
+            eq_multipliers=found.eq_multipliers / of_eq,
+            ineq_multipliers=found.ineq_multipliers / of_ineq,
+        )
 
     def phase_one(self, solver: Solver) -> MeshSolution:
         """Relax every bound by the least common fraction of its signal's size that is feasible."""
@@ -187,7 +242,7 @@ class Transcription:
     def _unscale(
         self, found: QPSolution, has_row: Array, values: Array, violation: float
     ) -> MeshSolution:
-        x, u, cost = self.units
+        x, u, cost, _ = self.units
         panels = len(self.index)
         ineq_multipliers = np.zeros(self._limits.shape)
         ineq_multipliers[:, has_row] = np.maximum(found.ineq_multipliers, 0)

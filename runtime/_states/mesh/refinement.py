@@ -14,12 +14,13 @@ from ..._core.newton.gap import GAP
 from ..._core.output import ExitFlag
 from ..._linear.panels import AT_NODES
 from ..._posing.candidate import Candidate
-from ..._posing.given_states import TOLERANCE
+from ..._posing.given_states import NEAR, TOLERANCE
 from ..._quadratic.interior_point import solve_interior_point
 from ..._quadratic.program import QPSolution, QuadraticProgram, solve_clarabel, solve_piqp
 from ..._standalone.checks import Array
 from ..data import ProblemData, Trajectory, with_widened_bounds
 from ..duality import DualFunction
+from ..growth import unconfined_growth_rate
 from ..incumbent import Incumbent
 from .bernstein import RELAXED, STATES, STRICT, Scheme
 from .contacts import contacts
@@ -38,8 +39,16 @@ GAIN_WITHOUT_CONTROL = 100
 MIN_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
 # On a panel, an error below this fraction of a state's size comes from the QP solver.
 SOLVER_NOISE = 5e-10
-# Bounds that leave no interior are widened by this fraction of the state's size.
+# Bounds that leave no interior are widened by this fraction of their size.
 LEEWAY = TOLERANCE / 2
+# The bounds leave almost no room if the cost changes by so many times the fraction that they do.
+# The QP solvers' errors then count as many times over, and finer meshes only make them slower.
+TIGHT = 1e3
+TIGHT_PATIENCE = 2  # So many controls in a row may then fail to halve the duality gap.
+NO_ROOM = (
+    "the bounds leave almost no room, and float64 cannot close the gap; widen them a little, or "
+    "allow more time"
+)
 
 
 class Progress(NamedTuple):
@@ -58,17 +67,25 @@ class Refinement:
         self.edges = edges
         self.last_useful_edges = edges
         self.units = units
-        self.certificate_search = CertificateSearch(incumbent, units)
+        self.certificate_search = CertificateSearch(incumbent, units._replace(runaway=None))
         self.size = units.x  # Each state has a size of its own.
         self.latest: Candidate[Trajectory] | None = None  # It need not be feasible.
         self.solvers = [solve_piqp, solve_clarabel, solve_interior_point]
         self.fallbacks = [self._use_interior_point_only, self._widen_bounds]
         self.least: dict[str, float] = {}
         self.stalled_rounds = 0
+        self.is_tight = False
+        self.tight_stalls = 0
 
     def step(self) -> bool:
         """Run one round, and return whether another may help. If not, tell the incumbent why."""
+        gap = self.incumbent.gap
+        previous = self.latest
         obstacle, remaining, parts = self._round()
+        if self.incumbent.gap < gap / 2:
+            self.tight_stalls = 0
+        elif self.is_tight and self.latest is not previous:
+            self.tight_stalls += 1
         least = self.least.get(obstacle, np.inf)
         self.least[obstacle] = min(least, remaining)
         self.stalled_rounds = 0 if remaining < least / 2 else self.stalled_rounds + 1
@@ -76,6 +93,9 @@ class Refinement:
         if feasibility_is_unknown and self.stalled_rounds:
             self.certificate_search.try_fallbacks(self._first_solution)
         if self.incumbent.is_decided:
+            return False
+        if self.tight_stalls == TIGHT_PATIENCE:
+            self.incumbent.cause = NO_ROOM
             return False
         finer = cut(self.edges, parts)
         if not self.stalled_rounds:
@@ -107,7 +127,7 @@ class Refinement:
 
         Through rounding, it may even leave the program slightly infeasible.
         """
-        self.data = with_widened_bounds(self.original, LEEWAY * self.size)
+        self.data = with_widened_bounds(self.original, LEEWAY * self.data.bound_sizes(self.size))
 
     def _first_solution(self, program: QuadraticProgram) -> QPSolution:
         for solver in self.solvers:
@@ -127,6 +147,7 @@ class Refinement:
         self._rescale(relaxed)
         dual = DualFunction(data, multipliers_of(data, relaxed, self.units), self.units.x)
         self.incumbent.update_lower_bound(dual.lower_bound())
+        self.is_tight = dual.sensitivity() > TIGHT * self.units.cost
         strict = self._program(STRICT).solve(self._first_solution)
         if not strict.is_usable:
             return self._without_control()
@@ -140,16 +161,23 @@ class Refinement:
         parts = parts_for(
             np.max([gaps, strict.complementarity, self._overshoot(relaxed)], 0), GAP / 2
         )
-        if self.incumbent.offer(self.latest):
+        if self.incumbent.offer(self.latest, dual.saving(trajectory, self.incumbent.data.state_bounds)):
             return Progress("the duality gap stays open", gaps.sum(), parts)
+        if self.incumbent.cost == np.inf and self._is_unresolved():
+            self.certificate_search.try_phase_one(self.edges, self._first_solution)
         simulation_errors = self._simulation_errors(strict, trajectory)
         if simulation_errors.max() > SOLVER_NOISE:
             parts = np.maximum(parts, 1 + (simulation_errors > POLLUTION * simulation_errors.max()))
-        else:
+        elif not self.is_tight:
             self._use_interior_point_only()
         return Progress(
             "the control's true states miss a condition", simulation_errors.max(), parts
         )
+
+    def _is_unresolved(self) -> bool:
+        """Return whether a bound is so small beside its state that a QP solver may overlook it."""
+        is_small = self.data.bound_sizes(self.size) <= NEAR * self.size
+        return bool(is_small.any())
 
     def _rescale(self, relaxed: MeshSolution) -> None:
         data = self.data
@@ -157,6 +185,8 @@ class Refinement:
         cost = Trajectory(states_on_mesh(relaxed), control_on_mesh(relaxed)).cost(data)
         self.size = data.state_sizes(x, relaxed.u)
         self.units = Units.of(data, x, relaxed.u, cost or self.units.cost, MIN_UNIT)
+        if unconfined_growth_rate(data, self.size):
+            self.units = self.units.following(data, self.edges, x, MIN_UNIT)
 
     def _overshoot(self, relaxed: MeshSolution) -> Array:
         """Return the fraction of the cost that the relaxed solution saves by violating bounds."""

@@ -47,12 +47,15 @@ def multipliers_of(data: ProblemData, relaxed: MeshSolution, units: Units) -> Mu
     edges = relaxed.edges
     y = states_on_mesh(relaxed)
     bound_multipliers = relaxed.bound_multipliers
+    at_given = relaxed.waypoint_multipliers
     if unconfined_growth_rate(data, units.x):
-        bound_multipliers = bound_multipliers * (bound_multipliers * units.x > NOISE * units.cost)
+        noise = NOISE * units.cost / units.on(edges)
+        bound_multipliers = bound_multipliers * (bound_multipliers > noise[:, None, None])
+        at_given = at_given * (np.abs(at_given) > np.vstack([noise, noise[-1]]))
     impulses = np.pad(bound_multipliers[:, -1], ((1, 0), (0, 0), (0, 0)))
     series = np.einsum("kj,pjsi,p->pksi", TO_DENSITY, bound_multipliers[:, :-1], 1 / np.diff(edges))
     densities = Pieces(edges, series)
-    jumps = upper_minus_lower(impulses) + relaxed.waypoint_multipliers
+    jumps = upper_minus_lower(impulses) + at_given
     jumps[-1] += data.Qf @ (relaxed.x[-1, -1] - data.xf)
 
     def forcing(backward: Array) -> Array:
