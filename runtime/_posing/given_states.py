@@ -52,13 +52,14 @@ def bound_sizes(bounds: Box, given: Array, size: Array) -> Array:
     """Return the sizes, of shape (2, n), to a fraction of which the state bounds are kept.
 
     A bound's size is its magnitude, or the state's where it comes near, if that is larger. The
-    rows of `given` are the given states, and show how near it comes. No bound is larger than `size`,
+    rows of `given` are the given states, and show how near it comes. The result is at most `size`,
     which has the states' own sizes.
     """
     limits = np.array(bounds)[..., 0]
     distances = np.abs(given[:, None] - limits)
-    is_apart = (distances > TOLERANCE * NEAR * size) | (limits != 0) & (distances >= 0)
-    near = np.minimum(distances.min(axis=0, where=is_apart, initial=np.inf), NEAR * size)
+    # A state that lies on a bound of zero gives it no size.
+    distances[(limits == 0) & (distances <= TOLERANCE * NEAR * size)] = np.inf
+    near = np.fmin(np.fmin.reduce(distances), NEAR * size)
     return np.asarray(np.minimum(np.maximum(np.abs(limits), near), size))
 
 

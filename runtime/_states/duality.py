@@ -208,7 +208,7 @@ class DualFunction:
         return float((weights * excess).sum() + abs((at_given * misses).sum()))
 
     def sensitivity(self) -> float:
-        """Return the rate at which the cost falls as each bound widens by a fraction of its size."""
+        """Return how fast the cost falls as each bound widens by a fraction of its size."""
         v = self.v(self.rule.t)
         u = self.data.input_bounds.project(v.T).T
         of_inputs = self.rule.weights @ np.abs((v - u) @ self.data.R * u).sum(axis=1)

@@ -93,7 +93,7 @@ def test_solving_again_from_a_state_on_its_bound_costs_what_was_left():
 
 
 def test_a_start_within_the_tolerance_of_a_bound_is_on_it():
-    result = solve(NumericProjector(*MASS, 1), [5e-8, 0], [-1, 0], state_bounds=(None, [0, None]))
+    result = solve(NumericProjector(*MASS, 1), [5e-11, 0], [-1, 0], state_bounds=(None, [0, None]))
     assert result.cost == pytest.approx(6, rel=1e-6)
 
 
@@ -172,8 +172,9 @@ def test_a_plant_that_runs_away_has_a_cost(tf):
     assert_brackets(result, tf + np.expm1(tf) + np.expm1(2 * tf) / 4)
 
 
-def test_a_state_that_runs_away_does_not_hide_another():
-    """x1 falls for ever at no cost, while x2 needs u2 = -29/30 against its drift."""
-    p = NumericProjector(np.diag([1, 0]), np.eye(2), 30)
+@pytest.mark.parametrize("tf", [25, 28, 29, 30, 31])
+def test_a_state_that_runs_away_does_not_hide_another(tf):
+    """x1 falls for ever at no cost, while x2 needs u2 = 1/tf - 1 against its drift."""
+    p = NumericProjector(np.diag([1, 0]), np.eye(2), tf)
     result = solve(p, [-0.5, 0], None, drift=[0, 1], state_bounds=(None, [5, 1]))
-    assert_brackets(result, 29**2 / 60)
+    assert_brackets(result, (tf - 1) ** 2 / (2 * tf))

@@ -38,7 +38,7 @@ class CertificateSearch:
         least = TOLERANCE * (data.bound_sizes(self.units.x) / self.units.x).min()
         if phase_one.violation > least:
             self._test_certificate(data, multipliers_of(data, phase_one, self.units))
-        return phase_one.violation > TOLERANCE
+        return phase_one.violation > least
 
     def try_fallbacks(self, solver: Solver) -> None:
         """Try shorter horizons once, and a finer mesh each time if an input is unbounded."""

@@ -44,10 +44,11 @@ LEEWAY = TOLERANCE / 2
 # The bounds leave almost no room if the cost changes by so many times the fraction that they do.
 # The QP solvers' errors then count as many times over, and finer meshes only make them slower.
 TIGHT = 1e3
-TIGHT_PATIENCE = 2  # So many controls in a row may then fail to halve the duality gap.
+# Then only a round that makes progress may enlarge the first mesh by more than this factor.
+MAX_TIGHT_GROWTH = 14
 NO_ROOM = (
-    "the bounds leave almost no room, and float64 cannot close the gap; widen them a little, or "
-    "allow more time"
+    "the bounds leave almost no room, too little for a verdict in float64; widen them a little, or "
+    "lengthen the horizon"
 )
 
 
@@ -75,17 +76,13 @@ class Refinement:
         self.least: dict[str, float] = {}
         self.stalled_rounds = 0
         self.is_tight = False
-        self.tight_stalls = 0
+        self.most_tight_edges = MAX_TIGHT_GROWTH * edges.size
 
     def step(self) -> bool:
         """Run one round, and return whether another may help. If not, tell the incumbent why."""
         gap = self.incumbent.gap
         previous = self.latest
         obstacle, remaining, parts = self._round()
-        if self.incumbent.gap < gap / 2:
-            self.tight_stalls = 0
-        elif self.is_tight and self.latest is not previous:
-            self.tight_stalls += 1
         least = self.least.get(obstacle, np.inf)
         self.least[obstacle] = min(least, remaining)
         self.stalled_rounds = 0 if remaining < least / 2 else self.stalled_rounds + 1
@@ -94,10 +91,12 @@ class Refinement:
             self.certificate_search.try_fallbacks(self._first_solution)
         if self.incumbent.is_decided:
             return False
-        if self.tight_stalls == TIGHT_PATIENCE:
+        finer = cut(self.edges, parts)
+        has_control = self.latest is not previous
+        is_closer = self.incumbent.gap < gap / 2 if has_control else not self.stalled_rounds
+        if self.is_tight and not is_closer and finer.size > self.most_tight_edges:
             self.incumbent.cause = NO_ROOM
             return False
-        finer = cut(self.edges, parts)
         if not self.stalled_rounds:
             self.last_useful_edges = finer
         is_too_large = variable_count(self.data, finer) > MAX_VARIABLES
@@ -115,7 +114,8 @@ class Refinement:
             self.stalled_rounds = 0
             return True
         why = f"pass the limit of {MAX_VARIABLES} variables" if is_too_large else "did not help"
-        self.incumbent.cause = f"on {parts.size} panels {obstacle}, and finer meshes {why}"
+        cause = f"on {parts.size} panels {obstacle}, and finer meshes {why}"
+        self.incumbent.cause = NO_ROOM if self.is_tight else cause
         return False
 
     def _use_interior_point_only(self) -> None:
@@ -161,9 +161,10 @@ class Refinement:
         parts = parts_for(
             np.max([gaps, strict.complementarity, self._overshoot(relaxed)], 0), GAP / 2
         )
-        if self.incumbent.offer(self.latest, dual.saving(trajectory, self.incumbent.data.state_bounds)):
+        saving = dual.saving(trajectory, self.incumbent.data.state_bounds)
+        if self.incumbent.offer(self.latest, saving):
             return Progress("the duality gap stays open", gaps.sum(), parts)
-        if self.incumbent.cost == np.inf and self._is_unresolved():
+        if self.incumbent.cost == np.inf and self._has_small_bound():
             self.certificate_search.try_phase_one(self.edges, self._first_solution)
         simulation_errors = self._simulation_errors(strict, trajectory)
         if simulation_errors.max() > SOLVER_NOISE:
@@ -174,10 +175,9 @@ class Refinement:
             "the control's true states miss a condition", simulation_errors.max(), parts
         )
 
-    def _is_unresolved(self) -> bool:
+    def _has_small_bound(self) -> bool:
         """Return whether a bound is so small beside its state that a QP solver may overlook it."""
-        is_small = self.data.bound_sizes(self.size) <= NEAR * self.size
-        return bool(is_small.any())
+        return bool((self.data.bound_sizes(self.size) <= NEAR * self.size).any())
 
     def _rescale(self, relaxed: MeshSolution) -> None:
         data = self.data
