@@ -16,6 +16,9 @@ from .data import ProblemData, Trajectory, crossing_times
 from .growth import running_sizes
 
 WAYPOINT_TOL = 5e-9  # A state may miss a given value by this fraction of its size.
+# Nor may it miss by more than this fraction of the value's distance from a bound, or of the bound's
+# size. After a long trip, a larger miss could make room that is not there.
+ROOM_TOL = 1e-5
 NEGLIGIBLE = 1e-13  # The cost of moving each state by this fraction of its size is rounding error.
 # A lower bound may be above a cost by this fraction, through rounding in the states. More than that
 # shows that the control is cheap only because it misses a condition.
@@ -32,10 +35,13 @@ def is_feasible(data: ProblemData, trajectory: Trajectory) -> bool:
     overall = data.state_sizes(x, u)
     size = running_sizes(data, edges, x, overall)
     at_waypoints = size[edges[1:-1].searchsorted(data.times)]
-    errors = np.abs(trajectory.x(data.times) - data.given) / at_waypoints
-    if not np.nanmax(errors) <= WAYPOINT_TOL:
+    of_bounds = data.bound_sizes(overall)
+    distances = np.abs(data.given[:, None] - np.array(data.state_bounds)[..., 0])
+    room = np.maximum(distances, of_bounds).min(axis=1)
+    tolerances = np.minimum(WAYPOINT_TOL * at_waypoints, ROOM_TOL * room)
+    if not np.nanmax(np.abs(trajectory.x(data.times) - data.given) / tolerances) <= 1:
         return False
-    units = np.minimum(data.bound_sizes(overall)[:, None], size)
+    units = np.minimum(of_bounds[:, None], size)
     for side, sign, unit in zip(data.state_bounds, (-1, 1), units, strict=True):
         if not (sign * (x - side.T) <= TOLERANCE * unit[:, None]).all():
             return False

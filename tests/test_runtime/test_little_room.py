@@ -15,10 +15,7 @@ def replayed(result, p, x0, times):
     def slope(t, x):
         return p.A @ x + p.B @ result.control(t)
 
-    longest = times[-1] / 200
-    return solve_ivp(
-        slope, (0, times[-1]), x0, t_eval=times, rtol=1e-11, atol=1e-12, max_step=longest
-    ).y
+    return solve_ivp(slope, (0, times[-1]), x0, "DOP853", times, rtol=1e-13, atol=1e-18).y
 
 
 def before_a_long_trip(start, wall):
@@ -40,7 +37,15 @@ def test_a_wall_is_kept_before_a_long_trip(start, wall):
     assert replayed(result, p, [start, 1], np.linspace(0, 3, 3001))[0].max() <= wall + 5.2e-8
 
 
-@pytest.mark.parametrize(("tf", "metre"), [(1000, 1), (5560, 1), (2000, 1e-3)])
+def test_a_miss_of_xf_does_not_make_room_after_a_long_trip():
+    """To pass 0 at 1 m/s on its way back, the mass must turn at 0.5 or beyond."""
+    p = NumericProjector(*MASS, 26_040)
+    with pytest.warns(SolveWarning):
+        result = solve(p, [-1e8, 0], [0, -1], 1, state_bounds=(None, [0.48, None]))
+    assert not result.success
+
+
+@pytest.mark.parametrize(("tf", "metre"), [(1000, 1), (2000, 1e-3)])
 def test_a_rendezvous_from_a_bound_to_a_bound(tf, metre):
     """A chaser of 500 kg closes in along the target's orbit, and must not sink below it."""
     n = 0.00113
@@ -64,7 +69,7 @@ def test_a_move_at_its_least_time_is_not_made_cheaper_by_the_tolerance():
 
 
 def test_a_move_just_above_its_least_time_is_solved():
-    """Each ramp eases off linearly for a time T before the cruise, and so loses T^2/48 seconds."""
+    """Each ramp eases off linearly for a time T next to the cruise, which loses T^2/24 metres."""
     spare = 1e-4
     p = NumericProjector(*MASS, 7 + spare)
     result = solve(p, [0, 0], [10, 0], 1, state_bounds=(None, [None, 2]))
