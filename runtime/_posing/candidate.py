@@ -39,10 +39,13 @@ class Candidate(NamedTuple, Generic[T]):
 
     @property
     def gap(self) -> float:
-        """The duality gap relative to the cost, which is infinite if the cost is NaN."""
+        """The duality gap relative to the cost, which is infinite if the cost is NaN.
+
+        A lower bound above the cost counts too: the trajectory is then not feasible enough.
+        """
         if math.isnan(self.cost):
             return math.inf
-        return max(0.0, 1 - self.lower_bound / self.cost) if self.cost else 0.0
+        return abs(1 - self.lower_bound / self.cost) if self.cost else 0.0
 
     def to_output(self, history: list[float]) -> SolverOutput:
         """Return the output for a batch of one, which has none of the core's multipliers."""
