@@ -133,7 +133,7 @@ class Banded:
             signals, np.zeros(unconstrained.shape), self.riccati.costate(instance, unconstrained)
         )
 
-    def residuals(self, instance: Instance, point: PrimalDual) -> tuple[Array, Array]:
+    def _residuals(self, instance: Instance, point: PrimalDual) -> tuple[Array, Array]:
         """Return the defects and the Lagrangian's gradient without the bounds, both scaled."""
         stages = self.stages
         gradient = stages.gradient(*stages.cost_residuals(instance, point.signals))
@@ -143,7 +143,7 @@ class Banded:
 
     def _program(self, instance: Instance, start: PrimalDual, scale: float) -> QuadraticProgram:
         steps = self.stages.steps
-        defects, gradient = self.residuals(instance, start)
+        defects, gradient = self._residuals(instance, start)
         hessian = sparse.kron(sparse.eye(steps), self.hessian, "csr")
         dynamics = sparse.kron(sparse.eye(steps + 1, k=-1), self.dynamics, "csc")
         dynamics -= sparse.kron(sparse.eye(steps + 1), np.eye(*self.dynamics.shape), "csc")
@@ -215,7 +215,7 @@ class Banded:
         band[is_active_row, 2 * bandwidth] += 1
         factors, pivots, _ = lapack.dgbtrf(band.T, bandwidth, bandwidth, overwrite_ab=True)
         point = start
-        defects, gradient = self.residuals(instance, point)
+        defects, gradient = self._residuals(instance, point)
         bound_terms = start.multipliers * self.units
         for _ in range(REFINEMENTS):
             violations = (point.signals - active_values) / self.divisors
@@ -227,7 +227,7 @@ class Banded:
                 signals=point.signals + change[:, n:] * self.units,
                 costate=point.costate + change[:, :n] / self.divisors[:n],
             )
-            defects, gradient = self.residuals(instance, point)
+            defects, gradient = self._residuals(instance, point)
             if not softness:  # Each refinement then takes back what the bounds gave.
                 bound_terms = -gradient
         return point._replace(multipliers=np.where(is_active, -gradient / self.divisors, 0))

@@ -14,7 +14,7 @@ from .._quadratic.interior_point import solve_interior_point
 from .._quadratic.program import Solver, solve_clarabel, solve_piqp
 from .._standalone.checks import Array
 from . import proof
-from .augmented import SOFTNESSES, settled
+from .augmented import corrections
 from .banded import Banded
 from .dual_source import NOT_TO_BE_APPLIED
 from .proof import FarkasTest
@@ -134,10 +134,8 @@ class Search:
                 for ray in banded.rays(instance, start, scale, phase_one_solver):
                     if obstacle := proof.farkas_test(self.riccati, instance, ray):
                         return obstacle
-            for softness in SOFTNESSES:
-                point = settled(banded, instance, point, softness)
-                if self._ends_at(instance, point):
-                    return None
+            if any(self._ends_at(instance, x) for x in corrections(banded, instance, point)):
+                return None
         return None
 
     def _ends_at(self, instance: Instance, point: PrimalDual) -> bool:
@@ -148,7 +146,7 @@ class Search:
             self.best = found
         if lower_bound > self.best.cost * (1 + GAP):  # Only infeasible moves can cost so little.
             self.best = self.best._replace(exit_flag=ExitFlag.STALLED, cost=np.nan)
-        self.best = self.best._replace(lower_bound=min(lower_bound, self.best.cost))
+        self.best = self.best._replace(lower_bound=lower_bound)
         self.history.append(self.best.gap)
         if self.settings.callback:
             self.settings.callback(len(self.history), self.best.gap)

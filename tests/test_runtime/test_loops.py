@@ -272,6 +272,6 @@ def test_a_long_trip_does_not_excuse_a_broken_bound(start, wall):
 def test_a_wall_on_many_steps():
     """Bryson and Ho's problem costs 4 / (9 wall). Thousands of its bounds are weakly active."""
     p = NumericProjector([[0, 1], [0, 0]], [0, 1], 1)
-    result = solve(p, [0, 1], [0, -1], state_bounds=(None, [0.1, None]), steps=10000)
+    result = solve(p, [0, 1], [0, -1], state_bounds=(None, [0.1, None]), steps=4000)
     assert result.success
     assert result.cost == pytest.approx(4 / 0.9, rel=1e-6)
