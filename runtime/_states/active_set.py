@@ -17,6 +17,10 @@ from .hamiltonian import ActiveSet, Extremal, Hamiltonian
 # The iteration ends when the assumed control and clip(v) differ by this fraction.
 CONVERGED = 1e-11
 EXACT = 1e-8  # A control with at most this residual counts as exact.
+# Under a fast regulator, v is far larger than its clipped value. A difference of this fraction of v
+# is its rounding, which no step can remove. It is excused up to the second fraction, of u.
+ROUNDING = 1e-15
+MAX_ROUNDING = 1e-6
 PATIENCE = 4  # So many steps in a row may fail to halve the residual.
 
 
@@ -42,7 +46,9 @@ def residual_of(hamiltonian: Hamiltonian, extremal: Extremal) -> float:
         hamiltonian.saturated_inputs(extremal.saturation)[:, None],
     )
     size = np.abs(u).max() or 1
-    return float(np.nan_to_num(max(np.abs(assumed - u).max() / size, extremal.error), nan=np.inf))
+    rounding = min(ROUNDING * np.abs(v).max() / size, MAX_ROUNDING)
+    difference = np.abs(assumed - u).max() / size - rounding
+    return float(np.nan_to_num(max(difference, extremal.error), nan=np.inf))
 
 
 def active_set_newton(
