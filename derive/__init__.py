@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from . import _stored
 from ._base.errors import DeriveError
+from ._shadowing import require_own_runtime
 
 if TYPE_CHECKING:
     from ._api.system import System
@@ -22,6 +23,7 @@ def __getattr__(name: str) -> Any:
     """Import SymPy only when it is needed, so that --help is quick."""
     if name not in _HOMES:
         raise AttributeError(f"module 'derive' has no attribute {name!r}")
+    require_own_runtime()
     return getattr(import_module(_HOMES[name], __name__), name)
 
 

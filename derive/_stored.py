@@ -12,6 +12,8 @@ from importlib import import_module
 from types import ModuleType
 from typing import Any
 
+from ._shadowing import require_own_runtime
+
 VERSION = 2  # of the records; when one changes, raise it and let `restore` convert the older ones
 
 # Where each kind is today. Pickles hold the keys, so a key never changes.
@@ -71,6 +73,7 @@ def restore(kind: str | type, version: int, record: dict[str, Any]) -> Any:
 
 
 def _find(kind: str) -> Any:
+    require_own_runtime()
     module, _, name = HOMES[kind].rpartition(".")
     return getattr(import_module(module), name)
 

@@ -11,19 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.runtime import (
-    Array,
-    ProjectorError,
-    Result,
-    SolveWarning,
-    at_index,
-    checks,
-    common_shape,
-    end_states,
-    input_bounds,
-    real,
-    solve,
-)
+from runtime import ProjectorError, Result, SolveWarning, solve
+from runtime._solving.options import bounds as input_bounds
+from runtime._standalone import checks
+from runtime._standalone.checks import Array, at_index, common_shape, real
+from runtime._standalone.interface import end_states
 
 # The status that C returns is an index into this array.
 STATUSES = np.array(["optimal", "infeasible", *["max_iterations"] * 3])

@@ -14,10 +14,12 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 
 import sympy as sp
 
+from runtime import AccuracyWarning, ProjectorError
+from runtime._linear.state_space import matrices
+
 from .._base import files
 from .._base.errors import DeriveError
 from .._base.limits import TIMEOUT
-from .._base.runtime import AccuracyWarning, ProjectorError, matrices
 from .._emit.load import load
 from .._exact import stationary
 from .._exact.clock import exclusive, symbolic_work

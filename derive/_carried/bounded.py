@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.runtime import EPSILON, Array
+from runtime._standalone.checks import EPSILON, Array
+
 from .facts import HAS_DRIFT
 
 Number = Any  # a float or an array of them, or an exact fraction

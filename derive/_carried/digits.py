@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.runtime import Array, Doubling, taylor_terms
+from runtime._standalone.checks import Array
+from runtime._standalone.doubling import Doubling, taylor_terms
 
 FIRST_DIGITS = 38  # two machine words of the decimal module
 

@@ -8,8 +8,9 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._base.runtime import Array
-from .._base.runtime import decimal_precision as precision
+from runtime._standalone.checks import Array
+from runtime._standalone.doubling import precision
+
 from .bounded import Number
 from .digits import FIRST_DIGITS, decimal_doubling, decimals
 from .facts import IRRATIONAL

@@ -7,16 +7,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.runtime import (
-    Array,
-    ProjectorError,
-    at_index,
-    common_shape,
-    end_states,
-    in_range,
-    real,
-    require_reachable,
-)
+from runtime import ProjectorError
+from runtime._standalone.checks import Array, at_index, common_shape, in_range, real
+from runtime._standalone.interface import end_states, require_reachable
+
 from .bounded import matrix
 from .facts import HAS_DRIFT, HAS_ROOT_SUMS, POLYNOMIAL, STEERS_IN_FLOAT64, UNCONTROLLABLE
 from .precise import floats

@@ -10,8 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .._base.runtime import Array, Doubling, ProjectorError, fit, radians, walk, warn_of_digits
-from .._base.runtime import decimal_precision as precision
+from runtime import ProjectorError
+from runtime._standalone.checks import Array, warn_of_digits
+from runtime._standalone.doubling import Doubling, precision
+from runtime._standalone.pieces import fit, radians, walk
+
 from .bounded import split
 from .digits import FIRST_DIGITS, decimal_doubling, decimals, octaves
 from .facts import IRRATIONAL

@@ -7,7 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.runtime import EPSILON, Array, ProjectorError, in_range, real
+from runtime import ProjectorError
+from runtime._standalone.checks import EPSILON, Array, in_range, real
+
 from .bounded import matrix, product, split
 from .facts import HAS_DRIFT, POLYNOMIAL, STEERS_IN_FLOAT64, VARIABLE_MATRICES
 from .series import float_doubling, short_series

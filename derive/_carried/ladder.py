@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.runtime import EPSILON, Array
+from runtime._standalone.checks import EPSILON, Array
+
 from .bounded import UNDERFLOW, Bounded
 from .series import coefficients
 from .system import _GRAMIAN, _PHI, ClosedForm, Quantity

@@ -4,7 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .bounded import ROUNDOFF, Number, matrix
 
 LEAST_MODE = 1e-150  # the least size of an exponential, which covers its underflow

@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.runtime import Array, ProjectorError
+from runtime import ProjectorError
+from runtime._standalone.checks import Array
+
 from .bounded import Formula, Number, rounded, split
 from .facts import (
     HAS_ASSUMPTIONS,

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from .._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .precise import Curve, Precise, exact, floats
 from .system import Quantity
 

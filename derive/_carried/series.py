@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from .._base.runtime import EPSILON, Array, Doubling, taylor_terms
+from runtime._standalone.checks import EPSILON, Array
+from runtime._standalone.doubling import Doubling, taylor_terms
+
 from .bounded import UNDERFLOW, Bounded, product, split
 from .facts import HAS_DRIFT, POLYNOMIAL
 from .modes import TINY

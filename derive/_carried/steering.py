@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._base.runtime import EPSILON, Array
+from runtime._standalone.checks import EPSILON, Array
+
 from .bounded import Bounded, product, side_by_side
 from .facts import HAS_DRIFT
 from .system import NEGLIGIBLE, TOLERANCE, Method, largest_entry

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .extended import Extended
 from .facts import HAS_DRIFT
 from .precise import Maps

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.runtime import EPSILON, Array, common_shape, real
+from runtime._standalone.checks import EPSILON, Array, common_shape, real
+
 from .bounded import Bounded, Formula, bounded
 from .facts import HAS_ASSUMPTIONS, HORIZON_IS_GIVEN, VARIABLE_MATRICES
 

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.runtime import EPSILON, Array
+from runtime._standalone.checks import EPSILON, Array
+
 from .bounded import UNDERFLOW, split
 from .facts import POLYNOMIAL
 from .ladder import Ladder

@@ -10,8 +10,11 @@ import numpy as np
 import sympy as sp
 from flint import ctx
 
+from runtime import DiscreteProjector, NumericProjector
+from runtime._linear.exact_system import Entry, ExactSystem
+from runtime._standalone.checks import Array
+
 from .._base.errors import DeriveError
-from .._base.runtime import Array, DiscreteProjector, Entry, ExactSystem, NumericProjector
 from .._plant.balls import value
 from .._plant.model import Model
 

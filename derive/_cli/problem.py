@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from runtime._standalone.checks import Array
+
 from .._base.errors import DeriveError
-from .._base.runtime import Array
 from .._plant.balls import value
 from .._plant.model import Model
 from .._read.ends import FREE

@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from .._base.errors import DeriveError
+from .._shadowing import require_own_runtime
 from .arguments import parse
 
 BAD_INPUT = 2
@@ -54,7 +55,9 @@ def main(words: list[str]) -> int:
 
 def _command(arguments: Namespace) -> int:
     """The heavy imports come only now, so that --help is quick."""
-    from .._base.runtime import ProjectorError
+    require_own_runtime()
+    from runtime import ProjectorError
+
     from .._exact.clock import exclusive
 
     command = import_module(f".{arguments.command or 'derive'}", __package__)

@@ -13,8 +13,9 @@ import numpy as np
 from rich.console import Console
 from rich.progress import Progress
 
+from runtime._solving.plot import pyplot
+
 from .._base import files
-from .._base.runtime import pyplot
 from .._base.templates import fill
 from .._paper import experiments, figures
 from .._paper.experiments import BOUND_FRACTIONS, LAMBDAS, PANELS, Row

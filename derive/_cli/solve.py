@@ -14,10 +14,12 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from runtime import Result, SolveWarning, minimum_time, solve
+from runtime._solving.plot import pyplot
+
 from .._base import files
 from .._base.errors import DeriveError
 from .._base.limits import FOR_SOLVING, reading
-from .._base.runtime import Result, SolveWarning, minimum_time, pyplot, solve
 from .._exact.clock import symbolic_work
 from .._notation.text import paragraph
 from .._plant.model import Model

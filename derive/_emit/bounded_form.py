@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
-from .._base.runtime import EPSILON
+from runtime._standalone.checks import EPSILON
+
 from .._carried import modes
 from .._carried.bounded import Bounded
 from .._plant.model import Model, T

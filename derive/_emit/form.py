@@ -12,7 +12,8 @@ from typing import NamedTuple
 import sympy as sp
 from sympy.core.function import AppliedUndef
 
-from .._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._notation.blocks import Equation

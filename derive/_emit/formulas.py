@@ -7,7 +7,8 @@ from typing import NamedTuple
 import sympy as sp
 from flint import ctx
 
-from .._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .._exact.derivation import Derivation
 from .._exact.expansion import Expansion
 from .._notation.modal import ModalForm

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from flint import arb
 
-from .._base.runtime import precision
+from runtime._precise.balls import precision
 
 BITS = 128
 

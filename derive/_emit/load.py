@@ -8,7 +8,9 @@ from functools import lru_cache
 from typing import Any
 from weakref import WeakValueDictionary
 
-from .._base.runtime import AccuracyWarning, ProjectorError, RangeError, UnreachableError
+from runtime import AccuracyWarning, ProjectorError
+from runtime._standalone.checks import RangeError, UnreachableError
+
 from .._stored import released, stored
 
 KEPT_CLASSES = 32  # so that a worker which gets many projectors runs their source once

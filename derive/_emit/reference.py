@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from runtime._standalone.checks import Array
+
 from .._base.errors import LimitError
-from .._base.runtime import Array
 from .._exact.derivation import Derivation
 from .._notation.modal import BallConverter, ModalForm, PrecisionTooLow
 from .._plant.balls import Point

@@ -8,8 +8,11 @@ import numpy as np
 import sympy as sp
 from flint import arb, ctx
 
+from runtime import ProjectorError
+from runtime._standalone.checks import Array
+from runtime._standalone.pieces import fit, radians
+
 from .._base.errors import LimitError
-from .._base.runtime import Array, ProjectorError, fit, radians
 from .._carried import bounded, elementary
 from .._carried.extended import MEASURED_TOLERANCE, PHASE_ERROR
 from .._plant.model import Names

@@ -10,8 +10,9 @@ from importlib import import_module
 from inspect import getsource
 from itertools import groupby
 
+from runtime._standalone import checks, doubling, grid, interface, pieces
+
 from .. import _carried
-from .._base.runtime import checks, doubling, grid, interface, pieces
 from .folding import Facts, folded
 from .reach import Definition, reached
 from .usage import usage
@@ -49,7 +50,8 @@ def _library() -> tuple[dict[str, str], list[Definition]]:
             if isinstance(node, ast.Import):
                 imports[node.names[0].asname or node.names[0].name] = source
             elif isinstance(node, ast.ImportFrom):
-                if not node.level and node.module != "__future__":
+                package = (node.module or "").partition(".")[0]
+                if not node.level and package not in ("__future__", "runtime"):
                     imports |= {alias.name: f"from {node.module} import " for alias in node.names}
             elif not isinstance(node, ast.Expr):
                 name = re.findall(r"^(?:def |class )?(\w+)", source, re.MULTILINE)[0]

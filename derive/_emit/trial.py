@@ -14,8 +14,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from flint import arb_mat, ctx
 
+from runtime._standalone.checks import Array
+from runtime._standalone.pieces import radians
+
 from .._base.errors import DeriveError
-from .._base.runtime import Array, radians
 from .load import run_module
 from .reference import Reference, floats
 

@@ -15,9 +15,10 @@ from typing import Any
 
 import numpy as np
 
+from runtime._precise.balls import precision
+
 from .._base.errors import LimitError
 from .._base.limits import SMALLER
-from .._base.runtime import precision
 from .._stored import stored_error
 from .polynomials import helper_process
 

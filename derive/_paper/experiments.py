@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.runtime import Array, Result, SolveWarning, critical_bound, solve
+from runtime import Result, SolveWarning, critical_bound, solve
+from runtime._standalone.checks import Array
+
 from .problems import PROBLEMS, PUBLISHED, Problem
 
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]

@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from .._base.runtime import Array, pyplot
+from runtime._solving.plot import pyplot
+from runtime._standalone.checks import Array
+
 from .experiments import LAMBDAS, MAX_ITERATIONS, exact
 from .problems import Problem
 

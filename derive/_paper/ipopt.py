@@ -7,7 +7,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 
-from .._base.runtime import Array, Result
+from runtime import Result
+from runtime._standalone.checks import Array
+
 from .problems import Problem
 
 TOLERANCE = 1e-6  # Ipopt stops at this tolerance, in the scaled variables.

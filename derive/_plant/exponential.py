@@ -15,7 +15,8 @@ import numpy as np
 import sympy as sp
 from flint import acb_mat, arb, arb_mat, ctx
 
-from .._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .balls import Evaluator, Point
 from .model import Model
 

@@ -1,6 +1,5 @@
 """The timeout, signals, and modules of the user's own that have our names."""
 
-import ast
 import os
 import signal
 import subprocess
@@ -14,7 +13,6 @@ import psutil
 import pytest
 import sympy as sp
 
-import derive
 from derive import DeriveError, System
 from derive._exact import polynomials
 
@@ -125,12 +123,3 @@ def test_a_name_that_is_shipped_gets_a_warning(cli):
     assert "hides the package runtime" in cli("double-integrator", "-o", "runtime.py").err
     with pytest.warns(UserWarning, match="generated.oscillator is also"):
         System(-1, 1).emit("generated/oscillator.py")
-
-
-def test_derive_imports_from_runtime_through_one_list():
-    for path in Path(derive.__file__).parent.rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
-        names = [x.module for x in nodes if isinstance(x, ast.ImportFrom) and not x.level]
-        names += [alias.name for x in nodes if isinstance(x, ast.Import) for alias in x.names]
-        uses_runtime = any(name.partition(".")[0] == "runtime" for name in names)
-        assert uses_runtime == (path.name == "runtime.py"), path

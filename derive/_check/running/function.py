@@ -12,8 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy as sp
 
+from runtime._standalone.checks import Array
+
 from ..._base.errors import DeriveError
-from ..._base.runtime import Array
 from ..._exact.clock import seconds_left
 from ..._plant.exponential import MATRICES, Values
 from ..._plant.model import Model

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from ..comparison import GRAMIANS
 from .cases import SHORTEST_STEP
 from .measure import STEADY, Run, Tester

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from ..._plant.exponential import exact
 from ..._plant.model import Model
 from ..comparison import GRAMIANS

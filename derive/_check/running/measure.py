@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from ..._plant.exponential import Values, exact
 from .cases import NUDGE, Case, Cases
 from .function import Function, OutOfTime, Output

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from .cases import NUDGE, SHORTEST_STEP
 from .measure import Run, Tester
 

@@ -6,8 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from runtime._standalone.checks import Array
+
 from ..._base.errors import DeriveError
-from ..._base.runtime import Array
 from .calling import described
 from .function import Function
 from .measure import Run

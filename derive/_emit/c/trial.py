@@ -13,8 +13,9 @@ from typing import Any
 import numpy as np
 import sympy as sp
 
+from runtime._standalone.checks import EPSILON, Array
+
 from ..._base.errors import DeriveError
-from ..._base.runtime import EPSILON, Array
 from ..._carried import system as module
 from ..._carried.bounded import Bounded
 from ..._carried.series import float_doubling

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._base.runtime import Array
+from runtime._standalone.checks import Array
+
 from ..._plant.exponential import Values, exact, rates, rational
 from ..._plant.model import Model
 from ..._plant.region import Region
