@@ -1,6 +1,7 @@
 """Everything that a projector needs, at one parameter point, to a certain accuracy.
 
 All arithmetic is on balls. The precision rises until their radii show that enough digits are right.
+Modules are checked against these values, so no code that a module carries may compute them.
 """
 
 from __future__ import annotations
@@ -12,6 +13,8 @@ from typing import NamedTuple
 import numpy as np
 from flint import arb, arb_mat, ctx
 
+from runtime._precise.balls import Balls
+from runtime._precise.cholesky import LostPivot, cholesky
 from runtime._standalone.checks import Array
 
 from .._base.errors import LimitError
@@ -36,13 +39,8 @@ def floats(M: arb_mat) -> Array:
     return np.array(entries).reshape(M.nrows(), M.ncols())
 
 
-def objects(M: arb_mat) -> Array:
-    return np.array(M.entries(), object).reshape(M.nrows(), M.ncols())
-
-
 def _side_by_side(blocks: list[arb_mat]) -> arb_mat:
-    joined = np.hstack([objects(block) for block in blocks])
-    return arb_mat(*joined.shape, list(joined.flat))
+    return Balls.from_array(np.hstack([Balls(block).array() for block in blocks])).matrix
 
 
 def largest(entries: list[arb]) -> arb:
@@ -102,28 +100,12 @@ def reference(d: Derivation, point: Point) -> Reference:
         try:
             with ctx.workprec(bits):
                 return _attempt(d, BallConverter(d.field, {**point, **d.groups}))
-        except PrecisionTooLow:
+        except (PrecisionTooLow, LostPivot):
             bits *= 2
     raise LimitError(
         f"the constants of the projector need more than the limit of {MAX_BITS * 3 // 10} digits; "
         "shorten the horizon"
     )
-
-
-def _whitened(W: arb_mat, V: arb_mat) -> arb_mat:
-    """L^-1 V by Cholesky's factorization. It shares no code with the modules that it checks."""
-    rank = W.nrows()
-    L = objects(W)
-    rows = objects(V)
-    for j in range(rank):
-        if j:
-            L[j:, j] -= L[j:, :j] @ L[j, :j]
-            rows[j] -= L[j, :j] @ rows[:j]
-        if not L[j, j] > 0:
-            raise PrecisionTooLow
-        L[j:, j] /= L[j, j].sqrt()
-        rows[j] /= L[j, j]
-    return arb_mat(rank, V.ncols(), list(rows.flat))
 
 
 def _attempt(d: Derivation, balls: BallConverter) -> Reference:
@@ -140,7 +122,8 @@ def _attempt(d: Derivation, balls: BallConverter) -> Reference:
     J = first * phi(-tf).transpose() - last if rank == n else balls.modal(d.jacobian)(tf)
     identity = arb_mat(np.eye(n, dtype=int).tolist())
     V = identity if rank == n else balls.matrix(d.reachable)
-    M = _whitened(V * W * V.transpose(), V)
+    _, inverse_L = cholesky(Balls(V * W * V.transpose()).array())
+    M = Balls.from_array(inverse_L).matrix * V
     spread = max(largest(M.entries()) * largest(W.entries()).sqrt(), arb(1))
     digits = BASE_DIGITS + min(MOST_CANCELLED_DIGITS, math.ceil(float(spread.log()) / math.log(10)))
     free = at_end

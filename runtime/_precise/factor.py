@@ -14,6 +14,7 @@ from .._standalone.doubling import Doubling
 from .._standalone.pieces import DEGREE, Pieces
 from .balls import Balls, ball, precision
 from .basis import fitted_basis
+from .cholesky import LostPivot, cholesky
 from .rank import independent_states
 from .scaling import FIRST_BITS, GOOD_BITS, doubling, max_bits, more_bits, too_many_bits
 from .targets import Targets
@@ -86,13 +87,12 @@ def _attempt(
 def _whiten(squares: Doubling, states: list[int], bits: int) -> Whitening:
     W = squares.gramian
     n = W.shape[0]
-    lower = _cholesky(W.array()[np.ix_(states, states)], bits)
-    inverse = Balls.from_array(_triangular_inverse(lower))
+    lower, inverse = _in_midpoints(W.array()[np.ix_(states, states)], bits)
     selection = Balls.from_array(np.eye(n)[states])
     M = inverse @ selection
     _require_white(M, W)
     if len(states) == n:
-        return Whitening(Balls.from_array(lower), M, np.empty((0, 2 * n)))
+        return Whitening(lower, M, np.empty((0, 2 * n)))
     # The columns of `span` span the reachable subspace, and its rows at `states` are the identity.
     L = W @ M.mT
     span = L @ (M @ L).solve(inverse)
@@ -104,7 +104,7 @@ def _whiten(squares: Doubling, states: list[int], bits: int) -> Whitening:
     M = (inverse @ coordinates).midpoints()
     _require_white(M, W)
     gap = np.hstack([-drift.chopped().floats(), outside.chopped().floats()])
-    L = span @ Balls.from_array(lower)
+    L = span @ lower
     return Whitening(L.midpoints(), M, gap.clip(-np.finfo(float).max, np.finfo(float).max))
 
 
@@ -118,25 +118,14 @@ def _require_white(M: Balls, W: Balls) -> None:
     _require((M @ W @ M.mT - Balls.identity(M.shape[0])).log_size() + GOOD_BITS)
 
 
-def _cholesky(W: Array, bits: int) -> Array:
-    """Return the lower triangular factor in midpoints, as radii would far outgrow the errors."""
-    L = np.zeros_like(W)
-    for j in range(len(W)):
-        column = W[j:, j] - L[j:, :j] @ L[j, :j]
-        if not column[0] > 0:
-            needed = bits * (len(W) / max(j, 1)) ** PIVOT_EXPONENT
-            if len(W) > MAX_PATIENT_STATES and j >= MIN_PIVOTS and needed > max_bits(len(W)):
-                raise too_many_bits(len(W), "is estimated to need")
-            raise TooFewBits(needed - bits)
-        root = column[0].mid().sqrt()
-        L[j:, j] = [(x / root).mid() for x in column]
-    return L
-
-
-def _triangular_inverse(L: Array) -> Array:
-    M = np.zeros_like(L)
-    for j in range(len(L)):
-        M[j, j] = (1 / L[j, j]).mid()
-        for i in range(j + 1, len(L)):
-            M[i, j] = (-(L[i, j:i] @ M[j:i, j]) / L[i, i]).mid()
-    return M
+def _in_midpoints(W: Array, bits: int) -> tuple[Balls, Balls]:
+    """Return L and its inverse without radii, which would far outgrow the errors."""
+    try:
+        L, inverse = cholesky(W, lambda x: x.mid())
+    except LostPivot as pivot:
+        n = len(W)
+        needed = bits * (n / max(pivot.index, 1)) ** PIVOT_EXPONENT
+        if n > MAX_PATIENT_STATES and pivot.index >= MIN_PIVOTS and needed > max_bits(n):
+            raise too_many_bits(n, "is estimated to need") from None
+        raise TooFewBits(needed - bits) from None
+    return Balls.from_array(L), Balls.from_array(inverse)
