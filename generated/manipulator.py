@@ -1,4 +1,4 @@
-# Made by derive-projectors; checksum of what follows: 1137f7ccfe70e3d0
+# Made by derive-projectors; checksum of what follows: 61b0a53c93994c09
 """The projector onto the controls that steer x0 to xf under x' = A x + B u, for t from 0 to tf.
 
     A = [0, 0, 0, 1, 0, 0, 0; 0, 0, 0, 0, 1, 0, 0; 0, 0, 0, 0, 0, 1, 0; -888200/9, 0, 0, -170/9, 0,
@@ -1903,7 +1903,7 @@ def decimal_doubling(A: Array, B: Array, t: Decimal) -> Doubling:
 
 # Where float64 cannot serve, scaling and squaring runs on decimals until two runs agree.
 
-MAX_DIGITS = 10_000  # more would take minutes
+MAX_PRECISION = 10_000  # more would take minutes
 AGREEMENT = Decimal("1e-17")  # If a run has all of float64's digits, the next has many more.
 BELOW_FLOAT64 = Decimal("1e-330")  # a difference that rounds to zero
 MEASURED_TOLERANCE = 1e-11  # what a formula must meet at the probes, to be trusted between them
@@ -1944,7 +1944,7 @@ class Extended(Precise):
             # With fewer digits a slow mode could vanish from the short step, in both runs alike.
             digits = FIRST_DIGITS + math.ceil(octaves(method.A, method.t) * math.log10(2))
         before = None
-        while digits <= MAX_DIGITS:
+        while digits <= MAX_PRECISION:
             with precision(digits):
                 try:
                     now = quantity.of(self.doubling(t))
@@ -1956,9 +1956,9 @@ class Extended(Precise):
                         self.digits = max(self.digits, digits)
                         return now
             before = now
-            digits = 2 * digits if digits == MAX_DIGITS else min(2 * digits, MAX_DIGITS)
+            digits = 2 * digits if digits == MAX_PRECISION else min(2 * digits, MAX_PRECISION)
         raise ProjectorError(
-            f"{quantity.name} needs more than {MAX_DIGITS} digits; shorten the horizon"
+            f"{quantity.name} needs more than {MAX_PRECISION} digits; shorten the horizon"
         )
 
     def check_phase(self) -> None:
@@ -2022,9 +2022,9 @@ LIFETIME = 40  # time constants after which a mode has died out
 FEW_POINTS = 64  # Up to here cosines are quicker than a recurrence.
 # Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
 # off the lattice, where no fast oscillation can hide from it.
-NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
-NODES[DEGREE // 2] += 2.0**-24
-TO_SERIES = np.linalg.inv(chebvander(2 * NODES - 1, DEGREE))
+FIT_NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
+FIT_NODES[DEGREE // 2] += 2.0**-24
+TO_SERIES = np.linalg.inv(chebvander(2 * FIT_NODES - 1, DEGREE))
 
 
 class Pieces(NamedTuple):
@@ -2096,7 +2096,7 @@ def fit(
         if left.size + sum(x.size for x in starts) > most:
             raise ProjectorError(f"the system varies too fast to be followed on {most} panels")
         width = (right - left)[:, None]
-        t = np.minimum(left[:, None] + width * NODES, right[:, None])
+        t = np.minimum(left[:, None] + width * FIT_NODES, right[:, None])
         values = sample(t.ravel())
         shape = values.shape[1:]
         values = values.reshape(*t.shape, -1)
@@ -2131,7 +2131,7 @@ def fit(
 def interpolated(x: Array, values: Array, is_tiny: Array) -> Array:
     """The series through values at the shares x, which rounding moves on a narrow panel."""
     series: Array = TO_SERIES @ values
-    moved = (np.abs(x - NODES).max(axis=1) > UNMOVED) & ~is_tiny
+    moved = (np.abs(x - FIT_NODES).max(axis=1) > UNMOVED) & ~is_tiny
     if moved.any():
         series[moved] = np.linalg.solve(chebvander(2 * x[moved] - 1, DEGREE), values[moved])
     return series

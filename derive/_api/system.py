@@ -40,7 +40,7 @@ if TYPE_CHECKING:
     from .._emit.c.header import Header
     from .._emit.module import Module
 
-SHOWN = 200  # A repr shows this many characters of each matrix.
+REPR_LENGTH = 200  # A repr shows this many characters of each matrix.
 
 
 def _is_a_matrix(x: Any) -> bool:
@@ -374,7 +374,7 @@ class System:
         model = self._model
         with exclusive():
             parts = [text.plain(x) for x in (model.A, model.B, model.tf)]
-        A, B, tf = (repr(x if len(x) < SHOWN else x[:SHOWN] + " ...") for x in parts)
+        A, B, tf = (repr(x if len(x) < REPR_LENGTH else x[:REPR_LENGTH] + " ...") for x in parts)
         return f"System({A}{f', {B}' * model.has_input}{f', tf={tf}' * (model.tf != TF)})"
 
     def __str__(self) -> str:

@@ -22,7 +22,7 @@ from .instance import probes
 from .precise import SURE_DIGITS, Curve, Precise, floats, row_scale
 from .system import _PHI, NEGLIGIBLE, ClosedForm, Quantity
 
-MAX_DIGITS = 10_000  # more would take minutes
+MAX_PRECISION = 10_000  # more would take minutes
 AGREEMENT = Decimal("1e-17")  # If a run has all of float64's digits, the next has many more.
 BELOW_FLOAT64 = Decimal("1e-330")  # a difference that rounds to zero
 MEASURED_TOLERANCE = 1e-11  # what a formula must meet at the probes, to be trusted between them
@@ -95,7 +95,7 @@ class Extended(Precise):
             # With fewer digits a slow mode could vanish from the short step, in both runs alike.
             digits = FIRST_DIGITS + math.ceil(octaves(method.A, method.t) * math.log10(2))
         before = None
-        while digits <= MAX_DIGITS:
+        while digits <= MAX_PRECISION:
             with precision(digits):
                 try:
                     now = quantity.of(self.doubling(t))
@@ -107,9 +107,9 @@ class Extended(Precise):
                         self.digits = max(self.digits, digits)
                         return now
             before = now
-            digits = 2 * digits if digits == MAX_DIGITS else min(2 * digits, MAX_DIGITS)
+            digits = 2 * digits if digits == MAX_PRECISION else min(2 * digits, MAX_PRECISION)
         raise ProjectorError(
-            f"{quantity.name} needs more than {MAX_DIGITS} digits; shorten the horizon"
+            f"{quantity.name} needs more than {MAX_PRECISION} digits; shorten the horizon"
         )
 
     def check_phase(self) -> None:

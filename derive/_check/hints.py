@@ -24,16 +24,16 @@ from .rounding import Rounding
 from .search import survives
 from .special_values import helpful_assumption, special_values
 
-SAME = 1e-25  # Two values that are relatively this close suggest a guess.
-ZERO = 1e-40  # and so do two balls about zero that are this narrow
+GUESS_DISTANCE = 1e-25  # Two values that are relatively this close suggest a guess.
+ZERO_WIDTH = 1e-40  # and so do two balls about zero that are this narrow
 FACTOR_RANGE = 1e9  # A constant factor between this and its reciprocal may be a simple fraction.
-MAX_ROUNDING = 0.03  # A larger relative error is not put down to rounded decimals.
-MAX_ENTRIES = 6  # for which a slip of their own is looked for
-MAX_NODES = 3000  # of a formula that are searched for a wrong sign
-MAX_TERMS = 200  # whose sign is tried; also the characters of one that are quoted
-MAX_DENOMINATOR = 10_000  # of a fraction that counts as simple
+MAX_DECIMAL_ERROR = 0.03  # A larger relative error is not put down to rounded decimals.
+MAX_HINTED_ENTRIES = 6  # for which a slip of their own is looked for
+MAX_SEARCHED_NODES = 3000  # of a formula that are searched for a wrong sign
+MAX_FLIPPED_TERMS = 200  # whose sign is tried; also the characters of one that are quoted
+MAX_SIMPLE_DENOMINATOR = 10_000  # of a fraction that counts as simple
 RTOL_MARGIN = 1.01  # keeps a suggested --rtol clear of the error that it has to accept
-SLIP_BITS = 256  # at which slips are tried, so that rounding errors are far below SAME
+SLIP_BITS = 256  # at which slips are tried, so that rounding errors are far below GUESS_DISTANCE
 # The ratio of an error at these times shows its order, to within WHOLE of a whole number.
 TINY_TIMES = sp.Rational(1, 2**80), sp.Rational(1, 2**81)
 WHOLE = 1e-6
@@ -47,7 +47,8 @@ HELD = (
 
 
 def _same(a: acb, b: acb) -> bool:
-    return bool(abs(a - b) <= abs(b) * SAME or (0 in a and 0 in b and abs(a - b) < ZERO))
+    gap = abs(a - b)
+    return bool(gap <= abs(b) * GUESS_DISTANCE or (0 in a and 0 in b and gap < ZERO_WIDTH))
 
 
 def _only(comparison: Comparison, given: dict[int, sp.Expr]) -> Comparison:
@@ -61,7 +62,7 @@ def _simple(ratio: acb) -> sp.Expr | None:
     for unit in (sp.S.One, sp.pi, 1 / sp.pi, sp.sqrt(2), sp.sqrt(3)):
         share = ratio / Evaluator()(unit)
         if 1 / FACTOR_RANGE < abs(float(share.real)) < FACTOR_RANGE:
-            guess = Fraction(float(share.real)).limit_denominator(MAX_DENOMINATOR)
+            guess = Fraction(float(share.real)).limit_denominator(MAX_SIMPLE_DENOMINATOR)
             if _same(acb(guess.numerator) / guess.denominator, share):
                 return sp.Rational(guess) * unit
     return None
@@ -96,7 +97,7 @@ def _flipped_term(comparison: Comparison, i: int, samples: list[Sample]) -> str 
     x = comparison.given[i]
     nodes = dict.fromkeys(
         y
-        for y in islice(sp.preorder_traversal(x), MAX_NODES)
+        for y in islice(sp.preorder_traversal(x), MAX_SEARCHED_NODES)
         if (y.is_Add or y.is_Function) and y.free_symbols <= samples[0].point.keys()
     )
     evaluators = [Evaluator(sample.point) for sample in samples]
@@ -107,13 +108,13 @@ def _flipped_term(comparison: Comparison, i: int, samples: list[Sample]) -> str 
         changed.known = {node: changed(node)}
         return _same(changed(x), sample.truth[i])
 
-    for node, term in islice(((y, z) for y in nodes for z in y.args), MAX_TERMS):
+    for node, term in islice(((y, z) for y in nodes for z in y.args), MAX_FLIPPED_TERMS):
         if all(mends(node, term, *pair) for pair in zip(samples, evaluators, strict=True)):
             flipped = node.func(*(-y if y == term else y for y in node.args))
             if survives(_only(comparison, {i: x.xreplace({node: flipped})})):
                 where = "the term" if node.is_Add else f"the argument of {type(node).__name__},"
                 text = plain(term)
-                shown = text if len(text) < MAX_TERMS else text[:MAX_TERMS] + " ..."
+                shown = text if len(text) < MAX_FLIPPED_TERMS else text[:MAX_FLIPPED_TERMS] + " ..."
                 return f" with the opposite sign on {where} {shown}"
     return None
 
@@ -159,7 +160,7 @@ def _whole(comparison: Comparison, samples: list[Sample]) -> Iterator[str]:
     cure = _factor(comparison, {i: i % n * n + i // n for i in entries}, samples)
     if cure is not None:
         yield f"Its transpose would be right{cure}." if cure else TRANSPOSED
-    for order in islice(_state_orders(n, samples[-1]), MAX_ENTRIES):
+    for order in islice(_state_orders(n, samples[-1]), MAX_HINTED_ENTRIES):
         mended = {order[i // n] * n + order[i % n]: comparison.given[i] for i in entries}
         if survives(_only(comparison, mended)):
             states = ", ".join(f"x{i + 1}" for i in order)
@@ -170,7 +171,7 @@ def _slips(comparison: Comparison, samples: list[Sample], wrong: list[int]) -> l
     if whole := next(_whole(comparison, samples), None):
         return [whole]
     slips = []
-    for i in wrong[:MAX_ENTRIES]:
+    for i in wrong[:MAX_HINTED_ENTRIES]:
         if cure := _factor(comparison, {i: i}, samples) or _flipped_term(comparison, i, samples):
             label = comparison.labels[i]
             slips.append(f"{label[0].upper()}{label[1:]} would be right{cure}.")
@@ -208,7 +209,7 @@ def _truncated(sampler: Sampler, samples: list[Sample]) -> str | None:
 
 def _rounded(sampler: Sampler) -> str | None:
     rounding = Rounding(sampler)
-    if not 0 < rounding.error < MAX_ROUNDING:
+    if not 0 < rounding.error < MAX_DECIMAL_ERROR:
         return None
     rtol = 10.0 ** math.ceil(math.log10(rounding.error * RTOL_MARGIN))
     if rounding.beyond(rtol):

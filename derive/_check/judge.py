@@ -29,8 +29,8 @@ HINT_SECONDS = 10.0
 # This is the time to shorten a right expression, which is of use even if it stays long.
 SHORTENING_SECONDS = 0.2
 MAX_HINTS = 12
-MAX_DIGITS = 6000  # A value that shows a difference is printed to at most this many digits.
-MAX_NODES = 3000  # A right expression with this many nodes is not printed.
+MAX_SHOWN_DIGITS = 6000  # A value that shows a difference is printed to at most this many digits.
+MAX_SHOWN_NODES = 3000  # A right expression with this many nodes is not printed.
 SHORTER = 0.8  # A right expression is shown reduced if that takes less than this share of its text.
 DECIMAL_PLACES = 40  # A fraction that ends within this many places may be a rounded decimal.
 # A fraction with at most this denominator, such as 1/2 or 3/8, is taken to be exact.
@@ -162,12 +162,12 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
     gap = sample.gaps()[i]
     with ctx.workprec(sample.bits):
         hidden = float((abs(truth) / abs(gap) + 1).abs_upper().log()) / math.log(10)
-        digits = int(min(hidden + 10, MAX_DIGITS))
+        digits = int(min(hidden + 10, MAX_SHOWN_DIGITS))
         values = [_number(x, k) for x, k in ((given, digits), (truth, digits), (gap, 6))]
     right = comparison.truth[i]
     unused = [s for s in comparison.instants if not (right.has(s) or comparison.given[i].has(s))]
     point = {s.name: sample.point[s] for s in sorted(sample.point, key=str) if s not in unused}
-    if sum(1 for _ in islice(sp.preorder_traversal(right), MAX_NODES)) == MAX_NODES:
+    if sum(1 for _ in islice(sp.preorder_traversal(right), MAX_SHOWN_NODES)) == MAX_SHOWN_NODES:
         return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], None)
     with suppress(DeriveError, ZeroDivisionError), deadline(SHORTENING_SECONDS):
         field = Field()

@@ -15,9 +15,9 @@ from .._plant.model import TF
 from .._plant.region import Region
 from .comparison import Comparison
 
-ACCURATE_BITS = 100  # A value with fewer correct bits is computed again at a higher precision.
-NEGLIGIBLE = 1e-60  # A value that is known to be below this is not computed again.
-MAX_BITS = 4000  # A precision above this is not raised further.
+COMPARED_BITS = 100  # A value with fewer correct bits is computed again at a higher precision.
+NEGLIGIBLE_VALUE = 1e-60  # A value that is known to be below this is not computed again.
+MAX_COMPARISON_BITS = 4000  # A precision above this is not raised further.
 
 
 class Sample(NamedTuple):
@@ -85,10 +85,10 @@ class Sampler:
                 sides = self.comparison.given, self.comparison.truth
                 sample = Sample(point, bits, *([evaluate(x) for x in side] for side in sides))
             accurate = (
-                x.rel_accuracy_bits() > ACCURATE_BITS or x.abs_upper() < NEGLIGIBLE
+                x.rel_accuracy_bits() > COMPARED_BITS or x.abs_upper() < NEGLIGIBLE_VALUE
                 for x in sample.given + sample.truth
             )
-            if all(accurate) or bits > MAX_BITS:
+            if all(accurate) or bits > MAX_COMPARISON_BITS:
                 break
             bits *= 4
         return sample

@@ -23,7 +23,7 @@ ZERO_RATE = 1e-15  # An eigenvalue below this fraction of the largest entry of A
 # Growth of the error is looked for at these multiples of the longest window.
 LATE_MULTIPLES = (4, 30, 1000, 10**6)
 PHASE_MARGIN = 4  # A phase that has drifted makes a sampled size look up to this much larger.
-EIGENVALUE_BITS = 2000  # A multiple eigenvalue gets only a fraction of the working precision.
+EIGENVALUE_PRECISION = 2000  # A multiple eigenvalue gets only a fraction of the working precision.
 HORIZON_STEPS = 16  # A free horizon is shorter by one such part of the window at each sample.
 
 
@@ -102,7 +102,7 @@ class Rounding:
 
     def _windows(self, point: Point) -> list[sp.Expr]:
         """Return lengths of time that show every decay and a part of every oscillation."""
-        with ctx.workprec(EIGENVALUE_BITS):
+        with ctx.workprec(EIGENVALUE_PRECISION):
             evaluate = Evaluator(point)
             A = acb_mat([[evaluate(x) for x in row] for row in self.model.A.tolist()])
             rates = [complex(z) for z in A.eig(algorithm="approx")]

@@ -11,6 +11,7 @@ from .._base.errors import DeriveError, error_at
 from .._plant.model import Model, T
 from .._read.code.statements import Span
 from .._read.grammar import values as read
+from .._read.grammar.derivatives import BRACED
 from .._read.grammar.names import match
 from .._read.grammar.scope import Scope, unqualified
 from .comparison import MATRICES_IN_T
@@ -37,9 +38,8 @@ _DECORATION = re.compile(
     r"\\(?:left|right|[bB]ig|displaystyle|math[a-z]+|boldsymbol|bm|text|operatorname|rm|cal"
     r"|(?:wide)?(?:hat|tilde)|bar|overline|underline|vec|q?quad)(?![A-Za-z])|\\[,;:! \[(]|[$&~]"
 )
-_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _SCRIPT = (
-    rf"_(?:{_GROUP}|\\[A-Za-z]+(?:{_GROUP})?|\w)|\^(?:{_GROUP}|-1|\(-1\)|\\[a-z]+|[*\w])|[*'⁻¹]"
+    rf"_(?:{BRACED}|\\[A-Za-z]+(?:{BRACED})?|\w)|\^(?:{BRACED}|-1|\(-1\)|\\[a-z]+|[*\w])|[*'⁻¹]"
 )
 _CALL = r"\((?:[^()]|\([^()]*\))*\)"
 _LABEL = re.compile(

@@ -15,7 +15,7 @@ from .comparison import MATRICES_IN_T
 # These quantities are functions of t. The others are functions of the horizon.
 IN_T = (*MATRICES_IN_T, "control", "projector")
 # From this ratio of difflib, two names count as one that is misspelt. omega and omega0 have 0.91.
-MISSPELT = 0.75
+MISSPELT_NAME = 0.75
 
 
 def _spelt(name: str) -> str:
@@ -26,7 +26,7 @@ def _alike(name: str, other: str) -> bool:
     name = _spelt(name)
     other = _spelt(other)
     stems = {x.rstrip("0123456789") for x in (name, other)}
-    return len(stems) == 1 or difflib.SequenceMatcher(None, name, other).ratio() >= MISSPELT
+    return len(stems) == 1 or difflib.SequenceMatcher(None, name, other).ratio() >= MISSPELT_NAME
 
 
 def choose(

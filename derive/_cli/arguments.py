@@ -40,7 +40,7 @@ _EXAMPLES = {
     "check": 'check double-integrator --phi "[1 t; 0 1]"',
     "solve": "solve double-integrator --tf 1 --x0 0,1 --xf 0,0 --bound 2.5",
 }
-POINTS = 1001
+DEFAULT_POINTS = 1001
 # An option is suggested for an unknown one if difflib's ratio for the two is at least this.
 MIN_SIMILARITY = 0.75
 
@@ -158,7 +158,7 @@ def _parser(command: str) -> Parser:
         add("--max-time", metavar="X", help="where that search ends")
         add("--plot", metavar="FILE", help="draw the control and the states (.png, .pdf or .svg)")
         add("--csv", metavar="FILE", help="write the time, the control and the states")
-        add("--points", type=int, metavar="N", help=f"rows of --csv and of JSON ({POINTS})")
+        add("--points", type=int, metavar="N", help=f"rows of --csv and of JSON ({DEFAULT_POINTS})")
     elif command == "reproduce":
         add("-o", "--output", metavar="FOLDER", help="where to write (default: reproduction)")
     if command not in ("check", "verify"):

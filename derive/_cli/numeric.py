@@ -21,7 +21,7 @@ from .._plant.model import Model
 # A formula may cancel, so it is evaluated with more bits until float64 has all of its own. What is
 # still uncertain with the most bits is within 1e-4900 of zero.
 ROUNDING_BITS = (256, 2048, 16384)
-FLOAT_BITS = 60
+EVALUATED_BITS = 60
 
 
 def projector(model: Model, ends: list[sp.Expr] | None) -> NumericProjector:
@@ -56,7 +56,7 @@ def _float(x: sp.Expr) -> float:
     if x.is_infinite:
         return float(x)
     balls = (value(x, bits=bits).real for bits in ROUNDING_BITS)
-    return next((float(z) for z in balls if z.rel_accuracy_bits() >= FLOAT_BITS), 0.0)
+    return next((float(z) for z in balls if z.rel_accuracy_bits() >= EVALUATED_BITS), 0.0)
 
 
 def _entry(x: sp.Expr) -> Entry:

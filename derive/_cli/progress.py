@@ -9,7 +9,7 @@ from typing import Any
 
 DELAY = 2.0  # Work that takes fewer seconds than this shows no progress.
 REFRESH = 0.25
-WIDTH = 60  # This many spaces cover the longest line.
+ERASED_WIDTH = 60  # This many spaces cover the longest line.
 
 
 class Progress:
@@ -28,10 +28,10 @@ class Progress:
         is_shown = False
         while not self._finished.wait(REFRESH if is_shown else DELAY) and sys.stderr.isatty():
             line = f"{self._stage} ... {time.monotonic() - start:.0f} s"
-            print(f"\r{line:{WIDTH}}", end="", file=sys.stderr, flush=True)
+            print(f"\r{line:{ERASED_WIDTH}}", end="", file=sys.stderr, flush=True)
             is_shown = True
         if is_shown:
-            print(f"\r{'':{WIDTH}}\r", end="", file=sys.stderr, flush=True)
+            print(f"\r{'':{ERASED_WIDTH}}\r", end="", file=sys.stderr, flush=True)
 
     def __enter__(self) -> Progress:
         self._thread.start()

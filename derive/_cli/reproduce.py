@@ -65,7 +65,7 @@ def run(arguments: Namespace) -> int:
     text = fill(
         "reproduction.md.j2",
         citation=CITATION,
-        most=experiments.MAX_ITERATIONS,
+        most=experiments.MAX_CURVE_ITERATIONS,
         shares=", ".join(f"{share:.0%}" for share in BOUND_FRACTIONS),
         seconds=f"{experiments.IPOPT_SECONDS:g}",
         rows=cells,
@@ -87,12 +87,10 @@ def _anomaly(curves: figures.Curves) -> dict[str, Any]:
     ]
     disturbed = np.array([experiments.disturbed(problem, lam, float(DISTURBANCE)) for lam in _LATE])
     rows.append((f"the same, with one error of {DISTURBANCE}", disturbed))
+    over = f"over {experiments.MAX_CURVE_ITERATIONS}"
     return {
         "lambdas": _LATE,
-        "anomaly": [
-            (name, [f"{x:.0f}" if x > 0 else f"over {experiments.MAX_ITERATIONS}" for x in counts])
-            for name, counts in rows
-        ],
+        "anomaly": [(name, [f"{x:.0f}" if x > 0 else over for x in row]) for name, row in rows],
         "jumps": not (np.diff(free[1]) <= 0).all(),
         "climbs": all(not counts[-1] <= counts[0] for _, counts in active),
     }

@@ -23,7 +23,7 @@ from .._base.limits import FOR_SOLVING, reading
 from .._exact.clock import symbolic_work
 from .._notation.text import paragraph
 from .._plant.model import Model
-from .arguments import POINTS
+from .arguments import DEFAULT_POINTS
 from .numeric import discrete_projector, projector
 from .problem import request, wants_least_time
 from .process import say
@@ -48,7 +48,7 @@ def run(arguments: Namespace) -> int:
     with warnings.catch_warnings(), Progress("solving"):
         warnings.simplefilter("ignore", SolveWarning)
         if arguments.steps is None:
-            options["points"] = POINTS if arguments.points is None else arguments.points
+            options["points"] = DEFAULT_POINTS if arguments.points is None else arguments.points
         if least_time:
             result = minimum_time(lambda tf: projector(_with_horizon(tf, model), ends), **options)
         elif "max_time" in options:

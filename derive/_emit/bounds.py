@@ -16,7 +16,7 @@ import sympy as sp
 
 from .code import nearest_float
 
-LIBRARY = 4  # roundings of a function in libm, which is taken to be right to two last places
+LIBM_ROUNDINGS = 4  # roundings of a function in libm, which is taken to be right to two last places
 _ROUNDED_ONCE = (sp.S.Half, 1, 2)  # exponents
 
 # What a back end provides. SymPy's own Abs and Min would rewrite their arguments.
@@ -121,7 +121,7 @@ class Bounds:
         k = math.ceil(Fraction(abs(x.exp.p), x.exp.q))
         sign = 1 if x.exp.q > 1 or x.exp.is_even else base.sign
         span = k * base.degree, k * base.decades, sign
-        own = count((1 if abs(x.exp) in _ROUNDED_ONCE else LIBRARY) + (x.exp.p < 0))
+        own = count((1 if abs(x.exp) in _ROUNDED_ONCE else LIBM_ROUNDINGS) + (x.exp.p < 0))
         if x.exp.is_Integer and x.exp > 0:
             return Bound(base.size and base.size**k, _scaled(base.roundings, k) + own, *span)
         if +self.of(x.exp).roundings:
@@ -132,7 +132,7 @@ class Bounds:
     def _function(self, x: sp.Function) -> Bound:
         y = x.args[0]
         inner = self.of(y)
-        own = count(LIBRARY + 1)
+        own = count(LIBM_ROUNDINGS + 1)
         if x.func is sp.exp:
             own[exp_roundings(y, self.error(y))] = 1
             return Bound(x + LEAST_MODE, own, sign=1)

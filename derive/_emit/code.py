@@ -12,6 +12,7 @@ import sympy as sp
 from sympy.printing.precedence import precedence
 from sympy.printing.str import StrPrinter
 
+from .._carried.instance import EXACT_INTEGERS
 from .._notation.text import WIDTH, PositiveFirst, wrap
 from .._plant.balls import value
 from .._plant.model import Names
@@ -22,12 +23,11 @@ GLOBALS |= {"arctan2", "cos", "cosh", "exp", "log", "pi", "power", "sin", "sinh"
 GLOBALS |= {"waves", "polynomial", "root_sums", "wave_sizes", "root_sum_sizes", "exp_roundings"}
 GLOBALS |= {"Bound", "bounded", "EPSILON", "ROUNDOFF", "LEAST_MODE", "TINY"}
 LARGEST_INTEGER = 10**300  # that Python can still turn into a float, with room to spare
-EXACT_INTEGERS = 2**53  # float64 holds every integer below this
 LONGEST_SUM = 100  # Python's compiler recurses once for each plus sign.
 MOST_ZEROS = 64  # A matrix with more is written by its other entries, if those are few.
-FLOAT_DIGITS = 17  # tell any two float64 apart
-PRECISIONS = (256, 4096, 65536)  # in bits, tried in turn for a constant whose terms cancel
-SURE_BITS = 64  # of a constant that is rounded to the 53 of float64
+ROUND_TRIP_DIGITS = 17  # tell any two float64 apart
+CONSTANT_PRECISIONS = (256, 4096, 65536)  # in bits, tried in turn for a constant whose terms cancel
+CONSTANT_BITS = 64  # of a constant that is rounded to the 53 of float64
 # A module has only these functions on fractions. Each of the others is written in terms of them.
 _REWRITTEN: dict[type, Callable[[sp.Expr], sp.Expr]] = {
     sp.tan: lambda y: sp.sin(y) / sp.cos(y),
@@ -63,9 +63,9 @@ def number(x: float) -> str:
 
 
 def nearest_float(x: sp.Expr) -> float:
-    for bits in PRECISIONS:
+    for bits in CONSTANT_PRECISIONS:
         ball = value(x, bits=bits).real
-        if ball.rel_accuracy_bits() > SURE_BITS:
+        if ball.rel_accuracy_bits() > CONSTANT_BITS:
             break
     return 0.0 if 0 in ball else float(ball)
 
@@ -171,7 +171,7 @@ class FloatPrinter(Printer):
     def _print_Mul(self, x: sp.Mul) -> str:
         c, rest = x.as_coeff_Mul()
         if c.is_Rational and max(abs(c.p), c.q) >= EXACT_INTEGERS:
-            x = sp.Mul(sp.Float(c, FLOAT_DIGITS), *sp.Mul.make_args(rest), evaluate=False)
+            x = sp.Mul(sp.Float(c, ROUND_TRIP_DIGITS), *sp.Mul.make_args(rest), evaluate=False)
         return super()._print_Mul(x)
 
 

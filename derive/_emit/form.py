@@ -21,7 +21,7 @@ from .._notation.notation import Notation, is_short
 from .._plant.model import Names
 from .facts import is_polynomial
 
-ROOM = 1500  # characters of exact constants in a matrix; longer ones are rounded
+EXACT_ROOM = 1500  # characters of exact constants in a matrix; longer ones are rounded
 PRODUCT_ROOM = 4000  # characters of W or J; a longer one is left as a product of two matrices
 _WAVES = {sp.cos: "c", sp.cosh: "c", sp.sin: "s", sp.sinh: "s"}
 
@@ -74,7 +74,7 @@ class Forms:
         B = model.drift if model.drift is not None and expansion is self.d.offset else model.B
         if model.A.free_symbols or (expansion is not self.d.phi and B.free_symbols):
             return True
-        return self.polynomial or (self._has_plain_modes() and is_short(expansion, ROOM))
+        return self.polynomial or (self._has_plain_modes() and is_short(expansion, EXACT_ROOM))
 
     def explicit_gramian(self) -> Expansion | None:
         """W multiplied out, if that is short."""

@@ -22,10 +22,10 @@ from .._exact.derivation import Derivation
 from .._notation.modal import BallConverter, ModalForm, PrecisionTooLow
 from .._plant.balls import Point
 
-MAX_BITS = 2**18
-HUGE = 1e308  # stands for what float64 cannot hold
-FIRST_BITS = 320  # The precision doubles from here until the balls are narrow enough.
-SURE_BITS = 100  # of a reference value, which is then far more accurate than float64
+MAX_REFERENCE_BITS = 2**18
+HUGE = 1e308  # stands for what float64 cannot hold, as in a module
+FIRST_REFERENCE_BITS = 320  # The precision doubles from here until the balls are narrow enough.
+REFERENCE_BITS = 100  # of a reference value, which is then far more accurate than float64
 NEGLIGIBLE_EXPONENT = -1100  # of two; the least float64 is 2**-1074
 BASE_DIGITS = 30  # of `ends` when nothing cancels
 MOST_CANCELLED_DIGITS = 650  # a little more than the decades that float64 spans
@@ -95,16 +95,16 @@ class Reference:
 
 
 def reference(d: Derivation, point: Point) -> Reference:
-    bits = FIRST_BITS
-    while bits <= MAX_BITS:
+    bits = FIRST_REFERENCE_BITS
+    while bits <= MAX_REFERENCE_BITS:
         try:
             with ctx.workprec(bits):
                 return _attempt(d, BallConverter(d.field, {**point, **d.groups}))
         except (PrecisionTooLow, LostPivot):
             bits *= 2
     raise LimitError(
-        f"the constants of the projector need more than the limit of {MAX_BITS * 3 // 10} digits; "
-        "shorten the horizon"
+        "the constants of the projector need more than the limit of "
+        f"{MAX_REFERENCE_BITS * 3 // 10} digits; shorten the horizon"
     )
 
 
@@ -132,7 +132,7 @@ def _attempt(d: Derivation, balls: BallConverter) -> Reference:
         offset = balls.modal(d.offset)
         vector = balls.matrix(d.drift)
         for column in (vector, offset(tf)):
-            _require(column, SURE_BITS)
+            _require(column, REFERENCE_BITS)
         drift = Drift(floats(vector)[:, 0], offset, floats(offset(tf)))
         free = _side_by_side([offset(tf), at_end])
         digits += DRIFT_DIGITS
@@ -148,13 +148,13 @@ def _attempt(d: Derivation, balls: BallConverter) -> Reference:
     for block in blocks:
         _require(block, digits * 10 // 3 + 10, by_row=True)
     for block in (J, *gaps, *(basis.at([t]) for t in (arb(0), tf / 3, tf))):
-        _require(block, SURE_BITS)
+        _require(block, REFERENCE_BITS)
     for block in (*(arb_mat([[W[i, i]]]) for i in range(n)), phi(arb(0))):
-        _require(block, SURE_BITS)
+        _require(block, REFERENCE_BITS)
     # The terms of Gamma cancel most at times that are short against every mode.
     gamma = balls.modal(d.input_matrix)
     speed = sum((abs(balls.evaluate(x).real) for x in d.model.A), 1 / tf)
-    _require(gamma(1 / speed), SURE_BITS)
+    _require(gamma(1 / speed), REFERENCE_BITS)
     ends = _side_by_side(blocks)
     gap = np.hstack([floats(x) for x in gaps]).clip(-HUGE, HUGE) if gaps else np.empty((0, 2 * n))
     modal = phi, response, gamma, F, basis

@@ -22,7 +22,7 @@ from .reference import Reference
 from .rounded import rounded_formula
 from .trial import probes
 
-MAX_PIECES = 4096  # of a table, which then takes about a megabyte for each state
+MAX_STORED_PIECES = 4096  # of a table, which then takes about a megabyte for each state
 LEAST_EXPONENT = -5000  # of ten; a smaller constant cannot matter to any float64 end states
 KEPT_PLACES = 15  # after the first digit of the largest coefficient: about what float64 holds
 
@@ -74,7 +74,7 @@ def _is_accurate(source: str, reference: Reference, A: Array) -> bool:
 def _table(reference: Reference) -> list[str]:
     tf = float(reference.tf)
     try:
-        pieces = fit(reference.sample_basis, np.array([0, tf]), tf**-0.5, MAX_PIECES)
+        pieces = fit(reference.sample_basis, np.array([0, tf]), tf**-0.5, MAX_STORED_PIECES)
     except ProjectorError as error:
         raise LimitError(f"{error}, which is the limit; shorten the horizon") from None
     tables = {"edges": pieces.edges, "coefficients": _trimmed(pieces.series, tf**-0.5)}

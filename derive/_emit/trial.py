@@ -21,13 +21,13 @@ from .._base.errors import DeriveError
 from .load import run_module
 from .reference import Reference, floats
 
-PROMISED = {True: 1e-9, False: 1e-10}  # with and without free parameters
+MODULE_ACCURACY = {True: 1e-9, False: 1e-10}  # with and without free parameters
 PHASE_ALLOWANCE = 1e-15  # for each radian that a mode turns through
-BOUND_ALLOWANCE = 1e-14  # of the size of a formula's terms: some tens of roundings
+TERM_ALLOWANCE = 1e-14  # of the size of a formula's terms: some tens of roundings
 REFERENCE_ERROR = 1e-25  # of the largest entry of a reference value
-LARGEST = 1e290  # Near overflow a module raises an error, and there is nothing to compare.
+LARGEST_COMPARED = 1e290  # Near overflow a module raises an error, and there is nothing to compare.
 GOLDEN = (math.sqrt(5) - 1) / 2  # Its multiples fall in step with no oscillation.
-EXTRA_OCTAVES = 8  # of probes, below the time scale of the fastest mode
+TRIAL_OCTAVES = 8  # of probes, below the time scale of the fastest mode
 PROBES_PER_OCTAVE = 3
 MOST_END_PROBES = 200  # from each end, however many octaves a stiff system spans
 INNER_PROBES = 23  # spread over the horizon, at multiples of GOLDEN
@@ -56,7 +56,7 @@ class Trial(NamedTuple):
 
 def probes(A: Array, tf: float) -> Array:
     """Times at every scale of the system, from both ends of the horizon."""
-    octaves = max(0, math.ceil(math.log2(np.abs(A).sum() * tf + 1))) + EXTRA_OCTAVES
+    octaves = max(0, math.ceil(math.log2(np.abs(A).sum() * tf + 1))) + TRIAL_OCTAVES
     x = 2.0 ** -np.linspace(0, octaves, min(MOST_END_PROBES, PROBES_PER_OCTAVE * octaves))
     return tf * np.r_[0, x, 1 - x, np.arange(1, INNER_PROBES + 1) * GOLDEN % 1]
 
@@ -75,7 +75,7 @@ def trial(source: str, arguments: dict[str, float], reference: Reference) -> Tri
             raise
         except ValueError as cause:
             raise DeriveError(f"the module cannot be used: {cause}") from None
-    promised = PROMISED[bool(arguments)]
+    promised = MODULE_ACCURACY[bool(arguments)]
     if not error <= promised + PHASE_ALLOWANCE * radians(p.A, p.tf):
         raise DeriveError(
             f"the module's error is {error:.1e}, above {promised:.0e}, so it was not written; "
@@ -100,7 +100,9 @@ def _check_formulas(p: Any, reference: Reference) -> None:
         offset = at_tf.run(at_tf.system.offset(at_tf.t, *at_tf.parameters))
         pairs["the offset"] = offset, reference.drift.offset_at_tf
     for name, (got, wanted) in pairs.items():
-        allowed = BOUND_ALLOWANCE * got.size + REFERENCE_ERROR * _largest(wanted) + 1 / LARGEST
+        allowed = (
+            TERM_ALLOWANCE * got.size + REFERENCE_ERROR * _largest(wanted) + 1 / LARGEST_COMPARED
+        )
         if (np.abs(got.value - wanted) > allowed).any():
             raise DeriveError(
                 f"the module's formula for {name} is wrong, so it was not written; "
@@ -121,16 +123,16 @@ def _errors(p: Any, input_matrix: Callable[..., Array], reference: Reference) ->
     for move in moves:
         with ctx.workprec(reference.bits):
             r = floats(reference.ends * arb_mat(move.size, 1, move.tolist()))[:, 0]
-        if r.size and np.abs(r).max() < LARGEST:
+        if r.size and np.abs(r).max() < LARGEST_COMPARED:
             yield _distance(p._target(move) @ p.basis(t), r @ reference.sample_basis(t))
     phi = reference.sample(reference.phi, t)
     for function, wanted in ((p.phi, phi), (input_matrix, reference.sample_input_matrix(t))):
-        fits = _largest(wanted).ravel() < LARGEST
+        fits = _largest(wanted).ravel() < LARGEST_COMPARED
         yield _distance(function(t[fits]), wanted[fits])
-    if np.abs(reference.gramian).max() < LARGEST:
+    if np.abs(reference.gramian).max() < LARGEST_COMPARED:
         root = np.sqrt(reference.gramian.diagonal())
         yield _distance(p.gramian(), reference.gramian, np.outer(root, root))
-    if np.abs(reference.jacobian).max() < LARGEST:
+    if np.abs(reference.jacobian).max() < LARGEST_COMPARED:
         yield _distance(p.jacobian(), reference.jacobian)
 
 
@@ -139,5 +141,6 @@ def _largest(M: Array) -> Any:
 
 
 def _distance(got: Array, wanted: Array, scale: Array | None = None) -> float:
-    error = np.abs(got - wanted) / ((_largest(wanted) if scale is None else scale) + 1 / LARGEST)
+    size = _largest(wanted) if scale is None else scale
+    error = np.abs(got - wanted) / (size + 1 / LARGEST_COMPARED)
     return float(np.nan_to_num(error, nan=np.inf).max())

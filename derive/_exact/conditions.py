@@ -23,9 +23,9 @@ from .field import Field, Quotient, hidden_relation, parts
 from .residues import centered, cleared, residues
 from .symbolic import Quadratic
 
-ZERO_POINTS = 6  # A factor counts as zero if its ball holds zero at this many points.
+ZERO_POINTS = 6  # An expression counts as zero if its ball holds zero at this many points.
 # The test for zero runs in each of these precisions. The first settles most factors cheaply.
-ZERO_BITS = (256, 16384)
+ZERO_TEST_PRECISIONS = (256, 16384)
 MAX_FACTORED_TERMS = 12  # A longer sum of groups is not multiplied out in the parameters.
 MAX_MOVED_TERMS = 6  # A longer sum stays whole on the left of a relation.
 
@@ -51,7 +51,7 @@ class _ConditionFinder:
 
     def vanishes(self, x: sp.Expr) -> bool:
         return not any(
-            abs(value(x, point, bits)) > 0 for bits in ZERO_BITS for point in self.points
+            abs(value(x, point, bits)) > 0 for bits in ZERO_TEST_PRECISIONS for point in self.points
         )
 
     def possibly_zero(self, factors: Iterable[sp.Expr]) -> list[sp.Expr]:

@@ -21,7 +21,7 @@ from .algebra import Matrix
 from .field import Field, Number, Quotient, parts
 from .residues import factor_characteristic
 
-MAX_STATES = 12  # With more, trying the ways takes longer than it can save.
+MAX_GROUPED_STATES = 12  # With more, trying the ways takes longer than it can save.
 MAX_ENTRY_OPERATIONS = 60  # An entry with more operations might take long to multiply out.
 MAX_SMALL_INTEGER = 100  # A coefficient with a larger numerator or denominator goes into its group.
 # A symbol in a group's definition costs this much, and one in a formula costs 1.
@@ -54,7 +54,7 @@ def grouped(model: Model) -> Grouping:
     plain = ungrouped(model)
     entries = list(dict.fromkeys(model.entries))
     is_long = max(map(sp.count_ops, entries)) > MAX_ENTRY_OPERATIONS
-    if not model.A.free_symbols or model.n > MAX_STATES or is_long:
+    if not model.A.free_symbols or model.n > MAX_GROUPED_STATES or is_long:
         return plain
     groupings = {
         tuple(grouping.groups.values()): grouping for grouping in _groupings(model, entries)

@@ -19,7 +19,7 @@ from .sums import fraction, length
 from .text import PositiveFirst, TimeLast, grid
 
 # A formula with this many characters as plain text is sure to fit a typeset line.
-MAX_UNBROKEN = 60
+MAX_TYPESET_LINE = 60
 MAX_BRACKET_LENGTH = 120  # This many characters of LaTeX take about half a line.
 DIGIT_GROUP = 10  # A long number may break after this many digits.
 # LaTeX has no commands for these letters.
@@ -130,7 +130,7 @@ class BreakablePrinter(Printer):
 
     def _print_Mul(self, x: sp.Expr) -> str:
         num, den = fraction(x)
-        if den == 1 or max(length(num), length(den)) <= MAX_UNBROKEN:
+        if den == 1 or max(length(num), length(den)) <= MAX_TYPESET_LINE:
             return super()._print_Mul(x)
         sign = ""
         if num.as_coeff_Mul()[0].is_negative:
@@ -138,22 +138,22 @@ class BreakablePrinter(Printer):
             num = -num
         is_sum = isinstance(num, sp.Add | OrderedSum)
         above = rf"\left({self._print(num)}\right)" if is_sum else self._print(num)
-        if length(den) > MAX_UNBROKEN:
+        if length(den) > MAX_TYPESET_LINE:
             return rf"{sign}{above} \big/ \allowbreak \left({self._print(den)}\right)"
         return rf"{sign}\frac{{1}}{{{self._print(den)}}} \cdot {above}"
 
     def _print_Pow(self, x: sp.Pow) -> str:
-        if x.base.is_Add and x.exp.is_Rational and length(x.base) > MAX_UNBROKEN:
+        if x.base.is_Add and x.exp.is_Rational and length(x.base) > MAX_TYPESET_LINE:
             return rf"\left({self._print(x.base)}\right)^{{{x.exp}}}"
         return super()._print_Pow(x)
 
     def _print_Rational(self, x: sp.Rational) -> str:
-        is_long = max(map(length, fraction(x))) > MAX_UNBROKEN
+        is_long = max(map(length, fraction(x))) > MAX_TYPESET_LINE
         return self._print_Mul(x) if is_long else super()._print_Rational(x)
 
     def _print_Integer(self, x: sp.Integer) -> str:
         digits = str(x)
-        if len(digits) <= MAX_UNBROKEN:
+        if len(digits) <= MAX_TYPESET_LINE:
             return digits
         return r"\allowbreak ".join(textwrap.wrap(digits, DIGIT_GROUP))
 

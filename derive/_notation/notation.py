@@ -18,7 +18,7 @@ from .._exact.symbolic import Formulas, oscillation
 from .._plant.model import T
 from .._plant.region import Region
 from .blocks import Block, Case, Cases, Equation
-from .sums import SLACK, factor_out, length, times
+from .sums import FACTORING_SLACK, factor_out, length, times
 
 MAX_UNNAMED_RATE = 7  # A rate or a frequency with more characters gets a name.
 MAX_UNNAMED_FACTOR = 36  # A factor with more characters gets a name.
@@ -202,4 +202,4 @@ class Notation(Formulas):
             common = -common
             rest = -rest
         factored = sp.Mul(common, rest, evaluate=not common.is_Number or common == 1)
-        return factored if length(factored) + SLACK < length(total) else total
+        return factored if length(factored) + FACTORING_SLACK < length(total) else total

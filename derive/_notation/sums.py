@@ -8,7 +8,8 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
-SLACK = 5  # A sum may grow by this many characters for the sake of showing a common factor.
+# A sum may grow by this many characters for the sake of showing a common factor.
+FACTORING_SLACK = 5
 FRACTION_PENALTY = 4  # A term with a denominator counts as this many characters longer.
 DIGITS_PER_BIT = math.log10(2)
 
@@ -95,7 +96,7 @@ def factored_sum(terms: Sequence[sp.Expr], add: Adder = lambda terms: sp.Add(*te
     if len(terms) < 2 or not all(terms):
         return plain
     best = plain
-    least = length(plain) + _fraction_penalty(terms) + SLACK
+    least = length(plain) + _fraction_penalty(terms) + FACTORING_SLACK
     for common in _common_factors(terms):
         rests = [_divide(term, common) for term in terms]
         option = times(common, add(rests))

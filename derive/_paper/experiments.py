@@ -18,12 +18,12 @@ from runtime._standalone.checks import Array
 from .problems import PROBLEMS, PUBLISHED, Problem
 
 LAMBDAS = np.r_[np.arange(2, 100) / 100, 0.995]
-MAX_ITERATIONS = 1000  # A curve ends where it needs more iterations than this.
+MAX_CURVE_ITERATIONS = 1000  # A curve ends where it needs more iterations than this.
 # The bounds lie at these fractions of the way from the critical bound to the inactive one.
 BOUND_FRACTIONS = (0.02, 0.13, 0.35, 0.7, 1.02)
 IPOPT_SECONDS = 30.0
 PANELS = (PROBLEMS[0], PROBLEMS[2], Problem("(3, 0.5)", 3, 0.5, 0, 0, 1e-9), *PROBLEMS[3:])
-POINTS = 1000  # Iterations are counted on a grid of this many points.
+GRID_POINTS = 1000  # Iterations are counted on a grid of this many points.
 PEAK_POINTS = 20_001  # The peak of the unbounded control is sought at this many points.
 TIMED_RUNS = 5  # Douglas-Rachford is timed this many times, and the fastest run is reported.
 
@@ -51,7 +51,7 @@ def bounds(problem: Problem) -> list[float]:
 
 
 def iterations(
-    problem: Problem, bound: float, lambdas: Array = LAMBDAS, points: int = POINTS
+    problem: Problem, bound: float, lambdas: Array = LAMBDAS, points: int = GRID_POINTS
 ) -> Array:
     """Count the steps of Algorithm 1 from u = 0 for each lambda. NaN stands for too many."""
     with warnings.catch_warnings():
@@ -60,7 +60,11 @@ def iterations(
         for lam in lambdas:
             settings = problem._replace(bound=bound, lam=lam).settings
             result = solve(
-                problem.projector, *problem.ends, **settings, points=points, max_iter=MAX_ITERATIONS
+                problem.projector,
+                *problem.ends,
+                **settings,
+                points=points,
+                max_iter=MAX_CURVE_ITERATIONS,
             )
             counts.append(result.nit if result.success else np.nan)
         return np.array(counts)
@@ -69,11 +73,11 @@ def iterations(
 def disturbed(problem: Problem, lam: float, error: float) -> float:
     """Count the steps with no active bound, if the first projection has `error` in one sample."""
     p = problem.projector
-    u = np.zeros(POINTS)
-    for count in range(1, MAX_ITERATIONS + 1):
+    u = np.zeros(GRID_POINTS)
+    for count in range(1, MAX_CURVE_ITERATIONS + 1):
         step = p.project((2 * lam - 1) * u, *problem.ends) - lam * u
         if count == 1:
-            step[POINTS // 2] += error
+            step[GRID_POINTS // 2] += error
         u += step
         if np.abs(step).max() <= problem.tol:
             return count

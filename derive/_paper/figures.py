@@ -7,7 +7,7 @@ from typing import Any
 from runtime._solving.plot import pyplot
 from runtime._standalone.checks import Array
 
-from .experiments import LAMBDAS, MAX_ITERATIONS, exact
+from .experiments import LAMBDAS, MAX_CURVE_ITERATIONS, exact
 from .problems import Problem
 
 Curves = dict[float, Array]  # Each bound maps to its counts of iterations.
@@ -46,7 +46,7 @@ def parameter_curves(panels: dict[Problem, Curves], fast: Curves) -> Any:
             xlabel=r"$\lambda$",
             ylabel="iterations",
             xlim=(0, 1),
-            ylim=(2, MAX_ITERATIONS),
+            ylim=(2, MAX_CURVE_ITERATIONS),
             yscale="log",
         )
         axis.legend(title="bound", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -12,7 +12,7 @@ from runtime._standalone.checks import Array
 
 from .problems import Problem
 
-TOLERANCE = 1e-6  # Ipopt stops at this tolerance, in the scaled variables.
+IPOPT_TOLERANCE = 1e-6  # Ipopt stops at this tolerance, in the scaled variables.
 
 
 def transcribe(
@@ -44,7 +44,7 @@ def transcribe(
         "f": casadi.dot(weights * u, u) / 2,
         "g": casadi.DM(sparse.csc_matrix(defects)) @ z,
     }
-    options = {"print_level": 0, "sb": "yes", "tol": TOLERANCE, "max_wall_time": seconds}
+    options = {"print_level": 0, "sb": "yes", "tol": IPOPT_TOLERANCE, "max_wall_time": seconds}
     options |= dict.fromkeys(("hessian_constant", "jac_c_constant"), "yes")
     # The rows are scaled already, and without its own scaling MUMPS is up to five times as fast.
     options |= dict.fromkeys(("mumps_scaling", "mumps_permuting_scaling", "mumps_pivot_order"), 0)

@@ -20,7 +20,7 @@ from .._exact.derivation import Derivation, derive
 from .._read.build import build
 from .._read.presets import PRESETS
 
-PROOF_SECONDS = 30.0
+STATEMENT_SECONDS = 30.0
 ENDS = "s_0 v_0", "s_f v_f"
 
 
@@ -87,7 +87,7 @@ def _state(d: Derivation, text: str, let: dict[str, str]) -> tuple[Comparison, s
 
 def verdict(statement: dict[str, Any], corrected: bool) -> Verdict:
     sides, F = comparison(statement, corrected)
-    return judge(sides, statement["name"], F, proof_seconds=PROOF_SECONDS, explain=False)
+    return judge(sides, statement["name"], F, proof_seconds=STATEMENT_SECONDS, explain=False)
 
 
 def finding(statement: dict[str, Any]) -> StatementResult:

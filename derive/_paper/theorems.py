@@ -19,11 +19,11 @@ from .._read.grammar import values as read
 from .._read.grammar.arithmetic import integral
 from .._read.grammar.parser import Parser
 from .._read.grammar.scope import Scope
-from .statements import PROOF_SECONDS, StatementResult, comparison, derivation, paper
+from .statements import STATEMENT_SECONDS, StatementResult, comparison, derivation, paper
 
 ZETA = sp.Symbol("zeta")
-STEP = sp.Rational(1, 10**30)  # The distance to a limit is measured this far from it.
-CLOSE = 1e-20  # A distance below this is taken to vanish with the step.
+LIMIT_STEP = sp.Rational(1, 10**30)  # The distance to a limit is measured this far from it.
+VANISHING_DISTANCE = 1e-20  # A distance below this is taken to vanish with the step.
 NEAR_BITS = 1024  # So near a limit, the terms of a formula cancel in many digits.
 
 
@@ -42,7 +42,7 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
 
     def status(left: sp.Matrix, right: sp.Matrix) -> str:
         sides = entrywise(model, left, right)
-        return judge(sides, "", left, proof_seconds=PROOF_SECONDS, explain=False).status
+        return judge(sides, "", left, proof_seconds=STATEMENT_SECONDS, explain=False).status
 
     K = forms.matrix(d.response, -T)
     G = forms.response(TAU)
@@ -52,7 +52,7 @@ def _theorem_1(system: str) -> Iterator[tuple[str, str]]:
     sides, F = comparison_for(d, Request("projector", projection))
     yield (
         "Theorem 1, the formula",
-        judge(sides, "", F, proof_seconds=PROOF_SECONDS, explain=False).status,
+        judge(sides, "", F, proof_seconds=STATEMENT_SECONDS, explain=False).status,
     )
 
     # Integrated term by term, which is not how J was derived.
@@ -124,10 +124,10 @@ def limit(entry: dict[str, Any]) -> StatementResult:
     undefined = any(x.xreplace({ZETA: edge}).has(sp.nan, sp.zoo) for x in start.given)
     distance = _distance_near(start, end, edge)
     note = "the substitution divides by zero; " if undefined else ""
-    note += "numerically, the limit is" if distance < CLOSE else "the limit may not be"
+    note += "numerically, the limit is" if distance < VANISHING_DISTANCE else "the limit may not be"
     note += (
         f" {entry['to']}: as corrected, they differ by {distance:.0e} at one point with zeta "
-        f"{float(STEP):.0e} from {edge}"
+        f"{float(LIMIT_STEP):.0e} from {edge}"
     )
     return StatementResult(name, PROVED if undefined else "not decided", note=note)
 
@@ -138,7 +138,7 @@ def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> floa
     there = next(Sampler(end).points(0, 1))
     by_name = {symbol.name: x for symbol, x in there.items()}
     point = {symbol: by_name.get(symbol.name) for symbol in sampler.symbols}
-    sides = (point | {ZETA: edge + step} for step in (STEP, -STEP))
+    sides = (point | {ZETA: edge + step} for step in (LIMIT_STEP, -LIMIT_STEP))
     near = next(filter(sampler.region.allows, sides))
     pairs = zip(sampler.at(near, NEAR_BITS).given, Sampler(end).at(there).given, strict=True)
     return max(float((a - b).abs_upper()) for a, b in pairs)

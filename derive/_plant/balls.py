@@ -19,7 +19,7 @@ FUNCTIONS = {
 }
 # The roots are asked for these fractions of the working bits in turn, until one is met.
 ROOT_ACCURACIES = (0.8, 0.5, 0.2)
-MAX_EVALUATIONS = 3000  # An integral that needs more values of its integrand gets a wide ball.
+MAX_INTEGRAND_VALUES = 3000  # An integral that needs more values of its integrand gets a wide ball.
 
 
 def roots(coefficients: list[acb]) -> list[acb]:
@@ -99,7 +99,7 @@ class Evaluator:
             inner.known[variable] = z
             return inner(x.function)
 
-        return acb.integral(integrand, *map(self, ends), eval_limit=MAX_EVALUATIONS)
+        return acb.integral(integrand, *map(self, ends), eval_limit=MAX_INTEGRAND_VALUES)
 
 
 def value(x: sp.Expr, point: Point | None = None, bits: int = 256) -> acb:

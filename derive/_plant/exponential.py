@@ -22,10 +22,10 @@ from .model import Model
 
 Values = dict[sp.Symbol, float]
 
-BITS = (192, 768, 3072)  # tried in turn, until the balls are narrow
-SURE_BITS = 70  # of each entry, which is then exact as a float64
+EXPONENTIAL_PRECISIONS = (192, 768, 3072)  # tried in turn, until the balls are narrow
+ENTRY_BITS = 70  # of each entry, which is then exact as a float64
 NEGLIGIBLE_BITS = 150  # A ball around zero that is so far below the largest entry counts as zero.
-EIGENVALUE_BITS = 100  # for each state, since an eigenvalue of multiplicity n gets 1/n of them
+BITS_PER_STATE = 100  # for each state, since an eigenvalue of multiplicity n gets 1/n of them
 SAME_RATE = 1e-24  # Rates that differ by this share of A's largest entry are equal.
 KEPT_MATRICES = 512  # The same parameter values come back at many times.
 SHORT_STEP = 1.0  # norm of A times the step over which an integral is taken before it is doubled
@@ -122,7 +122,7 @@ def exact(
 
     The values `in_A` replace the others in A, though not in B.
     """
-    for bits in BITS:
+    for bits in EXPONENTIAL_PRECISIONS:
         with ctx.workprec(bits):
             A = _balls(model.A, values | (in_A or {}))
             B = _balls(model.B, values)
@@ -133,7 +133,7 @@ def exact(
             if not all(x.is_finite() for x in entries):
                 continue
             floor = max(x.abs_lower() for x in entries) * arb(2) ** -NEGLIGIBLE_BITS
-            vague = (x for x in entries if x.rel_accuracy_bits() <= SURE_BITS)
+            vague = (x for x in entries if x.rel_accuracy_bits() <= ENTRY_BITS)
             if all(0 in x and x.abs_upper() <= floor for x in vague):
                 numbers = [0.0 if 0 in x else float(x) for x in entries]
                 return np.reshape(numbers, (M.nrows(), M.ncols()))
@@ -142,7 +142,7 @@ def exact(
 
 def rates(model: Model, values: Values) -> Rates | None:
     """None where the system is undefined or not real."""
-    with ctx.workprec(EIGENVALUE_BITS * (model.n + 1)):
+    with ctx.workprec(BITS_PER_STATE * (model.n + 1)):
         A = _balls(model.A, values)
         if A is None or _balls(model.B, values) is None:
             return None

@@ -167,6 +167,6 @@ class Context:
         return self.decimal_blocks(array, decimals.rounded(lambda: decimals.matrix(self.d, name)))
 
     def decimal_blocks(self, array: Array, M: sp.ImmutableMatrix | None) -> list[Block]:
-        if M is None or not (self.full or len(M) <= decimals.MAX_ENTRIES):
+        if M is None or not (self.full or len(M) <= decimals.MAX_PRINTED_ENTRIES):
             return []
-        return [Text(f"To {decimals.DIGITS} digits:"), array._replace(entries=M)]
+        return [Text(f"To {decimals.PRINTED_DIGITS} digits:"), array._replace(entries=M)]

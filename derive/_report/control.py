@@ -136,7 +136,11 @@ class ControlSection:
         if values is None:
             return []
         multipliers = map(Equation, mu, values)
-        return [Text(f"To {decimals.DIGITS} digits:"), *multipliers, Equation(ENERGY, values[-1])]
+        return [
+            Text(f"To {decimals.PRINTED_DIGITS} digits:"),
+            *multipliers,
+            Equation(ENERGY, values[-1]),
+        ]
 
     def _multipliers_and_energy(self) -> acb_mat:
         whole = decimals.matrix(self.d, "gramian")

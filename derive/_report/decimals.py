@@ -16,12 +16,12 @@ from .._exact.symbolic import Formulas
 from .._notation.modal import BallConverter, ModalForm, PrecisionTooLow
 from .._plant.balls import value
 
-DIGITS = 12
+PRINTED_DIGITS = 12
 FEW_DIGITS = 6  # Poles and the coefficients of modes have this many digits.
-MAX_ENTRIES = 100  # A matrix of decimals with more entries is printed only with --full.
-ACCURATE_BITS = 50  # These are a few more bits than DIGITS need.
+MAX_PRINTED_ENTRIES = 100  # A matrix of decimals with more entries is printed only with --full.
+PRINTED_BITS = 50  # These are a few more bits than PRINTED_DIGITS need.
 # These numbers of bits are tried in turn. If the last is not enough, no decimals are printed.
-PRECISIONS = (512, 4096)
+DECIMAL_PRECISIONS = (512, 4096)
 
 
 def at_horizon(d: Derivation, expansion: Expansion) -> acb_mat:
@@ -53,14 +53,15 @@ def rounded(compute: Callable[[], acb_mat]) -> sp.ImmutableMatrix | None:
 
     An entry that no precision tells from 0 counts as 0.
     """
-    for bits in PRECISIONS:
+    for bits in DECIMAL_PRECISIONS:
         with ctx.workprec(bits):
             M = compute()
             balls = [x.real for x in M.entries()]
-            unsure = [x for x in balls if x.rel_accuracy_bits() < ACCURATE_BITS]
-            if not unsure or (bits == PRECISIONS[-1] and all(map(_is_negligible, unsure))):
+            unsure = [x for x in balls if x.rel_accuracy_bits() < PRINTED_BITS]
+            if not unsure or (bits == DECIMAL_PRECISIONS[-1] and all(map(_is_negligible, unsure))):
                 entries = [
-                    0 if 0 in x else sp.Float(x.str(DIGITS, radius=False), DIGITS) for x in balls
+                    0 if 0 in x else sp.Float(x.str(PRINTED_DIGITS, radius=False), PRINTED_DIGITS)
+                    for x in balls
                 ]
                 return sp.ImmutableMatrix(M.nrows(), M.ncols(), entries)
     return None
@@ -72,7 +73,7 @@ def _is_negligible(x: arb) -> bool:
 
 def modes(d: Derivation) -> ModalForm | None:
     """Return Phi in the modes exp, cos and sin, for a system whose A has no parameters."""
-    for bits in PRECISIONS:
+    for bits in DECIMAL_PRECISIONS:
         with ctx.workprec(bits), suppress(PrecisionTooLow):
             modal = BallConverter(d.field, {}).modal(d.phi)
             rows = []
@@ -80,7 +81,7 @@ def modes(d: Derivation) -> ModalForm | None:
                 beta = 1 if mode.delta is None or mode.j else abs(mode.delta).sqrt()
                 rows.append([x / beta for x in row])
             if all(
-                x.rel_accuracy_bits() > ACCURATE_BITS or _is_negligible(x)
+                x.rel_accuracy_bits() > PRINTED_BITS or _is_negligible(x)
                 for row in rows
                 for x in row
             ):

@@ -16,7 +16,7 @@ from . import decimals
 from .context import Context, omission_note
 from .residue_form import VECTORS, ResidueForm
 
-MAX_COEFFICIENTS = 400  # More coefficients of Phi than this would fill pages.
+MAX_PRINTED_COEFFICIENTS = 400  # More coefficients of Phi than this would fill pages.
 
 
 class RoundedModalForm(ResidueForm):
@@ -27,7 +27,7 @@ class RoundedModalForm(ResidueForm):
         self.modal = modal
         self._time: sp.Expr = T
         coefficients = sum(0 not in x for x in modal.table.entries())
-        self.fits = coefficients <= MAX_COEFFICIENTS
+        self.fits = coefficients <= MAX_PRINTED_COEFFICIENTS
 
     @property
     def is_symbolic(self) -> bool:
@@ -71,7 +71,7 @@ class RoundedModalForm(ResidueForm):
         if self.uses_v:
             has_pairs = any(mode.delta is not None and mode.delta > 0 for mode in self.modal.modes)
             rest = ". Conjugate poles have conjugate vectors." if has_pairs else "."
-            with ctx.workprec(decimals.PRECISIONS[-1]):
+            with ctx.workprec(decimals.DECIMAL_PRECISIONS[-1]):
                 blocks.append(Text(*self._summation_range(), rest))
                 blocks += [x for source in self.sources for x in self._residue_vectors(source)]
         return blocks

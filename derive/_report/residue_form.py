@@ -30,7 +30,7 @@ from .context import Context, omission_note
 MAX_NUMERATOR_LENGTH = 12_000
 MAX_G_LENGTH = 300  # The vector g is printed beside N if it has fewer characters than this.
 # A factor of chi with more characters gets a name, if N has that factor too.
-MAX_UNNAMED_FACTOR = 30
+MAX_UNNAMED_SHARED = 30
 # Weights of a repeated root that have more characters are given as derivatives of chi.
 MAX_WEIGHTS_LENGTH = 100
 MULTIPLICITIES = {2: "double", 3: "triple"}
@@ -217,7 +217,7 @@ class ResidueForm:
         for f, count in found.factors.items():
             is_repeated = count > 1 and len(f) > 2
             recurs = any(not al.divide(p, f)[1] for p in entries)
-            if is_repeated or (recurs and length(self._factor(f)) > MAX_UNNAMED_FACTOR):
+            if is_repeated or (recurs and length(self._factor(f)) > MAX_UNNAMED_SHARED):
                 name = sp.Function(f"{self.context.stem('f', 'q')}{len(definitions) + 1}")(self.z)
                 definitions.append(Equation(name, self._factor(f)))
                 self._factors[f] = name

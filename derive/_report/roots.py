@@ -28,7 +28,7 @@ from .._notation.sums import length, times
 from .._plant.region import Region
 
 # The roots of a polynomial with more characters are no easier to read than it is.
-MAX_FACTOR_LENGTH = 400
+MAX_SOLVED_LENGTH = 400
 
 
 class Frequency(NamedTuple):
@@ -54,7 +54,7 @@ def splittable(d: Derivation) -> list[al.Poly]:
     found = [
         f
         for f in d.factors
-        if sum(map(size, f)) < MAX_FACTOR_LENGTH
+        if sum(map(size, f)) < MAX_SOLVED_LENGTH
         and (has_two_rates(f) if len(f) == 3 else len(f) == 5 and al.reflected(f) == f)
     ]
     return found[: (SLOTS - 1 - len(d.field.generators)) // 2]

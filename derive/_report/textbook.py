@@ -22,10 +22,9 @@ from .decimals import with_decimals
 from .roots import NamedRoots, splittable
 
 # W and J are not multiplied out if F or Phi has more characters than this.
-MAX_FACTOR_LENGTH = 3000
-MAX_FACTOR_LENGTH_IN_FULL = (
-    60_000  # Even with --full, a longer W or J reads better as a sum over the poles.
-)
+MAX_MULTIPLIED = 3000
+# Even with --full, a longer W or J reads better as a sum over the poles.
+MAX_MULTIPLIED_IN_FULL = 60_000
 MAX_INLINED_LENGTH = 5  # A group with at most this many characters, such as k1/m1, gets no name.
 # A group that only B has, such as 1/(M*l), gets no name up to this many characters.
 MAX_INLINED_GAIN_LENGTH = 8
@@ -84,11 +83,11 @@ class TextbookNotation(Notation):
             d = d.of_noise
             name = "gramian"
         if name in ("gramian", "jacobian") and not is_short(
-            d.F, MAX_FACTOR_LENGTH_IN_FULL if self.full else MAX_FACTOR_LENGTH
+            d.F, MAX_MULTIPLIED_IN_FULL if self.full else MAX_MULTIPLIED
         ):
             return None
         if name == "gramian" and d.gramian is None:
-            return d.F @ d.phi.T + -d.F.at_zero() if is_short(d.phi, MAX_FACTOR_LENGTH) else None
+            return d.F @ d.phi.T + -d.F.at_zero() if is_short(d.phi, MAX_MULTIPLIED) else None
         return getattr(d, name)
 
     def _in_named_roots(self, name: str) -> Expansion | None:

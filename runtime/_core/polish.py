@@ -9,19 +9,20 @@ from .._standalone.checks import Array
 from .boundary.bang_bang import JUMP_STEEPNESS, best_lower_bound_point, sharpen, steepness
 from .boundary.certificate import certificate_by_lp, first_certificate
 from .newton.descent import NewtonIterate, descend
-from .newton.dual import TINY, Dual, DualPoint
+from .newton.dual import LEAST_SIZE, Dual, DualPoint
 from .newton.gap import closes_gap, lower_bounds, reported_lower_bound
 from .output import ExitFlag, IterationLog, SolverOutput
 
 RESIDUAL_TOL = 1e-10  # A solution has at most this relative residual.
 STEP_TOL = 1e-6  # At a solution, the next step changes the control by at most this fraction.
 ACCURATE = 1e-9  # A control that changes by less has the accuracy that is promised.
-CONVERGED = 1e-11  # From this distance the next step ends at rounding error, so it is not checked.
+# From this distance the next step ends at rounding error, so it is not checked.
+LAST_STEP_DISTANCE = 1e-11
 # The distance to a solution is the larger of the residual and this times the control's relative
 # change.
 CHANGE_WEIGHT = 0.1
 PATIENCE_IF_ACCURATE = 1  # At an accurate solution, so many steps without progress are allowed.
-PATIENCE = 20  # So many are allowed at a solution whose control still changes.
+PATIENCE_IF_CHANGING = 20  # So many are allowed at a solution whose control still changes.
 # An entry of the target below this fraction of the largest is rounding error.
 SMALLEST_AXIS = 1e-12
 DIVERGED = 1e100  # The square of a larger multiplier is close to overflow.
@@ -45,7 +46,7 @@ MIN_SHARPENING = 100
 def relative_residual(point: DualPoint, r: Array) -> Array:
     """Scale the residual entry by entry, so that a large axis does not hide a small one."""
     scale = point.scale + np.abs(r)
-    scale += SMALLEST_AXIS * scale.max(axis=1, keepdims=True, initial=0) + TINY
+    scale += SMALLEST_AXIS * scale.max(axis=1, keepdims=True, initial=0) + LEAST_SIZE
     return np.asarray((np.abs(point.moments - r) / scale).max(axis=1, initial=0))
 
 
@@ -86,7 +87,7 @@ class Polish:
             self.log.record(members, residual)
         self.steps += 1
 
-        has_converged = distance < CONVERGED
+        has_converged = distance < LAST_STEP_DISTANCE
         if has_converged.any():
             self._take_last_step(members, iterate, has_converged)
         finished = has_converged | iterate.line_search_failed | self.log.at_max_iter
@@ -111,7 +112,7 @@ class Polish:
         """
         point = iterate.point
         moved = np.vecdot(iterate.step, (point.hessian @ iterate.step[..., None])[..., 0])
-        change = np.sqrt(np.abs(moved) / (2 * point.cost + TINY))
+        change = np.sqrt(np.abs(moved) / (2 * point.cost + LEAST_SIZE))
         distance: Array = np.maximum(residual, CHANGE_WEIGHT * change)
         least = self.distance[members]
         self.stalled_steps[members] = (self.stalled_steps[members] + 1) * (distance > least / 2)
@@ -143,7 +144,9 @@ class Polish:
         meets_target: Array = self.output.residual[members] <= RESIDUAL_TOL
         if not meets_target.any():
             return meets_target
-        patience = np.where(self.output.error[members] < ACCURATE, PATIENCE_IF_ACCURATE, PATIENCE)
+        patience = np.where(
+            self.output.error[members] < ACCURATE, PATIENCE_IF_ACCURATE, PATIENCE_IF_CHANGING
+        )
         at_boundary = (steepness(point.mu, point.cost) > AT_BOUNDARY) & self.dual.is_bounded
         return np.asarray(meets_target & ((self.stalled_steps[members] > patience) | at_boundary))
 

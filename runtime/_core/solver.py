@@ -22,7 +22,8 @@ from .polish import polish
 from .projections import AffineSet
 
 WARM_UP = 3  # So many Douglas-Rachford steps come before the polish.
-DEFAULT_TOL = 1e-8  # The default tolerance is this fraction of the unconstrained control's size.
+# The default tolerance is this fraction of the unconstrained control's size.
+DEFAULT_CONTROL_TOL = 1e-8
 MAX_RESIDUAL = 1e-4  # An unpolished solution has at most this residual, whatever its tol.
 ROUNDING_RESIDUAL = 1e-12  # A residual this small may be rounding error alone.
 MAX_GRID_ERROR = 1e-2  # A grid whose integrals are off by more than this gives no solution.
@@ -139,7 +140,7 @@ class Solver:
         return np.where(size > 0, size, 1)
 
     def _epsilon(self, r: Array) -> Array | float:
-        return DEFAULT_TOL * self._size(r)[:, None, None] if self.tol is None else self.tol
+        return DEFAULT_CONTROL_TOL * self._size(r)[:, None, None] if self.tol is None else self.tol
 
     def _is_usable(self, start: Array, r: Array) -> Array:
         limit = MAX_WARM_START * self._size(r) * math.sqrt(self.tf - self.t0)

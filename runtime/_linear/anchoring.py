@@ -17,7 +17,7 @@ from .._standalone.checks import Array, ProjectorError
 GROWTH_PER_SEGMENT = 3  # A segment may magnify an error by the exponential of this.
 MAX_SEGMENTS = 10_000
 MIN_SCALE = 1e-9  # A state's scale is at least this fraction of the largest.
-TINY = 1e-280
+SCALE_AT_REST = 1e-280  # This keeps the scales positive if every state is zero.
 # This weighs the residuals in the augmented equations, and is about their least singular value.
 RESIDUAL_WEIGHT = 1e-3
 
@@ -53,7 +53,7 @@ def fitted_states(
     count, n = forced.shape
     known = np.max([np.abs(x0), *(np.abs(a.values @ np.linalg.pinv(a.rows).T) for a in anchors)], 0)
     scale = (np.abs(steps) @ known + np.abs(forced) + known).max(axis=0)
-    scale += MIN_SCALE * scale.max() + TINY
+    scale += MIN_SCALE * scale.max() + SCALE_AT_REST
     size = count * n
     blocks = [sparse.coo_matrix(step) for step in steps * scale / scale[:, None]]
     scaled_steps = sparse.block_diag(blocks, "csc")

@@ -17,18 +17,18 @@ from .._standalone.checks import Array, ProjectorError
 from .._standalone.pieces import DEGREE, Pieces
 
 # A polynomial follows a mode to rounding error over a step whose length times the rate is this.
-REACH = 2.5
+STEP_REACH = 2.5
 # The error of a step grows as its length to about this power, so a mode that has decayed by
 # exp(-d) allows a step that is exp(d / ORDER) times as long.
 ORDER = 20
 # A mode that grows for more time constants than this in the horizon is integrated backward.
 MILD_GROWTH = 4
-MAX_STEPS = 200_000
+MAX_COLLOCATION_STEPS = 200_000
 # This limits the transition matrices at all nodes, which take about 1 GB while they are made.
-MAX_ENTRIES = 30_000_000
+MAX_TRANSITION_ENTRIES = 30_000_000
 
 _POINTS = legendre.leggauss(DEGREE)[0]
-NODES = (_POINTS + 1) / 2
+STEP_NODES = (_POINTS + 1) / 2
 _FROM_NODES = np.linalg.inv(chebyshev.chebvander(_POINTS, DEGREE - 1))
 _INTEGRALS = chebyshev.chebvander(_POINTS, DEGREE) @ chebyshev.chebint(_FROM_NODES, lbnd=-1) / 2
 _TRIANGLE, _UNITARY = schur(_INTEGRALS, "complex")
@@ -48,7 +48,7 @@ class Steps(NamedTuple):
         In the Schur basis of the rule, the equations of the nodes are solved one by one.
         """
         count, _, n, forcings = f.shape
-        if count * DEGREE * n * (n + forcings) > MAX_ENTRIES:
+        if count * DEGREE * n * (n + forcings) > MAX_TRANSITION_ENTRIES:
             raise ProjectorError(_too_many(count))
         hA = widths[:, None, None] * A
         slopes = np.empty((DEGREE, count, n, n + forcings))
@@ -91,7 +91,8 @@ def graded(edges: Array, poles: Array, horizon: float) -> Array:
     before = _offsets(-poles[grows], widths.max())
     if after.size + before.size == 0:
         return edges
-    if (count := after.searchsorted(widths).sum() + before.searchsorted(widths).sum()) > MAX_STEPS:
+    count = after.searchsorted(widths).sum() + before.searchsorted(widths).sum()
+    if count > MAX_COLLOCATION_STEPS:
         raise ProjectorError(_too_many(count))
     marks = [edges]
     for offsets, origins, sign in ((after, edges[:-1], 1), (before, edges[1:], -1)):
@@ -103,19 +104,19 @@ def graded(edges: Array, poles: Array, horizon: float) -> Array:
 
 def _offsets(poles: Array, longest: float) -> Array:
     """Return the ends of the steps that follow an edge, short of `longest`."""
-    poles = poles[np.abs(poles) * longest > REACH]
-    firsts = REACH / np.abs(poles)
+    poles = poles[np.abs(poles) * longest > STEP_REACH]
+    firsts = STEP_REACH / np.abs(poles)
     decays = np.maximum(-poles.real, 0) / ORDER
     offsets = [0.0]
     while poles.size and offsets[-1] < longest:
-        if len(offsets) > MAX_STEPS:
-            raise ProjectorError(_too_many(MAX_STEPS))
+        if len(offsets) > MAX_COLLOCATION_STEPS:
+            raise ProjectorError(_too_many(MAX_COLLOCATION_STEPS))
         offsets.append(offsets[-1] + (firsts * np.exp(decays * offsets[-1])).min())
     return np.array(offsets[1:-1])
 
 
 def nodes_of(edges: Array) -> Array:
-    return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * NODES)
+    return np.asarray(edges[:-1, None] + np.diff(edges)[:, None] * STEP_NODES)
 
 
 def resampled(signal: Pieces, edges: Array) -> Pieces:

@@ -15,7 +15,7 @@ from .propagator import INPUT_NODES, Propagator, Signal
 
 # A stiff system with more short steps times states than this is not tabulated.
 MAX_SERIES_ENTRIES = 20_000
-TIMES_PER_BLOCK = 4096
+STATES_PER_BLOCK = 4096
 
 
 class ConstantTrajectory:
@@ -46,7 +46,7 @@ class ConstantTrajectory:
             self.starts = self._starts(cuts, widths, forced, x0, anchors)
 
     def _advanced(self, x: Array, start: Array, widths: Array) -> Array:
-        parts = blocks(len(x), TIMES_PER_BLOCK)
+        parts = blocks(len(x), STATES_PER_BLOCK)
         states = [self.propagator.advance(x[k], start[k], widths[k], self.u) for k in parts]
         return np.concatenate([x[:0], *states])
 

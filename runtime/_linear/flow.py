@@ -9,20 +9,23 @@ import numpy as np
 
 from .._standalone.checks import Array, ProjectorError
 
-MAX_EVALUATIONS = 2_000_000
+MAX_SLOPE_EVALUATIONS = 2_000_000
 # A series may take so many terms beyond the n that the last entry of a chain needs to begin.
 EXTRA_TERMS = 30
 SETTLED = 1e-18  # A term this much smaller than its sum is below the rounding error.
 SAMPLES = 33  # The rates and sizes of an A that depends on time are estimated from so many samples.
 # With more time constants than this in the horizon, a method for stiff systems is used.
 STIFF_DECAY = 2000
-MIN_STEPS = 32  # The integrator takes at least so many steps, so that it samples the whole horizon.
+# The integrator takes at least so many steps, so that it samples the whole horizon.
+MIN_INTEGRATOR_STEPS = 32
 RTOL_FACTOR = 10  # The integrator's tolerance is this many times the error from rounded times.
 RTOL_RANGE = (1e-13, 1e-3)  # That tolerance is kept within this range.
-NEGLIGIBLE = 1e-100  # A slope this far below its size would make SciPy's error norm underflow.
+# A slope this far below its size would make SciPy's error norm underflow.
+NEGLIGIBLE_SLOPE = 1e-100
 # Below this fraction of the estimated size of an entry of Phi, errors count as absolute.
 PHI_FLOOR = 1e-3
-MIN_SIZE = 1e-100  # This keeps the tolerance positive for an entry of Phi that is always zero.
+# This keeps the tolerance positive for an entry of Phi that is always zero.
+MIN_ENTRY_SIZE = 1e-100
 
 
 def at(M: Any, t: float) -> Array:
@@ -84,7 +87,7 @@ class Flow:
         time_resolution = np.spacing(min(abs(t0), abs(tf))) / (tf - t0) * (1 + np.abs(rates).max())
         self.time_resolution = float(time_resolution)
         self.rtol = float(np.clip(RTOL_FACTOR * time_resolution, *RTOL_RANGE))
-        self.longest = (tf - t0) / MIN_STEPS
+        self.longest = (tf - t0) / MIN_INTEGRATOR_STEPS
         self.evaluations = 0
 
     def run(
@@ -103,13 +106,13 @@ class Flow:
 
         def slope(t: float, flat: Array) -> Array:
             self.evaluations += 1
-            if self.evaluations > MAX_EVALUATIONS:
+            if self.evaluations > MAX_SLOPE_EVALUATIONS:
                 raise ProjectorError(
-                    f"integrating the system passed the limit of {MAX_EVALUATIONS} steps"
+                    f"integrating the system passed the limit of {MAX_SLOPE_EVALUATIONS} steps"
                 )
             change = at(self.A, t) @ flat.reshape(y.shape)
             change = change.ravel() if f is None else change + f(t)
-            change[np.abs(change) < NEGLIGIBLE * size] = 0
+            change[np.abs(change) < NEGLIGIBLE_SLOPE * size] = 0
             return change
 
         def jacobian(t: float, _: Array) -> Array:
@@ -136,7 +139,7 @@ class Flow:
         identity = np.eye(len(self.magnitude))
         spectral_radius = np.abs(np.linalg.eigvals(self.magnitude)).max()
         size = exponential(self.magnitude / max(1, spectral_radius))
-        solution = self.run(start, end, identity, PHI_FLOOR * size.ravel() + MIN_SIZE).sol
+        solution = self.run(start, end, identity, PHI_FLOOR * size.ravel() + MIN_ENTRY_SIZE).sol
         return lambda t: solution(np.ravel(t)).T.reshape(np.shape(t) + identity.shape)
 
     def adjoint(self, t0: float, tf: float) -> Flow:

@@ -13,13 +13,13 @@ from .._standalone.pieces import DEGREE, Pieces, chebyshev_values
 # There are enough nodes for the product of two polynomials of q's degree.
 NODES = chebyshev.chebpts2(2 * DEGREE + 1)
 GAPS = np.diff(NODES)
-TO_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, NODES.size - 1))
+_TO_FULL_SERIES = np.linalg.inv(chebyshev.chebvander(NODES, NODES.size - 1))
 AT_NODES = chebyshev.chebvander(NODES, DEGREE)
 DERIVATIVE = np.vstack([chebyshev.chebder(np.eye(DEGREE + 1)), np.zeros(DEGREE + 1)])
-_TO_LOW_SERIES = TO_SERIES[: DEGREE + 1]
+_TO_LOW_SERIES = _TO_FULL_SERIES[: DEGREE + 1]
 TO_SLOPES = (AT_NODES @ DERIVATIVE @ _TO_LOW_SERIES).T
 _TO_BOTH_SERIES = np.vstack([_TO_LOW_SERIES, DERIVATIVE @ _TO_LOW_SERIES]).T
-_TO_END = -chebyshev.chebint(TO_SERIES, lbnd=1)
+_TO_END = -chebyshev.chebint(_TO_FULL_SERIES, lbnd=1)
 _ORDERS = np.arange(NODES.size + 1.0)
 WEIGHTS = (-1) ** _ORDERS @ _TO_END  # These are the quadrature weights of the nodes on [-1, 1].
 # Gauss's rule is exact for the product of two polynomials of q's degree, with half as many points.
@@ -40,7 +40,7 @@ def weights_to_end(x: Array) -> Array:
 
 def interpolation(x: Array) -> Array:
     """Return, for each x, the nodes' weights in the value at x."""
-    return np.asarray(chebyshev_values(x, NODES.size) @ TO_SERIES)
+    return np.asarray(chebyshev_values(x, NODES.size) @ _TO_FULL_SERIES)
 
 
 def polynomials(values: Array) -> Function:

@@ -22,10 +22,10 @@ from .flow import exponential
 Signal = Callable[[Array], Array]  # A Signal takes times to values, which have one more axis.
 
 # A short step times the rate is at most this, so its series cancels less than two digits.
-REACH = 4.0
-TERMS = 32  # So many suffice, since REACH**32 / 32! is below the rounding error.
+TAYLOR_REACH = 4.0
+TAYLOR_TERMS = 32  # So many suffice, since TAYLOR_REACH**32 / 32! is below the rounding error.
 MAX_CHAIN_LENGTH = 64  # The terms of a longer chain of states are negligible.
-BLOCK_ENTRIES = 2**21  # A temporary array has at most so many entries.
+TEMPORARY_ENTRIES = 2**21  # A temporary array has at most so many entries.
 # The inputs are sampled at these fractions of a step. They lie inside it, so that an input may jump
 # at its ends.
 INPUT_NODES = (chebyshev.chebpts1(DEGREE + 1) + 1) / 2
@@ -51,7 +51,7 @@ def _tables(chain_length: int) -> Tables:
     """Each link in a chain of states delays the series by a term, and raises x's degree by one."""
     degree = DEGREE + min(chain_length + 2, DEGREE)
     s = (chebyshev.chebpts2(degree + 1) + 1) / 2
-    k = np.arange(TERMS + chain_length)
+    k = np.arange(TAYLOR_TERMS + chain_length)
     factorials = np.array([float(math.factorial(j)) for j in k])
     x, weights = legendre.leggauss(k.size // 2 + DEGREE)
     t = s[:, None] * (x + 1) / 2
@@ -69,7 +69,7 @@ class Propagator:
         eigenvalues, bounds = np.linalg.eigvals(np.array([A, np.abs(A)]))
         self.growth_rate = float(eigenvalues.real.max())
         rate = np.abs(bounds).max()  # It bounds the terms of the series, in any units.
-        self.short = float(horizon / max(1, rate * horizon / REACH))
+        self.short = float(horizon / max(1, rate * horizon / TAYLOR_REACH))
         self._monomials, self._integrals, self.to_series = _tables(min(self.n, MAX_CHAIN_LENGTH))
         terms = self._monomials.shape[1]
         powers = np.empty((terms, self.n, self.n))
@@ -98,7 +98,7 @@ class Propagator:
         integrals = self._integrals[nodes]
         count, terms, _ = integrals.shape
         states = np.empty((widths.size, count, self.n))
-        for block in blocks(widths.size, BLOCK_ENTRIES // (count * terms * self.m)):
+        for block in blocks(widths.size, TEMPORARY_ENTRIES // (count * terms * self.m)):
             samples = u[block].mT.reshape(-1, INPUT_NODES.size)
             moments = samples @ integrals.reshape(count * terms, -1).T
             moments = moments.reshape(-1, self.m, count, terms)
@@ -112,7 +112,7 @@ class Propagator:
         monomials = self._monomials[nodes]
         terms = self._orders.size
         states = np.empty((widths.size, len(monomials), self.n))
-        for block in blocks(widths.size, BLOCK_ENTRIES // (terms * self.n)):
+        for block in blocks(widths.size, TEMPORARY_ENTRIES // (terms * self.n)):
             series = (x[block] @ self._powers.reshape(-1, self.n).T).reshape(-1, terms, self.n)
             series *= ((widths[block] / self.short)[:, None] ** self._orders)[..., None]
             states[block] = monomials @ series

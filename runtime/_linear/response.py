@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._standalone.checks import EPSILON, Array, RangeError
-from .._standalone.pieces import DEGREE, NODES, TO_SERIES, Pieces, fit, radians, walk
+from .._standalone.pieces import DEGREE, FIT_NODES, TO_SERIES, Pieces, fit, radians, walk
 from .flow import Flow, at, balanced_norm, exponential
 from .panels import AT_GAUSS_POINTS, GAUSS_WEIGHTS, reversed_in_time
 
-LARGEST = 1e150  # The square of a larger entry may overflow.
-SMALLEST = 1e-280  # The terms of a smaller entry may underflow, and then no fit of it ends.
-FIT_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
+LARGEST_SQUARABLE = 1e150  # The square of a larger entry may overflow.
+SMALLEST_FITTED = 1e-280  # The terms of a smaller entry may underflow, and then no fit of it ends.
+RESPONSE_NOISE = 1e-9  # Rounding errors may stop a fit short of 13 digits, but not short of this.
 MIN_NOISE = 2e-15  # This is the relative error of G when nothing magnifies rounding errors.
 NOISE_PER_RADIAN = 4e-16  # An oscillation adds this to the relative error for each radian.
 # These are multiples of the noise. A singular value below the first counts as zero. That rank is
@@ -24,7 +24,7 @@ CLEAR_RANK_NOISES = 1e6
 ZERO_NOISES = 1e3
 # If A or B depends on time, the size of each row of G is measured at so many times.
 SIZE_SAMPLES = 257
-FIRST_PANELS = 16  # The fit of such a G starts from so many panels.
+FIRST_FIT_PANELS = 16  # The fit of such a G starts from so many panels.
 FIT_TOLERANCES = 100  # The integrator's errors may stop that fit at this multiple of its tolerance.
 
 
@@ -89,7 +89,7 @@ class ConstantResponse:
             for k in range(1, self.octaves)
         ]
         size = nonzero(np.max([np.abs(G(1.0)) / 2**self.octaves, *terms], axis=(0, 2)))
-        if size.min() < SMALLEST:
+        if size.min() < SMALLEST_FITTED:
             raise RangeError(
                 "the effect of the inputs on a state is below the limit of float64; use fewer "
                 "states, more inputs or a longer horizon"
@@ -99,7 +99,7 @@ class ConstantResponse:
             return np.array([G(x) for x in fractions.tolist()])
 
         floor = size.repeat(self.B.shape[1])
-        backward = fit(sample, np.array([0.0, 1.0]), floor, max_panels, FIT_NOISE)
+        backward = fit(sample, np.array([0.0, 1.0]), floor, max_panels, RESPONSE_NOISE)
         phi_size = np.abs(self.step(1)) @ np.abs(self.step(1))
         return Response(mirrored(backward, *self.span), self.step(0), phi_size, size, self.noise)
 
@@ -113,9 +113,9 @@ def varying_response(A: Any, B: Any, t0: float, tf: float, max_panels: int) -> R
 
     phi, inputs = factors(np.linspace(t0, tf, SIZE_SAMPLES))
     size = nonzero((np.abs(phi) @ np.abs(inputs)).max(axis=(0, 2)))
-    edges = np.linspace(t0, tf, FIRST_PANELS + 1)
+    edges = np.linspace(t0, tf, FIRST_FIT_PANELS + 1)
     floor = size.repeat(inputs.shape[2])
-    fit_noise = max(FIT_NOISE, FIT_TOLERANCES * flow.rtol)
+    fit_noise = max(RESPONSE_NOISE, FIT_TOLERANCES * flow.rtol)
     G = fit(lambda t: np.matmul(*factors(t)), edges, floor, max_panels, fit_noise)
     return Response(G, phi[0], np.abs(phi[0]), size, flow.rtol * (10 if flow.stiff else 1))
 
@@ -136,7 +136,7 @@ def onto_horizon(backward: Pieces, t0: float, tf: float) -> Pieces:
     if not backward.series.size:
         return mirrored(backward, t0, tf)
     fractions = (tf - edges) / (tf - t0)
-    values = backward(fractions[:-1, None] + np.diff(fractions)[:, None] * NODES)
+    values = backward(fractions[:-1, None] + np.diff(fractions)[:, None] * FIT_NODES)
     series = TO_SERIES @ values.reshape(len(values), DEGREE + 1, -1)
     return Pieces(edges, series.reshape(values.shape))
 
@@ -193,7 +193,7 @@ def _hides_modes(response: Response, rank: int) -> bool:
 
 
 def finite(M: Array) -> Array:
-    if not np.abs(M).max() < LARGEST:
+    if not np.abs(M).max() < LARGEST_SQUARABLE:
         raise RangeError("the transition matrix is too large for float64; use a shorter horizon")
     return M
 

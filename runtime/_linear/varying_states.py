@@ -11,14 +11,14 @@ import numpy as np
 
 from .._standalone.checks import Array
 from .._standalone.pieces import DEGREE
-from .anchoring import GROWTH_PER_SEGMENT, MIN_SCALE, TINY, Anchor, cuts_for, fitted_states
+from .anchoring import GROWTH_PER_SEGMENT, MIN_SCALE, SCALE_AT_REST, Anchor, cuts_for, fitted_states
 from .batches import blocks
 from .flow import Flow, at, exponential
 from .propagator import INPUT_NODES, INPUT_TO_SERIES, Signal
 
 # There are at least so many, since the eigenvalues of A(t) do not show all of its growth.
 MIN_SEGMENTS = 8
-TIMES_PER_BLOCK = 100_000
+TIMES_PER_PASS = 100_000
 # The integrator does not restart at an edge within so many floats of another restart.
 SLACK_SPACINGS = 64
 _ORDERS = np.arange(DEGREE + 1)
@@ -66,7 +66,7 @@ class VaryingTrajectory:
         segment = min(segment, GROWTH_PER_SEGMENT * (tf - t0) / max(self.flow.growth, 1))
         responses = (np.abs(exponential(block * segment / 8**k)[:n]) for k in range(1, 4))
         scale = np.max([response @ np.r_[known, force] for response in responses], axis=0)
-        return np.asarray(scale + MIN_SCALE * scale.max() + TINY)
+        return np.asarray(scale + MIN_SCALE * scale.max() + SCALE_AT_REST)
 
     def _run(self, x: Array, start: float, end: float) -> list[Any]:
         """Integrate, with a restart at each edge, where the control may have a kink."""
@@ -86,6 +86,6 @@ class VaryingTrajectory:
         x = np.empty((t.size, self.n))
         cuts = [*times.searchsorted([part.t[0] for part in self._parts]), t.size]
         for part, (first, last) in zip(self._parts, pairwise(cuts), strict=True):
-            for block in blocks(last - first, TIMES_PER_BLOCK):
+            for block in blocks(last - first, TIMES_PER_PASS):
                 x[order[first:last][block]] = part.sol(times[first:last][block]).T
         return x.reshape(*t.shape, self.n)

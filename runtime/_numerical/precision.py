@@ -27,9 +27,9 @@ if TYPE_CHECKING:
     from .._precise.targets import Targets
 
 # Float64 serves if its estimated error is a tenth of what is promised.
-TRUSTED = PROMISED / 10
+TRUSTED_ERROR = PROMISED / 10
 # No panel follows an oscillation for longer, so too long a horizon can be refused at once.
-RADIANS_PER_PANEL = 8
+MAX_RADIANS_PER_PANEL = 8
 # Phi(t) is checked against Phi(s t) Phi((1 - s) t), which for this s has other rounding errors.
 SPLIT = (3 - 5**0.5) / 2
 # The two may agree by chance, so their difference counts this many times.
@@ -60,7 +60,7 @@ class ConstantSystem:
 
     def float_factors(self, max_panels: int) -> Factors | None:
         """Return the projector's constants, or None if they need extended precision."""
-        if radians(self.A, self.tf - self.t0) > RADIANS_PER_PANEL * max_panels:
+        if radians(self.A, self.tf - self.t0) > MAX_RADIANS_PER_PANEL * max_panels:
             raise ProjectorError(
                 f"the system varies too fast to be followed within the limit of {max_panels} "
                 "panels; use a shorter horizon"
@@ -69,9 +69,9 @@ class ConstantSystem:
             return self._factor_in_float64(max_panels)
         with suppress(RangeError):
             response = ConstantResponse(self.A, self.B, self.t0, self.tf)
-            if response.noise <= TRUSTED:
+            if response.noise <= TRUSTED_ERROR:
                 factors = orthonormalize(response.fitted(max_panels))
-                if factors.rank == len(self.A) and factors.error <= TRUSTED:
+                if factors.rank == len(self.A) and factors.error <= TRUSTED_ERROR:
                     self.gramian_error = response.noise
                     return factors
         return None
@@ -104,7 +104,7 @@ class ConstantSystem:
         r = rows @ to_target.T
         error = (np.abs(rows) @ to_error.T).max(axis=1, initial=0)
         size = np.abs(r).max(axis=1, initial=0)
-        doubtful = np.flatnonzero(~(error <= TRUSTED * size) | ~np.isfinite(size))
+        doubtful = np.flatnonzero(~(error <= TRUSTED_ERROR * size) | ~np.isfinite(size))
         if doubtful.size and self.can_be_precise:
             from .._precise.targets import Targets
 
@@ -136,7 +136,7 @@ class ConstantSystem:
 
     def _to_refine(self, name: str, values: Array, error: Array) -> list[int]:
         """Return which values need extended precision, or warn and return none if they are many."""
-        doubtful = np.flatnonzero(~(error <= TRUSTED))
+        doubtful = np.flatnonzero(~(error <= TRUSTED_ERROR))
         if doubtful.size * max(len(self.A), OVERHEAD_STATES) ** 3 <= MAX_PHI_WORK:
             return list(doubtful)
         if np.isfinite(values).all():
@@ -183,7 +183,7 @@ class ConstantSystem:
         terms = root.max() * root.sum() * np.abs(back).max()
         size = np.abs(J).max() + np.finfo(float).tiny
         error = (EPSILON + self.gramian_error + back_error) * terms / size
-        if error <= TRUSTED:
+        if error <= TRUSTED_ERROR:
             return J
         if not self.can_be_precise:
             warn_of_digits("the Jacobian", error, _TOO_MANY_STATES)

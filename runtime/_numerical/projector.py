@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._linear.exact_system import ExactSystem
 from .._linear.flow import Flow, at
-from .._linear.response import FIT_NOISE, Factors, nonzero, orthonormalize, varying_response
+from .._linear.response import RESPONSE_NOISE, Factors, nonzero, orthonormalize, varying_response
 from .._linear.state_space import matrices, matrix, require_one_order
 from .._standalone.checks import Array, ProjectorError, in_range, real, warn_of_digits, within
 from .._standalone.interface import Interface
@@ -53,7 +53,7 @@ class Checked:
             return np.array([*map(self, t)])
 
         floor = nonzero(np.abs(sample(edges)).max(axis=0).ravel())
-        series: Any = fit(sample, edges, floor, MAX_PANELS, FIT_NOISE)
+        series: Any = fit(sample, edges, floor, MAX_PANELS, RESPONSE_NOISE)
         return Checked(self.name, series, edges[0], self.n)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._linear.flow import MIN_SIZE, SAMPLES, Flow, at, exponential
+from .._linear.flow import MIN_ENTRY_SIZE, SAMPLES, Flow, at, exponential
 from .._standalone.checks import Array
 
 # Gamma starts at zero, so a run is accurate relative to Gamma only after this fraction of its
@@ -44,7 +44,7 @@ def _run(A: Any, B: Any, t0: float, end: float, fractions: Array, rtol: float) -
     flow.rtol = rtol
     rate = max(1, np.abs(np.linalg.eigvals(flow.magnitude)).max())
     inputs = np.abs([value(B, fraction) for fraction in np.linspace(0, 1, SAMPLES)]).max(axis=0)
-    sizes = exponential(flow.magnitude / rate) @ inputs / rate + MIN_SIZE
+    sizes = exponential(flow.magnitude / rate) @ inputs / rate + MIN_ENTRY_SIZE
     runs = (
         flow.run(0, 1, np.zeros_like(size), size, partial(column, j))
         for j, size in enumerate(sizes.T)

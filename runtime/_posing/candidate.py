@@ -9,6 +9,12 @@ import numpy as np
 
 from .._core.output import ExitFlag, SolverOutput
 
+# A proof allows a value a rounding error of this fraction of the sum of its terms' sizes.
+TERM_ROUNDING = 1e-14
+# Where an input has no bound, the switching function B^T p must vanish. It counts as zero below
+# this fraction of its terms.
+SWITCHING_TOL = 1e-12
+
 T = TypeVar("T")
 
 

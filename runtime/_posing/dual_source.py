@@ -29,7 +29,7 @@ END_ERROR = 1e-7
 # Without the polish the control is only as good as its grid, so a larger error is expected.
 UNPOLISHED_END_ERROR = 1e-2
 # The basis is evaluated for blocks of times with at most so many entries.
-BLOCK_ENTRIES = 2_000_000
+BASIS_BLOCK_ENTRIES = 2_000_000
 
 StateFunction = Callable[[Array], Array]
 
@@ -91,7 +91,7 @@ class DualSource(ResultSource):
         mu = self.output.mu[members]
         _, _, rank, m = self.conditions.q.series.shape
         u = np.empty((len(mu), m, t.size))
-        for block in blocks(t.size, BLOCK_ENTRIES // (m * max(rank, len(mu), 1))):
+        for block in blocks(t.size, BASIS_BLOCK_ENTRIES // (m * max(rank, len(mu), 1))):
             q = self.conditions.q(t[block])
             v = mu @ q.transpose(1, 2, 0).reshape(rank, m * len(q))
             w = self.conditions.bounds.project(v.reshape(len(mu), m, len(q)))

@@ -23,7 +23,7 @@ from .stages import Stage, float_stages
 from .sweep import Condition, SweptConditions, sweep
 
 # If its estimated error is larger, the sweep of a constant system is repeated in more digits.
-TRUSTED = 1e-10
+TRUSTED_SWEEP_ERROR = 1e-10
 
 
 def conditions_of(problem: Problem) -> PlainConditions:
@@ -135,7 +135,9 @@ def _accurate_sweep(
         with suppress(*[ProjectorError] * can_be_precise):
             stages = float_stages(problem, times, edges)
             swept = sweep(stages, listed, np.array)
-    if can_be_precise and (swept is None or swept.rank_is_uncertain or swept.error > TRUSTED):
+    if can_be_precise and (
+        swept is None or swept.rank_is_uncertain or swept.error > TRUSTED_SWEEP_ERROR
+    ):
         from .._precise.rank import independent_states
         from .precise_stages import precise_stages
 

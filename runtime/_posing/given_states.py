@@ -13,10 +13,10 @@ from .._stored import storable
 from .problem import Problem, Waypoint
 
 # A state that passes a bound by at most this fraction of the bound's size counts as on it.
-TOLERANCE = 1e-7
+BOUND_TOLERANCE = 1e-7
 # A state is near a bound within this fraction of its size. A bound of zero has no size of its own,
-# and TOLERANCE of this fraction is about the least error that the QP solvers leave.
-NEAR = 1e-3
+# and BOUND_TOLERANCE of this fraction is about the least error that the QP solvers leave.
+NEAR_BOUND = 1e-3
 # A state that moves by less than this fraction of its size over the horizon is taken to be at rest,
 # but for rounding.
 MIN_OUTWARD_RATE = 1e-6
@@ -58,8 +58,8 @@ def bound_sizes(bounds: Box, given: Array, size: Array) -> Array:
     limits = np.array(bounds)[..., 0]
     distances = np.abs(given[:, None] - limits)
     # A state that lies on a bound of zero gives it no size.
-    distances[(limits == 0) & (distances <= TOLERANCE * NEAR * size)] = np.inf
-    near = np.fmin(np.fmin.reduce(distances), NEAR * size)
+    distances[(limits == 0) & (distances <= BOUND_TOLERANCE * NEAR_BOUND * size)] = np.inf
+    near = np.fmin(np.fmin.reduce(distances), NEAR_BOUND * size)
     return np.asarray(np.minimum(np.maximum(np.abs(limits), near), size))
 
 
@@ -74,7 +74,7 @@ def conflict(problem: Problem, size: Array) -> tuple[str, Conflict] | None:
             excess = sign * (given.state - limits[:, 0]) / unit
             for i in np.flatnonzero(excess >= 0).tolist():
                 entry = f"entry {i + 1} of {name} is"
-                if excess[i] > TOLERANCE:
+                if excess[i] > BOUND_TOLERANCE:
                     words = f"{given.state[i]:.15g}, beyond its state bound {limits[i, 0]:.15g}"
                     return f"{entry} {words}", Conflict(given.time, i, side, 0)
                 is_on = not excess[i] and problem.steps is None

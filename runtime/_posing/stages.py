@@ -14,14 +14,20 @@ import numpy as np
 from .._linear.flow import Flow
 from .._linear.panels import AT_GAUSS_POINTS
 from .._linear.propagator import Propagator
-from .._linear.response import SMALLEST, gauss_roots, gauss_samples, nonzero, varying_response
+from .._linear.response import (
+    SMALLEST_FITTED,
+    gauss_roots,
+    gauss_samples,
+    nonzero,
+    varying_response,
+)
 from .._standalone.checks import Array
-from .._standalone.pieces import MAX_PANELS, NODES, Pieces, fit
+from .._standalone.pieces import FIT_NODES, MAX_PANELS, Pieces, fit
 from .problem import Problem
 
 CONSTANT_NOISE = 1e-14  # This is the relative error of the response G of a constant system.
 # Rounding errors may stop the fit of G short of 13 digits, but not short of this.
-FIT_NOISE = 1e-11
+STAGE_NOISE = 1e-11
 SLIVER = 0.01  # A panel edge within this fraction of a stage from its start is left out.
 # The integrator's errors are relative to the state, or to what the drift adds in one of so many
 # parts of a stage.
@@ -88,9 +94,9 @@ def _response(
         return states.reshape(t.size, m, n).mT
 
     edges = np.concatenate([[start], inner[inner > start + SLIVER * (end - start)], [end]])
-    probes = edges[:-1, None] + np.diff(edges)[:, None] * NODES[::3]
+    probes = edges[:-1, None] + np.diff(edges)[:, None] * FIT_NODES[::3]
     size = nonzero(np.abs(sample(probes.ravel())).max(axis=(0, 2)))
-    return fit(sample, edges, np.maximum(size, SMALLEST).repeat(m), MAX_PANELS, FIT_NOISE)
+    return fit(sample, edges, np.maximum(size, SMALLEST_FITTED).repeat(m), MAX_PANELS, STAGE_NOISE)
 
 
 def _varying(problem: Problem, start: float, end: float) -> Stage:

@@ -19,9 +19,9 @@ from .._standalone.pieces import Pieces, fit
 from .balls import Balls
 
 # A step may be taken in float64 if neither it nor a shorter one has a larger norm than this.
-MAX_GROWTH = 8.0
+MAX_STEP_NORM = 8.0
 # The rounding errors of those steps may stop a fit short of 13 digits, but not short of this.
-FIT_NOISE = 1e-10
+STEPPING_NOISE = 1e-10
 # This limits the scalar multiplications in long steps, to a few minutes of them at most.
 MAX_PRODUCTS = 500_000_000
 
@@ -77,10 +77,10 @@ def _last_digit(x: float) -> int:
 
 
 def _is_mild(step: Array) -> bool:
-    return bool(np.isfinite(step).all() and np.linalg.norm(step, 2) <= MAX_GROWTH)
+    return bool(np.isfinite(step).all() and np.linalg.norm(step, 2) <= MAX_STEP_NORM)
 
 
 def fitted_basis(squares: Doubling, L: Balls, M: Balls, max_panels: int) -> Pieces:
     root_mean_square = float(squares.t) ** -0.5
     response = ImpulseResponse(squares, L, M)
-    return fit(response, np.array([0.0, 1.0]), root_mean_square, max_panels, FIT_NOISE)
+    return fit(response, np.array([0.0, 1.0]), root_mean_square, max_panels, STEPPING_NOISE)

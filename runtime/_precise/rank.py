@@ -20,7 +20,7 @@ PRIME = 2**255 - 19
 # below n is believed only at the last precision, which exceeds the 4000 digits of any input.
 BALL_BITS = (512, 4096, 16384)
 # There a ball counts as zero if it is this many bits smaller than the terms that cancelled.
-ZERO_BITS = 1024
+CANCELLED_BITS = 1024
 
 
 def independent_states(system: ExactSystem) -> list[int]:
@@ -47,7 +47,7 @@ def _in_balls(system: ExactSystem) -> list[int]:
         certain = [i for i, x in enumerate(v) if not x.contains(0)]
         if not certain:
             size = max(map(log2, unreduced))
-            doubts.append(max(map(log2, v)) > max(size, 0) - ZERO_BITS)
+            doubts.append(max(map(log2, v)) > max(size, 0) - CANCELLED_BITS)
         return max(certain, key=lambda i: log2(v[i]), default=None)
 
     for bits in BALL_BITS:

@@ -12,7 +12,7 @@ from .scaling import FIRST_BITS, GOOD_BITS, doubling
 
 # A target that is exactly zero never gains a correct digit. So one is taken for zero if it cancels
 # with this many bits more than the basis needed: some 75 digits, where end states have 17.
-ZERO_BITS = 256
+EXTRA_TARGET_BITS = 256
 
 
 @storable
@@ -36,10 +36,10 @@ class Targets:
             with precision(bits):
                 r = self._target(ends, bits)
                 size = r.chopped().log_size()
-                is_zero = size == -np.inf and bits >= self.bits + ZERO_BITS
+                is_zero = size == -np.inf and bits >= self.bits + EXTRA_TARGET_BITS
                 if is_zero or r.log_radius() + GOOD_BITS <= size:
                     return r.chopped().floats()[:, 0]
-            bits += ZERO_BITS
+            bits += EXTRA_TARGET_BITS
 
     def _target(self, ends: Array, bits: int) -> Balls:
         meant = self.system.ends

@@ -25,7 +25,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._standalone.checks import Array
-from .program import GAP, MAX_ITERATIONS, RESIDUAL, USABLE, QPSolution, QuadraticProgram
+from .program import MAX_QP_ITERATIONS, QP_GAP, RESIDUAL, USABLE, QPSolution, QuadraticProgram
 
 # These keep the KKT matrix regular if a variable has no cost, or if equalities are dependent.
 PRIMAL_REGULARIZATION = 1e-13
@@ -35,7 +35,7 @@ DUAL_REGULARIZATION = 1e-18
 INITIAL_MULTIPLIER = 1e3
 FRACTION_TO_BOUNDARY = 0.995  # This fraction of the longest feasible step is taken.
 FARKAS_TOL = 1e-9  # Multipliers that meet Farkas's condition this closely end the search.
-PATIENCE = 3  # Once an iterate is usable, so many steps without progress end the search.
+MAX_IDLE_STEPS = 3  # Once an iterate is usable, so many steps without progress end the search.
 # The equation of a variable that is in most constraints, as in phase I, is scaled by this. It then
 # becomes the last pivot, and the factors stay sparse.
 DENSE_ROW = 1e-12
@@ -104,7 +104,7 @@ class KKTSystem:
         error = max(
             np.abs(stationarity).max() / np.abs(multipliers).max(initial=1),
             np.abs(primal).max() / np.abs(iterate.z).max(initial=1),
-            iterate.slacks @ iterate.lam / (GAP / RESIDUAL + abs(gradient @ iterate.z)),
+            iterate.slacks @ iterate.lam / (QP_GAP / RESIDUAL + abs(gradient @ iterate.z)),
         )
         seems_infeasible = np.abs(constraint_gradient).max() < -FARKAS_TOL * (rhs @ multipliers)
         return np.concatenate([stationarity, primal]), float(error), bool(seems_infeasible)
@@ -145,13 +145,13 @@ def solve_interior_point(program: QuadraticProgram) -> QPSolution:
     best = iterate
     best_error = np.inf
     stalled_steps = 0
-    for _ in range(MAX_ITERATIONS):
+    for _ in range(MAX_QP_ITERATIONS):
         residuals, error, seems_infeasible = kkt.residuals(iterate)
         stalled_steps = stalled_steps + 1 if best_error < min(USABLE, 2 * error) else 0
         if error < best_error:
             best = iterate
             best_error = error
-        if not error > RESIDUAL or seems_infeasible or stalled_steps == PATIENCE:
+        if not error > RESIDUAL or seems_infeasible or stalled_steps == MAX_IDLE_STEPS:
             break
         try:
             iterate = kkt.step(iterate, residuals)

@@ -13,10 +13,10 @@ from .._standalone.checks import Array
 
 # A solver aims for this KKT residual. It is tiny because errors add up over a long horizon.
 RESIDUAL = 1e-12
-GAP = 1e-9  # A solver aims for this absolute duality gap.
+QP_GAP = 1e-9  # A solver aims for this absolute duality gap.
 # A solve that misses those aims is still worth checking if its residual and its gap are below this.
 USABLE = 1e-7
-MAX_ITERATIONS = 80  # A feasible program takes about 20 iterations.
+MAX_QP_ITERATIONS = 80  # A feasible program takes about 20 iterations.
 MIN_REGULARIZATION = 1e-13  # PIQP's default of 1e-10 keeps it from reaching RESIDUAL.
 
 
@@ -85,10 +85,10 @@ def solve_piqp(program: QuadraticProgram, is_scaled: bool = False) -> QPSolution
     settings = solver.settings
     settings.eps_abs = RESIDUAL
     settings.eps_rel = RESIDUAL
-    settings.eps_duality_gap_abs = GAP
+    settings.eps_duality_gap_abs = QP_GAP
     settings.eps_duality_gap_rel = RESIDUAL
     settings.reg_lower_limit = MIN_REGULARIZATION
-    settings.max_iter = MAX_ITERATIONS // 2  # Other solvers follow if this one fails.
+    settings.max_iter = MAX_QP_ITERATIONS // 2  # Other solvers follow if this one fails.
     # PIQP's test of infeasibility is often wrong on these programs.
     settings.infeasibility_threshold = np.inf
     if is_scaled:
@@ -111,10 +111,10 @@ def solve_clarabel(program: QuadraticProgram) -> QPSolution:
 
     settings = clarabel.DefaultSettings()
     settings.verbose = False
-    settings.max_iter = MAX_ITERATIONS
+    settings.max_iter = MAX_QP_ITERATIONS
     settings.tol_feas = RESIDUAL
     settings.tol_gap_rel = RESIDUAL
-    settings.tol_gap_abs = GAP
+    settings.tol_gap_abs = QP_GAP
     settings.reduced_tol_feas = USABLE
     settings.reduced_tol_gap_abs = USABLE
     settings.reduced_tol_gap_rel = USABLE

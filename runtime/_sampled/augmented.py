@@ -18,7 +18,7 @@ from .banded import Banded
 from .stages import Instance, PrimalDual
 
 # The bounds harden in these steps. Those of a position on N steps must get to about N^-5.
-SOFTNESSES = 10.0 ** np.arange(-6, -23, -1)
+BOUND_SOFTNESSES = 10.0 ** np.arange(-6, -23, -1)
 # About ten are usual. Many more are needed where a contact creeps along an arc, sample by sample.
 MAX_NEWTON_STEPS = 100
 SIDES = np.array([-1, 1])[:, None, None]  # These are the signs of a lower and an upper multiplier.
@@ -26,7 +26,7 @@ SIDES = np.array([-1, 1])[:, None, None]  # These are the signs of a lower and a
 
 def corrections(banded: Banded, instance: Instance, estimate: PrimalDual) -> Iterator[PrimalDual]:
     """Yield the optimum for harder and harder bounds, as long as Newton's method finds it."""
-    for softness in SOFTNESSES:
+    for softness in BOUND_SOFTNESSES:
         estimate, has_converged = _minimum(banded, instance, estimate, softness)
         yield estimate
         if not has_converged:

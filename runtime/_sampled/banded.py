@@ -22,14 +22,14 @@ from .stages import Instance, PrimalDual
 
 # A bound beyond so many units, such as 1e20 for "none", is left out of the program. The test of
 # optimality still checks it.
-FAR = 1e8
+OMITTED_BOUND = 1e8
 # An active bound gives way by this times its multiplier, so that dependent bounds leave the KKT
 # matrix regular.
 REGULARIZATION = 1e-15
 RAY_GROWTH = 4  # Each phase I covers this many times as many steps as the one before.
 # In an interior-point solution, a column below this fraction of the largest cannot be told from
 # zero.
-NOISE = 1e-8
+COLUMN_NOISE = 1e-8
 REFINEMENTS = 3  # One factorization serves so many steps of iterative refinement.
 
 
@@ -123,7 +123,7 @@ class Banded:
             np.abs(unconstrained[: self.riccati.mild_steps + 1]).max(axis=0)
             @ self.riccati.term_sizes
         )
-        has_run_away = ~(np.abs(unconstrained) <= FAR * early) & (self.units > 0)
+        has_run_away = ~(np.abs(unconstrained) <= OMITTED_BOUND * early) & (self.units > 0)
         if has_run_away.any():
             signals[self.riccati.mild_steps :, self.units > 0] = 0
             return PrimalDual(
@@ -157,7 +157,7 @@ class Banded:
             dynamics * self.balance,
             -defects.ravel() * self.balance / scale,
             sparse.eye(is_constrained.size, format="csr")[is_constrained.ravel()].tocsc(),
-            *np.where(np.abs(limits) < FAR, limits, [[-np.inf], [np.inf]]),
+            *np.where(np.abs(limits) < OMITTED_BOUND, limits, [[-np.inf], [np.inf]]),
         )
 
     def _multipliers(self, found: QPSolution) -> tuple[Array, Array]:
@@ -190,9 +190,9 @@ class Banded:
         costate = np.abs(point.costate).max(axis=0) * self.divisors[:n]
         largest = max(multipliers.max(), costate.max())
         return PrimalDual(
-            point.signals * (signals > NOISE * signals.max()),
-            point.multipliers * (multipliers > NOISE * largest),
-            point.costate * (costate > NOISE * largest),
+            point.signals * (signals > COLUMN_NOISE * signals.max()),
+            point.multipliers * (multipliers > COLUMN_NOISE * largest),
+            point.costate * (costate > COLUMN_NOISE * largest),
         )
 
     def on_active_set(

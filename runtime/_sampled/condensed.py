@@ -13,16 +13,15 @@ import numpy as np
 
 from .._core.newton.gap import GAP
 from .._core.output import ExitFlag
-from .._posing.candidate import Candidate
-from .._posing.given_states import TOLERANCE
+from .._posing.candidate import TERM_ROUNDING, Candidate
+from .._posing.given_states import BOUND_TOLERANCE
 from .._standalone.checks import Array
-from .proof import ROUNDING
 from .riccati import Riccati
 from .stages import Instance, Stages
 
 MAX_MOVES = 256  # With more steps times inputs than this, the banded method is the quicker.
-MAX_ENTRIES = 2**22  # The dense matrix from w to the signals has at most so many entries.
-EXACT = 1e-13  # The projection's KKT residual may be this fraction of |w|.
+MAX_DENSE_ENTRIES = 2**22  # The dense matrix from w to the signals has at most so many entries.
+KKT_RESIDUAL = 1e-13  # The projection's KKT residual may be this fraction of |w|.
 # A row that is this many times its signal's unit has grown with a mode that the cost does not see.
 # A small error in w can then be a large one in the signal.
 MAX_ROW_GROWTH = 100
@@ -31,7 +30,7 @@ EXCHANGES_PER_ROW = 10  # DAQP takes about one for each active row.
 
 def is_short(stages: Stages) -> bool:
     moves = stages.steps * stages.m
-    return moves <= MAX_MOVES and moves * stages.is_constrained.size <= MAX_ENTRIES
+    return moves <= MAX_MOVES and moves * stages.is_constrained.size <= MAX_DENSE_ENTRIES
 
 
 class Condensed:
@@ -50,11 +49,13 @@ class Condensed:
         units = np.resize(riccati.units, lengths.size)
         self.has_grown = not (lengths <= MAX_ROW_GROWTH * units).all()
         # A row at rounding level of its unit is the noise of terms that cancel.
-        is_moved = (lengths > ROUNDING * units)[self.rows]
+        is_moved = (lengths > TERM_ROUNDING * units)[self.rows]
         self.lengths = np.where(is_moved, lengths[self.rows], 1)
         self.M = np.ascontiguousarray((self.responses[:, self.rows] * is_moved / self.lengths).T)
         self._longest_w = (
-            riccati.smallest_bound * TOLERANCE / EXACT if riccati.smallest_bound else np.inf
+            riccati.smallest_bound * BOUND_TOLERANCE / KKT_RESIDUAL
+            if riccati.smallest_bound
+            else np.inf
         )
         self._per_x0 = self._affine_terms_per_x0()
         self._ends = 2 * self.rows.size, 2 * self.rows.size + stages.is_constrained.size
@@ -111,7 +112,13 @@ class Condensed:
         upper = violations[count:] / -scale
         limit = EXCHANGES_PER_ROW * count
         _, _, flag, found = daqp.solve(
-            self.identity, self.zero, self.M, upper, lower, primal_tol=ROUNDING, iter_limit=limit
+            self.identity,
+            self.zero,
+            self.M,
+            upper,
+            lower,
+            primal_tol=TERM_ROUNDING,
+            iter_limit=limit,
         )
         if flag < 0:
             return None
@@ -121,15 +128,17 @@ class Condensed:
         residual = values - np.minimum(np.maximum(values + y, lower), upper)
         length = math.sqrt(w.dot(w))
         distance = length * scale
-        if not (residual.dot(residual) <= (EXACT * length) ** 2 and distance < self._longest_w):
+        if not (
+            residual.dot(residual) <= (KKT_RESIDUAL * length) ** 2 and distance < self._longest_w
+        ):
             return None
         signals += (scale * w).dot(self.responses)
-        gap = math.sqrt(y.dot(y)) * scale * EXACT * distance
+        gap = math.sqrt(y.dot(y)) * scale * KKT_RESIDUAL * distance
         return self._if_gap_closes(signals, cost + distance * distance / 2, gap)
 
     def _if_gap_closes(self, signals: Array, cost: float, gap: float) -> Candidate[Array] | None:
         if not gap <= GAP * cost < math.inf:
             return None
         return Candidate(
-            ExitFlag.SOLVED, signals.reshape(self.shape), cost, cost * (1 - ROUNDING) - gap
+            ExitFlag.SOLVED, signals.reshape(self.shape), cost, cost * (1 - TERM_ROUNDING) - gap
         )

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from .._linear.state_space import matrix, require_one_order, whole_number
-from .._posing.general import TRUSTED, GeneralConditions
+from .._posing.general import TRUSTED_SWEEP_ERROR, GeneralConditions
 from .._posing.problem import AT_A_SAMPLE, Problem
 from .._posing.stages import Stage
 from .._posing.sweep import SweptConditions, sweep
@@ -23,7 +23,7 @@ from .dual import OnSteps
 # A power of A is taken to have so many rounding errors, or one for each step if that is more.
 MIN_ROUNDINGS = 50
 # Where float64 fails, these digits are tried in turn, on top of those that growth takes.
-DIGITS = (60, 400)
+FALLBACK_DIGITS = (60, 400)
 # This limits steps times digits times the entries of A and B, to about a minute of work.
 MAX_WORK = 2_000_000_000
 
@@ -110,8 +110,8 @@ class DiscreteConditions(OnSteps, GeneralConditions):
         is_finite = all(np.isfinite(stage.L @ stage.L.T).all() for stage in stages)
         radius = np.abs(np.linalg.eigvals(p.A)).max()
         growth = math.ceil(samples[-1] * math.log10(max(radius, 1)))
-        for digits in (spare + 2 * growth for spare in DIGITS):
-            if is_finite and not swept.rank_is_uncertain and swept.error <= TRUSTED:
+        for digits in (spare + 2 * growth for spare in FALLBACK_DIGITS):
+            if is_finite and not swept.rank_is_uncertain and swept.error <= TRUSTED_SWEEP_ERROR:
                 break
             if samples[-1] * digits * (p.A.size + p.B.size) * math.sqrt(digits) > MAX_WORK:
                 if not is_finite or swept.rank_is_uncertain:
@@ -122,7 +122,7 @@ class DiscreteConditions(OnSteps, GeneralConditions):
                 break
             with precision(digits), suppress(ArithmeticError):
                 exact = [np.frompyfunc(lambda x: Decimal(repr(x)), 1, 1)(M) for M in data]
-                noise = Decimal(10) ** (DIGITS[0] // 4 - digits)
+                noise = Decimal(10) ** (FALLBACK_DIGITS[0] // 4 - digits)
                 stages = [_stage(*exact, *span, noise) for span in pairwise(samples)]  # type: ignore[call-arg]
                 swept = sweep(stages, self.listed, np.frompyfunc(Decimal, 1, 1))
                 is_finite = True

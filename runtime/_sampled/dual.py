@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from .._core.conditions import Conditions
-from .._core.newton.box import BASIS_ROUNDING, FLAT
-from .._core.newton.dual import TINY, Dual, DualPoint
+from .._core.newton.box import BASIS_ROUNDING
+from .._core.newton.dual import FLAT, LEAST_SIZE, Dual, DualPoint
 from .._core.projections import Ball, Bounds
 from .._standalone.checks import Array
 from .._standalone.grid import Grid
@@ -49,7 +49,7 @@ class StepDual(Dual):
         support = self.approximate_support(mu)
         if not self.is_bounded:
             v = self.signal(mu)
-            noise = BASIS_ROUNDING * (np.abs(mu) @ np.abs(self.q)).max(axis=1) + TINY
+            noise = BASIS_ROUNDING * (np.abs(mu) @ np.abs(self.q)).max(axis=1) + LEAST_SIZE
             is_open = np.isinf(np.where(v > 0, self.bounds[-1], self.bounds[0]))
             support[(np.abs(v) * is_open).max(axis=(1, 2)) > noise] = np.inf
         return support

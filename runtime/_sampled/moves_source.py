@@ -11,7 +11,7 @@ from .._core.output import ExitFlag, Settings, SolverOutput
 from .._linear.batches import blocks
 from .._linear.flow import exponential
 from .._posing.candidate import Candidate
-from .._posing.given_states import TOLERANCE
+from .._posing.given_states import BOUND_TOLERANCE
 from .._posing.problem import Problem
 from .._posing.source import Contact, ResultSource
 from .._standalone.checks import Array
@@ -24,8 +24,8 @@ from .zero_order_hold import states_at, step_at
 # found to about a percent.
 SUBSAMPLES = 16
 MAX_SUBSAMPLES = 4096
-ROUNDING = 1e-12  # A state has this relative error after it has been through a solver.
-BLOCK_ENTRIES = 2**22
+STATE_ROUNDING = 1e-12  # A state has this relative error after it has been through a solver.
+STATE_BLOCK_ENTRIES = 2**22
 
 
 @storable
@@ -110,7 +110,7 @@ class MovesSource(ResultSource):
 
 def _tolerance(x: Array) -> Array:
     """Return each state's tolerance, from its range and from the rounding of a large offset."""
-    return np.asarray(TOLERANCE * np.ptp(x, axis=0) + ROUNDING * np.abs(x).max(axis=0))
+    return np.asarray(BOUND_TOLERANCE * np.ptp(x, axis=0) + STATE_ROUNDING * np.abs(x).max(axis=0))
 
 
 def _contacts(problem: Problem, x: Array) -> tuple[Contact, ...]:
@@ -135,7 +135,7 @@ def _between_samples(problem: Problem, u: Array, x: Array) -> str:
     maps = exponential(np.multiply.outer(offsets, generator(problem)))[:, :n]
     z = np.column_stack([x[:-1], u, np.ones(len(u))])
     excess = np.zeros((2, n))
-    for block in blocks(len(z), BLOCK_ENTRIES // (count * n)):
+    for block in blocks(len(z), STATE_BLOCK_ENTRIES // (count * n)):
         inside = maps @ z[block].T
         lower, upper = problem.state_bounds
         excess = np.maximum(excess, np.array([lower - inside, inside - upper]).max(axis=(1, 3)))

@@ -9,16 +9,16 @@ from functools import cached_property, partial
 import numpy as np
 
 from .._core.output import ExitFlag, Settings
-from .._posing.candidate import Candidate
+from .._posing.candidate import TERM_ROUNDING, Candidate
 from .._posing.dual_source import solve_dual
-from .._posing.given_states import TOLERANCE, conflict
+from .._posing.given_states import BOUND_TOLERANCE, conflict
 from .._posing.problem import Problem
 from .._posing.source import ResultSource
 from .._standalone.checks import Array
 from .condensed import Condensed, is_short
 from .dual_source import SampledDualSource, sampled_conditions
 from .moves_source import MovesSource
-from .proof import ROUNDING, UNDERFLOW
+from .proof import ABSOLUTE_ROUNDING
 from .riccati import Riccati
 from .stages import Instance, Stages
 
@@ -75,7 +75,7 @@ class Planner:
         if problem.state_bounds is not None:
             given = np.vstack([problem.x0, problem.xf, *(x.state for x in problem.waypoints)])
             sizes = np.nanmax(given, axis=0) - np.nanmin(given, axis=0)
-            sizes += ROUNDING / TOLERANCE * np.abs(problem.x0[0]) + UNDERFLOW
+            sizes += TERM_ROUNDING / BOUND_TOLERANCE * np.abs(problem.x0[0]) + ABSOLUTE_ROUNDING
             if outside := conflict(problem, sizes):
                 unconstrained = self.riccati.unconstrained_optimum(instance._replace(x0=x0))
                 best = Candidate(ExitFlag.INFEASIBLE, unconstrained, math.nan, math.inf, *outside)

@@ -14,24 +14,20 @@ import numpy as np
 
 from .._core.newton.gap import GAP
 from .._core.output import ExitFlag
-from .._posing.candidate import Candidate
-from .._posing.given_states import TOLERANCE
+from .._posing.candidate import SWITCHING_TOL, TERM_ROUNDING, Candidate
+from .._posing.given_states import BOUND_TOLERANCE
 from .._standalone.checks import Array
 from .._stored import storable
 from .riccati import Feedback, Riccati
 from .stages import Instance, PrimalDual, Stages
 
-# The rounding error of a value is at most this fraction of the sum of its terms' sizes.
-ROUNDING = 1e-14
-UNDERFLOW = 1e-300  # Below this, float64 has an absolute error and not a relative one.
+ABSOLUTE_ROUNDING = 1e-300  # Below this, float64 has an absolute error and not a relative one.
 # A signal may violate a bound, or miss an active one, by this fraction of its range, if that is
-# also within TOLERANCE of the bound's size.
-BOUND_TOL = 1e-10
-# Where an input has no bound, B^T p counts as zero below this fraction of its terms.
-SWITCHING_TOL = 1e-12
+# also within BOUND_TOLERANCE of the bound's size.
+RANGE_TOL = 1e-10
 # A solver leaves noise on bounds that play no part in a certificate. So the weights below each of
 # these fractions of the largest are dropped in turn.
-NOISE_LEVELS = (1e-9, 1e-13, 0)
+DROPPED_FRACTIONS = (1e-9, 1e-13, 0)
 
 
 @storable
@@ -69,7 +65,9 @@ def rounding_errors(riccati: Riccati, signals: Array, unconstrained: Array) -> A
     n = riccati.stages.n
     sizes = np.abs(signals)
     sizes[:, n:] += np.abs(unconstrained[:, n:])
-    return np.asarray(ROUNDING * peaks(riccati, sizes) @ riccati.term_sizes + UNDERFLOW)
+    return np.asarray(
+        TERM_ROUNDING * peaks(riccati, sizes) @ riccati.term_sizes + ABSOLUTE_ROUNDING
+    )
 
 
 def bound_errors(riccati: Riccati, signals: Array, errors: Array) -> Array:
@@ -80,8 +78,8 @@ def bound_errors(riccati: Riccati, signals: Array, errors: Array) -> Array:
     """
     if not riccati.smallest_bound:
         return errors
-    own = ROUNDING * peaks(riccati, _terms(riccati.stages, signals))
-    return np.minimum(errors, own + BOUND_TOL * riccati.smallest_bound * riccati.units)
+    own = TERM_ROUNDING * peaks(riccati, _terms(riccati.stages, signals))
+    return np.minimum(errors, own + RANGE_TOL * riccati.smallest_bound * riccati.units)
 
 
 def bound_sizes(riccati: Riccati, instance: Instance, signals: Array) -> Array:
@@ -117,7 +115,7 @@ def check_optimality(
     ranges[:, n:] = np.maximum(ranges, unbounded)[:, n:]
     excused = bound_errors(riccati, signals, errors)
     sizes = bound_sizes(riccati, instance, signals)
-    allowed = np.minimum(BOUND_TOL * ranges, TOLERANCE * sizes) + excused
+    allowed = np.minimum(RANGE_TOL * ranges, BOUND_TOLERANCE * sizes) + excused
     is_violated = ~(np.maximum(instance.lower - signals, signals - instance.upper) <= allowed)
     slacks = np.abs(np.where(multipliers > 0, instance.upper, instance.lower) - signals)
     multipliers = np.where(slacks <= allowed, multipliers, 0)
@@ -127,7 +125,7 @@ def check_optimality(
     cost = stages.cost(*cost_residuals)
     gradient = stages.gradient(*cost_residuals) + multipliers
     bound_terms = np.abs(multipliers)
-    gap = ROUNDING * cost + bound_terms[is_active] @ (slacks + errors[is_active])
+    gap = TERM_ROUNDING * cost + bound_terms[is_active] @ (slacks + errors[is_active])
     defects = np.abs(stages.defects(instance, signals))
     is_feasible = not is_violated.any() and (defects <= excused[:, :n]).all()
     gap += np.vdot(np.abs(costate), defects)
@@ -138,8 +136,8 @@ def check_optimality(
     # The duality gap says little about an axis with a small part of the cost, so the stationarity
     # of each move is tested too.
     response = riccati.step_response
-    residual = np.abs(descent).max(axis=0) - ROUNDING * response @ bound_terms.max(axis=0)
-    is_stationary = residual @ response[:, n:] <= TOLERANCE * ranges[-1, n:] + errors[-1, n:]
+    residual = np.abs(descent).max(axis=0) - TERM_ROUNDING * response @ bound_terms.max(axis=0)
+    is_stationary = residual @ response[:, n:] <= BOUND_TOLERANCE * ranges[-1, n:] + errors[-1, n:]
     is_optimal = is_feasible and is_stationary.all()
     if is_optimal and not gap <= GAP * cost < np.inf:
         is_optimal = gap <= _rounding_of_cost(riccati, cost, errors, is_active) < np.inf
@@ -168,7 +166,7 @@ def _stationarity_residual(stages: Stages, weights: Array, terms: Array, costate
     terms = terms.copy()
     terms[:-1] += np.abs(costate[1:]) @ np.abs(stages.dynamics)
     terms[:, : stages.n] += np.abs(costate)
-    return np.where(np.abs(residual) <= ROUNDING * terms, 0, residual)
+    return np.where(np.abs(residual) <= TERM_ROUNDING * terms, 0, residual)
 
 
 def farkas_test(riccati: Riccati, instance: Instance, ray: DualRay) -> FarkasTest | None:
@@ -180,7 +178,7 @@ def farkas_test(riccati: Riccati, instance: Instance, ray: DualRay) -> FarkasTes
     usable = np.where(np.isfinite(active_bounds), ray.multipliers, 0)
     usable[:, n:] = 0
     strengths = np.abs(usable) * np.where(riccati.units > 0, riccati.units, 1)
-    for level in NOISE_LEVELS:
+    for level in DROPPED_FRACTIONS:
         weights = np.where(strengths > level * strengths.max(), usable, 0)
         for guess in np.zeros((len(weights), n)), ray.costate[:, :n]:
             residual = _stationarity_residual(stages, weights, np.abs(weights), guess)
@@ -217,5 +215,5 @@ def _farkas_margin(
     margin = np.vdot(switching, moves) + (costate @ drift).sum() - np.vdot(weights, states)
     forcing = np.abs(moves) @ np.abs(B.T) + np.abs(drift)
     forcing[0] += np.abs(A) @ np.abs(instance.x0)
-    rounding = ROUNDING * (np.vdot(np.abs(costate), forcing) + np.abs(weights * states).sum())
+    rounding = TERM_ROUNDING * (np.vdot(np.abs(costate), forcing) + np.abs(weights * states).sum())
     return FarkasTest(SampledCertificate(weights, costate), float(margin), float(rounding))

@@ -8,8 +8,8 @@ import numpy as np
 
 from .._core.newton.gap import GAP
 from .._core.output import ExitFlag, Settings
-from .._posing.candidate import Candidate
-from .._posing.given_states import TOLERANCE
+from .._posing.candidate import TERM_ROUNDING, Candidate
+from .._posing.given_states import BOUND_TOLERANCE
 from .._quadratic.interior_point import solve_interior_point
 from .._quadratic.program import Solver, solve_clarabel, solve_piqp
 from .._standalone.checks import Array
@@ -32,7 +32,7 @@ MAX_WIDENINGS = 20
 GIVEN_STATE_TOL = 1e-9  # A state may miss a given value by this fraction of its range.
 # Earlier moves may have been as large as a bound. This fraction of the smallest bound covers the
 # rounding errors that they left in x0, summed over a horizon.
-INHERITED_ROUNDING = 100 * proof.ROUNDING
+INHERITED_ROUNDING = 100 * TERM_ROUNDING
 NO_SOLUTION = "there is no solution: no moves within their bounds keep the state bounds"
 
 
@@ -156,9 +156,9 @@ class Search:
         """Return how far the states may pass their bounds, if no moves can keep them exactly."""
         stages = self.riccati.stages
         ranges = proof.peaks(self.riccati, signals - signals[0])
-        tolerance = np.where(stages.is_given, GIVEN_STATE_TOL, TOLERANCE)
+        tolerance = np.where(stages.is_given, GIVEN_STATE_TOL, BOUND_TOLERANCE)
         sizes = proof.bound_sizes(self.riccati, instance, signals)
-        leeway = np.minimum(tolerance * ranges, TOLERANCE * sizes) + self.rounding(
+        leeway = np.minimum(tolerance * ranges, BOUND_TOLERANCE * sizes) + self.rounding(
             instance, signals
         )
         leeway[:, stages.n :] = 0
@@ -172,5 +172,5 @@ class Search:
         inherited = INHERITED_ROUNDING * riccati.smallest_bound * riccati.units @ riccati.term_sizes
         # It is there for bounds of 0, and must not swallow any other.
         bounds = np.abs(riccati.stages.bounds).min(axis=0)
-        inherited = np.minimum(inherited, np.where(bounds > 0, TOLERANCE * bounds, np.inf))
+        inherited = np.minimum(inherited, np.where(bounds > 0, BOUND_TOLERANCE * bounds, np.inf))
         return np.asarray(proof.bound_errors(riccati, sizes, own) + inherited)

@@ -22,8 +22,8 @@ from .recursion import Recursion
 
 # A step is halved until rate times length is below 1, and then so many more times, before the
 # series of its cost is summed.
-MARGIN = 2
-FLOAT_DIGITS = 16
+EXTRA_HALVINGS = 2
+SERIES_DIGITS = 16
 
 
 class Instance(NamedTuple):
@@ -197,7 +197,7 @@ def _over_a_step(problem: Problem, weight: Array) -> Array:
     flow = np.zeros_like(weight)
     flow[:n] = np.hstack([p.A, p.B, np.eye(n)])
     h = problem.step_length
-    halvings = MARGIN + max(0, math.frexp(balanced_norm(p.A) * h)[1])
-    terms = taylor_terms(FLOAT_DIGITS, 2.0 ** (1 - MARGIN)) + 2 * n
+    halvings = EXTRA_HALVINGS + max(0, math.frexp(balanced_norm(p.A) * h)[1])
+    terms = taylor_terms(SERIES_DIGITS, 2.0 ** (1 - EXTRA_HALVINGS)) + 2 * n
     root = cholesky_root(weight).T
     return np.asarray(Doubling(flow.T, root, h, np.eye(len(flow)), halvings, terms).gramian)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._linear.batches import blocks
-from .._linear.constant_states import TIMES_PER_BLOCK
+from .._linear.constant_states import STATES_PER_BLOCK
 from .._linear.propagator import Propagator
 from .._posing.problem import Problem
 from .._standalone.checks import Array, ProjectorError
@@ -31,7 +31,7 @@ def states_at(problem: Problem, moves: Array, samples: Array, t: Array) -> Array
     p = problem.projector
     B = np.column_stack([p.B, problem.drift_or_zero])
     propagator = Propagator(p.A, B, problem.step_length)
-    for block in blocks(between.size, TIMES_PER_BLOCK):
+    for block in blocks(between.size, STATES_PER_BLOCK):
         k = step_at(problem, t[between[block]])
         held = np.column_stack([moves[k], np.ones(k.size)])
         x[between[block]] = _advanced(

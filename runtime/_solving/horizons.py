@@ -24,9 +24,10 @@ from .._standalone.checks import Array
 MIN_MARGIN = 0.001
 # Once the costate has grown by this factor, its rounding errors reach the margin.
 LARGEST_COSTATE = 1e8
-MAX_EVALUATIONS = 300_000  # So many take some seconds. The next certificate goes on from there.
+# So many take some seconds. The next certificate goes on from there.
+MAX_MARGIN_EVALUATIONS = 300_000
 # This limits the step in the logarithm of time, so that no dip of the margin is missed.
-LONGEST_STEP = 0.1
+LONGEST_LOG_STEP = 0.1
 RTOL = 1e-11
 COSTATE_ATOL = 1e-15
 MARGIN_ATOL = 1e-7
@@ -93,7 +94,7 @@ def _propagate(
     def slope(clock: float, y: Array) -> Array:
         nonlocal evaluations, last_clock
         evaluations += 1
-        if evaluations == MAX_EVALUATIONS:
+        if evaluations == MAX_MARGIN_EVALUATIONS:
             last_clock = clock
         t = time(clock)
         change = np.append(sign * y[:-1] @ at(problem.projector.A, t), -decay_rate(t, y[:-1]))
@@ -115,7 +116,7 @@ def _propagate(
         "LSODA",
         dense_output=True,
         events=has_expired,
-        max_step=LONGEST_STEP,
+        max_step=LONGEST_LOG_STEP,
         rtol=RTOL,
         atol=np.append(np.full(costate.size, COSTATE_ATOL), MARGIN_ATOL),
     )

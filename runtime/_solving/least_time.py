@@ -32,21 +32,23 @@ from .result import Result
 FIRST_HORIZON = 1.0  # A projector is built for this horizon just to learn A and B.
 # By default the search ends at this many times the problem's slowest time scale.
 HORIZON_LIMIT = 1e6
-MAX_RADIANS = 2000  # It ends sooner if an oscillation has turned through so many radians.
-MAX_GROWTH = 300  # It also ends after so many time constants of an unstable mode.
-ZERO_RATE = 1e-7  # A rate below this fraction of the fastest counts as zero.
+MAX_SEARCH_RADIANS = 2000  # It ends sooner if an oscillation has turned through so many radians.
+MAX_SEARCH_GROWTH = 300  # It also ends after so many time constants of an unstable mode.
+NEGLIGIBLE_RATE = 1e-7  # A rate below this fraction of the fastest counts as zero.
 MAX_HORIZONS = 300
 # These penalties on the end state are tried in turn to find the nearest reachable point.
-SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]
+END_SOFTNESSES = [10.0**-k for k in range(1, 22, 2)]
 GOOD_MARGIN = 0.9  # A certificate's margin must reach this fraction of the distance to that point.
-REACHED = 1e-13  # A relative distance below this is rounding error.
+REACHED_DISTANCE = 1e-13  # A relative distance below this is rounding error.
 MARGIN_ERROR = 1e-14  # The rounding error of a certificate's margin is this fraction of its terms.
-PROMISED = 1e-7  # The least time has at most this relative error.
+TIME_ACCURACY = 1e-7  # The least time has at most this relative error.
 # Rounding may leave the horizon too short, so it is lengthened by these fractions in turn.
-HORIZON_INCREASES = (0, 1e-11, 1e-10, 1e-9, 1e-8, 3e-8, PROMISED)
-EARLIER = 0.01  # The target must be out of reach at a horizon that is this fraction shorter.
+HORIZON_INCREASES = (0, 1e-11, 1e-10, 1e-9, 1e-8, 3e-8, TIME_ACCURACY)
+# The target must be out of reach at a horizon that is this fraction shorter.
+SHORTER_HORIZON = 0.01
 CLEAR = 100  # The margin at that shorter horizon must be this many times its rounding error.
-STEADY = 0.2  # Ratios of steps that differ by less than this fraction show linear convergence.
+# Ratios of steps that differ by less than this fraction show linear convergence.
+STEADY_RATIO = 0.2
 
 
 @public
@@ -91,7 +93,7 @@ def minimum_time(
         problem = pose(projector_for(tf), x0, xf, bound, lower, upper, radius=radius, drift=drift)
         if problem.is_discrete:
             raise ProjectorError("minimum_time does not support a DiscreteProjector")
-        if not math.isclose(problem.projector.tf, tf, rel_tol=REACHED):
+        if not math.isclose(problem.projector.tf, tf, rel_tol=REACHED_DISTANCE):
             raise ProjectorError(
                 f"asked for the horizon {tf:g}, the function gave a projector with "
                 f"tf = {problem.projector.tf:g}"
@@ -149,7 +151,7 @@ class HorizonSearch:
         p = self.problem.projector
         A = at(p.A, p.t0)
         rates = np.abs(np.linalg.eigvals(A))
-        scales = [1 / rate for rate in rates if rate > ZERO_RATE * rates.max()]
+        scales = [1 / rate for rate in rates if rate > NEGLIGIBLE_RATE * rates.max()]
         # A chain of integrators has no time scale of its own, but the move and the bounds give one.
         response = at(p.B, p.t0) * self.problem.bounds.extent
         size = np.abs(move).max() + np.abs(self.problem.x0).max()
@@ -157,12 +159,12 @@ class HorizonSearch:
             scales += [(size / np.abs(response).max()) ** (1 / order)] if response.any() else []
             response = A @ response
         span = HORIZON_LIMIT * max(scales, default=1)
-        if callable(p.A) or radians(A, span) > MAX_RADIANS:
+        if callable(p.A) or radians(A, span) > MAX_SEARCH_RADIANS:
             turning = np.abs(np.linalg.eigvals(A).imag).max()
-            span = min(span, MAX_RADIANS / (turning or HORIZON_LIMIT / span))
+            span = min(span, MAX_SEARCH_RADIANS / (turning or HORIZON_LIMIT / span))
         growth = np.linalg.eigvals(A).real.max()
-        if growth > ZERO_RATE**0.5 * rates.max():
-            span = min(span, MAX_GROWTH / growth)
+        if growth > NEGLIGIBLE_RATE**0.5 * rates.max():
+            span = min(span, MAX_SEARCH_GROWTH / growth)
         return float(p.t0 + span)
 
     @property
@@ -175,7 +177,7 @@ class HorizonSearch:
             horizon = self.horizons[-1]
             if self.is_at_limit:
                 return False
-            if horizon <= self.horizons[-2] * (1 + REACHED):
+            if horizon <= self.horizons[-2] * (1 + REACHED_DISTANCE):
                 return len(self.horizons) > 2 and not self._is_asymptotic()
             self.problem = self.problem_for(horizon)
             certificate = _best_certificate(self.problem)
@@ -191,10 +193,10 @@ class HorizonSearch:
         """
         steps = np.diff(self.horizons[-5:])
         steps = steps[steps > 0][-3:]
-        is_long = steps.size == 3 and steps[-1] > PROMISED * self.horizons[-1]
-        if is_long and steps[1] > (1 - STEADY) * steps[0]:
+        is_long = steps.size == 3 and steps[-1] > TIME_ACCURACY * self.horizons[-1]
+        if is_long and steps[1] > (1 - STEADY_RATIO) * steps[0]:
             return True
-        earlier = self.horizons[-1] - EARLIER * (self.horizons[-1] - self.horizons[0])
+        earlier = self.horizons[-1] - SHORTER_HORIZON * (self.horizons[-1] - self.horizons[0])
         certificate = _best_certificate(self.problem_for(earlier))
         return certificate is None or certificate.margin < CLEAR * certificate.noise
 
@@ -206,7 +208,7 @@ class HorizonSearch:
         steps = np.diff(self.horizons[-5:-1])
         if steps.size == 3 and steps.all():
             before, ratio = steps[1:] / steps[:-1]
-            if 0 < ratio < 1 - STEADY and abs(ratio - before) < STEADY * ratio:
+            if 0 < ratio < 1 - STEADY_RATIO and abs(ratio - before) < STEADY_RATIO * ratio:
                 return float(
                     max(self.horizons[-1], self.horizons[-2] + steps[-1] * ratio / (1 - ratio))
                 )
@@ -237,11 +239,11 @@ def _best_certificate(problem: Problem) -> HorizonCertificate | None:
     dual = conditions.dual()
     r = conditions.r
     mu = r
-    for softness in SOFTNESSES:
+    for softness in END_SOFTNESSES:
         point = minimum_on_plane(dual.softened(softness), mu, r, None)
         mu = point.mu
         length = np.linalg.norm(mu)
-        if softness * length <= REACHED * np.linalg.norm(point.scale + np.abs(r)):
+        if softness * length <= REACHED_DISTANCE * np.linalg.norm(point.scale + np.abs(r)):
             return None
         support = dual.support(mu)[0]
         if (r @ mu.T).item() - support >= GOOD_MARGIN * softness * length**2:

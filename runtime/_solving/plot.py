@@ -11,7 +11,7 @@ from .._posing.problem import Problem
 from .._standalone.checks import Array, ProjectorError
 
 _LIMIT = {"linestyle": "--", "linewidth": 0.8}
-ROUNDING = 1e-12  # A state this much smaller than the largest is not magnified.
+FLAT_STATE = 1e-12  # A state this much smaller than the largest is not magnified.
 # A curve has so many even points, besides the switches and the points near the ends.
 EVEN_POINTS = 2001
 # Points at these fractions of the horizon from each end show fast transients.
@@ -87,7 +87,7 @@ def _states(axis: Any, t: Array, x: Array, problem: Problem) -> None:
     for i, (name, row, size) in enumerate(zip(names, x, sizes, strict=True)):
         power = (
             int(np.log10(sizes.max() / size))
-            if size > ROUNDING * sizes.max() and len(x) <= MAX_LABELS
+            if size > FLAT_STATE * sizes.max() and len(x) <= MAX_LABELS
             else 0
         )
         label = rf"$10^{{{power}}}\,{name[1:]}" if power else name

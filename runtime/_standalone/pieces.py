@@ -20,9 +20,9 @@ LIFETIME = 40  # time constants after which a mode has died out
 FEW_POINTS = 64  # Up to here cosines are quicker than a recurrence.
 # Chebyshev points of [0, 1], rounded so that a few squarings of exp(A h) reach each. One is moved
 # off the lattice, where no fast oscillation can hide from it.
-NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
-NODES[DEGREE // 2] += 2.0**-24
-TO_SERIES = np.linalg.inv(chebvander(2 * NODES - 1, DEGREE))
+FIT_NODES = np.round(128 - 128 * np.cos(np.arange(DEGREE + 1) * np.pi / DEGREE)) / 256
+FIT_NODES[DEGREE // 2] += 2.0**-24
+TO_SERIES = np.linalg.inv(chebvander(2 * FIT_NODES - 1, DEGREE))
 
 
 class Pieces(NamedTuple):
@@ -94,7 +94,7 @@ def fit(
         if left.size + sum(x.size for x in starts) > most:
             raise ProjectorError(f"the system varies too fast to be followed on {most} panels")
         width = (right - left)[:, None]
-        t = np.minimum(left[:, None] + width * NODES, right[:, None])
+        t = np.minimum(left[:, None] + width * FIT_NODES, right[:, None])
         values = sample(t.ravel())
         shape = values.shape[1:]
         values = values.reshape(*t.shape, -1)
@@ -129,7 +129,7 @@ def fit(
 def interpolated(x: Array, values: Array, is_tiny: Array) -> Array:
     """The series through values at the shares x, which rounding moves on a narrow panel."""
     series: Array = TO_SERIES @ values
-    moved = (np.abs(x - NODES).max(axis=1) > UNMOVED) & ~is_tiny
+    moved = (np.abs(x - FIT_NODES).max(axis=1) > UNMOVED) & ~is_tiny
     if moved.any():
         series[moved] = np.linalg.solve(chebvander(2 * x[moved] - 1, DEGREE), values[moved])
     return series

@@ -15,13 +15,13 @@ from .data import ProblemData, switch_times
 from .hamiltonian import ActiveSet, Extremal, Hamiltonian
 
 # The iteration ends when the assumed control and clip(v) differ by this fraction.
-CONVERGED = 1e-11
-EXACT = 1e-8  # A control with at most this residual counts as exact.
+CLIP_AGREEMENT = 1e-11
+EXACT_RESIDUAL = 1e-8  # A control with at most this residual counts as exact.
 # Under a fast regulator, v is far larger than its clipped value. A difference of this fraction of v
 # is its rounding, which no step can remove. It is excused up to the second fraction, of u.
-ROUNDING = 1e-15
-MAX_ROUNDING = 1e-6
-PATIENCE = 4  # So many steps in a row may fail to halve the residual.
+V_ROUNDING = 1e-15
+MAX_EXCUSED = 1e-6
+MAX_SLOW_STEPS = 4  # So many steps in a row may fail to halve the residual.
 
 
 def active_set_of(data: ProblemData, v: Pieces, box: Box) -> ActiveSet:
@@ -46,7 +46,7 @@ def residual_of(hamiltonian: Hamiltonian, extremal: Extremal) -> float:
         hamiltonian.saturated_inputs(extremal.saturation)[:, None],
     )
     size = np.abs(u).max() or 1
-    rounding = min(ROUNDING * np.abs(v).max() / size, MAX_ROUNDING)
+    rounding = min(V_ROUNDING * np.abs(v).max() / size, MAX_EXCUSED)
     difference = np.abs(assumed - u).max() / size - rounding
     return float(np.nan_to_num(max(difference, extremal.error), nan=np.inf))
 
@@ -70,10 +70,10 @@ def active_set_newton(
         if residual < best_residual:
             best = extremal
             best_residual = residual
-        has_stalled = stalled_steps > (0 if best_residual <= EXACT else PATIENCE)
+        has_stalled = stalled_steps > (0 if best_residual <= EXACT_RESIDUAL else MAX_SLOW_STEPS)
         is_final = (
             data.input_bounds.is_whole_space or not np.isfinite(extremal.trajectory.v.series).all()
         )
-        if residual <= CONVERGED or has_stalled or is_final or log.at_max_iter:
+        if residual <= CLIP_AGREEMENT or has_stalled or is_final or log.at_max_iter:
             return best, best_residual
         extremal = hamiltonian.shoot(active_set_of(data, extremal.trajectory.v, data.input_bounds))

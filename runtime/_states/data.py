@@ -18,7 +18,7 @@ from .._stored import storable
 
 ONE = np.ones(1)
 # A state or an input that is zero gets this fraction of the largest size of its kind.
-MIN_SIZE = 1e-6
+MIN_SIGNAL_SIZE = 1e-6
 # A state below this fraction of the size of its terms is at rest, but for a QP solver's noise.
 AT_REST = 1e-7
 
@@ -201,7 +201,9 @@ def switch_times(signal: Pieces, box: Box) -> Array:
 def sizes(samples: Array) -> Array:
     """Return the largest magnitude of each component, with a positive value in place of zero."""
     size = np.abs(samples).max(axis=(0, 1))
-    return np.where(size > MIN_SIZE**2 * size.max(), size, MIN_SIZE * size.max() or 1.0)
+    return np.where(
+        size > MIN_SIGNAL_SIZE**2 * size.max(), size, MIN_SIGNAL_SIZE * size.max() or 1.0
+    )
 
 
 def with_widened_bounds(data: ProblemData, margin: Array | float = 0.0) -> ProblemData:

@@ -17,22 +17,19 @@ import numpy as np
 
 from .._core.projections import Box
 from .._linear.panels import AT_NODES, DERIVATIVE, GAUSS_POINTS, GAUSS_WEIGHTS
-from .._posing.given_states import TOLERANCE
+from .._posing.candidate import SWITCHING_TOL, TERM_ROUNDING
+from .._posing.given_states import BOUND_TOLERANCE
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
 from .._stored import storable
 from .data import ProblemData, Trajectory, crossing_times
 from .growth import running_sizes, unconfined_growth_rate
 
-ROUNDING = 1e-14  # This fraction of the size of its terms is taken off a lower bound.
 # The effect of the costate's defect is bounded as if each state could be this many times its size,
 # times the growth of any mode that nothing confines.
 SIZE_SAFETY = 2
 # A costate proves nothing if its defect is above this fraction of the bound's terms.
 LARGEST_DEFECT = 1e-7
-# Where an input has no bound, the switching function B^T p must vanish. It counts as zero below
-# this fraction of its terms.
-SWITCHING_TOL = 1e-12
 HUGE_INPUT = 1e6  # The certificate must then still hold for inputs of this many times their size.
 
 
@@ -163,7 +160,7 @@ class DualFunction:
         size = np.abs(terms).sum()
         if not defect_bound <= LARGEST_DEFECT * size < np.inf:
             return -np.inf
-        return float(terms.sum() - defect_bound - ROUNDING * size)
+        return float(terms.sum() - defect_bound - TERM_ROUNDING * size)
 
     def _hamiltonian(self, u: Array, p: Array) -> Array:
         data = self.data
@@ -221,7 +218,7 @@ class DualFunction:
         return np.asarray(total * self.data.bound_sizes(self.size))
 
     def certificate(self, input_unit: Array) -> Certificate | None:
-        """Return a certificate if it holds even with the state bounds widened by TOLERANCE."""
+        """Return a certificate if it holds with the state bounds widened by BOUND_TOLERANCE."""
         data = self.data
         switching = self.p @ data.B
         best = np.where(switching > 0, data.input_bounds.lower.T, data.input_bounds.upper.T)
@@ -231,7 +228,7 @@ class DualFunction:
             return None
         best = np.where(is_open, np.sign(best) * HUGE_INPUT * input_unit, best)
         margin = self._sum(self.rule.weights @ np.vecdot(switching, best))
-        if not margin > TOLERANCE * self.multiplier_totals().sum():
+        if not margin > BOUND_TOLERANCE * self.multiplier_totals().sum():
             return None
         p, _, times, _, densities = self.multipliers
         weights = self.jumps[p.edges.searchsorted(times)]

@@ -11,14 +11,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg.lapack import dgbtrf, dgbtrs
 
-from .._linear.collocation import NODES, Steps, graded
+from .._linear.collocation import STEP_NODES, Steps, graded
 from .._linear.panels import subdivided
 from .._standalone.checks import Array
 from .._standalone.pieces import Pieces
 from .data import ProblemData, Trajectory, sizes
 
 # The horizon has at least so many steps, for the high powers of t in a chain of integrators.
-MIN_STEPS = 4
+MIN_SHOOTING_STEPS = 4
 # If their error is larger, the equations are scaled by their solution and solved again.
 WELL_SCALED = 1e-11
 # They are also solved again if the sizes of the unknowns were wrong by this factor.
@@ -69,7 +69,7 @@ class Hamiltonian:
         for _ in range(2):
             scale = self.scale
             f = np.broadcast_to(
-                forcing[kind_of, None] / scale, (kind_of.size, NODES.size, scale.size)
+                forcing[kind_of, None] / scale, (kind_of.size, STEP_NODES.size, scale.size)
             )
             steps = Steps.of(
                 (matrices * scale / scale[:, None])[kind_of], np.diff(edges), f[..., None]
@@ -90,7 +90,7 @@ class Hamiltonian:
         horizon = arcs[-1] - arcs[0]
         poles = np.linalg.eigvals(matrices)
         parts = [graded(arcs[k : k + 2], poles[kind], horizon) for k, kind in enumerate(kind_of)]
-        edges = subdivided(np.unique(np.concatenate(parts)), horizon / MIN_STEPS)
+        edges = subdivided(np.unique(np.concatenate(parts)), horizon / MIN_SHOOTING_STEPS)
         return edges, kind_of[arcs.searchsorted(edges[:-1], "right") - 1]
 
     def _equations(self, edges: Array, transitions: Array, forced: Array) -> tuple[Array, Array]:

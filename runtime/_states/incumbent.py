@@ -10,7 +10,7 @@ from .._core.newton.gap import GAP
 from .._core.output import ExitFlag, IterationLog
 from .._core.projections import Box
 from .._posing.candidate import Candidate
-from .._posing.given_states import TOLERANCE
+from .._posing.given_states import BOUND_TOLERANCE
 from .._standalone.checks import Array
 from .data import ProblemData, Trajectory, crossing_times
 from .growth import running_sizes
@@ -19,7 +19,8 @@ WAYPOINT_TOL = 5e-9  # A state may miss a given value by this fraction of its si
 # Nor may it miss by more than this fraction of the value's distance from a bound, or of the bound's
 # size. After a long trip, a larger miss could make room that is not there.
 ROOM_TOL = 1e-5
-NEGLIGIBLE = 1e-13  # The cost of moving each state by this fraction of its size is rounding error.
+# The cost of moving each state by this fraction of its size is rounding error.
+NEGLIGIBLE_MOVE = 1e-13
 # A lower bound may be above a cost by this fraction, through rounding in the states. More than that
 # shows that the control is cheap only because it misses a condition.
 COST_ROUNDING = 1e-9
@@ -43,12 +44,14 @@ def is_feasible(data: ProblemData, trajectory: Trajectory) -> bool:
         return False
     units = np.minimum(of_bounds[:, None], size)
     for side, sign, unit in zip(data.state_bounds, (-1, 1), units, strict=True):
-        if not (sign * (x - side.T) <= TOLERANCE * unit[:, None]).all():
+        if not (sign * (x - side.T) <= BOUND_TOLERANCE * unit[:, None]).all():
             return False
         # A peak may lie between the samples, so the polynomials are searched for crossings too.
         series = sign * trajectory.x.series / unit[:, None]
         series[:, 0] -= np.nan_to_num(sign * side.T / unit, posinf=0)
-        allowed = Box(np.full_like(side, -np.inf), np.where(np.isinf(side), np.inf, TOLERANCE))
+        allowed = Box(
+            np.full_like(side, -np.inf), np.where(np.isinf(side), np.inf, BOUND_TOLERANCE)
+        )
         if crossing_times(trajectory.x._replace(series=series), allowed).size:
             return False
     return True
@@ -99,7 +102,7 @@ class Incumbent:
         data = self.data
         x, u = trajectory.samples(data)
         size = running_sizes(data, trajectory.x.edges, x, data.state_sizes(x, u))[0]
-        noise: Array = NEGLIGIBLE * size
+        noise: Array = NEGLIGIBLE_MOVE * size
         weight = np.abs(data.Q) * (data.tf - data.t0) + np.abs(data.Qf)
         floor = data.cost_of_moving(noise) + noise @ weight @ noise
         cost = trajectory.cost(data)

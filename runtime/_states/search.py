@@ -15,7 +15,7 @@ from .._posing.given_states import conflict, with_tangency_conditions
 from .._posing.problem import Problem, Waypoint
 from .._posing.source import ResultSource
 from .._standalone.checks import ProjectorError
-from .active_set import EXACT, active_set_newton, active_set_of, all_free
+from .active_set import EXACT_RESIDUAL, active_set_newton, active_set_of, all_free
 from .data import ProblemData, Trajectory, sizes, with_widened_bounds
 from .duality import DualFunction, Multipliers
 from .growth import growth_rate, running_sizes, unconfined_growth_rate
@@ -170,6 +170,6 @@ class StateSolver:
             multipliers = Multipliers.of_inactive_bounds(extremal.costate, extremal.trajectory.x)
             size = data.state_sizes(*extremal.trajectory.samples(data))
             self.incumbent.update_lower_bound(DualFunction(data, multipliers, size).lower_bound())
-        if residual <= EXACT:
+        if residual <= EXACT_RESIDUAL:
             exact = extremal.trajectory._replace(is_exact=True)
             self.incumbent.offer(Candidate(ExitFlag.STALLED, exact, residual=residual))

@@ -16,12 +16,12 @@ from .._stored import storable
 from .data import ProblemData, Trajectory, sizes, switch_times
 
 # On a mesh, an input within this fraction of its size from a bound counts as saturated.
-REACHED = 1e-5
+SATURATED_DISTANCE = 1e-5
 
 
 def narrowed(box: Box, size: Array) -> Box:
     """Shrink the box slightly, so that a control on a mesh crosses it when it saturates."""
-    margin = np.minimum(REACHED * size[:, None], (box.upper - box.lower) / 2)
+    margin = np.minimum(SATURATED_DISTANCE * size[:, None], (box.upper - box.lower) / 2)
     return Box(box.lower + margin, box.upper - margin)
 
 

@@ -16,19 +16,19 @@ from scipy.sparse.linalg import splu
 
 from .._core.douglas_rachford import Iterate, douglas_rachford, has_converged
 from .._core.output import ExitFlag, IterationLog, Settings
+from .._core.solver import MAX_RESIDUAL
 from .._posing.candidate import Candidate
 from .._posing.problem import is_diagonal
 from .._standalone.checks import Array
 from .data import ProblemData, Trajectory
 from .mesh.program import Units
 
-DEFAULT_TOL = 1e-6  # The default tolerance is this fraction of each signal's size.
-MAX_RESIDUAL = 1e-4  # A solution has at most this residual, whatever its tol.
+DEFAULT_SIGNAL_TOL = 1e-6  # The default tolerance is this fraction of each signal's size.
 # Distances in a state count this much beside those in an input, each relative to its size. The
 # multiplier of a state bound sits on a few samples, and builds up faster with a high weight.
 BOUNDED_WEIGHT = 25
 FREE_WEIGHT = 0.3
-RIDGE = 1e-14  # This keeps the KKT matrix regular if some conditions depend on each other.
+KKT_RIDGE = 1e-14  # This keeps the KKT matrix regular if some conditions depend on each other.
 # The trapezoidal rule follows a mode only if its rate times the step is below this.
 MAX_RATE_TIMES_STEP = 1.0
 
@@ -72,7 +72,7 @@ class Splitting:
         self.linear_terms = self.trapezoid_weights * linear
         self.linear_terms[-1] += states.T @ data.Qf @ data.xf * (step / h)
         rows, self.rhs = self._conditions(states, h)
-        ridge = -RIDGE * sparse.eye(rows.shape[0])
+        ridge = -KKT_RIDGE * sparse.eye(rows.shape[0])
         self.factors = splu(sparse.bmat([[hessian, rows.T], [rows, ridge]], "csc"))
 
     def _conditions(self, states: Array, h: float) -> tuple[Any, Array]:
@@ -113,7 +113,7 @@ def solve_by_splitting(
     data: ProblemData, units: Units, settings: Settings, log: IterationLog
 ) -> Candidate[Trajectory]:
     splitting = Splitting(data, units, settings)
-    tol = DEFAULT_TOL if settings.tol is None else settings.tol / units.u.max()
+    tol = DEFAULT_SIGNAL_TOL if settings.tol is None else settings.tol / units.u.max()
     start = np.zeros((settings.points, splitting.unit.size))
     epsilon = min(tol, MAX_RESIDUAL) * splitting.size
 

@@ -92,7 +92,7 @@ def test_reproduce(cli, monkeypatch):
     """With one grid, short curves and no Ipopt."""
     monkeypatch.setattr("derive._cli.reproduce.PUBLISHED", {1000: PUBLISHED[1000]})
     monkeypatch.setattr(experiments, "find_spec", lambda _: None)
-    monkeypatch.setattr(experiments, "MAX_ITERATIONS", 60)
+    monkeypatch.setattr(experiments, "MAX_CURVE_ITERATIONS", 60)
     assert cli("reproduce", "-o", "out").status == 0
     assert len(list(Path("out").glob("figure?.png"))) == 3
     assert "looks like a numerical artifact" in Path("out/report.md").read_text()

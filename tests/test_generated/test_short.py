@@ -153,7 +153,7 @@ def test_real_poles_need_no_complex_arithmetic():
 
 
 def test_a_form_that_fails_its_trial_is_not_written(monkeypatch):
-    monkeypatch.setattr("derive._emit.short.function.TOLERANCE", 1e-20)
+    monkeypatch.setattr("derive._emit.short.function.TRIAL_TOLERANCE", 1e-20)
     with pytest.raises(DeriveError, match="no short function is right"):
         OSCILLATOR.system().emit("plant.m")
     assert not Path("plant.m").exists()

@@ -110,7 +110,7 @@ def test_the_least_time():
 
 
 def test_an_open_gap_is_not_optimal(monkeypatch):
-    monkeypatch.setattr(gap, "ROUNDING", 1e-3)
+    monkeypatch.setattr(gap, "INTEGRAL_ROUNDING", 1e-3)
     result = solve(MASS, *MOVE, 4.5)
     assert result.status == "max_iterations"
     assert "no lower bound" in result.message

@@ -124,7 +124,7 @@ def test_both_precisions_give_one_basis(monkeypatch):
     A, B = dense(4, 2, 0)
     t = np.linspace(0, 2, 9)
     quick = NumericProjector(A, B, 2).basis(t)
-    monkeypatch.setattr("runtime._numerical.precision.TRUSTED", 0)
+    monkeypatch.setattr("runtime._numerical.precision.TRUSTED_ERROR", 0)
     assert distance(NumericProjector(A, B, 2).basis(t), quick) < 1e-11
 
 

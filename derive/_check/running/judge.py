@@ -17,7 +17,7 @@ from ..._plant.exponential import MATRICES
 from ..._plant.model import TF, T
 from ..claims import matrix_comparison
 from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
-from ..judge import MAX_NODES
+from ..judge import MAX_SHOWN_NODES
 from ..verdict import AGREES, WRONG, Mismatch, Verdict
 from .cases import Cases
 from .examination import Findings, examine, slowness
@@ -157,6 +157,6 @@ def _expressions(tester: Tester) -> dict[int, sp.Expr]:
         return {
             i: x.xreplace(names)
             for i, x in enumerate(truth)
-            if sum(1 for _ in islice(sp.preorder_traversal(x), MAX_NODES)) < MAX_NODES
+            if sum(1 for _ in islice(sp.preorder_traversal(x), MAX_SHOWN_NODES)) < MAX_SHOWN_NODES
         }
     return {}

@@ -31,7 +31,7 @@ from ..trial import Trial
 from . import names
 from .formulas import GLOBALS, Body, body
 from .printer import Printer, in_float
-from .trial import FEW_ROUNDINGS, trial
+from .trial import MAX_ROUNDINGS, trial
 
 ROOM = 20_000  # characters of a formula; a longer one is left to the doubling
 # Of stack: the matrices that the doubling holds at once, and the bytes for all else. Without
@@ -88,7 +88,7 @@ def generate(d: Derivation, conditions: Conditions, stem: str) -> Header:
         formulas={key: bodies[key] for key in formulas},
         calls=" ".join(x.lines for x in bodies.values()),
         time_roundings=time_roundings,
-        few_roundings=FEW_ROUNDINGS,
+        few_roundings=MAX_ROUNDINGS,
         stack=stack,
     )
     values = {symbol: float(point[symbol]) for symbol in fields}

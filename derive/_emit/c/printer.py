@@ -11,9 +11,10 @@ from sympy.printing.c import known_functions_C99
 from sympy.printing.precedence import precedence
 
 from ..._base.errors import DeriveError, LimitError
+from ..._carried.instance import EXACT_INTEGERS
 from ..bounded_form import RECIPROCALS
 from ..bounds import exp_roundings
-from ..code import EXACT_INTEGERS, FloatPrinter, nearest_float
+from ..code import FloatPrinter, nearest_float
 
 FUNCTIONS = {name: x for name, x in known_functions_C99.items() if isinstance(x, str)}
 FUNCTIONS |= {"Abs": "fabs", "fabs": "fabs", "fmin": "fmin"}

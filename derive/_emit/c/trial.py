@@ -22,10 +22,10 @@ from ..._carried.series import float_doubling
 from ..._plant.model import T
 from ..bounded_form import BoundedFormula, evaluated
 from ..reference import Reference
-from ..trial import LARGEST, REFERENCE_ERROR, Trial
+from ..trial import LARGEST_COMPARED, REFERENCE_ERROR, Trial
 
 # In the bound of an entry of A or B, for the solver. The true error is about a tenth of the bound.
-FEW_ROUNDINGS = 128
+MAX_ROUNDINGS = 128
 BOUND_ALLOWANCE = 10  # A formula that is off by so many times its bound is wrong.
 SHORTEST_DECIMALS = 1e-13  # of the largest entry; the reference reads each parameter as a decimal
 # The estimates of templates/solver.h.j2, roughly, with a third of its limit as a margin.
@@ -55,7 +55,7 @@ def trial(
     arguments = {symbol.name: x for symbol, x in point.items()}
     A = evaluated(matrices, point, "A", (n, n))
     B = evaluated(matrices, point, "B", (n, m))
-    is_rounded = all((2 * M.size <= FEW_ROUNDINGS * np.abs(M.value)).all() for M in (A, B))
+    is_rounded = all((2 * M.size <= MAX_ROUNDINGS * np.abs(M.value)).all() for M in (A, B))
     system = SimpleNamespace(shape=(n, n, m), time_roundings=time_roundings)
     AB = Bounded(np.hstack([A.value, B.value]), np.hstack([A.size, B.size]))
     form: Any = SimpleNamespace(system=system, AB=AB, t=tf)
@@ -83,8 +83,8 @@ def trial(
     refused = []
     for key, exact in wanted.items():
         got = by_formula(key)
-        largest = np.abs(exact).max() + 1 / LARGEST
-        if got and largest < LARGEST:
+        largest = np.abs(exact).max() + 1 / LARGEST_COMPARED
+        if got and largest < LARGEST_COMPARED:
             slack = (SHORTEST_DECIMALS * bool(arguments) + REFERENCE_ERROR + EPSILON) * largest
             if (np.abs(got.value - exact) > BOUND_ALLOWANCE * EPSILON * got.size + slack).any():
                 raise DeriveError(

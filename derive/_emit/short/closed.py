@@ -36,7 +36,7 @@ ALWAYS_STATES = 3  # Up to this many states, the differences are always few enou
 MAX_STATES = 12
 MAX_COUPLED_STATES = 4
 MAX_CHAINS = 7  # More calls of the helper than this are slower than the series, and no clearer.
-MAX_NODES = 8  # The helper's recursion may double with each node.
+MAX_DIFFERENCE_NODES = 8  # The helper's recursion may double with each node.
 MAX_INLINE_LENGTH = 8  # A longer coefficient gets a name, if W has its products.
 _KINDS = {"Ad": "response", "Bd": "integral", "cd": "integral", "Qd": "gramian"}
 
@@ -57,7 +57,9 @@ def closed_form(model: Model, given: Signature) -> Form | None:
     # Qd goes first, so that the others can use the names of its coefficients.
     matrices = {key: writer.entries(key, responses[key]) for key in reversed(responses)}
     chains = _chains([z for M in matrices.values() for z in _nodes(M) if writer.plain(z) is None])
-    is_many = len(chains) > MAX_CHAINS or any(len(chain[-1]) > MAX_NODES for chain in chains)
+    is_many = len(chains) > MAX_CHAINS or any(
+        len(chain[-1]) > MAX_DIFFERENCE_NODES for chain in chains
+    )
     if model.n > ALWAYS_STATES and is_many:
         return None
     for key, response in responses.items():

@@ -21,7 +21,7 @@ from .trial import (
     MOST_GROWTH,
     MOST_TURNS,
     RANGES,
-    TOLERANCE,
+    TRIAL_TOLERANCE,
     Ranges,
     cases,
     worst_error,
@@ -60,7 +60,7 @@ def generate(
         for form in filter(None, (closed, series)):
             error = worst_error(_compiled(form, model), given, tried)
             least = min(least, error)
-            if error < TOLERANCE:
+            if error < TRIAL_TOLERANCE:
                 language = LANGUAGES[target](form, name)
                 comment = _comment(language, model, Tried(ranges, len(tried)), command)
                 source = stamped(_code(language, model, comment), language.comment)
@@ -69,8 +69,9 @@ def generate(
                     source, [f"the parameter {x} is {y} in {language.title}" for x, y in renamed]
                 )
     raise DeriveError(
-        f"no short function is right to {_short(TOLERANCE)} for this system: the best was off by "
-        f"{least:.0e} in its trial. Narrow the parameters with --assume or --set, or use the module"
+        f"no short function is right to {_short(TRIAL_TOLERANCE)} for this system: the best was "
+        f"off by {least:.0e} in its trial. Narrow the parameters with --assume or --set, or use "
+        "the module"
     )
 
 
@@ -132,9 +133,10 @@ def _comment(language: Language, model: Model, tried: Tried, command: list[str] 
     )
     trial = (
         f"It assumes {', '.join(assumed)}. " * bool(assumed)
-        + f"It was right to {_short(TOLERANCE)} at all {tried.points} points of a trial, with "
-        + f"steps of 0 and from {_short(LEAST_RADIANS)} up to {_short(radians)} times the fastest "
-        + f"time constant, short of a growth of e^{MOST_GROWTH:g} or {_short(MOST_TURNS)} radians."
+        + f"It was right to {_short(TRIAL_TOLERANCE)} at all {tried.points} points of a trial, "
+        + f"with steps of 0 and from {_short(LEAST_RADIANS)} up to {_short(radians)} times the "
+        + f"fastest time constant, short of a growth of e^{MOST_GROWTH:g} or "
+        + f"{_short(MOST_TURNS)} radians."
         + sizes * bool(given.parameters)
     )
     system = (f"  {key} = {_quoted(plain(M))}" for key, M in matrices.items())

@@ -21,7 +21,8 @@ from ..code import number
 from .form import Array, Chain, Form, Roots, Series, Statement, Value, decimals
 
 INDENT = 4
-DIGITS = 40  # A decimal has this many until it is printed, so that it is rounded only once.
+# A decimal has this many until it is printed, so that it is rounded only once.
+UNROUNDED_DIGITS = 40
 _CALLED = {*FUNCTIONS, "sqrt", "expm1", "atan2", "abs"}
 
 
@@ -60,7 +61,7 @@ class Language(PositiveFirst, StrPrinter):
     def __call__(self, x: sp.Expr) -> str:
         """Print an expression, with spaces around its operators."""
         self.used |= x.free_symbols
-        text = self.doprint(x.xreplace({y: sp.Float(y, DIGITS) for y in decimals(x)}))
+        text = self.doprint(x.xreplace({y: sp.Float(y, UNROUNDED_DIGITS) for y in decimals(x)}))
         return re.sub(r"(?<!\*)([*/])(?!\*)", r" \1 ", text)
 
     def listed(self, items: Iterable[sp.Expr]) -> str:

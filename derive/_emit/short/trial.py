@@ -17,15 +17,16 @@ from ..._plant.model import Model
 from ..._plant.region import Region
 from .form import Signature
 
-TOLERANCE = 1e-9
-POINTS = 160
-MAX_ENTRIES = 6000  # A larger system gets fewer points, so that A has this many entries in all.
+TRIAL_TOLERANCE = 1e-9
+TRIAL_POINTS = 160
+# A larger system gets fewer points, so that A has this many entries in all.
+MAX_TRIAL_ENTRIES = 6000
 FEWEST_POINTS = 12
 LEAST_RADIANS = 1e-6  # This is the shortest step, times the fastest rate.
 MOST_GROWTH = 30.0  # No mode grows by more than the exponential of this over a step.
 MOST_TURNS = 1e4  # The rounding of a frequency is multiplied by the radians through which it turns.
-UNDERFLOW = 1e-280  # An error below this passes, since float64 has few digits there.
-NEAR = (0, 1e-9, 1e-5)  # Two parameters that meet differ by one of these shares.
+IGNORED_ERROR = 1e-280  # An error below this passes, since float64 has few digits there.
+MEETING_SHARES = (0, 1e-9, 1e-5)  # Two parameters that meet differ by one of these shares.
 _QUANTITIES = {"Ad": "phi", "Bd": "input_matrix", "cd": "input_matrix", "Qd": "gramian"}
 
 
@@ -52,14 +53,14 @@ def _points(model: Model, ranges: Ranges, rng: random.Random) -> Iterator[Values
         special = dict(values)
         if i % 2 and parameters:
             first, second = rng.choices(parameters, k=2)
-            met = values[second] * (1 + rng.choice(NEAR))
+            met = values[second] * (1 + rng.choice(MEETING_SHARES))
             special[first] = rng.choice([0.0, 1.0]) if first == second or i % 8 == 1 else met
         yield special if region.allows(rational(special)) else values
 
 
 def cases(model: Model, given: Signature, ranges: Ranges) -> list[Case]:
     rng = random.Random(0)
-    count = max(FEWEST_POINTS, min(POINTS, MAX_ENTRIES // model.n**2))
+    count = max(FEWEST_POINTS, min(TRIAL_POINTS, MAX_TRIAL_ENTRIES // model.n**2))
     found = []
     for i, values in enumerate(islice(_points(model, ranges, rng), count)):
         if (speeds := rates(model, values)) is None:
@@ -90,5 +91,5 @@ def worst_error(function: Callable[..., Any], given: Signature, tried: list[Case
         for key, M, truth in zip(given.columns, results, wanted, strict=True):
             root = np.sqrt(truth.diagonal())
             scale = np.outer(root, root) if key == "Qd" else np.abs(truth).max()
-            errors.append((np.abs(M.reshape(truth.shape) - truth) / (scale + UNDERFLOW)).max())
+            errors.append((np.abs(M.reshape(truth.shape) - truth) / (scale + IGNORED_ERROR)).max())
     return float(np.nan_to_num(np.max(errors), nan=np.inf)) if errors else np.inf

@@ -19,7 +19,7 @@ from ..grammar.tokens import LIBRARIES
 from .inputs import SymbolicInputs
 
 # Each assignment can double a formula. No check of one this large would end in time.
-MAX_NODES = 200_000
+MAX_FORMULA_NODES = 200_000
 UNSET = sp.Dummy("unset")  # This fills a matrix that was declared with no values.
 CONSTANTS = {"pi", "e", "E", "i", "j", "I"}
 NO_ASSIGNMENT = "this is neither an assignment nor the result"
@@ -80,7 +80,9 @@ class Interpreter:
         for field in [x for x in variables if x.startswith(f"{name}.")]:
             variables[field] = DeriveError(f"{self.label}: {name} is replaced later")
         if not isinstance(value, DeriveError) and _too_large(value):
-            raise LimitError(f"{self.label}: {name} has more terms than the limit of {MAX_NODES}")
+            raise LimitError(
+                f"{self.label}: {name} has more terms than the limit of {MAX_FORMULA_NODES}"
+            )
         variables.pop(name, None)
         variables[name] = value
         variables.used.discard(name)
@@ -186,4 +188,4 @@ def value_or_error(read: Callable[[], Value]) -> Value:
 
 def _too_large(value: Value) -> bool:
     nodes = (node for entry in arrays.plain(value) for node in sp.preorder_traversal(entry))
-    return next(islice(nodes, MAX_NODES, None), None) is not None
+    return next(islice(nodes, MAX_FORMULA_NODES, None), None) is not None

@@ -12,6 +12,7 @@ import sympy as sp
 
 from ..._base.errors import DeriveError
 from ..._base.letters import GREEK
+from ..._exact.conditions import ZERO_POINTS
 from ..._notation.text import plain
 from ..._plant.balls import value
 from ..._plant.model import Model, T
@@ -22,8 +23,6 @@ from ..grammar.names import match
 from ..grammar.variables import derivative
 from . import linear
 from .roles import Roles, roles, unsigned
-
-ZERO_POINTS = 6  # A residual counts as zero if its ball holds zero at so many points.
 
 
 class StateSpace(NamedTuple):

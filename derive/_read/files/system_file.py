@@ -32,7 +32,8 @@ PROBLEM_KEYS += ["min_time", "max_time", "Q", "reference", "state_lower", "state
 EQUATION_KEYS = ("equations", "inputs", "at", "noise")
 SIGNS = "signs of symbols"  # No variable can have this key.
 OUTPUT_MATRICES = ("C", "D")  # These have no effect on the control, and are ignored.
-MISSPELT = 0.65  # From this ratio of difflib, a name in a workspace is taken for a misspelt key.
+# From this ratio of difflib, a name in a workspace is taken for a misspelt key.
+MISSPELT_KEY = 0.65
 HEADER_BYTES = 128  # A binary .mat has a zero byte within this many.
 # The files of save -binary and save -zip begin with these bytes.
 OCTAVE_BINARY = (b"Octave-1-", b"\x1f\x8b")
@@ -119,7 +120,7 @@ class SystemFile:
         unused = sorted(x for x in self.others if x not in OUTPUT_MATRICES and not is_period(x))
         for key in (x for x in unused if not is_extension(x, self.others[x])):
             spelt = key.lower().replace("_", "").replace("xo", "x0").replace("final", "f")
-            close = difflib.get_close_matches(spelt, missing, 1, MISSPELT)
+            close = difflib.get_close_matches(spelt, missing, 1, MISSPELT_KEY)
             is_likely_other = spelt in ("t", "x", "f") or isinstance(self.others[key], dict)
             if _is_handwritten(self.path) or (close and not is_likely_other):
                 hint = (

@@ -16,10 +16,10 @@ DIFFERENTIAL = "d "
 _SPACE = r"(?:\s|\\[,;! ])*"
 _D = r"(?:[d∂]|\\partial|\\(?:mathrm|text|operatorname)\s*\{d\}|\{\\rm\s+d\})"
 _ORDER = r"(?:\^\d|\^\{\d\}|\*\*\d|[²³⁴]|\d)?"
-_GROUP = r"\{(?:[^{}]|\{[^{}]*\})*\}"
+BRACED = r"\{(?:[^{}]|\{[^{}]*\})*\}"
 _NAME = (
-    rf"(?P<name>(?:\\[A-Za-z]+(?:{_GROUP})?|{LETTER}(?:{LETTER}|\d)*)"
-    rf"(?:_(?:{_GROUP}|\\[A-Za-z]+(?:{_GROUP})?|\w+)|{LOWERED})?)(?P<primes>'*)(?:\(t\))?"
+    rf"(?P<name>(?:\\[A-Za-z]+(?:{BRACED})?|{LETTER}(?:{LETTER}|\d)*)"
+    rf"(?:_(?:{BRACED}|\\[A-Za-z]+(?:{BRACED})?|\w+)|{LOWERED})?)(?P<primes>'*)(?:\(t\))?"
 )
 _BRACKETED = rf"(?:\\left)?[(\[{{]\s*{_NAME}\s*(?:\\right)?[)\]}}]"
 _TOP = rf"{_D}(?P<top>{_ORDER}){_SPACE}"
@@ -44,7 +44,7 @@ _OPERATOR = [re.compile(pattern) for pattern in _OPERATORS]
 _DT = re.compile(rf"{_D}{_SPACE}t(?![A-Za-z0-9_])")
 _OF_A_STATE = re.compile(rf"{_D}{_SPACE}{_NAME}")
 _OF_A_NOISE = re.compile(
-    rf"{_D}{_SPACE}(?P<letter>[WBZwz])(?P<scripts>\d*(?:[_^](?:{_GROUP}|[A-Za-z0-9]+))*)(?![A-Za-z])"
+    rf"{_D}{_SPACE}(?P<letter>[WBZwz])(?P<scripts>\d*(?:[_^](?:{BRACED}|[A-Za-z0-9]+))*)(?![A-Za-z])"
 )
 # An equation in differentials has dx and no derivative on its left, and dt or dW on its right.
 _HAS_DERIVATIVE = re.compile(r"'|dot(?![A-Za-z])(?<!cdot)|d\W*t\b|\b(?:diff|der)\(|dxdt")

@@ -16,7 +16,7 @@ from ..._base.errors import DeriveError
 from ..._base.letters import GREEK
 
 # From this ratio of difflib, a name is worth suggesting. It is that library's own default.
-NEAR = 0.6
+WORTH_SUGGESTING = 0.6
 
 GREEK_LETTER = r"(?:[Α-ΝΞΠ-ΡΣ-Ωα-ξπρσ-ω]|\\\[[A-Z][a-z]+(?:[A-Z][a-z]+)?\])"
 LETTER = rf"(?:[A-Za-z]|{GREEK_LETTER})"
@@ -100,6 +100,6 @@ def nearest(name: str, names: Iterable[str]) -> str:
 
     best = max(names, key=likeness)
     listed = ", ".join(names)
-    if likeness(best) < NEAR:
+    if likeness(best) < WORTH_SUGGESTING:
         return f"the known names are {listed}"
     return f"the nearest is {best} (known: {listed})"

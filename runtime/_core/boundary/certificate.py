@@ -9,12 +9,12 @@ from __future__ import annotations
 import numpy as np
 
 from ..._standalone.checks import Array
-from ..newton.dual import TINY, Dual
+from ..newton.dual import LEAST_SIZE, Dual
 from ..projections import Box
 
 # A certificate must hold by this fraction of |r| . |mu|, which is more than the error of q can
 # explain.
-MARGIN = 1e-10
+CERTIFICATE_MARGIN = 1e-10
 # The nodes alone overestimate the support by at most this fraction of |r| . |mu|.
 ROUGH_ERROR = 0.02
 MAX_PROGRAM = 5_000_000  # The linear program is skipped if it would have more entries.
@@ -32,7 +32,7 @@ def is_certificate(dual: Dual, r: Array, mu: Array) -> Array:
     is_valid: Array = objective - dual.approximate_support(mu) > -ROUGH_ERROR * terms
     if is_valid.any():
         margin = objective[is_valid] - dual.support(mu[is_valid])
-        is_valid[is_valid] = margin > MARGIN * terms[is_valid] + TINY
+        is_valid[is_valid] = margin > CERTIFICATE_MARGIN * terms[is_valid] + LEAST_SIZE
     return is_valid
 
 

@@ -15,11 +15,11 @@ from ..newton.dual import Dual, DualPoint
 
 STRIDE = 4  # The distance between successive planes grows by this factor.
 # A minimum is found when the `correction_size`, relative to the control, is below this.
-EXACT = 1e-14
+FINAL_CORRECTION = 1e-14
 # Below this, a step that does not halve the correction is put down to rounding.
 NEARLY_EXACT = 1e-8
-PATIENCE = 2  # So many such steps are allowed in a row.
-MAX_STEPS = 100
+MAX_STALLED_STEPS = 2  # So many such steps are allowed in a row.
+MAX_CORRECTIONS = 100
 
 
 def correction_size(dual: Dual, residual: Array) -> Array:
@@ -32,7 +32,7 @@ def minimum_on_plane(dual: Dual, mu: Array, r: Array, normal: Array | None) -> D
     best = dual.blank(len(mu))
     smallest = np.full(len(mu), np.inf)
     stalled_steps = np.zeros(len(mu), int)
-    steps = iter(range(MAX_STEPS, -1, -1))
+    steps = iter(range(MAX_CORRECTIONS, -1, -1))
 
     def stops(members: Array, iterate: NewtonIterate) -> Array:
         size = np.sqrt(2 * iterate.point.cost / (dual.edges[-1] - dual.edges[0]))
@@ -41,7 +41,7 @@ def minimum_on_plane(dual: Dual, mu: Array, r: Array, normal: Array | None) -> D
         stalled_steps[members] = (stalled_steps[members] + 1) * is_stalled
         smallest[members] = np.minimum(smallest[members], correction)
         put(best, members, iterate.point)
-        is_found = ~(correction > EXACT) | (stalled_steps[members] > PATIENCE)
+        is_found = ~(correction > FINAL_CORRECTION) | (stalled_steps[members] > MAX_STALLED_STEPS)
         return np.asarray(is_found | iterate.line_search_failed | (next(steps) == 0))
 
     descend(dual, mu, r, stops, normal)

@@ -26,14 +26,13 @@ from ..._linear.panels import (
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces, chebyshev_values
 from ..projections import Ball
-from .dual import Dual, DualPoint
+from .dual import FLAT, Dual, DualPoint
 
 # An arc is resolved when the last Legendre terms of u / radius, times the arc's fraction of the
 # horizon, are below this.
 RESOLVED = 1e-12
 PARTS = 4  # An arc that is not resolved is cut into so many parts.
 MAX_CUTS = 24  # After so many cuts an arc is as narrow as rounding allows.
-FLAT = 1e-10  # A norm that stays this close to the radius runs along it, and does not switch.
 _TO_TAIL = np.linalg.inv(legendre.legvander(GAUSS_POINTS, DEGREE))[-2:]
 _DERIVATIVES = np.array([np.eye(DEGREE + 1), DERIVATIVE, DERIVATIVE @ DERIVATIVE])
 

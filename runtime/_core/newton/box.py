@@ -13,7 +13,7 @@ from ..._linear.panels import GAUSS_POINTS, GAUSS_WEIGHTS, NODES, ROOT_STEP, WEI
 from ..._standalone.checks import Array
 from ..._standalone.pieces import Pieces
 from ..projections import Box
-from .dual import TINY, Dual, DualPoint
+from .dual import FLAT, LEAST_SIZE, Dual, DualPoint
 
 STEEP = 300  # Where v is this many times u, quadrature on the fixed nodes cancels too many digits.
 # The search for a switch time ends with a step this short, unless v is steep. Since u is continuous
@@ -21,8 +21,6 @@ STEEP = 300  # Where v is this many times u, quadrature on the fixed nodes cance
 GENTLE_ROOT_STEP = 1e-4
 # By this fraction of its size, rounding may make v point out of an open side.
 BASIS_ROUNDING = 1e-13
-# A v that varies by less than this fraction runs along its bound, and does not switch.
-FLAT = 1e-10
 LARGE_BASIS = 100_000  # With more entries in q, it pays to leave saturated cells out of a Hessian.
 
 
@@ -118,7 +116,7 @@ class BoxDual(Dual):
         by_sign = self._outside(crossings(v, np.zeros_like(self.limits)))
         support: Array = (by_sign * self._finite * v).sum(axis=(0, 2, 3))
         if not self.is_bounded:
-            noise = BASIS_ROUNDING * (np.abs(mu) @ np.abs(self.q)).max(axis=1) + TINY
+            noise = BASIS_ROUNDING * (np.abs(mu) @ np.abs(self.q)).max(axis=1) + LEAST_SIZE
             limits = OUTWARD[:, None] * np.where(np.isinf(self.limits), 1, np.inf)
             escapes = self._outside(crossings(v / noise[:, None, None], limits))
             support[escapes.any(axis=(0, 2, 3))] = np.inf

@@ -10,14 +10,14 @@ import numpy as np
 
 from ..._linear.batches import put, take
 from ..._standalone.checks import Array
-from .dual import TINY, Dual, DualPoint
+from .dual import LEAST_SIZE, Dual, DualPoint
 
 # The Levenberg-Marquardt shift of the Hessian is damping * |gradient| / |mu|, so that it fades near
 # a solution.
 INITIAL_DAMPING = 0.1
 DAMPING_DECREASE = 4  # A full step divides the damping by this.
 MAX_DAMPING = 1e12  # With more damping, steps would be below the rounding error of mu.
-RIDGE = 1e-15  # Adding this fraction of its trace keeps a singular Hessian solvable.
+HESSIAN_RIDGE = 1e-15  # Adding this fraction of its trace keeps a singular Hessian solvable.
 MIN_SHIFT = 1e-100  # This shift keeps a Hessian of zero solvable.
 MAX_BACKTRACKS = 40
 BACKTRACK_RANGE = 0.1, 0.7  # A rejected step is multiplied by a factor in this range.
@@ -75,8 +75,8 @@ def _iterate_at(
         along = normal[:, :, None] * normal[:, None]
         H = (identity - along) @ H @ (identity - along) + along * trace[:, None, None]
     gradient_norm = np.sqrt(np.vecdot(gradient, gradient))
-    mu_norm = np.maximum(np.sqrt(np.vecdot(point.mu, point.mu)), gradient_norm) + TINY
-    shift = damping * gradient_norm / mu_norm + RIDGE * trace + MIN_SHIFT
+    mu_norm = np.maximum(np.sqrt(np.vecdot(point.mu, point.mu)), gradient_norm) + LEAST_SIZE
+    shift = damping * gradient_norm / mu_norm + HESSIAN_RIDGE * trace + MIN_SHIFT
     step = np.linalg.solve(H + shift[:, None, None] * identity, -gradient[..., None])[..., 0]
     return NewtonIterate(point, r, normal, damping, gradient, step, line_search_failed)
 

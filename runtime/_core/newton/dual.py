@@ -23,11 +23,13 @@ from ..._standalone.pieces import DEGREE, Pieces
 from ..projections import Bounds
 
 # Members times nodes in a block stay below this, so that its signals fit in the cache.
-BLOCK_ENTRIES = 2**16
+BLOCK_NODES = 2**16
 # That product times the rank stays below this, so that the Hessians take little memory.
 BLOCK_PRODUCTS = 2**22
+# A v that stays within this fraction of its bound runs along it, and does not switch.
+FLAT = 1e-10
 SAME_TIME = 1e-9  # Switches within this fraction of the horizon are one jump from bound to bound.
-TINY = 1e-300  # This is added to a size that may be zero before dividing by it.
+LEAST_SIZE = 1e-300  # This is added to a size that may be zero before dividing by it.
 
 
 class DualPoint(NamedTuple):
@@ -74,7 +76,7 @@ class Dual(ABC):
     @property
     def block(self) -> int:
         """Return how many members to process at once."""
-        return max(1, min(BLOCK_ENTRIES // self.q.shape[1], BLOCK_PRODUCTS // (self.q.size + 1)))
+        return max(1, min(BLOCK_NODES // self.q.shape[1], BLOCK_PRODUCTS // (self.q.size + 1)))
 
     def blank(self, members: int) -> DualPoint:
         """Return a point of NaNs, to be filled in."""

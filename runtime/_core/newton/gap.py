@@ -16,7 +16,8 @@ GAP = 1e-6  # A solution's cost may exceed its lower bound by at most this fract
 # This gap is still within GAP after a user's own arithmetic has rounded it.
 CLAIMED_GAP = 0.999 * GAP
 DATA_ERROR = 1e-9  # This is the relative error of q and r. A projector that is less accurate warns.
-ROUNDING = 2e-15  # This allows ten rounding errors in the integrals of q as it was computed.
+# This allows ten rounding errors in the integrals of q as it was computed.
+INTEGRAL_ROUNDING = 2e-15
 
 
 def lower_bounds(dual: Dual, point: DualPoint, r: Array) -> Array:
@@ -31,7 +32,7 @@ def lower_bounds(dual: Dual, point: DualPoint, r: Array) -> Array:
     if not dual.is_bounded:  # The nodes greatly overestimate the area of a narrow spike.
         scale = np.minimum(point.scale, np.sqrt(np.vecdot(r, r))[:, None])
         rounded = np.vecdot(size, scale + np.abs(r))
-    return np.array([value - DATA_ERROR * terms, value - ROUNDING * rounded]).T
+    return np.array([value - DATA_ERROR * terms, value - INTEGRAL_ROUNDING * rounded]).T
 
 
 def closes_gap(bounds: Array, cost: Array) -> Array:

@@ -11,7 +11,7 @@ from .dual import Dual
 STEPS = 4  # Further steps would only solve the grid's problem better, and not the true one.
 # This regularizes a Hessian whose norm is at most 1. A smaller value would allow ramps that are too
 # steep for the nodes to resolve.
-RIDGE = 1e-3
+GUESS_RIDGE = 1e-3
 
 
 def refine_on_nodes(dual: Dual, mu: Array, r: Array) -> Array:
@@ -19,7 +19,7 @@ def refine_on_nodes(dual: Dual, mu: Array, r: Array) -> Array:
     if dual.softness is not None or not isinstance(dual, BoxDual):
         return mu
     grid = dual.grid
-    ridge = RIDGE * np.eye(dual.rank)
+    ridge = GUESS_RIDGE * np.eye(dual.rank)
     best = mu
     best_size = np.full(len(mu), np.inf)
     for step in range(STEPS + 1):

@@ -24,7 +24,7 @@ _X, _WEIGHTS = legendre.leggauss(STATE_DEGREE + 1)
 _GAUSS = (_X + 1) / 2
 # Radau's points end at 1, which damps a mode that is too fast for a panel.
 _RADAU = (legendre.legroots([0] * (STATE_DEGREE - 1) + [1, -1]).real + 1) / 2
-_ZERO = 1e-13  # A smaller entry of one of these small matrices is only rounding error.
+_ENTRY_ROUNDING = 1e-13  # A smaller entry of one of these small matrices is only rounding error.
 
 
 def values_at(degree: int, s: Array) -> Array:
@@ -58,7 +58,7 @@ class Basis(NamedTuple):
         values = values_at(degree, fractions)
         series = np.linalg.solve(chebyshev.chebvander(2 * fractions - 1, degree), values)
         term = _FROM_RADAU @ values_at(degree, _RADAU)
-        term[np.abs(term) < _ZERO] = 0
+        term[np.abs(term) < _ENTRY_ROUNDING] = 0
         return cls(fractions, values, series, _products(degree, degree), term)
 
     @classmethod

@@ -12,9 +12,9 @@ from ..data import ProblemData
 from .bernstein import STATES
 from .program import MeshSolution
 
-NEAR = 1e-4  # A state within this fraction of its size from a bound may be on it.
+CONTACT_DISTANCE = 1e-4  # A state within this fraction of its size from a bound may be on it.
 # Within one stay near a bound, a multiplier below this fraction of the largest is noise.
-ACTIVE_FRACTION = 0.0001
+CONTACT_FRACTION = 0.0001
 # A contact counts if moving its bound by the state's size would change the cost by this fraction.
 SIGNIFICANT = 1e-7
 TOUCH = 3e-3  # A stay that is shorter than this fraction of the horizon is a touch point.
@@ -34,7 +34,7 @@ def contacts(data: ProblemData, solution: MeshSolution, cost: float) -> tuple[Co
         for i in np.flatnonzero(np.isfinite(limits)).tolist():
             distance = np.abs(curve[..., i].ravel() - limits[i]) / size[i]
             weights = multipliers[..., i].ravel() * size[i]
-            for run in _runs(distance < NEAR):
+            for run in _runs(distance < CONTACT_DISTANCE):
                 if weights[run].sum() > least:
                     start, end = _span(t[run], weights[run], TOUCH * (edges[-1] - edges[0]))
                     found.append(Contact(i, side, start, end))
@@ -47,7 +47,7 @@ def _runs(is_in: Array) -> Iterator[slice]:
 
 
 def _span(t: Array, weights: Array, shortest: float) -> tuple[float, float]:
-    active = t[weights > ACTIVE_FRACTION * weights.max()]
+    active = t[weights > CONTACT_FRACTION * weights.max()]
     if active[-1] - active[0] < shortest:
         middle = float(np.average(t, weights=weights))
         return middle, middle

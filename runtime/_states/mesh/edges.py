@@ -9,12 +9,13 @@ from ..._standalone.checks import Array
 from ..data import ProblemData
 from .bernstein import STATE_DEGREE
 
-FIRST_PANELS = 12  # The first mesh has at least so many panels.
+FIRST_MESH_PANELS = 12  # The first mesh has at least so many panels.
 # A panel follows a mode to about nine digits if its width times the mode's rate is this.
-REACH = 1.2
-LIFETIME = 10  # A mode that decays by a factor e within so many radians counts as transient.
+PANEL_REACH = 1.2
+# A mode that decays by a factor e within so many radians counts as transient.
+TRANSIENT_RADIANS = 10
 GRADING = 3  # Near a waypoint, the widths of neighbouring panels have this ratio.
-NARROWEST = 1e-9  # A panel below this fraction of the horizon is not cut.
+NARROWEST_CUT = 1e-9  # A panel below this fraction of the horizon is not cut.
 GAIN_PER_HALVING = 5  # Halving a panel that has a junction divides its duality gap by about this.
 MAX_PARTS = 8
 POLLUTION = 0.02  # An error below this fraction of the worst panel's may be caused by that panel.
@@ -27,13 +28,15 @@ def first_mesh(data: ProblemData) -> Array:
     """
     horizon = data.tf - data.t0
     poles = np.linalg.eigvals(data.A)
-    lasting = np.abs(poles[poles.real * LIFETIME > -np.abs(poles)])
-    widest = min(horizon / FIRST_PANELS, REACH / max(lasting.max(initial=0), 1 / horizon))
+    lasting = np.abs(poles[poles.real * TRANSIENT_RADIANS > -np.abs(poles)])
+    widest = min(
+        horizon / FIRST_MESH_PANELS, PANEL_REACH / max(lasting.max(initial=0), 1 / horizon)
+    )
     edges = subdivided(data.times, widest)
-    finest = REACH / max(np.abs(poles).max(), 1 / horizon)
+    finest = PANEL_REACH / max(np.abs(poles).max(), 1 / horizon)
     count = int(np.log(max(np.diff(edges).min() / finest, 1)) / np.log(GRADING) + 0.5)
     offsets = np.diff(edges).min() / GRADING ** np.arange(1.0, count + 1)
-    offsets = offsets[offsets > NARROWEST * horizon]
+    offsets = offsets[offsets > NARROWEST_CUT * horizon]
     after = np.add.outer(data.times[:-1], offsets)
     before = np.subtract.outer(data.times[1:], offsets)
     return np.unique(np.concatenate([edges, after.ravel(), before.ravel()]))
@@ -41,7 +44,7 @@ def first_mesh(data: ProblemData) -> Array:
 
 def cut(edges: Array, parts: Array) -> Array:
     """Cut each panel into its number of equal parts, unless it is too narrow."""
-    parts = np.where(np.diff(edges) > NARROWEST * (edges[-1] - edges[0]), parts, 1)
+    parts = np.where(np.diff(edges) > NARROWEST_CUT * (edges[-1] - edges[0]), parts, 1)
     return in_parts(edges, parts)
 
 

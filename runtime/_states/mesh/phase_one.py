@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..._posing.given_states import TOLERANCE
+from ..._posing.given_states import BOUND_TOLERANCE
 from ..._quadratic.program import Solver
 from ..._standalone.checks import Array
 from ..data import ProblemData
@@ -18,7 +18,7 @@ from .signals import multipliers_of
 from .unbounded_inputs import farkas_multipliers
 
 # The message names each bound whose multiplier is above this fraction of the largest.
-ACTIVE_FRACTION = 1e-3
+BLAMED_FRACTION = 1e-3
 
 
 class CertificateSearch:
@@ -35,7 +35,7 @@ class CertificateSearch:
         """Test the multipliers of phase I, and return whether it had to relax the bounds."""
         data = data or self.data
         phase_one = Transcription(data, edges, self.units, RELAXED).phase_one(solver)
-        least = TOLERANCE * (data.bound_sizes(self.units.x) / self.units.x).min()
+        least = BOUND_TOLERANCE * (data.bound_sizes(self.units.x) / self.units.x).min()
         if phase_one.violation > least:
             self._test_certificate(data, multipliers_of(data, phase_one, self.units))
         return phase_one.violation > least
@@ -57,7 +57,7 @@ class CertificateSearch:
         if totals.any() and (certificate := dual.certificate(self.units.u)):
             names = " and ".join(
                 f"the {('lower', 'upper')[side]} bound of x{i + 1}"
-                for side, i in np.argwhere(totals > ACTIVE_FRACTION * totals.max())
+                for side, i in np.argwhere(totals > BLAMED_FRACTION * totals.max())
             )
             cause = f"there is no solution: no control within its bounds keeps {names}"
             self.incumbent.set_infeasible(cause, certificate)

@@ -8,18 +8,19 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._linear.crossings import OUTWARD
 from ..._quadratic.program import QPSolution, QuadraticProgram, Solver
 from ..._standalone.checks import Array
 from ..data import ProblemData
 from ..growth import running_sizes
 from .bernstein import SLOPE, STATE_DEGREE, STATES, Scheme
 
-MIN_UNIT = 0.01  # An input's unit is at least this fraction of the size that the cost allows it.
+# An input's unit is at least this fraction of the size that the cost allows it.
+MIN_INPUT_UNIT = 0.01
 # Bounds beyond so many units, such as 1e20 for "none", are left out at first. They would spoil
 # PIQP's starting point.
-FAR = 1e4
-# These signs point out of the lower and out of the upper bounds.
-OUTWARD = np.array([-1.0, 1.0])[:, None, None]
+DEFERRED_BOUND = 1e4
+_ROW_SIGNS = OUTWARD[:, None, None]  # The axes are the side, the panel and the row.
 
 
 class Runaway(NamedTuple):
@@ -45,7 +46,7 @@ class Units(NamedTuple):
         """
         horizon = data.tf - data.t0
         affordable = np.sqrt(2 * cost / (horizon * data.R.diagonal()))
-        inputs = np.maximum(np.abs(u).max(axis=(0, 1)), MIN_UNIT * affordable)
+        inputs = np.maximum(np.abs(u).max(axis=(0, 1)), MIN_INPUT_UNIT * affordable)
         states = data.state_sizes(x, inputs[None, None])
         return cls(np.maximum(states, least * data.term_sizes(states, inputs)), inputs, cost)
 
@@ -165,7 +166,7 @@ class Transcription:
         panels = len(self.index)
         states = np.array(data.state_bounds)[:, None, None, :, 0] / self.units.x
         states = np.tile(states, (1, panels, STATE_DEGREE, 1))
-        states[:, :, -1] = np.where(self.is_given[1:], np.inf * OUTWARD, states[:, :, -1])
+        states[:, :, -1] = np.where(self.is_given[1:], np.inf * _ROW_SIGNS, states[:, :, -1])
         inputs = np.array(data.input_bounds)[:, None, :, 0] / self.units.u
         inputs = np.tile(inputs, (1, panels, self.scheme.inputs.fractions.size))
         return np.concatenate([states.reshape(2, panels, -1), inputs], axis=2)
@@ -179,7 +180,7 @@ class Transcription:
         panel, row = np.nonzero(is_used.any(axis=0))
         i, j = (block != 0)[row].nonzero()
         entries = block[row[i], j], (i, self.index[panel[i], j])
-        lower, upper = np.where(is_used, self._limits, np.inf * OUTWARD)[:, panel, row]
+        lower, upper = np.where(is_used, self._limits, np.inf * _ROW_SIGNS)[:, panel, row]
         return sparse.csc_matrix(entries, (row.size, self.size)), lower, upper
 
     def _constraint_values(self, z: Array, of_states: Array, of_inputs: Array) -> Array:
@@ -193,15 +194,15 @@ class Transcription:
         """Solve the program, adding a distant bound only if the solution violates it."""
         terms = *self._objective(), *self._equalities()
         limits = self._limits / self.growth
-        cutoff = FAR
+        cutoff = DEFERRED_BOUND
         while True:
-            is_used = OUTWARD * limits < cutoff
+            is_used = _ROW_SIGNS * limits < cutoff
             program = QuadraticProgram(*terms, *self._inequalities(is_used))
             found = self._solve_scaled(program, solver, is_used.any(axis=0))
             values = self._constraint_values(
                 found.z, self.scheme.constrained, np.eye(len(self.scheme.inputs.mass))
             )
-            violations = OUTWARD * (values / self.growth - limits)
+            violations = _ROW_SIGNS * (values / self.growth - limits)
             is_violated = (violations > 0) & ~is_used
             if not is_violated.any():
                 return self._unscale(found, is_used.any(axis=0), values, float(violations.max()))

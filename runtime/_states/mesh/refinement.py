@@ -14,7 +14,7 @@ from ..._core.newton.gap import GAP
 from ..._core.output import ExitFlag
 from ..._linear.panels import AT_NODES
 from ..._posing.candidate import Candidate
-from ..._posing.given_states import NEAR, TOLERANCE
+from ..._posing.given_states import BOUND_TOLERANCE, NEAR_BOUND
 from ..._quadratic.interior_point import solve_interior_point
 from ..._quadratic.program import QPSolution, QuadraticProgram, solve_clarabel, solve_piqp
 from ..._standalone.checks import Array
@@ -31,16 +31,16 @@ from .signals import control_on_mesh, multipliers_of, simulate_control, states_o
 
 MAX_VARIABLES = 60_000  # With so many variables a round takes some ten seconds.
 # After so many rounds in a row that fail to halve the error, the next fallback is tried.
-PATIENCE = 3
+MAX_SLOW_ROUNDS = 3
 # The next fallback is also tried once such rounds have enlarged the mesh by this factor.
 MAX_STALLED_GROWTH = 8
 # While no control is feasible, each refinement aims to divide the violation of the bounds by this.
 GAIN_WITHOUT_CONTROL = 100
-MIN_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
+MIN_STATE_UNIT = 1e-5  # A short spike of the control moves a state by little of what it could.
 # On a panel, an error below this fraction of a state's size comes from the QP solver.
 SOLVER_NOISE = 5e-10
 # Bounds that leave no interior are widened by this fraction of their size.
-LEEWAY = TOLERANCE / 2
+LEEWAY = BOUND_TOLERANCE / 2
 # The bounds leave almost no room if the cost changes by so many times the fraction that they do.
 # The QP solvers' errors then count as many times over, and finer meshes only make them slower.
 TIGHT = 1e3
@@ -101,7 +101,7 @@ class Refinement:
             self.last_useful_edges = finer
         is_too_large = variable_count(self.data, finer) > MAX_VARIABLES
         is_stalled = (
-            self.stalled_rounds >= PATIENCE
+            self.stalled_rounds >= MAX_SLOW_ROUNDS
             or finer.size > MAX_STALLED_GROWTH * self.last_useful_edges.size
         )
         if not (is_stalled or is_too_large):
@@ -177,16 +177,16 @@ class Refinement:
 
     def _has_small_bound(self) -> bool:
         """Return whether a bound is so small beside its state that a QP solver may overlook it."""
-        return bool((self.data.bound_sizes(self.size) <= NEAR * self.size).any())
+        return bool((self.data.bound_sizes(self.size) <= NEAR_BOUND * self.size).any())
 
     def _rescale(self, relaxed: MeshSolution) -> None:
         data = self.data
         x = STATES.values @ relaxed.x
         cost = Trajectory(states_on_mesh(relaxed), control_on_mesh(relaxed)).cost(data)
         self.size = data.state_sizes(x, relaxed.u)
-        self.units = Units.of(data, x, relaxed.u, cost or self.units.cost, MIN_UNIT)
+        self.units = Units.of(data, x, relaxed.u, cost or self.units.cost, MIN_STATE_UNIT)
         if unconfined_growth_rate(data, self.size):
-            self.units = self.units.following(data, self.edges, x, MIN_UNIT)
+            self.units = self.units.following(data, self.edges, x, MIN_STATE_UNIT)
 
     def _overshoot(self, relaxed: MeshSolution) -> Array:
         """Return the fraction of the cost that the relaxed solution saves by violating bounds."""

@@ -15,7 +15,7 @@ from .bernstein import STATES, TO_DENSITY
 from .program import MeshSolution, Units
 
 # A multiplier with less effect on the cost is the QP solver's noise, which growth would magnify.
-NOISE = 1e-9
+MULTIPLIER_NOISE = 1e-9
 
 
 def states_on_mesh(solution: MeshSolution) -> Pieces:
@@ -49,7 +49,7 @@ def multipliers_of(data: ProblemData, relaxed: MeshSolution, units: Units) -> Mu
     bound_multipliers = relaxed.bound_multipliers
     at_given = relaxed.waypoint_multipliers
     if unconfined_growth_rate(data, units.x):
-        noise = NOISE * units.cost / units.on(edges)
+        noise = MULTIPLIER_NOISE * units.cost / units.on(edges)
         bound_multipliers = bound_multipliers * (bound_multipliers > noise[:, None, None])
         at_given = at_given * (np.abs(at_given) > np.vstack([noise, noise[-1]]))
     impulses = np.pad(bound_multipliers[:, -1], ((1, 0), (0, 0), (0, 0)))

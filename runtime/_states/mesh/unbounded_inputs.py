@@ -11,25 +11,25 @@ from scipy.linalg import block_diag
 from scipy.optimize import nnls
 
 from ..._linear.collocation import Steps, graded, nodes_of
+from ..._linear.crossings import OUTWARD
 from ..._linear.panels import reversed_in_time
-from ..._posing.given_states import TOLERANCE
+from ..._posing.given_states import BOUND_TOLERANCE
 from ..._standalone.checks import Array
 from ..._standalone.pieces import DEGREE, Pieces
 from ..data import ProblemData, padded
 from ..duality import Multipliers
 from .bernstein import Basis, values_at
-from .program import FAR, Units
+from .program import DEFERRED_BOUND, Units
 
-DENSITY_DEGREE = 11  # This degree follows a mode over a panel of the first mesh to 13 digits.
+MULTIPLIER_DEGREE = 11  # This degree follows a mode over a panel of the first mesh to 13 digits.
 MAX_COLUMNS = 1500  # With so many columns the search takes some seconds.
 # Each state bound is widened by this fraction of its unit, so that the certificate holds with a
 # margin.
-BOUND_MARGIN = 10 * TOLERANCE
-_DENSITIES = Basis.of(DENSITY_DEGREE).chebyshev
-_TERMS = DENSITY_DEGREE + 1
+BOUND_MARGIN = 10 * BOUND_TOLERANCE
+_DENSITIES = Basis.of(MULTIPLIER_DEGREE).chebyshev
+_TERMS = MULTIPLIER_DEGREE + 1
 # These are the means of the Chebyshev polynomials over [-1, 1].
-_MEANS = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
-_SIGNS = np.array([-1.0, 1.0])  # The multipliers of a lower and of an upper bound have these signs.
+_AVERAGES = np.array([0 if k % 2 else 1 / (1 - k * k) for k in range(DEGREE + 1)])
 
 
 class Columns:
@@ -42,14 +42,14 @@ class Columns:
         self.data = data
         self.edges = edges
         self.units = units
-        limits = np.array(data.state_bounds)[..., 0] + np.outer(_SIGNS, BOUND_MARGIN * units.x)
-        self.is_bounded = np.abs(limits) < FAR * units.x
+        limits = np.array(data.state_bounds)[..., 0] + np.outer(OUTWARD, BOUND_MARGIN * units.x)
+        self.is_bounded = np.abs(limits) < DEFERRED_BOUND * units.x
         given = np.array([waypoint.state for waypoint in data.waypoints])[:, None]
         self.is_given = ~np.isnan(given)
         self.has_weight = self.is_given | self.is_bounded  # (waypoints, 2, n)
-        signed = _SIGNS[:, None] * limits
+        signed = OUTWARD[:, None] * limits
         of_densities = np.outer(np.diff(edges), signed[self.is_bounded].repeat(_TERMS) / _TERMS)
-        of_weights = np.where(self.is_given, _SIGNS[:, None] * given, signed)[self.has_weight]
+        of_weights = np.where(self.is_given, OUTWARD[:, None] * given, signed)[self.has_weight]
         self.support_values = np.concatenate([of_densities.ravel(), of_weights])
         self.fine = graded(-edges[::-1], np.linalg.eigvals(data.A), data.tf - data.t0)
 
@@ -61,8 +61,10 @@ class Columns:
         t = -nodes_of(self.fine)
         panel = self.edges.searchsorted(t[:, 0]) - 1
         fractions = (t - self.edges[panel, None]) / np.diff(self.edges)[panel, None]
-        basis_values = values_at(DENSITY_DEGREE, fractions.ravel()).reshape(*t.shape, 1, 1, _TERMS)
-        directions = _SIGNS[:, None, None] * np.diag(unit)
+        basis_values = values_at(MULTIPLIER_DEGREE, fractions.ravel()).reshape(
+            *t.shape, 1, 1, _TERMS
+        )
+        directions = OUTWARD[:, None, None] * np.diag(unit)
         f = (directions[self.is_bounded].T[..., None] * basis_values).reshape(*t.shape, n, -1)
         steps = Steps.of(data.A.T * unit[:, None] / unit, np.diff(self.fine), f)
         width = f.shape[-1]
@@ -88,13 +90,13 @@ class Columns:
         scale = self.units.u * (data.tf - data.t0)
         switching = np.einsum("skic,ij->sjkc", costates, data.B * scale)
         switching = switching.reshape(-1, self.support_values.size)
-        drifts = np.einsum("s,k,skic,i->c", widths, _MEANS, costates, data.drift, optimize=True)
+        drifts = np.einsum("s,k,skic,i->c", widths, _AVERAGES, costates, data.drift, optimize=True)
         margin = data.x0 @ costates[-1].sum(axis=0) + drifts - self.support_values
         limits = np.array(data.input_bounds)[..., 0]
-        side, j = (np.abs(limits) < FAR * self.units.u).nonzero()
+        side, j = (np.abs(limits) < DEFERRED_BOUND * self.units.u).nonzero()
         basis_values = np.pad(_DENSITIES, ((0, DEGREE + 1 - _TERMS), (0, 0)))
-        step = np.kron(np.eye(scale.size)[:, j] * _SIGNS[side], basis_values)
-        gains = np.outer(widths, (-_SIGNS[side] * limits[side, j] / scale[j]).repeat(_TERMS))
+        step = np.kron(np.eye(scale.size)[:, j] * OUTWARD[side], basis_values)
+        gains = np.outer(widths, (-OUTWARD[side] * limits[side, j] / scale[j]).repeat(_TERMS))
         away = block_diag(*[step] * widths.size)
         return np.block([[switching, away], [margin, gains.ravel() / _TERMS]])
 
