@@ -20,7 +20,7 @@ from .errors import DeriveError
 
 # Each language in which code is written has these suffixes, of which the first is the default.
 SUFFIXES = {"python": (".py",), "c": (".h", ".hh", ".hpp"), "matlab": (".m",)}
-_NO_CACHE = (OSError, RuntimeError)  # Path.home raises the second for a user with no home.
+NO_CACHE = (OSError, RuntimeError)  # Path.home raises the second for a user with no home.
 
 
 def language_of(path: Path) -> str:
@@ -33,7 +33,14 @@ def language_of(path: Path) -> str:
 
 
 def cache_folder() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "derive-projectors")
+    """The XDG Base Directory Specification says to ignore a relative path."""
+    given = Path(os.environ.get("XDG_CACHE_HOME", ""))
+    return (given if given.is_absolute() else Path.home() / ".cache") / "derive-projectors"
+
+
+def make_cache_folder() -> None:
+    """The folder is private, since compiled solvers are loaded from it."""
+    cache_folder().mkdir(0o700, parents=True, exist_ok=True)
 
 
 def _checksum(content: bytes) -> str:
@@ -61,13 +68,14 @@ def _record(path: Path) -> Path:
     return cache_folder() / f"{_checksum(os.fsencode(os.path.realpath(path)))}.checksum"
 
 
-def _is_ours(path: Path) -> bool:
+def is_ours(path: Path) -> bool:
+    """Tell whether a file is as `write` left it."""
     content = path.read_bytes()
     if _is_stamped(content):
         return True
     try:
         return _record(path).read_bytes() == _checksum(content).encode()
-    except _NO_CACHE:
+    except NO_CACHE:
         return False
 
 
@@ -76,7 +84,7 @@ def require_replaceable(path: Path, force: bool) -> None:
     try:
         if path.exists() and not path.is_file():
             raise DeriveError(f"cannot write {path}: it is not a regular file")
-        if path.exists() and not force and not _is_ours(path):
+        if path.exists() and not force and not is_ours(path):
             raise DeriveError(
                 f"{path} exists, and derive has no record that it wrote it as it stands; "
                 "choose another name, or replace it with --force"
@@ -102,9 +110,8 @@ def write(path: Path, content: bytes, force: bool) -> None:
     except OSError as error:
         raise DeriveError(f"cannot write {path}: {error.strerror}") from None
     if not _is_stamped(content):
-        with suppress(*_NO_CACHE):  # Without a record, replacing the file will need `force`.
-            # The folder is private, since compiled solvers are loaded from it too.
-            cache_folder().mkdir(0o700, parents=True, exist_ok=True)
+        with suppress(*NO_CACHE):  # Without a record, replacing the file will need `force`.
+            make_cache_folder()
             _record(path).write_bytes(_checksum(content).encode())
 
 

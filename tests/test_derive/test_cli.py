@@ -156,7 +156,9 @@ def test_without_its_record_a_table_is_written_but_not_replaced(cli, monkeypatch
     def no_home():
         raise RuntimeError("Could not determine home directory.")
 
-    monkeypatch.setenv("XDG_CACHE_HOME", "" if fault == "no home" else "cache")
+    monkeypatch.setenv(
+        "XDG_CACHE_HOME", "cache" if fault == "no home" else str(Path.cwd() / "cache")
+    )
     monkeypatch.setattr(Path, "home", no_home)
     if fault == "unwritable":
         Path("cache").touch()

@@ -4,7 +4,9 @@ import os
 import re
 import shutil
 import subprocess
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
+from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from models import MODELS
 from reference import Reference, distance
 
 from derive import DeriveError, System
+from derive._emit.c import library
 from runtime import NumericProjector, ProjectorError, SolveWarning, solve
 
 pytestmark = pytest.mark.skipif(
@@ -114,7 +117,7 @@ def test_with_a_loose_tolerance_an_unstable_plant_still_arrives(tolerance, cli):
                 const double lower[] = {-bound, -bound}, upper[] = {bound, bound};
                 if (plant_solve(&p, &x0, &xf, lower, upper, &s) != PLANT_OK) continue;
                 plant_state(&s, p.tf, &x);
-                miss = fmax(miss, fabs((x - xf) / x0));
+                miss = fmax(miss, isnan(x) ? HUGE_VAL : fabs((x - xf) / x0));
                 solved++;
             }
         printf("%d %g", solved, miss);"""
@@ -177,6 +180,18 @@ def test_single_precision_is_right_or_refused(name, cli):
             assert (np.abs(W[1:].reshape(n, n) - exact) <= 1e-4 * scale).all()
 
 
+def test_single_precision_caps_its_tolerance(cli):
+    """The rounding of the phase grows with the time, so a looser tolerance admits longer ones."""
+    System("[0 1; -1 0]", "[0; 1]", 1).emit("plant.h", precision="single")
+    statements = """
+        float M[4];
+        int served = 0;
+        for (float t = 1; t < 1e7f; t *= 1.5f) served += plant_phi(NULL, t, M) == PLANT_OK;
+        printf("%d", served);"""
+    usual, most, above = (printed(statements, f"-DPLANT_TOLERANCE={x}") for x in (1e-4, 1e-3, 0.5))
+    assert usual < most == above
+
+
 def test_the_solver_from_python_falls_back_where_c_refuses():
     plant = System("[0 1; k 0]", "[0; 1]").compile(target="c")
     k = np.array([[-1], [25]])
@@ -198,5 +213,67 @@ def test_the_solver_from_python_falls_back_where_c_refuses():
 
 def test_with_no_compiler_solve_is_named(monkeypatch):
     monkeypatch.setenv("CC", "no-such-compiler")
-    with pytest.raises(DeriveError, match="no C compiler.*solve"):
+    with pytest.raises(DeriveError, match="no C compiler.*CC=no-such-compiler.*solve"):
         System("0", "1").compile(target="c")
+
+
+def answer():
+    """Build a small library as a solver is built, and call it."""
+    return library._load(library.compiler(), "int answer(void) { return 42; }").answer()
+
+
+@pytest.fixture
+def cache(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+    return tmp_path / "cache"
+
+
+def test_a_build_is_kept_and_a_damaged_one_is_replaced_before_it_is_loaded(cache, monkeypatch):
+    sizes = []
+    monkeypatch.setattr("ctypes.CDLL", lambda path: sizes.append(os.path.getsize(path)) or Mock())
+    answer()
+    (path,) = cache.rglob("*.so")
+    first = path.stat()
+    answer()
+    assert path.stat().st_ino == first.st_ino
+    os.truncate(path, first.st_size // 2)
+    answer()
+    assert sizes == [first.st_size] * 3
+
+
+def test_a_cpp_compiler_builds_a_solver(cache, monkeypatch):
+    monkeypatch.setenv("CC", "g++ -O0")
+    assert System("0", "1", tf=1).compile(target="c").solve([0], [2]).cost == pytest.approx(2)
+
+
+@pytest.mark.parametrize("given", ["my tools/cc", "'./my tools/cc' -w"])
+def test_a_compiler_at_a_relative_path(given, cache, monkeypatch):
+    Path("my tools").mkdir()
+    Path("my tools/cc").write_text('#!/bin/sh\nexec gcc "$@"\n')
+    Path("my tools/cc").chmod(0o700)
+    monkeypatch.setenv("CC", given)
+    assert answer() == 42
+
+
+def test_a_windows_path_keeps_its_separators(monkeypatch):
+    asked = []
+    monkeypatch.setenv("CC", r"C:\mingw\bin\gcc.exe -m64")
+    monkeypatch.setattr(library, "os", SimpleNamespace(**vars(os) | {"sep": "\\"}))
+    monkeypatch.setattr(shutil, "which", asked.append)
+    with pytest.raises(DeriveError, match="no C compiler"):
+        library.compiler()
+    assert PureWindowsPath(asked[-1]) == PureWindowsPath(r"C:\mingw\bin\gcc.exe")
+
+
+def test_a_relative_cache_is_ignored(cache, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", "cache")
+    monkeypatch.setenv("HOME", str(Path("home").absolute()))
+    assert answer() == 42
+    assert list(Path("home/.cache/derive-projectors").glob("*.so"))
+    assert not cache.exists()
+
+
+def test_an_unusable_cache_is_done_without(cache):
+    cache.touch()
+    assert answer() == 42

@@ -9,13 +9,15 @@ import shlex
 import shutil
 import subprocess
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 
 from ..._base.errors import DeriveError
-from ..._base.files import cache_folder
+from ..._base.files import NO_CACHE, cache_folder, is_ours, make_cache_folder, write
 
 STEM = "plant"
-FLAGS = ("-std=c99", "-O2", "-shared", "-fPIC")
+# With -xc a C++ compiler reads C too, and so leaves the names of the functions as they are.
+FLAGS = ("-xc", "-std=c99", "-O2", "-shared", "-fPIC")
 SHOWN = 500  # characters of a compiler's complaint
 LOOPS = """
 size_t solution_bytes(void) { return sizeof(plant_solution); }
@@ -40,47 +42,59 @@ void signal_each(int of_states, size_t count, const plant_solution *s, size_t ti
 
 
 def compiler() -> list[str]:
-    """The command in CC, or else the usual one."""
-    given = shlex.split(os.environ.get("CC", ""))
-    for name, *options in [given] if given else [["cc"], ["gcc"], ["clang"]]:
+    """Return the command in CC, or else the usual one. A path alone needs no quotes."""
+    given = os.environ.get("CC", "").strip()
+    try:
+        # Windows also takes slashes, which shlex does not read as escapes.
+        words = [given] if shutil.which(given) else shlex.split(given.replace(os.sep, "/"))
+    except ValueError as error:
+        raise DeriveError(f"cannot read CC={given}: {str(error).lower()}") from None
+    for name, *options in [words] if words else [["cc"], ["gcc"], ["clang"]]:
         if path := shutil.which(name):
-            return [path, *options]
-    raise DeriveError(
-        "no C compiler was found; install one, or use runtime.solve, which needs none"
-    )
+            return [os.path.abspath(path), *options]
+    remedy = f" at CC={given}; correct that" if words else "; install one"
+    raise DeriveError(f"no C compiler was found{remedy}, or use runtime.solve, which needs none")
 
 
 def library(header: str) -> ctypes.CDLL:
-    command = [*compiler(), *FLAGS]
-    source = header + LOOPS
-    key = "\0".join([source, *command, _run([command[0], "--version"])])
-    cache = cache_folder()
-    path = cache.absolute() / f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.so"
-    try:
-        if not path.exists():
-            _build(command, source, path)
-        built = ctypes.CDLL(str(path))
-    except OSError as error:
-        raise DeriveError(f"cannot keep or load a build in {cache}: {error}") from None
+    command = compiler()
     size = ctypes.c_size_t
     pointer = ctypes.c_void_p
-    built.solution_bytes.restype = size
-    built.solve_each.argtypes = [size, size, pointer, pointer, pointer, pointer]
-    built.signal_each.argtypes = [ctypes.c_int, size, pointer, size, pointer, pointer]
+    try:
+        built = _load(command, header + LOOPS)
+        built.solution_bytes.restype = size
+        built.solve_each.argtypes = [size, size, pointer, pointer, pointer, pointer]
+        built.signal_each.argtypes = [ctypes.c_int, size, pointer, size, pointer, pointer]
+    except (OSError, AttributeError) as error:  # The second is for a function that is missing.
+        raise DeriveError(
+            f"{command[0]} built no library that can be loaded, "
+            f"so set CC to another compiler or use runtime.solve: {error}"
+        ) from None
     return built
 
 
-def _build(command: list[str], source: str, path: Path) -> None:
-    """Each process builds in a folder of its own, and renames the finished file into place."""
-    path.parent.mkdir(0o700, parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent) as folder:
-        Path(folder, "plant.c").write_text(source, "utf-8")
-        _run([*command, "plant.c", "-o", "plant.so", "-lm"], folder)
-        Path(folder, "plant.so").replace(path)
+def _load(command: list[str], source: str) -> ctypes.CDLL:
+    """Load the build from the cache, or from a temporary folder if the cache cannot be used."""
+    key = "\0".join([source, *command, *FLAGS, _run([*command, "--version"])])
+    name = f"{hashlib.sha256(key.encode()).hexdigest()[:32]}.so"
+    with suppress(*NO_CACHE):
+        if is_ours(cache_folder() / name):  # Loading a damaged library would kill the process.
+            return ctypes.CDLL(str(cache_folder() / name))
+    # Windows cannot delete a library that is loaded.
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        code = Path(folder, "plant.c")
+        built = Path(folder, name)
+        code.write_text(source, "utf-8")
+        _run([*command, *FLAGS, str(code), "-o", str(built), "-lm"])
+        with suppress(DeriveError, *NO_CACHE):
+            make_cache_folder()
+            write(cache_folder() / name, built.read_bytes(), force=True)
+            return ctypes.CDLL(str(cache_folder() / name))
+        return ctypes.CDLL(str(built))
 
 
-def _run(command: list[str], folder: str | None = None) -> str:
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+def _run(command: list[str]) -> str:
+    done = subprocess.run(command, capture_output=True, text=True, errors="replace")
     if done.returncode:
         raise DeriveError(f"{command[0]} failed, so use runtime.solve: {done.stderr[:SHOWN]}")
     return done.stdout
