@@ -48,6 +48,11 @@ class _ConditionFinder:
         self.points = [point | dict(d.groups) for point in points]
         self.parameter_field = Field()  # Its generators are the parameters, and not their groups.
         self.seen: set[sp.Expr] = set()
+        self.never_zero = set(
+            _denominators(
+                d.field, (1 / x for x, is_distinct in d.real_pairs.items() if is_distinct)
+            )
+        )
 
     def vanishes(self, x: sp.Expr) -> bool:
         return not any(
@@ -56,7 +61,7 @@ class _ConditionFinder:
 
     def possibly_zero(self, factors: Iterable[sp.Expr]) -> list[sp.Expr]:
         """Return the factors in the parameters that the assumptions allow to be zero."""
-        factors = list(dict.fromkeys(factors))
+        factors = [x for x in dict.fromkeys(factors) if x not in self.never_zero]
         if any(map(self.vanishes, factors)):  # It is zero, although the field does not know it.
             raise hidden_relation()
         in_parameters = dict.fromkeys(y for x in factors for y in self._in_parameters(x))
@@ -86,8 +91,8 @@ class _ConditionFinder:
 def conditions(d: Derivation) -> Conditions:
     field = d.field
     finder = _ConditionFinder(d)
-    phi = finder.new_conditions([*finder.of_matrices(), *_singular(field, finder.region, d.phi)])
-    gramian = finder.new_conditions(_singular(field, finder.region, d.F))
+    phi = finder.new_conditions([*finder.of_matrices(), *_singular(d, finder.region, d.phi)])
+    gramian = finder.new_conditions(_singular(d, finder.region, d.F))
     options = [
         set(finder.possibly_zero(f for f, _ in field.factors(parts(minor)[0])[1]))
         for minor in d.minors
@@ -118,13 +123,13 @@ def of_simple_roots(d: Derivation, factors: Iterable[al.Poly]) -> tuple[sp.Basic
     distinct = Counter(list(factors))
     fractions = residues([np.array([al.ONE], object)], distinct, list(distinct))
     discriminants = _denominators(d.field, (1 / centered(f)[1][0] for f in distinct if len(f) == 3))
-    return finder.new_conditions([*discriminants, *_singular(d.field, finder.region, fractions)])
+    return finder.new_conditions([*discriminants, *_singular(d, finder.region, fractions)])
 
 
 def of_expansion(d: Derivation, expansion: Expansion) -> tuple[sp.Basic, ...]:
     """Return the conditions for Gamma or its like, which may divide by what Phi and W do not."""
     finder = _ConditionFinder(d)
-    return finder.new_conditions(_singular(d.field, finder.region, expansion))
+    return finder.new_conditions(_singular(d, finder.region, expansion))
 
 
 def of_drift_and_noise(d: Derivation) -> dict[str, tuple[sp.Basic, ...]]:
@@ -155,15 +160,16 @@ def _denominators(field: Field, numbers: Iterable[object]) -> Iterator[sp.Expr]:
         yield from (f for f, _ in field.factors(den)[1])
 
 
-def _singular(field: Field, region: Region, expansion: Expansion) -> Iterator[sp.Expr]:
+def _singular(d: Derivation, region: Region, expansion: Expansion) -> Iterator[sp.Expr]:
     """Return the factors at whose zeros the expansion is undefined."""
+    field = d.field
     yield from _denominators(field, (x for M in expansion.terms.values() for x in M.flat))
     polynomials: dict[al.Poly, None] = {w.f: None for mode in expansion.terms for w in mode.basis}
     for f in polynomials:
         if len(f) == 3:
-            yield from _of_frequency(
-                field, Quadratic.of(field.expression(f[0]), region), expansion, f
-            )
+            if not d.real_pairs.get(f[0]):
+                q = Quadratic.of(field.expression(f[0]), region)
+                yield from _of_frequency(field, q, expansion, f)
         elif any(isinstance(c, Quotient) for c in f):
             discriminant = parts(field.quotient(cleared(f).discriminant(0)))[0]
             yield from (factor for factor, _ in field.factors(discriminant)[1])

@@ -28,11 +28,13 @@ from flint import fmpq
 
 from .._base.errors import DeriveError
 from .._plant.model import Model
+from .._plant.region import Region
 from . import algebra as al
 from .algebra import Matrix, Poly
 from .expansion import Expansion
 from .field import Field, Number, hidden_relation
 from .groups import Grouping, ungrouped
+from .real_poles import real_pairs
 from .residues import factor_characteristic, residues
 
 IDENTITIES = "Phi' = A Phi, Phi(0) = I, W' = Phi B B^T Phi^T, W(0) = 0"
@@ -70,6 +72,11 @@ class Derivation:
 
     def in_parameters(self, x: Number) -> sp.Expr:
         return self.field.expression(x).xreplace(self.groups)
+
+    @cached_property
+    def real_pairs(self) -> dict[Number, bool]:
+        """Each delta of a pair of poles that is proven real maps to whether it is never zero."""
+        return real_pairs(self.A, self.factors, self.in_parameters, Region(self.model.assumptions))
 
     @cached_property
     def jacobian(self) -> Expansion:

@@ -75,7 +75,8 @@ class Quadratic(NamedTuple):
     definite: tuple[sp.Expr, ...]
 
     @classmethod
-    def of(cls, delta: sp.Expr, region: Region) -> Quadratic:
+    def of(cls, delta: sp.Expr, region: Region, is_negative: bool = False) -> Quadratic:
+        """`is_negative` says that delta is proven negative, whatever its factors show."""
         coefficient = sp.S.One
         radicand = sp.S.One
         sign_factor = sp.S.One
@@ -92,7 +93,9 @@ class Quadratic(NamedTuple):
                 definite.append(base)
         content, rest = radicand.as_coeff_Mul()
         num, den = (rest * sp.sign(content)).as_numer_denom()
-        if not sign_factor.is_number and (sign := region.sign(sign_factor, interior=True)):
+        if is_negative:
+            sign_factor = sp.S.NegativeOne
+        elif not sign_factor.is_number and (sign := region.sign(sign_factor, interior=True)):
             definite.append(sign_factor)
             sign_factor = sp.Integer(sign)
         return cls(
@@ -164,8 +167,13 @@ class Formulas:
 
     def quadratic(self, f: al.Poly) -> Quadratic:
         if f not in self._quadratics:
-            self._quadratics[f] = Quadratic.of(self.to_sympy(f[0]), self.region)
+            is_negative = self.derivation.real_pairs.get(f[0], False)
+            self._quadratics[f] = Quadratic.of(self.to_sympy(f[0]), self.region, is_negative)
         return self._quadratics[f]
+
+    def signs(self, f: al.Poly) -> tuple[int, ...]:
+        """Return the signs that delta may have, if it has no one sign."""
+        return (0, -1) if f[0] in self.derivation.real_pairs else (1, 0, -1)
 
     def basis_function(self, h: BasisFunction, t: sp.Expr) -> sp.Expr:
         f, j = h
@@ -176,7 +184,8 @@ class Formulas:
         q = self.quadratic(f)
         if q.sign_factor.is_number:
             return oscillation(j, q.sign_factor, q.beta(q.sign_factor), t)
-        cases = [(oscillation(j, sign, q.beta(sign), t), sign * q.delta > 0) for sign in (1, -1)]
+        signs = filter(None, self.signs(f))
+        cases = [(oscillation(j, sign, q.beta(sign), t), sign * q.delta > 0) for sign in signs]
         return sp.Piecewise(*cases, (oscillation(j, 0, sp.S.Zero, t), True))
 
     def group(self, terms: list[tuple[sp.Expr, sp.Expr]]) -> sp.Expr:

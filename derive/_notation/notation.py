@@ -133,10 +133,10 @@ class Notation(Formulas):
         self.functions[f] = functions
         cases = []
         regimes = DAMPING if self._is_damped_spring(f) else EIGENVALUES
-        for sign, op in RELATIONS.items():
+        for sign in self.signs(f):
             equations = [Equation(functions[j](T), oscillation(j, sign, symbol, T)) for j in (1, 0)]
             equations += [Equation(symbol, roots[sign])] if sign else []
-            cases.append(Case(relation(sign_factor, op), regimes[sign], equations))
+            cases.append(Case(relation(sign_factor, RELATIONS[sign]), regimes[sign], equations))
         self.definitions.append(Cases(cases))
 
     def _discriminant(self, f: al.Poly, sign: int) -> sp.Expr:

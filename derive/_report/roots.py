@@ -44,11 +44,11 @@ def splittable(d: Derivation) -> list[al.Poly]:
     def has_two_rates(f: al.Poly) -> bool:
         if al.reflected(f) in d.factors or is_second_order(d, f):  # These read best as cosh, sinh.
             return False
+        delta = centered(f)[1][0]
+        region = Region(d.model.assumptions)
         return (
-            Quadratic.of(
-                d.in_parameters(centered(f)[1][0]), Region(d.model.assumptions)
-            ).sign_factor
-            == -1
+            d.real_pairs.get(delta)
+            or Quadratic.of(d.in_parameters(delta), region).sign_factor == -1
         )
 
     found = [

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import Counter
-from itertools import combinations
 
 import numpy as np
 import sympy as sp
@@ -14,6 +13,9 @@ from sympy.codegen.cfunctions import expm1
 from ..._exact.algebra import Poly
 from ..._exact.differences import ZERO, Differences, Entries, Entry, Nodes, Pole, gramian
 from ..._exact.field import Number
+from ..._exact.real_poles import real_pairs
+from ..._exact.residues import centered
+from ..._exact.symbolic import Quadratic
 from ..._notation.sums import length
 from ..._plant.model import Model
 from ..._plant.region import Region
@@ -93,6 +95,9 @@ class _Writer:
         self.given = given
         self.differences = differences
         self.region = Region(model.assumptions)
+        self.real_pairs = real_pairs(
+            differences.A, differences.factors, differences.field.expression, self.region
+        )
         self.names = given.names()
         self.poles: list[Statement] = []
         self.coefficients: dict[sp.Expr, sp.Symbol] = {}
@@ -125,13 +130,9 @@ class _Writer:
         self.poles.append(Roots(fast, slow, *map(self._expression, f[1::-1])))
 
     def _has_real_roots(self, f: Poly) -> bool:
-        """The discriminant may be known to be positive, or be a square plus such a product."""
-        A = self.differences.A
-        discriminant = f[1] * f[1] - 4 * f[0]
-        pairs = combinations(range(len(A)), 2)
-        rests = [discriminant - (A[i, i] - A[j, j]) ** 2 for i, j in pairs]
-        expression = self.differences.field.expression
-        return any(self.region.sign(expression(x), True) == 1 for x in [discriminant, *rests])
+        delta = centered(f)[1][0]
+        written = self.differences.field.expression(delta)
+        return delta in self.real_pairs or Quadratic.of(written, self.region).sign_factor == -1
 
     def _expression(self, x: Number) -> sp.Expr:
         """Return the shorter of the factored form and the sum of terms."""
