@@ -303,7 +303,7 @@ def continuous_outcome(plant):
         fine = solve(*ends, **options, steps=SHORT_STEPS)
     if result.status == "infeasible":
         return "wrong: infeasible" if fine.success else "infeasible"
-    if result.lower_bound > fine.cost * (1 + SAMPLING_ERROR):
+    if np.isnan(result.lower_bound) or result.lower_bound > fine.cost * (1 + SAMPLING_ERROR):
         return "wrong: the lower bound"
     if not result.success:
         return "undecided"

@@ -74,13 +74,13 @@ def errors(p, exact):
     control = p.control(np.linspace(0, p.tf, 17), x0, xf)
     found = {"control": distance(control, exact.control(16, x0, xf))}
     phis = {t: exact.phi(t) for t in (p.tf / 1024, p.tf * 0.375, p.tf)}
-    found["phi"] = max(distance(p.phi(t), x) for t, x in phis.items() if np.isfinite(x).all())
+    found["phi"] = np.max([distance(p.phi(t), x) for t, x in phis.items() if np.isfinite(x).all()])
     if np.isfinite(W := exact.gramian()).all():
         root = np.sqrt(W.diagonal())
         found["gramian"] = np.abs((p.gramian() - W) / np.outer(root, root)).max()
     if np.isfinite(J := exact.jacobian()).all():
         found["jacobian"] = distance(p.jacobian(), J)
-    return found
+    return {name: np.inf if np.isnan(x) else x for name, x in found.items()}  # max skips a NaN.
 
 
 def _chain(n):

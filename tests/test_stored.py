@@ -2,7 +2,8 @@
 
 Format version 1 is commit 227d190, version 2 is dafddea, and version 3 is 79e8a8b.
 Each folder in stored/ was written with its commit and holds x'' + x' + 4 x = u, which is steered
-from (1, 0) to rest in time 3, mostly with |u| <= 0.45. Never regenerate them.
+from (1, 0) to rest in time 3, mostly with |u| <= 0.45. Never regenerate them. In version2,
+derive.pickle is from a8e7157, which had every name of derive that a released pickle may hold.
 """
 
 import io

@@ -82,6 +82,11 @@ def trial(source: str, arguments: dict[str, float], reference: Reference) -> Tri
     return Trial(error, arguments, list(dict.fromkeys(str(w.message) for w in caught)))
 
 
+def is_within(got: Array, wanted: Array, allowed: Array) -> bool:
+    """Tell whether each entry keeps its bound. NaN keeps none, but an overflowed bound is void."""
+    return bool(((np.abs(got - wanted) <= allowed) | ~np.isfinite(allowed)).all())
+
+
 def _check_formulas(p: Any, reference: Reference) -> None:
     """Each formula must be within its own error bound, even where a fallback would hide it."""
     t = probes(p.A, p.tf)
@@ -99,7 +104,7 @@ def _check_formulas(p: Any, reference: Reference) -> None:
         pairs["the offset"] = offset, reference.drift.offset_at_tf
     for name, (got, wanted) in pairs.items():
         allowed = BOUND_ALLOWANCE * got.size + REFERENCE_ERROR * _largest(wanted) + 1 / LARGEST
-        if (np.abs(got.value - wanted) > allowed).any():
+        if not is_within(got.value, wanted, allowed):
             raise DeriveError(
                 f"the module's formula for {name} is wrong, so it was not written; "
                 "this is a fault in derive"

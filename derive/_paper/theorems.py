@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import Any
 
+import numpy as np
 import sympy as sp
 
 from .._check.check import Request, comparison_for
@@ -141,4 +142,4 @@ def _distance_near(start: Comparison, end: Comparison, edge: sp.Integer) -> floa
     sides = (point | {ZETA: edge + step} for step in (STEP, -STEP))
     near = next(filter(sampler.region.allows, sides))
     pairs = zip(sampler.at(near, NEAR_BITS).given, Sampler(end).at(there).given, strict=True)
-    return max(float((a - b).abs_upper()) for a, b in pairs)
+    return float(np.max([float((a - b).abs_upper()) for a, b in pairs]))  # A NaN must show.

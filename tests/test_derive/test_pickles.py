@@ -4,14 +4,19 @@ import io
 import pickle
 import subprocess
 import sys
+from pathlib import Path
 
 import cloudpickle
 import pytest
 import sympy as sp
+from reference import Reference, distance
 
 from derive import DeriveError, System, _stored
 from derive._base.errors import LimitError
+from derive._exact.clock import _Expired
+from derive._read.grammar.scope import TimeInDoubtError, UnknownNameError
 
+STORED = Path(__file__).parent.parent / "stored"
 K = sp.Symbol("k", positive=True)
 
 
@@ -81,10 +86,32 @@ def test_a_record_of_this_version_opens_and_a_newer_one_is_refused():
             _stored.restore(kind, version, {})
 
 
-def test_every_released_name_opens():
-    for old, kind in _stored.RELEASED.items():
-        found = pickle.loads("c{}\n{}\n.".format(*old.rsplit(".", 1)).encode())
-        assert f"{found.__module__}.{found.__qualname__}" == _stored.HOMES[kind]
+def test_the_stored_files_open_and_hold_every_released_name():
+    names = set()
+
+    class Watching(pickle.Unpickler):
+        def find_class(self, module, name):
+            names.add(f"{module}.{name}")
+            return super().find_class(module, name)
+
+    for path in STORED.glob("*/*.pickle"):
+        Watching(io.BytesIO(path.read_bytes())).load()
+    ours = {name for name in names if name.startswith("derive.")}
+    assert ours == {*_stored.RELEASED, "derive._stored.restore"}
+
+
+def test_stored_objects_of_derive_still_work():
+    old = pickle.loads((STORED / "version2" / "derive.pickle").read_bytes())
+    exact = Reference([[0, 1], [-4, -1]], [0, 1], 3).gramian()
+    for p in old["projector"], old["class"](k=4, tf=3):
+        assert distance(p.gramian(), exact) < 1e-9
+    now = System("[0 1; -k -1]", "[0; 1]").check(phi="[1 t; 0 1]")
+    assert (type(old["verdict"]), old["verdict"].status) == (type(now), now.status)
+    assert [x.where for x in old["verdict"].mismatches] == [x.where for x in now.mismatches]
+    kinds = [DeriveError, LimitError, UnknownNameError, TimeInDoubtError]
+    assert list(map(type, old["errors"])) == kinds
+    assert old["errors"][1].args == ("large",)
+    assert type(old["interruption"]) is _Expired
 
 
 def test_a_module_that_has_moved_opens_in_a_fresh_process():

@@ -12,6 +12,7 @@ from reference import Reference, distance
 
 from derive import System
 from derive._emit.load import run_module
+from derive._emit.trial import is_within
 from generated import double_integrator, oscillator
 
 PROMISE = 1e-9
@@ -101,7 +102,7 @@ def test_a_result_belongs_to_the_caller_whatever_numpy_is_to_raise(t):
         for M in results[:2]:
             M[...] = 0
         results.append(oscillator.phi(t, **SPRING))
-    assert max(distance(M, expected) for M in results[2:]) < PROMISE
+    assert all(distance(M, expected) < PROMISE for M in results[2:])
 
 
 def test_threads_share_a_bounded_number_of_tables():
@@ -117,19 +118,24 @@ def test_threads_share_a_bounded_number_of_tables():
 
 @pytest.mark.parametrize("name", ["stiff servo", "filter", "synapse", "attitude", "short period"])
 def test_each_formula_is_within_its_bound(name):
-    """The reference has a noise of its own, in entries that are zero."""
+    """The reference has a noise of its own, in entries that are zero.
+
+    The step of a stiff plant is shortened, since its formulas overflow and then claim no bound.
+    """
     module = module_of(name)
     model = MODELS[name]
     rng = np.random.default_rng(1)
     for factor in 0.1, 3, 30:
         values = {x: model.values[x] * 10 ** rng.uniform(-1, 1) for x in sorted(model.values)}
-        t = factor * model.step
+        A, B = model.matrices(values)
+        t = factor * min(model.step, 10 / np.abs(np.linalg.eigvals(np.array(A, float))).max())
         with np.errstate(all="ignore"):
             form = module["ClosedForm"](module["_SYSTEM"], module["Points"](values | {"tf": t}))
             found = form.phi, form.input_matrix, form.gramian
-        for got, wanted in zip(found, exact(*model.matrices(values), t), strict=True):
+        for got, wanted in zip(found, exact(A, B, t), strict=True):
             allowed = module["EPSILON"] * got.size + 1e-60 * np.abs(wanted).max()
-            assert not (np.abs(got.value - wanted) > allowed).any()
+            assert np.isfinite(allowed).all()
+            assert (np.abs(got.value - wanted) <= allowed).all()
 
 
 def test_an_error_at_a_step_of_zero_names_only_the_parameters():
@@ -145,3 +151,8 @@ def test_a_product_that_underflows_is_not_trusted():
     assert phi(1e153, a=[1e-170, 1e-140], b=1e-153)[:, 0, 2] == pytest.approx(
         [5e-18, 5e12], 1e-9, 0
     )
+
+
+def test_in_a_trial_nan_keeps_no_bound_but_a_void_one():
+    found = [is_within(np.array([1, np.nan]), np.ones(2), np.array([0, x])) for x in (1, np.inf)]
+    assert found == [False, True]

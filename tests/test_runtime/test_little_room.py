@@ -65,7 +65,8 @@ def test_a_move_at_its_least_time_is_not_made_cheaper_by_the_tolerance():
     with pytest.warns(SolveWarning, match="almost no room"):
         result = solve(p, [0, 0, 0], [5, 0, 0], 2, state_bounds=([None, -1, -1], [None, 1, 1]))
     assert 3.99 < result.lower_bound <= 4
-    assert not result.cost < 4
+    assert not result.success
+    assert np.isnan(result.cost)
 
 
 def test_a_move_just_above_its_least_time_is_solved():

@@ -21,7 +21,7 @@ from ..._carried.series import float_doubling
 from ..._plant.model import T
 from ..bounded_form import BoundedFormula, evaluated
 from ..reference import Reference
-from ..trial import LARGEST, REFERENCE_ERROR, Trial
+from ..trial import LARGEST, REFERENCE_ERROR, Trial, is_within
 
 # In the bound of an entry of A or B, for the solver. The true error is about a tenth of the bound.
 FEW_ROUNDINGS = 128
@@ -85,7 +85,7 @@ def trial(
         largest = np.abs(exact).max() + 1 / LARGEST
         if got and largest < LARGEST:
             slack = (SHORTEST_DECIMALS * bool(arguments) + REFERENCE_ERROR + EPSILON) * largest
-            if (np.abs(got.value - exact) > BOUND_ALLOWANCE * EPSILON * got.size + slack).any():
+            if not is_within(got.value, exact, BOUND_ALLOWANCE * EPSILON * got.size + slack):
                 raise DeriveError(
                     f"the header's formula for {key} is wrong, so it was not written; "
                     "this is a fault in derive"
