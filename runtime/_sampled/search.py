@@ -141,6 +141,12 @@ class Search:
     def _ends_at(self, instance: Instance, point: PrimalDual) -> bool:
         """Keep what the point proves, and return whether the search is over."""
         found = proof.check_optimality(self.riccati, instance, point, self.unconstrained)
+        if found.exit_flag != ExitFlag.SOLVED:
+            # An input that rests on a bound of 0 has no size that would excuse its noise.
+            clean = point._replace(signals=self.banded.without_noise(point).signals)
+            if not np.array_equal(clean.signals, point.signals):
+                other = proof.check_optimality(self.riccati, instance, clean, self.unconstrained)
+                found = other if other.exit_flag == ExitFlag.SOLVED else found
         lower_bound = max(self.best.lower_bound, found.lower_bound)
         if found.exit_flag == ExitFlag.SOLVED or found.cost < np.fmin(self.best.cost, np.inf):
             self.best = found

@@ -80,3 +80,25 @@ def test_a_move_just_above_its_least_time_is_solved():
     x = replayed(result, p, [0, 0], np.linspace(0, p.tf, 1001))
     assert x[1].max() <= 2 + 2e-7
     assert x[:, -1] == pytest.approx([10, 0], abs=1e-7)
+
+
+def test_needless_bounds_at_both_ends_change_nothing():
+    p = NumericProjector(np.eye(3, k=1), [0, 0, 1], 0.75 * 1.1)
+    needed = [None, None, -5], [None, 0.5, 5]
+    needless = [0, 0, -5], [0.3, 0.5, 5]
+    results = [solve(p, [0, 0, 0], [0.3, 0, 0], 100, state_bounds=x) for x in (needed, needless)]
+    assert all(result.success for result in results)
+    assert results[1].cost == pytest.approx(results[0].cost, rel=1e-6)
+
+
+@pytest.mark.parametrize("most_cooling", [0, 3000])
+def test_a_cooler_that_is_never_used(most_cooling):
+    """The heater alone gives the least norm of the moves that reach xf."""
+    steps = 200
+    room = NumericProjector([[-1e-4]], [[5e-6, -5e-6]], 36000)
+    limits = {"lower": 0, "upper": [3000, most_cooling], "state_bounds": (None, [5])}
+    result = solve(room, [0], [4], steps=steps, **limits)
+    step = room.tf / steps
+    gains = -0.05 * np.expm1(-1e-4 * step) * np.exp(-1e-4 * step * np.arange(steps))
+    assert result.success
+    assert result.cost == pytest.approx(step * 4**2 / (2 * gains @ gains), rel=1e-9)
