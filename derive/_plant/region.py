@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import random
 from collections.abc import Iterable, Iterator, Mapping
 
@@ -12,6 +13,7 @@ from .model import TF, T
 
 # Multiplying out an expression with more operations may take too long.
 MAX_EXPANDED_OPERATIONS = 200
+MAX_EXPANDED_TERMS = 5000  # and so may a product of more terms
 SIGN_PROBES = 12
 PROBED_DECADES = 1.5  # The probes of a sign are spread over this many decades on each side of 1.
 # The search for points ends after this many draws in a row outside the region.
@@ -49,6 +51,34 @@ def _definite_sign(x: sp.Expr) -> int | None:
             if (a.is_positive or a.is_negative) and (4 * a * c - b**2).expand().is_positive:
                 return 1 if a.is_positive else -1
     return None
+
+
+def _mapped_sign(x: sp.Expr, mapped: dict[sp.Symbol, sp.Expr]) -> int | None:
+    y = x.xreplace(mapped)
+    if not (y.is_positive or y.is_negative) and sp.count_ops(x) < MAX_EXPANDED_OPERATIONS:
+        num, den = (_expanded(part, mapped) for part in x.as_numer_denom())
+        y = (_definite_sign(num) or num) / den
+    return 1 if y.is_positive else -1 if y.is_negative else None
+
+
+def _expanded(x: sp.Expr, mapped: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Substitute fractions with positive denominators, and multiply by those to clear them."""
+    symbols = [s for s in mapped if x.has(s)]
+    if not symbols or not x.is_polynomial(*symbols):
+        has_fractions = any(sp.denom(mapped[s]).is_Add for s in symbols)
+        return x.xreplace(mapped) if has_fractions else x.xreplace(mapped).expand()
+    poly = sp.Poly(x, *symbols)
+    degrees = poly.degree_list()
+    if math.prod(d + 1 for d in degrees) > MAX_EXPANDED_TERMS:
+        return x.xreplace(mapped)
+    fractions = [part for s in symbols for part in sp.fraction(mapped[s])]
+    ring, parts = sp.sring([*fractions, *poly.coeffs()])
+    total = ring.zero
+    for powers, term in zip(poly.monoms(), parts[len(fractions) :], strict=True):
+        for top, bottom, k, degree in zip(parts[::2], parts[1::2], powers, degrees, strict=False):
+            term *= top**k * bottom ** (degree - k)
+        total += term
+    return total.as_expr()
 
 
 class Region:
@@ -97,30 +127,29 @@ class Region:
         return self._box_sign(x, interior)
 
     def _box_sign(self, x: sp.Expr, interior: bool) -> int | None:
-        """Map each interval to a half line, where SymPy reads signs from coefficients."""
+        """Map each interval to a half line, where SymPy reads signs from coefficients.
+
+        An interval with two ends is first taken as the half line that holds it, which is quick.
+        """
         if x.has(sp.Add) and self._changes_sign(x):
             return None
-        mapped = {}
-        for symbol in x.free_symbols:
+        wide = {}
+        bounded = {}
+        for symbol in sorted(x.free_symbols, key=str):
             box = self.intervals.get(symbol)
             if box is None:
-                mapped[symbol] = sp.Dummy(real=True, zero=False if interior else None)
+                wide[symbol] = sp.Dummy(real=True, zero=False if interior else None)
                 continue
             p, q = (
                 sp.Dummy(positive=True) if interior or strict else sp.Dummy(nonnegative=True)
                 for strict in (box.left_open, box.right_open)
             )
-            if box.end == sp.oo:
-                mapped[symbol] = box.start + p
-            elif box.start == -sp.oo:
-                mapped[symbol] = box.end - q
-            else:
-                mapped[symbol] = (box.start * q + box.end * p) / (p + q)
-        y = x.xreplace(mapped)
-        if not (y.is_positive or y.is_negative) and sp.count_ops(x) < MAX_EXPANDED_OPERATIONS:
-            num, den = (part.expand() for part in y.as_numer_denom())
-            y = (_definite_sign(num) or num) / den
-        return 1 if y.is_positive else -1 if y.is_negative else None
+            is_below = box.start == -sp.oo or box.end <= 0
+            wide[symbol] = box.end - q if is_below else box.start + p
+            if box.measure.is_finite:
+                bounded[symbol] = (box.start * q + box.end * p) / (p + q)
+        found = _mapped_sign(x, wide)
+        return found or (_mapped_sign(x, wide | bounded) if bounded else None)
 
     def _changes_sign(self, x: sp.Expr) -> bool:
         """Tell whether a few points within the intervals show both signs.

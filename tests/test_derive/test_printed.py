@@ -293,6 +293,8 @@ def test_a_sign_is_found_by_completing_a_square():
     assert region.sign(sp.expand(4 * a * c - (a + b + c) ** 2)) == -1
     assert region.sign(sp.expand((a + b + c) ** 2 - 5 * a * c)) is None
     assert region.sign(sp.expand((a - c) ** 2)) is None
+    narrow = Region([a > 3, a < 4, b >= 1, b < 2, c > 0, c < 1])
+    assert (narrow.sign(b), narrow.sign(a**2 - 4 * b * c), narrow.sign(a - 2 * b)) == (1, 1, None)
     assert Region([a > 0, c > 0]).sign(sp.expand((a + b + c) ** 2 - 4 * a * c)) is None
 
 
