@@ -2,12 +2,13 @@
 
     python -m benchmarks.mutations [[FIRST] END]
 
-The functions are those of tests/mutants.py, one pair for each seed. The exit status is 1 if a right
-function is called wrong, or one with a slip agrees.
+The functions are those of tests/mutants.py, two pairs for each seed. The exit status is 1 if a
+right function is called wrong, or one with a slip agrees.
 """
 
 import sys
 from collections import Counter
+from itertools import product
 from pathlib import Path
 
 from benchmarks.timing import table
@@ -16,18 +17,21 @@ sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
 from mutants import verdict  # noqa: E402
 
-SEEDS = 300
+SEEDS = (10_000, 10_300)
 STATUSES = ("agrees numerically", "wrong", "error")
 
 if __name__ == "__main__":
     counts = Counter()
-    for seed in range(*map(int, sys.argv[1:] or [SEEDS])):
-        for has_slip in False, True:
-            status, text = verdict(seed, has_slip)
-            counts[has_slip, status] += 1
-            if status != STATUSES[has_slip]:
-                print(f"seed {seed}:\n{text}\n", flush=True)
-    kinds = enumerate(["right, with a guard", "with one slip"])
-    rows = ((kind, *(str(counts[bool(i), x]) for x in STATUSES)) for i, kind in kinds)
-    table(["Functions", "Agree", "Wrong", "No verdict"], rows)
-    sys.exit(bool(counts[False, "wrong"] or counts[True, "agrees numerically"]))
+    seeds = range(*map(int, sys.argv[1:] or SEEDS))
+    for seed, in_si, has_slip in product(seeds, (False, True), (False, True)):
+        status, text = verdict(seed, has_slip, in_si)
+        counts[in_si, has_slip, status] += 1
+        if status != STATUSES[has_slip]:
+            print(f"seed {seed}:\n{text}\n", flush=True)
+    rows = (
+        (ranges, kind, *(str(counts[in_si, has_slip, x]) for x in STATUSES))
+        for in_si, ranges in enumerate(["near 1", "SI ranges"])
+        for has_slip, kind in enumerate(["right, with a guard", "with one slip"])
+    )
+    table(["Parameters", "Functions", "Agree", "Wrong", "No verdict"], rows)
+    sys.exit(any(status == STATUSES[not has_slip] for _, has_slip, status in +counts))

@@ -5,6 +5,8 @@ import random
 import re
 from typing import NamedTuple
 
+import numpy as np
+
 from derive import DeriveError, System
 
 IMPORTS = """
@@ -101,6 +103,20 @@ GUARDS = {
     "clip": ("{p} = min(max({p}, 1e-9), 1e6)", ""),
     "added rate": ("{p} += 1e-9", ""),
 }
+# The powers of a time and of a second unit, such as a capacitance or a mass, in each parameter.
+DIMENSIONS = {"tau": (1, 0), "q": (0, 1), "m": (0, 1), "c": (-1, 1), "z": (0, 0)}
+RATE = (-1, 0)
+TIME_DECADES = range(-9, 6)  # from nanoseconds to days
+OTHER_DECADES = range(-12, 5)  # from picofarads to tonnes
+# These guards suit any units. `{tick}` and `{tiny}` are far below the time scale and `{p}`.
+SI_GUARDS = (
+    "",
+    "dt = int(dt / {tick}) * {tick}",
+    "dt = max(dt, {tick})",
+    "dt += {tick} / 1000",
+    "{p} = max({p}, {tiny})",
+    "{p} += {tiny} / 10",
+)
 BRANCHES = ("", "{} < 1e-3", "{} < 1e-6", "{} < 1e-9", "{} * dt < 1e-3", "{} * dt < 1e-8")
 
 
@@ -124,12 +140,12 @@ def slips(source):
         yield ast.unparse(tree)
 
 
-def drawn(seed, has_slip):
-    """A system, the request that checks a function on it, and the function's source."""
-    rng = random.Random(seed)
-    code = CODES[rng.choice(list(CODES))]
-    system = System(code.A, code.B, assume=code.assume)
-    names = sorted(set(re.findall("[a-z]+", f"{code.A} {code.B}")))
+def _names(code):
+    return sorted(set(re.findall("[a-z]+", f"{code.A} {code.B}")))
+
+
+def _near_one(rng, code, has_slip):
+    """The assumptions, and the function's body."""
     guards = [x for x in GUARDS.values() if code.assume or "{p}" not in x[0]]
     guard, after = rng.choice(guards)
     before = guard.format(p=code.assume[0].split()[0] if code.assume else "")
@@ -142,22 +158,56 @@ def drawn(seed, has_slip):
         limit = rng.choice(list(slips(limit)))
     elif has_slip:
         formula = rng.choice(list(slips(formula)))
-    body = formula
-    if branch:
-        body = f"if {branch}:\n{_indented(limit)}\nelse:\n{_indented(formula)}"
-    lines = "\n".join(filter(None, [before, body, after, "return M"]))
-    source = f"def f({', '.join([*names, 'dt'])}):\n{_indented(lines)}"
+    return code.assume, [before, _branched(branch, limit, formula), after]
+
+
+def _in_si_ranges(rng, code, has_slip):
+    """A slip may also be a factor of 1.001, or one of 2 that only very short steps meet."""
+    decades = rng.choice(TIME_DECADES), rng.choice(OTHER_DECADES)
+    sizes = {x: int(np.dot(DIMENSIONS.get(x, RATE), decades)) for x in _names(code)}
+    assume = [f"{rng.choice([0, f'1e{k - 1}'])} < {x} < 2e{k}" for x, k in sizes.items()]
+    p = rng.choice(list(sizes))
+    tick = f"1e{min(-6, decades[0] - 4)}"
+    before = rng.choice(SI_GUARDS).format(p=p, tick=tick, tiny=f"1e{min(-6, sizes[p] - 4)}")
+    branch = rng.choice(["", f"{code.rate} * dt < 1e-4"]) if code.is_rate else ""
+    formula = code.formula
+    after = ""
+    if has_slip:
+        kind = rng.random()
+        if kind < 0.15:
+            after = "M = 1.001 * array(M)"
+        elif kind < 0.3:
+            after = f"M = array(M) * (2 if dt < {tick} * 50 else 1)"
+        else:
+            formula = rng.choice(list(slips(formula)))
+    return assume, [before, _branched(branch, code.limit, formula), after]
+
+
+def _branched(condition, limit, formula):
+    if not condition:
+        return formula
+    return f"if {condition}:\n{_indented(limit)}\nelse:\n{_indented(formula)}"
+
+
+def drawn(seed, has_slip, in_si):
+    """A system, the request that checks a function on it, and the function's source."""
+    rng = random.Random(seed)
+    code = rng.choice([x for x in CODES.values() if x.rate or not in_si])
+    assume, parts = (_in_si_ranges if in_si else _near_one)(rng, code, has_slip)
+    lines = "\n".join(filter(None, [*parts, "return M"]))
+    source = f"def f({', '.join([*_names(code), 'dt'])}):\n{_indented(lines)}"
     namespace = {}
     exec(f"{IMPORTS}\n{source}", namespace)
-    return system, {code.quantity: namespace["f"]}, source
+    system = System(code.A, code.B, assume=assume)
+    return system, {code.quantity: namespace["f"]}, f"# {', '.join(assume)}\n{source}"
 
 
 def _indented(text):
     return "\n".join("    " + line for line in text.splitlines())
 
 
-def verdict(seed, has_slip):
-    system, request, source = drawn(seed, has_slip)
+def verdict(seed, has_slip, in_si):
+    system, request, source = drawn(seed, has_slip, in_si)
     try:
         found = system.check(**request)
     except DeriveError as error:

@@ -34,8 +34,8 @@ class Mismatch(NamedTuple):
 
 
 def decimal(x: sp.Expr) -> str:
-    """A number exactly, as a decimal if it has a short one."""
-    short = f"{float(x):.15g}" if x.is_Rational else ""
+    """A number exactly, as a decimal if a float prints as one."""
+    short = repr(float(x)).removesuffix(".0") if x.is_Rational else ""
     return short if short and short[-1].isdigit() and sp.Rational(short) == x else text.plain(x)
 
 

@@ -26,6 +26,7 @@ EXPONENTIAL_PRECISIONS = (192, 768, 3072)  # tried in turn, until the balls are 
 ENTRY_BITS = 70  # of each entry, which is then exact as a float64
 NEGLIGIBLE_BITS = 150  # A ball around zero that is so far below the largest entry counts as zero.
 BITS_PER_STATE = 100  # for each state, since an eigenvalue of multiplicity n gets 1/n of them
+SWEEPS_PER_BIT = 10  # The QR iteration nears a multiple eigenvalue only linearly.
 SAME_RATE = 1e-24  # Rates that differ by this share of A's largest entry are equal.
 KEPT_MATRICES = 512  # The same parameter values come back at many times.
 SHORT_STEP = 1.0  # norm of A times the step over which an integral is taken before it is doubled
@@ -146,7 +147,7 @@ def rates(model: Model, values: Values) -> Rates | None:
         A = _balls(model.A, values)
         if A is None or _balls(model.B, values) is None:
             return None
-        roots = acb_mat(A).eig(algorithm="approx")
+        roots = acb_mat(A).eig(algorithm="approx", maxiter=ctx.prec * SWEEPS_PER_BIT)
         noise = SAME_RATE * max(float(abs(x)) for x in A.entries())
         gaps = [float(abs(x + sign * y)) for x in roots for y in (0, *roots) for sign in (1, -1)]
     z = np.array([complex(x) for x in roots])

@@ -4,6 +4,7 @@ import functools
 import json
 import math
 import pickle
+import re
 import subprocess
 import sys
 import time
@@ -12,9 +13,10 @@ from pathlib import Path
 import mutants
 import numpy as np
 import pytest
-from scipy.linalg import expm
+from scipy.linalg import expm, solve_continuous_lyapunov
 
 from derive import DeriveError, System
+from derive._cli.process import main
 
 LAG = System("-a", "1", assume="a > 0")
 LAGS = System("[-a 0; 1 -b]", "[1; 0]")
@@ -207,10 +209,10 @@ def chain_noise(dt):
     return np.array([[dt**3 / 3, dt**2 / 2], [dt**2 / 2, dt]])
 
 
-@pytest.mark.parametrize("seed", [0, 1, 2, 8])
-def test_a_guarded_function_agrees_and_its_mutant_is_wrong(seed):
+@pytest.mark.parametrize(("seed", "in_si"), [(0, False), (1, False), (2, True), (8, True)])
+def test_a_guarded_function_agrees_and_its_mutant_is_wrong(seed, in_si):
     for has_slip, expected in (False, "agrees numerically"), (True, "wrong"):
-        status, text = mutants.verdict(seed, has_slip)
+        status, text = mutants.verdict(seed, has_slip, in_si)
         assert status == expected, text
 
 
@@ -240,6 +242,54 @@ def test_a_guarded_function_agrees_and_its_mutant_is_wrong(seed):
 )
 def test_a_guard_is_told_from_a_slip(system, function, agrees):
     assert bool(system.check(gramian=function)) == agrees
+
+
+MILLISECONDS = System("-1/tau", "1", assume="0 < tau < 1e-3")
+MICROFARADS = System("-1/(R*C)", "1/C", assume=["100 < R < 1e4", "0 < C < 1e-6"])
+DAYS = System("-1/tau", "1", assume="1e5 < tau < 1e7")
+
+
+def lag_variance(tau, t):
+    return variance(1 / tau, t)
+
+
+@pytest.mark.parametrize(
+    ("system", "request_", "agrees"),
+    [
+        (MILLISECONDS, {"phi": lambda tau, t: math.exp(-2 * t / tau)}, False),
+        (MILLISECONDS, {"phi": lambda tau, t: 2.718 ** (-t / tau)}, False),
+        (MILLISECONDS, {"phi": lambda tau, t: 0}, False),
+        (MILLISECONDS, {"phi": lambda tau, t: math.exp(-t / max(tau, 1e-6))}, True),
+        (MILLISECONDS, {"phi": lambda tau, t: math.exp(-round(t, 6) / tau)}, True),
+        (MICROFARADS, {"phi": lambda R, C, t: math.exp(-1.0001 * t / (R * C))}, False),
+        (MICROFARADS, {"phi": lambda R, C, t: math.exp(-t / (R * C + 1e-9))}, True),
+        (MICROFARADS, {"phi": lambda R, C, t: math.exp(-t / (R * max(C, 1e-6)))}, False),
+        (DAYS, {"gramian": lambda tau, t: 2 * t if t < 5e-6 else lag_variance(tau, t)}, False),
+        (DAYS, {"gramian": lambda tau, t: 0 if t < 1e-6 else lag_variance(tau, t)}, True),
+        (LAG, {"gramian": lambda a, t: 2 * t if t < 5e-6 else variance(a, t)}, False),
+        (System("-a", "1e-3", 1), {"gramian": lambda a: 1.0001e-6 * variance(a, 1)}, False),
+        (System("-1", "1e-3"), {"gramian": lambda t: 1.0001e-6 * variance(1, t)}, False),
+    ],
+)
+def test_an_error_that_is_the_same_in_any_units_is_no_guard(system, request_, agrees):
+    assert bool(system.check(**request_)) == agrees
+
+
+def test_the_way_through_the_stationary_covariance_only_cancels():
+    def matern(rate, dt):
+        A = np.array([[0, 1, 0], [0, 0, 1], [-(rate**3), -3 * rate**2, -3 * rate]])
+        P = solve_continuous_lyapunov(A, -np.diag([0.0, 0, 1]))
+        F = expm(A * dt)
+        return P - F @ P @ F.T
+
+    A = "[0 1 0; 0 0 1; -rate^3 -3*rate^2 -3*rate]"
+    verdict = System(A, "[0; 0; 1]", assume="rate > 0").check(gramian=matern)
+    assert verdict and "Near rate = 0" in " ".join(verdict.weak_points)
+
+
+def test_a_point_is_printed_in_decimals():
+    verdict = LAG.check(gramian=lambda a, t: 2 * t if a < 1e-8 else variance(a, t))
+    assert re.fullmatch(r"a = [\d.]{1,4}e-\d+, t = [\d.]+", verdict.mismatches[0].where)
 
 
 def test_a_weak_point_has_both_values_and_the_verdict_its_ranges():
@@ -304,6 +354,16 @@ def test_a_file_with_a_neighbour_that_prints(tmp_path):
     )
     done = process(tmp_path, source, "step", "--format", "json")
     assert (done.returncode, json.loads(done.stdout)["weak_points"]) == (0, [])
+
+
+@pytest.mark.parametrize(
+    ("name", "status"), [("step[0]", 0), ("step[-1]['F']", 1), ("step[2]", 2), ("step[", 2)]
+)
+def test_one_of_several_results(tmp_path, monkeypatch, name, status):
+    monkeypatch.chdir(tmp_path)
+    source = "from math import exp\ndef step(a, t): return exp(-a * t), {'F': 1}"
+    Path("f.py").write_text(source)
+    assert main([*COMMAND, name]) == status
 
 
 @pytest.mark.parametrize(

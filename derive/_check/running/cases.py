@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import statistics
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import chain, islice, product, zip_longest
@@ -20,6 +21,7 @@ from ..._plant.model import Model
 from ..._plant.region import Region
 
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them
+SPARE = 4  # times as many are drawn, since round numbers may hit a special value
 BASES = 2  # ordinary points from which each special value is approached
 OFFSETS = (0.4, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)  # from a special value, relative to it
 MAX_SPECIAL = 16  # relations; the simplest are taken
@@ -31,9 +33,15 @@ LONG = (7.1, 19.0, 61.0, 230.0)
 MAX_GROWTH = 70.0  # rate times time; beyond it float32 overflows
 FAR_DECADES = (3, 7, 2, 4, 10, 13)  # by which a parameter is moved away from an ordinary value
 FAR_TIMES = (0.83, 0.013, 7.1)  # multiples of the time scale there
-SHORTEST_STEP = 1e-5  # Shorter steps are taken to be unreal, unless the system is that fast.
-LONGEST_STEP = 30.0  # Likewise longer ones, where a parameter is far from 1.
-REAL_STEPS = (0.011, 1.3, 23.0, 2.3e-5)  # that people take, whatever the system's time scale
+LONGEST_STEP = 30.0  # Nobody takes a longer one where a parameter is far from its usual size.
+MODERATE = 30  # A value is far from its usual size if it differs by more than this factor.
+REAL_STEPS = (
+    0.011,
+    1.3,
+    23.0,
+    2.3e-5,
+    2.3e-7,
+)  # that people take, whatever the system's time scale
 MAX_RADIANS = 1e5  # rate times time far out; a function that integrates in steps takes that many
 
 
@@ -83,6 +91,8 @@ class Cases:
         self.is_horizon = is_horizon or not has_time
         tf = d.model.tf
         self.is_free = tf.is_Symbol and not d.model.A.has(tf) and not d.model.B.has(tf)
+        self._parameters = d.model.symbols - ({tf} if self.is_free else set())
+        self.special = _special(d, quantity)
 
     def allows(self, values: Values) -> bool:
         """Whether the assumptions hold. `with_time` has put a free horizon among the values."""
@@ -102,10 +112,38 @@ class Cases:
     def ordinary(self) -> list[Case]:
         return list(self._ordinary())
 
-    @property
+    @cached_property
+    def usual(self) -> Values:
+        """The size of each parameter: near 1, or else well within the assumptions."""
+        central = self.ordinary[: SPREADS[0][1]]
+        return {
+            s: statistics.median(abs(case.values[s]) for case in central) or 1.0
+            for s in sorted(self._parameters, key=str)
+            if central
+        }
+
+    def extremes(self, values: Values) -> dict[sp.Symbol, int]:
+        """The parameters that are far above their usual sizes, with 1, or far below, with -1."""
+        ratios = {s: abs(values[s]) / x for s, x in self.usual.items() if values[s]}
+        return {s: 1 if x > 1 else -1 for s, x in ratios.items() if not 1 / MODERATE < x < MODERATE}
+
+    @cached_property
+    def slowing(self) -> dict[sp.Symbol, int]:
+        """For each parameter of A, 1 if the system is slower where it is larger, and else -1."""
+        base = self.ordinary[0].values
+
+        def sign(s: sp.Symbol) -> int:
+            return min((-1, 1), key=lambda k: size_of_A(self.model, base | {s: base[s] * 10.0**k}))
+
+        return {s: sign(s) for s in sorted(self.model.A.free_symbols, key=str)}
+
+    @cached_property
     def time_scale(self) -> float:
-        """That of the fastest mode, with the parameters near 1 or as they were given."""
-        return 1 / (self.ordinary[0].rates.fast or 1)
+        """That of the fastest mode at usual values, unless the horizon is shorter."""
+        return statistics.median(
+            min(1 / (case.rates.fast or 1), max(case.times, default=math.inf))
+            for case in self.ordinary[: SPREADS[0][1]]
+        )
 
     @property
     def longest_step(self) -> float:
@@ -114,7 +152,7 @@ class Cases:
     def in_order(self) -> Iterator[tuple[Case, float]]:
         """Each kind of case and of time comes early, for a function too slow to be tried at all."""
         special: list[Case] = []
-        for x in _special(self.d, self.quantity):
+        for x in self.special:
             name = plain(relation(x, "!=")).replace("!=", "=")
             tried = (self._around(x, name, base) for base in self.ordinary)
             special += chain(*islice(filter(None, tried), BASES))
@@ -134,11 +172,7 @@ class Cases:
         symbols = self.model.A.free_symbols | self.model.B.free_symbols
         ways = [{s: sign} for s in sorted(symbols, key=str) for sign in (-1, 1)]
 
-        def slowing_sign(s: sp.Symbol) -> int:
-            return min((-1, 1), key=lambda k: size_of_A(self.model, base | {s: base[s] * 10.0**k}))
-
-        if len(self.model.A.free_symbols) > 1:
-            ways.append({s: slowing_sign(s) for s in sorted(self.model.A.free_symbols, key=str)})
+        ways += [self.slowing] * (len(self.slowing) > 1)
         for decades, way in product(FAR_DECADES, ways):
             moved = {s: float(f"{base[s] * 10.0 ** (k * decades):.3g}") for s, k in way.items()}
             values = base | moved
@@ -154,16 +188,21 @@ class Cases:
                 yield Case(values, r, times, _far_label(way), limit)
 
     def _ordinary(self) -> Iterator[Case]:
-        varies = self.model.symbols - ({self.model.tf} if self.is_free else set())
-        for decades, count in SPREADS if varies else ((0, 1),):
-            for point in islice(self.region.points(self.model.symbols, decades), count):
+        for decades, count in SPREADS if self._parameters else ((0, 1),):
+            drawn = islice(self.region.points(self.model.symbols, decades), SPARE * count)
+            general = (p for p in drawn if not any(0 in value(x, p) for x in self.special))
+            for point in islice(general, count):
                 values = {s: float(x) for s, x in point.items()}
                 if r := rates(self.model, values):
                     unit = 1 / (r.fast or 1)
                     times = [x * unit for x in MIDDLE + SHORT + LONG]
                     if r.slow and r.slow * unit < 1 / LONG[0]:
                         times += [x / r.slow for x in MIDDLE]
-                    times += [t for t in REAL_STEPS if max(times) < t <= MAX_RADIANS * unit]
+                    times += [
+                        t
+                        for t in REAL_STEPS
+                        if not min(times) <= t <= max(times) and t <= MAX_RADIANS * unit
+                    ]
                     times += [0.0] * (not self.is_horizon)
                     yield Case(values, r, self._times(values, r, times))
 
@@ -193,7 +232,7 @@ class Cases:
                 continue
             found = []
             for offset, sign in [(0.0, 0), *product(OFFSETS, (1, -1))]:
-                moved = values | {s: root + sign * offset * (abs(root) or abs(values[s]))}
+                moved = values | {s: _beside(root, sign * offset, values[s])}
                 if self.allows(moved) and (r := rates(self.model, moved)):
                     unit = 1 / (max(centre.fast, r.fast, 0 if root else base.rates.fast) or 1)
                     times = self._times(moved, r, [k * unit for k in MIDDLE])
@@ -218,6 +257,13 @@ def _far_label(way: dict[sp.Symbol, int]) -> str:
         return "Where all rates are very small"
     ((symbol, sign),) = way.items()
     return f"For a very large {symbol}" if sign > 0 else f"Near {symbol} = 0"
+
+
+def _beside(root: float, offset: float, usual: float) -> float:
+    """The step has few digits, so that the value is short to print."""
+    if not root:
+        return float(f"{offset * abs(usual):.3g}")
+    return root + offset * abs(root)
 
 
 def _power_of_two(x: float) -> float:

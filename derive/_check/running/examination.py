@@ -37,7 +37,8 @@ def examine(tester: Tester, rtol: float | None) -> Findings:
         with quiet():
             runs, is_complete = _runs(tester)
             eps = SINGLE if works_in_single(tester, runs) else DOUBLE
-            tolerances = Tolerances(eps, rtol, MATRICES[tester.quantity].is_forward)
+            is_forward = MATRICES[tester.quantity].is_forward
+            tolerances = Tolerances(eps, rtol, is_forward, tester.cases.usual)
             runs = [run for run in runs if tolerances.covers(run)]
             _require_no_state(tester, runs, tolerances)
             findings = _examined(tester, runs, tolerances)
@@ -125,7 +126,8 @@ def _examined(tester: Tester, runs: list[Run], tolerances: Tolerances) -> Findin
             skipped.add(id(run))
         if is_ordinary(run):
             allowed = max(tolerances.gross, tolerances.cancellation(run))
-            if (suspects & ~(run.error <= allowed)).any():
+            is_gross = (run.error > allowed) & tolerances.exceeds_noise(run)
+            if (suspects & (is_gross | np.isnan(run.error))).any():
                 erratic.append(run)
     examined = [run for run in runs if id(run) not in skipped]
     return Findings(examined, wrong, erratic, tolerances, is_complete=not skipped)

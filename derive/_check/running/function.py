@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import warnings
 from collections.abc import Callable, Mapping
 from functools import partial
 from inspect import Parameter
@@ -34,6 +35,7 @@ class Output(NamedTuple):
     matrix: Array  # complex, and NaN if the function raised
     error: BaseException | None = None
     is_single: bool = False  # its type is float32
+    has_warned: bool = False
 
 
 def _signature(function: Callable[..., Any]) -> list[Parameter]:
@@ -42,7 +44,8 @@ def _signature(function: Callable[..., Any]) -> list[Parameter]:
         parameters = inspect.signature(function).parameters
     except (TypeError, ValueError):
         return [Parameter("args", Parameter.VAR_POSITIONAL)]
-    bound = function.keywords if isinstance(function, partial) else {}
+    inner = inspect.unwrap(function)
+    bound = inner.keywords if isinstance(inner, partial) else {}
     return [x for name, x in parameters.items() if name not in bound]
 
 
@@ -149,16 +152,17 @@ class Function:
         first = [x for x in self._arguments if x.kind == Parameter.POSITIONAL_ONLY]
         positional = [named.pop(x.name, x.default) for x in first]
         start = monotonic()
-        result, error = attempt(
-            lambda: self._function(*positional, **named),
-            self.timeout,
-            lambda: f"the function's call{self.where(values, time)}",
-        )
+        with warnings.catch_warnings(record=True, action="always", category=RuntimeWarning) as said:
+            result, error = attempt(
+                lambda: self._function(*positional, **named),
+                self.timeout,
+                lambda: f"the function's call{self.where(values, time)}",
+            )
         self.durations.append(monotonic() - start)
         if error is not None:
             return Output(np.full(self.shape, np.nan, complex), error)
         try:
-            return self._output(result)
+            return self._output(result)._replace(has_warned=bool(said))
         except Exception as fault:  # A tensor may refuse the conversion with any error.
             reason = fault if isinstance(fault, DeriveError) else described(fault)
             return Output(
@@ -173,7 +177,7 @@ class Function:
             name = getattr(self._function, "__name__", "f").strip("<>").replace("lambda", "f")
             key = repr(keys[0] if self._quantity == "phi" else keys[-1])
             raise DeriveError(
-                f"it has {len(result)} results; pick one with a lambda, such as "
+                f'it has {len(result)} results; pick one, as in --run "{name}[{key}]" or '
                 f"lambda {arguments}: {name}({arguments})[{key}]"
             )
         array = np.asarray(result)

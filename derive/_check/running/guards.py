@@ -1,13 +1,15 @@
 """Errors that are no slips: those of the guards that people add, and of rounding that is steady.
 
-Each method tells which entries of a run one cause explains. It asks for evidence of that cause,
-mostly from one more call, since the size of an error says nothing of where it comes from.
+A guard is tiny beside the usual size of what it guards. Each cause tells which entries of a run it
+explains. It asks for evidence, mostly from one more call, since the size of an error says nothing
+of where it comes from.
 """
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,19 +17,21 @@ import numpy as np
 from runtime._standalone.checks import Array
 
 from ..comparison import GRAMIANS
-from .cases import SHORTEST_STEP
-from .measure import STEADY, Run, Tester
-from .tolerances import ORDINARY, Tolerances, is_ordinary, shows_all_modes
+from .branches import Way, keeps_its_value_in_the_limit, worsens_further_out
+from .cases import MODERATE
+from .measure import SAME, Run, Tester
+from .tolerances import ADDED, ORDINARY, OVERFLOWING, Tolerances, is_ordinary, shows_all_modes
+from .units import Units
 
-TICK_ERROR = 1e-5  # over the step: a tick of a microsecond, in a power of the step of up to 10
+LONGEST_TICK = 1e-6  # of a clock
+HIGHEST_FLOOR = 1e-5  # on the step
 WITHIN_A_TICK = 1e-5  # a relative change of the time that a clock with ticks does not see
+SHARES = (1, 0.3, 0.1, 0.01)  # of those are tried, since an entry that swings may be back at one
 NEXT_TO_NOTHING = 1e-3  # of the system's own time scale, or of an entry's usual size
 LARGEST_JITTER = 1.1e-8  # that is added to a matrix, or that is the floor of its entries
 EARLIER = 0.5  # the share of the time at which a jitter must be the same
-SAME = 0.02  # the share by which two errors may differ and still be the same
-MODERATE = 30  # A parameter further from 1 may be served by a branch for its limit.
 FLOORED = (1e-3, 1e5)  # Outside this range, a floor or a ceiling on a parameter may show.
-DEEPER = 10  # the factor by which such a parameter is moved further out
+LOST = 0.5  # An entry with a larger error has no digit left.
 AT_THE_LIMIT = 1e15  # the factor that takes a parameter to its limit
 BETTER = 0.25  # A further term of the series leaves less than this share of the limit's error.
 
@@ -37,122 +41,121 @@ class Guards:
         self.tester = tester
         self.cases = tester.cases
         self.tolerances = tolerances
-        usual = [run.size for run in runs if is_ordinary(run) and not _extremes(run)]
+        usual = [x.size for x in runs if is_ordinary(x) and not self.cases.extremes(x.case.values)]
         sizes = np.max(usual or [run.size for run in runs[:1]], axis=0, initial=0)
         self.jitter = np.minimum(LARGEST_JITTER, NEXT_TO_NOTHING * sizes)
+        self.jitter_share = np.minimum(LARGEST_JITTER, NEXT_TO_NOTHING * sizes / np.max(sizes))
+
+    @cached_property
+    def floor(self) -> float:
+        return min(HIGHEST_FLOOR, self.cases.time_scale / MODERATE)
+
+    @cached_property
+    def units(self) -> Units:
+        return Units(self.cases)
 
     def unexplained(self, run: Run, entries: Array) -> Array:
-        """The causes that take the fewest calls come first."""
-        for cause in (
-            self._unreal_step,
-            self._swallowed_term,
-            self._clock,
-            self._jitter,
-            self._floor_on_a_parameter,
-            self._branch_for_a_limit,
-        ):
+        """The entries whose errors, if they are steady, are those of a slip."""
+        if run.time > self.cases.longest_step and self.cases.extremes(run.case.values):
+            entries = entries & (self.tester.function.time is None)
+        if run.case.rates.fast * self.floor > OVERFLOWING:  # A floor on the step may overflow.
+            entries = entries & ~np.isnan(run.error)
+        remote = entries & self._is_remote(run)
+        return self._unguarded(run, entries & ~remote) | self._in_a_wrong_branch(run, remote)
+
+    def _in_a_wrong_branch(self, run: Run, entries: Array) -> Array:
+        tester = self.tester
+        # A solver that warns of a singular matrix takes a branch, but not one of the user's.
+        entries = self._unguarded(run, tester.steady(run, entries & (not run.output.has_warned)))
+        if entries.any():
+            entries = entries & ~worsens_further_out(tester, run)
+        found = np.zeros_like(entries)
+        if entries.any() and self._is_short(run) and run.time >= self.floor:
+            found = entries & keeps_its_value_in_the_limit(tester, run)
+        way = Way(tester, run)
+        for i in map(int, np.flatnonzero(entries & ~found)):
+            if edge := way.edge(i):
+                found.flat[i] = tester.steady(edge, self._unguarded(edge, entries)).flat[i]
+        return found
+
+    def _unguarded(self, run: Run, entries: Array) -> Array:
+        for cause in self._clock, self._jitter, self._added_constant, self._branch_for_a_limit:
             if entries.any():
                 entries = entries & ~np.asarray(cause(run))
         return entries
 
-    def _unreal_step(self, run: Run) -> bool:
-        """No user takes this step, though a very slow or fast case suggests it."""
-        if run.time > self.cases.longest_step:
-            return bool(_extremes(run)) and self.tester.function.time is not None
-        return 0 < run.time < min(SHORTEST_STEP, NEXT_TO_NOTHING * self.cases.time_scale)
+    @staticmethod
+    def _is_short(run: Run) -> bool:
+        return bool(run.case.rates.slow) and not shows_all_modes(run)
 
-    def _swallowed_term(self, run: Run) -> Any:
-        """Rounding may drop a term whole, as in 1 - cos(x) or cosh(x) - sinh(x).
-
-        A formula that does so divides zero by zero in the limit, where a branch keeps its value.
-        An entry that it makes 0 comes back at a longer time, unlike one that a branch forgot.
-        """
-        case = run.case
-        is_zero = run.output.matrix == 0
-        is_short = bool(case.rates.slow) and not shows_all_modes(run)
-        if not is_short:
-            return is_zero & (case.rates.fast * run.time > ORDINARY[1])
-        may_swallow = self.tolerances.may_swallow(run)
-        if case.limit is None or not self.tester.function.time:
-            return is_zero | may_swallow
-        explained = ~self._is_a_branch(run) if may_swallow else np.zeros_like(is_zero)
-        if (is_zero & ~explained).any():
-            explained |= is_zero & (self._at_time_scale(run) != 0)
-        return explained
-
-    def _is_a_branch(self, run: Run) -> Any:
-        """The entry keeps its value in the limit, or falls to 0 there in step with the true one."""
+    def _is_remote(self, run: Run) -> Any:
+        """Whether a floor may show, or rounding drop a term whole, as in 1 - cos(x)."""
         values = run.case.values
-        limit = run.case.limit or {}
-        at_limit = self.tester.call(values | limit, run.time).matrix
-        scale = np.minimum(abs(run.gap), np.where(run.truth == 0, np.inf, abs(run.truth)))
-        is_branch = abs(at_limit - run.output.matrix) < SAME * scale
-        # Rounding errors too fall in step with a factor of B, so that would show nothing.
-        is_scaled = self.tester.quantity != "phi" and self.cases.model.B.has(*limit)
-        if not is_scaled and ((at_limit == 0) & (run.output.matrix != 0)).any():
-            nearer = {
-                s: values[s] * DEEPER if math.isinf(x) else x + (values[s] - x) / DEEPER
-                for s, x in limit.items()
-            }
-            result, truth = self.tester.both(values | nearer, run.time)
-            ratio = run.output.matrix / run.truth
-            is_branch |= (at_limit == 0) & (abs(result / truth - ratio) < SAME * abs(ratio))
-        return is_branch
-
-    def _at_time_scale(self, run: Run) -> Array:
-        """The result when the slowest mode has moved. It is NaN in a system too stiff for that."""
-        rates = run.case.rates
-        time = ORDINARY[0] / rates.slow
-        if rates.fast * time > ORDINARY[1]:
-            return np.full(run.truth.shape, np.nan)
-        return self.tester.call(run.case.values, time).matrix
+        is_floored = any(
+            not FLOORED[0] < abs(values[s]) < FLOORED[1] for s in self.cases.extremes(values)
+        )
+        if is_floored or not run.time:
+            return is_floored
+        if run.time < self.floor or self.tolerances.may_swallow(run):
+            return True
+        is_zero = run.output.matrix == 0
+        if self._is_short(run):
+            return is_zero | ((run.error > LOST) & bool(run.case.label))
+        return is_zero & (run.case.rates.fast * run.time > ORDINARY[1])
 
     def _clock(self, run: Run) -> Any:
         """With a floor or a clock's tick, a slight change of a short step changes nothing."""
-        if not self.tester.function.time or run.time > TICK_ERROR / self.tolerances.gross:
+        if not self.tester.function.time or run.time * WITHIN_A_TICK > LONGEST_TICK:
             return False
+        values = run.case.values
         times = (run.time * (1 + sign * WITHIN_A_TICK) for sign in (1, -1))
-        results = (self.tester.call(run.case.values, t).matrix for t in times)
-        if not any((result == run.output.matrix).all() for result in results):
+        if not any((self.tester.call(values, t).matrix == run.output.matrix).all() for t in times):
             return False
-        if run.time == 0:  # The floor must be no higher than the shortest real step.
-            floor = self.tester.truth(run.case.values, SHORTEST_STEP)
-            return floor is not None and abs(run.gap) <= (1 + SAME) * abs(floor - run.truth)
-        return run.time < SHORTEST_STEP or run.error < TICK_ERROR / run.time
+        tick = min(LONGEST_TICK, self.floor)
+        seen = [
+            max(0, run.time - tick),
+            *(max(run.time + x * tick, x * self.floor) for x in SHARES),
+        ]
+        truths = [self.tester.truth(values, t) for t in seen]
+        changes = [abs(x - run.truth) for x in truths if x is not None]
+        return abs(run.gap) <= 2 * np.max(changes, axis=0, initial=0)
 
     def _jitter(self, run: Run) -> Any:
         """A tiny constant or share of the trace is added, or entries or eigenvalues are floored."""
         largest = abs(run.truth).max()
         is_tiny = abs(run.gap) <= self.jitter
         is_diagonal = np.eye(*self.tester.function.shape) > 0
-        is_small_share = is_diagonal & (abs(run.gap) <= LARGEST_JITTER * largest)
-        if not (is_tiny | is_small_share).any() or not self.tester.function.time:
-            return is_tiny
-        result, truth = self.tester.both(run.case.values, EARLIER * run.time)
+        is_small_share = is_diagonal & (abs(run.gap) <= self.jitter_share * largest)
+        if not (is_tiny | is_small_share).any():
+            return False
+        values = run.case.values
+        if not self.tester.function.time:
+            values = {s: EARLIER * x for s, x in values.items()}
+        time = EARLIER * min(run.time, 1 / (run.case.rates.fast or 1))
+        result, truth = self.tester.both(values, time)
         gap = result - truth
         # A branch for a limit may add an error of its own, which does change with the time.
-        own = self.tolerances.gross * run.size
-        is_constant = abs(gap - run.gap) <= STEADY * abs(run.gap) + own
+        own = 0 if is_ordinary(run) else self.tolerances.gross * run.size
+        is_constant = abs(gap - run.gap) <= SAME * abs(run.gap) + own
         is_constant |= result == run.output.matrix
         if self.tester.quantity in GRAMIANS and np.isfinite([result, run.output.matrix]).all():
             now, earlier = np.linalg.eigvalsh([run.output.matrix, result])[:, 0]
             is_constant |= 0 < now <= LARGEST_JITTER and abs(earlier - now) <= SAME * now
-        with np.errstate(all="ignore"):
-            is_share = abs(gap * (largest / abs(truth).max()) - run.gap) <= SAME * abs(run.gap)
+        is_share = abs(gap * (largest / abs(truth).max()) - run.gap) <= SAME * abs(run.gap)
+        # The error of a wrong factor also stays the same, if the entry does.
+        has_changed = abs(truth - run.truth) > 2 * SAME * abs(run.truth)
+        is_constant &= has_changed | (run.truth == 0)
         return (is_tiny & is_constant) | (is_small_share & is_share)
 
-    def _floor_on_a_parameter(self, run: Run) -> Any:
-        """As in max(tau, 1e-6) or 1 / (a + 1e-9). Unlike a slip, it matters more further out."""
-        explained = np.zeros(run.truth.shape, bool)
-        for s, x in run.case.values.items():
-            if x and not FLOORED[0] < abs(x) < FLOORED[1]:
-                deeper = _further_out(x, DEEPER)
-                result, truth = self.tester.both(run.case.values | {s: deeper}, run.time)
-                with np.errstate(all="ignore"):
-                    ratio = run.output.matrix / run.truth
-                    growth = abs(result / truth - 1) - abs(ratio - 1)
-                    explained |= growth > np.minimum(abs(ratio), abs(ratio - 1)) / DEEPER
-        return explained
+    def _added_constant(self, run: Run) -> Any:
+        """As in 1 / (a + 1e-9). Unlike a slip's, its error falls in units that are nearer to 1."""
+        smallest = min(filter(None, map(abs, [*run.case.values.values(), run.time])), default=1)
+        is_small = run.error <= min(ADDED / smallest, 1 / MODERATE)
+        if not is_small.any():
+            return False
+        values, time = self.units.nearer_to_one(run.case.values, run.time)
+        result, truth = self.tester.both(values, time, anywhere=True)
+        return is_small & (abs(result / truth - 1) < (1 - SAME) * abs(run.gap / run.truth))
 
     def _branch_for_a_limit(self, run: Run) -> Any:
         """The function gives the true limit, or something much nearer to the truth than that is."""
@@ -169,13 +172,14 @@ class Guards:
     def _limits(self, run: Run) -> Iterator[Array | None]:
         """Parameters go to their limits in A alone, as code keeps a factor such as 2 / tau in B."""
         case = run.case
-        extremes = _extremes(run)
-        if 0 < case.rates.fast * run.time < ORDINARY[0] or extremes:
+        extremes = self.cases.extremes(case.values)
+        is_short = 0 < case.rates.fast * run.time < ORDINARY[0]
+        if is_short or extremes:
             yield self._leading_terms(run)
         if case.limit and all(x and math.isfinite(x) for x in case.limit.values()):
             yield self.tester.truth(case.values, run.time, case.limit)
-        for s, x in extremes.items():
-            yield self.tester.truth(case.values, run.time, {s: x})
+        for s, sign in {*extremes.items(), *(self.cases.slowing.items() if is_short else ())}:
+            yield self.tester.truth(case.values, run.time, {s: case.values[s] * AT_THE_LIMIT**sign})
         if case.label and extremes and case.rates.slow * run.time > ORDINARY[0]:
             yield self.tester.truth(case.values, run.time / NEXT_TO_NOTHING)
 
@@ -189,17 +193,3 @@ class Guards:
         with np.errstate(all="ignore"):
             orders = np.round(np.log2(abs(near / nearer)))
             return np.where(near == 0, 0, near * 2.0 ** (20 * orders))
-
-
-def _further_out(x: float, factor: float) -> float:
-    """Return a value that is `factor` times as far from 1 in magnitude."""
-    return x / factor if abs(x) < 1 else x * factor
-
-
-def _extremes(run: Run) -> dict[Any, float]:
-    """The parameters that are far from 1, each with a value that stands for its limit."""
-    return {
-        s: _further_out(x, AT_THE_LIMIT)
-        for s, x in run.case.values.items()
-        if x and not 1 / MODERATE < abs(x) < MODERATE
-    }

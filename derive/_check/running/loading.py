@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import ast
 import inspect
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import reduce
+from contextlib import contextmanager, suppress
+from functools import reduce, wraps
+from operator import getitem
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -24,8 +26,7 @@ def loaded(path: Path, name: str, timeout: float) -> Iterator[Callable[..., Any]
         raise DeriveError(f"--run needs a Python file, whose name ends in .py, not {path}")
     if not path.is_file():
         raise DeriveError(f"--run: there is no file {path}")
-    if not all(part.isidentifier() for part in name.split(".")):
-        raise DeriveError(f"--run takes a name such as step or model.step, not {name!r}")
+    name, keys = _parts(name)
     file = path.resolve()
     root = next((x for x in file.parents if not (x / "__init__.py").is_file()), file.parent)
     package = file.parent.relative_to(root).parts
@@ -42,10 +43,41 @@ def loaded(path: Path, name: str, timeout: float) -> Iterator[Callable[..., Any]
     sys.modules[full_name] = module
     try:
         _execute(module, path, timeout)
-        yield _named(module, path, name)
+        yield _picking(_named(module, path, name), keys)
     finally:
         sys.path, sys.argv, sys.dont_write_bytecode = before
         sys.modules.pop(full_name, None)
+
+
+def _parts(text: str) -> tuple[str, list[Any]]:
+    """The dotted name, and the keys in brackets that follow it."""
+    keys: list[Any] = []
+    with suppress(SyntaxError, ValueError, TypeError):
+        node = ast.parse(text.strip(), mode="eval").body
+        while isinstance(node, ast.Subscript):
+            keys.insert(0, ast.literal_eval(node.slice))
+            node = node.value
+        name = ast.unparse(node)
+        if all(part.isidentifier() for part in name.split(".")):
+            return name, keys
+    raise DeriveError(
+        f"--run takes a name such as step, model.step, step[1] or step['Q'], not {text!r}"
+    )
+
+
+def _picking(function: Callable[..., Any], keys: list[Any]) -> Callable[..., Any]:
+    """The function that gives one of the results. It has the same signature."""
+
+    @wraps(function, updated=())
+    def picked(*positional: Any, **named: Any) -> Any:
+        result = function(*positional, **named)
+        wanted = "".join(f"[{key!r}]" for key in keys)
+        try:
+            return reduce(getitem, keys, result)
+        except (LookupError, TypeError) as error:
+            raise DeriveError(f"has no result {wanted}: {described(error)}") from None
+
+    return picked if keys else function
 
 
 def _execute(module: ModuleType, path: Path, timeout: float) -> None:

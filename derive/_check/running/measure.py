@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import random
 from collections.abc import Iterator
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ VANISHING = 1e-5  # least size near a special value, as a share of the largest e
 NUDGES = 12  # Rounding errors do not keep their sign and size so many times in a row.
 FEWEST_NUDGES = 4  # if the function is too slow for more
 STEADY = 0.3  # A steady error changes by less than this share of itself.
+SAME = 0.02  # the share by which two errors may differ and still be the same
 SLIGHT = 1e-5  # A relative nudge of this size spans about a hundred values of float32.
 
 
@@ -57,26 +59,31 @@ class Tester:
         time = self.cases.nudged(values, time)
         return self.function(self.cases.with_time(values, time), time)
 
-    def both(self, values: Values, time: float) -> tuple[Array, Array]:
+    def both(self, values: Values, time: float, anywhere: bool = False) -> tuple[Array, Array]:
         """The function's result and the truth. They are NaN where the assumptions fail."""
         time = self.cases.nudged(values, time)
-        is_allowed = self.cases.allows(self.cases.with_time(values, time))
+        is_allowed = anywhere or self.cases.allows(self.cases.with_time(values, time))
         truth = self.truth(values, time) if is_allowed else None
         if truth is None:
             return np.full(self.function.shape, np.nan), np.full(self.function.shape, np.nan)
         return self.call(values, time).matrix, truth
 
+    def run(self, case: Case, time: float) -> Run | None:
+        """None where there is no true value."""
+        time = self.cases.nudged(case.values, time)
+        if (truth := self.truth(case.values, time)) is None:
+            return None
+        output = self.call(case.values, time)
+        size = abs(truth)
+        if (abs(output.matrix - truth) > PLAINLY_RIGHT * size).any():
+            size = self._size(case.values, time, truth)
+        if case.label:  # An entry that vanishes there keeps the others' rounding.
+            size = np.maximum(size, VANISHING * abs(truth).max())
+        size = np.maximum(np.where(size > 0, size, size.max() or 1), SMALLEST)
+        return Run(case, time, output, truth, size)
+
     def runs(self) -> Iterator[Run]:
-        for case, time in self.cases.in_order():
-            if (truth := self.truth(case.values, time)) is not None:
-                output = self.call(case.values, time)
-                size = abs(truth)
-                if (abs(output.matrix - truth) > PLAINLY_RIGHT * size).any():
-                    size = self._size(case.values, time, truth)
-                if case.label:  # An entry that vanishes there keeps the others' rounding.
-                    size = np.maximum(size, VANISHING * abs(truth).max())
-                size = np.maximum(np.where(size > 0, size, size.max() or 1), SMALLEST)
-                yield Run(case, time, output, truth, size)
+        return filter(None, starmap(self.run, self.cases.in_order()))
 
     def _size(self, values: Values, time: float, truth: Array) -> Array:
         """No function can be accurate relative to an entry that is passing through zero.
@@ -102,6 +109,8 @@ class Tester:
             s: x * (1 + rng.uniform(-1, 1) * case.nudge * reach) for s, x in case.values.items()
         }
         values = values if self.cases.allows(values) else case.values
+        if share < 1 and case.nudge and self.cases.usual:  # A clock's ticks would jump too.
+            reach = 0
         time = self.cases.nudged(values, run.time * (1 - rng.random() * 2 * NUDGE * reach))
         truth = self.truth(values, time)
         return None if truth is None else self.call(values, time).matrix - truth

@@ -9,7 +9,8 @@ import numpy as np
 
 from runtime._standalone.checks import Array
 
-from .cases import NUDGE, SHORTEST_STEP
+from ..._plant.exponential import Values
+from .cases import NUDGE
 from .measure import Run, Tester
 
 DOUBLE = float(np.finfo(np.float64).eps)
@@ -25,15 +26,16 @@ ORDINARY = (0.05, 10.0)  # rate times time, between which closed forms hardly ca
 OVERFLOWING = 100.0  # rate times time, from which a power of a mode may overflow float64
 GROSS = 1e-3  # Away from ordinary points, a smaller error may be a deliberate approximation.
 SLIP = 1e-6  # At an ordinary point a larger error is a slip, unless it is rounding or a guard's.
-ADDED_TO_PARAMETER = 2e-6  # as in 1 / (a + 1e-6), which keeps a divisor from zero
-ADDED_TO_TIME = 1e-7  # as in (dt + 1e-8)**5
+ADDED = 2e-6  # to a parameter of size 1, as in 1 / (a + 1e-6), which keeps a divisor from zero
 ROUNDINGS = 1000  # So many roundings of the largest entry may reach any other entry.
 
 
 def shows_all_modes(run: Run) -> bool:
     """Whether the time is long enough to tell all modes from each other, and from a constant."""
     slow = run.case.rates.slow
-    return slow * run.time >= ORDINARY[0] if slow else run.time >= ORDINARY[0]
+    if slow:
+        return slow * run.time >= ORDINARY[0]
+    return run.time >= ORDINARY[0] * min(1, max(run.case.times))
 
 
 def is_ordinary(run: Run) -> bool:
@@ -78,6 +80,7 @@ class Tolerances(NamedTuple):
     eps: float
     rtol: float | None
     is_forward: bool
+    usual: Values  # sizes of the parameters
 
     @property
     def weak(self) -> float:
@@ -98,21 +101,27 @@ class Tolerances(NamedTuple):
         rates = run.case.rates
         radians = rates.fast * run.time
         if is_ordinary(run):
-            smallest = min(filter(None, map(abs, run.case.values.values())), default=math.inf)
-            guards = ADDED_TO_PARAMETER / smallest
-            guards += ADDED_TO_TIME / run.time if run.time >= SHORTEST_STEP else 0
-            allowed = (self.rtol or max(self.weak, SLIP)) + guards
+            values = run.case.values
+            smallness = max((x / abs(values[s] or x) for s, x in self.usual.items()), default=0)
+            allowed = (self.rtol or max(self.weak, SLIP)) + ADDED * smallness
         elif (rates.growth * run.time if self.is_forward else radians) > ORDINARY[1]:
             return np.zeros(run.truth.shape, bool)  # A growing mode swallows the others.
         else:
             allowed = self.gross
-        noise = ROUNDINGS * self.eps * max(radians, 1) * abs(run.truth).max()
-        suspects = (run.error > allowed) & (abs(run.gap) > noise)
+        suspects = run.error > allowed
+        # At an ordinary point it is the units that make an entry small, and no excuse.
+        if not (is_ordinary(run) and rates.slow):
+            suspects &= self.exceeds_noise(run)
         may_overflow = radians > OVERFLOWING if self.eps == DOUBLE else not is_ordinary(run)
         is_special = run.case.nudge < NUDGE * ORDINARY[0]
         if may_overflow or is_special or self.may_swallow(run) or run.output.error is not None:
             return np.asarray(suspects)
         return np.asarray(suspects | np.isnan(run.error))
+
+    def exceeds_noise(self, run: Run) -> Array:
+        """The entries whose error is more than the rounding of the largest entry."""
+        radians = max(run.case.rates.fast * run.time, 1)
+        return np.asarray(abs(run.gap) > ROUNDINGS * self.eps * radians * abs(run.truth).max())
 
     def may_swallow(self, run: Run) -> bool:
         """Whether rounding may drop a term whole, as it does in 1 - cos(x) for a tiny x.
