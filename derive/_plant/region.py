@@ -14,6 +14,8 @@ from .model import TF, T
 # Multiplying out an expression with more operations may take too long.
 MAX_EXPANDED_OPERATIONS = 200
 MAX_EXPANDED_TERMS = 5000  # and so may a product of more terms
+WIDE_RATIO = 10  # An interval whose ends differ by more is drawn from evenly in the logarithm.
+END_MARGIN = 0.01  # Its draws keep this share away from the ends, so that three digits stay inside.
 SIGN_PROBES = 12
 PROBED_DECADES = 1.5  # The probes of a sign are spread over this many decades on each side of 1.
 # The search for points ends after this many draws in a row outside the region.
@@ -109,6 +111,14 @@ class Region:
     def is_empty(self) -> bool:
         """This tells whether the interval of some symbol is no more than a point."""
         return not all(isinstance(box, sp.Interval) for box in self.intervals.values())
+
+    def ends(self, symbol: sp.Symbol) -> tuple[float, float] | None:
+        """Return the ends of a symbol's interval, the smaller first, if they bound its size."""
+        box = self.intervals.get(symbol)
+        if box is None or not box.measure.is_finite or not box.start * box.end > 0:
+            return None
+        least, most = sorted((float(box.start), float(box.end)), key=abs)
+        return least, most
 
     def sign(self, x: sp.Expr, interior: bool = False) -> int | None:
         """Return 1 or -1 if x has that sign all over the region, and otherwise None.
@@ -213,5 +223,8 @@ class Region:
         if box.start != -sp.oo and box.end != sp.oo:
             fraction = size / (1 + size)
             rounded = sp.Rational(round(fraction * 100), 100)
+            if (ends := self.ends(symbol)) and ends[1] / ends[0] > WIDE_RATIO:
+                share = float(min(max(rounded, END_MARGIN), 1 - END_MARGIN))
+                return sp.Rational(f"{ends[0] * (ends[1] / ends[0]) ** share:.2e}")
             return box.start + (box.end - box.start) * (rounded if 0 < rounded < 1 else fraction)
         return box.start + size if box.end == sp.oo else box.end - size

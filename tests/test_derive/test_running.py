@@ -246,6 +246,7 @@ def test_a_guard_is_told_from_a_slip(system, function, agrees):
 
 MILLISECONDS = System("-1/tau", "1", assume="0 < tau < 1e-3")
 MICROFARADS = System("-1/(R*C)", "1/C", assume=["100 < R < 1e4", "0 < C < 1e-6"])
+PICOFARADS = System("-1/(R*C)", "1/C", assume=["100 < R < 1e5", "1e-12 < C < 1e-9"])
 DAYS = System("-1/tau", "1", assume="1e5 < tau < 1e7")
 
 
@@ -264,6 +265,10 @@ def lag_variance(tau, t):
         (MICROFARADS, {"phi": lambda R, C, t: math.exp(-1.0001 * t / (R * C))}, False),
         (MICROFARADS, {"phi": lambda R, C, t: math.exp(-t / (R * C + 1e-9))}, True),
         (MICROFARADS, {"phi": lambda R, C, t: math.exp(-t / (R * max(C, 1e-6)))}, False),
+        (PICOFARADS, {"phi": lambda R, C, t: math.exp(-t / (R * C))}, True),
+        (PICOFARADS, {"phi": lambda R, C, t: R * C < 2e-10 or math.exp(-t / (R * C))}, False),
+        (PICOFARADS, {"phi": lambda R, C, t: math.exp(-t / (R * max(C, 2e-12)))}, False),
+        (PICOFARADS, {"phi": lambda R, C, t: math.exp(-max(t, 1e-6) / (R * C))}, False),
         (DAYS, {"gramian": lambda tau, t: 2 * t if t < 5e-6 else lag_variance(tau, t)}, False),
         (DAYS, {"gramian": lambda tau, t: 0 if t < 1e-6 else lag_variance(tau, t)}, True),
         (LAG, {"gramian": lambda a, t: 2 * t if t < 5e-6 else variance(a, t)}, False),
@@ -312,7 +317,15 @@ def test_a_function_that_adds_to_a_kept_matrix():
         CHAIN.check(phi=step)
 
 
+def test_the_right_expression_of_a_covariance_has_the_noise():
+    system = System("-a", "7", noise="s", assume="a > 0")
+    (mismatch,) = system.check(covariance=lambda a, s, t: 2 * s * s * variance(a, t)).mismatches
+    found = mismatch.expression.subs({"a": 2, "s": 3, "t": 1})
+    assert float(found) == pytest.approx(9 * variance(2, 1))
+
+
 def test_hints():
+    assert not LAG.check(phi=lambda a, t: math.exp(-1.001 * a * t)).hints
     assert CHAIN.check(phi=lambda dt: [[1, 0], [dt, 1]]).hints == (
         "It would be right if transposed.",
     )

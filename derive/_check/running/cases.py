@@ -22,6 +22,7 @@ from ..._plant.region import Region
 
 SPREADS = ((0, 6), (1, 4), (2, 4))  # decades either side of 1, and the points drawn from them
 SPARE = 4  # times as many are drawn, since round numbers may hit a special value
+CORNER = 0.005  # the share of a range by which a corner lies within it, and up to twice that
 BASES = 2  # ordinary points from which each special value is approached
 OFFSETS = (0.4, 1e-2, 1e-4, 1e-6, 1e-9, 1e-12, 1e-15)  # from a special value, relative to it
 MAX_SPECIAL = 16  # relations; the simplest are taken
@@ -92,6 +93,8 @@ class Cases:
         tf = d.model.tf
         self.is_free = tf.is_Symbol and not d.model.A.has(tf) and not d.model.B.has(tf)
         self._parameters = d.model.symbols - ({tf} if self.is_free else set())
+        ordered = sorted(self._parameters, key=str)
+        self._ranges = {s: ends for s in ordered if (ends := self.region.ends(s))}
         self.special = _special(d, quantity)
 
     def allows(self, values: Values) -> bool:
@@ -110,27 +113,31 @@ class Cases:
 
     @cached_property
     def ordinary(self) -> list[Case]:
-        return list(self._ordinary())
+        return self._inner + self._corners
 
     @cached_property
     def usual(self) -> Values:
-        """The size of each parameter: near 1, or else well within the assumptions."""
-        central = self.ordinary[: SPREADS[0][1]]
-        return {
-            s: statistics.median(abs(case.values[s]) for case in central) or 1.0
+        """The size of each parameter: near 1, well within the assumptions, or its range's least."""
+        sizes = {
+            s: statistics.median(abs(case.values[s]) for case in self._central) or 1.0
             for s in sorted(self._parameters, key=str)
-            if central
+            if self._central
         }
+        return sizes | {s: abs(ends[0]) for s, ends in self._ranges.items()}
 
     def extremes(self, values: Values) -> dict[sp.Symbol, int]:
-        """The parameters that are far above their usual sizes, with 1, or far below, with -1."""
-        ratios = {s: abs(values[s]) / x for s, x in self.usual.items() if values[s]}
+        """The parameters that are far above their usual sizes, with 1, or far below, with -1.
+
+        Where the assumptions bound a size from both sides, all that they allow is usual.
+        """
+        unbounded = (s for s in self.usual if values[s] and s not in self._ranges)
+        ratios = {s: abs(values[s]) / self.usual[s] for s in unbounded}
         return {s: 1 if x > 1 else -1 for s, x in ratios.items() if not 1 / MODERATE < x < MODERATE}
 
     @cached_property
     def slowing(self) -> dict[sp.Symbol, int]:
         """For each parameter of A, 1 if the system is slower where it is larger, and else -1."""
-        base = self.ordinary[0].values
+        base = self._inner[0].values
 
         def sign(s: sp.Symbol) -> int:
             return min((-1, 1), key=lambda k: size_of_A(self.model, base | {s: base[s] * 10.0**k}))
@@ -142,8 +149,12 @@ class Cases:
         """That of the fastest mode at usual values, unless the horizon is shorter."""
         return statistics.median(
             min(1 / (case.rates.fast or 1), max(case.times, default=math.inf))
-            for case in self.ordinary[: SPREADS[0][1]]
+            for case in self._central
         )
+
+    @property
+    def shortest_time_scale(self) -> float:
+        return min([self.time_scale, *(1 / x.rates.fast for x in self._corners if x.rates.fast)])
 
     @property
     def longest_step(self) -> float:
@@ -187,24 +198,51 @@ class Cases:
                 }
                 yield Case(values, r, times, _far_label(way), limit)
 
-    def _ordinary(self) -> Iterator[Case]:
+    def _drawn(self) -> Iterator[Values]:
         for decades, count in SPREADS if self._parameters else ((0, 1),):
             drawn = islice(self.region.points(self.model.symbols, decades), SPARE * count)
-            general = (p for p in drawn if not any(0 in value(x, p) for x in self.special))
-            for point in islice(general, count):
-                values = {s: float(x) for s, x in point.items()}
-                if r := rates(self.model, values):
-                    unit = 1 / (r.fast or 1)
-                    times = [x * unit for x in MIDDLE + SHORT + LONG]
-                    if r.slow and r.slow * unit < 1 / LONG[0]:
-                        times += [x / r.slow for x in MIDDLE]
-                    times += [
-                        t
-                        for t in REAL_STEPS
-                        if not min(times) <= t <= max(times) and t <= MAX_RADIANS * unit
-                    ]
-                    times += [0.0] * (not self.is_horizon)
-                    yield Case(values, r, self._times(values, r, times))
+            points = ({s: float(x) for s, x in point.items()} for point in drawn)
+            yield from islice(filter(self._is_general, points), count)
+
+    def _is_general(self, values: Values) -> bool:
+        point = rational(values)
+        return not any(0 in value(x, point) for x in self.special)
+
+    @cached_property
+    def _central(self) -> list[Case]:
+        return self._inner[: SPREADS[0][1]]
+
+    @cached_property
+    def _inner(self) -> list[Case]:
+        return list(filter(None, map(self._ordinary, self._drawn())))
+
+    @cached_property
+    def _corners(self) -> list[Case]:
+        """Next to the ends of the assumed ranges: all small, all large, slowest and fastest."""
+        if not (self._ranges and self._inner):
+            return []
+        base = self._inner[0].values
+        found = []
+        for signs, flip in product(({}, self.slowing), (1, -1)):
+            moved = {
+                s: _inside(ends[:: -flip * signs.get(s, 1)], CORNER * (1 + i / len(self._ranges)))
+                for i, (s, ends) in enumerate(self._ranges.items())
+            }
+            found += [base | moved] * (base | moved not in found)
+        general = (x for x in found if self.allows(x) and self._is_general(x))
+        return list(filter(None, map(self._ordinary, general)))
+
+    def _ordinary(self, values: Values) -> Case | None:
+        if (r := rates(self.model, values)) is None:
+            return None
+        unit = 1 / (r.fast or 1)
+        times = [x * unit for x in MIDDLE + SHORT + LONG]
+        if r.slow and r.slow * unit < 1 / LONG[0]:
+            times += [x / r.slow for x in MIDDLE]
+        beyond = (t for t in REAL_STEPS if not min(times) <= t <= max(times))
+        times += [t for t in beyond if t <= MAX_RADIANS * unit]
+        times += [0.0] * (not self.is_horizon)
+        return Case(values, r, self._times(values, r, times))
 
     def _times(self, values: Values, r: Rates, wishes: list[float]) -> tuple[float, ...]:
         times = [float(f"{t:.2g}") for t in wishes]
@@ -257,6 +295,11 @@ def _far_label(way: dict[sp.Symbol, int]) -> str:
         return "Where all rates are very small"
     ((symbol, sign),) = way.items()
     return f"For a very large {symbol}" if sign > 0 else f"Near {symbol} = 0"
+
+
+def _inside(ends: tuple[float, ...], share: float) -> float:
+    end, other = ends
+    return float(f"{end * (other / end) ** share:.6g}")
 
 
 def _beside(root: float, offset: float, usual: float) -> float:

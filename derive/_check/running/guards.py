@@ -48,7 +48,7 @@ class Guards:
 
     @cached_property
     def floor(self) -> float:
-        return min(HIGHEST_FLOOR, self.cases.time_scale / MODERATE)
+        return min(HIGHEST_FLOOR, self.cases.shortest_time_scale / MODERATE)
 
     @cached_property
     def units(self) -> Units:

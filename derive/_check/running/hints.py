@@ -12,7 +12,7 @@ from ..._plant.exponential import exact
 from ..._plant.model import Model
 from ..comparison import GRAMIANS
 from ..hints import HELD, STEP_POWERS, TRANSPOSED
-from .measure import Run, Tester
+from .measure import SAME, Run, Tester
 from .tolerances import Tolerances, is_ordinary
 
 CLOSE = 1e-5  # relative to the largest entry; it allows for float32
@@ -24,9 +24,10 @@ def hints(
     """`wrong` are the runs that show the wrong entries."""
     runs = [run for run in runs if is_ordinary(run)] or runs
     rows, columns = tester.function.shape
-    if rows == columns and all(
-        (abs(run.output.matrix.T - run.truth) <= tolerances.gross * run.size).all()
-        for run in (*runs, *wrong)
+    if (
+        rows == columns
+        and all((_error_if_transposed(run) <= tolerances.gross).all() for run in (*runs, *wrong))
+        and all(_error_if_transposed(run).max() < SAME * run.error.max() for run in wrong)
     ):
         yield TRANSPOSED
     elif tester.quantity in GRAMIANS and _is_held_noise(tester.cases.model, runs):
@@ -36,6 +37,10 @@ def hints(
             f"It matches at the ordinary points with {', '.join(negative)}. If it is not meant for "
             "others, say so with --assume."
         )
+
+
+def _error_if_transposed(run: Run) -> Array:
+    return np.asarray(abs(run.output.matrix.T - run.truth) / run.size)
 
 
 def _blamed_signs(runs: list[Run], wrong: list[Run], tolerances: Tolerances) -> list[str]:

@@ -16,7 +16,7 @@ from ..._exact.derivation import Derivation
 from ..._plant.exponential import MATRICES
 from ..._plant.model import TF, T
 from ..claims import matrix_comparison
-from ..comparison import MATRICES_IN_T, QUANTITIES, Truth
+from ..comparison import GRAMIANS, MATRICES_IN_T, QUANTITIES, Truth
 from ..judge import MAX_SHOWN_NODES
 from ..verdict import AGREES, WRONG, Mismatch, Verdict
 from .cases import Cases
@@ -153,7 +153,9 @@ def _expressions(tester: Tester) -> dict[int, sp.Expr]:
     time = sp.Symbol(function.time or "t")
     names = {} if time in d.model.symbols else {T: time, TF: time}
     with suppress(DeriveError), deadline(min(EXPRESSION_SECONDS, seconds_left() / 2)):
-        truth = matrix_comparison(tester.quantity, Truth(d), sp.ImmutableMatrix(stand_in)).truth
+        # For the covariance, the noise has already taken the place of B.
+        quantity = "gramian" if tester.quantity in GRAMIANS else tester.quantity
+        truth = matrix_comparison(quantity, Truth(d), sp.ImmutableMatrix(stand_in)).truth
         return {
             i: x.xreplace(names)
             for i, x in enumerate(truth)

@@ -129,7 +129,8 @@ def _comment(language: Language, model: Model, tried: Tried, command: list[str] 
     assumed = [plain(x) for x in model.assumptions if x.free_symbols & {*given.parameters}]
     decades, radians = tried.ranges
     sizes = (
-        f" Parameters had sizes from 1e-{decades} to 1e{decades}, also equal or 0 where allowed."
+        f" Parameters had sizes from 1e-{decades} to 1e{decades}, or across an assumed range,"
+        " also equal or 0 where allowed."
     )
     trial = (
         f"It assumes {', '.join(assumed)}. " * bool(assumed)
