@@ -143,7 +143,7 @@ class Search:
         found = proof.check_optimality(self.riccati, instance, point, self.unconstrained)
         if found.exit_flag != ExitFlag.SOLVED:
             # An input that rests on a bound of 0 has no size that would excuse its noise.
-            clean = point._replace(signals=self.banded.without_noise(point).signals)
+            clean = self.banded.without_noise(point)
             if not np.array_equal(clean.signals, point.signals):
                 other = proof.check_optimality(self.riccati, instance, clean, self.unconstrained)
                 found = other if other.exit_flag == ExitFlag.SOLVED else found
