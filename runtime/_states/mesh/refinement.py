@@ -158,8 +158,10 @@ class Refinement:
         self.latest = Candidate(ExitFlag.STALLED, trajectory, residual=gaps.sum())
         # A bound that is active too soon, or violated between nodes, causes errors all over the
         # horizon. So those panels are cut too. Where a given state is on its bound, the multipliers
-        # may have any size, so no panel is blamed for more than the whole gap.
-        blamed = np.maximum(strict.complementarity, self._overshoot(relaxed)).clip(max=gaps.sum())
+        # may have any size, so an open gap is the most that a panel is blamed for.
+        blamed = np.maximum(strict.complementarity, self._overshoot(relaxed))
+        if gaps.sum() > GAP:
+            blamed = blamed.clip(max=gaps.sum())
         parts = parts_for(np.maximum(gaps, blamed), GAP / 2)
         saving = dual.saving(trajectory, self.incumbent.data.state_bounds)
         if self.incumbent.offer(self.latest, saving):
