@@ -176,14 +176,17 @@ class Cases:
         yield from filter(None, chain(*zip_longest(*kinds)))
 
     def _far(self) -> Iterator[Case]:
-        """Each parameter very small and very large, and all at once so as to slow the system."""
+        """Each parameter very small and very large, and all at once so as to slow the system.
+
+        One that has a range is never far out, and the corners have its ends.
+        """
         if not self.ordinary:
             return
         base = self.ordinary[0].values
         symbols = self.model.A.free_symbols | self.model.B.free_symbols
         ways = [{s: sign} for s in sorted(symbols, key=str) for sign in (-1, 1)]
-
         ways += [self.slowing] * (len(self.slowing) > 1)
+        ways = [way for way in ways if way.keys() - self._ranges.keys()]
         for decades, way in product(FAR_DECADES, ways):
             moved = {s: float(f"{base[s] * 10.0 ** (k * decades):.3g}") for s, k in way.items()}
             values = base | moved
@@ -218,12 +221,17 @@ class Cases:
 
     @cached_property
     def _corners(self) -> list[Case]:
-        """Next to the ends of the assumed ranges: all small, all large, slowest and fastest."""
+        """Next to the ends of the assumed ranges, and then next to the opposite ends.
+
+        The parameters are all small, or make the system slowest, or one is large and the rest
+        small. For three parameters that is every corner.
+        """
         if not (self._ranges and self._inner):
             return []
         base = self._inner[0].values
         found = []
-        for signs, flip in product(({}, self.slowing), (1, -1)):
+        lone = ({s: -1} for s in self.slowing if s in self._ranges)
+        for signs, flip in product(({}, self.slowing, *lone), (1, -1)):
             moved = {
                 s: _inside(ends[:: -flip * signs.get(s, 1)], CORNER * (1 + i / len(self._ranges)))
                 for i, (s, ends) in enumerate(self._ranges.items())

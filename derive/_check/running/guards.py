@@ -36,13 +36,22 @@ AT_THE_LIMIT = 1e15  # the factor that takes a parameter to its limit
 BETTER = 0.25  # A further term of the series leaves less than this share of the limit's error.
 
 
+def _typical_sizes(runs: list[Run]) -> Array:
+    """Each entry's largest size over the times, at the median over the parameters' values."""
+    largest: dict[tuple[Any, ...], Array] = {}
+    for run in runs:
+        key = tuple(run.case.values.items())
+        largest[key] = np.maximum(largest.get(key, 0), run.size)
+    return np.asarray(np.median(list(largest.values()) or [np.zeros(())], axis=0))
+
+
 class Guards:
     def __init__(self, tester: Tester, tolerances: Tolerances, runs: list[Run]) -> None:
         self.tester = tester
         self.cases = tester.cases
         self.tolerances = tolerances
-        usual = [x.size for x in runs if is_ordinary(x) and not self.cases.extremes(x.case.values)]
-        sizes = np.max(usual or [run.size for run in runs[:1]], axis=0, initial=0)
+        usual = [x for x in runs if is_ordinary(x) and not self.cases.extremes(x.case.values)]
+        sizes = _typical_sizes(usual or runs[:1])
         self.jitter = np.minimum(LARGEST_JITTER, NEXT_TO_NOTHING * sizes)
         self.jitter_share = np.minimum(LARGEST_JITTER, NEXT_TO_NOTHING * sizes / np.max(sizes))
 
