@@ -14,7 +14,6 @@ from ..._base.errors import DeriveError
 from ..._notation.sums import length
 from ..._plant.model import Model, Names, step_matrices
 
-OUTPUTS = ("Ad", "Bd", "cd", "Qd")
 MAX_ROW_LENGTH = 80  # With its indentation and brackets, a longer row would not fit on a line.
 MAX_UNNAMED_LENGTH = 14  # A sum or a function with more characters gets a name if it recurs.
 # A fraction with a larger denominator or numerator is written as a decimal.
@@ -53,7 +52,7 @@ class Chain(NamedTuple):
 class Array(NamedTuple):
     name: sp.Symbol
     entries: sp.ImmutableMatrix
-    output: str = ""  # This is the one of OUTPUTS that the matrix is, if it is one.
+    output: str = ""  # This is Ad, Bd, cd or Qd, if the matrix is one of the results.
 
 
 class Series(NamedTuple):
