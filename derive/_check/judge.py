@@ -13,6 +13,7 @@ from flint import acb, ctx
 from .._base.errors import DeriveError
 from .._exact.clock import deadline
 from .._exact.field import Field
+from .._notation.sums import has_nodes
 from .._notation.text import plain
 from .._plant.model import T
 from .comparison import Comparison
@@ -167,7 +168,7 @@ def _mismatch(comparison: Comparison, i: int, sample: Sample) -> Mismatch:
     right = comparison.truth[i]
     unused = [s for s in comparison.instants if not (right.has(s) or comparison.given[i].has(s))]
     point = {s.name: sample.point[s] for s in sorted(sample.point, key=str) if s not in unused}
-    if sum(1 for _ in islice(sp.preorder_traversal(right), MAX_SHOWN_NODES)) == MAX_SHOWN_NODES:
+    if has_nodes(MAX_SHOWN_NODES, [right]):
         return Mismatch(comparison.labels[i], point, values[0], values[1], values[2], None)
     with suppress(DeriveError, ZeroDivisionError), deadline(SHORTENING_SECONDS):
         field = Field()

@@ -11,10 +11,11 @@ from itertools import zip_longest
 from typing import Any
 
 import numpy as np
+import sympy as sp
 from flint import fmpq, fmpq_mat
 from numpy.typing import NDArray
 
-from .field import Number, Quotient, parts
+from .field import Field, Number, Quotient, parts
 
 Poly = tuple[Number, ...]
 Matrix = NDArray[Any]
@@ -107,6 +108,10 @@ def inverse_modulo(a: Poly, f: Poly) -> Poly:
         next_y = add(x, scale(multiply(quotient, y), -1))
         x = y
         y = next_y
+
+
+def in_field(field: Field, M: sp.Matrix) -> Matrix:
+    return np.array([field(x) for x in M], object).reshape(M.shape)
 
 
 def zeros(shape: tuple[int, ...]) -> Matrix:

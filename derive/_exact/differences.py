@@ -20,7 +20,7 @@ import numpy as np
 import sympy as sp
 
 from . import algebra as al
-from .algebra import Matrix, Poly
+from .algebra import Poly
 from .derivation import require
 from .field import Field, Number
 from .residues import factor_characteristic
@@ -38,24 +38,24 @@ class Pole(NamedTuple):
     nodes: tuple[sp.Expr, ...]
 
 
-def _sorted(nodes: Iterable[sp.Expr]) -> Nodes:
+def sorted_nodes(nodes: Iterable[sp.Expr]) -> Nodes:
     return tuple(sorted(nodes, key=sp.default_sort_key))
 
 
 @cache
 def integral_of_product(y: Nodes, z: Nodes) -> Counter[Nodes]:
     """Return the differences whose sum is the integral of e[y] e[z], each with its count."""
-    return Counter({_sorted((ZERO, *path)): count for path, count in _paths(y, z).items()})
+    return Counter({sorted_nodes((ZERO, *path)): count for path, count in _paths(y, z).items()})
 
 
 @cache
 def _paths(y: Nodes, z: Nodes) -> Counter[Nodes]:
     if len(y) == 1 or len(z) == 1:
-        return Counter([_sorted(a + b for a in y for b in z)])
+        return Counter([sorted_nodes(a + b for a in y for b in z)])
     found: Counter[Nodes] = Counter()
     for rest in (_paths(y[1:], z), _paths(y, z[1:])):
         for path, count in rest.items():
-            found[_sorted((y[0] + z[0], *path))] += count
+            found[sorted_nodes((y[0] + z[0], *path))] += count
     return found
 
 
@@ -78,7 +78,7 @@ class Differences:
 
     def __init__(self, A: sp.ImmutableMatrix) -> None:
         self.field = Field()
-        self.A = self._matrix(A)
+        self.A = al.in_field(self.field, A)
         self.factors = factor_characteristic(self.field, self.A)
         # A pole at 0 is the slowest of all, and that of a linear factor has no known place.
         ordered = sorted(self.factors, key=lambda f: (not f[0], len(f)))
@@ -86,12 +86,9 @@ class Differences:
             Pole(f, tuple(sp.Dummy() for _ in f[1:]) if f[0] else (ZERO,)) for f in ordered
         ]
 
-    def _matrix(self, M: sp.ImmutableMatrix) -> Matrix:
-        return np.array([self.field(x) for x in M], object).reshape(M.shape)
-
     def response(self, B: sp.ImmutableMatrix, is_integrated: bool) -> Entries:
         """Return Phi B or its integral. Coefficients are polynomials in the quadratics' roots."""
-        columns = self._matrix(B)
+        columns = al.in_field(self.field, B)
         numerators = np.array([al.matmul(N, columns) for N in al.resolvent(self.A)[1]])
         rows = numerators.transpose(1, 2, 0)
         return [[self._newton(al.trimmed(p), is_integrated) for p in row] for row in rows]
@@ -114,7 +111,7 @@ class Differences:
         while numerator:
             numerator, rest = al.divide(numerator, (-nodes[-1][1], al.ONE))
             if rest:
-                terms[_sorted(symbol for symbol, _ in nodes)] = rest[0]
+                terms[sorted_nodes(symbol for symbol, _ in nodes)] = rest[0]
             nodes.pop()
         return terms
 
@@ -124,7 +121,7 @@ class Differences:
         The transform X of the matrix must satisfy s X - A X = B, or = B / s, or
         s X - A X - X A^T = B B^T / s. All sides are multiplied by one common denominator.
         """
-        columns = self._matrix(B)
+        columns = al.in_field(self.field, B)
         exact = [[{z: self._true(c) for z, c in x.items()} for x in row] for row in response]
         M = gramian(exact) if kind == "gramian" else exact
         start = al.matmul(columns, columns.T) if kind == "gramian" else columns

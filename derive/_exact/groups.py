@@ -39,10 +39,7 @@ class Grouping(NamedTuple):
     groups: dict[sp.Symbol, sp.Expr]
 
     def in_field(self, field: Field) -> dict[str, Matrix]:
-        return {
-            name: np.array([field(x) for x in M], object).reshape(M.shape)
-            for name, M in self.matrices.items()
-        }
+        return {name: al.in_field(field, M) for name, M in self.matrices.items()}
 
 
 def ungrouped(model: Model) -> Grouping:

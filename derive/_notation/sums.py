@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from itertools import chain, islice
 
 import sympy as sp
 
@@ -29,6 +30,12 @@ def length(x: sp.Basic) -> int:
     if x.is_Add:
         return inner + 3 * len(x.args) - 1
     return inner + (len(x.args) - 1 if x.is_Mul or x.is_Pow else 5)
+
+
+def has_nodes(count: int, expressions: Iterable[sp.Basic]) -> bool:
+    """Tell whether the trees have at least so many nodes, without walking through any more."""
+    nodes = chain.from_iterable(map(sp.preorder_traversal, expressions))
+    return next(islice(nodes, count - 1, None), None) is not None
 
 
 def _powers(term: sp.Expr) -> Counter[sp.Expr]:

@@ -36,13 +36,8 @@ FAR_DECADES = (3, 7, 2, 4, 10, 13)  # by which a parameter is moved away from an
 FAR_TIMES = (0.83, 0.013, 7.1)  # multiples of the time scale there
 LONGEST_STEP = 30.0  # Nobody takes a longer one where a parameter is far from its usual size.
 MODERATE = 30  # A value is far from its usual size if it differs by more than this factor.
-REAL_STEPS = (
-    0.011,
-    1.3,
-    23.0,
-    2.3e-5,
-    2.3e-7,
-)  # that people take, whatever the system's time scale
+# People take these steps, whatever the system's time scale.
+REAL_STEPS = (0.011, 1.3, 23.0, 2.3e-5, 2.3e-7)
 MAX_RADIANS = 1e5  # rate times time far out; a function that integrates in steps takes that many
 
 

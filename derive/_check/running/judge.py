@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 from contextlib import suppress
-from itertools import islice
 from typing import Any
 
 import sympy as sp
@@ -13,6 +12,7 @@ import sympy as sp
 from ..._base.errors import DeriveError
 from ..._exact.clock import deadline, seconds_left
 from ..._exact.derivation import Derivation
+from ..._notation.sums import has_nodes
 from ..._plant.exponential import MATRICES
 from ..._plant.model import TF, T
 from ..claims import matrix_comparison
@@ -157,8 +157,6 @@ def _expressions(tester: Tester) -> dict[int, sp.Expr]:
         quantity = "gramian" if tester.quantity in GRAMIANS else tester.quantity
         truth = matrix_comparison(quantity, Truth(d), sp.ImmutableMatrix(stand_in)).truth
         return {
-            i: x.xreplace(names)
-            for i, x in enumerate(truth)
-            if sum(1 for _ in islice(sp.preorder_traversal(x), MAX_SHOWN_NODES)) < MAX_SHOWN_NODES
+            i: x.xreplace(names) for i, x in enumerate(truth) if not has_nodes(MAX_SHOWN_NODES, [x])
         }
     return {}

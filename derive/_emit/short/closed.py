@@ -11,7 +11,16 @@ from scipy.sparse.csgraph import connected_components, maximum_bipartite_matchin
 from sympy.codegen.cfunctions import expm1
 
 from ..._exact.algebra import Poly
-from ..._exact.differences import ZERO, Differences, Entries, Entry, Nodes, Pole, gramian
+from ..._exact.differences import (
+    ZERO,
+    Differences,
+    Entries,
+    Entry,
+    Nodes,
+    Pole,
+    gramian,
+    sorted_nodes,
+)
 from ..._exact.field import Number
 from ..._exact.real_poles import real_pairs
 from ..._exact.residues import centered
@@ -173,9 +182,7 @@ class _Writer:
         """Put in the printed poles. Two differences may then turn out to be one, or to cancel."""
         merged: Entry = {}
         for nodes, c in entry.items():
-            named = tuple(
-                sorted((z.xreplace(self.symbols) for z in nodes), key=sp.default_sort_key)
-            )
+            named = sorted_nodes(z.xreplace(self.symbols) for z in nodes)
             merged[named] = merged.get(named, 0) + c
         squares = {x.fast**2: -x.c for x in self.poles if isinstance(x, Roots) and x.b == 0}
         return {z: c for z, c in merged.items() if sp.expand(c).xreplace(squares) != 0}

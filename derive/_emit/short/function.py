@@ -28,6 +28,7 @@ from .trial import (
 )
 
 MAX_LINES = 130  # A larger system takes the series if its closed forms need more lines in C.
+COMMENT_LINES = 14  # So many of those are set aside for the opening comment.
 MAX_QUOTE = 360  # The opening comment has at most this many characters of a matrix or the command.
 # An entry may begin at the n-th term of the series, and needs this many more.
 TERMS_PAST_THE_FIRST = 10
@@ -52,7 +53,7 @@ def generate(
     require_function_name(LANGUAGES[target](series, name))
     closed = closed_form(model, given)
     if closed and model.n > ALWAYS_STATES:
-        longest = _code(LANGUAGES["c"](closed, "plant"), model, "\n" * 14)
+        longest = _code(LANGUAGES["c"](closed, "plant"), model, "\n" * COMMENT_LINES)
         closed = closed if longest.count("\n") < MAX_LINES else None
     least = float("inf")
     for ranges in RANGES:

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 import sympy as sp
 
 from ..._base.errors import DeriveError, LimitError, error_at
+from ..._notation.sums import has_nodes
 from ..grammar import arrays
 from ..grammar.arithmetic import Value, is_matrix
 from ..grammar.bindings import Variables
@@ -187,5 +187,4 @@ def value_or_error(read: Callable[[], Value]) -> Value:
 
 
 def _too_large(value: Value) -> bool:
-    nodes = (node for entry in arrays.plain(value) for node in sp.preorder_traversal(entry))
-    return next(islice(nodes, MAX_FORMULA_NODES, None), None) is not None
+    return has_nodes(MAX_FORMULA_NODES + 1, arrays.plain(value))
