@@ -146,6 +146,8 @@ def test_mat_files_that_are_refused(cli):
         ({"ts": 0.1}, "discrete"),
         ({"T_s": 0.1}, "discrete"),
         ({"SampleTime": -1}, "discrete"),
+        ({"is_discrete": 1}, "discrete"),
+        ({"period": 0.1}, "discrete"),
         ({"InputDelay": 0.2}, "delay"),
         ({"ioDelay": [0, 0.2]}, "delay"),
     ],
@@ -172,7 +174,7 @@ def test_more_than_A_and_B_is_refused_until_they_are_named(cli, extra, cause):
 @pytest.mark.parametrize(
     "extra",
     [
-        {"E": np.eye(2), "Ts": 0, "InputDelay": [0, 0]},
+        {"E": np.eye(2), "Ts": 0, "InputDelay": [0, 0], "discrete": False},
         {"E": [[1], [2]], "Q": [[2, 0], [0, 3]], "R": 4},
         {"E": 210e9, "ts": [0, 0.1, 0.2]},
         {"sampled": {"A": np.eye(2), "B": B, "Ts": 0.1}},
@@ -194,6 +196,12 @@ def test_harmless_variables(cli, extra):
 def test_an_E_that_is_no_part_of_a_scripts_model(tmp_path, script, entry):
     (tmp_path / "p.m").write_text(script)
     assert load(Sources(tmp_path / "p.m")).model.A[0] == entry
+
+
+def test_a_bare_period_is_not_taken_as_the_step(tmp_path):
+    savemat(tmp_path / "p.mat", {"A": A, "B": B, "period": 5400})
+    with pytest.raises(DeriveError, match="call it Ts"):
+        load(Sources(tmp_path / "p.mat", is_discrete=True))
 
 
 def test_any_spelling_of_the_period_is_read_in_discrete_time(tmp_path):

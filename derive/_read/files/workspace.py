@@ -19,6 +19,8 @@ MAX_PERIOD_ENTRIES = 2  # Simulink gives a period with its offset. A longer ts l
 _PERIOD = re.compile(
     r"(?i)dt|deltat|t(?:ime)?step|ts(?:amp?|ampl(?:e|ing))?|sampl(?:e|ing)(?:time|period|interval)"
 )
+_DISCRETE = re.compile(r"(?i)(?:is)?discrete(?:time)?")
+_ANY_PERIOD = re.compile(r"(?i)period")  # It may be an orbit's, so it is never taken as the step.
 _DELAY = re.compile(r"(?i)(?:in(?:put)?|out(?:put)?|io|internal|transport|time)?delays?|deadtime")
 # An E from one of these calls, as in [K, S, E] = lqr(...), is unreadable and harmless.
 _EIGENVALUES = re.compile(r"\b(?:eig|pole|roots|d?lq[eri]|i?[cd]are)\s*\(")
@@ -55,9 +57,11 @@ def is_period(name: str) -> bool:
 
 
 def is_extension(name: str, value: Any) -> bool:
-    """Tell whether a key is a delay or a matrix E. These are known keys, though never used."""
+    """Tell whether a key is one that `require_plain` tests. It is known, though never used."""
     is_matrix_E = name == "E" and isinstance(value, list | str)
-    return is_matrix_E or bool(_DELAY.fullmatch(name.replace("_", "")))
+    return is_matrix_E or any(
+        x.fullmatch(name.replace("_", "")) for x in (_DELAY, _DISCRETE, _ANY_PERIOD)
+    )
 
 
 def flat(x: Any) -> Iterator[Any]:
@@ -104,7 +108,9 @@ def require_plain(variables: list[Variable], n: int, is_discrete: bool) -> None:
             cause = "marks a descriptor model, which is not read; give E\\A and E\\B as A and B"
         elif _DELAY.fullmatch(x.name) and not x.is_zero:
             cause = "is a delay, which derive cannot include"
-        elif x.is_period and not x.is_zero and not is_discrete:
+        elif _ANY_PERIOD.fullmatch(x.name) and not x.is_zero:
+            cause = "may be the step of a discrete-time system; if so, call it Ts"
+        elif (x.is_period or _DISCRETE.fullmatch(x.name)) and not x.is_zero and not is_discrete:
             cause = "marks a discrete-time system, which only solve --discrete reads"
         else:
             continue
